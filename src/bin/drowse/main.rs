@@ -1,0 +1,6 @@
+//! The `drowse` command.
+
+#[path = "../../workload/mod.rs"]
+mod workload;
+
+fn main() {}

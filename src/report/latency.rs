@@ -1,0 +1,212 @@
+//! Latency histograms.
+
+use std::fmt;
+use std::time::Duration;
+
+use hdrhistogram::Histogram;
+
+use crate::schedule::Span;
+
+const SIGNIFICANT_FIGURES: u8 = 2;
+/// A day. Longer samples share the last bucket, and still count in the exact maximum and mean.
+const HIGHEST_NS: u64 = 86_400_000_000_000;
+
+/// The distribution of one latency.
+///
+/// The count, minimum, mean and maximum are exact. Percentiles are at most 1% too high, for values
+/// up to a day. With no samples, all are zero.
+#[derive(Clone)]
+#[cfg_attr(
+    feature = "serde",
+    derive(serde::Serialize, serde::Deserialize),
+    serde(
+        into = "super::stored::StoredLatency",
+        try_from = "super::stored::StoredLatency"
+    )
+)]
+pub struct Latency {
+    pub(super) histogram: Histogram<u64>,
+    pub(super) min_ns: u64,
+    pub(super) max_ns: u64,
+    pub(super) sum_ns: u128,
+}
+
+impl Latency {
+    /// How many samples there are.
+    pub fn count(&self) -> u64 {
+        self.histogram.len()
+    }
+
+    /// The least sample.
+    pub fn min(&self) -> Duration {
+        Duration::from_nanos(self.min_ns.min(self.max_ns))
+    }
+
+    /// The greatest sample.
+    pub fn max(&self) -> Duration {
+        Duration::from_nanos(self.max_ns)
+    }
+
+    /// The mean of the samples.
+    pub fn mean(&self) -> Duration {
+        Duration::from_nanos((self.sum_ns / u128::from(self.count().max(1))) as u64)
+    }
+
+    /// The value that `percent` (0 to 100) of the samples do not exceed.
+    pub fn percentile(&self, percent: f64) -> Duration {
+        if percent >= 100.0 {
+            return self.max();
+        }
+        let bucket_edge = self.histogram.value_at_percentile(percent.max(0.0));
+        Duration::from_nanos(bucket_edge).clamp(self.min(), self.max())
+    }
+
+    /// Starts small and grows as larger values come.
+    pub(super) fn growing() -> Self {
+        Self::around(Histogram::new(SIGNIFICANT_FIGURES).expect("the precision is valid"))
+    }
+
+    /// Has all its memory from the start, so that recording never allocates.
+    fn preallocated() -> Self {
+        let histogram = Histogram::new_with_max(HIGHEST_NS, SIGNIFICANT_FIGURES);
+        Self::around(histogram.expect("the bounds are valid"))
+    }
+
+    fn around(histogram: Histogram<u64>) -> Self {
+        Self {
+            histogram,
+            min_ns: u64::MAX,
+            max_ns: 0,
+            sum_ns: 0,
+        }
+    }
+
+    pub(crate) fn record(&mut self, sample: Span) {
+        let nanos = sample.nanos();
+        self.min_ns = self.min_ns.min(nanos);
+        self.max_ns = self.max_ns.max(nanos);
+        self.sum_ns += u128::from(nanos);
+        let recorded = self.histogram.record(nanos.min(HIGHEST_NS));
+        debug_assert!(recorded.is_ok(), "both kinds of histogram reach HIGHEST_NS");
+    }
+
+    /// `self` must be of the growing kind.
+    fn absorb(&mut self, other: &Self) {
+        if other.count() > 0 {
+            self.min_ns = self.min_ns.min(other.min_ns);
+            self.max_ns = self.max_ns.max(other.max_ns);
+            self.sum_ns += other.sum_ns;
+            let added = self.histogram.add(&other.histogram);
+            added.expect("a growing histogram takes any other");
+        }
+    }
+
+    fn clear(&mut self) {
+        if self.count() > 0 {
+            self.histogram.reset();
+            (self.min_ns, self.max_ns, self.sum_ns) = (u64::MAX, 0, 0);
+        }
+    }
+}
+
+impl PartialEq for Latency {
+    fn eq(&self, other: &Self) -> bool {
+        let figures = |of: &Self| (of.count(), of.min(), of.mean(), of.max());
+        let (ours, theirs) = (
+            self.histogram.iter_recorded(),
+            other.histogram.iter_recorded(),
+        );
+        figures(self) == figures(other) && ours.eq(theirs)
+    }
+}
+
+impl fmt::Debug for Latency {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Latency")
+            .field("count", &self.count())
+            .field("p50", &self.percentile(50.0))
+            .field("p99", &self.percentile(99.0))
+            .field("max", &self.max())
+            .finish()
+    }
+}
+
+/// The latencies that are recorded.
+#[derive(Clone, Debug, PartialEq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct Latencies {
+    /// From a job's arrival to its start. Most of it is deliberate.
+    pub start_delay: Latency,
+    /// From a job's arrival to its end.
+    pub response: Latency,
+    /// From its end to its deadline, for a job that was on time.
+    pub slack: Latency,
+    /// From its deadline to its end, for a job that was late.
+    pub lateness: Latency,
+    /// From when a sleeping worker was due to start a job until it did. Empty in a simulation.
+    pub wakeup_lateness: Latency,
+}
+
+impl Latencies {
+    pub(crate) fn growing() -> Self {
+        Self::from_fn(Latency::growing)
+    }
+
+    pub(crate) fn preallocated() -> Self {
+        Self::from_fn(Latency::preallocated)
+    }
+
+    pub(crate) fn absorb(&mut self, other: &Self) {
+        self.start_delay.absorb(&other.start_delay);
+        self.response.absorb(&other.response);
+        self.slack.absorb(&other.slack);
+        self.lateness.absorb(&other.lateness);
+        self.wakeup_lateness.absorb(&other.wakeup_lateness);
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.start_delay.clear();
+        self.response.clear();
+        self.slack.clear();
+        self.lateness.clear();
+        self.wakeup_lateness.clear();
+    }
+
+    fn from_fn(make: fn() -> Latency) -> Self {
+        Self {
+            start_delay: make(),
+            response: make(),
+            slack: make(),
+            lateness: make(),
+            wakeup_lateness: make(),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn zero_an_hour_and_a_year_are_recorded_with_exact_extremes() {
+        let hour = Duration::from_secs(3600) + Duration::from_nanos(7);
+        for mut latency in [Latency::growing(), Latency::preallocated()] {
+            latency.record(Span::ZERO);
+            latency.record(hour.into());
+            assert_eq!((latency.min(), latency.max()), (Duration::ZERO, hour));
+            assert_eq!(latency.percentile(50.0), Duration::ZERO);
+            assert_eq!(latency.percentile(99.0), hour);
+            latency.record((hour * 8760).into());
+            assert_eq!((latency.count(), latency.max()), (3, hour * 8760));
+        }
+    }
+
+    #[test]
+    fn percentiles_are_at_most_one_percent_high() {
+        let mut latency = Latency::preallocated();
+        (1..=1000).for_each(|micros| latency.record(Span::from_micros(micros)));
+        assert!((500_000..=505_000).contains(&latency.percentile(50.0).as_nanos()));
+        assert_eq!(latency.mean(), Duration::from_nanos(500_500));
+    }
+}

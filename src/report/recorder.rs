@@ -1,0 +1,93 @@
+//! Where both drivers write down what happens.
+
+use super::{JobOutcome, JobRecord, MissCause, StreamReport, Trace};
+use crate::schedule::{JobKey, ProcessorId, StateChange, StreamId, Time};
+
+/// A job that has run to its end.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Ran {
+    pub key: JobKey,
+    pub stream: StreamId,
+    pub processor: ProcessorId,
+    pub start: Time,
+    pub finish: Time,
+    /// `Some` exactly when `finish` is after the deadline.
+    pub missed: Option<MissCause>,
+    pub overran: bool,
+    pub panicked: bool,
+}
+
+/// With preallocated latencies and trace, no method here allocates.
+#[derive(Debug)]
+pub(crate) struct Recorder {
+    pub streams: Vec<StreamReport>,
+    pub trace: Option<Trace>,
+}
+
+impl Recorder {
+    pub fn submitted(&mut self, stream: StreamId) {
+        self.streams[stream.0].jobs.submitted += 1;
+    }
+
+    pub fn rejected(&mut self, key: JobKey, stream: StreamId, now: Time) {
+        self.streams[stream.0].jobs.rejected += 1;
+        self.trace_job(key, stream, now, JobOutcome::Rejected);
+    }
+
+    pub fn cancelled(&mut self, key: JobKey, stream: StreamId, now: Time) {
+        self.streams[stream.0].jobs.cancelled += 1;
+        self.trace_job(key, stream, now, JobOutcome::Cancelled);
+    }
+
+    pub fn ran(&mut self, ran: Ran) {
+        let StreamReport {
+            jobs,
+            miss_causes,
+            latency,
+            ..
+        } = &mut self.streams[ran.stream.0];
+        jobs.completed += u64::from(!ran.panicked);
+        jobs.panicked += u64::from(ran.panicked);
+        jobs.overran += u64::from(ran.overran);
+        latency.start_delay.record(ran.start - ran.key.arrival);
+        latency.response.record(ran.finish - ran.key.arrival);
+        match ran.missed {
+            None => latency.slack.record(ran.key.deadline - ran.finish),
+            Some(cause) => {
+                jobs.missed += 1;
+                miss_causes.count(cause);
+                latency.lateness.record(ran.finish - ran.key.deadline);
+            }
+        }
+        if self.trace.is_some() {
+            let outcome = JobOutcome::Ran {
+                processor: ran.processor.0,
+                start: ran.start.since_start().duration(),
+                finish: ran.finish.since_start().duration(),
+                missed: ran.missed,
+                overran: ran.overran,
+                panicked: ran.panicked,
+            };
+            self.trace_job(ran.key, ran.stream, ran.finish, outcome);
+        }
+    }
+
+    pub fn state_changes(&mut self, changes: impl Iterator<Item = StateChange>) {
+        if let Some(trace) = &mut self.trace {
+            changes.for_each(|change| trace.push_state(change));
+        }
+    }
+
+    fn trace_job(&mut self, key: JobKey, stream: StreamId, now: Time, outcome: JobOutcome) {
+        if let Some(trace) = &mut self.trace {
+            let record = JobRecord {
+                id: key.id,
+                stream: stream.0,
+                arrival: key.arrival.since_start().duration(),
+                deadline: key.deadline.since_start().duration(),
+                outcome,
+            };
+            trace.push_job(record, now.since_start().duration());
+        }
+    }
+}

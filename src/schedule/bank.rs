@@ -1,0 +1,174 @@
+//! The processors, and the few moves that a policy can make with them.
+
+use std::mem;
+use std::ops::Index;
+
+use super::ledger::Ledger;
+use super::processor::{Processor, Running};
+use super::{Job, JobKey, ProcessorId, Queue, Settings, Span, StateChange, Time};
+
+#[derive(Debug)]
+pub(super) struct Bank<T> {
+    pub now: Time,
+    pub break_even: Span,
+    pub margin: Span,
+    /// How long before its deadline a job's anchor lies (the paper's λB).
+    pub anchor_lead: Span,
+    pub processors: Vec<Processor<T>>,
+    /// Processors that the driver has yet to look at.
+    changed: Vec<ProcessorId>,
+    /// Kept only on request, for the driver to drain.
+    pub state_changes: Option<Vec<StateChange>>,
+    standby_spins: bool,
+    pub wake_cost: Span,
+}
+
+impl<T> Index<ProcessorId> for Bank<T> {
+    type Output = Processor<T>;
+
+    fn index(&self, id: ProcessorId) -> &Processor<T> {
+        &self.processors[id.0]
+    }
+}
+
+impl<T> Bank<T> {
+    pub fn new(settings: &Settings, anchor_lead: Span) -> Self {
+        Self {
+            now: Time::ZERO,
+            break_even: settings.break_even,
+            margin: settings.margin,
+            anchor_lead,
+            processors: Vec::new(),
+            changed: Vec::new(),
+            state_changes: settings.log_states.then(|| Vec::with_capacity(64)),
+            standby_spins: settings.standby_spins,
+            wake_cost: settings.wake_cost,
+        }
+    }
+
+    pub fn add_processor(&mut self) -> ProcessorId {
+        let ledger = Ledger::new(self.break_even, self.standby_spins);
+        self.processors.push(Processor::new(ledger, self.wake_cost));
+        ProcessorId(self.processors.len() - 1)
+    }
+
+    /// The least slack that `job` would leave on `id`, at its own deadline or any later one.
+    pub fn slack_with(&mut self, id: ProcessorId, job: &Job<T>) -> Span {
+        let processor = &mut self.processors[id.0];
+        processor.charge(self.now);
+        let ready = match processor.on_since {
+            Some(since) if processor.running.is_none() => self.now.max(since + processor.wake_cost),
+            Some(_) => self.now,
+            None => self.now + processor.wake_cost,
+        };
+        processor.queue.latest_start_with(job.key, job.work) - ready
+    }
+
+    /// When a sleeping processor must start on its queue: a margin before the first anchor, or
+    /// when its slack is down to the margin.
+    pub fn wake_time(&self, id: ProcessorId) -> Option<Time> {
+        let processor = &self[id];
+        let anchor = processor.queue.head()?.key.deadline - self.anchor_lead;
+        let out_of_slack = processor.latest_start() - self.margin.max(processor.wake_cost);
+        Some(out_of_slack.min(anchor - self.margin))
+    }
+
+    pub fn enqueue(&mut self, id: ProcessorId, job: Job<T>) {
+        let processor = &mut self.processors[id.0];
+        processor.queue.insert(job);
+        if processor.is_on() {
+            self.note_change(id);
+        }
+    }
+
+    /// Hands a whole queue to a processor that has none, and wakes it.
+    pub fn launch(&mut self, id: ProcessorId, queue: &mut Queue<T>) {
+        mem::swap(&mut self.processors[id.0].queue, queue);
+        self.turn_on(id);
+        self.note_change(id);
+    }
+
+    /// Takes the job behind the head, unless `may_move` objects to it.
+    pub fn take_second(&mut self, id: ProcessorId, may_move: fn(&T) -> bool) -> Option<Job<T>> {
+        let queue = &mut self.processors[id.0].queue;
+        let head = queue.pop()?;
+        let movable = queue.head().is_some_and(|job| may_move(&job.data));
+        let second = movable.then(|| queue.pop()).flatten();
+        queue.insert(head);
+        second
+    }
+
+    pub fn remove(&mut self, id: ProcessorId, key: JobKey) -> Option<Job<T>> {
+        let processor = &mut self.processors[id.0];
+        let job = processor.queue.remove(key)?;
+        if processor.running() == Some(key) {
+            processor.running = None;
+        }
+        if processor.is_empty() {
+            processor.idle_since = self.now;
+        }
+        // With more to do, the driver runs the next job within this same instant.
+        if processor.is_empty() || !processor.is_on() {
+            self.book(id);
+        }
+        self.note_change(id);
+        Some(job)
+    }
+
+    /// Marks the head of the queue as running from now on.
+    pub fn run_head(&mut self, id: ProcessorId) -> Option<(JobKey, &mut T)> {
+        let processor = &mut self.processors[id.0];
+        let key = processor.due()?.key;
+        processor.charge(self.now);
+        let charged_to = self.now;
+        processor.running = Some(Running { key, charged_to });
+        self.book(id);
+        Some((key, self.processors[id.0].queue.head_data()?))
+    }
+
+    pub fn turn_on(&mut self, id: ProcessorId) {
+        let processor = &mut self.processors[id.0];
+        if !processor.is_on() {
+            processor.on_since = Some(self.now);
+            processor.idle_since = self.now;
+            processor.ledger.totals.wakeups += 1;
+            self.book(id);
+            self.note_change(id);
+        }
+    }
+
+    pub fn turn_off(&mut self, id: ProcessorId) {
+        if self.processors[id.0].on_since.take().is_some() {
+            self.book(id);
+            self.note_change(id);
+        }
+    }
+
+    pub fn poll_changed(&mut self) -> Option<ProcessorId> {
+        let id = self.changed.pop()?;
+        self.processors[id.0].changed = false;
+        Some(id)
+    }
+
+    /// Enters the processor's present state in its ledger.
+    pub fn book(&mut self, id: ProcessorId) {
+        let processor = &mut self.processors[id.0];
+        let state = processor.state();
+        if state != processor.ledger.state() {
+            processor.ledger.enter(state, self.now);
+            if let Some(log) = &mut self.state_changes {
+                log.push(StateChange {
+                    processor: id,
+                    at: self.now,
+                    state,
+                });
+            }
+        }
+    }
+
+    fn note_change(&mut self, id: ProcessorId) {
+        if !mem::replace(&mut self.processors[id.0].changed, true) {
+            self.changed.push(id);
+        }
+    }
+}

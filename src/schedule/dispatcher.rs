@@ -1,0 +1,217 @@
+//! The central dispatcher: a state machine that drivers step.
+//!
+//! One instant goes: `advance`, completions (`handle_finish`), arrivals one by one
+//! (`handle_arrival`), then `handle_timeout`, which wakes and then turns off. After that the driver
+//! calls `run_head` on each processor from `poll_changed`, and comes back by `next_wake` at the
+//! latest. A spurious `handle_timeout` is harmless.
+
+use super::bank::Bank;
+use super::policy::{self, Layout};
+use super::processor::Processor;
+use super::{
+    Forecast, Job, JobKey, Policy, ProcessorId, Settings, SettingsError, Span, StateChange,
+    StreamId, Time, Totals,
+};
+
+/// A job that was not admitted, handed back.
+#[derive(Debug)]
+pub(crate) enum Refused<T> {
+    /// It fits no processor open to it; the best of them was `short_by` this much.
+    NoRoom { job: Job<T>, short_by: Span },
+    /// The `unit` policy has settled on another length.
+    NotUnit { job: Job<T>, unit: Span },
+}
+
+pub(crate) struct Dispatcher<T> {
+    bank: Bank<T>,
+    layout: Layout<T>,
+    /// When each group's rule next needs a turn.
+    timers: Vec<Time>,
+    /// Groups whose timers are out of date.
+    unsettled: Vec<usize>,
+    /// The least of `timers`, while no group is unsettled.
+    next_wake: Time,
+}
+
+impl<T: Send + 'static> Dispatcher<T> {
+    /// `may_move` tells whether a queued job is free to change processors, which only `unit` asks.
+    pub fn new(settings: &Settings, may_move: fn(&T) -> bool) -> Result<Self, SettingsError> {
+        let (bank, layout) = policy::lay_out(settings, may_move)?;
+        Ok(Self {
+            bank,
+            timers: vec![Time::NEVER; layout.groups.len()],
+            unsettled: Vec::with_capacity(layout.groups.len()),
+            next_wake: Time::NEVER,
+            layout,
+        })
+    }
+
+    /// The policy in force, which differs from the one asked for when processors are short.
+    pub fn policy(&self) -> Policy {
+        self.layout.policy
+    }
+
+    /// Where the layout departs from what the policy's guarantee assumes, in words for the report.
+    pub fn notes(&self) -> &[String] {
+        &self.layout.notes
+    }
+
+    pub fn now(&self) -> Time {
+        self.bank.now
+    }
+
+    pub fn processor(&self, id: ProcessorId) -> &Processor<T> {
+        &self.bank[id]
+    }
+
+    /// Under `lazy` these grow in number as the run goes on.
+    pub fn processor_ids(&self) -> impl ExactSizeIterator<Item = ProcessorId> + use<T> {
+        (0..self.bank.processors.len()).map(ProcessorId)
+    }
+
+    /// Moves the clock. It never goes back.
+    pub fn advance(&mut self, now: Time) {
+        self.bank.now = self.bank.now.max(now);
+    }
+
+    /// Admits a job or refuses it. An admitted job meets its deadline if the driver keeps time.
+    pub fn handle_arrival(&mut self, job: Job<T>) -> Result<(), Refused<T>> {
+        let group = self.layout.group_of_stream(job.stream);
+        self.unsettle(group);
+        self.layout.groups[group].admit(&mut self.bank, job)
+    }
+
+    /// Takes a job off a processor: it finished, overran or was cancelled.
+    pub fn handle_finish(&mut self, id: ProcessorId, key: JobKey) -> Option<Job<T>> {
+        let job = self.bank.remove(id, key)?;
+        self.unsettle(self.layout.group_of_processor(id));
+        Some(job)
+    }
+
+    /// Takes a job off whichever processor holds it, unless `may_go` objects to its processor.
+    pub fn handle_cancel(
+        &mut self,
+        key: JobKey,
+        may_go: impl Fn(ProcessorId) -> bool,
+    ) -> Option<Job<T>> {
+        self.processor_ids()
+            .filter(|id| may_go(*id))
+            .find_map(|id| self.handle_finish(id, key))
+    }
+
+    /// Wakes every processor that has work waiting.
+    pub fn handle_flush(&mut self) {
+        for id in self.processor_ids() {
+            if !self.bank[id].is_empty() {
+                self.bank.turn_on(id);
+                self.unsettle(self.layout.group_of_processor(id));
+            }
+        }
+    }
+
+    /// Applies the rules for waking, and then those for turning off.
+    pub fn handle_timeout(&mut self) {
+        let now = self.bank.now;
+        if self.next_wake <= now {
+            for group in 0..self.timers.len() {
+                if self.timers[group] <= now {
+                    self.unsettle(group);
+                }
+            }
+        }
+        let mut earliest_moved = false;
+        while let Some(group) = self.unsettled.pop() {
+            let timer = self.layout.groups[group].settle(&mut self.bank);
+            let timer = timer.unwrap_or(Time::NEVER);
+            earliest_moved |= self.timers[group] == self.next_wake && timer > self.next_wake;
+            self.timers[group] = timer;
+            self.next_wake = self.next_wake.min(timer);
+        }
+        if earliest_moved {
+            self.next_wake = self.timers.iter().copied().min().unwrap_or(Time::NEVER);
+        }
+    }
+
+    /// When `handle_timeout` is next needed. Valid after `handle_timeout`.
+    pub fn next_wake(&self) -> Option<Time> {
+        (self.next_wake < Time::NEVER).then_some(self.next_wake)
+    }
+
+    /// A processor that was turned on or off, or whose queue changed while it was on.
+    pub fn poll_changed(&mut self) -> Option<ProcessorId> {
+        self.bank.poll_changed()
+    }
+
+    /// Notes that the processor now runs the job that is due on it, preempting any other.
+    pub fn run_head(&mut self, id: ProcessorId) -> Option<(JobKey, &mut T)> {
+        self.bank.run_head(id)
+    }
+
+    /// Gives the running job back work that it was charged for but did not get to do.
+    pub fn refund(&mut self, id: ProcessorId, key: JobKey, remaining: Span) {
+        let processor = &mut self.bank.processors[id.0];
+        processor.charge(self.bank.now);
+        if let Some(mut job) = processor.queue.remove(key) {
+            job.work = remaining;
+            processor.queue.insert(job);
+        }
+    }
+
+    pub fn set_wake_cost(&mut self, id: ProcessorId, cost: Span) {
+        self.bank.processors[id.0].wake_cost = cost;
+        self.unsettle(self.layout.group_of_processor(id));
+    }
+
+    /// Sets how many jobs that overran still burn time on the processor's core.
+    pub fn set_stragglers(&mut self, id: ProcessorId, count: usize) {
+        self.bank.processors[id.0].stragglers = count;
+        self.bank.book(id);
+    }
+
+    /// When the processor would have to start on its queue if it were off.
+    pub fn wake_time(&self, id: ProcessorId) -> Option<Time> {
+        self.bank.wake_time(id)
+    }
+
+    /// The processor that a job of `stream` goes to while all are off.
+    pub fn first_choice(&self, stream: StreamId) -> ProcessorId {
+        self.layout.groups[self.layout.group_of_stream(stream)].first_choice()
+    }
+
+    /// A forecast of releases that are known ahead, to be filled in by the driver.
+    pub fn forecaster(&self) -> super::Forecaster {
+        let lead = self.policy().delays().then_some(self.bank.anchor_lead);
+        super::Forecaster::new(lead, self.bank.margin.max(self.bank.wake_cost))
+    }
+
+    /// Until when the forecast releases can be left unannounced. They must then be handed in in
+    /// order, each with the clock at its arrival, and no deadline is the worse for the wait.
+    pub fn may_ignore_until(&self, forecast: &Forecast) -> Time {
+        let mut until = forecast.wake;
+        for processor in &self.bank.processors {
+            let stays_on = |since| since + self.bank.break_even > forecast.first_arrival;
+            if processor.due().is_some() || processor.on_since.is_some_and(stays_on) {
+                return forecast.first_arrival;
+            }
+            until = until.min(forecast.wake_beside(&processor.queue));
+        }
+        until.max(forecast.first_arrival)
+    }
+
+    pub fn totals(&self) -> impl Iterator<Item = Totals> {
+        let processors = self.bank.processors.iter();
+        processors.map(|processor| processor.ledger.totals_at(self.bank.now))
+    }
+
+    /// State changes since the last call, if `Settings::log_states` asked for them.
+    pub fn drain_state_changes(&mut self) -> impl Iterator<Item = StateChange> {
+        let log = self.bank.state_changes.iter_mut();
+        log.flat_map(|changes| changes.drain(..))
+    }
+
+    fn unsettle(&mut self, group: usize) {
+        if self.unsettled.last() != Some(&group) {
+            self.unsettled.push(group);
+        }
+    }
+}

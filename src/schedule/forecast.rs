@@ -1,0 +1,89 @@
+//! How long a sleeping system can ignore releases that are known ahead.
+//!
+//! A release that would only join a sleeping processor's queue needs nobody awake at its arrival.
+//! The forecast finds the first time at which such releases would wake a processor. It treats all
+//! streams as sharing one queue, so it can be early but never late.
+
+use super::{Job, JobId, JobKey, Queue, Span, StreamId, Time};
+
+/// Bounds the work done under the dispatcher's lock. Beyond it the forecast is merely early.
+const MOST_RELEASES: u64 = 512;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Forecast {
+    pub first_arrival: Time,
+    /// When the releases would wake a processor with no other work.
+    pub wake: Time,
+    work: Span,
+    latest_start: Time,
+    last_deadline: Time,
+    margin: Span,
+}
+
+impl Forecast {
+    /// A time by which the releases and `queue` together still have a margin of slack.
+    pub(super) fn wake_beside<T>(&self, queue: &Queue<T>) -> Time {
+        if queue.is_empty() {
+            return Time::NEVER;
+        }
+        let among_releases = queue.work_before(JobKey {
+            deadline: self.last_deadline,
+            arrival: Time::NEVER,
+            id: JobId(0),
+        });
+        (queue.latest_start() - self.work).min(self.latest_start - among_releases) - self.margin
+    }
+}
+
+pub(crate) struct Forecaster {
+    /// `None` for a policy that wakes on arrival.
+    anchor_lead: Option<Span>,
+    margin: Span,
+    scratch: Queue<()>,
+}
+
+impl Forecaster {
+    pub(super) fn new(anchor_lead: Option<Span>, margin: Span) -> Self {
+        Self {
+            anchor_lead,
+            margin,
+            scratch: Queue::new(),
+        }
+    }
+
+    /// Looks through `releases`, which come in order of arrival, as far as matters.
+    pub fn forecast(&mut self, releases: impl Iterator<Item = (JobKey, Span)>) -> Option<Forecast> {
+        let mut releases = releases.peekable();
+        let mut forecast = Forecast {
+            first_arrival: releases.peek()?.0.arrival,
+            wake: Time::NEVER,
+            work: Span::ZERO,
+            latest_start: Time::NEVER,
+            last_deadline: Time::ZERO,
+            margin: self.margin,
+        };
+        for (count, (key, work)) in (0..).zip(releases) {
+            if key.arrival >= forecast.wake {
+                break;
+            }
+            let Some(lead) = self.anchor_lead.filter(|_| count < MOST_RELEASES) else {
+                forecast.wake = key.arrival;
+                break;
+            };
+            let (stream, data) = (StreamId(0), ());
+            self.scratch.insert(Job {
+                key,
+                work,
+                stream,
+                data,
+            });
+            forecast.work += work;
+            forecast.latest_start = self.scratch.latest_start();
+            forecast.last_deadline = forecast.last_deadline.max(key.deadline);
+            let wake = forecast.latest_start.min(key.deadline - lead) - self.margin;
+            forecast.wake = forecast.wake.min(wake.max(key.arrival));
+        }
+        while self.scratch.pop().is_some() {}
+        Some(forecast)
+    }
+}

@@ -1,0 +1,49 @@
+//! A job as the scheduler sees it, and the ids around it.
+
+use std::fmt;
+
+use super::{Span, Time};
+
+/// Names a job, or a periodic task together with all its releases.
+///
+/// An executor numbers them from 0 in the order of spawning; a simulation, in input order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+pub struct JobId(pub(crate) u64);
+
+impl JobId {
+    /// The id as a number.
+    pub fn get(self) -> u64 {
+        self.0
+    }
+}
+
+impl fmt::Display for JobId {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.fmt(f)
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct StreamId(pub usize);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct ProcessorId(pub usize);
+
+/// A job's place in EDF order: by deadline, then arrival, then input order. No two jobs share one.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) struct JobKey {
+    pub deadline: Time,
+    pub arrival: Time,
+    pub id: JobId,
+}
+
+/// An unfinished job. `data` belongs to the driver.
+#[derive(Debug)]
+pub(crate) struct Job<T> {
+    pub key: JobKey,
+    /// What is left of its budget (the paper's c′).
+    pub work: Span,
+    pub stream: StreamId,
+    pub data: T,
+}

@@ -1,0 +1,88 @@
+//! How long a processor has spent in each state.
+
+use super::{ProcessorId, Span, Time};
+
+/// What a processor is doing.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum ProcessorState {
+    /// Running a job.
+    Busy,
+    /// On, with no job running.
+    Standby,
+    /// Off.
+    Off,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct StateChange {
+    pub processor: ProcessorId,
+    pub at: Time,
+    pub state: ProcessorState,
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Totals {
+    pub wakeups: u64,
+    pub busy: Span,
+    pub standby: Span,
+    pub off: Span,
+    /// Time in stretches longer than the break-even time during which the core was left alone.
+    pub long_gaps: Span,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Ledger {
+    pub totals: Totals,
+    state: ProcessorState,
+    since: Time,
+    /// The length so far of the stretch that `totals.long_gaps` may come to include.
+    gap: Span,
+    break_even: Span,
+    standby_spins: bool,
+}
+
+impl Ledger {
+    pub fn new(break_even: Span, standby_spins: bool) -> Self {
+        Self {
+            totals: Totals::default(),
+            state: ProcessorState::Off,
+            since: Time::ZERO,
+            gap: Span::ZERO,
+            break_even,
+            standby_spins,
+        }
+    }
+
+    pub fn state(&self) -> ProcessorState {
+        self.state
+    }
+
+    pub fn enter(&mut self, state: ProcessorState, now: Time) {
+        let spent = now - self.since;
+        *match self.state {
+            ProcessorState::Busy => &mut self.totals.busy,
+            ProcessorState::Standby => &mut self.totals.standby,
+            ProcessorState::Off => &mut self.totals.off,
+        } += spent;
+        if !self.occupies_core(self.state) {
+            self.gap += spent;
+        }
+        if self.occupies_core(state) {
+            if self.gap > self.break_even {
+                self.totals.long_gaps += self.gap;
+            }
+            self.gap = Span::ZERO;
+        }
+        (self.state, self.since) = (state, now);
+    }
+
+    pub fn totals_at(&self, now: Time) -> Totals {
+        let mut closed = self.clone();
+        closed.enter(ProcessorState::Busy, now);
+        closed.totals
+    }
+
+    fn occupies_core(&self, state: ProcessorState) -> bool {
+        state == ProcessorState::Busy || (state == ProcessorState::Standby && self.standby_spins)
+    }
+}

@@ -1,0 +1,53 @@
+//! Algorithm S† (the paper's section 4.3): S for jobs of one length. In urgency, M2 does not stand
+//! by while M1 has a job waiting.
+//!
+//! Moving a job is safe because everything happens on a grid of that length: the job is done
+//! before the next one can arrive. So M1 wakes on the grid too.
+
+use super::paired::Paired;
+use super::{Bank, Job, ProcessorId, Refused, Rule, Span, Time};
+
+pub(super) struct Unit<T> {
+    pair: Paired,
+    /// Set by the first job that is admitted.
+    length: Option<Span>,
+    may_move: fn(&T) -> bool,
+}
+
+impl<T> Unit<T> {
+    pub fn new(pair: Paired, may_move: fn(&T) -> bool) -> Self {
+        Self {
+            pair,
+            length: None,
+            may_move,
+        }
+    }
+}
+
+impl<T> Rule<T> for Unit<T> {
+    fn admit(&mut self, bank: &mut Bank<T>, job: Job<T>) -> Result<(), Refused<T>> {
+        let unit = self.length.unwrap_or(job.work);
+        if job.work != unit {
+            return Err(Refused::NotUnit { job, unit });
+        }
+        self.pair.admit(bank, job)?;
+        self.length = Some(unit);
+        Ok(())
+    }
+
+    fn settle(&mut self, bank: &mut Bank<T>) -> Option<Time> {
+        let Paired { first, second, .. } = self.pair;
+        if self.pair.is_urgent(bank)
+            && bank[second].is_empty()
+            && let Some(job) = bank.take_second(first, self.may_move)
+        {
+            bank.enqueue(second, job);
+        }
+        let grid = self.length.filter(|length| *length > Span::ZERO);
+        self.pair.settle_on(bank, grid)
+    }
+
+    fn first_choice(&self) -> ProcessorId {
+        self.pair.first
+    }
+}

@@ -1,0 +1,118 @@
+//! Points and lengths of time, in integer nanoseconds.
+
+use std::ops::{Add, AddAssign, Sub, SubAssign};
+use std::time::Duration;
+
+/// About 36 years. Longer inputs are clamped to it, so that sums of a few times cannot overflow.
+const HORIZON: i64 = 1 << 60;
+
+/// A point in time, counted from the start of a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Time(i64);
+
+/// A length of time. Negative slack is a negative span.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub(crate) struct Span(i64);
+
+impl Time {
+    pub const ZERO: Self = Self(0);
+    /// The latest time that an input can name.
+    pub const HORIZON: Self = Self(HORIZON);
+    /// Later than any input, even after all queued work has been subtracted from it.
+    pub const NEVER: Self = Self(4 * HORIZON);
+
+    pub fn after_start(offset: Duration) -> Self {
+        Self::ZERO + Span::from(offset)
+    }
+
+    pub fn since_start(self) -> Span {
+        self - Self::ZERO
+    }
+
+    /// The latest multiple of `step` that is not after `self`.
+    pub fn floor_to(self, step: Span) -> Self {
+        Self(self.0 - self.0.rem_euclid(step.0))
+    }
+}
+
+impl Span {
+    pub const ZERO: Self = Self(0);
+
+    pub const fn from_nanos(nanos: i64) -> Self {
+        Self(nanos)
+    }
+
+    pub const fn from_micros(micros: i64) -> Self {
+        Self(micros * 1_000)
+    }
+
+    pub const fn from_millis(millis: i64) -> Self {
+        Self(millis * 1_000_000)
+    }
+
+    /// The length in nanoseconds; zero if negative.
+    pub fn nanos(self) -> u64 {
+        self.0.max(0) as u64
+    }
+
+    /// The length as a `Duration`; zero if negative.
+    pub fn duration(self) -> Duration {
+        Duration::from_nanos(self.nanos())
+    }
+
+    pub fn scaled(self, factor: f64) -> Self {
+        Self((self.0 as f64 * factor) as i64)
+    }
+
+    pub fn times(self, count: u64) -> Self {
+        Self(self.nanos().saturating_mul(count).min(HORIZON as u64) as i64)
+    }
+}
+
+impl From<Duration> for Span {
+    fn from(duration: Duration) -> Self {
+        Self(duration.as_nanos().min(HORIZON as u128) as i64)
+    }
+}
+
+impl Sub for Time {
+    type Output = Span;
+
+    fn sub(self, earlier: Self) -> Span {
+        Span(self.0 - earlier.0)
+    }
+}
+
+macro_rules! shift_by_span {
+    ($($kind:ident),*) => {$(
+        impl Add<Span> for $kind {
+            type Output = Self;
+
+            fn add(self, span: Span) -> Self {
+                Self(self.0 + span.0)
+            }
+        }
+
+        impl Sub<Span> for $kind {
+            type Output = Self;
+
+            fn sub(self, span: Span) -> Self {
+                Self(self.0 - span.0)
+            }
+        }
+
+        impl AddAssign<Span> for $kind {
+            fn add_assign(&mut self, span: Span) {
+                self.0 += span.0;
+            }
+        }
+
+        impl SubAssign<Span> for $kind {
+            fn sub_assign(&mut self, span: Span) {
+                self.0 -= span.0;
+            }
+        }
+    )*};
+}
+
+shift_by_span!(Time, Span);
