@@ -1,5 +1,6 @@
 //! The `drowse` command.
 
+mod pictures;
 #[path = "../../workload/mod.rs"]
 mod workload;
 

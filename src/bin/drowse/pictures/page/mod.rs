@@ -1,0 +1,130 @@
+//! The self-contained HTML page.
+//!
+//! This side decides what goes in, and bounds its size. The scripts in `assets/` draw it.
+
+mod detail;
+mod figures;
+mod opening;
+mod summary;
+mod timeline;
+
+use std::io::{self, BufWriter, Write};
+
+use base64::Engine;
+use base64::engine::general_purpose::STANDARD;
+use flate2::Compression;
+use flate2::write::ZlibEncoder;
+use serde::Serialize;
+
+use super::Run;
+use super::recording::{Nanos, Recording, Window};
+use super::text::{html_escaped, printable};
+use detail::Detail;
+use figures::Figures;
+use summary::Bins;
+use timeline::Timeline;
+
+/// How many jobs, of all runs together, the page aims to hold one by one.
+const DETAILED_JOBS: usize = 100_000;
+
+const BODY: &str = include_str!("assets/body.html");
+const STYLE: &str = include_str!("assets/page.css");
+/// They share one scope, and the last one starts the page.
+const SCRIPTS: [&str; 10] = [
+    include_str!("assets/text.js"),
+    include_str!("assets/model.js"),
+    include_str!("assets/canvas.js"),
+    include_str!("assets/lanes.js"),
+    include_str!("assets/inspect.js"),
+    include_str!("assets/overview.js"),
+    include_str!("assets/timeline.js"),
+    include_str!("assets/latency.js"),
+    include_str!("assets/totals.js"),
+    include_str!("assets/main.js"),
+];
+const CONTENT_POLICY: &str =
+    "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
+
+/// Writes a page with a timeline for each of `runs`. `baselines` join them in the energy chart.
+pub fn write_html(
+    out: &mut dyn Write,
+    title: &str,
+    runs: &[Run],
+    baselines: &[Run],
+) -> io::Result<()> {
+    let title = html_escaped(&printable(title));
+    let data = Page::new(runs, baselines, DETAILED_JOBS).packed()?;
+    let script = SCRIPTS.join("\n");
+    write!(
+        out,
+        r#"<!doctype html>
+<html lang="en">
+<head>
+<meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{CONTENT_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<link rel="icon" href="data:,">
+<title>{title}</title>
+<style>
+{STYLE}</style>
+</head>
+<body>
+<h1>{title}</h1>
+{BODY}<script id="data" type="text/plain">{data}</script>
+<script type="module">
+{script}</script>
+</body>
+</html>
+"#
+    )?;
+    out.flush()
+}
+
+/// Everything that the scripts are given.
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Page {
+    /// The end of the shared time axis.
+    end: Nanos,
+    opening: Window,
+    /// Where jobs and states are given one by one. Elsewhere there are only bins.
+    detailed: Vec<Window>,
+    bin_width: Nanos,
+    runs: Vec<Figures>,
+    baselines: Vec<Figures>,
+    timelines: Vec<Timeline>,
+}
+
+impl Page {
+    fn new(runs: &[Run], baselines: &[Run], detailed_jobs: usize) -> Self {
+        let (traced, recordings): (Vec<usize>, Vec<Recording>) = (0..runs.len())
+            .filter_map(|index| Some((index, Recording::of(runs[index].report)?)))
+            .unzip();
+        let ends = recordings.iter().map(|recording| recording.end);
+        let end = ends.max().unwrap_or(0).max(1);
+        let opening = opening::choose(&recordings).unwrap_or(Window { from: 0, to: end });
+        let detail = Detail::choose(&recordings, opening, end, detailed_jobs);
+        let bins = Bins::covering(end, &recordings);
+        let timeline =
+            |(index, recording)| Timeline::new(index, &runs[index], recording, &detail, bins);
+        Self {
+            end,
+            opening,
+            bin_width: bins.width,
+            runs: runs.iter().map(Figures::new).collect(),
+            baselines: baselines.iter().map(Figures::new).collect(),
+            timelines: traced.into_iter().zip(&recordings).map(timeline).collect(),
+            detailed: detail.windows,
+        }
+    }
+
+    /// JSON, deflated, in base64: small, and no name in it can ever be read as markup.
+    fn packed(&self) -> io::Result<String> {
+        let mut deflater = ZlibEncoder::new(Vec::new(), Compression::default());
+        let mut buffered = BufWriter::new(&mut deflater);
+        serde_json::to_writer(&mut buffered, self)?;
+        buffered.flush()?;
+        drop(buffered);
+        Ok(STANDARD.encode(deflater.finish()?))
+    }
+}
