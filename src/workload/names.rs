@@ -1,0 +1,55 @@
+//! Names of tasks and streams.
+
+use std::borrow::Cow;
+use std::collections::HashMap;
+
+use unicode_normalization::UnicodeNormalization;
+
+use super::{Fault, MAX_STREAMS};
+
+/// The stream of rows that name none.
+pub(super) const DEFAULT_STREAM: &str = "default";
+
+/// One spelling for names that look the same: macOS stores an accent as a character of its own.
+pub(super) fn normalized(name: &str) -> Cow<'_, str> {
+    if name.is_ascii() {
+        Cow::Borrowed(name)
+    } else {
+        Cow::Owned(name.nfc().collect())
+    }
+}
+
+/// Numbers streams in order of first appearance.
+#[derive(Default)]
+pub(super) struct Streams {
+    names: Vec<String>,
+    indices: HashMap<String, usize>,
+    latest: usize,
+}
+
+impl Streams {
+    pub fn index(&mut self, name: &str, line: u64) -> Result<usize, Fault> {
+        // Most long files have one stream, or long stretches of one: spare them the hash.
+        if self.names.get(self.latest).is_some_and(|last| last == name) {
+            return Ok(self.latest);
+        }
+        let name = normalized(name);
+        self.latest = match self.indices.get(&*name) {
+            Some(&index) => index,
+            None if self.names.len() == MAX_STREAMS => {
+                let cause = format!("there are more than {MAX_STREAMS} streams, the limit");
+                return Err(Fault::at(line, cause, "put the work into fewer streams"));
+            }
+            None => {
+                self.indices.insert(name.to_string(), self.names.len());
+                self.names.push(name.into_owned());
+                self.names.len() - 1
+            }
+        };
+        Ok(self.latest)
+    }
+
+    pub fn into_names(self) -> Vec<String> {
+        self.names
+    }
+}

@@ -1,0 +1,49 @@
+use super::*;
+
+const ROWS: &str = " 2, 1, 10, 12, 1, 3, 40, 1\r\n 1, 1, 0, 0, 2, 5, 20, 2";
+
+#[test]
+fn columns_count_by_position_with_the_latest_arrival_and_largest_cost() {
+    for header in [
+        "Task ID, Job ID, Arrival min, Arrival max, Cost min, Cost max, Deadline, Priority\r\n",
+        "TID, JID, Rmin, Rmax, Cmin, Cmax,  DL, Prio\n",
+        "Task, Job, Release, Latest, BCET, WCET, Deadline, Priority\n",
+        "a,b,c,d,e,f,g,h\n",
+        "",
+    ] {
+        let times = job_times(&format!("{header}{ROWS}"), &with_unit(TimeUnit::Us));
+        assert_eq!(
+            times,
+            [[us(12), us(40), us(3)], [us(0), us(20), us(5)]],
+            "{header}"
+        );
+    }
+}
+
+#[test]
+fn unit_must_be_supplied() {
+    assert_refused(ROWS, &Options::default(), "f:1: ", "--unit");
+}
+
+#[test]
+fn other_tables_of_eight_numbers_are_not_taken_for_job_sets() {
+    let options = with_unit(TimeUnit::Us);
+    assert_refused(
+        "1,1,9,5,1,2,20,1",
+        &options,
+        "f:1: ",
+        "minimum above its maximum",
+    );
+    assert_refused(
+        format!("id,period,a,b,e,f,g,h\n{ROWS}"),
+        &options,
+        "f:1: ",
+        "no execution time",
+    );
+}
+
+#[test]
+fn precedence_list_is_called_one() {
+    let text = "Predecessor TID,\tPredecessor JID,\tSuccessor TID, Successor JID\n1, 1, 1, 2\n";
+    assert_refused(text, &Options::default(), "f:1: ", "precedence list");
+}
