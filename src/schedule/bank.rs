@@ -19,6 +19,7 @@ pub(super) struct Bank<T> {
     changed: Vec<ProcessorId>,
     /// Kept only on request, for the driver to drain.
     pub state_changes: Option<Vec<StateChange>>,
+    pub reports_timers: bool,
     standby_spins: bool,
     pub wake_cost: Span,
 }
@@ -41,6 +42,7 @@ impl<T> Bank<T> {
             processors: Vec::new(),
             changed: Vec::new(),
             state_changes: settings.log_states.then(|| Vec::with_capacity(64)),
+            reports_timers: false,
             standby_spins: settings.standby_spins,
             wake_cost: settings.wake_cost,
         }
@@ -56,10 +58,9 @@ impl<T> Bank<T> {
     pub fn slack_with(&mut self, id: ProcessorId, job: &Job<T>) -> Span {
         let processor = &mut self.processors[id.0];
         processor.charge(self.now);
-        let ready = match processor.on_since {
-            Some(since) if processor.running.is_none() => self.now.max(since + processor.wake_cost),
-            Some(_) => self.now,
-            None => self.now + processor.wake_cost,
+        let ready = match processor.running() {
+            Some(running) if running < job.key => self.now,
+            _ => self.now + processor.wake_cost,
         };
         processor.queue.latest_start_with(job.key, job.work) - ready
     }
@@ -166,7 +167,7 @@ impl<T> Bank<T> {
         }
     }
 
-    fn note_change(&mut self, id: ProcessorId) {
+    pub fn note_change(&mut self, id: ProcessorId) {
         if !mem::replace(&mut self.processors[id.0].changed, true) {
             self.changed.push(id);
         }

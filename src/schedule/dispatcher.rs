@@ -99,6 +99,17 @@ impl<T: Send + 'static> Dispatcher<T> {
             .find_map(|id| self.handle_finish(id, key))
     }
 
+    /// Takes every job off a processor, except those that `stays` holds back.
+    pub fn handle_cancel_all(&mut self, id: ProcessorId, stays: fn(&T) -> bool) -> Vec<Job<T>> {
+        let queue = &mut self.bank.processors[id.0].queue;
+        let (kept, taken): (Vec<_>, _) =
+            std::iter::from_fn(|| queue.pop()).partition(|job| stays(&job.data));
+        kept.into_iter().for_each(|job| queue.insert(job));
+        self.bank.note_change(id);
+        self.unsettle(self.layout.group_of_processor(id));
+        taken
+    }
+
     /// Wakes every processor that has work waiting.
     pub fn handle_flush(&mut self) {
         for id in self.processor_ids() {
@@ -124,6 +135,13 @@ impl<T: Send + 'static> Dispatcher<T> {
             let timer = self.layout.groups[group].settle(&mut self.bank);
             let timer = timer.unwrap_or(Time::NEVER);
             earliest_moved |= self.timers[group] == self.next_wake && timer > self.next_wake;
+            if self.bank.reports_timers && self.timers[group] != timer {
+                // A group's timer concerns its first processor, or the second of a pair.
+                let processors = group..self.bank.processors.len();
+                for id in processors.step_by(self.timers.len()).take(2) {
+                    self.bank.note_change(ProcessorId(id));
+                }
+            }
             self.timers[group] = timer;
             self.next_wake = self.next_wake.min(timer);
         }
@@ -142,6 +160,21 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.bank.poll_changed()
     }
 
+    /// Makes `poll_changed` also name a processor whose `timer_of` has moved.
+    pub fn report_timers(&mut self) {
+        self.bank.reports_timers = true;
+    }
+
+    /// When the rule that governs the processor next wakes or turns off one of its processors.
+    pub fn timer_of(&self, id: ProcessorId) -> Time {
+        self.timers[self.layout.group_of_processor(id)]
+    }
+
+    /// Has `poll_changed` name the processor, for reasons of the driver's own.
+    pub fn note_change(&mut self, id: ProcessorId) {
+        self.bank.note_change(id);
+    }
+
     /// Notes that the processor now runs the job that is due on it, preempting any other.
     pub fn run_head(&mut self, id: ProcessorId) -> Option<(JobKey, &mut T)> {
         self.bank.run_head(id)
@@ -158,8 +191,9 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     pub fn set_wake_cost(&mut self, id: ProcessorId, cost: Span) {
-        self.bank.processors[id.0].wake_cost = cost;
-        self.unsettle(self.layout.group_of_processor(id));
+        if std::mem::replace(&mut self.bank.processors[id.0].wake_cost, cost) != cost {
+            self.unsettle(self.layout.group_of_processor(id));
+        }
     }
 
     /// Sets how many jobs that overran still burn time on the processor's core.
@@ -184,18 +218,22 @@ impl<T: Send + 'static> Dispatcher<T> {
         super::Forecaster::new(lead, self.bank.margin.max(self.bank.wake_cost))
     }
 
-    /// Until when the forecast releases can be left unannounced. They must then be handed in in
-    /// order, each with the clock at its arrival, and no deadline is the worse for the wait.
+    /// Whether, left to itself, no processor that is on now would still be on at `time`.
+    pub fn sleeps_by(&self, time: Time) -> bool {
+        self.bank.processors.iter().all(|processor| {
+            let paid_off = |since| processor.is_empty() && since + self.bank.break_even <= time;
+            processor.on_since.is_none_or(paid_off)
+        })
+    }
+
+    /// Until when the forecast releases can be left unannounced, given `sleeps_by` the first. They
+    /// must then be handed in in order, each with the clock at its arrival.
     pub fn may_ignore_until(&self, forecast: &Forecast) -> Time {
-        let mut until = forecast.wake;
-        for processor in &self.bank.processors {
-            let stays_on = |since| since + self.bank.break_even > forecast.first_arrival;
-            if processor.due().is_some() || processor.on_since.is_some_and(stays_on) {
-                return forecast.first_arrival;
-            }
-            until = until.min(forecast.wake_beside(&processor.queue));
-        }
-        until.max(forecast.first_arrival)
+        let processors = self.bank.processors.iter();
+        let beside_queues = processors.map(|processor| forecast.wake_beside(&processor.queue));
+        beside_queues
+            .fold(forecast.wake, Time::min)
+            .max(forecast.first_arrival)
     }
 
     pub fn totals(&self) -> impl Iterator<Item = Totals> {

@@ -13,7 +13,7 @@ pub(crate) struct Processor<T> {
     pub(super) idle_since: Time,
     /// Jobs that overran and left the queue, but still burn time on this core.
     pub(super) stragglers: usize,
-    /// The time from the decision to wake until the first job can start.
+    /// The time that it takes to start a job other than straight after the last.
     pub(super) wake_cost: Span,
     pub(super) ledger: Ledger,
     /// Whether the driver has yet to hear of a change here.
@@ -43,6 +43,10 @@ impl<T> Processor<T> {
 
     pub fn is_on(&self) -> bool {
         self.on_since.is_some()
+    }
+
+    pub fn on_since(&self) -> Option<Time> {
+        self.on_since
     }
 
     pub fn is_empty(&self) -> bool {

@@ -64,6 +64,10 @@ impl Span {
         Self((self.0 as f64 * factor) as i64)
     }
 
+    pub fn halved(self) -> Self {
+        Self(self.0 / 2)
+    }
+
     pub fn times(self, count: u64) -> Self {
         Self(self.nanos().saturating_mul(count).min(HORIZON as u64) as i64)
     }

@@ -1,0 +1,160 @@
+//! A mutex with priority inheritance.
+//!
+//! Real-time workers share cores with the threads that call `spawn`. If a worker preempts a thread
+//! that holds this lock, the kernel lends that thread the worker's priority until it lets go.
+
+use std::cell::UnsafeCell;
+use std::marker::PhantomData;
+use std::ops::{Deref, DerefMut};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicU32, fence};
+use std::time::Duration;
+use std::{hint, io, ptr, thread};
+
+use super::OsThread;
+
+/// The kernel hands a contended lock over by waking the waiter, which costs far more than a
+/// holder on another core needs to finish. Pauses double, to leave the holder its cache line.
+const SPIN_ROUNDS: u32 = 9;
+
+/// Not reentrant, and never poisoned.
+pub(crate) struct Lock<T> {
+    /// Zero, or the holder's thread id with the kernel's waiters bit.
+    word: AtomicU32,
+    data: UnsafeCell<T>,
+}
+
+// SAFETY: only the one thread that holds the lock reaches `data`, so sharing the lock amounts to
+// sending `T` between threads.
+unsafe impl<T: Send> Sync for Lock<T> {}
+
+pub(crate) struct Guard<'a, T> {
+    lock: &'a Lock<T>,
+    holder: u32,
+    /// The kernel insists that the thread which locked also unlocks.
+    not_send: PhantomData<*mut T>,
+}
+
+impl<T> Lock<T> {
+    pub fn new(data: T) -> Self {
+        Self {
+            word: AtomicU32::new(0),
+            data: UnsafeCell::new(data),
+        }
+    }
+
+    pub fn into_inner(self) -> T {
+        self.data.into_inner()
+    }
+
+    #[inline]
+    pub fn lock(&self) -> Guard<'_, T> {
+        let holder = OsThread::current().id() as u32;
+        if !claim(&self.word, holder) {
+            wait_for(&self.word, holder);
+        }
+        Guard {
+            lock: self,
+            holder,
+            not_send: PhantomData,
+        }
+    }
+}
+
+#[inline]
+fn claim(word: &AtomicU32, holder: u32) -> bool {
+    // Acquire pairs with the Release in `Guard::drop`.
+    word.compare_exchange(0, holder, Acquire, Relaxed).is_ok()
+}
+
+#[cold]
+fn wait_for(word: &AtomicU32, holder: u32) {
+    for round in 0..SPIN_ROUNDS {
+        (0..1 << round).for_each(|_| hint::spin_loop());
+        if word.load(Relaxed) == 0 && claim(word, holder) {
+            return;
+        }
+    }
+    while let Err(error) = futex(word, libc::FUTEX_LOCK_PI) {
+        assert_ne!(
+            error.raw_os_error(),
+            Some(libc::EDEADLK),
+            "lock taken twice"
+        );
+        // A kernel or sandbox without these futexes: sleeping lets a preempted holder run.
+        thread::sleep(Duration::from_micros(20));
+        if claim(word, holder) {
+            return;
+        }
+    }
+    // Pairs with the fence in `hand_over`.
+    fence(Acquire);
+}
+
+#[cold]
+fn hand_over(word: &AtomicU32) {
+    fence(Release);
+    futex(word, libc::FUTEX_UNLOCK_PI).expect("the holder can always unlock");
+}
+
+fn futex(word: &AtomicU32, operation: libc::c_int) -> io::Result<()> {
+    let operation = operation | libc::FUTEX_PRIVATE_FLAG;
+    let no_timeout = ptr::null::<libc::timespec>();
+    // SAFETY: `word` is a live, aligned 32-bit atomic, and a null timeout is allowed.
+    match unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), operation, 0, no_timeout) } {
+        0 => Ok(()),
+        _ => Err(io::Error::last_os_error()),
+    }
+}
+
+impl<T> Drop for Guard<'_, T> {
+    #[inline]
+    fn drop(&mut self) {
+        let word = &self.lock.word;
+        if word
+            .compare_exchange(self.holder, 0, Release, Relaxed)
+            .is_err()
+        {
+            hand_over(word);
+        }
+    }
+}
+
+impl<T> Deref for Guard<'_, T> {
+    type Target = T;
+
+    fn deref(&self) -> &T {
+        // SAFETY: a guard exists only while its thread holds the lock.
+        unsafe { &*self.lock.data.get() }
+    }
+}
+
+impl<T> DerefMut for Guard<'_, T> {
+    fn deref_mut(&mut self) -> &mut T {
+        // SAFETY: as in `deref`, and `&mut self` makes this the guard's only borrow.
+        unsafe { &mut *self.lock.data.get() }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn excludes_threads_that_wait_in_the_kernel() {
+        let counter = Lock::new(0);
+        thread::scope(|scope| {
+            for _ in 0..4 {
+                scope.spawn(|| {
+                    for _ in 0..50 {
+                        let mut guard = counter.lock();
+                        let seen = *guard;
+                        thread::sleep(Duration::from_micros(100));
+                        *guard = seen + 1;
+                    }
+                });
+            }
+        });
+        assert_eq!(counter.into_inner(), 200);
+    }
+}

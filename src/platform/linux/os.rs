@@ -1,0 +1,107 @@
+//! What the calling thread and its process may use, and asking for it.
+
+use std::mem;
+use std::time::Duration;
+
+use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
+
+use crate::platform::{CoreId, Priority, SYSFS, Topology};
+
+/// Wide enough for the 8,192 CPUs that a kernel can be built for; `cpu_set_t` stops at 1,024.
+type Mask = [libc::c_ulong; 8192 / WORD];
+const WORD: usize = libc::c_ulong::BITS as usize;
+
+/// Whether a thread's pinning can be undone, and passes to the threads that it starts.
+pub(crate) const PINNING_IS_INHERITED: bool = true;
+
+/// The cores that the calling thread may run on.
+pub(crate) fn topology() -> Topology {
+    let mut mask: Mask = [0; _];
+    // SAFETY: the size given is that of `mask`, which the call only writes to.
+    unsafe { libc::sched_getaffinity(0, size_of::<Mask>(), mask.as_mut_ptr().cast()) };
+    let allowed = (0..mask.len() * WORD).filter(|cpu| mask[cpu / WORD] >> (cpu % WORD) & 1 == 1);
+    Topology::read(SYSFS.as_ref(), allowed.map(CoreId))
+}
+
+/// Confines the calling thread, and those it starts from now on, to `core`.
+pub(crate) fn pin(core: CoreId) -> bool {
+    // `core_affinity` panics past its fixed mask.
+    if core.0 < libc::CPU_SETSIZE as usize {
+        core_affinity::set_for_current(core_affinity::CoreId { id: core.0 })
+    } else {
+        allow(&[core])
+    }
+}
+
+/// Lets the calling thread run on any of `cores`.
+pub(crate) fn allow(cores: &[CoreId]) -> bool {
+    let mut mask: Mask = [0; _];
+    for core in cores {
+        mask[core.0 / WORD] |= 1 << (core.0 % WORD);
+    }
+    // SAFETY: the size given is that of `mask`, which the call only reads.
+    unsafe { libc::sched_setaffinity(0, size_of::<Mask>(), mask.as_ptr().cast()) == 0 }
+}
+
+pub(crate) fn current_core() -> Option<CoreId> {
+    // SAFETY: takes no arguments.
+    usize::try_from(unsafe { libc::sched_getcpu() })
+        .ok()
+        .map(CoreId)
+}
+
+/// Makes the calling thread `SCHED_FIFO`. Threads that it starts inherit this.
+pub(crate) fn become_real_time(priority: Priority) -> bool {
+    priority.0.try_into().is_ok_and(|priority| {
+        thread_priority::set_thread_priority_and_policy(
+            thread_priority::thread_native_id(),
+            ThreadPriority::Crossplatform(priority),
+            ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo),
+        )
+        .is_ok()
+    })
+}
+
+/// Makes the calling thread, and those it starts, ordinary but quick to get a core on waking:
+/// from Linux 6.12, a short time slice preempts a long one. Older kernels ignore the slice.
+pub(crate) fn become_responsive() {
+    // SAFETY: all zeros is a valid `sched_attr`, whose size it states itself; the other calls take
+    // no pointers.
+    unsafe {
+        let mut attributes: libc::sched_attr = mem::zeroed();
+        attributes.size = size_of::<libc::sched_attr>() as u32;
+        attributes.sched_policy = libc::SCHED_OTHER as u32;
+        attributes.sched_nice = libc::getpriority(libc::PRIO_PROCESS, 0);
+        attributes.sched_runtime = 500_000;
+        libc::syscall(libc::SYS_sched_setattr, 0, &attributes, 0);
+    }
+}
+
+/// The highest real-time priority that needs no privilege (`RLIMIT_RTPRIO`).
+pub(crate) fn priority_limit() -> Priority {
+    Priority(soft_limit(libc::RLIMIT_RTPRIO as _).map_or(99, |limit| limit.min(99) as u8))
+}
+
+/// How long a real-time thread may run without blocking before it is signalled (`RLIMIT_RTTIME`).
+pub(crate) fn run_limit() -> Option<Duration> {
+    soft_limit(libc::RLIMIT_RTTIME as _).map(Duration::from_micros)
+}
+
+fn soft_limit(resource: u32) -> Option<u64> {
+    let mut limit = libc::rlimit64 {
+        rlim_cur: u64::MAX,
+        rlim_max: u64::MAX,
+    };
+    // SAFETY: the call only writes to `limit`.
+    unsafe { libc::getrlimit64(resource as _, &mut limit) };
+    (limit.rlim_cur != u64::MAX).then_some(limit.rlim_cur)
+}
+
+pub(super) fn read_clock(clock: libc::clockid_t) -> Option<Duration> {
+    // SAFETY: all zeros is a valid `timespec`, and the call only writes to it.
+    let (status, time) = unsafe {
+        let mut time: libc::timespec = mem::zeroed();
+        (libc::clock_gettime(clock, &mut time), time)
+    };
+    (status == 0).then(|| Duration::new(time.tv_sec as u64, time.tv_nsec as u32))
+}

@@ -1,0 +1,195 @@
+//! Choosing an executor's streams and settings.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use super::config::Hook;
+use super::{BuildError, Executor, Off, RealTime, Standby, startup};
+use crate::report::PowerModel;
+use crate::schedule::{DEFAULT_BREAK_EVEN, Policy};
+
+/// Builds an [`Executor`].
+///
+/// ```
+/// use std::time::Duration;
+/// use drowse::{Executor, Off};
+///
+/// let executor = Executor::builder()
+///     .stream("control")
+///     .stream("telemetry")
+///     .margin(Duration::from_millis(3))
+///     .off(Off::Park)
+///     .build()?;
+/// assert!(executor.stream("control").is_some());
+/// # Ok::<(), drowse::BuildError>(())
+/// ```
+#[derive(Clone)]
+#[must_use = "a builder does nothing until `build` is called"]
+pub struct Builder {
+    pub(super) streams: Vec<String>,
+    pub(super) policy: Policy,
+    pub(super) processors: Option<usize>,
+    pub(super) cores: Option<Vec<usize>>,
+    pub(super) break_even: Duration,
+    pub(super) lambda: Option<f64>,
+    pub(super) margin: Option<Duration>,
+    pub(super) standby: Standby,
+    pub(super) off: Off,
+    pub(super) real_time: RealTime,
+    pub(super) base_priority: Option<u8>,
+    pub(super) power: PowerModel,
+    pub(super) max_queued: usize,
+    pub(super) trace: Option<usize>,
+    pub(super) stack_size: Option<usize>,
+    pub(super) on_thread_start: Option<Hook>,
+}
+
+impl Default for Builder {
+    fn default() -> Self {
+        Self {
+            streams: Vec::new(),
+            policy: Policy::default(),
+            processors: None,
+            cores: None,
+            break_even: DEFAULT_BREAK_EVEN.duration(),
+            lambda: None,
+            margin: None,
+            standby: Standby::default(),
+            off: Off::default(),
+            real_time: RealTime::default(),
+            base_priority: None,
+            power: PowerModel::default(),
+            max_queued: 4_000_000,
+            trace: None,
+            stack_size: None,
+            on_thread_start: None,
+        }
+    }
+}
+
+impl Builder {
+    /// Declares a stream; there can be 256. With none declared, there is one named `default`.
+    pub fn stream(mut self, name: impl Into<String>) -> Self {
+        self.streams.push(name.into());
+        self
+    }
+
+    /// The scheduling policy. Default: [`Policy::Shared`].
+    pub fn policy(mut self, policy: Policy) -> Self {
+        self.policy = policy;
+        self
+    }
+
+    /// The most processors to use. Default: what the policy asks for, as far as the cores allow.
+    pub fn processors(mut self, count: usize) -> Self {
+        self.processors = Some(count);
+        self
+    }
+
+    /// The logical CPUs to pin processors to, in order: the first does most of the work.
+    ///
+    /// Default: one CPU of each physical core that the calling thread may use, highest first.
+    pub fn cores(mut self, cores: impl IntoIterator<Item = usize>) -> Self {
+        self.cores = Some(cores.into_iter().collect());
+        self
+    }
+
+    /// How long a processor can stand by for the energy of one wake-up. Default: 1 ms.
+    pub fn break_even(mut self, break_even: Duration) -> Self {
+        self.break_even = break_even;
+        self
+    }
+
+    /// Puts each job's anchor, the time at which it wakes a processor, `lambda` break-even times
+    /// before its deadline. From 0 to 1. Default: 1, or 4 − √10 under [`Policy::Unit`].
+    pub fn lambda(mut self, lambda: f64) -> Self {
+        self.lambda = Some(lambda);
+        self
+    }
+
+    /// How much earlier than necessary processors wake, to absorb the system's lateness.
+    /// Default: 2 ms with real-time priority, 10 ms without.
+    pub fn margin(mut self, margin: Duration) -> Self {
+        self.margin = Some(margin);
+        self
+    }
+
+    /// How a processor waits while it is on. Default: [`Standby::Park`].
+    pub fn standby(mut self, standby: Standby) -> Self {
+        self.standby = standby;
+        self
+    }
+
+    /// What becomes of a processor's threads when it turns off. Default: [`Off::TearDown`].
+    pub fn off(mut self, off: Off) -> Self {
+        self.off = off;
+        self
+    }
+
+    /// Whether to use real-time priority, or insist on it. Default: [`RealTime::Prefer`].
+    pub fn real_time(mut self, real_time: RealTime) -> Self {
+        self.real_time = real_time;
+        self
+    }
+
+    /// The `SCHED_FIFO` priority of a job that preempts no other, from 1 to 97. Preempting jobs and
+    /// the dispatcher use up to 32 above it. Default: 10, or lower if `RLIMIT_RTPRIO` is below 42.
+    pub fn base_priority(mut self, priority: u8) -> Self {
+        self.base_priority = Some(priority);
+        self
+    }
+
+    /// A processor's power in watts, for modelled energy. Default: an illustrative 4 and 1.44.
+    pub fn power(mut self, busy: f64, standby: f64) -> Self {
+        self.power = PowerModel {
+            busy_watts: busy,
+            standby_watts: standby,
+        };
+        self
+    }
+
+    /// How many jobs may be waiting before further ones are refused. Default: 4,000,000.
+    pub fn max_queued(mut self, jobs: usize) -> Self {
+        self.max_queued = jobs;
+        self
+    }
+
+    /// Records the first `jobs` jobs, and the processors' states meanwhile, in the final report's
+    /// [`trace`](crate::Report::trace). The memory is reserved up front. Default: no trace.
+    pub fn trace(mut self, jobs: usize) -> Self {
+        self.trace = Some(jobs);
+        self
+    }
+
+    /// The stack size in bytes of the threads that run jobs. Default: the standard library's.
+    pub fn stack_size(mut self, bytes: usize) -> Self {
+        self.stack_size = Some(bytes);
+        self
+    }
+
+    /// Runs `hook` on each thread that will run jobs, before its first, once it is pinned and has
+    /// its priority. Under [`Off::TearDown`] that is at every wake-up. The hook has no budget, so
+    /// keep it short. Its panics are ignored.
+    pub fn on_thread_start(mut self, hook: impl Fn() + Send + Sync + 'static) -> Self {
+        self.on_thread_start = Some(Arc::new(hook));
+        self
+    }
+
+    /// Starts the executor.
+    ///
+    /// # Errors
+    /// If a setting is out of range, or the system does not grant what was insisted on.
+    pub fn build(self) -> Result<Executor, BuildError> {
+        startup::start(self)
+    }
+}
+
+impl fmt::Debug for Builder {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Builder")
+            .field("streams", &self.streams)
+            .field("policy", &self.policy)
+            .finish_non_exhaustive()
+    }
+}
