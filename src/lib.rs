@@ -12,3 +12,13 @@ pub use runtime::{
     Panic, Period, RealTime, Refusal, SpawnError, Standby, Stream, TaskHandle, Timing,
 };
 pub use schedule::{JobId, Policy, SettingsError};
+
+/// What the `drowse` command needs of the platform. Not part of the library's interface: anything
+/// here may change in any release.
+#[cfg(feature = "cli")]
+#[doc(hidden)]
+pub mod __command {
+    pub use crate::platform::{
+        CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, idle_states, probe,
+    };
+}

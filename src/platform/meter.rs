@@ -1,10 +1,10 @@
-//! The machine's own evidence of sleep: RAPL energy counters and cpuidle residency.
+//! The machine's RAPL energy counters.
 
 use std::fs;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
-use super::CoreId;
+use super::sysfs::{read_number, read_text};
 
 /// More than any one zone draws. It bounds how soon a counter can come round to its old value.
 const MOST_WATTS: u64 = 1000;
@@ -76,62 +76,15 @@ impl Zone {
     }
 }
 
-/// One of a core's idle states. The figures are what the kernel asked for, which the hardware may
-/// not have reached.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct IdleState {
-    /// The driver's name for it, such as `C6`.
-    pub name: String,
-    /// How long leaving it takes.
-    pub exit_latency: Duration,
-    /// How long a stay must be to save energy.
-    pub break_even: Duration,
-    /// The time spent in it since boot.
-    pub time: Duration,
-    /// Whether it has been switched off.
-    pub disabled: bool,
-}
-
-/// The core's idle states, shallowest first. Empty without a cpuidle driver.
-pub fn idle_states(sysfs: &Path, core: CoreId) -> Vec<IdleState> {
-    let read = |index: usize| {
-        let folder = sysfs.join(format!("devices/system/cpu/cpu{core}/cpuidle/state{index}"));
-        let micros = |file| read_number(&folder.join(file)).map(Duration::from_micros);
-        Some(IdleState {
-            name: read_text(&folder.join("name"))?,
-            exit_latency: micros("latency")?,
-            break_even: micros("residency")?,
-            time: micros("time")?,
-            disabled: read_number(&folder.join("disable")) == Some(1),
-        })
-    };
-    (0..).map_while(read).collect()
-}
-
-fn read_text(file: &Path) -> Option<String> {
-    Some(fs::read_to_string(file).ok()?.trim().to_owned())
-}
-
-fn read_number(file: &Path) -> Option<u64> {
-    read_text(file)?.parse().ok()
-}
-
 #[cfg(test)]
 mod tests {
     use tempfile::TempDir;
 
     use super::*;
+    use crate::platform::sysfs::write;
 
     const RANGE: u64 = 65_000_000_000;
     const SECOND: Duration = Duration::from_secs(1);
-
-    fn write(sysfs: &TempDir, folder: &str, files: &[(&str, &dyn ToString)]) {
-        let folder = sysfs.path().join(folder);
-        fs::create_dir_all(&folder).unwrap();
-        for (name, value) in files {
-            fs::write(folder.join(name), value.to_string() + "\n").unwrap();
-        }
-    }
 
     fn zone(sysfs: &TempDir, folder: &str, name: &str, microjoules: u64) {
         let files: [(_, &dyn ToString); 3] = [
@@ -177,34 +130,5 @@ mod tests {
         zone(&sysfs, "intel-rapl:0", "package-0", 1);
         fs::remove_file(sysfs.path().join("class/powercap/intel-rapl:0/energy_uj")).unwrap();
         assert!(EnergyMeter::open(sysfs.path(), Duration::ZERO).is_none());
-    }
-
-    #[test]
-    fn reads_idle_states_in_order() {
-        let sysfs = TempDir::new().unwrap();
-        for (index, name, residency, disable) in [(0, "POLL", 0, 0), (1, "C6", 600, 1)] {
-            let files: [(_, &dyn ToString); 5] = [
-                ("name", &name),
-                ("latency", &133),
-                ("residency", &residency),
-                ("time", &2_000_000),
-                ("disable", &disable),
-            ];
-            write(
-                &sysfs,
-                &format!("devices/system/cpu/cpu3/cpuidle/state{index}"),
-                &files,
-            );
-        }
-        let states = idle_states(sysfs.path(), CoreId(3));
-        let deep = IdleState {
-            name: "C6".into(),
-            exit_latency: Duration::from_micros(133),
-            break_even: Duration::from_micros(600),
-            time: SECOND * 2,
-            disabled: true,
-        };
-        assert_eq!((states.len(), &states[1]), (2, &deep));
-        assert_eq!(idle_states(sysfs.path(), CoreId(0)), []);
     }
 }

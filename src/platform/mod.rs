@@ -4,7 +4,12 @@
 //! the standard library and has no real-time priority. `model` runs the executor under a model
 //! checker, so the runtime takes every thread, lock, atomic and clock from here.
 
+#[cfg(feature = "cli")]
+mod idle;
 mod meter;
+#[cfg(feature = "cli")]
+pub mod probe;
+mod sysfs;
 mod topology;
 
 #[cfg(all(
@@ -27,7 +32,9 @@ pub(crate) mod backend;
 use std::time::Duration;
 
 pub(crate) use backend::{Alarm, AtomicBool, Clock, Guard, Lock, OsThread, os, spin_loop, thread};
-pub use meter::{EnergyMeter, IdleState, idle_states};
+#[cfg(feature = "cli")]
+pub use idle::{IdleState, idle_states};
+pub use meter::EnergyMeter;
 pub use topology::{CoreId, Topology};
 
 /// Where the kernel describes the machine.
@@ -51,8 +58,10 @@ pub(crate) struct Priority(pub u8);
 
 /// What the kernel has counted for one or more threads.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Usage {
+pub struct Usage {
+    /// How often a thread blocked.
     pub voluntary_switches: u64,
+    /// How long they ran.
     pub cpu: Duration,
 }
 

@@ -91,3 +91,56 @@ impl Recorder {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::report::{Latencies, ProcessorState};
+    use crate::schedule::{JobId, Span};
+
+    #[test]
+    fn recording_does_not_allocate_even_past_the_trace_limit() {
+        let mut stream = StreamReport::new("only".into());
+        stream.latency = Latencies::preallocated();
+        let mut recorder = Recorder {
+            streams: vec![stream],
+            trace: Trace::preallocated(40),
+        };
+        let (stream, processor) = (StreamId(0), ProcessorId(0));
+        let allocations = allocation_counter::measure(|| {
+            for bit in 0..60 {
+                let finish = Time::ZERO + Span::from_nanos(1 << bit);
+                let deadline = Time::ZERO + Span::from_millis(1);
+                let key = JobKey {
+                    deadline,
+                    arrival: Time::ZERO,
+                    id: JobId(bit),
+                };
+                let missed = (finish > deadline).then_some(MissCause::TimeTaken);
+                let (start, overran, panicked) = (finish, false, false);
+                recorder.ran(Ran {
+                    key,
+                    stream,
+                    processor,
+                    start,
+                    finish,
+                    missed,
+                    overran,
+                    panicked,
+                });
+                let state = ProcessorState::Busy;
+                recorder.state_changes(
+                    [StateChange {
+                        processor,
+                        at: finish,
+                        state,
+                    }]
+                    .into_iter(),
+                );
+            }
+        });
+        assert_eq!(allocations.count_total, 0);
+        assert_eq!(recorder.streams[0].jobs.missed, 40);
+        assert_eq!(recorder.trace.unwrap().jobs.len(), 40);
+    }
+}

@@ -257,7 +257,7 @@ impl State {
     fn job_from(&mut self, request: Request, periodic: bool) -> Job<Queued> {
         let arrival = request.start.unwrap_or(self.now());
         let deadline = match request.due {
-            Due::Within(window) => (arrival + window).min(Time::HORIZON),
+            Due::Within(window) => arrival + window,
             Due::At(deadline) => deadline,
         };
         let id = self.next_id;

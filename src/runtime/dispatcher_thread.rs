@@ -20,6 +20,8 @@ const GIVE_UP_AFTER: Span = Span::from_millis(1000);
 enum Chore {
     Start(Seat),
     Discard(Vec<(Arc<dyn Work>, JoinError)>),
+    /// Another timer is due already.
+    TurnAgain,
     Sleep,
     Exit,
 }
@@ -56,6 +58,7 @@ pub(super) fn main(shared: &Arc<Shared>) {
         match chore {
             Chore::Start(seat) => started = Some((seat, start_lane(shared, seat))),
             Chore::Discard(all) => all.into_iter().for_each(|(work, why)| work.discard(why)),
+            Chore::TurnAgain => {}
             Chore::Sleep => alarm.wait(),
             Chore::Exit => return,
         }
@@ -151,6 +154,9 @@ impl State {
         }
         if !self.dispatcher.discards.is_empty() {
             return Chore::Discard(mem::take(&mut self.dispatcher.discards));
+        }
+        if self.dispatcher.due <= self.now() {
+            return Chore::TurnAgain;
         }
         self.wake_owner();
         if self.phase == Phase::Draining && self.is_drained() {

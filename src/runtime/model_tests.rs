@@ -1,1 +1,202 @@
+//! The protocol of `crew.rs` and `shutdown.rs` under shuttle, which tries thousands of seeded
+//! interleavings of the shipped code. A lost wake-up shows as a deadlock, and a lost or repeated
+//! job in the counts.
+//!
+//! `RUSTFLAGS="--cfg drowse_model" cargo test --lib --no-default-features model_tests`
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::time::Duration;
+
+use shuttle::rand::Rng;
+use shuttle::scheduler::RandomScheduler;
+use shuttle::thread;
+
+use crate::platform::backend::{FAILING_STARTS, TICKING};
+use crate::{
+    Builder, Deadline, Executor, JoinError, Off, Period, Policy, RealTime, Report, Standby, Timing,
+};
+
+const INTERLEAVINGS: usize = 4000;
+const MILLISECOND: Duration = Duration::from_millis(1);
+
+#[derive(Clone, Copy, PartialEq)]
+enum Timers {
+    Ring,
+    /// Only bells can wake a thread.
+    Silent,
+}
+
+fn pick<T: Copy>(choices: &[T]) -> T {
+    choices[shuttle::rand::thread_rng().gen_range(0..choices.len())]
+}
+
+/// Runs `scenario` over and over, each time with some combination of settings.
+fn check(timers: Timers, scenario: fn(Builder)) {
+    let mut config = shuttle::Config::new();
+    config.stack_size = 1 << 18;
+    let scheduler = RandomScheduler::new_from_seed(7, INTERLEAVINGS);
+    shuttle::Runner::new(scheduler, config).run(move || {
+        TICKING.set(timers == Timers::Ring);
+        FAILING_STARTS.set(0);
+        let builder = Executor::builder()
+            .policy(pick(&[
+                Policy::Shared,
+                Policy::Paired,
+                Policy::Eager,
+                Policy::AlwaysOn,
+            ]))
+            .off(pick(&[Off::TearDown, Off::Park]))
+            .standby(pick(&[Standby::Park, Standby::Spin]))
+            .real_time(pick(&[RealTime::Require, RealTime::Never]))
+            // With no break-even time, a processor turns off the moment that it is idle.
+            .break_even(pick(&[Duration::ZERO, MILLISECOND]));
+        scenario(builder);
+    });
+}
+
+fn due_in(millis: u32) -> Timing {
+    Deadline::within(MILLISECOND * millis).budget(MILLISECOND)
+}
+
+#[derive(Clone, Default)]
+struct Runs(Arc<AtomicU64>);
+
+impl Runs {
+    fn job(&self) -> impl FnMut() + Send + use<> {
+        let runs = self.clone();
+        move || {
+            thread::yield_now();
+            runs.0.fetch_add(1, Relaxed);
+        }
+    }
+
+    fn assert_match(&self, report: &Report) {
+        let jobs = report.jobs;
+        assert_eq!(jobs.completed, self.0.load(Relaxed));
+        assert_eq!(
+            jobs.submitted,
+            jobs.completed + jobs.rejected + jobs.cancelled
+        );
+        assert_eq!(Arc::strong_count(&self.0), 1, "a closure was never dropped");
+    }
+}
+
+/// Two threads that each spawn and join, so that spawns meet lanes at every point of going idle.
+fn spawn_and_join(builder: Builder, flush: bool) {
+    let executor = Arc::new(builder.build().unwrap());
+    let producer = |deadlines: [u32; 2]| {
+        let executor = Arc::clone(&executor);
+        thread::spawn(move || {
+            for millis in deadlines {
+                let job = executor.spawn(due_in(millis), move || millis).unwrap();
+                if flush {
+                    executor.flush();
+                }
+                assert_eq!(job.join().unwrap(), millis);
+            }
+        })
+    };
+    for producer in [producer([9000, 3000]), producer([5000, 7000])] {
+        producer.join().unwrap();
+    }
+    assert_eq!(
+        Arc::into_inner(executor).unwrap().shutdown().jobs.completed,
+        4
+    );
+}
+
+#[test]
+fn no_bell_is_lost_while_lanes_park_and_exit() {
+    check(Timers::Silent, |builder| spawn_and_join(builder, true));
+}
+
+#[test]
+fn no_timer_is_lost_while_lanes_park_and_exit() {
+    check(Timers::Ring, |builder| spawn_and_join(builder, false));
+}
+
+#[test]
+fn a_failed_thread_start_loses_no_job() {
+    check(Timers::Ring, |builder| {
+        FAILING_STARTS.set(pick(&[1, 3]));
+        spawn_and_join(builder, false);
+    });
+}
+
+#[test]
+fn a_spawn_racing_a_shutdown_runs_or_is_counted() {
+    fn scenario(builder: Builder) {
+        let executor = builder.build().unwrap();
+        let (stream, runs) = (executor.stream("default").unwrap(), Runs::default());
+        let jobs = [(3, runs.job()), (900, runs.job()), (2, runs.job())];
+        let producer = thread::spawn(move || {
+            let handles = jobs.map(|(millis, job)| stream.spawn(due_in(millis), job).ok());
+            handles
+                .into_iter()
+                .flatten()
+                .filter_map(|job| job.join().err())
+                .count()
+        });
+        thread::yield_now();
+        let drains = pick(&[true, false]);
+        let report = if drains {
+            executor.shutdown()
+        } else {
+            executor.shutdown_now()
+        };
+        assert_eq!(producer.join().unwrap() as u64, report.jobs.cancelled);
+        assert!(!drains || report.jobs.cancelled == 0);
+        runs.assert_match(&report);
+    }
+    check(Timers::Silent, scenario);
+    check(Timers::Ring, scenario);
+}
+
+#[test]
+fn a_cancel_racing_the_start_has_one_winner() {
+    check(Timers::Ring, |builder| {
+        let (executor, runs) = (builder.build().unwrap(), Runs::default());
+        let job = executor.spawn(due_in(4), runs.job()).unwrap();
+        let task = executor
+            .spawn_periodic(MILLISECOND * 5, due_in(20), runs.job())
+            .unwrap();
+        (0..pick(&[0, 5, 20])).for_each(|_| thread::yield_now());
+        let cancelled = job.cancel();
+        task.cancel();
+        assert_eq!(matches!(job.join(), Err(JoinError::Cancelled)), cancelled);
+        task.wait();
+        runs.assert_match(&executor.shutdown());
+    });
+}
+
+#[test]
+fn releases_known_ahead_all_come_up() {
+    check(Timers::Ring, |builder| {
+        let (executor, runs) = (builder.build().unwrap(), Runs::default());
+        let tasks = [(5, 20), (7, 7)].map(|(period, deadline)| {
+            let period = Period::every(MILLISECOND * period).times(3);
+            executor
+                .spawn_periodic(period, due_in(deadline), runs.job())
+                .unwrap()
+        });
+        tasks.iter().for_each(|task| task.wait());
+        let report = executor.shutdown();
+        assert_eq!(report.jobs.submitted, 6);
+        runs.assert_match(&report);
+    });
+}
+
+#[test]
+fn an_executor_dropped_by_its_own_job_winds_down() {
+    // The checker itself fails the run if a thread is left waiting.
+    check(Timers::Silent, |builder| {
+        let executor = builder.build().unwrap();
+        let stream = executor.stream("default").unwrap();
+        let later = stream.spawn(due_in(900), || 1).unwrap();
+        let dropper = stream.spawn(due_in(2), move || drop(executor)).unwrap();
+        stream.shared.step(super::state::State::flush);
+        dropper.join().unwrap();
+        assert_eq!(later.join().unwrap(), 1);
+    });
+}

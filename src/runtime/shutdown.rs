@@ -57,7 +57,9 @@ pub(super) fn shut_down(shared: &Shared, threads: Vec<thread::JoinHandle<()>>, e
         let lanes = state.crews.iter_mut().flat_map(|crew| &mut crew.lanes);
         lanes.filter_map(|lane| lane.handle.take()).collect()
     };
-    for thread in lanes.into_iter().chain(threads) {
+    // A lane past its last turn can still get here, through a waker or a thread-local.
+    let is_other = |it: &thread::JoinHandle<()>| it.thread().id() != thread::current().id();
+    for thread in lanes.into_iter().chain(threads).filter(is_other) {
         // A panic here would be the executor's own, and the panic hook has shown it.
         _ = thread.join();
     }

@@ -1,0 +1,16 @@
+//! The executor on real threads.
+//!
+//! These tests assert order and outcomes, never speed. They take turns on the cores, their
+//! deadlines are generous, and every loop in a job ends by itself.
+
+mod bad_jobs;
+mod behaviour;
+mod building;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod machine;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod os_records;
+mod panics;
+mod periodic;
+mod shutdown;
+mod support;
