@@ -28,7 +28,7 @@ const REAL_TIME_MARGIN: Span = Span::from_millis(2);
 const BEST_EFFORT_MARGIN: Span = Span::from_millis(10);
 
 pub(super) fn start(builder: Builder) -> Result<Executor, BuildError> {
-    if builder.policy == Policy::Lazy {
+    if matches!(builder.policy, Policy::Lazy | Policy::Optimum) {
         return Err(SettingsError::SimulationOnly(builder.policy).into());
     }
     let stream_names = stream_names(&builder.streams)?;

@@ -1,0 +1,118 @@
+//! Clocks, counters and statistics.
+
+use std::thread;
+use std::time::{Duration, Instant};
+
+use nix::sys::resource::{UsageWho, getrusage};
+use rustix::time::{ClockId, clock_gettime};
+use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
+
+/// What the kernel has counted for every thread but the calling one, exited threads included.
+#[derive(Clone, Copy)]
+pub struct Others {
+    /// Voluntary context switches plus thread starts.
+    pub wakeups: f64,
+    pub cpu_us: f64,
+}
+
+impl Others {
+    pub fn during(workload: impl FnOnce()) -> Self {
+        let (first_id, before) = (next_thread_id(), Self::so_far());
+        workload();
+        let after = Self::so_far();
+        let starts = next_thread_id() - first_id - 1;
+        Self {
+            wakeups: after.wakeups - before.wakeups + starts as f64,
+            cpu_us: after.cpu_us - before.cpu_us,
+        }
+    }
+
+    fn so_far() -> Self {
+        let switches = |who| getrusage(who).unwrap().voluntary_context_switches() as f64;
+        let cpu = |clock| micros(clock_gettime(clock).try_into().unwrap());
+        Self {
+            wakeups: switches(UsageWho::RUSAGE_SELF) - switches(UsageWho::RUSAGE_THREAD),
+            cpu_us: cpu(ClockId::ProcessCPUTime) - cpu(ClockId::ThreadCPUTime),
+        }
+    }
+}
+
+/// The standard library numbers threads consecutively, and every pool here starts its own with it.
+fn next_thread_id() -> u64 {
+    let id = thread::spawn(|| format!("{:?}", thread::current().id()))
+        .join()
+        .unwrap();
+    id.trim_matches(|c: char| !c.is_ascii_digit())
+        .parse()
+        .unwrap()
+}
+
+pub fn micros(duration: Duration) -> f64 {
+    duration.as_secs_f64() * 1e6
+}
+
+pub fn percentile(mut samples: Vec<f64>, percent: usize) -> f64 {
+    samples.sort_by(f64::total_cmp);
+    samples
+        .get(samples.len() * percent / 100)
+        .copied()
+        .unwrap_or(f64::NAN)
+}
+
+/// Measures each contender in turn, several times over, so that the machine's moods hit all alike.
+/// Returns the median of each figure.
+pub fn medians<C: Copy, const N: usize>(
+    contenders: &[C],
+    rounds: usize,
+    measure: impl Fn(C) -> [f64; N],
+) -> Vec<[f64; N]> {
+    let all: Vec<Vec<_>> = (0..rounds)
+        .map(|_| contenders.iter().map(|it| measure(*it)).collect())
+        .collect();
+    let median = |contender: usize, figure: usize| {
+        percentile(
+            all.iter().map(|round| round[contender][figure]).collect(),
+            50,
+        )
+    };
+    (0..contenders.len())
+        .map(|contender| std::array::from_fn(|figure| median(contender, figure)))
+        .collect()
+}
+
+/// Computes for `length`. A gap in which the thread was off its core does not count.
+pub fn work(length: Duration) {
+    let (mut done, mut last) = (Duration::ZERO, Instant::now());
+    while done < length {
+        let now = Instant::now();
+        if now - last < Duration::from_micros(50) {
+            done += now - last;
+        }
+        last = now;
+    }
+}
+
+pub fn sleep_until(instant: Instant) {
+    thread::sleep(instant.saturating_duration_since(Instant::now()));
+}
+
+pub fn wait_until(mut holds: impl FnMut() -> bool) {
+    let start = Instant::now();
+    while !holds() {
+        assert!(
+            start.elapsed() < Duration::from_secs(30),
+            "a pool has lost jobs"
+        );
+        thread::sleep(Duration::from_micros(200));
+    }
+}
+
+/// Makes the calling thread `SCHED_FIFO`, if it may.
+pub fn become_fifo(priority: u8) -> bool {
+    thread_priority::set_thread_priority_and_policy(
+        thread_priority::thread_native_id(),
+        ThreadPriority::Crossplatform(priority.try_into().unwrap()),
+        ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo),
+    )
+    .is_ok()
+}
