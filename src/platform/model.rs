@@ -59,6 +59,7 @@ pub(crate) mod thread {
     }
 }
 
+#[derive(Default)]
 pub(crate) struct Lock<T>(Mutex<T>);
 
 impl<T> Lock<T> {
@@ -92,8 +93,8 @@ impl Clock {
         self.epoch
     }
 
-    pub fn elapsed(&self) -> Duration {
-        Duration::from_nanos(self.nanos.load(Relaxed))
+    pub fn elapsed_nanos(&self) -> i64 {
+        self.nanos.load(Relaxed) as i64
     }
 }
 

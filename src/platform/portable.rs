@@ -27,8 +27,8 @@ impl Clock {
         self.0
     }
 
-    pub fn elapsed(&self) -> Duration {
-        self.0.elapsed()
+    pub fn elapsed_nanos(&self) -> i64 {
+        self.0.elapsed().as_nanos() as i64
     }
 }
 

@@ -86,8 +86,32 @@ impl Latency {
         self.min_ns = self.min_ns.min(nanos);
         self.max_ns = self.max_ns.max(nanos);
         self.sum_ns += u128::from(nanos);
-        let recorded = self.histogram.record(nanos.min(HIGHEST_NS));
-        debug_assert!(recorded.is_ok(), "both kinds of histogram reach HIGHEST_NS");
+        self.count_in(nanos, 1);
+    }
+
+    /// Quicker than one by one where neighbouring samples are close, as those of a bundle are.
+    pub(super) fn record_all(&mut self, samples: impl Iterator<Item = Span>) {
+        let (mut min, mut max, mut sum) = (self.min_ns, self.max_ns, self.sum_ns);
+        let (mut bucket, mut count) = (0..=0, 0);
+        for nanos in samples.map(Span::nanos) {
+            (min, max, sum) = (min.min(nanos), max.max(nanos), sum + u128::from(nanos));
+            if !bucket.contains(&nanos) {
+                self.count_in(*bucket.start(), count);
+                bucket = self.histogram.lowest_equivalent(nanos)
+                    ..=self.histogram.highest_equivalent(nanos);
+                count = 0;
+            }
+            count += 1;
+        }
+        self.count_in(*bucket.start(), count);
+        (self.min_ns, self.max_ns, self.sum_ns) = (min, max, sum);
+    }
+
+    fn count_in(&mut self, nanos: u64, count: u64) {
+        if count > 0 {
+            let recorded = self.histogram.record_n(nanos.min(HIGHEST_NS), count);
+            debug_assert!(recorded.is_ok(), "both kinds of histogram reach HIGHEST_NS");
+        }
     }
 
     /// `self` must be of the growing kind.
@@ -200,6 +224,15 @@ mod tests {
             latency.record((hour * 8760).into());
             assert_eq!((latency.count(), latency.max()), (3, hour * 8760));
         }
+    }
+
+    #[test]
+    fn recording_many_at_once_equals_recording_each() {
+        let samples = (0..3000).map(|n| Span::from_nanos(n * n * 977 % 5_000_000));
+        let (mut each, mut all) = (Latency::preallocated(), Latency::preallocated());
+        samples.clone().for_each(|sample| each.record(sample));
+        all.record_all(samples);
+        assert_eq!(each, all);
     }
 
     #[test]

@@ -72,6 +72,27 @@ impl Recorder {
         }
     }
 
+    /// Like `ran` for each of the jobs, none of which missed or overran.
+    pub fn ran_well(&mut self, all: impl ExactSizeIterator<Item = Ran> + Clone) {
+        let Some(stream) = all.clone().next().map(|ran| ran.stream) else {
+            return;
+        };
+        if self.trace.is_some() || all.clone().any(|ran| ran.stream != stream || ran.panicked) {
+            return all.for_each(|ran| self.ran(ran));
+        }
+        let StreamReport { jobs, latency, .. } = &mut self.streams[stream.0];
+        jobs.completed += all.len() as u64;
+        latency
+            .start_delay
+            .record_all(all.clone().map(|ran| ran.start - ran.key.arrival));
+        latency
+            .response
+            .record_all(all.clone().map(|ran| ran.finish - ran.key.arrival));
+        latency
+            .slack
+            .record_all(all.map(|ran| ran.key.deadline - ran.finish));
+    }
+
     pub fn state_changes(&mut self, changes: impl Iterator<Item = StateChange>) {
         if let Some(trace) = &mut self.trace {
             changes.for_each(|change| trace.push_state(change));

@@ -30,6 +30,40 @@ pub(super) enum Due {
     At(Time),
 }
 
+impl Request {
+    #[inline]
+    pub fn key(&self, now: Time, id: JobId) -> JobKey {
+        let arrival = self.start.unwrap_or(now);
+        let deadline = match self.due {
+            Due::Within(window) => arrival + window,
+            Due::At(deadline) => deadline,
+        };
+        JobKey {
+            deadline,
+            arrival,
+            id,
+        }
+    }
+
+    #[inline]
+    pub fn cost(&self) -> Span {
+        self.budget + JOB_COST
+    }
+
+    #[inline]
+    pub fn into_job(self, key: JobKey, periodic: bool) -> Job<Queued> {
+        Job {
+            key,
+            work: self.cost(),
+            stream: self.stream,
+            data: Queued {
+                work: Some(self.work),
+                periodic,
+            },
+        }
+    }
+}
+
 /// A periodic task, from its spawning until its last release is over.
 pub(super) struct Task {
     work: Arc<dyn Work>,
@@ -248,33 +282,16 @@ impl State {
     }
 
     fn unqueue(&mut self, key: JobKey) -> Option<Job<Queued>> {
+        self.collect_hands_from(key.deadline);
         let crews = &self.crews;
         self.schedule
             .handle_cancel(key, |processor| !crews[processor.0].has_started(key))
     }
 
-    #[inline]
     fn job_from(&mut self, request: Request, periodic: bool) -> Job<Queued> {
-        let arrival = request.start.unwrap_or(self.now());
-        let deadline = match request.due {
-            Due::Within(window) => arrival + window,
-            Due::At(deadline) => deadline,
-        };
-        let id = self.next_id;
+        let key = request.key(self.now(), self.next_id);
         self.next_id.0 += 1;
-        Job {
-            key: JobKey {
-                deadline,
-                arrival,
-                id,
-            },
-            work: request.budget + JOB_COST,
-            stream: request.stream,
-            data: Queued {
-                work: Some(request.work),
-                periodic,
-            },
-        }
+        request.into_job(key, periodic)
     }
 
     fn check_limits(&self) -> Result<(), Refusal> {
@@ -290,6 +307,7 @@ impl State {
 
     #[inline]
     fn admit(&mut self, job: Job<Queued>) -> Result<(), (Refusal, Job<Queued>)> {
+        self.collect_hands_from(job.key.deadline);
         self.schedule
             .handle_arrival(job)
             .map_err(|refused| match refused {

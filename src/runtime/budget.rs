@@ -30,6 +30,8 @@ pub(super) struct Started {
     /// How long it had been on top of the stack, as of `since`.
     pub held: Span,
     pub since: Time,
+    /// Whether it stands for a whole hand of jobs. Only the top of the stack can.
+    pub has_hand: bool,
     /// Why it was demoted, if it was.
     pub excess: Option<Excess>,
 }

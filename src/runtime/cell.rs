@@ -16,7 +16,7 @@ pub(super) trait Work: Send + Sync {
 
     /// Tells the handle how it went. This comes after the job has been recorded, so that a report
     /// taken after `join` includes it.
-    fn publish(&self, missed: Option<MissCause>);
+    fn publish(self: Arc<Self>, missed: Option<MissCause>);
 
     /// Drops the closure, which will not run (again), and tells the handle.
     fn discard(&self, why: JoinError);
@@ -127,8 +127,10 @@ where
         Exit { panicked, listener }
     }
 
-    fn publish(&self, missed: Option<MissCause>) {
+    fn publish(self: Arc<Self>, missed: Option<MissCause>) {
         self.finish(End::Ran { missed });
+        // If the handle has just gone, a panic's payload goes with this reference.
+        contain(|| drop(self));
     }
 
     fn discard(&self, why: JoinError) {

@@ -100,7 +100,9 @@ impl<T> Future for JobHandle<T> {
 impl<T> Drop for JobHandle<T> {
     fn drop(&mut self) {
         // A stored result is dropped here, so that its destructor never runs between two jobs.
-        drop(self.outcome.leave());
+        if std::mem::needs_drop::<T>() {
+            drop(self.outcome.leave());
+        }
     }
 }
 

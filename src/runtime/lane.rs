@@ -3,7 +3,8 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Release;
 
-use crate::platform::{Alarm, AtomicBool, Class, OsThread, thread};
+use super::hand::Hand;
+use crate::platform::{Alarm, AtomicBool, Class, Lock, OsThread, thread};
 
 /// A lane's index in its crew.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -50,13 +51,14 @@ pub(super) struct LaneThread {
     pub class: Option<Class>,
 }
 
-/// What a lane's thread and the lock's holder tell each other without the lock.
+/// What a lane's thread shares with others outside the executor's lock.
 #[derive(Default)]
 pub(super) struct Signals {
     /// Ends a spin.
     pub called: AtomicBool,
     /// The closure is running. Without this, a lane that waits for the lock would look blocked.
     pub in_job: AtomicBool,
+    pub hand: Lock<Hand>,
 }
 
 /// The means to end one lane's wait.

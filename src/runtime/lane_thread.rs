@@ -58,6 +58,9 @@ impl State {
     }
 }
 
+/// How a job went, and whom to tell once that is recorded.
+type Ended = (Finished, Option<Arc<dyn Work>>);
+
 struct Lane<'a> {
     shared: &'a Shared,
     seat: Seat,
@@ -71,7 +74,7 @@ struct Lane<'a> {
 
 impl Lane<'_> {
     fn take_turns(mut self, mut now: Time) {
-        let mut ended: Option<(Finished, Option<Arc<dyn Work>>)> = None;
+        let mut ended: Option<Ended> = None;
         loop {
             self.cpu.refresh(now);
             let (missed, order) = Shared::step_at(self.shared.state.lock(), now, |state| {
@@ -87,8 +90,16 @@ impl Lane<'_> {
                 listener.publish(missed);
             }
             now = match order {
-                Order::Run { work, budget } => {
-                    let finish = ended.insert(self.run(work, budget)).0.finish;
+                Order::Run {
+                    work,
+                    budget,
+                    has_hand,
+                } => {
+                    let mut last = self.run(work, budget, self.shared.now());
+                    if has_hand {
+                        last = self.play_hand(last);
+                    }
+                    let finish = ended.insert(last).0.finish;
                     self.keep_within_run_limit(finish)
                 }
                 Order::Wait(post) => self.wait(post),
@@ -97,9 +108,27 @@ impl Lane<'_> {
         }
     }
 
+    /// Runs the jobs dealt after the one that has `ended`, until one needs a turn to be recorded.
+    fn play_hand(&mut self, mut ended: Ended) -> Ended {
+        loop {
+            let mut start = ended.0.finish;
+            let next = self
+                .signals
+                .hand
+                .lock()
+                .play_next(ended.0, self.cpu.at_most(start));
+            let Some((work, budget)) = next else { break };
+            if let Some(listener) = ended.1 {
+                listener.publish(None);
+                start = self.shared.now();
+            }
+            ended = self.run(work, budget, start);
+        }
+        ended
+    }
+
     #[inline]
-    fn run(&mut self, work: Arc<dyn Work>, budget: Span) -> (Finished, Option<Arc<dyn Work>>) {
-        let start = self.shared.now();
+    fn run(&mut self, work: Arc<dyn Work>, budget: Span, start: Time) -> Ended {
         // Both stores pair with the watchdog's Acquire load.
         self.signals.in_job.store(true, Release);
         let exit = work.run();

@@ -14,6 +14,8 @@ mod dispatcher_thread;
 mod error;
 mod events;
 mod executor;
+mod express;
+mod hand;
 mod handle;
 mod lane;
 mod lane_thread;

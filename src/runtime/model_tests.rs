@@ -171,6 +171,25 @@ fn a_cancel_racing_the_start_has_one_winner() {
 }
 
 #[test]
+fn a_hand_of_small_jobs_can_be_collected_at_any_point() {
+    check(Timers::Ring, |builder| {
+        let (executor, runs) = (builder.build().unwrap(), Runs::default());
+        let tiny = Deadline::within(MILLISECOND * 900).budget(Duration::from_micros(1));
+        let jobs = [(); 6].map(|()| executor.spawn(tiny, runs.job()).unwrap());
+        executor.flush();
+        (0..pick(&[0, 10, 30])).for_each(|_| thread::yield_now());
+        let cancelled = jobs[4].cancel();
+        executor.spawn(due_in(500), runs.job()).unwrap();
+        let [first, ..] = jobs;
+        first.join().unwrap();
+        assert!(executor.report().jobs.completed > 0);
+        let report = executor.shutdown();
+        assert_eq!(report.jobs.cancelled, u64::from(cancelled));
+        runs.assert_match(&report);
+    });
+}
+
+#[test]
 fn releases_known_ahead_all_come_up() {
     check(Timers::Ring, |builder| {
         let (executor, runs) = (builder.build().unwrap(), Runs::default());

@@ -81,6 +81,7 @@ impl State {
 
     /// Cancels the jobs on a processor that have not started. The caller discards them.
     pub fn cancel_queue(&mut self, id: ProcessorId) -> Vec<Arc<dyn Work>> {
+        self.collect_hand(id);
         let jobs = self.schedule.handle_cancel_all(id, |job| !job.is_waiting());
         jobs.into_iter()
             .filter_map(|job| self.cancelled(job))

@@ -10,6 +10,7 @@ use crate::platform::{EnergyMeter, OsThread, SYSFS, Usage};
 use crate::report::{
     Latencies, Mode, OsUsage, Parts, ProcessorReport, Report, StreamReport, Unfinished,
 };
+use crate::schedule::Time;
 
 /// What earlier reports have taken out of the recorder.
 pub(super) struct Archive {
@@ -76,7 +77,8 @@ impl Shared {
             .spares
             .resize_with(archive.streams.len(), Latencies::preallocated);
         let (mut parts, unfinished, trace) = self.step(|state| {
-            state.hand_over(archive);
+            state.collect_hands_from(Time::ZERO);
+            state.fill(archive);
             let unfinished = if last { state.unfinished() } else { Vec::new() };
             let trace = state.recorder.trace.take_if(|_| last);
             (state.parts(), unfinished, trace)
@@ -90,7 +92,8 @@ impl Shared {
         (report.unfinished, report.trace) = (unfinished, trace);
         report.os = Some(self.os_usage());
         let meter = archive.meter.as_mut();
-        report.energy.measured_joules = meter.and_then(|meter| meter.sample(self.clock.elapsed()));
+        report.energy.measured_joules =
+            meter.and_then(|meter| meter.sample(self.now().since_start().duration()));
         report
     }
 
@@ -119,7 +122,7 @@ impl Shared {
 }
 
 impl State {
-    fn hand_over(&mut self, archive: &mut Archive) {
+    fn fill(&mut self, archive: &mut Archive) {
         let kept = archive.streams.iter_mut().zip(&mut archive.spares);
         for (live, (stream, spare)) in self.recorder.streams.iter_mut().zip(kept) {
             (stream.jobs, stream.miss_causes) = (live.jobs, live.miss_causes);

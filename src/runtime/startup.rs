@@ -9,6 +9,7 @@ use crossbeam::utils::CachePadded;
 
 use super::config::{Config, START_COST};
 use super::crew::Crew;
+use super::express::Express;
 use super::lane::Duty;
 use super::priority::Ladder;
 use super::snapshot::Archive;
@@ -149,6 +150,8 @@ fn assemble(
         tight_tasks: 0,
         waiting: 0,
         next_id: JobId(0),
+        express: Express::new(),
+        dealt_until: Time::ZERO,
         crews: crews.collect::<Result<_, _>>()?,
         release_timer: (Time::NEVER, ProcessorId(0)),
         dispatcher: DispatcherDuty {

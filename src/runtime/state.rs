@@ -16,6 +16,7 @@ use super::cell::Work;
 use super::config::Config;
 use super::crew::Crew;
 use super::events::Subscribers;
+use super::express::Express;
 use super::handle::block_on;
 use super::lane::Bell;
 use super::snapshot::{Archive, Tally};
@@ -23,7 +24,7 @@ use super::timer::Timer;
 use super::timetable::Timetable;
 use crate::platform::{Clock, Guard, Lock, OsThread};
 use crate::report::Recorder;
-use crate::schedule::{Dispatcher, JobId, ProcessorId, Time};
+use crate::schedule::{Dispatcher, JobId, ProcessorId, Span, Time};
 
 /// What all of an executor's threads and handles share.
 pub(super) struct Shared {
@@ -57,7 +58,11 @@ pub(super) enum Phase {
     Stopped,
 }
 
+/// The fields that the express way touches come first, beside the lock's word.
+#[repr(C)]
 pub(super) struct State {
+    pub next_id: JobId,
+    pub express: Express,
     pub config: Arc<Config>,
     pub phase: Phase,
     pub schedule: Dispatcher<Queued>,
@@ -67,7 +72,8 @@ pub(super) struct State {
     pub tight_tasks: usize,
     /// Accepted jobs that have not started, in queues or in the timetable.
     pub waiting: usize,
-    pub next_id: JobId,
+    /// No job in a lane's hand is due later than this.
+    pub dealt_until: Time,
     /// By processor.
     pub crews: Vec<Crew>,
     /// When the timetable next needs attention, and the processor that this likely concerns.
@@ -110,7 +116,7 @@ impl DispatcherDuty {
 impl Shared {
     #[inline]
     pub fn now(&self) -> Time {
-        Time::after_start(self.clock.elapsed())
+        Time::ZERO + Span::from_nanos(self.clock.elapsed_nanos())
     }
 
     /// An instant from before the executor was built becomes its time zero.
@@ -167,6 +173,7 @@ impl State {
     /// woken for those that can wait, so there may be many.
     #[inline]
     pub fn catch_up(&mut self, now: Time) {
+        self.close_express();
         loop {
             let timer = self.schedule.next_wake().unwrap_or(Time::NEVER);
             let next = timer.min(self.timetable.first_arrival());

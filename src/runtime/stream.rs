@@ -6,9 +6,10 @@ use std::time::Instant;
 
 use super::admission::{Due, Request};
 use super::cell::{JobCell, Work};
-use super::state::Shared;
+use super::state::{Shared, State};
 use super::task::TaskCell;
 use super::{JobHandle, Period, Refusal, SpawnError, TaskHandle, Timing, timing};
+use crate::platform::Guard;
 use crate::schedule::{JobKey, StreamId, Time};
 
 /// A source of jobs, with its own line in the report and, cores permitting, a processor in reserve.
@@ -119,7 +120,7 @@ impl Stream {
         }
     }
 
-    /// Not generic, so that it is compiled once and not for every closure.
+    #[inline]
     fn hand_in(
         &self,
         start: Option<Time>,
@@ -127,9 +128,16 @@ impl Stream {
         work: Arc<dyn Work>,
     ) -> Result<JobKey, Refusal> {
         let request = self.request(start, timing, work);
-        self.shared.step(|state| state.submit(request))
+        let mut state = self.shared.state.lock();
+        let now = self.shared.now();
+        let Some(key) = state.book_express(&request, now) else {
+            return dispatch(state, request, now);
+        };
+        state.push_express(request.into_job(key, false));
+        Ok(key)
     }
 
+    #[inline]
     fn request(&self, start: Option<Time>, timing: Timing, work: Arc<dyn Work>) -> Request {
         Request {
             stream: self.id,
@@ -142,6 +150,18 @@ impl Stream {
             work,
         }
     }
+}
+
+/// A full step. It is kept out of line so that the express way stays a few cache lines of code.
+#[inline(never)]
+fn dispatch(mut state: Guard<'_, State>, request: Request, now: Time) -> Result<JobKey, Refusal> {
+    let stream = request.stream;
+    state.catch_up(now);
+    let verdict = state.submit(request);
+    state.settle();
+    state.open_express(stream);
+    Shared::unlock(state);
+    verdict
 }
 
 impl fmt::Debug for Stream {

@@ -69,7 +69,7 @@ impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
         Exit { panicked, listener }
     }
 
-    fn publish(&self, missed: Option<MissCause>) {
+    fn publish(self: Arc<Self>, missed: Option<MissCause>) {
         if missed.is_some() {
             self.status.lock().misses += 1;
         }

@@ -31,6 +31,10 @@ impl Timer {
         }
     }
 
+    pub fn armed(&self) -> Time {
+        self.armed
+    }
+
     pub fn wanted(&self) -> Time {
         self.wanted
     }

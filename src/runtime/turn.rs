@@ -11,7 +11,7 @@ use super::state::{Phase, State};
 use super::{EventKind, Refusal, Standby};
 use crate::platform::{Class, os};
 use crate::report::{MissCause, Ran};
-use crate::schedule::{ProcessorId, Span, Time};
+use crate::schedule::{JobKey, ProcessorId, Span, StreamId, Time};
 
 /// Idle lanes beyond these exit, so that a burst of overruns leaves no crowd behind.
 const MOST_IDLE_LANES: usize = 4;
@@ -24,6 +24,7 @@ pub(super) struct Seat {
     pub lane: LaneId,
 }
 
+#[derive(Clone, Copy)]
 pub(super) struct Finished {
     pub start: Time,
     pub finish: Time,
@@ -32,8 +33,29 @@ pub(super) struct Finished {
     pub overran: bool,
 }
 
+impl Finished {
+    /// The record of a job that was on time.
+    #[inline]
+    pub fn record(&self, key: JobKey, stream: StreamId, processor: ProcessorId) -> Ran {
+        Ran {
+            key,
+            stream,
+            processor,
+            start: self.start.max(key.arrival),
+            finish: self.finish,
+            missed: None,
+            overran: self.overran,
+            panicked: self.panicked,
+        }
+    }
+}
+
 pub(super) enum Order {
-    Run { work: Arc<dyn Work>, budget: Span },
+    Run {
+        work: Arc<dyn Work>,
+        budget: Span,
+        has_hand: bool,
+    },
     Wait(Post),
     Exit,
 }
@@ -43,6 +65,7 @@ impl State {
     #[inline]
     pub fn finish(&mut self, seat: Seat, finished: &Finished) -> Option<MissCause> {
         let (id, now) = (seat.processor, self.now());
+        self.collect_hand(id);
         let crew = &mut self.crews[id.0];
         let job = match crew.pop(seat.lane, now) {
             Some(job) => {
@@ -74,14 +97,9 @@ impl State {
             self.announce(job.key.id, job.stream, EventKind::Missed { late_by, cause });
         }
         self.recorder.ran(Ran {
-            key: job.key,
-            stream: job.stream,
-            processor: id,
-            start: finished.start.max(job.key.arrival),
-            finish: finished.finish,
             missed,
             overran: excess.is_some(),
-            panicked: finished.panicked,
+            ..finished.record(job.key, job.stream, id)
         });
         if job.periodic {
             self.release_over(job.key);
@@ -135,10 +153,16 @@ impl State {
             start: now,
             held: Span::ZERO,
             since: now,
+            has_hand: false,
             excess: None,
         });
         self.waiting -= 1;
-        Some(Order::Run { work, budget })
+        let has_hand = self.deal_hand(id);
+        Some(Order::Run {
+            work,
+            budget,
+            has_hand,
+        })
     }
 
     /// A release cannot run while the last one still has the task's closure, and would only tie up

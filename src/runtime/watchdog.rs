@@ -70,6 +70,7 @@ impl State {
 
     /// Looks into a processor whose `watch_at` has come.
     pub fn inspect(&mut self, id: ProcessorId) {
+        self.collect_hand(id);
         let now = self.now();
         let crew = &mut self.crews[id.0];
         crew.watch_at = Time::NEVER;

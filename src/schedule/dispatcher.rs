@@ -7,9 +7,9 @@
 
 use super::bank::Bank;
 use super::policy::{self, Layout};
-use super::processor::Processor;
+use super::processor::{Processor, Running};
 use super::{
-    Forecast, Job, JobKey, Policy, ProcessorId, Settings, SettingsError, Span, StateChange,
+    Forecast, Job, JobKey, Offer, Policy, ProcessorId, Settings, SettingsError, Span, StateChange,
     StreamId, Time, Totals,
 };
 
@@ -79,6 +79,28 @@ impl<T: Send + 'static> Dispatcher<T> {
         let group = self.layout.group_of_stream(job.stream);
         self.unsettle(group);
         self.layout.groups[group].admit(&mut self.bank, job)
+    }
+
+    /// Terms for admitting jobs of `stream` without a step, if they would join a queue that has work.
+    pub fn offer(&self, stream: StreamId) -> Option<Offer> {
+        let rule = &self.layout.groups[self.layout.group_of_stream(stream)];
+        let (processor, whole_group) = rule.roomy_choice(&self.bank, stream)?;
+        let Processor {
+            queue, wake_cost, ..
+        } = &self.bank[processor];
+        Some(Offer {
+            processor,
+            stream: (!whole_group || self.layout.groups.len() > 1).then_some(stream),
+            last_deadline: queue.last_key()?.deadline,
+            ahead: queue.work() + self.bank.margin + *wake_cost,
+        })
+    }
+
+    /// Hands in the jobs that `offer` took. This must be the first change since it was made.
+    pub fn handle_offered(&mut self, offer: &Offer, jobs: impl ExactSizeIterator<Item = Job<T>>) {
+        self.bank.processors[offer.processor.0].queue.append(jobs);
+        self.bank.note_change(offer.processor);
+        self.unsettle(self.layout.group_of_processor(offer.processor));
     }
 
     /// Takes a job off a processor: it finished, overran or was cancelled.
@@ -178,6 +200,43 @@ impl<T: Send + 'static> Dispatcher<T> {
     /// Notes that the processor now runs the job that is due on it, preempting any other.
     pub fn run_head(&mut self, id: ProcessorId) -> Option<(JobKey, &mut T)> {
         self.bank.run_head(id)
+    }
+
+    /// Takes the jobs behind the head while `joins` agrees, and adds their work to the head's.
+    /// Returns that work.
+    pub fn merge_into_head(
+        &mut self,
+        id: ProcessorId,
+        joins: impl FnMut(&Job<T>) -> bool,
+        taken: &mut impl Extend<Job<T>>,
+    ) -> Span {
+        let queue = &mut self.bank.processors[id.0].queue;
+        let Some(mut head) = queue.pop() else {
+            return Span::ZERO;
+        };
+        let before = queue.work();
+        queue.pop_while(joins, taken);
+        let added = before - queue.work();
+        head.work += added;
+        queue.insert(head);
+        added
+    }
+
+    /// Undoes `merge_into_head`: the running job gives way to `jobs`, whose first has `key` and runs.
+    pub fn split_running(
+        &mut self,
+        id: ProcessorId,
+        key: JobKey,
+        jobs: impl DoubleEndedIterator<Item = Job<T>>,
+    ) {
+        let processor = &mut self.bank.processors[id.0];
+        let charged_to = self.bank.now;
+        if let Some(merged) = processor.running.replace(Running { key, charged_to }) {
+            processor.queue.remove(merged.key);
+        }
+        // Each in turn becomes the head, which is the queue's cheapest insertion.
+        jobs.rev().for_each(|job| processor.queue.insert(job));
+        self.bank.note_change(id);
     }
 
     /// Gives the running job back work that it was charged for but did not get to do.

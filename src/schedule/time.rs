@@ -74,8 +74,11 @@ impl Span {
 }
 
 impl From<Duration> for Span {
+    #[inline]
     fn from(duration: Duration) -> Self {
-        Self(duration.as_nanos().min(HORIZON as u128) as i64)
+        const SECOND: i64 = 1_000_000_000;
+        let seconds = duration.as_secs().min((HORIZON / SECOND + 1) as u64) as i64;
+        Self((seconds * SECOND + i64::from(duration.subsec_nanos())).min(HORIZON))
     }
 }
 

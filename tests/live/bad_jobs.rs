@@ -202,3 +202,57 @@ fn preemptions_beyond_the_nesting_limit_wait_and_none_is_lost() {
         assert_eq!(executor.shutdown().jobs.completed, 40);
     });
 }
+
+/// Jobs this small reach their lane many at a time.
+const TINY: drowse::Timing =
+    drowse::Deadline::within(ms(100_000)).budget(std::time::Duration::from_micros(1));
+
+#[test]
+fn a_stuck_job_among_tiny_ones_holds_none_of_them_back() {
+    in_both_modes(|builder| {
+        let executor = builder.processors(1).build().unwrap();
+        let (gate, stop, mut events) = (occupy(&executor), Flag::default(), executor.events());
+        let spawn = |n| {
+            let stop = stop.clone();
+            executor
+                .spawn(TINY, move || n != 40 || stop.spin())
+                .unwrap()
+        };
+        let mut jobs: Vec<_> = (0..300).map(spawn).collect();
+        let stuck = jobs.remove(40);
+        gate.raise();
+        assert!(jobs.into_iter().all(|job| job.join().unwrap()));
+        assert_eq!(executor.report().jobs.completed, 300);
+        assert!(
+            std::iter::from_fn(|| events.next_timeout(PATIENCE))
+                .any(|event| event.job == stuck.id())
+        );
+        stop.raise();
+        assert!(stuck.join().unwrap());
+        assert_balanced(&executor.shutdown());
+    });
+}
+
+#[test]
+fn a_tiny_job_can_be_cancelled_until_the_moment_it_starts() {
+    in_both_modes(|builder| {
+        let executor = builder.processors(1).build().unwrap();
+        let gate = occupy(&executor);
+        let (send, victim) = std::sync::mpsc::channel::<drowse::JobHandle<bool>>();
+        executor.spawn(TINY, || true).unwrap();
+        let canceller = executor
+            .spawn(TINY, move || victim.recv().unwrap().cancel())
+            .unwrap();
+        let mut others: Vec<_> = (0..50)
+            .map(|_| executor.spawn(TINY, || true).unwrap())
+            .collect();
+        send.send(others.remove(45)).unwrap();
+        gate.raise();
+        let cancelled = canceller.join().unwrap();
+        let report = executor.shutdown();
+        assert_balanced(&report);
+        assert_eq!(report.jobs.cancelled, u64::from(cancelled));
+        // Only a canceller that was held up, and so demoted, can come too late.
+        assert!(cancelled || report.jobs.overran > 0);
+    });
+}

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use drowse::{Deadline, Executor, Mode, Off, Period, Policy, RealTime, Standby};
+use drowse::{Deadline, Mode, Off, Period, Policy, RealTime, Standby};
 
 use crate::support::*;
 

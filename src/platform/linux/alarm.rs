@@ -36,8 +36,11 @@ impl Clock {
     }
 
     #[inline]
-    pub fn elapsed(&self) -> Duration {
-        self.epoch.elapsed()
+    pub fn elapsed_nanos(&self) -> i64 {
+        let now = read_clock(libc::CLOCK_MONOTONIC).unwrap_or(self.kernel_epoch);
+        let nanos =
+            |time: Duration| time.as_secs() as i64 * 1_000_000_000 + i64::from(time.subsec_nanos());
+        nanos(now) - nanos(self.kernel_epoch)
     }
 }
 

@@ -8,16 +8,20 @@ use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicU32, fence};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 use std::{hint, io, ptr, thread};
 
 use super::OsThread;
 
-/// The kernel hands a contended lock over by waking the waiter, which costs far more than a
-/// holder on another core needs to finish. Pauses double, to leave the holder its cache line.
-const SPIN_ROUNDS: u32 = 9;
+/// The kernel hands a contended lock over by waking the waiter, and the lock is out of use until
+/// that runs. A holder on another core is done far sooner, so a waiter spins first.
+const SPIN: Duration = Duration::from_micros(15);
+/// Between looks, which leaves the holder its cache line.
+const PAUSE: Duration = Duration::from_nanos(500);
 
 /// Not reentrant, and never poisoned.
+#[derive(Default)]
+#[repr(C)]
 pub(crate) struct Lock<T> {
     /// Zero, or the holder's thread id with the kernel's waiters bit.
     word: AtomicU32,
@@ -69,10 +73,15 @@ fn claim(word: &AtomicU32, holder: u32) -> bool {
 
 #[cold]
 fn wait_for(word: &AtomicU32, holder: u32) {
-    for round in 0..SPIN_ROUNDS {
-        (0..1 << round).for_each(|_| hint::spin_loop());
+    let start = Instant::now();
+    let mut next_look = Duration::ZERO;
+    while next_look < SPIN {
         if word.load(Relaxed) == 0 && claim(word, holder) {
             return;
+        }
+        next_look += PAUSE;
+        while start.elapsed() < next_look {
+            hint::spin_loop();
         }
     }
     while let Err(error) = futex(word, libc::FUTEX_LOCK_PI) {

@@ -97,6 +97,7 @@ fn soft_limit(resource: u32) -> Option<u64> {
     (limit.rlim_cur != u64::MAX).then_some(limit.rlim_cur)
 }
 
+#[inline]
 pub(super) fn read_clock(clock: libc::clockid_t) -> Option<Duration> {
     // SAFETY: all zeros is a valid `timespec`, and the call only writes to it.
     let (status, time) = unsafe {

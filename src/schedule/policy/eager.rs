@@ -1,6 +1,6 @@
 //! The two baselines, which never delay: `eager` turns off after B idle, `always-on` never does.
 
-use super::{Bank, Job, ProcessorId, Refused, Rule, Span, Time, turn_off_when_idle};
+use super::{Bank, Job, ProcessorId, Refused, Rule, Span, StreamId, Time, turn_off_when_idle};
 
 pub(super) struct Eager {
     pub processor: ProcessorId,
@@ -24,6 +24,10 @@ impl<T> Rule<T> for Eager {
         }
         let idled_enough = bank[self.processor].idle_since + bank.break_even;
         turn_off_when_idle(bank, self.processor, idled_enough)
+    }
+
+    fn roomy_choice(&self, _bank: &Bank<T>, _stream: StreamId) -> Option<(ProcessorId, bool)> {
+        Some((self.processor, true))
     }
 
     fn first_choice(&self) -> ProcessorId {

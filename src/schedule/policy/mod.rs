@@ -13,7 +13,7 @@ pub(super) use layout::{Layout, lay_out};
 pub use name::Policy;
 
 use super::bank::Bank;
-use super::{Job, ProcessorId, Refused, Span, Time};
+use super::{Job, ProcessorId, Refused, Span, StreamId, Time};
 
 pub(super) trait Rule<T>: Send {
     /// Puts an arriving job in a queue, or refuses it.
@@ -25,6 +25,12 @@ pub(super) trait Rule<T>: Send {
 
     /// Where a job goes while the whole group is off.
     fn first_choice(&self) -> ProcessorId;
+
+    /// Where a job of `stream` goes now if it leaves a margin of slack there, and whether that is
+    /// so for all the group's streams. `None` if the rule asks more of a job than that.
+    fn roomy_choice(&self, _bank: &Bank<T>, _stream: StreamId) -> Option<(ProcessorId, bool)> {
+        None
+    }
 }
 
 /// Chooses between the processor that delays jobs and the one that relieves it, which never delays.

@@ -4,7 +4,9 @@
 //! wakes M1 once it has been reached, and urgency begins only when a job does not fit, not when it
 //! fits exactly.
 
-use super::{Bank, Job, ProcessorId, Refused, Rule, Span, Time, place, turn_off_when_idle};
+use super::{
+    Bank, Job, ProcessorId, Refused, Rule, Span, StreamId, Time, place, turn_off_when_idle,
+};
 
 pub(super) struct Paired {
     pub first: ProcessorId,
@@ -68,6 +70,17 @@ impl<T> Rule<T> for Paired {
 
     fn settle(&mut self, bank: &mut Bank<T>) -> Option<Time> {
         self.settle_on(bank, None)
+    }
+
+    fn roomy_choice(&self, bank: &Bank<T>, _stream: StreamId) -> Option<(ProcessorId, bool)> {
+        Some((
+            if bank[self.second].is_on() {
+                self.second
+            } else {
+                self.first
+            },
+            true,
+        ))
     }
 
     fn first_choice(&self) -> ProcessorId {

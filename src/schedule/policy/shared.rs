@@ -1,6 +1,6 @@
 //! The k+1 rule (the paper's section 4.4): a shared processor M0, and a dedicated Mi a stream.
 
-use super::{Bank, Job, ProcessorId, Refused, Rule, Time, place, turn_off_when_idle};
+use super::{Bank, Job, ProcessorId, Refused, Rule, StreamId, Time, place, turn_off_when_idle};
 
 pub(super) struct Shared {
     shared: ProcessorId,
@@ -21,6 +21,13 @@ impl Shared {
         }
     }
 
+    fn dedicated_to(&self, stream: StreamId) -> ProcessorId {
+        match self.dedicated[..] {
+            [only] => only,
+            _ => self.dedicated[stream.0 / self.groups % self.dedicated.len()],
+        }
+    }
+
     /// M0 wakes at an anchor or when out of slack, and goes off when empty and on for B.
     fn settle_shared<T>(&self, bank: &mut Bank<T>) -> Option<Time> {
         if !bank[self.shared].is_on() {
@@ -37,10 +44,7 @@ impl Shared {
 
 impl<T> Rule<T> for Shared {
     fn admit(&mut self, bank: &mut Bank<T>, job: Job<T>) -> Result<(), Refused<T>> {
-        let dedicated = match self.dedicated[..] {
-            [only] => only,
-            _ => self.dedicated[job.stream.0 / self.groups % self.dedicated.len()],
-        };
+        let dedicated = self.dedicated_to(job.stream);
         let chosen = match place(bank, &job, self.shared, dedicated) {
             Ok(chosen) => chosen,
             Err(short_by) => return Err(Refused::NoRoom { job, short_by }),
@@ -64,6 +68,16 @@ impl<T> Rule<T> for Shared {
             });
         }
         next
+    }
+
+    fn roomy_choice(&self, bank: &Bank<T>, stream: StreamId) -> Option<(ProcessorId, bool)> {
+        let dedicated = self.dedicated_to(stream);
+        let choice = if bank[dedicated].is_on() {
+            dedicated
+        } else {
+            self.shared
+        };
+        Some((choice, self.awake.is_empty() || self.dedicated.len() == 1))
     }
 
     fn first_choice(&self) -> ProcessorId {

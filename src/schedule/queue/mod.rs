@@ -15,6 +15,9 @@ use super::{Job, JobKey, Span, Time};
 use summary::{Cut, Summary};
 use tree::{LEAF, Tree};
 
+/// One short of a full leaf, so that the leaf can take an insertion without reallocating.
+const FULL_BACK: usize = LEAF - 1;
+
 /// Jobs in EDF order: `front`, then `middle`, then `back`. `front` is empty only if all are.
 #[derive(Debug)]
 pub(crate) struct Queue<T> {
@@ -45,6 +48,18 @@ impl<T> Queue<T> {
     /// The job that EDF runs first.
     pub fn head(&self) -> Option<&Job<T>> {
         self.front.last()
+    }
+
+    pub fn last_key(&self) -> Option<JobKey> {
+        let key = |job: &Job<T>| job.key;
+        let in_back = self.back.last().map(key);
+        in_back
+            .or(self.middle.last_key())
+            .or(self.front.first().map(key))
+    }
+
+    pub fn work(&self) -> Span {
+        self.front_summary().work + self.middle.summary().work + self.back_summary.work
     }
 
     pub fn head_data(&mut self) -> Option<&mut T> {
@@ -79,11 +94,45 @@ impl<T> Queue<T> {
         }
     }
 
+    /// Adds jobs that are in order, and all come after those already here.
+    pub fn append(&mut self, mut jobs: impl ExactSizeIterator<Item = Job<T>>) {
+        while jobs.len() > 0 {
+            let before = self.back.len();
+            self.back.extend(jobs.by_ref().take(FULL_BACK - before));
+            self.back_summary = self
+                .back_summary
+                .then(Summary::of_all(&self.back[before..]));
+            self.spill_back();
+        }
+        self.refill_front();
+    }
+
     pub fn pop(&mut self) -> Option<Job<T>> {
         let head = self.front.pop()?;
         self.tails.pop();
         self.refill_front();
         Some(head)
+    }
+
+    /// Pops jobs for as long as `wanted` agrees.
+    pub fn pop_while(
+        &mut self,
+        mut wanted: impl FnMut(&Job<T>) -> bool,
+        into: &mut impl Extend<Job<T>>,
+    ) {
+        while !self.is_empty() {
+            let kept = self
+                .front
+                .iter()
+                .rposition(|job| !wanted(job))
+                .map_or(0, |at| at + 1);
+            into.extend(self.front.drain(kept..).rev());
+            self.tails.truncate(kept);
+            if kept > 0 {
+                return;
+            }
+            self.refill_front();
+        }
     }
 
     pub fn remove(&mut self, key: JobKey) -> Option<Job<T>> {
@@ -163,8 +212,11 @@ impl<T> Queue<T> {
             self.back.insert(at, job);
             self.back_summary = Summary::of_all(&self.back);
         }
-        // One short of full, so that the leaf can take an insertion without reallocating.
-        if self.back.len() == LEAF - 1 {
+        self.spill_back();
+    }
+
+    fn spill_back(&mut self) {
+        if self.back.len() == FULL_BACK {
             let full = mem::replace(&mut self.back, Vec::with_capacity(LEAF));
             self.middle.append_leaf(full);
             self.back_summary = Summary::EMPTY;

@@ -10,7 +10,9 @@ use crate::schedule::{Job, JobId, JobKey, Span, StreamId, Time};
 enum Step {
     Insert { deadline: i64, work: i64 },
     Append { work: i64 },
+    AppendMany(Vec<i64>),
     Pop,
+    PopBelow(i64),
     Remove(usize),
     Charge(usize, i64),
 }
@@ -19,6 +21,8 @@ fn step() -> impl Strategy<Value = Step> {
     prop_oneof![
         4 => (0..300i64, 0..20i64).prop_map(|(deadline, work)| Step::Insert { deadline, work }),
         3 => (0..20i64).prop_map(|work| Step::Append { work }),
+        1 => prop::collection::vec(0..20i64, 0..6).prop_map(Step::AppendMany),
+        1 => (0..18i64).prop_map(Step::PopBelow),
         2 => Just(Step::Pop),
         1 => any::<usize>().prop_map(Step::Remove),
         1 => (any::<usize>(), -5..15i64).prop_map(|(at, done)| Step::Charge(at, done)),
@@ -65,6 +69,32 @@ fn apply(step: Step, id: usize, queue: &mut Queue<()>, plain: &mut Vec<(JobKey, 
             let deadline = 200 + id as i64;
             apply(Step::Insert { deadline, work }, id, queue, plain);
         }
+        Step::AppendMany(works) => {
+            let deadline = plain.last().map_or(Time::ZERO, |last| last.0.deadline);
+            let jobs = works.into_iter().enumerate().map(|(n, work)| {
+                let key = key(deadline.since_start().nanos() as i64 + 1 + n as i64, id);
+                let (work, stream, data) = (Span::from_nanos(work), StreamId(0), ());
+                plain.push((key, work));
+                Job {
+                    key,
+                    work,
+                    stream,
+                    data,
+                }
+            });
+            queue.append(jobs);
+        }
+        Step::PopBelow(limit) => {
+            let (limit, mut popped) = (Span::from_nanos(limit), Vec::new());
+            queue.pop_while(|job| job.work < limit, &mut popped);
+            let count = plain.iter().take_while(|job| job.1 < limit).count();
+            assert!(
+                popped
+                    .iter()
+                    .map(|job| (job.key, job.work))
+                    .eq(plain.drain(..count))
+            );
+        }
         _ if plain.is_empty() => assert!(queue.pop().is_none()),
         Step::Pop => assert_eq!(queue.pop().map(|j| (j.key, j.work)), Some(plain.remove(0))),
         Step::Remove(at) => {
@@ -95,6 +125,8 @@ proptest! {
         for (id, step) in steps.into_iter().enumerate() {
             apply(step, id, &mut queue, &mut plain);
             prop_assert_eq!(queue.head().map(|job| (job.key, job.work)), plain.first().copied());
+            prop_assert_eq!(queue.last_key(), plain.last().map(|job| job.0));
+            prop_assert_eq!(queue.work(), plain.iter().fold(Span::ZERO, |sum, job| sum + job.1));
             if let Some(expected) = latest_start_from(&plain, Time::ZERO) {
                 prop_assert_eq!(queue.latest_start(), expected);
             }

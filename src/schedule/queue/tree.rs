@@ -38,6 +38,10 @@ impl<T> Tree<T> {
         self.root.as_ref().map_or(Summary::EMPTY, |r| r.summary)
     }
 
+    pub fn last_key(&self) -> Option<JobKey> {
+        self.root.as_ref().map(|root| root.last)
+    }
+
     /// Whether some job here has `key` or a later one.
     pub fn reaches(&self, key: JobKey) -> bool {
         self.root.as_ref().is_some_and(|root| key <= root.last)
