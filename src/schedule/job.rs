@@ -39,11 +39,30 @@ pub(crate) struct JobKey {
 }
 
 /// An unfinished job. `data` belongs to the driver.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Job<T> {
     pub key: JobKey,
     /// What is left of its budget (the paper's c′).
     pub work: Span,
     pub stream: StreamId,
     pub data: T,
+}
+
+impl<T> Job<T> {
+    pub fn with<U>(self, data: U) -> Job<U> {
+        let Self {
+            key, work, stream, ..
+        } = self;
+        Job {
+            key,
+            work,
+            stream,
+            data,
+        }
+    }
+
+    /// Whether its work fits between its arrival and its deadline.
+    pub fn fits_alone(&self) -> bool {
+        self.key.arrival + self.work <= self.key.deadline
+    }
 }

@@ -31,7 +31,7 @@ pub(crate) struct Totals {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Ledger {
+pub(crate) struct Ledger {
     pub totals: Totals,
     state: ProcessorState,
     since: Time,

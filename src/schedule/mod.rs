@@ -21,7 +21,7 @@ pub(crate) use forecast::{Forecast, Forecaster};
 pub use job::JobId;
 pub(crate) use job::{Job, JobKey, ProcessorId, StreamId};
 pub use ledger::ProcessorState;
-pub(crate) use ledger::{StateChange, Totals};
+pub(crate) use ledger::{Ledger, StateChange, Totals};
 pub(crate) use offer::Offer;
 pub use policy::Policy;
 pub(crate) use queue::Queue;

@@ -5,7 +5,7 @@ use super::{Policy, Span};
 /// Deep idle states pay off after 0.6 to 0.9 ms.
 pub(crate) const DEFAULT_BREAK_EVEN: Span = Span::from_millis(1);
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Settings {
     pub policy: Policy,
     /// At least one.

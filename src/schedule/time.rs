@@ -64,6 +64,11 @@ impl Span {
         Self((self.0 as f64 * factor) as i64)
     }
 
+    /// For sums of any number of inputs.
+    pub fn saturating_add(self, other: Self) -> Self {
+        Self((self.0 + other.0).min(4 * HORIZON))
+    }
+
     pub fn halved(self) -> Self {
         Self(self.0 / 2)
     }

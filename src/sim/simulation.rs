@@ -1,0 +1,156 @@
+//! Choosing the machine and the policy to simulate.
+
+use std::time::Duration;
+
+use super::{Error, Workload, bound, driver, optimum};
+use crate::report::{
+    Mode, Parts, PowerModel, ProcessorReport, Recorder, Report, StreamReport, Trace,
+};
+use crate::schedule::{Policy, Settings, SettingsError, Time, Totals};
+
+/// A machine and a policy. The defaults are the executor's, but for a margin of zero and as many
+/// processors as the policy asks for.
+#[derive(Clone, Debug)]
+#[must_use = "a simulation does nothing until `run` is called"]
+pub struct Simulation {
+    settings: Settings,
+    power: PowerModel,
+    trace: Option<usize>,
+}
+
+/// What a way of scheduling found, beside what it recorded.
+pub(super) struct Outcome {
+    pub policy: Policy,
+    pub end: Time,
+    pub processors: Vec<Totals>,
+    pub notes: Vec<String>,
+}
+
+impl Default for Simulation {
+    fn default() -> Self {
+        Self::new()
+    }
+}
+
+impl Simulation {
+    /// The k+1 rule, with every default.
+    pub fn new() -> Self {
+        Self {
+            settings: Settings::ideal(Policy::default(), 1),
+            power: PowerModel::default(),
+            trace: None,
+        }
+    }
+
+    /// The policy.
+    pub fn policy(mut self, policy: Policy) -> Self {
+        self.settings.policy = policy;
+        self
+    }
+
+    /// The most processors to use. `lazy` takes what it needs regardless, and `optimum` takes one.
+    pub fn processors(mut self, count: usize) -> Self {
+        self.settings.processors = Some(count);
+        self
+    }
+
+    /// See [`Builder::break_even`](crate::Builder::break_even).
+    pub fn break_even(mut self, break_even: Duration) -> Self {
+        self.settings.break_even = break_even.into();
+        self
+    }
+
+    /// See [`Builder::lambda`](crate::Builder::lambda).
+    pub fn lambda(mut self, lambda: f64) -> Self {
+        self.settings.lambda = Some(lambda);
+        self
+    }
+
+    /// See [`Builder::margin`](crate::Builder::margin). The optimum keeps none.
+    pub fn margin(mut self, margin: Duration) -> Self {
+        self.settings.margin = margin.into();
+        self
+    }
+
+    /// See [`Builder::power`](crate::Builder::power).
+    pub fn power(mut self, busy: f64, standby: f64) -> Self {
+        self.power = PowerModel {
+            busy_watts: busy,
+            standby_watts: standby,
+        };
+        self
+    }
+
+    /// Records the first `jobs` jobs, and the processors' states meanwhile, in [`Report::trace`].
+    pub fn trace(mut self, jobs: usize) -> Self {
+        self.trace = Some(jobs);
+        self
+    }
+
+    /// Runs the workload until every job is done and every processor is off, and for at least its
+    /// duration. Being off costs nothing, so runs of different lengths compare fairly; `always-on`
+    /// is on from time zero until the duration is over and the last job done.
+    ///
+    /// # Errors
+    /// If the workload or a setting is invalid, or the policy cannot take this workload.
+    pub fn run(&self, workload: &Workload) -> Result<Report, Error> {
+        let names = self.validate(workload)?;
+        let settings = Settings {
+            streams: names.len(),
+            standby_spins: self.settings.policy == Policy::AlwaysOn,
+            log_states: self.trace.is_some(),
+            ..self.settings
+        };
+        let mut recorder = Recorder {
+            streams: names.into_iter().map(StreamReport::new).collect(),
+            trace: self.trace.map(Trace::growing),
+        };
+        if settings.policy == Policy::Unit {
+            workload.validate_unit()?;
+        }
+        let outcome = match settings.policy {
+            Policy::Optimum => optimum::run(workload, settings.break_even, &mut recorder)?,
+            _ => driver::run(workload, &settings, &mut recorder)?,
+        };
+        let processors = outcome.processors.into_iter();
+        let mut report = Report::from(Parts {
+            mode: Mode::Simulated,
+            policy: outcome.policy,
+            elapsed: outcome.end.since_start(),
+            break_even: settings.break_even,
+            margin: if outcome.policy == Policy::Optimum {
+                Default::default()
+            } else {
+                settings.margin
+            },
+            power: self.power,
+            streams: recorder.streams,
+            processors: processors
+                .map(|totals| ProcessorReport::new(None, totals))
+                .collect(),
+            notes: outcome.notes,
+        });
+        report.trace = recorder.trace;
+        Ok(report)
+    }
+
+    /// Modelled joules that no schedule of all the jobs can stay below, on any number of
+    /// processors. It takes one pass over the jobs, where the optimum may be out of reach.
+    ///
+    /// # Errors
+    /// If the workload or a setting is invalid.
+    pub fn lower_bound(&self, workload: &Workload) -> Result<f64, Error> {
+        self.validate(workload)?;
+        let break_even = self.settings.break_even;
+        let least = ProcessorReport::new(None, bound::unavoidable(workload.arrivals(), break_even));
+        Ok(self.power.energy(&[least], break_even).modelled_joules)
+    }
+
+    fn validate(&self, workload: &Workload) -> Result<Vec<String>, Error> {
+        self.power.validated()?;
+        if self.settings.processors == Some(0) {
+            return Err(SettingsError::NoProcessors.into());
+        }
+        workload.validated_streams()
+    }
+}
