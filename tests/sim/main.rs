@@ -1,0 +1,9 @@
+//! The scheduling code in virtual time, against the paper and against independent models.
+
+mod check;
+mod optimum;
+mod paper;
+mod properties;
+mod rules;
+mod support;
+mod vectors;
