@@ -175,7 +175,7 @@ impl State {
     pub fn catch_up(&mut self, now: Time) {
         self.close_express();
         loop {
-            let timer = self.schedule.next_wake().unwrap_or(Time::NEVER);
+            let timer = self.schedule.next_wake();
             let next = timer.min(self.timetable.first_arrival());
             if next > now {
                 break;

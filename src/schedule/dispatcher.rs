@@ -8,6 +8,7 @@
 use super::bank::Bank;
 use super::policy::{self, Layout};
 use super::processor::{Processor, Running};
+use super::timers::Timers;
 use super::{
     Forecast, Job, JobKey, Offer, Policy, ProcessorId, Settings, SettingsError, Span, StateChange,
     StreamId, Time, Totals,
@@ -25,12 +26,9 @@ pub(crate) enum Refused<T> {
 pub(crate) struct Dispatcher<T> {
     bank: Bank<T>,
     layout: Layout<T>,
-    /// When each group's rule next needs a turn.
-    timers: Vec<Time>,
+    timers: Timers,
     /// Groups whose timers are out of date.
     unsettled: Vec<usize>,
-    /// The least of `timers`, while no group is unsettled.
-    next_wake: Time,
 }
 
 impl<T: Send + 'static> Dispatcher<T> {
@@ -39,9 +37,8 @@ impl<T: Send + 'static> Dispatcher<T> {
         let (bank, layout) = policy::lay_out(settings, may_move)?;
         Ok(Self {
             bank,
-            timers: vec![Time::NEVER; layout.groups.len()],
+            timers: Timers::new(layout.groups.len()),
             unsettled: Vec::with_capacity(layout.groups.len()),
-            next_wake: Time::NEVER,
             layout,
         })
     }
@@ -143,38 +140,21 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     /// Applies the rules for waking, and then those for turning off.
+    #[inline]
     pub fn handle_timeout(&mut self) {
-        let now = self.bank.now;
-        if self.next_wake <= now {
-            for group in 0..self.timers.len() {
-                if self.timers[group] <= now {
-                    self.unsettle(group);
-                }
-            }
-        }
-        let mut earliest_moved = false;
         while let Some(group) = self.unsettled.pop() {
-            let timer = self.layout.groups[group].settle(&mut self.bank);
-            let timer = timer.unwrap_or(Time::NEVER);
-            earliest_moved |= self.timers[group] == self.next_wake && timer > self.next_wake;
-            if self.bank.reports_timers && self.timers[group] != timer {
-                // A group's timer concerns its first processor, or the second of a pair.
-                let processors = group..self.bank.processors.len();
-                for id in processors.step_by(self.timers.len()).take(2) {
-                    self.bank.note_change(ProcessorId(id));
-                }
-            }
-            self.timers[group] = timer;
-            self.next_wake = self.next_wake.min(timer);
+            self.settle(group);
         }
-        if earliest_moved {
-            self.next_wake = self.timers.iter().copied().min().unwrap_or(Time::NEVER);
+        while let (at, group) = self.timers.earliest()
+            && at <= self.bank.now
+        {
+            self.settle(group);
         }
     }
 
-    /// When `handle_timeout` is next needed. Valid after `handle_timeout`.
-    pub fn next_wake(&self) -> Option<Time> {
-        (self.next_wake < Time::NEVER).then_some(self.next_wake)
+    /// When `handle_timeout` is next needed, or [`Time::NEVER`]. Valid after `handle_timeout`.
+    pub fn next_wake(&self) -> Time {
+        self.timers.earliest().0
     }
 
     /// A processor that was turned on or off, or whose queue changed while it was on.
@@ -189,7 +169,7 @@ impl<T: Send + 'static> Dispatcher<T> {
 
     /// When the rule that governs the processor next wakes or turns off one of its processors.
     pub fn timer_of(&self, id: ProcessorId) -> Time {
-        self.timers[self.layout.group_of_processor(id)]
+        self.timers.get(self.layout.group_of_processor(id))
     }
 
     /// Has `poll_changed` name the processor, for reasons of the driver's own.
@@ -304,6 +284,23 @@ impl<T: Send + 'static> Dispatcher<T> {
     pub fn drain_state_changes(&mut self) -> impl Iterator<Item = StateChange> {
         let log = self.bank.state_changes.iter_mut();
         log.flat_map(|changes| changes.drain(..))
+    }
+
+    fn settle(&mut self, group: usize) {
+        let timer = self.layout.groups[group]
+            .settle(&mut self.bank)
+            .unwrap_or(Time::NEVER);
+        if self.timers.get(group) == timer {
+            return;
+        }
+        self.timers.set(group, timer);
+        if self.bank.reports_timers {
+            // A group's timer concerns its first processor, or the second of a pair.
+            let processors = group..self.bank.processors.len();
+            for id in processors.step_by(self.layout.groups.len()).take(2) {
+                self.bank.note_change(ProcessorId(id));
+            }
+        }
     }
 
     fn unsettle(&mut self, group: usize) {

@@ -15,6 +15,7 @@ mod processor;
 mod queue;
 mod settings;
 mod time;
+mod timers;
 
 pub(crate) use dispatcher::{Dispatcher, Refused};
 pub(crate) use forecast::{Forecast, Forecaster};

@@ -71,7 +71,7 @@ pub(super) fn ran(job: &Job<Start>, processor: ProcessorId, finish: Time) -> Ran
 impl Machine<'_> {
     fn next_event(&mut self) -> Time {
         let end = self.next_end().map_or(Time::NEVER, |(end, _)| end);
-        end.min(self.dispatcher.next_wake().unwrap_or(Time::NEVER))
+        end.min(self.dispatcher.next_wake())
     }
 
     fn next_end(&mut self) -> Option<(Time, ProcessorId)> {

@@ -19,7 +19,7 @@ use blocks::{Block, Window};
 /// The search takes up to the fifth power of a stretch's windows.
 const MOST_WINDOWS: usize = 150;
 const MOST_JOBS: usize = 1_000_000;
-/// The sum of the stretches' fourth powers, which is how they grow in practice: about a minute.
+/// The sum of the stretches' fourth powers, which is how they grow in practice: some seconds.
 const MOST_EFFORT: usize = 40 * MOST_WINDOWS.pow(4);
 const ONLY: ProcessorId = ProcessorId(0);
 
