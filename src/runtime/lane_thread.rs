@@ -8,7 +8,7 @@ use super::budget::CpuClock;
 use super::cell::Work;
 use super::lane::{Duty, LaneThread, Post, Signals};
 use super::panic::contain;
-use super::priority::{LEAST_RUN_LIMIT, Level};
+use super::priority::LEAST_RUN_LIMIT;
 use super::state::{Shared, State};
 use super::turn::{Finished, Order, Seat};
 use crate::platform::{Alarm, Class, OsThread, os, spin_loop, thread};
@@ -51,7 +51,7 @@ impl State {
             signals,
             class: (!real_time).then_some(Class::Normal),
         });
-        let level = self.next_level(seat.processor).unwrap_or(Level::default());
+        let level = self.next_level(seat.processor).unwrap_or_default();
         self.set_class(seat.processor, seat.lane, self.class_at(level));
         self.wake_owner();
         Arc::clone(&self.crews[seat.processor.0].timer.alarm)

@@ -22,7 +22,7 @@ use encoding_rs::Encoding;
 pub use error::Error;
 use error::Fault;
 pub use number::DecimalMark;
-pub use text::{quoted, safe};
+pub use text::{acts_on_display, quoted, safe};
 pub use time::{TimeUnit, parse_duration};
 
 /// How long periodic work is released for when neither the file nor a flag says.

@@ -29,7 +29,8 @@ pub fn quoted(text: &str) -> String {
     }
 }
 
-fn acts_on_display(c: char) -> bool {
+/// Whether `c` moves the cursor, starts an escape sequence or reorders a line.
+pub fn acts_on_display(c: char) -> bool {
     // The line and paragraph separators, and Unicode's bidirectional controls.
     c.is_control()
         || matches!(

@@ -85,7 +85,12 @@ fn a_flood_from_the_workers_own_core_makes_steady_progress() {
             on_core(busiest_core(), || {
                 let flood =
                     (0..10_000).map(|n| executor.spawn(timing(60_000, 1), move || n).unwrap());
-                assert_eq!(flood.last().unwrap().join().unwrap(), 9999);
+                let jobs: Vec<_> = flood.collect();
+                assert!(
+                    jobs.into_iter()
+                        .map(|job| job.join().unwrap())
+                        .eq(0..10_000)
+                );
             });
             assert!(start.elapsed() < PATIENCE);
             assert_balanced(&executor.shutdown());

@@ -25,7 +25,7 @@ pub const IN_AN_HOUR: Timing = timing(3_600_000, 50);
 
 /// Holds the cores until it is dropped, against this process's other tests and other processes'.
 pub fn take_turn() -> File {
-    let file = File::open(std::env::current_exe().unwrap()).unwrap();
+    let file = File::open(env!("CARGO_MANIFEST_PATH")).unwrap();
     file.lock().unwrap();
     file
 }
@@ -33,7 +33,8 @@ pub fn take_turn() -> File {
 /// Says so on standard error itself, which the test harness does not capture.
 pub fn skip(why: &str) {
     let test = thread::current().name().unwrap_or_default().to_owned();
-    writeln!(std::io::stderr(), "SKIPPED {test}: {why}").unwrap();
+    let line = format!("SKIPPED {test}: {why}\n");
+    std::io::stderr().write_all(line.as_bytes()).unwrap();
 }
 
 pub fn has_real_time() -> bool {

@@ -1,7 +1,72 @@
 //! The `drowse` command.
 
+mod commands;
+mod flags;
+mod input;
+mod live;
+mod output;
 mod pictures;
+mod render;
+mod terminal;
 #[path = "../../workload/mod.rs"]
 mod workload;
 
-fn main() {}
+use std::process::ExitCode;
+
+use clap::{CommandFactory, Parser, Subcommand};
+
+use commands::{Status, check, compare, doctor, run, simulate, stress};
+
+/// Runs jobs by their deadlines while cores sleep, and shows what that saves.
+#[derive(Parser)]
+#[command(
+    name = "drowse",
+    version,
+    max_term_width = 100,
+    after_help = "\
+Examples:
+  drowse stress                      generated load on this machine
+  drowse doctor                      what this machine grants
+  drowse run tasks.csv               your tasks, on real threads
+  drowse compare tasks.csv --live    what the sleeping cores save"
+)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Run(run::Args),
+    Simulate(simulate::Args),
+    Compare(compare::Args),
+    Check(check::Args),
+    Stress(stress::Args),
+    Doctor(doctor::Args),
+    /// Print a shell's completion script
+    #[command(after_help = "Example:\n  source <(drowse completions bash)")]
+    Completions {
+        shell: clap_complete::Shell,
+    },
+}
+
+fn main() -> ExitCode {
+    let outcome = match Cli::parse().command {
+        Command::Run(args) => run::main(&args),
+        Command::Simulate(args) => simulate::main(&args),
+        Command::Compare(args) => compare::main(&args),
+        Command::Check(args) => check::main(&args),
+        Command::Stress(args) => stress::main(&args),
+        Command::Doctor(args) => doctor::main(&args),
+        Command::Completions { shell } => {
+            let mut script = Vec::new();
+            clap_complete::generate(shell, &mut Cli::command(), "drowse", &mut script);
+            terminal::print(&String::from_utf8_lossy(&script)).map(|()| Status::Success)
+        }
+    };
+    let status = outcome.unwrap_or_else(|error| {
+        terminal::error(format_args!("{error:#}"));
+        Status::BadInput
+    });
+    ExitCode::from(status as u8)
+}

@@ -4,6 +4,8 @@ mod chrome;
 mod hdr_log;
 mod page;
 mod recording;
+#[cfg(test)]
+mod tests;
 mod text;
 
 use drowse::{JobId, Report};

@@ -34,7 +34,10 @@ class Scale {
   columns(part, pixels = 1) {
     const total = Math.ceil((part.to - part.from) / (this.perPixel * pixels));
     const edge = (index) => part.from + ((part.to - part.from) * index) / total;
-    return Array.from({ length: total }, (_, index) => ({ from: edge(index), to: edge(index + 1) }));
+    return Array.from({ length: total }, (_, index) => ({
+      from: edge(index),
+      to: edge(index + 1),
+    }));
   }
 }
 
@@ -114,7 +117,10 @@ class Painter extends Scale {
 
   /** Writes `text` in the middle of the visible part of `span`, if it fits. */
   caption(name, text, span, y) {
-    const [left, right] = [Math.max(GUTTER, this.x(span.from)), Math.min(this.right, this.x(span.to))];
+    const [left, right] = [
+      Math.max(GUTTER, this.x(span.from)),
+      Math.min(this.right, this.x(span.to)),
+    ];
     if (right - left > 24 && this.pen.measureText(text).width + 12 < right - left) {
       this.text(name, text, (left + right) / 2, y, "center");
     }
@@ -133,7 +139,10 @@ class Painter extends Scale {
 
   /** Bars whose heights are the shares of `span` spent busy and on. Any at all gets a pixel. */
   loadBar(span, { busy, on }, top, height) {
-    for (const [name, share] of [["standby", on], ["busy", busy]]) {
+    for (const [name, share] of [
+      ["standby", on],
+      ["busy", busy],
+    ]) {
       const bar = Math.max(1, Math.round(share * height));
       if (share > 0) this.box(name, span, top + height - bar, bar);
     }

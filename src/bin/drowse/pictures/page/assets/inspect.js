@@ -82,12 +82,18 @@ function wholeBins({ binWidth, end }, span) {
 }
 
 function spanRows({ from, to }) {
-  return [["from", instant(from, (to - from) / 10)], ["for", duration(to - from)]];
+  return [
+    ["from", instant(from, (to - from) / 10)],
+    ["for", duration(to - from)],
+  ];
 }
 
 function describeArrivals(page, { summary }, near) {
   const total = (values) => count(binTotal(page, values, near));
-  const counts = [["arrived", total(summary.arrivals)], ["rejected", total(summary.rejections)]];
+  const counts = [
+    ["arrived", total(summary.arrivals)],
+    ["rejected", total(summary.rejections)],
+  ];
   return { title: "arrivals", rows: [...spanRows(wholeBins(page, near)), ...counts] };
 }
 

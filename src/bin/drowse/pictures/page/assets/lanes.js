@@ -96,14 +96,19 @@ function drawCoarse(paint, page, lane, part) {
     }
   }
   const exact = isDetailed(page, part);
-  const caption = exact ? "shares of time: zoom in for single jobs" : "shares of time, from a summary";
+  const caption = exact
+    ? "shares of time: zoom in for single jobs"
+    : "shares of time, from a summary";
   paint.caption("quiet", caption, part, FIRST_ROW_TOP - 14);
 }
 
 function drawExact(paint, page, lane, part) {
   const running = lane.rows.map((row) => jobsRunning(row.processor, part));
   const arriving = within(lane.timeline.jobs, part, (job) => job.arrival);
-  const lines = Math.max(arriving.length, sum(running, (jobs) => jobs.length));
+  const lines = Math.max(
+    arriving.length,
+    sum(running, (jobs) => jobs.length),
+  );
   const room = (part.to - part.from) / (paint.span.to - paint.span.from);
   if (lines <= MOST_WAIT_LINES * room) {
     const rowOf = new Map(lane.rows.map((row) => [row.processor.index, row]));
@@ -171,7 +176,10 @@ function drawJobs(paint, { top, height }, jobs) {
   }
   if (height < ROOMY_ROW) return;
   jobs.forEach((job, index) => {
-    const untilPreempted = { from: job.from, to: Math.min(job.to, jobs[index + 1]?.from ?? job.to) };
+    const untilPreempted = {
+      from: job.from,
+      to: Math.min(job.to, jobs[index + 1]?.from ?? job.to),
+    };
     paint.caption("card", jobTitle(job), untilPreempted, top + height / 2 + 0.5);
   });
 }

@@ -49,7 +49,10 @@ function timeScale(times) {
 
 function latencyChart(kind, lines) {
   const { width, height, left, right, top, bottom } = CHART;
-  const furthest = Math.max(1, greatest(lines, ({ points }) => points.at(-1).nines));
+  const furthest = Math.max(
+    1,
+    greatest(lines, ({ points }) => points.at(-1).nines),
+  );
   const x = (nines) => left + (nines / furthest) * (right - left);
   const { ticks, y } = timeScale(lines.flatMap(({ points }) => points.map(({ time }) => time)));
 
@@ -73,7 +76,12 @@ function latencyChart(kind, lines) {
     const paint = `var(--${colour})`;
     chart.append(
       svgElement("polyline", { points: path, style: `stroke: ${paint}` }),
-      svgElement("circle", { cx: x(worst.nines), cy: y(worst.time), r: 3, style: `fill: ${paint}` }),
+      svgElement("circle", {
+        cx: x(worst.nines),
+        cy: y(worst.time),
+        r: 3,
+        style: `fill: ${paint}`,
+      }),
     );
   }
 
@@ -81,7 +89,8 @@ function latencyChart(kind, lines) {
   chart.addEventListener("pointermove", (event) => {
     const frame = chart.getBoundingClientRect();
     const across = (((event.clientX - frame.left) * width) / frame.width - left) / (right - left);
-    const pointAt = (points) => points.find(({ nines }) => nines >= across * furthest) ?? points.at(-1);
+    const pointAt = (points) =>
+      points.find(({ nines }) => nines >= across * furthest) ?? points.at(-1);
     const nines = greatest(lines, ({ points }) => pointAt(points).nines);
     const rows = lines.map(({ run, points }) => [run.label, duration(pointAt(points).time)]);
     const where = across >= 1 ? "worst" : percentile(kind, nines);

@@ -75,13 +75,19 @@ function firstWhere(items, isReached) {
 /** The `items` whose times, in which they are sorted, lie in `span`. */
 function within(items, span, timeOf = (time) => time) {
   const first = firstWhere(items, (item) => timeOf(item) >= span.from);
-  return items.slice(first, firstWhere(items, (item) => timeOf(item) > span.to));
+  return items.slice(
+    first,
+    firstWhere(items, (item) => timeOf(item) > span.to),
+  );
 }
 
 /** Those of the sorted, separate `spans` that touch `span`. */
 function touching(spans, span) {
   const first = firstWhere(spans, (each) => each.to >= span.from);
-  return spans.slice(first, firstWhere(spans, (each) => each.from > span.to));
+  return spans.slice(
+    first,
+    firstWhere(spans, (each) => each.from > span.to),
+  );
 }
 
 function jobsRunning(processor, span) {
@@ -114,7 +120,8 @@ function binsOf(page, values, span) {
 }
 
 const binTotal = (page, values, span) => sum(binsOf(page, values, span), Number);
-const binMean = (page, values, span) => binTotal(page, values, span) / binsOf(page, values, span).length;
+const binMean = (page, values, span) =>
+  binTotal(page, values, span) / binsOf(page, values, span).length;
 
 /** Time spent busy, and on, in the spells before `time`. */
 function spentBefore({ spells }, time) {

@@ -33,7 +33,10 @@ class Overview {
       }),
     );
     // One scale for all runs, so that their heights can be compared.
-    const peak = Math.max(1e-9, greatest(loads.flat(), ({ on }) => on));
+    const peak = Math.max(
+      1e-9,
+      greatest(loads.flat(), ({ on }) => on),
+    );
 
     this.runs.forEach(({ timeline, misses }, place) => {
       const [top, height] = [1 + place * pitch, pitch - 2];
@@ -55,7 +58,12 @@ class Overview {
     const width = Math.max(3, paint.x(view.to) - paint.x(view.from) - 1);
     paint.use("ink");
     paint.pen.lineWidth = 1.5;
-    paint.pen.strokeRect(Math.min(paint.x(view.from), paint.right - width - 1), 0.75, width, bottom - 1);
+    paint.pen.strokeRect(
+      Math.min(paint.x(view.from), paint.right - width - 1),
+      0.75,
+      width,
+      bottom - 1,
+    );
   }
 }
 

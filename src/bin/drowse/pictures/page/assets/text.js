@@ -33,7 +33,12 @@ function percent(share) {
 }
 
 const SECOND = 1e9;
-const TIME_UNITS = [[SECOND, "s"], [1e6, "ms"], [1e3, "µs"], [1, "ns"]];
+const TIME_UNITS = [
+  [SECOND, "s"],
+  [1e6, "ms"],
+  [1e3, "µs"],
+  [1, "ns"],
+];
 const unitFor = (nanos) => TIME_UNITS.find(([size]) => nanos >= size) ?? TIME_UNITS.at(-1);
 
 function duration(nanos) {
@@ -52,7 +57,13 @@ function instant(nanos, step, [size, unit] = unitFor(nanos)) {
 }
 
 function joules(amount) {
-  const units = [[1e6, "MJ"], [1e3, "kJ"], [1, "J"], [1e-3, "mJ"], [1e-6, "µJ"]];
+  const units = [
+    [1e6, "MJ"],
+    [1e3, "kJ"],
+    [1, "J"],
+    [1e-3, "mJ"],
+    [1e-6, "µJ"],
+  ];
   const [size, unit] = units.find(([size]) => amount >= size) ?? units.at(-1);
   return amount === 0 ? "0 J" : `${threeFigures(amount / size)} ${unit}`;
 }

@@ -9,7 +9,9 @@ class TimelineSection {
     this.overview = new Overview(page);
     this.lanes = page.timelines.map((timeline) => this.addLane(timeline));
     this.misses = this.lanes
-      .flatMap((lane) => lane.rows.flatMap((row) => row.processor.misses.map((job) => ({ lane, job }))))
+      .flatMap((lane) =>
+        lane.rows.flatMap((row) => row.processor.misses.map((job) => ({ lane, job }))),
+      )
       .sort((a, b) => a.job.to - b.job.to);
     /** The index of the miss last jumped to, until the view is moved by hand. */
     this.missIndex = null;
@@ -37,7 +39,8 @@ class TimelineSection {
       return legendKey(seriesColour(index), streams.length > 1 ? name : "busy");
     });
     const others = streams.length - keys.length;
-    if (others > 0) keys.push(element("span", "quiet", `and ${count(others)} more, in the same colours`));
+    if (others > 0)
+      keys.push(element("span", "quiet", `and ${count(others)} more, in the same colours`));
     if (streams.length > 1) keys.unshift(element("span", "quiet", "busy with"));
     keys.push(
       legendKey("standby", "standby"),
@@ -119,7 +122,8 @@ class TimelineSection {
       const zooms = event.ctrlKey || event.metaKey;
       if (!zooms && Math.abs(event.deltaX) <= Math.abs(event.deltaY)) return;
       event.preventDefault();
-      if (zooms) this.zoom(Math.exp(clamp(event.deltaY, -40, 40) / 100), scale().time(event.offsetX));
+      if (zooms)
+        this.zoom(Math.exp(clamp(event.deltaY, -40, 40) / 100), scale().time(event.offsetX));
       else this.pan(event.deltaX * scale().perPixel);
     };
     canvas.addEventListener("wheel", onWheel, { passive: false });
@@ -132,7 +136,9 @@ class TimelineSection {
   /** The time at `x` in the overview, or the middle of a detailed window too narrow to aim at. */
   snapped(x) {
     const [from, to] = [x - POINTER_REACH, x + POINTER_REACH].map((at) => this.overview.timeAt(at));
-    const narrow = touching(this.page.detailed, { from, to }).find((w) => w.to - w.from < to - from);
+    const narrow = touching(this.page.detailed, { from, to }).find(
+      (w) => w.to - w.from < to - from,
+    );
     return narrow ? (narrow.from + narrow.to) / 2 : (from + to) / 2;
   }
 
@@ -240,6 +246,9 @@ class TimelineSection {
 
 /** The span that an address ending in `#120-180` asks for, in milliseconds. */
 function spanInAddress() {
-  const [from, to] = location.hash.slice(1).split("-").map((millis) => Number(millis) * 1e6);
+  const [from, to] = location.hash
+    .slice(1)
+    .split("-")
+    .map((millis) => Number(millis) * 1e6);
   return from < to ? { from, to } : null;
 }

@@ -32,7 +32,11 @@ function headlineFigures(runs) {
     { name: "wake-ups", text: (run) => count(wakeupsOf(run)) },
     { name: "jobs a wake-up", text: jobsPerWakeup },
     optional("OS wake-ups", (run) => run.osWakeups, count),
-    { name: "processors", text: (run) => count(run.processors.length), appliesTo: () => runs.length > 1 },
+    {
+      name: "processors",
+      text: (run) => count(run.processors.length),
+      appliesTo: () => runs.length > 1,
+    },
     { name: "time off", text: offShare },
     { name: "modelled energy", text: (run) => joules(run.energy.modelled_joules) },
     optional("measured energy", (run) => run.energy.measured_joules, joules),
@@ -49,7 +53,8 @@ function showHeadline({ runs }) {
   ].join(" · ");
 
   const figures = headlineFigures(runs);
-  const value = (tag, figure, run) => element(tag, figure.isBad?.(run) ? "bad" : "", figure.text(run));
+  const value = (tag, figure, run) =>
+    element(tag, figure.isBad?.(run) ? "bad" : "", figure.text(run));
   if (runs.length === 1) {
     const tile = (figure) =>
       element("div", "tile", value("b", figure, runs[0]), element("span", "quiet", figure.name));
@@ -57,9 +62,16 @@ function showHeadline({ runs }) {
   }
   const names = ["policy", ...figures.map(({ name }) => name)];
   const row = (run) =>
-    element("tr", "", element("td", "", run.label), ...figures.map((each) => value("td", each, run)));
+    element(
+      "tr",
+      "",
+      element("td", "", run.label),
+      ...figures.map((each) => value("td", each, run)),
+    );
   const head = element("tr", "", ...names.map((name) => element("th", "", name)));
-  byId("headline").append(element("div", "card totals", element("table", "", head, ...runs.map(row))));
+  byId("headline").append(
+    element("div", "card totals", element("table", "", head, ...runs.map(row))),
+  );
 }
 
 function showNotes(page) {
@@ -70,7 +82,8 @@ function showNotes(page) {
       `The trace filled up after ${duration(end)} of ${duration(run.elapsed)}, so the timeline ` +
       "stops there. Counts, energy and latencies cover the whole run.";
     if (cutShort) notes.push(about(run, full));
-    if (thinned) notes.push(about(run, "So many jobs came at once that not all arrivals are drawn."));
+    if (thinned)
+      notes.push(about(run, "So many jobs came at once that not all arrivals are drawn."));
   }
   if (page.timelines.length > 0 && !isDetailed(page, { from: 0, to: page.end })) {
     notes.push(
@@ -92,18 +105,25 @@ function showEnergy({ runs, baselines }) {
   const modelled = (run) => run.energy.modelled_joules;
   const most = greatest(all, modelled);
   const parts = (run) => ENERGY_PARTS.map((part) => ({ ...part, amount: run.joules[part.key] }));
-  const powers = all.map(({ energy }) => `${energy.busy_watts} W busy and ${energy.standby_watts} W in standby`);
+  const powers = all.map(
+    ({ energy }) => `${energy.busy_watts} W busy and ${energy.standby_watts} W in standby`,
+  );
   const bars = all.flatMap((run) => {
     // Work that was refused costs nothing, which would otherwise pass for a saving.
     const lost = ["missed", "rejected"].filter((name) => run.jobs[name] > 0);
     const remarks = lost.map((name) => element("span", "bad", ` ${count(run.jobs[name])} ${name}`));
     const ratio = run !== all[0] && modelled(all[0]) > 0 ? modelled(run) / modelled(all[0]) : null;
-    if (ratio !== null) remarks.unshift(element("span", "quiet", ` ${ratio.toFixed(2)}× ${all[0].label}`));
+    if (ratio !== null)
+      remarks.unshift(element("span", "quiet", ` ${ratio.toFixed(2)}× ${all[0].label}`));
     return energyBar(run, parts(run), most, [joules(modelled(run)), ...remarks]);
   });
   byId("energy").append(
-    element("p", "quiet", `Not measured: worked out from ${[...new Set(powers)].join(", or ")}. ` +
-      "A wake-up costs the break-even time in standby."),
+    element(
+      "p",
+      "quiet",
+      `Not measured: worked out from ${[...new Set(powers)].join(", or ")}. ` +
+        "A wake-up costs the break-even time in standby.",
+    ),
     element("div", "bars", ...bars),
     element("p", "legend", ...ENERGY_PARTS.map(({ colour, name }) => legendKey(colour, name))),
   );
@@ -116,7 +136,9 @@ function showMeasuredEnergy(runs) {
   const most = greatest(runs, (run) => run.energy.measured_joules);
   const bars = runs.flatMap((run) => {
     const amount = run.energy.measured_joules;
-    return energyBar(run, [{ colour: "series-7", name: "measured", amount }], most, [joules(amount)]);
+    return energyBar(run, [{ colour: "series-7", name: "measured", amount }], most, [
+      joules(amount),
+    ]);
   });
   byId("energy").append(
     element("h2", "", "Measured energy"),
@@ -136,6 +158,11 @@ function energyBar(run, parts, most, figures) {
   const rows = parts.map(({ name, amount }) => [name, joules(amount)]);
   stack.addEventListener("pointermove", (event) => showTooltip(event, { title: run.label, rows }));
   stack.addEventListener("pointerleave", hideTooltip);
-  const name = element("div", "", element("b", "", run.label), element("span", "quiet", ` ${run.mode}`));
+  const name = element(
+    "div",
+    "",
+    element("b", "", run.label),
+    element("span", "quiet", ` ${run.mode}`),
+  );
   return [name, stack, element("div", "", ...figures)];
 }

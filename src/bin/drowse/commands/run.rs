@@ -1,0 +1,44 @@
+//! `drowse run`
+
+use anyhow::Result;
+
+use super::{Status, emit};
+use crate::flags::{LiveFlags, with};
+use crate::input::InputFlags;
+use crate::live;
+use crate::output::OutputFlags;
+
+/// Run a workload on real threads, each job burning its execution time
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Ctrl-C stops the run and still prints the report.
+
+Examples:
+  drowse run tasks.csv --duration 30s
+  drowse run tasks.csv --off park --html run.html
+  drowse run jobs.csv --format json --max-misses 0")]
+pub struct Args {
+    #[command(flatten)]
+    input: InputFlags,
+    #[command(flatten)]
+    live: LiveFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+pub fn main(args: &Args) -> Result<Status> {
+    let input = args.input.read_runnable()?;
+    let outputs = args.output.prepare(Some(&args.input.file))?;
+    let builder = with!(args.live.executor(), trace: outputs.trace_limit(input.job_count(), 1)?);
+    let report = live::play(&input, builder, "running", &mut || {})?;
+    let workload = || Some(input.for_simulation());
+    emit(
+        &outputs,
+        input.subject(),
+        &report,
+        &|id| input.name(id),
+        &args.live.model,
+        workload,
+    )?;
+    Ok(Status::of_live_run(&report, args.live.max_misses))
+}

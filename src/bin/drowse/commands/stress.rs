@@ -1,0 +1,195 @@
+//! `drowse stress`
+
+use std::time::Duration;
+
+use anyhow::Result;
+use drowse::__command::probe;
+use drowse::Report;
+use serde_json::json;
+
+use super::{Status, emit};
+use crate::flags::{LiveFlags, positive_count, positive_duration, with};
+use crate::live::{self, Faults, Pattern, Stress};
+use crate::output::{Format, JobOrder, OutputFlags, Outputs, Subject};
+use crate::render::units::count;
+use crate::render::{self, Table, paragraph};
+use crate::terminal;
+
+/// A sweep goes up by a tenth at a time, to where even two processors a stream are too few.
+const SWEEP_TENTHS: std::ops::RangeInclusive<u8> = 1..=21;
+
+/// Put generated load on this machine
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Examples:
+  drowse stress
+  drowse stress --pattern bursty --utilization 0.6 --duration 1min --max-misses 0
+  drowse stress --overruns 0.01 --panics 0.01
+  drowse stress --sweep")]
+pub struct Args {
+    /// The kind of load
+    #[arg(long, value_enum, default_value = "mixed")]
+    pattern: Pattern,
+    /// The share of one core that each stream asks for [default: 0.3; 2.5 for overload]
+    #[arg(long, value_name = "SHARE", value_parser = utilization)]
+    utilization: Option<f64>,
+    /// How many streams [default: one fewer than the physical cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=256))]
+    streams: Option<u16>,
+    /// How many threads spawn jobs [default: one a stream]
+    #[arg(long, value_name = "N", value_parser = positive_count)]
+    producers: Option<usize>,
+    /// How long jobs keep arriving [default: 5s; 2s for each step of a sweep]
+    #[arg(long, value_name = "TIME", value_parser = positive_duration)]
+    duration: Option<Duration>,
+    /// The same seed gives the same jobs
+    #[arg(long, value_name = "N", default_value_t = 1)]
+    seed: u64,
+    /// The share of jobs that compute or sleep far past their budgets
+    #[arg(long, value_name = "SHARE", value_parser = share, default_value_t = 0.0)]
+    overruns: f64,
+    /// The share of jobs that panic
+    #[arg(long, value_name = "SHARE", value_parser = share, default_value_t = 0.0)]
+    panics: f64,
+    /// Raise the utilization step by step, to find the highest with no job late or refused
+    #[arg(long, conflicts_with_all = ["utilization", "max_misses", "jobs_out", "html", "trace", "hdr_log"])]
+    sweep: bool,
+    #[command(flatten)]
+    live: LiveFlags,
+    #[command(flatten)]
+    output: OutputFlags,
+}
+
+/// Reads `0.3` or `30%`.
+fn fraction(text: &str) -> Option<f64> {
+    match text.strip_suffix('%') {
+        Some(percent) => percent
+            .trim()
+            .parse()
+            .ok()
+            .map(|percent: f64| percent / 100.0),
+        None => text.parse().ok(),
+    }
+}
+
+fn share(text: &str) -> Result<f64, &'static str> {
+    fraction(text)
+        .filter(|share| (0.0..=1.0).contains(share))
+        .ok_or("expected a share from 0 to 1, such as 0.01 or 1%")
+}
+
+fn utilization(text: &str) -> Result<f64, &'static str> {
+    fraction(text)
+        .filter(|share| (0.001..=10.0).contains(share))
+        .ok_or("expected a share from 0.001 to 10, such as 0.3 or 30%")
+}
+
+pub fn main(args: &Args) -> Result<Status> {
+    let outputs = args.output.prepare(None)?;
+    let spare_cores = probe::topology().cores.len() - 1;
+    let streams = args.streams.map_or(spare_cores.clamp(1, 256), usize::from);
+    let stress = Stress {
+        pattern: args.pattern,
+        utilization: args
+            .utilization
+            .unwrap_or(if args.pattern == Pattern::Overload {
+                2.5
+            } else {
+                0.3
+            }),
+        streams,
+        producers: args.producers.unwrap_or(streams),
+        duration: args
+            .duration
+            .unwrap_or(Duration::from_secs(if args.sweep { 2 } else { 5 })),
+        seed: args.seed,
+        faults: Faults {
+            overruns: args.overruns,
+            panics: args.panics,
+        },
+    };
+    if args.sweep {
+        return sweep(args, stress, &outputs);
+    }
+    let trace = if outputs.needs_trace() {
+        outputs.trace_limit(stress.job_count(), 1)?
+    } else {
+        None
+    };
+    let report = stress.run(with!(args.live.executor(), trace: trace))?;
+    let title = stress.to_string();
+    if outputs.format == Format::Text {
+        terminal::print(&paragraph("Load      ", &title))?;
+    }
+    let subject = Subject {
+        title: &title,
+        order: JobOrder::ByArrival,
+    };
+    emit(
+        &outputs,
+        subject,
+        &report,
+        &|_| None,
+        &args.live.model,
+        || stress.for_simulation(),
+    )?;
+    Ok(Status::of_live_run(&report, args.live.max_misses))
+}
+
+fn sweep(args: &Args, stress: Stress, outputs: &Outputs) -> Result<Status> {
+    let is_clean = |report: &Report| report.jobs.missed + report.jobs.rejected == 0;
+    let mut steps = Vec::new();
+    for tenths in SWEEP_TENTHS {
+        let utilization = f64::from(tenths) / 10.0;
+        let report = Stress {
+            utilization,
+            ..stress
+        }
+        .run(args.live.executor())?;
+        if live::is_interrupted() {
+            break;
+        }
+        if !is_clean(&steps.push_mut((utilization, report)).1) {
+            break;
+        }
+    }
+    let best = steps.iter().rfind(|(_, report)| is_clean(report));
+    match outputs.format {
+        Format::Json => {
+            let steps: Vec<_> = steps
+                .iter()
+                .map(
+                    |(utilization, report)| json!({ "utilization": utilization, "report": report }),
+                )
+                .collect();
+            terminal::print_json(
+                &json!({ "highest_utilization": best.map(|best| best.0), "steps": steps }),
+            )?;
+        }
+        Format::Text => {
+            let mut table = Table::new(["Utilization", "jobs", "missed", "rejected"]);
+            for (utilization, Report { jobs, .. }) in &steps {
+                table.row([
+                    format!("{utilization:.1}"),
+                    count(jobs.submitted),
+                    count(jobs.missed),
+                    count(jobs.rejected),
+                ]);
+            }
+            let finding = match best {
+                Some((utilization, report)) => format!(
+                    "The highest utilization with no job late or refused was {utilization:.1} a stream:\n\n{}",
+                    render::report(report)
+                ),
+                None => "No step was free of late or refused jobs; `drowse doctor` may tell why.\n"
+                    .into(),
+            };
+            terminal::print(&format!("{table}\n{finding}"))?;
+        }
+    }
+    Ok(if live::is_interrupted() {
+        Status::Interrupted
+    } else {
+        Status::Success
+    })
+}

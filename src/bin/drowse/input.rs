@@ -1,0 +1,211 @@
+//! A workload file, read and made ready for a command.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use anyhow::{Result, anyhow, bail};
+use drowse::{JobId, sim};
+use encoding_rs::Encoding;
+
+use crate::flags::{positive_count, positive_duration};
+use crate::output::{JobOrder, Subject};
+use crate::render::units::exact;
+use crate::terminal;
+use crate::workload::{
+    self, DEFAULT_DURATION, DecimalMark, Load, MAX_STREAMS, Options, TimeUnit, Workload, quoted,
+};
+
+#[derive(Debug, clap::Args)]
+pub struct InputFlags {
+    /// A task table or job list in CSV, a job set or an rt-app file; - for standard input
+    pub file: PathBuf,
+    /// Release jobs at times before this [default: 10s for a task table, all of a job list]
+    #[arg(long, value_name = "TIME", value_parser = positive_duration, help_heading = "Workload")]
+    duration: Option<Duration>,
+    /// Pack the tasks or jobs into N streams, in place of the file's own
+    #[arg(long, value_name = "N", value_parser = positive_count, help_heading = "Workload")]
+    streams: Option<usize>,
+    /// The unit of times that have none
+    #[arg(long, value_enum, ignore_case = true, help_heading = "Workload")]
+    unit: Option<TimeUnit>,
+    /// A relative deadline for rows that have none
+    #[arg(long, value_name = "TIME", value_parser = positive_duration, help_heading = "Workload")]
+    deadline: Option<Duration>,
+    /// The column that names each row's stream
+    #[arg(long, value_name = "HEADER", help_heading = "Workload")]
+    stream_column: Option<String>,
+    /// The encoding of a file with no byte-order mark, such as shift_jis
+    #[arg(long, value_name = "NAME", value_parser = encoding, help_heading = "Workload")]
+    encoding: Option<&'static Encoding>,
+    /// The decimal mark, where the file leaves it open
+    #[arg(long, value_name = "MARK", value_enum, help_heading = "Workload")]
+    decimal: Option<DecimalMark>,
+}
+
+fn encoding(label: &str) -> Result<&'static Encoding, &'static str> {
+    let encoding = Encoding::for_label_no_replacement(label.as_bytes());
+    encoding.ok_or("expected a name such as utf-8, windows-1251 or shift_jis")
+}
+
+/// How many times a task is released before `end`.
+pub fn releases(period: Duration, offset: Duration, end: Duration) -> u64 {
+    end.saturating_sub(offset)
+        .as_nanos()
+        .div_ceil(period.as_nanos()) as u64
+}
+
+pub struct Input {
+    pub workload: Workload,
+    /// Tasks release jobs at times before this.
+    pub duration: Duration,
+}
+
+impl InputFlags {
+    pub fn read(&self) -> Result<Input> {
+        if self.streams.is_some_and(|streams| streams > MAX_STREAMS) {
+            bail!("--streams: at most {MAX_STREAMS} are possible");
+        }
+        let options = Options {
+            unit: self.unit,
+            deadline: self.deadline,
+            stream_column: self.stream_column.clone(),
+            encoding: self.encoding,
+            decimal: self.decimal,
+            duration: self.duration,
+        };
+        let mut workload = workload::read(&self.file, &options)?;
+        workload
+            .notes
+            .iter()
+            .for_each(|note| terminal::note(format_args!("{}: {note}", workload.source)));
+        if let (Load::Jobs(jobs), Some(end)) = (&mut workload.load, self.duration) {
+            let all = jobs.len();
+            jobs.retain(|job| job.arrival < end);
+            if jobs.len() < all {
+                terminal::note(format_args!(
+                    "--duration leaves out {} of {all} jobs",
+                    all - jobs.len()
+                ));
+            }
+        }
+        let duration = self.duration.unwrap_or(DEFAULT_DURATION);
+        let mut input = Input { workload, duration };
+        if let Some(streams) = self.streams {
+            input.pack(streams)?;
+        }
+        Ok(input)
+    }
+
+    /// Reads a workload that is to be run, in real or virtual time.
+    pub fn read_runnable(&self) -> Result<Input> {
+        let input = self.read()?;
+        if let Load::Tasks(tasks) = &input.workload.load
+            && let Some(index) = tasks.iter().position(|task| task.wcet > task.deadline)
+        {
+            let (wcet, deadline) = (exact(tasks[index].wcet), exact(tasks[index].deadline));
+            bail!(
+                "{} needs {wcet} but its deadline is {deadline}; shorten its wcet or extend the deadline",
+                input.blame(index)
+            );
+        }
+        Ok(input)
+    }
+}
+
+impl Input {
+    pub fn for_simulation(&self) -> sim::Workload {
+        let workload = match &self.workload.load {
+            Load::Tasks(rows) => {
+                let tasks = rows.iter().map(|row| {
+                    sim::Task::new(row.period, row.wcet)
+                        .deadline(row.deadline)
+                        .offset(row.offset)
+                        .stream(row.stream)
+                });
+                sim::Workload::tasks(tasks.collect(), self.duration)
+            }
+            Load::Jobs(rows) => {
+                let jobs = rows.iter().map(|row| {
+                    sim::Job::new(row.arrival, row.deadline, row.wcet).stream(row.stream)
+                });
+                sim::Workload::jobs(jobs.collect())
+            }
+        };
+        workload.stream_names(&self.workload.streams)
+    }
+
+    pub fn job_count(&self) -> u64 {
+        match &self.workload.load {
+            Load::Tasks(tasks) => tasks
+                .iter()
+                .map(|task| self.releases(task))
+                .fold(0, u64::saturating_add),
+            Load::Jobs(jobs) => jobs.len() as u64,
+        }
+    }
+
+    pub fn releases(&self, task: &workload::TaskRow) -> u64 {
+        releases(task.period, task.offset, self.duration)
+    }
+
+    pub fn name(&self, id: JobId) -> Option<&str> {
+        self.row(id.get() as usize).0
+    }
+
+    /// The name and line of a task or job.
+    pub fn row(&self, index: usize) -> (Option<&str>, u64) {
+        match &self.workload.load {
+            Load::Tasks(tasks) => (Some(&tasks[index].name), tasks[index].line),
+            Load::Jobs(jobs) => (jobs[index].name.as_deref(), jobs[index].line),
+        }
+    }
+
+    /// The start of a message about one row, such as `tasks.csv:7: "planner"`.
+    pub fn blame(&self, index: usize) -> String {
+        let (name, line) = self.row(index);
+        format!(
+            "{}:{line}: {}",
+            self.workload.source,
+            name.map_or("this job".into(), quoted)
+        )
+    }
+
+    pub fn explain(&self, error: sim::Error) -> anyhow::Error {
+        match error {
+            sim::Error::Settings(error) => error.into(),
+            sim::Error::NotUnit { index, .. } => {
+                anyhow!("{} does not comply: {error}", self.blame(index))
+            }
+            _ => anyhow!("{}: {error}", self.workload.source),
+        }
+    }
+
+    pub fn subject(&self) -> Subject<'_> {
+        Subject {
+            title: &self.workload.source,
+            order: match self.workload.load {
+                Load::Tasks(_) => JobOrder::ByArrival,
+                Load::Jobs(_) => JobOrder::ById,
+            },
+        }
+    }
+
+    fn pack(&mut self, streams: usize) -> Result<()> {
+        let packed =
+            sim::pack(&self.for_simulation(), streams).map_err(|error| self.explain(error))?;
+        match &mut self.workload.load {
+            Load::Tasks(tasks) => tasks
+                .iter_mut()
+                .zip(packed)
+                .for_each(|(task, to)| task.stream = to),
+            Load::Jobs(jobs) => jobs
+                .iter_mut()
+                .zip(packed)
+                .for_each(|(job, to)| job.stream = to),
+        }
+        self.workload.streams = (1..=streams)
+            .map(|number| format!("stream {number}"))
+            .collect();
+        Ok(())
+    }
+}

@@ -1,0 +1,14 @@
+//! Putting load on a real executor, and reading the machine meanwhile.
+
+mod burn;
+mod gauges;
+mod limits;
+mod play;
+mod progress;
+mod stress;
+
+pub use gauges::{Gauges, Readings, idle_watts};
+pub use limits::Limits;
+pub use play::play;
+pub use progress::is_interrupted;
+pub use stress::{Faults, Pattern, Stress};

@@ -1,0 +1,163 @@
+//! Plays a workload file on an executor.
+
+use std::collections::VecDeque;
+use std::time::{Duration, Instant};
+
+use anyhow::{Result, anyhow};
+use drowse::report::JobOutcome;
+use drowse::{BuildError, Builder, Deadline, Executor, Period, Report, Stream};
+
+use super::burn::{budget, burn};
+use super::progress::{catch_interrupts, finish, follow};
+use crate::input::Input;
+use crate::workload::{JobRow, Load, TaskRow};
+
+/// How far ahead a job list is handed to the executor, which releases each job at its time. It
+/// outlasts any wait that real-time workers can impose on this thread.
+const LOOKAHEAD: Duration = Duration::from_secs(2);
+
+/// Runs the workload to its end, calling `on_tick` now and then. In the trace, ids are places in
+/// the input and times count from the workload's time zero.
+pub fn play(
+    input: &Input,
+    builder: Builder,
+    label: &str,
+    on_tick: &mut dyn FnMut(),
+) -> Result<Report> {
+    let (executor, streams) = start(builder, &input.workload.streams)?;
+    let player = |first_spawns: usize| Player {
+        executor: &executor,
+        streams: &streams,
+        // Time to hand in what comes first, before it is due.
+        zero: Instant::now()
+            + Duration::from_millis(5)
+            + Duration::from_micros(5) * first_spawns as u32,
+        label,
+    };
+    let (zero, order) = match &input.workload.load {
+        Load::Tasks(tasks) => {
+            let player = player(tasks.len());
+            player.tasks(input, tasks, on_tick)?;
+            (player.zero, (0..tasks.len()).collect())
+        }
+        Load::Jobs(jobs) => {
+            let mut order: Vec<_> = (0..jobs.len()).collect();
+            order.sort_by_key(|index| jobs[*index].arrival);
+            let player = player(order.partition_point(|index| jobs[*index].arrival <= LOOKAHEAD));
+            player.jobs(order.iter().map(|index| &jobs[*index]), on_tick);
+            (player.zero, order)
+        }
+    };
+    let lead = zero - executor.started_at();
+    let mut report = finish(executor);
+    rebase(&mut report, lead, &order);
+    Ok(report)
+}
+
+/// Builds an executor with these streams.
+pub fn start(builder: Builder, names: &[String]) -> Result<(Executor, Vec<Stream>)> {
+    catch_interrupts();
+    let executor = names
+        .iter()
+        .fold(builder, Builder::stream)
+        .build()
+        .map_err(|error| match error {
+            BuildError::TooManyStreams { limit, .. } => {
+                anyhow!("{error}: pass --streams {limit} or fewer")
+            }
+            _ => anyhow!("{error}"),
+        })?;
+    let streams = names
+        .iter()
+        .filter_map(|name| executor.stream(name))
+        .collect();
+    Ok((executor, streams))
+}
+
+struct Player<'a> {
+    executor: &'a Executor,
+    streams: &'a [Stream],
+    zero: Instant,
+    label: &'a str,
+}
+
+impl Player<'_> {
+    fn tasks(&self, input: &Input, tasks: &[TaskRow], on_tick: &mut dyn FnMut()) -> Result<()> {
+        let mut running = Vec::new();
+        for (index, task) in tasks.iter().enumerate() {
+            let period = Period::every(task.period)
+                .starting_at(self.zero + task.offset)
+                .times(input.releases(task));
+            let (timing, wcet) = (
+                Deadline::within(task.deadline).budget(budget(task.wcet)),
+                task.wcet,
+            );
+            let handle =
+                self.streams[task.stream].spawn_periodic(period, timing, move || burn(wcet));
+            running.push(handle.map_err(|error| {
+                anyhow!("{} cannot run live: {}", input.blame(index), error.reason())
+            })?);
+        }
+        follow(self.executor, self.label, input.duration, || {
+            on_tick();
+            while running.pop_if(|task| task.is_finished()).is_some() {}
+            running.is_empty()
+        });
+        Ok(())
+    }
+
+    /// `jobs` come in order of arrival.
+    fn jobs<'a>(&self, jobs: impl Iterator<Item = &'a JobRow> + Clone, on_tick: &mut dyn FnMut()) {
+        let length = jobs
+            .clone()
+            .map(|job| job.deadline)
+            .max()
+            .unwrap_or_default();
+        let (mut jobs, mut pending) = (jobs.peekable(), VecDeque::new());
+        follow(self.executor, self.label, length, || {
+            on_tick();
+            let horizon = self.zero.elapsed() + LOOKAHEAD;
+            while let Some(&JobRow {
+                arrival,
+                deadline,
+                wcet,
+                stream,
+                ..
+            }) = jobs.next_if(|job| job.arrival <= horizon)
+            {
+                let timing = Deadline::at(self.zero + deadline).budget(budget(wcet));
+                // A refusal is in the report.
+                pending.extend(self.streams[stream].spawn_at(
+                    self.zero + arrival,
+                    timing,
+                    move || burn(wcet),
+                ));
+            }
+            while pending.pop_front_if(|job| job.is_finished()).is_some() {}
+            pending.is_empty() && jobs.peek().is_none()
+        });
+    }
+}
+
+/// The executor numbers jobs in the order of spawning, which was `order`, and started `lead` early.
+fn rebase(report: &mut Report, lead: Duration, order: &[usize]) {
+    let Some(trace) = &mut report.trace else {
+        return;
+    };
+    let shift = |time: &mut Duration| *time = time.saturating_sub(lead);
+    for job in &mut trace.jobs {
+        job.id = (order[job.id.get() as usize] as u64).into();
+        shift(&mut job.arrival);
+        shift(&mut job.deadline);
+        if let JobOutcome::Ran { start, finish, .. } = &mut job.outcome {
+            shift(start);
+            shift(finish);
+        }
+    }
+    trace
+        .states
+        .iter_mut()
+        .map(|state| &mut state.at)
+        .chain(&mut trace.full_at)
+        .for_each(shift);
+}

@@ -1,0 +1,129 @@
+//! Seeded load.
+
+use std::iter;
+use std::ops::Range;
+use std::time::Duration;
+
+use drowse::sim::{Job, Task};
+use fastrand::Rng;
+
+use super::Stress;
+
+/// In milliseconds; each stream has a task of each.
+const PERIODS: [u64; 6] = [20, 25, 40, 50, 100, 200];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
+pub enum Pattern {
+    /// Jobs of 50 to 500 us at random times, due in 20 to 100 ms
+    Steady,
+    /// Bursts of up to 200 jobs of 20 to 200 us, due in 50 to 200 ms
+    Bursty,
+    /// Six tasks a stream, with periods from 20 to 200 ms
+    Periodic,
+    /// Jobs of 100 to 300 us due in 20 to 40 ms; one in fifty takes 5 to 15 ms, due in 200 to 400
+    Mixed,
+    /// Steady, at more than the processors can do
+    Overload,
+}
+
+impl Pattern {
+    /// How many jobs arrive together.
+    fn burst(self, random: &mut Rng) -> usize {
+        if self == Self::Bursty {
+            random.usize(20..200)
+        } else {
+            1
+        }
+    }
+
+    /// The ranges of a job's work in microseconds, and of its deadline in milliseconds.
+    fn kind(self, random: &mut Rng) -> (Range<u64>, Range<u64>) {
+        match self {
+            Self::Bursty => (20..200, 50..200),
+            Self::Mixed if random.u8(..50) == 0 => (5000..15_000, 200..400),
+            Self::Mixed => (100..300, 20..40),
+            _ => (50..500, 20..100),
+        }
+    }
+}
+
+impl Stress {
+    /// One producer's jobs, in order of arrival. None for the periodic pattern.
+    pub(super) fn jobs(self, producer: usize) -> impl Iterator<Item = Job> {
+        let mut random = Rng::with_seed(self.seed ^ (producer as u64) << 32).fork();
+        let cores = self.utilization * self.streams as f64 / self.producers as f64;
+        let mut now = Duration::ZERO;
+        let bursts = iter::from_fn(move || {
+            let (size, stream) = (
+                self.pattern.burst(&mut random),
+                random.usize(..self.streams),
+            );
+            let mut times = || {
+                let (work, deadline) = self.pattern.kind(&mut random);
+                (
+                    Duration::from_micros(random.u64(work)),
+                    Duration::from_millis(random.u64(deadline)),
+                )
+            };
+            let burst: Vec<_> = iter::repeat_with(&mut times).take(size).collect();
+            // A pause in proportion to the work, and exponential around that, gives the utilization.
+            let work: Duration = burst.iter().map(|(work, _)| *work).sum();
+            now += work.mul_f64(-(1.0 - random.f64()).ln() / cores);
+            let job = move |(work, window)| Job::new(now, now + window, work).stream(stream);
+            (now < self.duration && self.pattern != Pattern::Periodic)
+                .then(|| burst.into_iter().map(job))
+        });
+        bursts.flatten()
+    }
+
+    /// The tasks of the periodic pattern, and none for the others.
+    pub(super) fn tasks(self) -> Vec<Task> {
+        let mut random = Rng::with_seed(self.seed);
+        // Past 0.9, a task's work would not fit its own period.
+        let share = (self.utilization / PERIODS.len() as f64).min(0.9);
+        let task = |(stream, millis): (usize, u64)| {
+            let period = Duration::from_millis(millis);
+            Task::new(period, period.mul_f64(share))
+                .offset(period.mul_f64(random.f64()))
+                .stream(stream)
+        };
+        let streams = (0..self.streams).filter(|_| self.pattern == Pattern::Periodic);
+        streams
+            .flat_map(|stream| PERIODS.map(|millis| (stream, millis)))
+            .map(task)
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::live::Faults;
+
+    #[test]
+    fn every_pattern_asks_for_the_chosen_utilization_and_follows_its_seed() {
+        for &pattern in <Pattern as clap::ValueEnum>::value_variants() {
+            let stress = Stress {
+                pattern,
+                utilization: 0.4,
+                streams: 3,
+                producers: 2,
+                duration: Duration::from_secs(100),
+                seed: 9,
+                faults: Faults {
+                    overruns: 0.0,
+                    panics: 0.0,
+                },
+            };
+            let workload = stress.for_simulation().unwrap();
+            for stream in drowse::sim::check(&workload).unwrap() {
+                assert!(
+                    (0.37..0.43).contains(&stream.utilization),
+                    "{pattern:?}: {stream:?}"
+                );
+            }
+            assert!(stress.for_simulation().as_ref() == Some(&workload));
+            assert!(Stress { seed: 10, ..stress }.for_simulation() != Some(workload));
+        }
+    }
+}

@@ -1,0 +1,33 @@
+//! When each group's rule next needs a turn, with the earliest at hand.
+
+use super::Time;
+
+/// A tournament: node i holds the earlier of nodes 2i and 2i + 1, and the second half is the groups.
+pub(super) struct Timers(Vec<(Time, usize)>);
+
+impl Timers {
+    pub fn new(groups: usize) -> Self {
+        Self(vec![(Time::NEVER, 0); 2 * groups])
+    }
+
+    /// The earliest time, and its group.
+    pub fn earliest(&self) -> (Time, usize) {
+        self.0[1]
+    }
+
+    pub fn get(&self, group: usize) -> Time {
+        self.0[self.0.len() / 2 + group].0
+    }
+
+    pub fn set(&mut self, group: usize, at: Time) {
+        let mut node = self.0.len() / 2 + group;
+        let mut winner = (at, group);
+        self.0[node] = winner;
+        while node > 1 {
+            let rival = self.0[node ^ 1];
+            winner = std::hint::select_unpredictable(rival.0 < winner.0, rival, winner);
+            node /= 2;
+            self.0[node] = winner;
+        }
+    }
+}

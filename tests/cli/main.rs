@@ -1,0 +1,7 @@
+//! The command, run as a user would run it.
+#![cfg(feature = "cli")]
+
+mod live;
+mod offline;
+mod outputs;
+mod support;
