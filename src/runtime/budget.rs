@@ -9,8 +9,9 @@ use super::priority::Level;
 use crate::platform::OsThread;
 use crate::schedule::{JobKey, Span, StreamId, Time};
 
-/// The kernel charges interrupts to whichever thread they hit, so less than this is no overrun.
-pub(super) const TOLERANCE: Span = Span::from_micros(50);
+/// The kernel charges interrupts, and a hypervisor's short absences, to whichever thread they hit.
+/// So less than this is no overrun.
+pub(super) const TOLERANCE: Span = Span::from_micros(250);
 /// How old a lane's reading of its CPU clock may get. An overrun can be underestimated by the time
 /// that the lane spent off its core since.
 const READING_LIFE: Span = Span::from_micros(500);

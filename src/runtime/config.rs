@@ -10,9 +10,9 @@ use crate::schedule::Span;
 /// What admission reserves for each job beside its budget: taking it up and recording it.
 pub(super) const JOB_COST: Span = Span::from_nanos(500);
 /// What admission reserves for waking a parked lane.
-pub(super) const UNPARK_COST: Span = Span::from_micros(25);
+pub(super) const UNPARK_COST: Span = Span::from_micros(40);
 /// What admission reserves for starting a lane's thread.
-pub(super) const START_COST: Span = Span::from_micros(150);
+pub(super) const START_COST: Span = Span::from_micros(200);
 
 /// How a processor waits while it is on and has no job.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

@@ -7,10 +7,14 @@
 
 use super::admission::Request;
 use super::state::{Phase, Queued, State};
-use crate::schedule::{Job, JobKey, Offer, StreamId, Time};
+use crate::schedule::{Job, JobKey, Offer, Span, StreamId, Time};
 
 /// Bounds the work left for the next step.
 const MOST_JOBS: usize = 128;
+
+/// A flood wakes its processor this much early. Left to the last moment, the queue would overflow
+/// while the worker starts, and wake a second core that is not needed.
+const FLOOD_LEAD: Span = Span::from_millis(5);
 
 pub(super) struct Express {
     /// How many more jobs may come this way.
@@ -53,6 +57,26 @@ impl State {
         self.next_id.0 += 1;
         self.express.room -= 1;
         self.express.jobs.push(job);
+    }
+
+    /// If the list has filled up faster than its budgets could be worked off, wakes its processor
+    /// a little ahead of time.
+    pub fn heed_flood(&mut self, now: Time) {
+        let (Some(offer), [first, ..]) = (&self.express.offer, &self.express.jobs[..]) else {
+            return;
+        };
+        let id = offer.processor;
+        let floods = self.express.jobs.len() == MOST_JOBS
+            && first.work.times(MOST_JOBS as u64) > now - first.key.arrival;
+        if floods
+            && self
+                .schedule
+                .wake_time(id)
+                .is_some_and(|wake| wake - now < FLOOD_LEAD)
+        {
+            self.catch_up(now);
+            self.schedule.handle_flush(id);
+        }
     }
 
     /// Sets the terms for jobs like the one of `stream` that was just admitted. The step must have

@@ -74,9 +74,11 @@ fn discard(cancelled: Vec<Arc<dyn Work>>) {
 impl State {
     /// Starts all waiting work now.
     pub fn flush(&mut self) {
-        self.schedule.handle_flush();
-        self.crews.iter_mut().for_each(|crew| crew.hurried = true);
-        self.redirect_all();
+        for id in self.schedule.processor_ids() {
+            self.schedule.handle_flush(id);
+            self.schedule.note_change(id);
+            self.crews[id.0].hurried = true;
+        }
     }
 
     /// Cancels the jobs on a processor that have not started. The caller discards them.

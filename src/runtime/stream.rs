@@ -156,6 +156,7 @@ impl Stream {
 #[inline(never)]
 fn dispatch(mut state: Guard<'_, State>, request: Request, now: Time) -> Result<JobKey, Refusal> {
     let stream = request.stream;
+    state.heed_flood(now);
     state.catch_up(now);
     let verdict = state.submit(request);
     state.settle();

@@ -129,13 +129,11 @@ impl<T: Send + 'static> Dispatcher<T> {
         taken
     }
 
-    /// Wakes every processor that has work waiting.
-    pub fn handle_flush(&mut self) {
-        for id in self.processor_ids() {
-            if !self.bank[id].is_empty() {
-                self.bank.turn_on(id);
-                self.unsettle(self.layout.group_of_processor(id));
-            }
+    /// Wakes a processor ahead of its time if it has work waiting, which is always safe.
+    pub fn handle_flush(&mut self, id: ProcessorId) {
+        if !self.bank[id].is_empty() {
+            self.bank.turn_on(id);
+            self.unsettle(self.layout.group_of_processor(id));
         }
     }
 
@@ -257,10 +255,11 @@ impl<T: Send + 'static> Dispatcher<T> {
         super::Forecaster::new(lead, self.bank.margin.max(self.bank.wake_cost))
     }
 
-    /// Whether, left to itself, no processor that is on now would still be on at `time`.
+    /// Whether, left to itself, no processor that is on now would still be on at `time`. Within
+    /// an instant, arrivals come before turning off.
     pub fn sleeps_by(&self, time: Time) -> bool {
         self.bank.processors.iter().all(|processor| {
-            let paid_off = |since| processor.is_empty() && since + self.bank.break_even <= time;
+            let paid_off = |since| processor.is_empty() && since + self.bank.break_even < time;
             processor.on_since.is_none_or(paid_off)
         })
     }

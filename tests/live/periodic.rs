@@ -1,4 +1,4 @@
-//! Periodic tasks.
+//! Periodic tasks, and other releases known ahead.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
@@ -27,6 +27,23 @@ fn releases_keep_to_their_grid() {
             (0..20).map(|n| offset + ms(3 * n)).collect::<Vec<_>>()
         );
     });
+}
+
+#[test]
+fn a_release_at_the_very_end_of_standby_is_run_and_not_left_waiting() {
+    let _turn = take_turn();
+    let executor = Executor::builder()
+        .off(drowse::Off::Park)
+        .break_even(ms(500))
+        .margin(ms(9000))
+        .build()
+        .unwrap();
+    let start = Instant::now() + ms(200);
+    executor.spawn_at(start, timing(5000, 1), || {}).unwrap();
+    let mut on_the_edge = executor
+        .spawn_at(start + ms(500), IN_AN_HOUR, || {})
+        .unwrap();
+    assert!(on_the_edge.wait_timeout(PATIENCE));
 }
 
 #[test]
