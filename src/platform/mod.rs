@@ -4,6 +4,7 @@
 //! the standard library and has no real-time priority. `model` runs the executor under a model
 //! checker, so the runtime takes every thread, lock, atomic and clock from here.
 
+mod cache;
 #[cfg(feature = "cli")]
 mod idle;
 mod meter;
@@ -32,6 +33,7 @@ pub(crate) mod backend;
 use std::time::Duration;
 
 pub(crate) use backend::{Alarm, AtomicBool, Clock, Guard, Lock, OsThread, os, spin_loop, thread};
+pub(crate) use cache::prefetch;
 #[cfg(feature = "cli")]
 pub use idle::{IdleState, idle_states};
 pub use meter::EnergyMeter;

@@ -5,6 +5,7 @@ use std::sync::Arc;
 use std::task::{Poll, Waker};
 
 use super::JoinError;
+use super::husks::Husk;
 use super::panic::{catch, contain};
 use crate::platform::Lock;
 use crate::report::MissCause;
@@ -24,9 +25,19 @@ pub(super) trait Work: Send + Sync {
 
 pub(super) struct Exit {
     pub panicked: bool,
-    /// Whom to `publish` to, unless the handle is gone.
-    pub listener: Option<Arc<dyn Work>>,
+    pub remains: Remains,
 }
+
+/// What is left of a job that has run.
+pub(super) enum Remains {
+    /// A handle is waiting to hear from `publish`.
+    Listener(Arc<dyn Work>),
+    Husk(Husk),
+    Nothing,
+}
+
+/// Cells with larger closures or results are freed at once.
+const LARGEST_HUSK: usize = 256;
 
 /// The handle's side of a job.
 pub(super) trait Outcome<T>: Send + Sync {
@@ -109,22 +120,25 @@ where
     F: FnOnce() -> T + Send + 'static,
     T: Send + 'static,
 {
-    fn run(self: Arc<Self>) -> Exit {
-        let (panicked, listener) = match Arc::try_unwrap(self) {
-            Ok(detached) => {
-                let closure = detached.0.into_inner().stage.take_closure();
-                (contain(|| drop(closure())), None)
-            }
-            Err(cell) => {
-                let result = catch(cell.take_closure()).map_err(JoinError::Panicked);
-                let panicked = result.is_err();
-                match cell.store(result) {
-                    Some(unwanted) => (contain(|| drop(unwanted)) || panicked, None),
-                    None => (panicked, Some(cell as Arc<dyn Work>)),
-                }
-            }
+    fn run(mut self: Arc<Self>) -> Exit {
+        if let Some(detached) = Arc::get_mut(&mut self) {
+            let contents = detached.0.get_mut();
+            let (closure, waker) = (contents.stage.take_closure(), contents.waker.take());
+            let panicked = contain(|| drop((closure(), waker)));
+            let remains = if size_of::<Self>() <= LARGEST_HUSK {
+                Remains::Husk(self)
+            } else {
+                Remains::Nothing
+            };
+            return Exit { panicked, remains };
+        }
+        let result = catch(self.take_closure()).map_err(JoinError::Panicked);
+        let panicked = result.is_err();
+        let (panicked, remains) = match self.store(result) {
+            Some(unwanted) => (contain(|| drop(unwanted)) || panicked, Remains::Nothing),
+            None => (panicked, Remains::Listener(self)),
         };
-        Exit { panicked, listener }
+        Exit { panicked, remains }
     }
 
     fn publish(self: Arc<Self>, missed: Option<MissCause>) {

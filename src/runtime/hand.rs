@@ -15,8 +15,10 @@ use super::cell::Work;
 use super::config::JOB_COST;
 use super::state::{Queued, State};
 use super::turn::Finished;
+use crate::platform::prefetch;
 use crate::schedule::{Job, ProcessorId, Span, Time};
 
+const FETCH_AHEAD: usize = 4;
 const MOST_JOBS: usize = 128;
 /// An overrun is noticed up to this much later for being in a hand.
 const MOST_WORK: Span = Span::from_micros(200);
@@ -40,6 +42,13 @@ impl Hand {
         finished: Finished,
         cpu_time: Span,
     ) -> Option<(Arc<dyn Work>, Span)> {
+        if let Some(work) = self
+            .jobs
+            .get(self.done.len() + FETCH_AHEAD)
+            .and_then(|job| job.data.work.as_ref())
+        {
+            prefetch(work);
+        }
         let [current, next, ..] = &mut self.jobs[self.done.len()..] else {
             return None;
         };

@@ -5,7 +5,8 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::time::Duration;
 
 use super::budget::CpuClock;
-use super::cell::Work;
+use super::cell::{Remains, Work};
+use super::husks::Husk;
 use super::lane::{Duty, LaneThread, Post, Signals};
 use super::panic::contain;
 use super::priority::LEAST_RUN_LIMIT;
@@ -33,6 +34,7 @@ pub(super) fn main(shared: &Shared, seat: Seat) {
         signals,
         alarm,
         cpu: CpuClock::new(now),
+        husks: Vec::new(),
         awake_since: now,
         limit_read_at: now,
     };
@@ -59,7 +61,7 @@ impl State {
 }
 
 /// How a job went, and whom to tell once that is recorded.
-type Ended = (Finished, Option<Arc<dyn Work>>);
+type Ended = (Finished, Remains);
 
 struct Lane<'a> {
     shared: &'a Shared,
@@ -67,6 +69,8 @@ struct Lane<'a> {
     signals: Arc<Signals>,
     alarm: Arc<Alarm>,
     cpu: CpuClock,
+    /// Of the jobs since the last turn.
+    husks: Vec<Husk>,
     /// When the thread last blocked, as far as it knows.
     awake_since: Time,
     limit_read_at: Time,
@@ -81,12 +85,14 @@ impl Lane<'_> {
                 let missed = ended
                     .as_ref()
                     .and_then(|(job, _)| state.finish(self.seat, job));
+                state.husks.offer(&mut self.husks);
                 (
                     missed,
                     state.order(self.seat, self.cpu.at_most(state.now())),
                 )
             });
-            if let Some((_, Some(listener))) = ended.take() {
+            self.husks.clear();
+            if let Some((_, Remains::Listener(listener))) = ended.take() {
                 listener.publish(missed);
             }
             now = match order {
@@ -118,9 +124,13 @@ impl Lane<'_> {
                 .lock()
                 .play_next(ended.0, self.cpu.at_most(start));
             let Some((work, budget)) = next else { break };
-            if let Some(listener) = ended.1 {
-                listener.publish(None);
-                start = self.shared.now();
+            match ended.1 {
+                Remains::Listener(listener) => {
+                    listener.publish(None);
+                    start = self.shared.now();
+                }
+                Remains::Husk(husk) => self.husks.push(husk),
+                Remains::Nothing => {}
             }
             ended = self.run(work, budget, start);
         }
@@ -140,7 +150,7 @@ impl Lane<'_> {
             panicked: exit.panicked,
             overran: self.cpu.confirms_overrun(start, finish, budget),
         };
-        (finished, exit.listener)
+        (finished, exit.remains)
     }
 
     fn wait(&mut self, post: Post) -> Time {

@@ -17,6 +17,7 @@ mod executor;
 mod express;
 mod hand;
 mod handle;
+mod husks;
 mod lane;
 mod lane_thread;
 #[cfg(all(test, drowse_model))]

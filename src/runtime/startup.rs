@@ -10,6 +10,7 @@ use crossbeam::utils::CachePadded;
 use super::config::{Config, START_COST};
 use super::crew::Crew;
 use super::express::Express;
+use super::husks::Husks;
 use super::lane::Duty;
 use super::priority::Ladder;
 use super::snapshot::Archive;
@@ -151,6 +152,7 @@ fn assemble(
         waiting: 0,
         next_id: JobId(0),
         express: Express::new(),
+        husks: Husks::new(),
         dealt_until: Time::ZERO,
         crews: crews.collect::<Result<_, _>>()?,
         release_timer: (Time::NEVER, ProcessorId(0)),

@@ -18,6 +18,7 @@ use super::crew::Crew;
 use super::events::Subscribers;
 use super::express::Express;
 use super::handle::block_on;
+use super::husks::Husks;
 use super::lane::Bell;
 use super::snapshot::{Archive, Tally};
 use super::timer::Timer;
@@ -63,6 +64,7 @@ pub(super) enum Phase {
 pub(super) struct State {
     pub next_id: JobId,
     pub express: Express,
+    pub husks: Husks,
     pub config: Arc<Config>,
     pub phase: Phase,
     pub schedule: Dispatcher<Queued>,

@@ -134,6 +134,9 @@ impl Stream {
             return dispatch(state, request, now);
         };
         state.push_express(request.into_job(key, false));
+        let husk = state.husks.take();
+        drop(state);
+        drop(husk);
         Ok(key)
     }
 

@@ -6,7 +6,7 @@ use std::time::Duration;
 use std::{fmt, mem};
 
 use super::JoinError;
-use super::cell::{Exit, Work};
+use super::cell::{Exit, Remains, Work};
 use super::handle::block_on;
 use super::panic::{catch, contain};
 use super::state::Shared;
@@ -65,8 +65,10 @@ impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
             }
         }
         contain(|| drop(panic));
-        let listener = Some(self as Arc<dyn Work>);
-        Exit { panicked, listener }
+        Exit {
+            panicked,
+            remains: Remains::Listener(self),
+        }
     }
 
     fn publish(self: Arc<Self>, missed: Option<MissCause>) {

@@ -47,8 +47,8 @@ impl<T> Lock<T> {
         }
     }
 
-    pub fn into_inner(self) -> T {
-        self.data.into_inner()
+    pub fn get_mut(&mut self) -> &mut T {
+        self.data.get_mut()
     }
 
     #[inline]
@@ -164,6 +164,6 @@ mod tests {
                 });
             }
         });
-        assert_eq!(counter.into_inner(), 200);
+        assert_eq!(*counter.lock(), 200);
     }
 }
