@@ -10,7 +10,7 @@ use super::cell::Work;
 use crate::platform::prefetch;
 
 /// With `cell::LARGEST_HUSK`, this bounds what an idle executor holds on to.
-const MOST: usize = 1024;
+const MOST: usize = 512;
 const FETCH_AHEAD: usize = 4;
 
 /// A job's cell with nothing of the user's left in it.
@@ -28,6 +28,11 @@ impl Husks {
         if self.0.len() + more.len() <= MOST {
             self.0.append(more);
         }
+    }
+
+    pub fn refill_from(&mut self, other: &mut Self) {
+        let count = other.0.len().min(MOST - self.0.len());
+        self.0.extend(other.0.drain(other.0.len() - count..));
     }
 
     /// One to drop once the lock is released.

@@ -81,16 +81,16 @@ impl Lane<'_> {
         let mut ended: Option<Ended> = None;
         loop {
             self.cpu.refresh(now);
-            let (missed, order) = Shared::step_at(self.shared.state.lock(), now, |state| {
-                let missed = ended
-                    .as_ref()
-                    .and_then(|(job, _)| state.finish(self.seat, job));
-                state.husks.offer(&mut self.husks);
-                (
-                    missed,
-                    state.order(self.seat, self.cpu.at_most(state.now())),
-                )
-            });
+            let mut state = self.shared.state.lock();
+            state.catch_up_in_turn(self.seat.processor, now);
+            let missed = ended
+                .as_ref()
+                .and_then(|(job, _)| state.finish(self.seat, job));
+            let cpu_time = self.cpu.at_most(state.now());
+            let order = state.order(self.seat, cpu_time);
+            state.desk.husks.offer(&mut self.husks);
+            state.settle();
+            Shared::unlock(state);
             self.husks.clear();
             if let Some((_, Remains::Listener(listener))) = ended.take() {
                 listener.publish(missed);

@@ -9,8 +9,7 @@ use crossbeam::utils::CachePadded;
 
 use super::config::{Config, START_COST};
 use super::crew::Crew;
-use super::express::Express;
-use super::husks::Husks;
+use super::express::ExpressDesk;
 use super::lane::Duty;
 use super::priority::Ladder;
 use super::snapshot::Archive;
@@ -142,6 +141,7 @@ fn assemble(
         .cores
         .iter()
         .map(|_| Alarm::new(&clock).map(Crew::new));
+    let (desk, express) = ExpressDesk::new();
     let state = State {
         config: Arc::clone(&config),
         phase: Phase::Open,
@@ -151,8 +151,7 @@ fn assemble(
         tight_tasks: 0,
         waiting: 0,
         next_id: JobId(0),
-        express: Express::new(),
-        husks: Husks::new(),
+        desk,
         dealt_until: Time::ZERO,
         crews: crews.collect::<Result<_, _>>()?,
         release_timer: (Time::NEVER, ProcessorId(0)),
@@ -172,6 +171,7 @@ fn assemble(
     Ok(Shared {
         config,
         clock,
+        express,
         state: CachePadded::new(Lock::new(state)),
         archive: parking_lot::Mutex::new(archive),
     })

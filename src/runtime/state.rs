@@ -16,9 +16,8 @@ use super::cell::Work;
 use super::config::Config;
 use super::crew::Crew;
 use super::events::Subscribers;
-use super::express::Express;
+use super::express::{Express, ExpressDesk};
 use super::handle::block_on;
-use super::husks::Husks;
 use super::lane::Bell;
 use super::snapshot::{Archive, Tally};
 use super::timer::Timer;
@@ -31,6 +30,7 @@ use crate::schedule::{Dispatcher, JobId, ProcessorId, Span, Time};
 pub(super) struct Shared {
     pub config: Arc<Config>,
     pub clock: Clock,
+    pub express: Arc<Lock<Express>>,
     /// Padded, so that handles counting references do not disturb the lock's cache line.
     pub state: CachePadded<Lock<State>>,
     /// Only callers of `report` take this, before `state`; no real-time thread waits for it.
@@ -59,12 +59,9 @@ pub(super) enum Phase {
     Stopped,
 }
 
-/// The fields that the express way touches come first, beside the lock's word.
-#[repr(C)]
 pub(super) struct State {
     pub next_id: JobId,
-    pub express: Express,
-    pub husks: Husks,
+    pub desk: ExpressDesk,
     pub config: Arc<Config>,
     pub phase: Phase,
     pub schedule: Dispatcher<Queued>,
@@ -129,17 +126,8 @@ impl Shared {
     /// Takes one step, with `change` in the middle.
     #[inline]
     pub fn step<R>(&self, change: impl FnOnce(&mut State) -> R) -> R {
-        let state = self.state.lock();
-        Self::step_at(state, self.now(), change)
-    }
-
-    #[inline]
-    pub fn step_at<R>(
-        mut state: Guard<'_, State>,
-        now: Time,
-        change: impl FnOnce(&mut State) -> R,
-    ) -> R {
-        state.catch_up(now);
+        let mut state = self.state.lock();
+        state.catch_up(self.now());
         let result = change(&mut state);
         state.settle();
         Self::unlock(state);
@@ -175,7 +163,21 @@ impl State {
     /// woken for those that can wait, so there may be many.
     #[inline]
     pub fn catch_up(&mut self, now: Time) {
-        self.close_express();
+        self.close_express(now);
+        self.replay_until(now);
+    }
+
+    /// Like `catch_up`, for a lane of this processor.
+    #[inline]
+    pub fn catch_up_in_turn(&mut self, id: ProcessorId, now: Time) {
+        if !self.turn_spares_express(id) {
+            self.close_express(now);
+        }
+        self.replay_until(now);
+    }
+
+    #[inline]
+    fn replay_until(&mut self, now: Time) {
         loop {
             let timer = self.schedule.next_wake();
             let next = timer.min(self.timetable.first_arrival());

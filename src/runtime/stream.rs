@@ -6,10 +6,9 @@ use std::time::Instant;
 
 use super::admission::{Due, Request};
 use super::cell::{JobCell, Work};
-use super::state::{Shared, State};
+use super::state::Shared;
 use super::task::TaskCell;
 use super::{JobHandle, Period, Refusal, SpawnError, TaskHandle, Timing, timing};
-use crate::platform::Guard;
 use crate::schedule::{JobKey, StreamId, Time};
 
 /// A source of jobs, with its own line in the report and, cores permitting, a processor in reserve.
@@ -128,14 +127,13 @@ impl Stream {
         work: Arc<dyn Work>,
     ) -> Result<JobKey, Refusal> {
         let request = self.request(start, timing, work);
-        let mut state = self.shared.state.lock();
-        let now = self.shared.now();
-        let Some(key) = state.book_express(&request, now) else {
-            return dispatch(state, request, now);
+        let mut express = self.shared.express.lock();
+        let Some(key) = express.book(&request, || self.shared.now()) else {
+            drop(express);
+            return dispatch(&self.shared, request);
         };
-        state.push_express(request.into_job(key, false));
-        let husk = state.husks.take();
-        drop(state);
+        let husk = express.push(request.into_job(key, false));
+        drop(express);
         drop(husk);
         Ok(key)
     }
@@ -157,10 +155,9 @@ impl Stream {
 
 /// A full step. It is kept out of line so that the express way stays a few cache lines of code.
 #[inline(never)]
-fn dispatch(mut state: Guard<'_, State>, request: Request, now: Time) -> Result<JobKey, Refusal> {
-    let stream = request.stream;
-    state.heed_flood(now);
-    state.catch_up(now);
+fn dispatch(shared: &Shared, request: Request) -> Result<JobKey, Refusal> {
+    let (mut state, stream) = (shared.state.lock(), request.stream);
+    state.catch_up(shared.now());
     let verdict = state.submit(request);
     state.settle();
     state.open_express(stream);

@@ -93,11 +93,11 @@ impl<T: Send + 'static> Dispatcher<T> {
         })
     }
 
-    /// Hands in the jobs that `offer` took. This must be the first change since it was made.
-    pub fn handle_offered(&mut self, offer: &Offer, jobs: impl ExactSizeIterator<Item = Job<T>>) {
-        self.bank.processors[offer.processor.0].queue.append(jobs);
-        self.bank.note_change(offer.processor);
-        self.unsettle(self.layout.group_of_processor(offer.processor));
+    /// Hands in the jobs that an offer for this processor took.
+    pub fn handle_offered(&mut self, id: ProcessorId, jobs: impl ExactSizeIterator<Item = Job<T>>) {
+        self.bank.processors[id.0].queue.append(jobs);
+        self.bank.note_change(id);
+        self.unsettle(self.layout.group_of_processor(id));
     }
 
     /// Takes a job off a processor: it finished, overran or was cancelled.

@@ -3,7 +3,7 @@
 use super::{ProcessorId, Span, StreamId, Time};
 
 /// Terms on which the policy would put jobs at the end of one queue, and do nothing else. They hold
-/// until the dispatcher is next stepped.
+/// for as long as no other job arrives and that queue is not emptied.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Offer {
     pub processor: ProcessorId,

@@ -53,6 +53,11 @@ impl<T> Processor<T> {
         self.queue.is_empty()
     }
 
+    /// Whether the queue holds more than one job.
+    pub fn has_several(&self) -> bool {
+        self.queue.head().map(|head| head.key) != self.queue.last_key()
+    }
+
     /// The job that should be running now.
     pub fn due(&self) -> Option<&Job<T>> {
         self.queue.head().filter(|_| self.is_on())

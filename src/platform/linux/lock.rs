@@ -21,7 +21,6 @@ const PAUSE: Duration = Duration::from_nanos(500);
 
 /// Not reentrant, and never poisoned.
 #[derive(Default)]
-#[repr(C)]
 pub(crate) struct Lock<T> {
     /// Zero, or the holder's thread id with the kernel's waiters bit.
     word: AtomicU32,
