@@ -1,4 +1,40 @@
 //! A real-time executor that keeps cores asleep for as long as the deadlines allow.
+//!
+//! Spawn a closure with a deadline and a budget. The [`Executor`] either promises the deadline or
+//! refuses at once. It then delays the job, so that many jobs share one wake-up, and runs it by
+//! preemptive earliest-deadline-first scheduling on a pinned core.
+//!
+//! ```
+//! use std::time::Duration;
+//! use drowse::{Deadline, Executor};
+//!
+//! let ms = Duration::from_millis;
+//! let executor = Executor::builder().stream("control").stream("telemetry").build()?;
+//! let control = executor.stream("control").unwrap();
+//! let task = control.spawn_periodic(ms(20), Deadline::within(ms(20)).budget(ms(1)), || {})?;
+//!
+//! let telemetry = executor.stream("telemetry").unwrap();
+//! let line = telemetry.spawn(Deadline::within(ms(100)).budget(ms(1)), || "all is well")?;
+//! println!("{}", line.join()?);
+//!
+//! task.cancel();
+//! let report = executor.shutdown();
+//! println!("{} of {} jobs were late", report.jobs.missed, report.jobs.completed);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! - [`Builder`] holds every setting, and [`Stream`] the ways to spawn.
+//! - [`Report`] tells what happened, and [`Events`] tells of trouble as it happens.
+//! - [`sim`] answers the same questions in virtual time, for any number of cores.
+//!
+//! The library prints nothing and installs no signal handler. Only Linux has real-time priority,
+//! and only Linux is tested. The `docs` folder has a guide, and the exact guarantees.
+//!
+//! # Features
+//! - `cli` (default): the `drowse` command. A library user wants `default-features = false`.
+//! - `serde`: reports serialize and deserialize.
+//! - `tracing`: if a subscriber is installed when an executor is built, its [`Event`]s go there,
+//!   under the target `drowse`.
 
 mod platform;
 pub mod report;
@@ -22,3 +58,9 @@ pub mod __command {
         CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, idle_states, probe,
     };
 }
+
+/// Runs the manual's code with the doctests.
+#[cfg(doctest)]
+#[doc = include_str!("../README.md")]
+#[doc = include_str!("../docs/guide.md")]
+struct Manual;

@@ -167,7 +167,12 @@ impl State {
             Err(reason) => self.refused(key, stream, reason),
         }
         // After a long stop, the other hopeless releases go in one step, unless each is traced.
-        if self.recorder.trace.is_none() {
+        if self
+            .recorder
+            .trace
+            .as_ref()
+            .is_none_or(|trace| trace.full_at.is_some())
+        {
             let hopeless = (too_late_by.nanos() / repeat.period.nanos()).min(repeat.left);
             let counts = &mut self.recorder.streams[stream.0].jobs;
             counts.submitted += hopeless;

@@ -118,9 +118,12 @@ impl Shared {
         Time::ZERO + Span::from_nanos(self.clock.elapsed_nanos())
     }
 
-    /// An instant from before the executor was built becomes its time zero.
+    /// An instant from before the executor was built lies before time zero.
     pub fn time_of(&self, instant: Instant) -> Time {
-        Time::after_start(instant.saturating_duration_since(self.clock.epoch()))
+        match instant.checked_duration_since(self.clock.epoch()) {
+            Some(after) => Time::after_start(after),
+            None => Time::ZERO - Span::from(self.clock.epoch() - instant),
+        }
     }
 
     /// Takes one step, with `change` in the middle.

@@ -130,6 +130,7 @@ fn parse(source: &str, bytes: &[u8], options: &Options) -> Result<Workload, Erro
         }
     });
     let content = content.map_err(|fault| fault.in_file(source))?;
+    notes.extend(names::lookalikes(&content.streams));
     Ok(Workload {
         source: source.to_owned(),
         streams: content.streams,

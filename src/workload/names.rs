@@ -5,7 +5,7 @@ use std::collections::HashMap;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Fault, MAX_STREAMS};
+use super::{Fault, MAX_STREAMS, quoted};
 
 /// The stream of rows that name none.
 pub(super) const DEFAULT_STREAM: &str = "default";
@@ -51,5 +51,37 @@ impl Streams {
 
     pub fn into_names(self) -> Vec<String> {
         self.names
+    }
+}
+
+/// A note on the first two names that differ only in letter case, width or punctuation: most
+/// likely one stream, typed twice.
+pub(super) fn lookalikes(streams: &[String]) -> Option<String> {
+    let mut seen = HashMap::new();
+    streams.iter().find_map(|name| {
+        let letters = name
+            .nfkc()
+            .flat_map(char::to_lowercase)
+            .filter(|c| c.is_alphanumeric());
+        let other = seen.insert(String::from_iter(letters), name)?;
+        Some(format!(
+            "{} and {} are taken as two streams; spell them alike if they are one",
+            quoted(other),
+            quoted(name)
+        ))
+    })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn streams_that_differ_only_in_spelling_get_a_note() {
+        let note = |second: &str| lookalikes(&["flight".into(), second.into()]);
+        for twin in ["FLIGHT", "flight.", "ｆｌｉｇｈｔ"] {
+            assert!(note(twin).unwrap().contains(twin));
+        }
+        assert_eq!(note("flight2"), None);
     }
 }

@@ -47,6 +47,20 @@ fn a_release_at_the_very_end_of_standby_is_run_and_not_left_waiting() {
 }
 
 #[test]
+fn a_start_from_before_the_executor_keeps_its_grid_and_skips_what_has_passed() {
+    let _turn = take_turn();
+    let start = Instant::now() - ms(25_000);
+    let executor = prompt().build().unwrap();
+    let period = Period::every(ms(10_000)).starting_at(start).times(3);
+    let task = executor
+        .spawn_periodic(period, timing(14_000, 1), || {})
+        .unwrap();
+    assert!(task.wait_timeout(PATIENCE));
+    let jobs = executor.shutdown().jobs;
+    assert_eq!((jobs.skipped, jobs.completed), (2, 1));
+}
+
+#[test]
 fn cancelling_ends_a_task_and_its_waiting_releases() {
     let _turn = take_turn();
     let executor = prompt().processors(1).build().unwrap();
