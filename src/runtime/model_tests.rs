@@ -117,6 +117,23 @@ fn no_timer_is_lost_while_lanes_park_and_exit() {
 }
 
 #[test]
+fn a_job_admitted_without_a_step_is_found_with_no_help_from_its_spawner() {
+    fn scenario(builder: Builder) {
+        let executor = builder.build().unwrap();
+        let jobs = [(); 4].map(|()| {
+            (0..pick(&[0, 6])).for_each(|_| thread::yield_now());
+            executor.spawn(due_in(9000), thread::yield_now).unwrap()
+        });
+        jobs.into_iter().for_each(|job| job.join().unwrap());
+        assert_eq!(executor.shutdown().jobs.completed, 4);
+    }
+    check(Timers::Silent, |builder| {
+        scenario(builder.policy(Policy::Eager))
+    });
+    check(Timers::Ring, scenario);
+}
+
+#[test]
 fn a_failed_thread_start_loses_no_job() {
     check(Timers::Ring, |builder| {
         FAILING_STARTS.set(pick(&[1, 3]));
