@@ -2,6 +2,7 @@
 
 mod depth;
 mod flood;
+mod floor;
 mod measure;
 mod mixed;
 mod periodic;

@@ -6,6 +6,8 @@ use std::time::Duration;
 use crossbeam::channel::{Sender, unbounded};
 use drowse::{Executor, Off, Timing};
 
+use super::floor::{Drainer, Floor};
+
 const WORKERS: usize = 2;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -16,6 +18,7 @@ pub enum Kind {
     TokioBlocking,
     Rayon,
     Channel,
+    Floor(Drainer),
 }
 
 impl Kind {
@@ -28,6 +31,10 @@ impl Kind {
         Self::Rayon,
         Self::Channel,
     ];
+    pub const FLOORS: [Self; 2] = [
+        Self::Floor(Drainer::NewThread),
+        Self::Floor(Drainer::ParkedThread),
+    ];
 
     pub fn name(self) -> &'static str {
         match self {
@@ -37,6 +44,8 @@ impl Kind {
             Self::TokioBlocking => "tokio spawn_blocking",
             Self::Rayon => "rayon",
             Self::Channel => "crossbeam channel",
+            Self::Floor(Drainer::NewThread) => "floor: new thread",
+            Self::Floor(Drainer::ParkedThread) => "floor: parked thread",
         }
     }
 
@@ -67,6 +76,7 @@ impl Kind {
                 }
                 Pool::Channel(sender)
             }
+            Self::Floor(drainer) => Pool::Floor(Floor::start(drainer)),
         };
         // Lets this pool's threads settle, and the last one's exit.
         thread::sleep(Duration::from_millis(50));
@@ -80,6 +90,7 @@ pub enum Pool {
     TokioBlocking(tokio::runtime::Runtime),
     Rayon(rayon::ThreadPool),
     Channel(Sender<Box<dyn FnOnce() + Send>>),
+    Floor(Floor),
 }
 
 impl Pool {
@@ -94,6 +105,7 @@ impl Pool {
             Self::TokioBlocking(runtime) => drop(runtime.spawn_blocking(job)),
             Self::Rayon(pool) => pool.spawn(job),
             Self::Channel(sender) => sender.send(Box::new(job)).unwrap(),
+            Self::Floor(floor) => floor.push(Box::new(job)),
         }
         Ok(())
     }

@@ -27,13 +27,14 @@ pub fn run() -> Vec<Target> {
             "late, %",
         ],
     );
-    let figures = medians(&Kind::ALL, 3, measure);
-    Kind::ALL
+    let kinds = [&Kind::ALL[..], &Kind::FLOORS].concat();
+    let figures = medians(&kinds, 3, measure);
+    kinds
         .iter()
         .zip(&figures)
         .for_each(|(kind, figures)| row(kind.name(), figures));
     let lead = |drowse: usize, figure: usize| {
-        let best_peer = figures[2..]
+        let best_peer = figures[2..Kind::ALL.len()]
             .iter()
             .map(|peer| peer[figure])
             .fold(f64::MAX, f64::min);
