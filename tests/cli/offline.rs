@@ -104,7 +104,12 @@ fn check_names_the_window_its_tasks_and_the_streams_that_would_do() {
 
 #[test]
 fn the_shipped_workloads_get_the_verdicts_that_they_announce() {
-    for (file, code) in [("drone", 0), ("gateway", 0), ("robot-arm", 1)] {
+    for (file, code) in [
+        ("drone", 0),
+        ("gateway", 0),
+        ("robot-arm", 1),
+        ("sensors", 0),
+    ] {
         let mut check = Folder::with("").command("check");
         check
             .current_dir(env!("CARGO_MANIFEST_DIR"))
