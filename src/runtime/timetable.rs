@@ -7,6 +7,11 @@ use std::iter;
 use super::state::Queued;
 use crate::schedule::{Forecast, Forecaster, Job, JobId, JobKey, Span, StreamId, Time};
 
+/// These bound the work done under the executor's lock. Past them a forecast is merely early. The
+/// second kind is made again in every step.
+const MOST_WHILE_ASLEEP: usize = 512;
+const MOST_WHILE_BUSY: usize = 16;
+
 pub(super) struct Planned {
     pub job: Job<Queued>,
     pub repeat: Option<Repeat>,
@@ -87,9 +92,19 @@ impl Timetable {
 
     pub fn forecast(&mut self) -> Option<Forecast> {
         if self.forecast.is_none() {
-            self.forecast = self.forecaster.forecast(releases(self.planned.values()));
+            let releases = releases(self.planned.values());
+            self.forecast = self
+                .forecaster
+                .forecast(releases, MOST_WHILE_ASLEEP, |_| true);
         }
         self.forecast
+    }
+
+    /// A short forecast, of the releases before the first that `may_wait` objects to.
+    pub fn forecast_while(&mut self, may_wait: impl Fn(JobKey) -> bool) -> Option<Forecast> {
+        let releases = releases(self.planned.values());
+        self.forecaster
+            .forecast(releases, MOST_WHILE_BUSY, may_wait)
     }
 
     fn changed_at(&mut self, arrival: Time) {

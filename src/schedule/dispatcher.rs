@@ -264,8 +264,21 @@ impl<T: Send + 'static> Dispatcher<T> {
         })
     }
 
-    /// Until when the forecast releases can be left unannounced, given `sleeps_by` the first. They
-    /// must then be handed in in order, each with the clock at its arrival.
+    /// If processors are on and none is in standby, the earliest deadline that would preempt none.
+    pub fn busy_before(&self) -> Option<Time> {
+        let mut on = self
+            .bank
+            .processors
+            .iter()
+            .filter(|processor| processor.is_on());
+        on.try_fold(None, |latest: Option<Time>, processor| {
+            Some(latest.max(Some(processor.due()?.key.deadline)))
+        })?
+    }
+
+    /// Until when the forecast releases can be left unannounced, given `sleeps_by` the first, or that
+    /// none is due before `busy_before`. They must then be handed in in order, each with the clock
+    /// at its arrival.
     pub fn may_ignore_until(&self, forecast: &Forecast) -> Time {
         let processors = self.bank.processors.iter();
         let beside_queues = processors.map(|processor| forecast.wake_beside(&processor.queue));

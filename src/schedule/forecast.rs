@@ -1,13 +1,10 @@
-//! How long a sleeping system can ignore releases that are known ahead.
+//! How long releases that are known ahead can be ignored.
 //!
-//! A release that would only join a sleeping processor's queue needs nobody awake at its arrival.
-//! The forecast finds the first time at which such releases would wake a processor. It treats all
-//! streams as sharing one queue, so it can be early but never late.
+//! A release that would only join a queue, on a sleeping processor or behind a running job, needs
+//! nobody awake at its arrival. The forecast finds the first time at which such releases would wake
+//! a processor. It treats all streams as sharing one queue, so it can be early but never late.
 
 use super::{Job, JobId, JobKey, Queue, Span, StreamId, Time};
-
-/// Bounds the work done under the dispatcher's lock. Beyond it the forecast is merely early.
-const MOST_RELEASES: u64 = 512;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Forecast {
@@ -51,8 +48,14 @@ impl Forecaster {
         }
     }
 
-    /// Looks through `releases`, which come in order of arrival, as far as matters.
-    pub fn forecast(&mut self, releases: impl Iterator<Item = (JobKey, Span)>) -> Option<Forecast> {
+    /// Looks through `releases`, which come in order of arrival, as far as matters. The forecast
+    /// ends no later than the arrival of the first that `may_wait` objects to, or that is past `most`.
+    pub fn forecast(
+        &mut self,
+        releases: impl Iterator<Item = (JobKey, Span)>,
+        most: usize,
+        may_wait: impl Fn(JobKey) -> bool,
+    ) -> Option<Forecast> {
         let mut releases = releases.peekable();
         let mut forecast = Forecast {
             first_arrival: releases.peek()?.0.arrival,
@@ -62,11 +65,11 @@ impl Forecaster {
             last_deadline: Time::ZERO,
             margin: self.margin,
         };
-        for (count, (key, work)) in (0..).zip(releases) {
+        for (count, (key, work)) in releases.enumerate() {
             if key.arrival >= forecast.wake {
                 break;
             }
-            let Some(lead) = self.anchor_lead.filter(|_| count < MOST_RELEASES) else {
+            let Some(lead) = self.anchor_lead.filter(|_| count < most && may_wait(key)) else {
                 forecast.wake = key.arrival;
                 break;
             };

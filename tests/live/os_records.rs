@@ -180,6 +180,28 @@ fn jobs_and_releases_that_can_wait_wake_no_thread() {
 }
 
 #[test]
+fn releases_that_only_queue_up_behind_a_running_job_wake_no_thread() {
+    in_both_modes(|builder| {
+        let executor = builder.margin(ms(2)).off(Off::Park).build().unwrap();
+        if !can_delay(&executor) {
+            return;
+        }
+        let release = occupy(&executor);
+        let dispatcher = threads("drowse-dispatch").remove(0);
+        thread::sleep(ms(50));
+        let before = status(&dispatcher, "voluntary_ctxt_switches");
+        let task = executor
+            .spawn_periodic(Period::every(ms(10)).times(10), IN_AN_HOUR, || {})
+            .unwrap();
+        thread::sleep(ms(200));
+        assert_eq!(status(&dispatcher, "voluntary_ctxt_switches"), before);
+        release.raise();
+        task.wait();
+        assert_eq!(executor.shutdown().jobs.completed, 11);
+    });
+}
+
+#[test]
 fn watching_budgets_wakes_nobody_while_jobs_behave() {
     in_both_modes(|builder| {
         let executor = builder

@@ -153,3 +153,17 @@ fn a_task_that_always_overruns_does_not_starve_its_twin() {
         assert!(hog.overran > 0 && hog.skipped > 0, "{hog:?}");
     });
 }
+
+#[test]
+fn a_release_with_an_earlier_deadline_preempts_at_once_though_it_could_wait() {
+    in_both_modes(|builder| {
+        let executor = builder.margin(ms(2)).build().unwrap();
+        let release = occupy(&executor);
+        let start = Instant::now() + ms(50);
+        let mut urgent = executor
+            .spawn_at(start, timing(55_000, 100), || {})
+            .unwrap();
+        assert!(urgent.wait_timeout(PATIENCE / 2));
+        release.raise();
+    });
+}
