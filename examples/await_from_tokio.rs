@@ -4,6 +4,12 @@ use std::time::Duration;
 
 use drowse::{Deadline, Executor};
 
+fn checksum(bytes: &[u8]) -> u32 {
+    bytes.iter().fold(0, |sum, byte| {
+        sum.wrapping_mul(31).wrapping_add(u32::from(*byte))
+    })
+}
+
 #[tokio::main]
 async fn main() -> anyhow::Result<()> {
     let executor = Executor::builder().stream("checksums").build()?;
@@ -15,14 +21,14 @@ async fn main() -> anyhow::Result<()> {
         let stream = stream.clone();
         requests.spawn(async move {
             tokio::time::sleep(Duration::from_millis(3 * request)).await;
-            let checksum =
-                stream.spawn(timing, move || (0..1000 * request).fold(0, |a, b| a ^ b))?;
+            let body = format!("request {request}").repeat(100);
+            let checksum = stream.spawn(timing, move || checksum(body.as_bytes()))?;
             anyhow::Ok((request, checksum.await?))
         });
     }
     while let Some(answer) = requests.join_next().await {
         let (request, checksum) = answer??;
-        println!("request {request}: {checksum:#x}");
+        println!("request {request}: {checksum:08x}");
     }
 
     // A shutdown waits for the jobs, so it belongs on a thread that may block.
