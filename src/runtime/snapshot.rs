@@ -59,6 +59,20 @@ impl Tally {
     }
 }
 
+/// "Time taken" alone would not tell a user that the kernel's limit is the likely taker.
+fn throttling_note(report: &Report) -> Option<String> {
+    let share = |processor: &ProcessorReport| processor.busy_ns as f64 / report.elapsed_ns as f64;
+    let busiest = report.processors.iter().map(share).fold(0.0, f64::max);
+    let suspect = report.mode == Mode::RealTime && report.miss_causes.time_taken > 0;
+    (suspect && busiest > 0.9).then(|| {
+        format!(
+            "a processor was busy {:.0}% of the time, and by default Linux throttles real-time \
+             work above 95% of a core: that may be the time taken",
+            busiest * 100.0
+        )
+    })
+}
+
 impl Archive {
     pub fn new(streams: Vec<StreamReport>) -> Self {
         Self {
@@ -90,6 +104,7 @@ impl Shared {
         parts.streams = archive.streams.clone();
         let mut report = Report::from(parts);
         (report.unfinished, report.trace) = (unfinished, trace);
+        report.notes.extend(throttling_note(&report));
         report.os = Some(self.os_usage());
         let meter = archive.meter.as_mut();
         report.energy.measured_joules =
@@ -169,5 +184,31 @@ impl State {
                 .chain(self.tally.notes())
                 .collect(),
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use std::time::Duration;
+
+    use super::*;
+    use crate::sim::{Simulation, Task, Workload};
+
+    #[test]
+    fn throttling_is_suspected_only_of_real_time_misses_on_a_nearly_full_core() {
+        let note = |busy_percent, mode, time_taken| {
+            let task = Task::new(
+                Duration::from_millis(100),
+                Duration::from_millis(busy_percent),
+            );
+            let workload = Workload::tasks(vec![task], Duration::from_secs(100));
+            let mut report = Simulation::new().processors(1).run(&workload).unwrap();
+            (report.mode, report.miss_causes.time_taken) = (mode, time_taken);
+            throttling_note(&report)
+        };
+        assert!(note(97, Mode::RealTime, 1).unwrap().contains("busy 97%"));
+        assert_eq!(note(97, Mode::RealTime, 0), None);
+        assert_eq!(note(97, Mode::BestEffort, 1), None);
+        assert_eq!(note(60, Mode::RealTime, 1), None);
     }
 }

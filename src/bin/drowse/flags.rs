@@ -144,6 +144,10 @@ enum OffFlag {
 }
 
 impl LiveFlags {
+    pub fn policy(&self) -> Policy {
+        self.policy.policy
+    }
+
     pub fn executor(&self) -> Builder {
         let builder = self
             .model

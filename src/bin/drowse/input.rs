@@ -148,6 +148,14 @@ impl Input {
         releases(task.period, task.offset, self.duration)
     }
 
+    /// The first row whose execution time differs from the first row's.
+    pub fn first_unequal_wcet(&self) -> Option<usize> {
+        match &self.workload.load {
+            Load::Tasks(tasks) => tasks.iter().position(|task| task.wcet != tasks[0].wcet),
+            Load::Jobs(jobs) => jobs.iter().position(|job| job.wcet != jobs[0].wcet),
+        }
+    }
+
     pub fn name(&self, id: JobId) -> Option<&str> {
         self.row(id.get() as usize).0
     }

@@ -13,7 +13,7 @@ mod workload;
 
 use std::process::ExitCode;
 
-use clap::{CommandFactory, Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use commands::{Status, check, compare, doctor, run, simulate, stress};
 
@@ -50,8 +50,14 @@ enum Command {
     },
 }
 
+/// A negative number goes to its flag's own check, which can say what is wrong with it.
+fn parse() -> Cli {
+    let command = Cli::command().mut_subcommands(|command| command.allow_negative_numbers(true));
+    Cli::from_arg_matches(&command.get_matches()).unwrap_or_else(|error| error.exit())
+}
+
 fn main() -> ExitCode {
-    let outcome = match Cli::parse().command {
+    let outcome = match parse().command {
         Command::Run(args) => run::main(&args),
         Command::Simulate(args) => simulate::main(&args),
         Command::Compare(args) => compare::main(&args),

@@ -1,6 +1,7 @@
 //! `drowse run`
 
-use anyhow::Result;
+use anyhow::{Result, bail};
+use drowse::Policy;
 
 use super::{Status, emit};
 use crate::flags::{LiveFlags, with};
@@ -28,6 +29,15 @@ pub struct Args {
 
 pub fn main(args: &Args) -> Result<Status> {
     let input = args.input.read_runnable()?;
+    if args.live.policy() == Policy::Unit
+        && let Some(index) = input.first_unequal_wcet()
+    {
+        bail!(
+            "{} has another wcet than the first row, but the `unit` policy needs all to be \
+             equal; use `paired` for other jobs",
+            input.blame(index)
+        );
+    }
     let outputs = args.output.prepare(Some(&args.input.file))?;
     let builder = with!(args.live.executor(), trace: outputs.trace_limit(input.job_count(), 1)?);
     let report = live::play(&input, builder, "running", &mut || {})?;

@@ -2,9 +2,9 @@
 
 use std::time::Duration;
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use drowse::__command::probe;
-use drowse::Report;
+use drowse::{Policy, Report};
 use serde_json::json;
 
 use super::{Status, emit};
@@ -85,6 +85,10 @@ fn utilization(text: &str) -> Result<f64, &'static str> {
 }
 
 pub fn main(args: &Args) -> Result<Status> {
+    ensure!(
+        args.live.policy() != Policy::Unit,
+        "the `unit` policy needs jobs of one length, and generated ones vary; use `paired`"
+    );
     let outputs = args.output.prepare(None)?;
     let spare_cores = probe::topology().cores.len() - 1;
     let streams = args.streams.map_or(spare_cores.clamp(1, 256), usize::from);
