@@ -24,7 +24,7 @@ use super::timer::Timer;
 use super::timetable::Timetable;
 use crate::platform::{Clock, Guard, Lock, OsThread};
 use crate::report::Recorder;
-use crate::schedule::{Dispatcher, Forecast, JobId, ProcessorId, Span, Time};
+use crate::schedule::{Dispatcher, JobId, ProcessorId, Scope, Span, Time};
 
 /// What all of an executor's threads and handles share.
 pub(super) struct Shared {
@@ -221,11 +221,8 @@ impl State {
 
     fn plan_releases(&mut self) {
         let first = self.timetable.first_arrival();
-        let forecast = if self.schedule.sleeps_by(first) {
-            self.timetable.forecast()
-        } else {
-            self.forecast_while_busy(first)
-        };
+        let scope = self.forecast_scope(first);
+        let forecast = scope.and_then(|scope| self.timetable.forecast(scope));
         let at = forecast.map_or(first, |forecast| self.schedule.may_ignore_until(&forecast));
         let (was_at, previous) = self.release_timer;
         let stream = self.timetable.first_stream();
@@ -237,14 +234,17 @@ impl State {
         }
     }
 
-    /// Releases that only queue up behind running jobs are left to the turns that end those jobs.
-    fn forecast_while_busy(&mut self, first: Time) -> Option<Forecast> {
+    /// Which releases might go unannounced, if any. While processors are busy, those that only queue
+    /// up behind running jobs are left to the turns that end those jobs.
+    fn forecast_scope(&self, first: Time) -> Option<Scope> {
+        if self.schedule.sleeps_by(first) {
+            return Some(Scope::ASLEEP);
+        }
         let deadline = self.schedule.busy_before()?;
         // A turn or the watchdog brings a step by then, so there is no need to look further.
         let watches = self.crews.iter().map(|crew| crew.watch_at);
         let next_step = watches.min().filter(|at| first <= *at)?;
-        self.timetable
-            .forecast_while(|key| key.arrival <= next_step && key.deadline >= deadline)
+        Some(Scope::busy(next_step, deadline))
     }
 
     /// Has every processor looked at again, after a change that concerns them all.

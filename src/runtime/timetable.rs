@@ -5,12 +5,7 @@ use std::collections::{BTreeMap, BinaryHeap};
 use std::iter;
 
 use super::state::Queued;
-use crate::schedule::{Forecast, Forecaster, Job, JobId, JobKey, Span, StreamId, Time};
-
-/// These bound the work done under the executor's lock. Past them a forecast is merely early. The
-/// second kind is made again in every step.
-const MOST_WHILE_ASLEEP: usize = 512;
-const MOST_WHILE_BUSY: usize = 16;
+use crate::schedule::{Forecast, Forecaster, Job, JobId, JobKey, Scope, Span, StreamId, Time};
 
 pub(super) struct Planned {
     pub job: Job<Queued>,
@@ -43,7 +38,7 @@ pub(super) struct Timetable {
     first_arrival: Time,
     forecaster: Forecaster,
     /// `None` when out of date.
-    forecast: Option<Forecast>,
+    forecast: Option<(Scope, Forecast)>,
 }
 
 impl Timetable {
@@ -90,21 +85,12 @@ impl Timetable {
         Some(planned)
     }
 
-    pub fn forecast(&mut self) -> Option<Forecast> {
-        if self.forecast.is_none() {
+    pub fn forecast(&mut self, scope: Scope) -> Option<Forecast> {
+        if self.forecast.is_none_or(|(made_for, _)| made_for != scope) {
             let releases = releases(self.planned.values());
-            self.forecast = self
-                .forecaster
-                .forecast(releases, MOST_WHILE_ASLEEP, |_| true);
+            self.forecast = Some(scope).zip(self.forecaster.forecast(releases, scope));
         }
-        self.forecast
-    }
-
-    /// A short forecast, of the releases before the first that `may_wait` objects to.
-    pub fn forecast_while(&mut self, may_wait: impl Fn(JobKey) -> bool) -> Option<Forecast> {
-        let releases = releases(self.planned.values());
-        self.forecaster
-            .forecast(releases, MOST_WHILE_BUSY, may_wait)
+        self.forecast.map(|(_, forecast)| forecast)
     }
 
     fn changed_at(&mut self, arrival: Time) {
@@ -113,7 +99,8 @@ impl Timetable {
             .keys()
             .next()
             .map_or(Time::NEVER, |first| first.0);
-        self.forecast.take_if(|forecast| arrival <= forecast.wake);
+        self.forecast
+            .take_if(|(_, forecast)| arrival <= forecast.wake);
     }
 }
 

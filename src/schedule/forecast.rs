@@ -6,6 +6,38 @@
 
 use super::{Job, JobId, JobKey, Queue, Span, StreamId, Time};
 
+/// Which releases a forecast may pass over. It ends no later than the arrival of the first other.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Scope {
+    /// Bounds the work done under the dispatcher's lock. Beyond it the forecast is merely early.
+    most_releases: usize,
+    last_arrival: Time,
+    first_deadline: Time,
+}
+
+impl Scope {
+    pub const ASLEEP: Self = Self {
+        most_releases: 512,
+        last_arrival: Time::NEVER,
+        first_deadline: Time::ZERO,
+    };
+
+    /// Short, since each job that starts outdates it.
+    pub fn busy(last_arrival: Time, first_deadline: Time) -> Self {
+        Self {
+            most_releases: 16,
+            last_arrival,
+            first_deadline,
+        }
+    }
+
+    fn covers(&self, count: usize, key: JobKey) -> bool {
+        count < self.most_releases
+            && key.arrival <= self.last_arrival
+            && key.deadline >= self.first_deadline
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Forecast {
     pub first_arrival: Time,
@@ -48,13 +80,11 @@ impl Forecaster {
         }
     }
 
-    /// Looks through `releases`, which come in order of arrival, as far as matters. The forecast
-    /// ends no later than the arrival of the first that `may_wait` objects to, or that is past `most`.
+    /// Looks through `releases`, which come in order of arrival, as far as matters.
     pub fn forecast(
         &mut self,
         releases: impl Iterator<Item = (JobKey, Span)>,
-        most: usize,
-        may_wait: impl Fn(JobKey) -> bool,
+        scope: Scope,
     ) -> Option<Forecast> {
         let mut releases = releases.peekable();
         let mut forecast = Forecast {
@@ -69,7 +99,7 @@ impl Forecaster {
             if key.arrival >= forecast.wake {
                 break;
             }
-            let Some(lead) = self.anchor_lead.filter(|_| count < most && may_wait(key)) else {
+            let Some(lead) = self.anchor_lead.filter(|_| scope.covers(count, key)) else {
                 forecast.wake = key.arrival;
                 break;
             };

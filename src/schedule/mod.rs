@@ -18,7 +18,7 @@ mod time;
 mod timers;
 
 pub(crate) use dispatcher::{Dispatcher, Refused};
-pub(crate) use forecast::{Forecast, Forecaster};
+pub(crate) use forecast::{Forecast, Forecaster, Scope};
 pub use job::JobId;
 pub(crate) use job::{Job, JobKey, ProcessorId, StreamId};
 pub use ledger::ProcessorState;
