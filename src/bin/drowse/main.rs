@@ -8,7 +8,6 @@ mod output;
 mod pictures;
 mod render;
 mod terminal;
-#[path = "../../workload/mod.rs"]
 mod workload;
 
 use std::process::ExitCode;

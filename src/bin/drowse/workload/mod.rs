@@ -1,4 +1,4 @@
-//! Readers: files in, jobs and tasks out. Compiled into the command only.
+//! Readers: files in, jobs and tasks out.
 
 mod decode;
 mod error;
