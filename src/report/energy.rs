@@ -1,6 +1,6 @@
 //! The energy model.
 
-use super::ProcessorReport;
+use super::processor::ProcessorReport;
 use crate::schedule::{SettingsError, Span};
 
 /// The energy of a run.

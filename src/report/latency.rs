@@ -16,14 +16,6 @@ const HIGHEST_NS: u64 = 86_400_000_000_000;
 /// The count, minimum, mean and maximum are exact. Percentiles are at most 1% too high, for values
 /// up to a day. With no samples, all are zero.
 #[derive(Clone)]
-#[cfg_attr(
-    feature = "serde",
-    derive(serde::Serialize, serde::Deserialize),
-    serde(
-        into = "super::stored::StoredLatency",
-        try_from = "super::stored::StoredLatency"
-    )
-)]
 pub struct Latency {
     pub(super) histogram: Histogram<u64>,
     pub(super) min_ns: u64,

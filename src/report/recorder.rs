@@ -1,6 +1,8 @@
 //! Where both drivers write down what happens.
 
-use super::{JobOutcome, JobRecord, MissCause, StreamReport, Trace};
+use super::counts::MissCause;
+use super::stream::StreamReport;
+use super::trace::{JobOutcome, JobRecord, Trace};
 use crate::schedule::{JobKey, ProcessorId, StateChange, StreamId, Time};
 
 /// A job that has run to its end.

@@ -4,10 +4,23 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use hdrhistogram::serialization::{Deserializer, Serializer, V2DeflateSerializer};
 
-use super::Latency;
+use super::latency::Latency;
+
+impl serde::Serialize for Latency {
+    fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        StoredLatency::from(self).serialize(serializer)
+    }
+}
+
+impl<'de> serde::Deserialize<'de> for Latency {
+    fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let stored = StoredLatency::deserialize(deserializer)?;
+        stored.try_into().map_err(serde::de::Error::custom)
+    }
+}
 
 #[derive(serde::Serialize, serde::Deserialize)]
-pub(super) struct StoredLatency {
+struct StoredLatency {
     count: u64,
     min_ns: u64,
     mean_ns: u64,
@@ -20,8 +33,8 @@ pub(super) struct StoredLatency {
     histogram: String,
 }
 
-impl From<Latency> for StoredLatency {
-    fn from(latency: Latency) -> Self {
+impl From<&Latency> for StoredLatency {
+    fn from(latency: &Latency) -> Self {
         let mut bytes = Vec::new();
         V2DeflateSerializer::new()
             .serialize(&latency.histogram, &mut bytes)

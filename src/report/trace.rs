@@ -2,8 +2,8 @@
 
 use std::time::Duration;
 
-use super::{MissCause, ProcessorState};
-use crate::schedule::{JobId, StateChange};
+use super::counts::MissCause;
+use crate::schedule::{JobId, ProcessorState, StateChange};
 
 /// A job changes a processor's state at most this often: on, busy, standby, off.
 const CHANGES_PER_JOB: usize = 4;

@@ -3,17 +3,18 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use super::simulation::Outcome;
-use super::{Error, Workload};
-use crate::report::{MissCause, Ran, Recorder};
+use super::error::Error;
+use super::results::{Outcome, Records};
+use super::workload::{Arrival, Workload};
+use crate::report::{MissCause, Ran};
 use crate::schedule::{Dispatcher, Job, ProcessorId, Refused, Settings, Time};
 
 /// When a job first ran, if it has.
 pub(super) type Start = Option<Time>;
 
-struct Machine<'a> {
+struct Machine<'a, 'w> {
     dispatcher: Dispatcher<Start>,
-    recorder: &'a mut Recorder,
+    records: &'a mut Records<'w>,
     /// When each processor's running job will end, unless it is preempted.
     ends: Vec<Time>,
     /// The same by time, along with entries that a preemption has outdated.
@@ -23,11 +24,11 @@ struct Machine<'a> {
 pub(super) fn run(
     workload: &Workload,
     settings: &Settings,
-    recorder: &mut Recorder,
+    records: &mut Records,
 ) -> Result<Outcome, Error> {
     let mut machine = Machine {
         dispatcher: Dispatcher::new(settings, Start::is_none)?,
-        recorder,
+        records,
         ends: Vec::new(),
         soonest: BinaryHeap::new(),
     };
@@ -37,7 +38,7 @@ pub(super) fn run(
         machine.dispatcher.advance(now);
         machine.complete();
         while let Some(job) = arrivals.next_if(|job| job.key.arrival <= now) {
-            machine.admit(job.with(None));
+            machine.admit(job);
         }
         machine.settle();
         let arrival = arrivals.peek().map_or(Time::NEVER, |job| job.key.arrival);
@@ -68,7 +69,7 @@ pub(super) fn ran(job: &Job<Start>, processor: ProcessorId, finish: Time) -> Ran
     }
 }
 
-impl Machine<'_> {
+impl Machine<'_, '_> {
     fn next_event(&mut self) -> Time {
         let end = self.next_end().map_or(Time::NEVER, |(end, _)| end);
         end.min(self.dispatcher.next_wake())
@@ -90,17 +91,17 @@ impl Machine<'_> {
             self.ends[id.0] = Time::NEVER;
             let key = self.dispatcher.processor(id).running();
             let job = key.and_then(|key| self.dispatcher.handle_finish(id, key));
-            self.recorder
+            self.records
                 .ran(ran(&job.expect("a job was running"), id, now));
         }
     }
 
-    fn admit(&mut self, job: Job<Start>) {
-        self.recorder.submitted(job.stream);
+    fn admit(&mut self, job: Arrival) {
+        self.records.submitted(&job);
         if let Err(Refused::NoRoom { job, .. } | Refused::NotUnit { job, .. }) =
-            self.dispatcher.handle_arrival(job)
+            self.dispatcher.handle_arrival(job.with(None))
         {
-            self.recorder.rejected(job.key, job.stream, job.key.arrival);
+            self.records.refused(job.key, job.stream);
         }
     }
 
@@ -122,7 +123,7 @@ impl Machine<'_> {
                 self.soonest.push(Reverse((end, id)));
             }
         }
-        self.recorder
+        self.records
             .state_changes(self.dispatcher.drain_state_changes());
     }
 }

@@ -24,6 +24,8 @@ mod check;
 mod driver;
 mod error;
 mod optimum;
+mod results;
+mod rows;
 mod simulation;
 mod workload;
 

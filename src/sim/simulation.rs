@@ -2,11 +2,12 @@
 
 use std::time::Duration;
 
-use super::{Error, Workload, bound, driver, optimum};
-use crate::report::{
-    Mode, Parts, PowerModel, ProcessorReport, Recorder, Report, StreamReport, Trace,
-};
-use crate::schedule::{Policy, Settings, SettingsError, Time, Totals};
+use super::error::Error;
+use super::results::Records;
+use super::workload::Workload;
+use super::{bound, driver, optimum};
+use crate::report::{Mode, Parts, PowerModel, ProcessorReport, Report};
+use crate::schedule::{Policy, Settings, SettingsError};
 
 /// A machine and a policy. The defaults are the executor's, but for a margin of zero and as many
 /// processors as the policy asks for.
@@ -16,14 +17,6 @@ pub struct Simulation {
     settings: Settings,
     power: PowerModel,
     trace: Option<usize>,
-}
-
-/// What a way of scheduling found, beside what it recorded.
-pub(super) struct Outcome {
-    pub policy: Policy,
-    pub end: Time,
-    pub processors: Vec<Totals>,
-    pub notes: Vec<String>,
 }
 
 impl Default for Simulation {
@@ -101,17 +94,15 @@ impl Simulation {
             log_states: self.trace.is_some(),
             ..self.settings
         };
-        let mut recorder = Recorder {
-            streams: names.into_iter().map(StreamReport::new).collect(),
-            trace: self.trace.map(Trace::growing),
-        };
+        let mut records = Records::new(workload, names, self.trace);
         if settings.policy == Policy::Unit {
             workload.validate_unit()?;
         }
         let outcome = match settings.policy {
-            Policy::Optimum => optimum::run(workload, settings.break_even, &mut recorder)?,
-            _ => driver::run(workload, &settings, &mut recorder)?,
+            Policy::Optimum => optimum::run(workload, settings.break_even, &mut records)?,
+            _ => driver::run(workload, &settings, &mut records)?,
         };
+        let (recorder, tasks) = records.finish();
         let processors = outcome.processors.into_iter();
         let mut report = Report::from(Parts {
             mode: Mode::Simulated,
@@ -130,6 +121,7 @@ impl Simulation {
                 .collect(),
             notes: outcome.notes,
         });
+        report.tasks = tasks;
         report.trace = recorder.trace;
         Ok(report)
     }

@@ -6,7 +6,8 @@ use std::collections::binary_heap::PeekMut;
 use std::iter;
 use std::time::Duration;
 
-use super::Error;
+use super::error::Error;
+use super::rows::Rows;
 use crate::schedule::{self, JobId, JobKey, Span, StreamId, Time};
 
 pub(super) const MOST_STREAMS: usize = 1 << 16;
@@ -93,7 +94,8 @@ pub struct Workload {
     pub(super) load: Load,
     /// The least time that a report covers.
     pub(super) duration: Duration,
-    names: Vec<String>,
+    pub(super) rows: Rows,
+    stream_names: Vec<String>,
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -111,28 +113,54 @@ impl Workload {
         Self {
             load: Load::Jobs(jobs),
             duration: Duration::ZERO,
-            names: Vec::new(),
+            rows: Rows::default(),
+            stream_names: Vec::new(),
         }
     }
 
     /// Tasks that release jobs at times before `duration`.
     pub fn tasks(tasks: Vec<Task>, duration: Duration) -> Self {
         Self {
+            rows: Rows::of_tasks(tasks.iter().map(|task| (None::<&str>, task.stream))),
             load: Load::Tasks(tasks),
             duration,
-            names: Vec::new(),
+            stream_names: Vec::new(),
         }
     }
 
     /// Names the streams, in order. A stream without a name goes by its number.
     pub fn stream_names(mut self, names: impl IntoIterator<Item = impl Into<String>>) -> Self {
-        self.names = names.into_iter().map(Into::into).collect();
+        self.stream_names = names.into_iter().map(Into::into).collect();
         self
+    }
+
+    /// Names the tasks or jobs, in order, for [`Report::tasks`](crate::Report::tasks). An empty
+    /// name is none.
+    ///
+    /// Each task has a row, and goes by its index if it has no name. Jobs of one stream with the
+    /// same name share a row; a list with no names has no rows.
+    pub fn names(mut self, names: impl IntoIterator<Item = impl AsRef<str>>) -> Self {
+        let names = names.into_iter().map(Some);
+        let names = names.chain(iter::repeat_with(|| None));
+        self.rows = match &self.load {
+            Load::Jobs(jobs) => Rows::of_jobs(names.zip(jobs.iter().map(|it| it.stream))),
+            Load::Tasks(tasks) => Rows::of_tasks(names.zip(tasks.iter().map(|it| it.stream))),
+        };
+        self
+    }
+
+    pub(super) fn budget(&self, id: JobId) -> Span {
+        let index = id.get() as usize;
+        match &self.load {
+            Load::Jobs(jobs) => jobs[index].budget.into(),
+            Load::Tasks(tasks) => tasks[index].budget.into(),
+        }
     }
 
     /// Checks the input, and returns the name of each stream.
     pub(super) fn validated_streams(&self) -> Result<Vec<String>, Error> {
-        let (mut longest, mut last_stream) = (self.duration, self.names.len().saturating_sub(1));
+        let (mut longest, mut last_stream) =
+            (self.duration, self.stream_names.len().saturating_sub(1));
         let mut note = |times: [Duration; 4], stream: usize| {
             longest = times.into_iter().fold(longest, Duration::max);
             last_stream = last_stream.max(stream);
@@ -157,7 +185,7 @@ impl Workload {
             return Err(Error::Streams(last_stream.saturating_add(1)));
         }
         let name = |stream: usize| {
-            self.names
+            self.stream_names
                 .get(stream)
                 .cloned()
                 .unwrap_or(stream.to_string())

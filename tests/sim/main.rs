@@ -6,4 +6,5 @@ mod paper;
 mod properties;
 mod rules;
 mod support;
+mod tasks;
 mod vectors;

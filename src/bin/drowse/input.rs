@@ -123,12 +123,16 @@ impl Input {
                         .stream(row.stream)
                 });
                 sim::Workload::tasks(tasks.collect(), self.duration)
+                    .names(rows.iter().map(|row| &row.name))
             }
             Load::Jobs(rows) => {
                 let jobs = rows.iter().map(|row| {
                     sim::Job::new(row.arrival, row.deadline, row.wcet).stream(row.stream)
                 });
-                sim::Workload::jobs(jobs.collect())
+                sim::Workload::jobs(jobs.collect()).names(
+                    rows.iter()
+                        .map(|row| row.name.as_deref().unwrap_or_default()),
+                )
             }
         };
         workload.stream_names(&self.workload.streams)

@@ -7,10 +7,9 @@
 mod blocks;
 
 use super::driver::{Start, ran};
-use super::simulation::Outcome;
+use super::results::{Outcome, Records};
 use super::workload::Arrival;
 use super::{Error, Workload, check};
-use crate::report::Recorder;
 use crate::schedule::{
     Ledger, Policy, ProcessorId, ProcessorState, Queue, Span, StateChange, Time,
 };
@@ -26,7 +25,7 @@ const ONLY: ProcessorId = ProcessorId(0);
 pub(super) fn run(
     workload: &Workload,
     break_even: Span,
-    recorder: &mut Recorder,
+    records: &mut Records,
 ) -> Result<Outcome, Error> {
     let jobs: Vec<_> = workload.arrivals().take(MOST_JOBS + 1).collect();
     if let Some(deadline) = check::first_miss(jobs.iter().cloned()) {
@@ -46,7 +45,7 @@ pub(super) fn run(
     let blocks = stretches
         .iter()
         .flat_map(|windows| blocks::cheapest(windows, break_even));
-    let (ledger, end) = replay(jobs, blocks, break_even, recorder);
+    let (ledger, end) = replay(jobs, blocks, break_even, records);
     let end = end.max(Time::after_start(workload.duration));
     Ok(Outcome {
         policy: Policy::Optimum,
@@ -89,14 +88,14 @@ fn replay(
     jobs: Vec<Arrival>,
     blocks: impl Iterator<Item = Block>,
     break_even: Span,
-    recorder: &mut Recorder,
+    records: &mut Records,
 ) -> (Ledger, Time) {
     let mut ledger = Ledger::new(break_even, false);
-    let mut enter = |recorder: &mut Recorder, state, at| {
+    let mut enter = |records: &mut Records, state, at| {
         if ledger.state() != state {
             ledger.totals.wakeups += u64::from(ledger.state() == ProcessorState::Off);
             ledger.enter(state, at);
-            recorder.state_changes(
+            records.state_changes(
                 [StateChange {
                     processor: ONLY,
                     at,
@@ -106,16 +105,16 @@ fn replay(
             );
         }
     };
-    jobs.iter().for_each(|job| recorder.submitted(job.stream));
+    jobs.iter().for_each(|job| records.submitted(job));
     let (mut queue, mut end) = (Queue::<Start>::new(), Time::ZERO);
     let (empty, jobs): (Vec<_>, Vec<_>) = jobs.into_iter().partition(|job| job.work == Span::ZERO);
     for job in empty {
         end = job.key.arrival;
-        recorder.ran(ran(&job.with(None), ONLY, end));
+        records.ran(ran(&job.with(None), ONLY, end));
     }
     let (mut jobs, mut blocks) = (jobs.into_iter().peekable(), blocks.peekable());
     while let Some(block) = blocks.next() {
-        enter(recorder, ProcessorState::Busy, block.start);
+        enter(records, ProcessorState::Busy, block.start);
         let mut now = block.start;
         while now < block.end {
             while let Some(job) = jobs.next_if(|job| job.key.arrival <= now) {
@@ -130,13 +129,13 @@ fn replay(
             if job.work > Span::ZERO {
                 queue.insert(job);
             } else {
-                recorder.ran(ran(&job, ONLY, now));
+                records.ran(ran(&job, ONLY, now));
             }
         }
         match blocks.peek().map(|next| next.start - now) {
             Some(Span::ZERO) => {}
-            Some(gap) if gap < break_even => enter(recorder, ProcessorState::Standby, now),
-            _ => enter(recorder, ProcessorState::Off, now),
+            Some(gap) if gap < break_even => enter(records, ProcessorState::Standby, now),
+            _ => enter(records, ProcessorState::Off, now),
         }
         end = end.max(now);
     }

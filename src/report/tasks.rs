@@ -1,0 +1,64 @@
+//! Results by task.
+
+use super::counts::JobCounts;
+use super::recorder::Ran;
+use crate::schedule::Span;
+
+/// How many tasks get a row of their own. One more row gathers the rest.
+pub(crate) const MOST_TASK_ROWS: usize = 4096;
+
+/// The share of a [`Report`](super::Report) that falls to one task, or to the jobs of one stream
+/// that have the same name.
+#[derive(Clone, Debug, PartialEq, Eq)]
+#[cfg_attr(feature = "serde", derive(serde::Serialize, serde::Deserialize))]
+#[non_exhaustive]
+pub struct TaskReport {
+    /// The name of the task or jobs.
+    pub name: String,
+    /// The name of their stream. Empty in the row "(others)".
+    pub stream: String,
+    /// What became of the jobs.
+    pub jobs: JobCounts,
+    /// The longest time from a job's arrival to its end. Zero if none ran.
+    pub response_max_ns: u64,
+    /// A job's budget: the largest declared, or the latest learned.
+    pub budget_ns: u64,
+    /// The longest that one job took to run, not counting the time for which it was preempted.
+    pub execution_max_ns: u64,
+    /// Whether the budget was learned, not declared.
+    pub learned: bool,
+}
+
+impl TaskReport {
+    pub(crate) fn new(name: String, stream: String) -> Self {
+        Self {
+            name,
+            stream,
+            jobs: JobCounts::default(),
+            response_max_ns: 0,
+            budget_ns: 0,
+            execution_max_ns: 0,
+            learned: false,
+        }
+    }
+
+    /// The row after the first [`MOST_TASK_ROWS`].
+    pub(crate) fn others() -> Self {
+        Self::new("(others)".into(), String::new())
+    }
+
+    pub(crate) fn submitted(&mut self, budget: Span) {
+        self.jobs.submitted += 1;
+        self.budget_ns = self.budget_ns.max(budget.nanos());
+    }
+
+    pub(crate) fn ran(&mut self, ran: &Ran, execution: Span) {
+        self.jobs.completed += u64::from(!ran.panicked);
+        self.jobs.panicked += u64::from(ran.panicked);
+        self.jobs.overran += u64::from(ran.overran);
+        self.jobs.missed += u64::from(ran.missed.is_some());
+        let response = ran.finish - ran.key.arrival;
+        self.response_max_ns = self.response_max_ns.max(response.nanos());
+        self.execution_max_ns = self.execution_max_ns.max(execution.nanos());
+    }
+}
