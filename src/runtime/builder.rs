@@ -30,6 +30,7 @@ pub struct Builder {
     pub(super) streams: Vec<String>,
     pub(super) policy: Policy,
     pub(super) processors: Option<usize>,
+    pub(super) reserves: Option<usize>,
     pub(super) cores: Option<Vec<usize>>,
     pub(super) break_even: Duration,
     pub(super) lambda: Option<f64>,
@@ -51,6 +52,7 @@ impl Default for Builder {
             streams: Vec::new(),
             policy: Policy::default(),
             processors: None,
+            reserves: None,
             cores: None,
             break_even: DEFAULT_BREAK_EVEN.duration(),
             lambda: None,
@@ -84,6 +86,16 @@ impl Builder {
     /// The most processors to use. Default: what the policy asks for, as far as the cores allow.
     pub fn processors(mut self, count: usize) -> Self {
         self.processors = Some(count);
+        self
+    }
+
+    /// Under [`Policy::Packed`], how many processors are kept out of the pool, for jobs that fit
+    /// nowhere in it: at least one, and fewer than there are processors. Stream i uses reserve
+    /// i mod `count`. Default: one a stream if there are more processors than streams, or else one.
+    ///
+    /// With any other policy, `build` fails.
+    pub fn reserves(mut self, count: usize) -> Self {
+        self.reserves = Some(count);
         self
     }
 

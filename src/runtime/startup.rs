@@ -42,6 +42,7 @@ pub(super) fn start(builder: Builder) -> Result<Executor, BuildError> {
     };
     let settings = Settings {
         processors: Some(builder.processors.unwrap_or(wanted).min(cores.len())),
+        reserves: builder.reserves,
         break_even: builder.break_even.into(),
         lambda: builder.lambda,
         margin: builder.margin.map_or(default_margin, Span::from),

@@ -78,7 +78,8 @@ impl State {
                 let job = crew
                     .stragglers
                     .swap_remove(at.expect("the lane was working"));
-                self.schedule.set_stragglers(id, crew.burning_stragglers());
+                self.schedule
+                    .set_demoted_jobs(id, crew.burning_stragglers());
                 job
             }
         };

@@ -129,7 +129,8 @@ impl State {
         crew.disturbance.taken += job.held - job.budget;
         crew.stragglers.push(job);
         let keeps_nice = self.config.ladder.is_some() && !crew.lanes[lane.0].is_spent();
-        self.schedule.set_stragglers(id, crew.burning_stragglers());
+        self.schedule
+            .set_demoted_jobs(id, crew.burning_stragglers());
         self.schedule.handle_finish(id, job.key);
         self.set_class(
             id,

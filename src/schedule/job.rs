@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use super::{Span, Time};
+use super::time::{Span, Time};
 
 /// Names a job, or a periodic task together with all its releases.
 ///
@@ -71,4 +71,13 @@ impl<T> Job<T> {
     pub fn fits_alone(&self) -> bool {
         self.key.arrival + self.work <= self.key.deadline
     }
+}
+
+/// A job that was not admitted, handed back.
+#[derive(Debug)]
+pub(crate) enum Refused<T> {
+    /// It fits no processor open to it; the best of them was `short_by` this much.
+    NoRoom { job: Job<T>, short_by: Span },
+    /// The `unit` policy has settled on another length.
+    NotUnit { job: Job<T>, unit: Span },
 }

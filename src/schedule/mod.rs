@@ -4,28 +4,28 @@
 //! the [`Dispatcher`] (`handle_*`) and asks what changed (`poll_changed`, `next_wake`). The live
 //! executor and the simulator are two such drivers.
 
-mod bank;
 mod dispatcher;
 mod forecast;
 mod job;
-mod ledger;
 mod offer;
 mod policy;
 mod processor;
+mod processors;
 mod queue;
+mod residency;
 mod settings;
 mod time;
 mod timers;
 
-pub(crate) use dispatcher::{Dispatcher, Refused};
+pub(crate) use dispatcher::Dispatcher;
 pub(crate) use forecast::{Forecast, Forecaster, Scope};
 pub use job::JobId;
-pub(crate) use job::{Job, JobKey, ProcessorId, StreamId};
-pub use ledger::ProcessorState;
-pub(crate) use ledger::{Ledger, StateChange, Totals};
+pub(crate) use job::{Job, JobKey, ProcessorId, Refused, StreamId};
 pub(crate) use offer::Offer;
-pub use policy::Policy;
+pub use policy::name::Policy;
 pub(crate) use queue::Queue;
+pub use residency::ProcessorState;
+pub(crate) use residency::{Residency, StateChange, Totals};
 pub use settings::SettingsError;
 pub(crate) use settings::{DEFAULT_BREAK_EVEN, Settings};
 pub(crate) use time::{Span, Time};

@@ -1,7 +1,10 @@
 //! One processor: its queue, whether it is on, and the job that it is running.
 
-use super::ledger::Ledger;
-use super::{Job, JobKey, ProcessorState, Queue, Span, Time};
+use super::job::{Job, JobKey};
+use super::queue::Queue;
+use super::residency::ProcessorState;
+use super::residency::Residency;
+use super::time::{Span, Time};
 
 #[derive(Debug)]
 pub(crate) struct Processor<T> {
@@ -12,10 +15,10 @@ pub(crate) struct Processor<T> {
     /// When the queue last became empty.
     pub(super) idle_since: Time,
     /// Jobs that overran and left the queue, but still burn time on this core.
-    pub(super) stragglers: usize,
+    pub(super) demoted_jobs: usize,
     /// The time that it takes to start a job other than straight after the last.
     pub(super) wake_cost: Span,
-    pub(super) ledger: Ledger,
+    pub(super) residency: Residency,
     /// Whether the driver has yet to hear of a change here.
     pub(super) changed: bool,
 }
@@ -28,15 +31,15 @@ pub(super) struct Running {
 }
 
 impl<T> Processor<T> {
-    pub(super) fn new(ledger: Ledger, wake_cost: Span) -> Self {
+    pub(super) fn new(residency: Residency, wake_cost: Span) -> Self {
         Self {
             queue: Queue::new(),
             on_since: None,
             running: None,
             idle_since: Time::ZERO,
-            stragglers: 0,
+            demoted_jobs: 0,
             wake_cost,
-            ledger,
+            residency,
             changed: false,
         }
     }
@@ -73,7 +76,7 @@ impl<T> Processor<T> {
     }
 
     pub(super) fn state(&self) -> ProcessorState {
-        if self.running.is_some() || self.stragglers > 0 {
+        if self.running.is_some() || self.demoted_jobs > 0 {
             ProcessorState::Busy
         } else if self.is_on() {
             ProcessorState::Standby

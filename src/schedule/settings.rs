@@ -1,6 +1,7 @@
 //! What a dispatcher is built from.
 
-use super::{Policy, Span};
+use super::policy::name::Policy;
+use super::time::Span;
 
 /// Deep idle states pay off after 0.6 to 0.9 ms.
 pub(crate) const DEFAULT_BREAK_EVEN: Span = Span::from_millis(1);
@@ -12,6 +13,9 @@ pub(crate) struct Settings {
     pub streams: usize,
     /// The most processors to use. `None` gives the policy what it asks for.
     pub processors: Option<usize>,
+    /// How many processors `packed` keeps out of its pool. `None` is one a stream if that leaves
+    /// any to pool, or else one.
+    pub reserves: Option<usize>,
     pub break_even: Span,
     /// `None` takes the value that the paper proves best for the policy.
     pub lambda: Option<f64>,
@@ -30,12 +34,29 @@ impl Settings {
             policy,
             streams,
             processors: None,
+            reserves: None,
             break_even: DEFAULT_BREAK_EVEN,
             lambda: None,
             margin: Span::ZERO,
             wake_cost: Span::ZERO,
             standby_spins: false,
             log_states: false,
+        }
+    }
+
+    pub fn validate_reserves(&self) -> Result<(), SettingsError> {
+        match (self.reserves, self.processors) {
+            (None, _) => Ok(()),
+            _ if self.policy != Policy::Packed => Err(SettingsError::ReservesUnused(self.policy)),
+            (Some(0), _) => Err(SettingsError::NoReserves),
+            // A single processor runs `eager`, as if it were the one reserve.
+            (Some(reserves), Some(processors)) if reserves >= processors.max(2) => {
+                Err(SettingsError::TooManyReserves {
+                    reserves,
+                    processors,
+                })
+            }
+            _ => Ok(()),
         }
     }
 }
@@ -65,4 +86,26 @@ pub enum SettingsError {
     /// The policy cannot run live.
     #[error("the policy `{0}` exists only in simulation; simulate it, or choose another")]
     SimulationOnly(Policy),
+    /// Reserves were set for a policy other than [`Policy::Packed`].
+    #[error(
+        "the policy `{0}` has no number of reserves to set; choose `packed`, or leave it unset"
+    )]
+    ReservesUnused(Policy),
+    /// No reserve was allowed.
+    #[error(
+        "the number of reserves is 0, but delaying jobs is only safe with one; allow at least one"
+    )]
+    NoReserves,
+    /// The reserves would leave no processor to pool.
+    #[error(
+        "{reserves} reserves leave no processor to pool, out of {processors}; \
+         ask for fewer reserves than there are processors"
+    )]
+    #[non_exhaustive]
+    TooManyReserves {
+        /// The reserves asked for.
+        reserves: usize,
+        /// The processors that can be used.
+        processors: usize,
+    },
 }

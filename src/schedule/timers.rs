@@ -1,6 +1,6 @@
-//! When each group's rule next needs a turn, with the earliest at hand.
+//! When each group's rule, or each processor, next needs a turn, with the earliest at hand.
 
-use super::Time;
+use super::time::Time;
 
 /// A tournament: node i holds the earlier of nodes 2i and 2i + 1, and the second half is the groups.
 pub(super) struct Timers(Vec<(Time, usize)>);
@@ -8,6 +8,16 @@ pub(super) struct Timers(Vec<(Time, usize)>);
 impl Timers {
     pub fn new(groups: usize) -> Self {
         Self(vec![(Time::NEVER, 0); 2 * groups])
+    }
+
+    /// Grows, if need be, so that `group` has a timer.
+    pub fn make_room_for(&mut self, group: usize) {
+        let groups = self.0.len() / 2;
+        if group >= groups {
+            let mut grown = Self::new(2 * group);
+            (0..groups).for_each(|old| grown.set(old, self.get(old)));
+            *self = grown;
+        }
     }
 
     /// The earliest time, and its group.

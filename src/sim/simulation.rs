@@ -42,8 +42,15 @@ impl Simulation {
     }
 
     /// The most processors to use. `lazy` takes what it needs regardless, and `optimum` takes one.
+    /// Without a limit, `packed` takes as many as it needs, up to 4,096 and its reserves.
     pub fn processors(mut self, count: usize) -> Self {
         self.settings.processors = Some(count);
+        self
+    }
+
+    /// See [`Builder::reserves`](crate::Builder::reserves).
+    pub fn reserves(mut self, count: usize) -> Self {
+        self.settings.reserves = Some(count);
         self
     }
 
@@ -88,6 +95,7 @@ impl Simulation {
     /// If the workload or a setting is invalid, or the policy cannot take this workload.
     pub fn run(&self, workload: &Workload) -> Result<Report, Error> {
         let names = self.validate(workload)?;
+        self.settings.validate_reserves()?;
         let settings = Settings {
             streams: names.len(),
             standby_spins: self.settings.policy == Policy::AlwaysOn,

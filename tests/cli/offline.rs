@@ -100,7 +100,8 @@ fn compare_says_whether_its_ratio_is_to_the_optimum_or_to_a_bound() {
             "eager",
             "always-on",
             "lazy",
-            "optimum"
+            "optimum",
+            "packed"
         ]
     );
     assert!(rows.iter().all(|row| number(row, "/ratio") >= 1.0));

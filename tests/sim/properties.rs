@@ -1,11 +1,11 @@
 //! What holds for any input.
 
-use drowse::Policy::{self, AlwaysOn, Eager, Grouped, Lazy, Optimum, Paired, Shared, Unit};
+use drowse::Policy::{self, AlwaysOn, Eager, Grouped, Lazy, Optimum, Packed, Paired, Shared, Unit};
 use proptest::prelude::*;
 
 use crate::support::*;
 
-const ONLINE: [Policy; 7] = [Shared, Paired, Unit, Grouped, Eager, AlwaysOn, Lazy];
+const ONLINE: [Policy; 8] = [Shared, Paired, Unit, Grouped, Packed, Eager, AlwaysOn, Lazy];
 
 /// Cuts the jobs to a length of one where the policy takes no others.
 fn for_policy(policy: Policy, jobs: &[Ticks]) -> Vec<Ticks> {

@@ -9,6 +9,7 @@ use crate::support::*;
 struct Schedule {
     policy: String,
     break_even: u64,
+    processors: Option<usize>,
     jobs: Vec<Ticks>,
     wakeups: u64,
     busy: u64,
@@ -25,15 +26,35 @@ struct Optimum {
 
 #[test]
 fn every_schedule_is_reproduced() {
-    let lines = include_str!("../vectors/schedules.jsonl").lines();
-    assert_eq!(lines.clone().count(), 180);
+    reproduce(include_str!("../vectors/schedules.jsonl"), 180);
+}
+
+#[test]
+fn every_packed_schedule_is_reproduced() {
+    reproduce(include_str!("../vectors/packed.jsonl"), 90);
+}
+
+fn reproduce(vectors: &str, count: usize) {
+    let lines = vectors.lines();
+    assert_eq!(lines.clone().count(), count);
     for line in lines {
-        let case: Schedule = serde_json::from_str(line).unwrap();
+        let mut case: Schedule = serde_json::from_str(line).unwrap();
         let policy = Policy::ALL
             .iter()
             .find(|it| it.name() == case.policy)
             .unwrap();
-        let report = run(*policy, case.break_even, &case.jobs);
+        let mut machine = machine(*policy, case.break_even);
+        if let Some(processors) = case.processors {
+            // A reserve for each stream that occurs, whatever its number.
+            let mut streams: Vec<_> = case.jobs.iter().map(|job| job[3]).collect();
+            streams.sort_unstable();
+            streams.dedup();
+            for job in &mut case.jobs {
+                job[3] = streams.binary_search(&job[3]).unwrap() as u64;
+            }
+            machine = machine.processors(processors);
+        }
+        let report = machine.run(&workload(&case.jobs)).unwrap();
         let totals = report.processors.iter().fold((0, 0, 0), |sum, it| {
             (
                 sum.0 + it.wakeups,

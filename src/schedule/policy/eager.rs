@@ -1,6 +1,9 @@
 //! The two baselines, which never delay: `eager` turns off after B idle, `always-on` never does.
 
-use super::{Bank, Job, ProcessorId, Refused, Rule, Span, StreamId, Time, turn_off_when_idle};
+use super::rule::{Rule, turn_off_when_idle};
+use crate::schedule::job::{Job, ProcessorId, Refused, StreamId};
+use crate::schedule::processors::Processors;
+use crate::schedule::time::{Span, Time};
 
 pub(super) struct Eager {
     pub processor: ProcessorId,
@@ -8,25 +11,29 @@ pub(super) struct Eager {
 }
 
 impl<T> Rule<T> for Eager {
-    fn admit(&mut self, bank: &mut Bank<T>, job: Job<T>) -> Result<(), Refused<T>> {
-        let short_by = Span::ZERO - bank.slack_with(self.processor, &job);
+    fn admit(&mut self, processors: &mut Processors<T>, job: Job<T>) -> Result<(), Refused<T>> {
+        let short_by = Span::ZERO - processors.slack_with(self.processor, &job);
         if short_by > Span::ZERO {
             return Err(Refused::NoRoom { job, short_by });
         }
-        bank.turn_on(self.processor);
-        bank.enqueue(self.processor, job);
+        processors.turn_on(self.processor);
+        processors.enqueue(self.processor, job);
         Ok(())
     }
 
-    fn settle(&mut self, bank: &mut Bank<T>) -> Option<Time> {
+    fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
         if self.stays_on {
             return None;
         }
-        let idled_enough = bank[self.processor].idle_since + bank.break_even;
-        turn_off_when_idle(bank, self.processor, idled_enough)
+        let idled_enough = processors[self.processor].idle_since + processors.break_even;
+        turn_off_when_idle(processors, self.processor, idled_enough)
     }
 
-    fn roomy_choice(&self, _bank: &Bank<T>, _stream: StreamId) -> Option<(ProcessorId, bool)> {
+    fn roomy_choice(
+        &self,
+        _bank: &Processors<T>,
+        _stream: StreamId,
+    ) -> Option<(ProcessorId, bool)> {
         Some((self.processor, true))
     }
 

@@ -1,15 +1,24 @@
-//! Deals streams and processors out to groups, each under its own rule.
+//! Divides streams and processors among groups, each under its own rule.
 //!
 //! Stream i belongs to group i mod g. Processors are numbered so that those which do the most work
 //! come first: every group's delaying processor, then the ones that relieve them.
 
 use super::eager::Eager;
 use super::lazy::Lazy;
+use super::name::Policy;
+use super::packed::Packed;
 use super::paired::Paired;
+use super::rule::Rule;
 use super::shared::Shared;
 use super::unit::Unit;
-use super::{Bank, Policy, ProcessorId, Rule};
-use crate::schedule::{Settings, SettingsError, StreamId};
+use crate::schedule::job::ProcessorId;
+use crate::schedule::job::StreamId;
+use crate::schedule::processors::Processors;
+use crate::schedule::settings::{Settings, SettingsError};
+
+/// The most processors that `packed` pools unless told otherwise, and the most that it sets up
+/// before they are needed. Input that is far from packable would take a processor a job.
+const LARGEST_POOL: usize = 4096;
 
 pub(in crate::schedule) struct Layout<T> {
     pub policy: Policy,
@@ -19,14 +28,14 @@ pub(in crate::schedule) struct Layout<T> {
 
 impl<T> Layout<T> {
     pub fn group_of_stream(&self, stream: StreamId) -> usize {
-        self.deal(stream.0)
+        self.group_of(stream.0)
     }
 
     pub fn group_of_processor(&self, processor: ProcessorId) -> usize {
-        self.deal(processor.0)
+        self.group_of(processor.0)
     }
 
-    fn deal(&self, index: usize) -> usize {
+    fn group_of(&self, index: usize) -> usize {
         // Every job passes here twice, and the default policy has one group: spare it the division.
         match self.groups.len() {
             1 => 0,
@@ -38,7 +47,7 @@ impl<T> Layout<T> {
 pub(in crate::schedule) fn lay_out<T: Send + 'static>(
     settings: &Settings,
     may_move: fn(&T) -> bool,
-) -> Result<(Bank<T>, Layout<T>), SettingsError> {
+) -> Result<(Processors<T>, Layout<T>), SettingsError> {
     let streams = settings.streams;
     let allowed = settings.processors.unwrap_or(match settings.policy {
         Policy::Grouped => streams + 1,
@@ -47,6 +56,7 @@ pub(in crate::schedule) fn lay_out<T: Send + 'static>(
     if allowed == 0 {
         return Err(SettingsError::NoProcessors);
     }
+    settings.validate_reserves()?;
     let mut notes = Vec::new();
     let mut policy = settings.policy;
     if allowed == 1 && policy.delays() && policy != Policy::Lazy {
@@ -56,9 +66,12 @@ pub(in crate::schedule) fn lay_out<T: Send + 'static>(
         policy = Policy::Eager;
     }
 
+    let mut processors = Processors::new(settings, settings.break_even.scaled(lambda(settings)?));
+
     // `homes` counts the processors on which a stream's jobs never wait.
     let (groups, homes) = match policy {
         Policy::Optimum => return Err(SettingsError::SimulationOnly(policy)),
+        Policy::Packed => return Ok(lay_out_packed(settings, processors)),
         Policy::Lazy => (1, streams),
         Policy::Eager | Policy::AlwaysOn => (streams.min(allowed), streams.min(allowed)),
         Policy::Paired | Policy::Unit => (streams.min(allowed / 2), streams.min(allowed / 2)),
@@ -73,16 +86,15 @@ pub(in crate::schedule) fn lay_out<T: Send + 'static>(
         ));
     }
 
-    let mut bank = Bank::new(settings, settings.break_even.scaled(lambda(settings)?));
-    let processors = match policy {
+    let count = match policy {
         Policy::Lazy => 1,
         Policy::Eager | Policy::AlwaysOn => groups,
         _ => groups + homes,
     };
-    for _ in 0..processors {
-        let id = bank.add_processor();
+    for _ in 0..count {
+        let id = processors.add();
         if policy == Policy::AlwaysOn {
-            bank.turn_on(id);
+            processors.turn_on(id);
         }
     }
     let rule = |group: usize| -> Box<dyn Rule<T>> {
@@ -99,7 +111,7 @@ pub(in crate::schedule) fn lay_out<T: Send + 'static>(
             // From h = 2k on, each stream has a pair of processors to itself.
             Policy::Grouped if groups == streams => Box::new(pair()),
             _ => {
-                let dedicated = (groups + group..processors).step_by(groups);
+                let dedicated = (groups + group..count).step_by(groups);
                 Box::new(Shared::new(
                     first,
                     dedicated.map(ProcessorId).collect(),
@@ -110,13 +122,50 @@ pub(in crate::schedule) fn lay_out<T: Send + 'static>(
     };
     let groups = (0..groups).map(rule).collect();
     Ok((
-        bank,
+        processors,
         Layout {
             policy,
             groups,
             notes,
         },
     ))
+}
+
+fn lay_out_packed<T>(
+    settings: &Settings,
+    mut processors: Processors<T>,
+) -> (Processors<T>, Layout<T>) {
+    let streams = settings.streams;
+    let one_each = settings.processors.is_none_or(|count| count > streams);
+    let asked = settings
+        .reserves
+        .unwrap_or(if one_each { streams } else { 1 });
+    let reserves = asked.min(streams);
+    let plural = if reserves == 1 { "" } else { "s" };
+    let mut notes = Vec::new();
+    if asked > streams {
+        notes.push(format!(
+            "keeping {reserves} reserve{plural} in place of {asked}: a stream uses only one"
+        ));
+    } else if reserves < streams && settings.processors.is_some() {
+        notes.push(format!(
+            "{streams} streams share {reserves} reserve{plural}: accepted jobs keep their \
+             deadlines, but a packable stream may see refusals"
+        ));
+    }
+    let (present, most) = match settings.processors {
+        Some(count) => (count.min(LARGEST_POOL), count),
+        None => (1, LARGEST_POOL + reserves),
+    };
+    for _ in 0..present {
+        processors.add();
+    }
+    let layout = Layout {
+        policy: Policy::Packed,
+        groups: vec![Box::new(Packed::new(present, most, reserves))],
+        notes,
+    };
+    (processors, layout)
 }
 
 fn lambda(settings: &Settings) -> Result<f64, SettingsError> {

@@ -1,8 +1,11 @@
 //! The paper's bad example L (section 4 and its appendix): delay every job for as long as it can
 //! be delayed, even while a processor stands by, and add processors as they are needed.
 
-use super::{Bank, Job, ProcessorId, Refused, Rule, Span, Time, turn_off_when_idle};
-use crate::schedule::Queue;
+use super::rule::{Rule, turn_off_when_idle};
+use crate::schedule::job::{Job, ProcessorId, Refused};
+use crate::schedule::processors::Processors;
+use crate::schedule::queue::Queue;
+use crate::schedule::time::{Span, Time};
 
 /// Input that is far from packable would otherwise take a processor a job.
 const MOST_PROCESSORS: usize = 4096;
@@ -20,45 +23,51 @@ impl<T> Lazy<T> {
     }
 
     /// Starts the delayed jobs: on a processor that stands by if there is one.
-    fn launch(&mut self, bank: &mut Bank<T>) {
-        let idle = all(bank).filter(|id| bank[*id].is_empty());
-        let chosen = idle.min_by_key(|id| !bank[*id].is_on());
-        let chosen = chosen.unwrap_or_else(|| bank.add_processor());
-        bank.launch(chosen, &mut self.delayed);
+    fn launch(&mut self, processors: &mut Processors<T>) {
+        let idle = all(processors).filter(|id| processors[*id].is_empty());
+        let chosen = idle.min_by_key(|id| !processors[*id].is_on());
+        let chosen = chosen.unwrap_or_else(|| processors.add());
+        processors.launch(chosen, &mut self.delayed);
     }
 }
 
 impl<T: Send> Rule<T> for Lazy<T> {
-    fn admit(&mut self, bank: &mut Bank<T>, job: Job<T>) -> Result<(), Refused<T>> {
+    fn admit(&mut self, processors: &mut Processors<T>, job: Job<T>) -> Result<(), Refused<T>> {
         let mut busy = 0;
-        for id in all(bank) {
-            if !bank[id].is_empty() {
-                if bank.slack_with(id, &job) >= Span::ZERO {
-                    bank.enqueue(id, job);
+        for id in all(processors) {
+            if !processors[id].is_empty() {
+                if processors.slack_with(id, &job) >= Span::ZERO {
+                    processors.enqueue(id, job);
                     return Ok(());
                 }
                 busy += 1;
             }
         }
-        let short_by = bank.now - self.delayed.latest_start_with(job.key, job.work);
+        let short_by = processors.now - self.delayed.latest_start_with(job.key, job.work);
         if short_by > Span::ZERO {
-            if bank.now + job.work > job.key.deadline || busy >= MOST_PROCESSORS {
+            if processors.now + job.work > job.key.deadline || busy >= MOST_PROCESSORS {
                 return Err(Refused::NoRoom { job, short_by });
             }
-            self.launch(bank);
+            self.launch(processors);
         }
         self.delayed.insert(job);
         Ok(())
     }
 
-    fn settle(&mut self, bank: &mut Bank<T>) -> Option<Time> {
+    fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
         let mut launch =
-            (!self.delayed.is_empty()).then(|| self.delayed.latest_start() - bank.margin);
-        if launch.take_if(|at| *at <= bank.now).is_some() {
-            self.launch(bank);
+            (!self.delayed.is_empty()).then(|| self.delayed.latest_start() - processors.margin);
+        if launch.take_if(|at| *at <= processors.now).is_some() {
+            self.launch(processors);
         }
-        all(bank)
-            .filter_map(|id| turn_off_when_idle(bank, id, bank[id].idle_since + bank.break_even))
+        all(processors)
+            .filter_map(|id| {
+                turn_off_when_idle(
+                    processors,
+                    id,
+                    processors[id].idle_since + processors.break_even,
+                )
+            })
             .chain(launch)
             .min()
     }
@@ -68,6 +77,6 @@ impl<T: Send> Rule<T> for Lazy<T> {
     }
 }
 
-fn all<T>(bank: &Bank<T>) -> impl Iterator<Item = ProcessorId> + use<T> {
-    (0..bank.processors.len()).map(ProcessorId)
+fn all<T>(processors: &Processors<T>) -> impl Iterator<Item = ProcessorId> + use<T> {
+    (0..processors.all.len()).map(ProcessorId)
 }

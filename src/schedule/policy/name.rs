@@ -34,6 +34,11 @@ pub enum Policy {
     Lazy,
     /// The least energy on one processor, with all jobs known ahead. For simulation only.
     Optimum,
+    /// For loads beyond one core: `Shared` while one processor holds the work, then further
+    /// processors fill one at a time, whichever streams the work comes from. With a
+    /// [reserve](crate::Builder::reserves) for each, no packable stream is refused. No energy bound
+    /// is proved.
+    Packed,
 }
 
 impl Policy {
@@ -47,6 +52,7 @@ impl Policy {
         Self::AlwaysOn,
         Self::Lazy,
         Self::Optimum,
+        Self::Packed,
     ];
 
     /// The name used on the command line and in reports.
@@ -60,6 +66,7 @@ impl Policy {
             Self::AlwaysOn => "always-on",
             Self::Lazy => "lazy",
             Self::Optimum => "optimum",
+            Self::Packed => "packed",
         }
     }
 

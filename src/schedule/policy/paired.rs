@@ -4,9 +4,10 @@
 //! wakes M1 once it has been reached, and urgency begins only when a job does not fit, not when it
 //! fits exactly.
 
-use super::{
-    Bank, Job, ProcessorId, Refused, Rule, Span, StreamId, Time, place, turn_off_when_idle,
-};
+use super::rule::{Rule, place, turn_off_when_idle};
+use crate::schedule::job::{Job, ProcessorId, Refused, StreamId};
+use crate::schedule::processors::Processors;
+use crate::schedule::time::{Span, Time};
 
 pub(super) struct Paired {
     pub first: ProcessorId,
@@ -24,57 +25,72 @@ impl Paired {
         }
     }
 
-    pub fn is_urgent<T>(&self, bank: &Bank<T>) -> bool {
-        bank[self.first].is_on() && bank[self.second].is_on()
+    pub fn is_urgent<T>(&self, processors: &Processors<T>) -> bool {
+        processors[self.first].is_on() && processors[self.second].is_on()
     }
 
     /// Rules A and C, with M1 waking only at multiples of `grid`.
-    pub fn settle_on<T>(&mut self, bank: &mut Bank<T>, grid: Option<Span>) -> Option<Time> {
-        if !bank[self.first].is_on()
-            && let Some(wake) = bank.wake_time(self.first)
+    pub fn settle_on<T>(
+        &mut self,
+        processors: &mut Processors<T>,
+        grid: Option<Span>,
+    ) -> Option<Time> {
+        if !processors[self.first].is_on()
+            && let Some(wake) = processors.wake_time(self.first)
         {
             let wake = grid.map_or(wake, |step| wake.floor_to(step));
-            if wake > bank.now && !bank[self.second].is_on() {
+            if wake > processors.now && !processors[self.second].is_on() {
                 return Some(wake);
             }
-            bank.turn_on(self.first);
+            processors.turn_on(self.first);
         }
-        if let Some(since) = bank[self.first].on_since {
+        if let Some(since) = processors[self.first].on_since {
             self.awake_since = since;
         }
-        if self.is_urgent(bank) {
-            turn_off_when_idle(bank, self.first, bank.now);
+        if self.is_urgent(processors) {
+            turn_off_when_idle(processors, self.first, processors.now);
         }
-        let remaining = match (bank[self.first].is_on(), bank[self.second].is_on()) {
+        let remaining = match (
+            processors[self.first].is_on(),
+            processors[self.second].is_on(),
+        ) {
             (true, false) => self.first,
             (false, true) => self.second,
             _ => return None,
         };
-        turn_off_when_idle(bank, remaining, self.awake_since + bank.break_even)
+        turn_off_when_idle(
+            processors,
+            remaining,
+            self.awake_since + processors.break_even,
+        )
     }
 }
 
 impl<T> Rule<T> for Paired {
-    fn admit(&mut self, bank: &mut Bank<T>, job: Job<T>) -> Result<(), Refused<T>> {
-        let chosen = match place(bank, &job, self.first, self.second) {
+    fn admit(&mut self, processors: &mut Processors<T>, job: Job<T>) -> Result<(), Refused<T>> {
+        let chosen = match place(processors, &job, self.first, self.second) {
             Ok(chosen) => chosen,
             Err(short_by) => return Err(Refused::NoRoom { job, short_by }),
         };
-        if chosen == self.second && !bank[self.second].is_on() {
-            bank.turn_on(self.first);
-            bank.turn_on(self.second);
+        if chosen == self.second && !processors[self.second].is_on() {
+            processors.turn_on(self.first);
+            processors.turn_on(self.second);
         }
-        bank.enqueue(chosen, job);
+        processors.enqueue(chosen, job);
         Ok(())
     }
 
-    fn settle(&mut self, bank: &mut Bank<T>) -> Option<Time> {
-        self.settle_on(bank, None)
+    fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
+        self.settle_on(processors, None)
     }
 
-    fn roomy_choice(&self, bank: &Bank<T>, _stream: StreamId) -> Option<(ProcessorId, bool)> {
+    fn roomy_choice(
+        &self,
+        processors: &Processors<T>,
+        _stream: StreamId,
+    ) -> Option<(ProcessorId, bool)> {
         Some((
-            if bank[self.second].is_on() {
+            if processors[self.second].is_on() {
                 self.second
             } else {
                 self.first

@@ -1,11 +1,14 @@
 //! The k+1 rule (the paper's section 4.4): a shared processor M0, and a dedicated Mi a stream.
 
-use super::{Bank, Job, ProcessorId, Refused, Rule, StreamId, Time, place, turn_off_when_idle};
+use super::rule::{Rule, delay_then_turn_off, place, turn_off_when_idle};
+use crate::schedule::job::{Job, ProcessorId, Refused, StreamId};
+use crate::schedule::processors::Processors;
+use crate::schedule::time::Time;
 
 pub(super) struct Shared {
     shared: ProcessorId,
     dedicated: Vec<ProcessorId>,
-    /// How many groups the streams are dealt out to, this one among them.
+    /// How many groups the streams are divided among, this one among them.
     groups: usize,
     /// The dedicated processors that are on.
     awake: Vec<ProcessorId>,
@@ -27,52 +30,43 @@ impl Shared {
             _ => self.dedicated[stream.0 / self.groups % self.dedicated.len()],
         }
     }
-
-    /// M0 wakes at an anchor or when out of slack, and goes off when empty and on for B.
-    fn settle_shared<T>(&self, bank: &mut Bank<T>) -> Option<Time> {
-        if !bank[self.shared].is_on() {
-            let wake = bank.wake_time(self.shared)?;
-            if wake > bank.now {
-                return Some(wake);
-            }
-            bank.turn_on(self.shared);
-        }
-        let paid_off = bank[self.shared].on_since? + bank.break_even;
-        turn_off_when_idle(bank, self.shared, paid_off)
-    }
 }
 
 impl<T> Rule<T> for Shared {
-    fn admit(&mut self, bank: &mut Bank<T>, job: Job<T>) -> Result<(), Refused<T>> {
+    fn admit(&mut self, processors: &mut Processors<T>, job: Job<T>) -> Result<(), Refused<T>> {
         let dedicated = self.dedicated_to(job.stream);
-        let chosen = match place(bank, &job, self.shared, dedicated) {
+        let chosen = match place(processors, &job, self.shared, dedicated) {
             Ok(chosen) => chosen,
             Err(short_by) => return Err(Refused::NoRoom { job, short_by }),
         };
-        if chosen == dedicated && !bank[dedicated].is_on() {
-            bank.turn_on(dedicated);
-            bank.turn_on(self.shared);
+        if chosen == dedicated && !processors[dedicated].is_on() {
+            processors.turn_on(dedicated);
+            processors.turn_on(self.shared);
             self.awake.push(dedicated);
         }
-        bank.enqueue(chosen, job);
+        processors.enqueue(chosen, job);
         Ok(())
     }
 
-    fn settle(&mut self, bank: &mut Bank<T>) -> Option<Time> {
-        let next = self.settle_shared(bank);
+    fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
+        let next = delay_then_turn_off(processors, self.shared);
         // Mi goes off when it is empty and M0 is off.
-        if !bank[self.shared].is_on() {
+        if !processors[self.shared].is_on() {
             self.awake.retain(|&id| {
-                turn_off_when_idle(bank, id, bank.now);
-                bank[id].is_on()
+                turn_off_when_idle(processors, id, processors.now);
+                processors[id].is_on()
             });
         }
         next
     }
 
-    fn roomy_choice(&self, bank: &Bank<T>, stream: StreamId) -> Option<(ProcessorId, bool)> {
+    fn roomy_choice(
+        &self,
+        processors: &Processors<T>,
+        stream: StreamId,
+    ) -> Option<(ProcessorId, bool)> {
         let dedicated = self.dedicated_to(stream);
-        let choice = if bank[dedicated].is_on() {
+        let choice = if processors[dedicated].is_on() {
             dedicated
         } else {
             self.shared

@@ -5,7 +5,10 @@
 //! before the next one can arrive. So M1 wakes on the grid too.
 
 use super::paired::Paired;
-use super::{Bank, Job, ProcessorId, Refused, Rule, Span, Time};
+use super::rule::Rule;
+use crate::schedule::job::{Job, ProcessorId, Refused};
+use crate::schedule::processors::Processors;
+use crate::schedule::time::{Span, Time};
 
 pub(super) struct Unit<T> {
     pair: Paired,
@@ -25,26 +28,26 @@ impl<T> Unit<T> {
 }
 
 impl<T> Rule<T> for Unit<T> {
-    fn admit(&mut self, bank: &mut Bank<T>, job: Job<T>) -> Result<(), Refused<T>> {
+    fn admit(&mut self, processors: &mut Processors<T>, job: Job<T>) -> Result<(), Refused<T>> {
         let unit = self.length.unwrap_or(job.work);
         if job.work != unit {
             return Err(Refused::NotUnit { job, unit });
         }
-        self.pair.admit(bank, job)?;
+        self.pair.admit(processors, job)?;
         self.length = Some(unit);
         Ok(())
     }
 
-    fn settle(&mut self, bank: &mut Bank<T>) -> Option<Time> {
+    fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
         let Paired { first, second, .. } = self.pair;
-        if self.pair.is_urgent(bank)
-            && bank[second].is_empty()
-            && let Some(job) = bank.take_second(first, self.may_move)
+        if self.pair.is_urgent(processors)
+            && processors[second].is_empty()
+            && let Some(job) = processors.take_second(first, self.may_move)
         {
-            bank.enqueue(second, job);
+            processors.enqueue(second, job);
         }
         let grid = self.length.filter(|length| *length > Span::ZERO);
-        self.pair.settle_on(bank, grid)
+        self.pair.settle_on(processors, grid)
     }
 
     fn first_choice(&self) -> ProcessorId {

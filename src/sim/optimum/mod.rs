@@ -11,7 +11,7 @@ use super::results::{Outcome, Records};
 use super::workload::Arrival;
 use super::{Error, Workload, check};
 use crate::schedule::{
-    Ledger, Policy, ProcessorId, ProcessorState, Queue, Span, StateChange, Time,
+    Policy, ProcessorId, ProcessorState, Queue, Residency, Span, StateChange, Time,
 };
 use blocks::{Block, Window};
 
@@ -45,12 +45,12 @@ pub(super) fn run(
     let blocks = stretches
         .iter()
         .flat_map(|windows| blocks::cheapest(windows, break_even));
-    let (ledger, end) = replay(jobs, blocks, break_even, records);
+    let (residency, end) = replay(jobs, blocks, break_even, records);
     let end = end.max(Time::after_start(workload.duration));
     Ok(Outcome {
         policy: Policy::Optimum,
         end,
-        processors: vec![ledger.totals_at(end)],
+        processors: vec![residency.totals_at(end)],
         notes: Vec::new(),
     })
 }
@@ -89,12 +89,12 @@ fn replay(
     blocks: impl Iterator<Item = Block>,
     break_even: Span,
     records: &mut Records,
-) -> (Ledger, Time) {
-    let mut ledger = Ledger::new(break_even, false);
+) -> (Residency, Time) {
+    let mut residency = Residency::new(break_even, false);
     let mut enter = |records: &mut Records, state, at| {
-        if ledger.state() != state {
-            ledger.totals.wakeups += u64::from(ledger.state() == ProcessorState::Off);
-            ledger.enter(state, at);
+        if residency.state() != state {
+            residency.totals.wakeups += u64::from(residency.state() == ProcessorState::Off);
+            residency.enter(state, at);
             records.state_changes(
                 [StateChange {
                     processor: ONLY,
@@ -139,5 +139,5 @@ fn replay(
         }
         end = end.max(now);
     }
-    (ledger, end)
+    (residency, end)
 }

@@ -3,18 +3,22 @@
 use std::mem;
 use std::ops::Index;
 
-use super::ledger::Ledger;
+use super::job::{Job, JobKey, ProcessorId};
 use super::processor::{Processor, Running};
-use super::{Job, JobKey, ProcessorId, Queue, Settings, Span, StateChange, Time};
+use super::queue::Queue;
+use super::residency::Residency;
+use super::residency::StateChange;
+use super::settings::Settings;
+use super::time::{Span, Time};
 
 #[derive(Debug)]
-pub(super) struct Bank<T> {
+pub(super) struct Processors<T> {
     pub now: Time,
     pub break_even: Span,
     pub margin: Span,
     /// How long before its deadline a job's anchor lies (the paper's λB).
     pub anchor_lead: Span,
-    pub processors: Vec<Processor<T>>,
+    pub all: Vec<Processor<T>>,
     /// Processors that the driver has yet to look at.
     changed: Vec<ProcessorId>,
     /// Kept only on request, for the driver to drain.
@@ -24,22 +28,22 @@ pub(super) struct Bank<T> {
     pub wake_cost: Span,
 }
 
-impl<T> Index<ProcessorId> for Bank<T> {
+impl<T> Index<ProcessorId> for Processors<T> {
     type Output = Processor<T>;
 
     fn index(&self, id: ProcessorId) -> &Processor<T> {
-        &self.processors[id.0]
+        &self.all[id.0]
     }
 }
 
-impl<T> Bank<T> {
+impl<T> Processors<T> {
     pub fn new(settings: &Settings, anchor_lead: Span) -> Self {
         Self {
             now: Time::ZERO,
             break_even: settings.break_even,
             margin: settings.margin,
             anchor_lead,
-            processors: Vec::new(),
+            all: Vec::new(),
             changed: Vec::new(),
             state_changes: settings.log_states.then(|| Vec::with_capacity(64)),
             reports_timers: false,
@@ -48,15 +52,17 @@ impl<T> Bank<T> {
         }
     }
 
-    pub fn add_processor(&mut self) -> ProcessorId {
-        let ledger = Ledger::new(self.break_even, self.standby_spins);
-        self.processors.push(Processor::new(ledger, self.wake_cost));
-        ProcessorId(self.processors.len() - 1)
+    pub fn add(&mut self) -> ProcessorId {
+        let residency = Residency::new(self.break_even, self.standby_spins);
+        self.all.push(Processor::new(residency, self.wake_cost));
+        // Noting a change must not allocate.
+        self.changed.reserve(self.all.len() - self.changed.len());
+        ProcessorId(self.all.len() - 1)
     }
 
     /// The least slack that `job` would leave on `id`, at its own deadline or any later one.
     pub fn slack_with(&mut self, id: ProcessorId, job: &Job<T>) -> Span {
-        let processor = &mut self.processors[id.0];
+        let processor = &mut self.all[id.0];
         processor.charge(self.now);
         let ready = match processor.running() {
             Some(running) if running < job.key => self.now,
@@ -75,7 +81,7 @@ impl<T> Bank<T> {
     }
 
     pub fn enqueue(&mut self, id: ProcessorId, job: Job<T>) {
-        let processor = &mut self.processors[id.0];
+        let processor = &mut self.all[id.0];
         processor.queue.insert(job);
         if processor.is_on() {
             self.note_change(id);
@@ -84,14 +90,14 @@ impl<T> Bank<T> {
 
     /// Hands a whole queue to a processor that has none, and wakes it.
     pub fn launch(&mut self, id: ProcessorId, queue: &mut Queue<T>) {
-        mem::swap(&mut self.processors[id.0].queue, queue);
+        mem::swap(&mut self.all[id.0].queue, queue);
         self.turn_on(id);
         self.note_change(id);
     }
 
     /// Takes the job behind the head, unless `may_move` objects to it.
     pub fn take_second(&mut self, id: ProcessorId, may_move: fn(&T) -> bool) -> Option<Job<T>> {
-        let queue = &mut self.processors[id.0].queue;
+        let queue = &mut self.all[id.0].queue;
         let head = queue.pop()?;
         let movable = queue.head().is_some_and(|job| may_move(&job.data));
         let second = movable.then(|| queue.pop()).flatten();
@@ -100,7 +106,7 @@ impl<T> Bank<T> {
     }
 
     pub fn remove(&mut self, id: ProcessorId, key: JobKey) -> Option<Job<T>> {
-        let processor = &mut self.processors[id.0];
+        let processor = &mut self.all[id.0];
         let job = processor.queue.remove(key)?;
         if processor.running() == Some(key) {
             processor.running = None;
@@ -118,28 +124,28 @@ impl<T> Bank<T> {
 
     /// Marks the head of the queue as running from now on.
     pub fn run_head(&mut self, id: ProcessorId) -> Option<(JobKey, &mut T)> {
-        let processor = &mut self.processors[id.0];
+        let processor = &mut self.all[id.0];
         let key = processor.due()?.key;
         processor.charge(self.now);
         let charged_to = self.now;
         processor.running = Some(Running { key, charged_to });
         self.book(id);
-        Some((key, self.processors[id.0].queue.head_data()?))
+        Some((key, self.all[id.0].queue.head_data()?))
     }
 
     pub fn turn_on(&mut self, id: ProcessorId) {
-        let processor = &mut self.processors[id.0];
+        let processor = &mut self.all[id.0];
         if !processor.is_on() {
             processor.on_since = Some(self.now);
             processor.idle_since = self.now;
-            processor.ledger.totals.wakeups += 1;
+            processor.residency.totals.wakeups += 1;
             self.book(id);
             self.note_change(id);
         }
     }
 
     pub fn turn_off(&mut self, id: ProcessorId) {
-        if self.processors[id.0].on_since.take().is_some() {
+        if self.all[id.0].on_since.take().is_some() {
             self.book(id);
             self.note_change(id);
         }
@@ -147,16 +153,16 @@ impl<T> Bank<T> {
 
     pub fn poll_changed(&mut self) -> Option<ProcessorId> {
         let id = self.changed.pop()?;
-        self.processors[id.0].changed = false;
+        self.all[id.0].changed = false;
         Some(id)
     }
 
-    /// Enters the processor's present state in its ledger.
+    /// Enters the processor's present state in its residency.
     pub fn book(&mut self, id: ProcessorId) {
-        let processor = &mut self.processors[id.0];
+        let processor = &mut self.all[id.0];
         let state = processor.state();
-        if state != processor.ledger.state() {
-            processor.ledger.enter(state, self.now);
+        if state != processor.residency.state() {
+            processor.residency.enter(state, self.now);
             if let Some(log) = &mut self.state_changes {
                 log.push(StateChange {
                     processor: id,
@@ -168,7 +174,7 @@ impl<T> Bank<T> {
     }
 
     pub fn note_change(&mut self, id: ProcessorId) {
-        if !mem::replace(&mut self.processors[id.0].changed, true) {
+        if !mem::replace(&mut self.all[id.0].changed, true) {
             self.changed.push(id);
         }
     }

@@ -1,6 +1,7 @@
 //! How long a processor has spent in each state.
 
-use super::{ProcessorId, Span, Time};
+use super::job::ProcessorId;
+use super::time::{Span, Time};
 
 /// What a processor is doing.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -31,7 +32,7 @@ pub(crate) struct Totals {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Ledger {
+pub(crate) struct Residency {
     pub totals: Totals,
     state: ProcessorState,
     since: Time,
@@ -41,7 +42,7 @@ pub(crate) struct Ledger {
     standby_spins: bool,
 }
 
-impl Ledger {
+impl Residency {
     pub fn new(break_even: Span, standby_spins: bool) -> Self {
         Self {
             totals: Totals::default(),
