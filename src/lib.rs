@@ -55,7 +55,7 @@ pub use schedule::{JobId, Policy, SettingsError};
 #[doc(hidden)]
 pub mod __command {
     pub use crate::platform::{
-        CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, idle_states, probe,
+        CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, idle_states, limits, probe,
     };
 }
 

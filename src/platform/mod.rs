@@ -7,6 +7,9 @@
 mod cache;
 #[cfg(feature = "cli")]
 mod idle;
+mod kinds;
+#[cfg_attr(not(feature = "cli"), allow(dead_code))]
+pub mod limits;
 mod meter;
 #[cfg(feature = "cli")]
 pub mod probe;
@@ -36,7 +39,9 @@ pub(crate) use backend::{Alarm, AtomicBool, Clock, Guard, Lock, OsThread, os, sp
 pub(crate) use cache::prefetch;
 #[cfg(feature = "cli")]
 pub use idle::{IdleState, idle_states};
+pub use kinds::{CoreKind, core_kinds};
 pub use meter::EnergyMeter;
+pub(crate) use topology::online_cpus;
 pub use topology::{CoreId, Topology};
 
 /// Where the kernel describes the machine.

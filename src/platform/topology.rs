@@ -4,6 +4,8 @@ use std::collections::BTreeMap;
 use std::path::Path;
 use std::{fmt, fs};
 
+use super::sysfs::read_cpus;
+
 /// A logical CPU, by the kernel's number.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct CoreId(pub usize);
@@ -49,6 +51,12 @@ impl Topology {
         let core = self.cores.iter().find(|core| core.contains(&cpu));
         core.map(Vec::as_slice)
     }
+}
+
+/// Every CPU that is running, whoever may use it.
+pub(crate) fn online_cpus(sysfs: &Path) -> Option<Vec<CoreId>> {
+    let cpus = read_cpus(&sysfs.join("devices/system/cpu/online"))?;
+    Some(cpus.into_iter().map(CoreId).collect())
 }
 
 /// Sibling lists read like `0,64` or `2-3`, and start with their lowest CPU. `core_id` would not

@@ -99,9 +99,11 @@ impl Builder {
         self
     }
 
-    /// The logical CPUs to pin processors to, in order: the first does most of the work.
+    /// The logical CPUs to pin processors to, in order: the first does most of the work. They
+    /// may lie outside the calling thread's mask, as isolated cores do, but not outside its cpuset.
     ///
-    /// Default: one CPU of each physical core that the calling thread may use, highest first.
+    /// Default: one CPU of each physical core that the calling thread may use, highest first. Where
+    /// cores differ in speed, one kind is used up before the next.
     pub fn cores(mut self, cores: impl IntoIterator<Item = usize>) -> Self {
         self.cores = Some(cores.into_iter().collect());
         self

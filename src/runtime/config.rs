@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use super::cores::Cores;
 use super::priority::Ladder;
 use crate::platform::CoreId;
 use crate::report::PowerModel;
@@ -56,6 +57,7 @@ pub(super) struct Config {
     pub stream_names: Vec<Arc<str>>,
     /// The core of each processor.
     pub cores: Vec<CoreId>,
+    pub chosen: Cores,
     /// `None` in best-effort mode.
     pub ladder: Option<Ladder>,
     pub break_even: Span,

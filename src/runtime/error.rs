@@ -22,7 +22,7 @@ pub enum BuildError {
          --cap-add=sys_nice), and leave RLIMIT_RTTIME at 50 ms or more"
     )]
     RealTimeDenied,
-    /// A chosen core is not among those that this thread may run on.
+    /// A chosen core is missing, offline, or outside the process's cpuset.
     #[error("core {core} is outside the allowed set {allowed:?}; choose from those")]
     #[non_exhaustive]
     CoreNotAllowed {

@@ -9,6 +9,7 @@ mod budget;
 mod builder;
 mod cell;
 mod config;
+mod cores;
 mod crew;
 mod dispatcher_thread;
 mod error;

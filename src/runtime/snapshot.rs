@@ -105,6 +105,8 @@ impl Shared {
         let mut report = Report::from(parts);
         (report.unfinished, report.trace) = (unfinished, trace);
         report.notes.extend(throttling_note(&report));
+        let mixture = self.config.chosen.mixture_note(&report.processors);
+        report.notes.extend(mixture);
         report.os = Some(self.os_usage());
         let meter = archive.meter.as_mut();
         report.energy.measured_joules =

@@ -8,6 +8,7 @@ use std::time::Duration;
 use crossbeam::utils::CachePadded;
 
 use super::config::{Config, START_COST};
+use super::cores::Cores;
 use super::crew::Crew;
 use super::express::ExpressDesk;
 use super::lane::Duty;
@@ -17,7 +18,7 @@ use super::state::{DispatcherDuty, Phase, Queued, Shared, State};
 use super::timer::Timer;
 use super::timetable::Timetable;
 use super::{BuildError, Builder, Executor, RealTime, Standby, Stream, dispatcher_thread};
-use crate::platform::{Alarm, Clock, CoreId, Lock, Topology, os, thread};
+use crate::platform::{Alarm, Clock, Lock, thread};
 use crate::report::{Latencies, Recorder, StreamReport, Trace};
 use crate::schedule::{
     Dispatcher, JobId, Policy, ProcessorId, Settings, SettingsError, Span, StreamId, Time,
@@ -33,7 +34,8 @@ pub(super) fn start(builder: Builder) -> Result<Executor, BuildError> {
         return Err(SettingsError::SimulationOnly(builder.policy).into());
     }
     let stream_names = stream_names(&builder.streams)?;
-    let mut cores = cores(builder.cores.as_deref(), &os::topology())?;
+    let chosen = Cores::choose(builder.cores.as_deref())?;
+    let mut cores = chosen.in_order().to_vec();
     let ladder = ladder(builder.real_time, builder.base_priority)?;
     let default_margin = ladder.map_or(BEST_EFFORT_MARGIN, |_| REAL_TIME_MARGIN);
     let wanted = match builder.policy {
@@ -57,6 +59,7 @@ pub(super) fn start(builder: Builder) -> Result<Executor, BuildError> {
     let config = Config {
         stream_names,
         cores,
+        chosen,
         ladder,
         break_even: settings.break_even,
         margin: settings.margin,
@@ -85,25 +88,6 @@ fn stream_names(declared: &[String]) -> Result<Vec<Arc<str>>, BuildError> {
         [] => vec!["default".into()],
         _ => declared.iter().map(|name| name.as_str().into()).collect(),
     })
-}
-
-fn cores(chosen: Option<&[usize]>, topology: &Topology) -> Result<Vec<CoreId>, BuildError> {
-    let Some(chosen) = chosen else {
-        return Ok(topology.worker_cores());
-    };
-    let mut cores = Vec::new();
-    for &core in chosen {
-        let Some(siblings) = topology.siblings(CoreId(core)) else {
-            let mut allowed: Vec<_> = topology.cores.iter().flatten().map(|cpu| cpu.0).collect();
-            allowed.sort_unstable();
-            return Err(BuildError::CoreNotAllowed { core, allowed });
-        };
-        if let Some(taken) = siblings.iter().find(|sibling| cores.contains(*sibling)) {
-            return Err(BuildError::SameCore(taken.0, core));
-        }
-        cores.push(CoreId(core));
-    }
-    Ok(cores)
 }
 
 fn ladder(wish: RealTime, base: Option<u8>) -> Result<Option<Ladder>, BuildError> {
@@ -202,22 +186,4 @@ fn launch(shared: Shared) -> io::Result<Executor> {
         executor.threads.extend(bridge);
     }
     Ok(executor)
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn chosen_cores_keep_their_order_and_may_not_be_siblings() {
-        let topology = Topology {
-            cores: vec![vec![CoreId(0), CoreId(2)], vec![CoreId(1), CoreId(3)]],
-        };
-        assert_eq!(
-            cores(Some(&[2, 1]), &topology).unwrap(),
-            [CoreId(2), CoreId(1)]
-        );
-        let siblings = cores(Some(&[3, 0, 1]), &topology);
-        assert!(matches!(siblings, Err(BuildError::SameCore(3, 1))));
-    }
 }

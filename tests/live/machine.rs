@@ -7,7 +7,7 @@ use std::{env, thread};
 use drowse::report::JobOutcome;
 use drowse::{BuildError, Deadline, Executor, MissCause, Off, Period, Policy, RealTime};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
-use rustix::thread::{CpuSet, sched_setaffinity};
+use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 use crate::os_records::status;
 use crate::support::*;
@@ -100,17 +100,32 @@ fn a_flood_from_the_workers_own_core_makes_steady_progress() {
 
 /// Field case: running under `taskset`, and asking for a core outside the set.
 #[test]
-fn it_stays_inside_the_allowed_set() {
+fn it_stays_inside_the_allowed_set_unless_told_to_leave() {
     let _turn = take_turn();
     let core = busiest_core();
+    let mask = sched_getaffinity(None).unwrap();
+    let other = (0..CpuSet::MAX_CPU).find(|cpu| *cpu != core && mask.is_set(*cpu));
+    let other = other.unwrap_or(core);
     on_core(core, || {
         let executor = Executor::new().unwrap();
         let job = executor.spawn(IN_AN_HOUR, || {
             status("/proc/thread-self", "Cpus_allowed_list")
         });
         assert_eq!(job.unwrap().join().unwrap(), Some(core.to_string()));
-        let error = Executor::builder().cores([core ^ 1]).build().unwrap_err();
-        assert!(matches!(&error, BuildError::CoreNotAllowed { allowed, .. } if *allowed == [core]));
+
+        let error = Executor::builder().cores([usize::MAX]).build().unwrap_err();
+        let BuildError::CoreNotAllowed { allowed, .. } = error else {
+            panic!("{error}");
+        };
+        assert!(allowed.contains(&core) && allowed.contains(&other));
+        let executor = prompt().cores([other]).build().unwrap();
+        let job = executor.spawn(IN_AN_HOUR, || {
+            status("/proc/thread-self", "Cpus_allowed_list")
+        });
+        executor.flush();
+        assert_eq!(job.unwrap().join().unwrap(), Some(other.to_string()));
+        let own = status("/proc/thread-self", "Cpus_allowed_list");
+        assert_eq!(own, Some(core.to_string()));
     });
 }
 
