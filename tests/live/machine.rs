@@ -1,50 +1,15 @@
 //! Machines and processes that are not on the executor's side.
 
 use std::process::{self, Command};
+use std::thread;
 use std::time::{Duration, Instant};
-use std::{env, thread};
 
 use drowse::report::JobOutcome;
 use drowse::{BuildError, Deadline, Executor, MissCause, Off, Period, Policy, RealTime};
-use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::process::{Resource, getrlimit};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
-use crate::os_records::status;
 use crate::support::*;
-
-/// Runs the calling test again in a process of its own, and `body` only there.
-fn in_own_process(body: impl FnOnce()) {
-    const MARK: &str = "DROWSE_TEST_CHILD";
-    if env::var_os(MARK).is_some() {
-        return body();
-    }
-    let _turn = take_turn();
-    let test = thread::current().name().unwrap().to_owned();
-    let mut child = Command::new(env::current_exe().unwrap());
-    let output = child
-        .args(["--exact", &test])
-        .env(MARK, "1")
-        .stderr(process::Stdio::inherit())
-        .output()
-        .unwrap();
-    let text = String::from_utf8_lossy(&output.stdout);
-    assert!(
-        output.status.success() && text.contains("1 passed"),
-        "{}\n{text}",
-        output.status
-    );
-}
-
-fn set_soft_limit(resource: Resource, current: Option<u64>) {
-    setrlimit(
-        resource,
-        Rlimit {
-            current,
-            ..getrlimit(resource)
-        },
-    )
-    .unwrap();
-}
 
 /// Stops this whole process for a while. Returns once it runs again.
 fn freeze(seconds: f64) {

@@ -1,41 +1,12 @@
 //! What the kernel's own records say of the executor's threads.
 
-use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::thread;
 use std::time::{Duration, Instant};
 
 use drowse::{Deadline, Mode, Off, Period, Policy, RealTime, Standby};
 
 use crate::support::*;
-
-const THIS_THREAD: &str = "/proc/thread-self";
-const SCHED_OTHER: i64 = 0;
-const SCHED_FIFO: i64 = 1;
-
-pub fn status(thread: impl AsRef<Path>, field: &str) -> Option<String> {
-    let text = fs::read_to_string(thread.as_ref().join("status")).ok()?;
-    let value = text
-        .lines()
-        .find_map(|line| line.strip_prefix(field)?.strip_prefix(':'))?;
-    Some(value.trim().to_owned())
-}
-
-/// The calling thread's policy, real-time priority and nice value.
-fn scheduling() -> (i64, i64, i64) {
-    let stat = fs::read_to_string(Path::new(THIS_THREAD).join("stat")).unwrap();
-    let fields: Vec<_> = stat.rsplit_once(") ").unwrap().1.split(' ').collect();
-    let field = |number: usize| fields[number - 3].parse().unwrap();
-    (field(41), field(40), field(19))
-}
-
-fn threads(prefix: &str) -> Vec<PathBuf> {
-    let all = fs::read_dir("/proc/self/task")
-        .unwrap()
-        .map(|entry| entry.unwrap().path());
-    all.filter(|thread| status(thread, "Name").is_some_and(|name| name.starts_with(prefix)))
-        .collect()
-}
 
 /// Each of the executor's threads with its context switches, once all of them sleep.
 fn switches_at_rest() -> Vec<(PathBuf, [Option<String>; 2])> {

@@ -1,6 +1,9 @@
 //! What the live tests share.
 
-use std::fs::File;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod linux;
+mod turn;
+
 use std::io::Write;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
@@ -8,6 +11,10 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use drowse::{Builder, Deadline, Executor, RealTime, Report, Timing};
+
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+pub use linux::*;
+pub use turn::take_turn;
 
 /// Longer than anything should take, however loaded the machine.
 pub const PATIENCE: Duration = Duration::from_secs(20);
@@ -22,13 +29,6 @@ pub const fn timing(deadline_ms: u64, budget_ms: u64) -> Timing {
 
 /// A job that never starts unless it is flushed.
 pub const IN_AN_HOUR: Timing = timing(3_600_000, 50);
-
-/// Holds the cores until it is dropped, against this process's other tests and other processes'.
-pub fn take_turn() -> File {
-    let file = File::open(env!("CARGO_MANIFEST_PATH")).unwrap();
-    file.lock().unwrap();
-    file
-}
 
 /// Says so on standard error itself, which the test harness does not capture.
 pub fn skip(why: &str) {
