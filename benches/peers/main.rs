@@ -1,6 +1,7 @@
 //! drowse beside tokio, rayon, a channel pool and a thread per task, measured from outside.
 //!
-//! `cargo bench --bench peers` runs every workload; `-- sparse flood` runs those named.
+//! `cargo bench --bench peers` runs every workload; `-- sparse flood` runs those named. For tuning,
+//! `--quick` measures once, and `--only=drowse` leaves out every row but that one.
 
 #[cfg(target_os = "linux")]
 mod suite;

@@ -5,11 +5,11 @@ use std::time::{Duration, Instant};
 
 use drowse::{Deadline, Executor};
 
-use super::Goal::AtMost;
 use super::measure::{micros, percentile};
-use super::{Target, heading, row, target};
+use super::options::Options;
+use super::table::{Goal::AtMost, Target, heading, row, target};
 
-pub fn run() -> Vec<Target> {
+pub fn run(_: &Options) -> Vec<Target> {
     heading(
         "depth: jobs with random deadlines, one to two hours away",
         &["spawn, us", "bytes a job"],
@@ -37,7 +37,7 @@ pub fn run() -> Vec<Target> {
     let (empty, mut queued) = (resident_bytes(), 0);
     let [shallow, deep] = [100_000, 1_000_000].map(|depth| {
         spawn(depth - 5000 - queued);
-        let cost = percentile((0..10).map(|_| spawn(1000)).collect(), 50);
+        let cost = percentile(&[1000; 10].map(&mut spawn), 50);
         queued = depth + 5000;
         let figures = [cost, (resident_bytes() - empty) / queued as f64];
         row(&format!("{depth} queued"), &figures);

@@ -5,7 +5,6 @@ use std::time::{Duration, Instant};
 
 use nix::sys::resource::{UsageWho, getrusage};
 use rustix::time::{ClockId, clock_gettime};
-use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
 /// What the kernel has counted for every thread but the calling one, exited threads included.
 #[derive(Clone, Copy)]
@@ -29,12 +28,20 @@ impl Others {
 
     fn so_far() -> Self {
         let switches = |who| getrusage(who).unwrap().voluntary_context_switches() as f64;
-        let cpu = |clock| micros(clock_gettime(clock).try_into().unwrap());
         Self {
             wakeups: switches(UsageWho::RUSAGE_SELF) - switches(UsageWho::RUSAGE_THREAD),
-            cpu_us: cpu(ClockId::ProcessCPUTime) - cpu(ClockId::ThreadCPUTime),
+            cpu_us: process_cpu_us() - read_us(ClockId::ThreadCPUTime),
         }
     }
+}
+
+/// The CPU time of all threads, the calling one and exited ones included.
+pub fn process_cpu_us() -> f64 {
+    read_us(ClockId::ProcessCPUTime)
+}
+
+fn read_us(clock: ClockId) -> f64 {
+    micros(clock_gettime(clock).try_into().unwrap())
 }
 
 /// The standard library numbers threads consecutively, and every pool here starts its own with it.
@@ -47,37 +54,26 @@ fn next_thread_id() -> u64 {
         .unwrap()
 }
 
+pub const fn ms(millis: u64) -> Duration {
+    Duration::from_millis(millis)
+}
+
+pub const fn us(micros: u64) -> Duration {
+    Duration::from_micros(micros)
+}
+
 pub fn micros(duration: Duration) -> f64 {
     duration.as_secs_f64() * 1e6
 }
 
-pub fn percentile(mut samples: Vec<f64>, percent: usize) -> f64 {
+/// Not a number, if there are no samples.
+pub fn percentile(samples: &[f64], percent: usize) -> f64 {
+    let mut samples = samples.to_vec();
     samples.sort_by(f64::total_cmp);
     samples
         .get(samples.len() * percent / 100)
         .copied()
         .unwrap_or(f64::NAN)
-}
-
-/// Measures each contender in turn, several times over, so that the machine's moods hit all alike.
-/// Returns the median of each figure.
-pub fn medians<C: Copy, const N: usize>(
-    contenders: &[C],
-    rounds: usize,
-    measure: impl Fn(C) -> [f64; N],
-) -> Vec<[f64; N]> {
-    let all: Vec<Vec<_>> = (0..rounds)
-        .map(|_| contenders.iter().map(|it| measure(*it)).collect())
-        .collect();
-    let median = |contender: usize, figure: usize| {
-        percentile(
-            all.iter().map(|round| round[contender][figure]).collect(),
-            50,
-        )
-    };
-    (0..contenders.len())
-        .map(|contender| std::array::from_fn(|figure| median(contender, figure)))
-        .collect()
 }
 
 /// Computes for `length`. A gap in which the thread was off its core does not count.
@@ -105,14 +101,4 @@ pub fn wait_until(mut holds: impl FnMut() -> bool) {
         );
         thread::sleep(Duration::from_micros(200));
     }
-}
-
-/// Makes the calling thread `SCHED_FIFO`, if it may.
-pub fn become_fifo(priority: u8) -> bool {
-    thread_priority::set_thread_priority_and_policy(
-        thread_priority::thread_native_id(),
-        ThreadPriority::Crossplatform(priority.try_into().unwrap()),
-        ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo),
-    )
-    .is_ok()
 }

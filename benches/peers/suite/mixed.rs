@@ -5,13 +5,14 @@ use std::time::{Duration, Instant};
 
 use drowse::Deadline;
 
-use super::Goal::AtMost;
+use super::compare::{Column, Results};
 use super::measure::{sleep_until, wait_until, work};
+use super::options::Options;
 use super::pool::Kind;
-use super::{Target, heading, row, target};
+use super::table::{Goal::AtMost, Target, target};
 
-/// Ten seconds of 2 ms.
-const TICKS: u32 = 5000;
+/// Two seconds of 2 ms.
+const TICKS: u32 = 1000;
 
 struct Class {
     every_ticks: usize,
@@ -38,19 +39,19 @@ const CLASSES: [Class; 2] = [
 static FAILED: [AtomicU32; 2] = [const { AtomicU32::new(0) }; 2];
 static PENDING: AtomicU32 = AtomicU32::new(0);
 
-pub fn run() -> Vec<Target> {
-    heading(
+const LONG: Column<[f64; 2]> = Column::mean("long jobs", |failed| failed[0]);
+const SHORT: Column<[f64; 2]> = Column::mean("short jobs", |failed| failed[1]);
+
+pub fn run(options: &Options) -> Vec<Target> {
+    let results = Results::of(options, &Kind::POOLS, 3, |kind| Some(measure(kind)));
+    results.print(
         "mixed: two 15 ms jobs every 50 ms (due in 200 ms), a 200 us job every 2 ms (due in 5 ms); % late or refused",
-        &["long jobs", "short jobs"],
+        &[LONG, SHORT],
     );
-    let figures = Kind::ALL.map(|kind| {
-        let figures = measure(kind);
-        row(kind.name(), &figures);
-        figures
-    });
+    let failed = results.get(Kind::Drowse, SHORT);
     vec![target(
         "% of short jobs late or refused",
-        figures[0][1],
+        failed,
         AtMost(0.1),
     )]
 }
@@ -75,10 +76,7 @@ fn measure(kind: Kind) -> [f64; 2] {
                 };
                 spawned[index] += 1;
                 PENDING.fetch_add(1, Relaxed);
-                if pool
-                    .spawn(Deadline::at(due).budget(class.work.mul_f64(1.1)), job)
-                    .is_err()
-                {
+                if !pool.spawn(Deadline::at(due).budget(class.work.mul_f64(1.1)), job) {
                     end(true);
                 }
             }

@@ -7,27 +7,28 @@ use std::time::{Duration, Instant};
 
 use drowse::Deadline;
 
-use super::Goal::AtMost;
-use super::measure::{become_fifo, percentile, wait_until};
+use super::measure::{percentile, wait_until};
+use super::options::Options;
 use super::pool::Kind;
-use super::{Target, heading, row, target};
+use super::privilege::become_fifo;
+use super::table::{Goal::AtMost, Target, heading, row, target};
 
-const SAMPLES: usize = 1500;
 /// Longer than the break-even time, so that the processor has turned off again.
 const PAUSE: Duration = Duration::from_millis(2);
 
 /// When the latest job started, in nanoseconds from the epoch; zero until it has.
 static STARTED: AtomicU64 = AtomicU64::new(0);
 
-pub fn run() -> Vec<Target> {
+pub fn run(options: &Options) -> Vec<Target> {
     heading(
         "urgent: from spawn to the start of a job that is due in 1 ms",
         &["p50, us", "p99, us"],
     );
+    let count = 500 * options.rounds(3);
     let epoch = Instant::now();
     let job = move || STARTED.store(epoch.elapsed().as_nanos() as u64, SeqCst);
     let timing = Deadline::within(Duration::from_millis(1)).budget(Duration::from_micros(100));
-    let pools = Kind::ALL.map(Kind::start);
+    let pools = Kind::POOLS.map(Kind::start);
     let cores = core_affinity::get_core_ids().unwrap();
 
     let (done, worker_core) = (Arc::new(AtomicBool::new(false)), cores[cores.len() - 1]);
@@ -42,15 +43,15 @@ pub fn run() -> Vec<Target> {
     });
 
     // The contenders alternate sample by sample, called from a core other than the workers'.
-    let mut samples = vec![Vec::with_capacity(SAMPLES); pools.len() + 1];
+    let mut samples = vec![Vec::with_capacity(count); pools.len() + 1];
     let sample_all = || {
         core_affinity::set_for_current(cores[0]);
-        for _ in 0..SAMPLES {
+        for _ in 0..count {
             for (index, samples) in samples.iter_mut().enumerate() {
                 STARTED.store(0, SeqCst);
                 let called = epoch.elapsed().as_nanos() as u64;
                 match pools.get(index) {
-                    Some(pool) => assert!(pool.spawn(timing, job).is_ok()),
+                    Some(pool) => assert!(pool.spawn(timing, job)),
                     None => bare.thread().unpark(),
                 }
                 thread::sleep(PAUSE);
@@ -70,9 +71,9 @@ pub fn run() -> Vec<Target> {
 
     let figures: Vec<_> = samples
         .iter()
-        .map(|it| [50, 99].map(|percent| percentile(it.clone(), percent)))
+        .map(|it| [50, 99].map(|percent| percentile(it, percent)))
         .collect();
-    let names = Kind::ALL.map(Kind::name).into_iter().chain([floor]);
+    let names = Kind::POOLS.map(Kind::name).into_iter().chain([floor]);
     names
         .zip(&figures)
         .for_each(|(name, figures)| row(name, figures));

@@ -1,0 +1,63 @@
+//! A server's day: requests at random, of three urgencies, among its periodic chores.
+
+use std::iter;
+use std::time::Duration;
+
+use super::load::{
+    ALL_CPU, CPU, LATE, LENGTH, Load, RESPONSE, RESPONSE_P99, Request, SPAWN, WAKEUPS,
+};
+use super::measure::ms;
+use super::options::Options;
+use super::pool::Kind::{Drowse, DrowseParked, DrowseUnprivileged, TokioOneThread, TokioTimed};
+use super::table::Goal::{AtLeast, Shown};
+use super::table::{Target, target};
+use super::task::Shape;
+
+pub fn run(options: &Options) -> Vec<Target> {
+    let kinds = [
+        Drowse,
+        DrowseUnprivileged,
+        DrowseParked,
+        TokioTimed,
+        TokioOneThread,
+    ];
+    let results = load().compare(options, &kinds);
+    results.print(
+        "service: a 5 us request about each millisecond, due in 20, 50 or 200 ms, among 50 tasks of 5 us (periods 40 to 680 ms, due in half)",
+        &[WAKEUPS, CPU, ALL_CPU, SPAWN, RESPONSE, RESPONSE_P99, LATE],
+    );
+    let lead = |kind, column| results.ratio(TokioTimed, kind, column);
+    vec![
+        target(
+            "times fewer wake-ups than tokio",
+            lead(Drowse, WAKEUPS),
+            AtLeast(20.0),
+        ),
+        target("  unprivileged", lead(DrowseUnprivileged, WAKEUPS), Shown),
+        target(
+            "times less CPU beyond the work, spawn included",
+            lead(Drowse, CPU),
+            AtLeast(5.0),
+        ),
+        target("  unprivileged", lead(DrowseUnprivileged, CPU), Shown),
+        target(
+            "times quicker spawn, median",
+            lead(Drowse, SPAWN),
+            AtLeast(6.0),
+        ),
+    ]
+}
+
+fn load() -> Load {
+    let mut random = fastrand::Rng::with_seed(1);
+    let periods = (0..50).map(|index| ms(40) + ms(640) * index / 49);
+    let tasks = periods.map(|it| Shape::small(it, random.f64())).collect();
+    let mut at = Duration::ZERO;
+    let poisson = iter::repeat_with(|| {
+        at += ms(1).mul_f64(-(1.0 - random.f64()).ln());
+        let deadline = ms([20, 50, 200][random.usize(..3)]);
+        Request { at, deadline }
+    });
+    let requests = poisson.take_while(|it| it.at < LENGTH).collect();
+    Load { requests, tasks }
+}
