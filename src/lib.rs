@@ -55,7 +55,8 @@ pub use schedule::{JobId, Policy, SettingsError};
 #[doc(hidden)]
 pub mod __command {
     pub use crate::platform::{
-        CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, idle_states, limits, probe,
+        CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, core_kinds, idle_states, kernel,
+        limits, probe, respecting_nohup,
     };
 }
 

@@ -6,7 +6,11 @@
 
 mod cache;
 #[cfg(feature = "cli")]
+mod hang_up;
+#[cfg(feature = "cli")]
 mod idle;
+#[cfg(feature = "cli")]
+pub mod kernel;
 mod kinds;
 #[cfg_attr(not(feature = "cli"), allow(dead_code))]
 pub mod limits;
@@ -37,6 +41,8 @@ use std::time::Duration;
 
 pub(crate) use backend::{Alarm, AtomicBool, Clock, Guard, Lock, OsThread, os, spin_loop, thread};
 pub(crate) use cache::prefetch;
+#[cfg(feature = "cli")]
+pub use hang_up::respecting_nohup;
 #[cfg(feature = "cli")]
 pub use idle::{IdleState, idle_states};
 pub use kinds::{CoreKind, core_kinds};

@@ -3,6 +3,8 @@
 
 mod check;
 mod live;
+#[cfg(target_os = "linux")]
+mod machine;
 mod offline;
 mod outputs;
 mod support;

@@ -88,7 +88,7 @@ impl<'a> Gauges<'a> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::live::limits::tests::tree;
+    use crate::live::made_up::tree;
 
     #[test]
     fn energy_is_net_of_the_idle_baseline_and_residency_a_share_of_the_run() {

@@ -2,13 +2,13 @@
 
 mod burn;
 mod gauges;
-mod limits;
+#[cfg(test)]
+pub mod made_up;
 mod play;
 mod progress;
 mod stress;
 
 pub use gauges::{Gauges, Readings, idle_watts};
-pub use limits::Limits;
 pub use play::play;
 pub use progress::is_interrupted;
 pub use stress::{Faults, Pattern, Stress};

@@ -1,4 +1,4 @@
-//! Waiting for a run: a progress bar on a terminal, and Ctrl-C.
+//! Waiting for a run: a progress bar on a terminal, the energy meter, and Ctrl-C.
 
 use std::process;
 use std::sync::OnceLock;
@@ -6,7 +6,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Receiver, bounded, never};
-use drowse::Executor;
+use drowse::__command::respecting_nohup;
+use drowse::{Executor, Report};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
 use crate::commands::Status;
@@ -15,6 +16,9 @@ use crate::terminal;
 
 const TICK: Duration = Duration::from_millis(50);
 const REDRAW: Duration = Duration::from_millis(250);
+/// An executor reads its energy counters only for a report, and gives up on them if one could have
+/// wrapped around since the last.
+const METER_READING: Duration = Duration::from_secs(2);
 
 static INTERRUPTED: AtomicBool = AtomicBool::new(false);
 /// Nothing is ever sent: dropping the sender ends every thread's sleep at once.
@@ -24,7 +28,8 @@ pub fn is_interrupted() -> bool {
     INTERRUPTED.load(Relaxed)
 }
 
-/// From now on the first Ctrl-C ends the run in good order, and a second ends the process.
+/// From now on the first Ctrl-C ends the run in good order, and a second ends the process. So do
+/// `SIGTERM` and, except under `nohup`, a hang-up.
 pub fn catch_interrupts() {
     alarm();
 }
@@ -39,7 +44,7 @@ fn alarm() -> &'static Receiver<()> {
                 process::exit(Status::Interrupted as i32);
             }
         };
-        ctrlc::set_handler(handler).map_or_else(
+        respecting_nohup(|| ctrlc::set_handler(handler)).map_or_else(
             |error| {
                 terminal::note(format_args!(
                     "Ctrl-C will end the run without a report: {error}"
@@ -72,11 +77,14 @@ pub fn follow(
         .with_style(style.expect("the template is valid").progress_chars("=> "))
         .with_prefix(label.to_owned())
         .with_finish(ProgressFinish::AndClear);
-    let (start, mut drawn) = (Instant::now(), Instant::now());
+    let start = Instant::now();
+    let (mut reported, mut may_have_meter) = (start, true);
     while !is_done() && sleep_until(Instant::now() + TICK) {
-        if !bar.is_hidden() && drawn.elapsed() >= REDRAW {
-            drawn = Instant::now();
-            let jobs = executor.report().jobs;
+        let interval = report_interval(!bar.is_hidden(), may_have_meter);
+        if interval.is_some_and(|interval| reported.elapsed() >= interval) {
+            reported = Instant::now();
+            let Report { jobs, energy, .. } = executor.report();
+            may_have_meter = energy.measured_joules.is_some();
             let [done, missed, rejected] = [jobs.completed, jobs.missed, jobs.rejected].map(count);
             bar.set_position(start.elapsed().as_millis() as u64);
             bar.set_message(format!("{done} done, {missed} missed, {rejected} rejected"));
@@ -84,8 +92,13 @@ pub fn follow(
     }
 }
 
+/// A report costs CPU time, which a run may be measuring, so none is taken for nothing.
+fn report_interval(has_bar: bool, may_have_meter: bool) -> Option<Duration> {
+    (has_bar.then_some(REDRAW)).or(may_have_meter.then_some(METER_READING))
+}
+
 /// Shuts down, without running what waits if the run was interrupted.
-pub fn finish(executor: Executor) -> drowse::Report {
+pub fn finish(executor: Executor) -> Report {
     if !is_interrupted() {
         return executor.shutdown();
     }
@@ -94,4 +107,18 @@ pub fn finish(executor: Executor) -> drowse::Report {
         .notes
         .push("the run was interrupted, and the jobs then running were cut short".into());
     report
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_meter_is_read_with_or_without_a_terminal() {
+        // An AMD package's counter takes 65 s to wrap at a kilowatt.
+        for has_bar in [false, true] {
+            assert!(report_interval(has_bar, true).unwrap() < Duration::from_secs(30));
+        }
+        assert_eq!(report_interval(false, false), None);
+    }
 }

@@ -1,0 +1,57 @@
+//! `drowse doctor`
+
+mod findings;
+mod lateness;
+mod limits;
+mod machine;
+mod text;
+
+use std::path::Path;
+use std::time::Duration;
+
+use anyhow::Result;
+use drowse::__command::probe;
+
+use crate::commands::Status;
+use crate::flags::positive_duration;
+use crate::output::Format;
+use crate::terminal;
+use findings::Findings;
+use lateness::Lateness;
+use machine::Machine;
+
+/// Show what this machine grants, how late it wakes, and which settings to use
+#[derive(Debug, clap::Args)]
+#[command(after_help = "\
+Run it under the load that the machine will really have.
+
+Examples:
+  drowse doctor
+  drowse doctor --cores 14,12
+  drowse doctor --duration 1min --format json")]
+pub struct Args {
+    /// How long to measure; rare stalls need longer to show
+    #[arg(long, value_name = "TIME", value_parser = positive_duration, default_value = "2s")]
+    duration: Duration,
+    /// The CPUs to measure and recommend for, the busiest first, such as 7,6,5 [default: one of
+    /// each physical core, isolated ones too]
+    #[arg(long, value_name = "LIST", value_delimiter = ',')]
+    cores: Option<Vec<usize>>,
+    /// How to print the result
+    #[arg(long, value_enum, ignore_case = true, default_value = "text")]
+    format: Format,
+}
+
+pub fn main(args: &Args) -> Result<Status> {
+    let machine = Machine::read(Path::new("/"), &probe::topology());
+    let lateness = match &args.cores {
+        Some(named) => Lateness::of_named(named, args.duration)?,
+        None => Lateness::of_all(machine.measurable(), args.duration)?,
+    };
+    let findings = Findings::new(Path::new("/"), machine, lateness);
+    match args.format {
+        Format::Text => terminal::print(&text::text(&findings))?,
+        Format::Json => terminal::print_json(&findings)?,
+    }
+    Ok(Status::Success)
+}
