@@ -1,0 +1,71 @@
+//! What the command makes of this machine.
+
+use std::fs;
+use std::process::Command;
+
+use serde_json::{Value, json};
+
+use crate::machine::*;
+
+fn output(program: &str, args: &str) -> Vec<u8> {
+    assert_in_guest();
+    let output = Command::new(program)
+        .args(args.split(' '))
+        .output()
+        .unwrap();
+    let complaint = String::from_utf8_lossy(&output.stderr);
+    assert!(output.status.success(), "{program} {args}: {complaint}");
+    output.stdout
+}
+
+fn drowse(args: &str) -> Value {
+    serde_json::from_slice(&output("drowse", &format!("{args} --format json"))).unwrap()
+}
+
+fn measured_cores(findings: &Value) -> Vec<u64> {
+    let rows = findings["lateness_by_core"].as_array().unwrap().iter();
+    let rows = rows.filter(|row| !row["wakeup_lateness"].is_null());
+    rows.map(|row| row["core"].as_u64().unwrap()).collect()
+}
+
+#[test]
+fn doctor_sees_the_kernel_the_siblings_and_the_isolated_cores() {
+    let findings = drowse("doctor --duration 100ms");
+    assert_eq!(findings["kernel"]["preempt_rt"], true);
+    assert_eq!(findings["mode"], "real-time");
+    let pairs = json!([[0, 1], [2, 3], [4, 5], [6, 7], [8, 9], [10, 11]]);
+    assert_eq!(findings["cores"], pairs);
+    assert_eq!(findings["isolated_cpus"], json!([12, 13, 14, 15]));
+    assert_eq!(measured_cores(&findings), [0, 2, 4, 6, 8, 10, 12, 14]);
+}
+
+#[test]
+fn doctor_sees_a_quota_and_stays_inside_a_cpuset() {
+    let group = Group::enter();
+    group.set_cpus("0-3");
+    group.set_quota(1500);
+    let findings = drowse("doctor --duration 100ms");
+    assert_eq!(findings["limits"]["cgroup_cores"], 1.5);
+    assert_eq!(measured_cores(&findings), [0, 2]);
+}
+
+/// The made-up counter's range is so small that it must be read every 10 s.
+#[test]
+fn a_long_run_without_a_terminal_keeps_its_energy_reading() {
+    output("mount", "-t tmpfs none /sys/class");
+    let zone = "/sys/class/powercap/intel-rapl:0";
+    fs::create_dir_all(zone).unwrap();
+    for (file, value) in [
+        ("name", "package-0"),
+        ("energy_uj", "5"),
+        ("max_energy_range_uj", "10000000000"),
+    ] {
+        fs::write(format!("{zone}/{file}"), value).unwrap();
+    }
+    let tasks = "task,period_ms,deadline_s,wcet_us\na,500,60,100\n";
+    fs::write("/tmp/tasks.csv", tasks).unwrap();
+    let report = drowse("run /tmp/tasks.csv --duration 12s --margin 60s");
+    output("umount", "/sys/class");
+    assert!(report["elapsed_ns"].as_f64().unwrap() > 10e9);
+    assert_eq!(report["energy"]["measured_joules"], 0.0);
+}
