@@ -56,6 +56,9 @@ pub struct Task {
     pub budget: Duration,
     /// When the first job is released.
     pub offset: Duration,
+    /// The longest that work with a later deadline can hold up one of its jobs, as the stack
+    /// resource policy bounds it. Checking and packing count it; a simulation has no locks.
+    pub blocking: Duration,
     /// Its stream's number.
     pub stream: usize,
 }
@@ -68,6 +71,7 @@ impl Task {
             deadline: period,
             budget,
             offset: Duration::ZERO,
+            blocking: Duration::ZERO,
             stream: 0,
         }
     }
@@ -80,6 +84,11 @@ impl Task {
     /// Sets the time of the first release.
     pub fn offset(self, offset: Duration) -> Self {
         Self { offset, ..self }
+    }
+
+    /// Sets the blocking time.
+    pub fn blocking(self, blocking: Duration) -> Self {
+        Self { blocking, ..self }
     }
 
     /// Puts it in another stream.
@@ -173,9 +182,10 @@ impl Workload {
                 if let Some(index) = tasks.iter().position(|task| task.period.is_zero()) {
                     return Err(Error::ZeroPeriod { index });
                 }
-                tasks
-                    .iter()
-                    .for_each(|it| note([it.period, it.deadline, it.budget, it.offset], it.stream));
+                for it in tasks {
+                    let work = it.budget.max(it.blocking);
+                    note([it.period, it.deadline, work, it.offset], it.stream);
+                }
             }
         }
         if longest > LONGEST {

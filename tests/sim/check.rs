@@ -61,6 +61,21 @@ proptest! {
         let (of_tasks, of_jobs) = (check_tasks(tasks(&rows)).remove(0), check(&workload(&jobs)).unwrap().remove(0));
         prop_assert_eq!(overload(&of_tasks).map(|it| it.end), overload(&of_jobs).map(|it| it.end));
     }
+
+    #[test]
+    fn blocking_gets_the_verdict_of_trying_every_window(
+        rows in prop::collection::vec((prop::sample::select(&[4u64, 6, 8, 12, 24]), 1..30u64, 1..4u64, 0..6u64), 1..5),
+    ) {
+        let is_overloaded = |length: &u64| {
+            let held = || rows.iter().filter(|row| row.1 <= *length);
+            let work: u64 = held().map(|row| ((length - row.1) / row.0 + 1) * row.2).sum();
+            work + held().map(|row| (row.1, row.3)).max().map_or(0, |top| top.1) > *length
+        };
+        let blocked = rows.iter().map(|it| tasks(&[[it.0, it.1, it.2, 0]])[0].blocking(ticks(it.3)));
+        let found = check_tasks(blocked.collect()).remove(0);
+        prop_assert_eq!(overload(&found).map(|it| it.end), (0..2400).find(is_overloaded).map(ticks));
+        prop_assert!(overload(&found).is_none_or(|it| it.demand + it.blocking > it.end));
+    }
 }
 
 #[test]
@@ -124,4 +139,40 @@ fn packing_makes_packable_streams_and_spreads_over_spare_ones() {
             .all(|it| it.verdict == Verdict::Packable)
     );
     assert_eq!((into(5), into(1)), (vec![0, 1, 2, 3, 4], vec![0; 5]));
+}
+
+#[test]
+fn offsets_do_not_excuse_blocking() {
+    let mut apart = tasks(&[[10, 5, 4, 0], [10, 5, 4, 5]]);
+    assert_eq!(check_tasks(apart.clone())[0].verdict, Verdict::Packable);
+    apart[0].blocking = ticks(2);
+    assert!(overload(&check_tasks(apart)[0]).is_some());
+}
+
+#[test]
+fn tables_too_large_for_exact_packing_still_get_packable_streams() {
+    let mut random = fastrand::Rng::with_seed(1);
+    for (count, heaviest, most_blocking) in [(40, 4, 50), (1500, 5, 0), (1500, 150, 20)] {
+        let mut task = |_| {
+            let period = random.u64(10_000..1_000_000);
+            let work = random.u64(1..period / heaviest);
+            let deadline = random.u64(work + most_blocking..period * 5 / 4);
+            tasks(&[[period, deadline, work, 0]])[0].blocking(ticks(random.u64(..=most_blocking)))
+        };
+        let all: Vec<_> = (0..count).map(&mut task).collect();
+        let whole = check_tasks(all.clone()).remove(0);
+        let needed = whole.streams_needed.unwrap();
+        assert!(
+            (2.0..whole.utilization * 1.6).contains(&(needed as f64)),
+            "{needed} for {}",
+            whole.utilization
+        );
+        let streams = pack(&Workload::tasks(all.clone(), Duration::ZERO), needed).unwrap();
+        let packed = all.iter().zip(streams).map(|(task, to)| task.stream(to));
+        assert!(
+            check_tasks(packed.collect())
+                .iter()
+                .all(|it| it.verdict == Verdict::Packable)
+        );
+    }
 }

@@ -12,7 +12,8 @@ use crate::output::{JobOrder, Subject};
 use crate::render::units::exact;
 use crate::terminal;
 use crate::workload::{
-    self, DEFAULT_DURATION, DecimalMark, Load, MAX_STREAMS, Options, TimeUnit, Workload, quoted,
+    self, DEFAULT_DURATION, DecimalMark, Load, MAX_STREAMS, Mapping, Options, TaskRow, TimeUnit,
+    Workload, quoted,
 };
 
 #[derive(Debug, clap::Args)]
@@ -31,6 +32,15 @@ pub struct InputFlags {
     /// A relative deadline for rows that have none
     #[arg(long, value_name = "TIME", value_parser = positive_duration, help_heading = "Workload")]
     deadline: Option<Duration>,
+    /// Which column holds what: by header or position (period_ms=Cycle,wcet=4), or all in order,
+    /// as for a file with no header (task,-,period_ms,wcet_us). A - leaves a column out
+    #[arg(
+        long,
+        value_name = "LIST",
+        allow_hyphen_values = true,
+        help_heading = "Workload"
+    )]
+    columns: Option<Mapping>,
     /// The column that names each row's stream
     #[arg(long, value_name = "HEADER", help_heading = "Workload")]
     stream_column: Option<String>,
@@ -61,7 +71,7 @@ pub struct Input {
 }
 
 impl InputFlags {
-    pub fn read(&self) -> Result<Input> {
+    fn read(&self) -> Result<Input> {
         if self.streams.is_some_and(|streams| streams > MAX_STREAMS) {
             bail!("--streams: at most {MAX_STREAMS} are possible");
         }
@@ -73,16 +83,12 @@ impl InputFlags {
             decimal: self.decimal,
             duration: self.duration,
         };
-        let mut workload = workload::read(&self.file, &options)?;
-        workload
-            .notes
-            .iter()
-            .for_each(|note| terminal::note(format_args!("{}: {note}", workload.source)));
+        let mut workload = workload::read(&self.file, &options, self.columns.as_ref())?;
         if let (Load::Jobs(jobs), Some(end)) = (&mut workload.load, self.duration) {
             let all = jobs.len();
             jobs.retain(|job| job.arrival < end);
             if jobs.len() < all {
-                terminal::note(format_args!(
+                workload.notes.push(format!(
                     "--duration leaves out {} of {all} jobs",
                     all - jobs.len()
                 ));
@@ -96,9 +102,20 @@ impl InputFlags {
         Ok(input)
     }
 
-    /// Reads a workload that is to be run, in real or virtual time.
+    /// Reads a workload that is to be checked. The caller shows its notes.
+    pub fn read_checkable(&self) -> Result<Input> {
+        let mut input = self.read()?;
+        if self.duration.is_some() && matches!(input.workload.load, Load::Tasks(_)) {
+            let note = "--duration was not used: tasks are checked as running for ever";
+            input.workload.notes.push(note.into());
+        }
+        Ok(input)
+    }
+
+    /// Reads a workload that is to be run, in real or virtual time. Its tasks have no jitter left:
+    /// their offsets and deadlines are those of the latest release.
     pub fn read_runnable(&self) -> Result<Input> {
-        let input = self.read()?;
+        let mut input = self.read()?;
         if let Load::Tasks(tasks) = &input.workload.load
             && let Some(index) = tasks.iter().position(|task| task.wcet > task.deadline)
         {
@@ -108,11 +125,59 @@ impl InputFlags {
                 input.blame(index)
             );
         }
+        input.release_at_the_latest();
+        input.tell_notes();
         Ok(input)
     }
 }
 
 impl Input {
+    /// What was assumed about the file or left out of it, such as unused columns.
+    pub fn notes(&self) -> &[String] {
+        &self.workload.notes
+    }
+
+    /// Writes the notes to standard error.
+    pub fn tell_notes(&self) {
+        for note in self.notes() {
+            terminal::note(format_args!("{}: {note}", self.workload.source));
+        }
+    }
+
+    fn release_at_the_latest(&mut self) {
+        let Load::Tasks(tasks) = &mut self.workload.load else {
+            return;
+        };
+        let notes = &mut self.workload.notes;
+        if tasks.iter().any(|task| !task.jitter.is_zero()) {
+            notes.push("jobs are released at their latest jitter, and timed from there".into());
+        }
+        if tasks.iter().any(|task| !task.blocking.is_zero()) {
+            notes.push("blocking counts only in `check`: these jobs take no locks".into());
+        }
+        for task in tasks {
+            (task.offset, task.deadline) = (task.offset + task.jitter, task.window());
+            task.jitter = Duration::ZERO;
+        }
+    }
+
+    /// The worst that the file allows. The latest release leaves each job its narrowest window;
+    /// and unless the file fixes their phases, all tasks' windows may open together.
+    pub fn for_check(&self) -> sim::Workload {
+        let Load::Tasks(rows) = &self.workload.load else {
+            return self.for_simulation();
+        };
+        let tasks = rows.iter().map(|row| {
+            let offset = self.workload.fixed_phases.then(|| row.offset + row.jitter);
+            sim::Task::new(row.period, row.wcet)
+                .deadline(row.window())
+                .offset(offset.unwrap_or_default())
+                .blocking(row.blocking)
+                .stream(row.stream)
+        });
+        sim::Workload::tasks(tasks.collect(), self.duration).stream_names(&self.workload.streams)
+    }
+
     pub fn for_simulation(&self) -> sim::Workload {
         let workload = match &self.workload.load {
             Load::Tasks(rows) => {
@@ -148,7 +213,7 @@ impl Input {
         }
     }
 
-    pub fn releases(&self, task: &workload::TaskRow) -> u64 {
+    pub fn releases(&self, task: &TaskRow) -> u64 {
         releases(task.period, task.offset, self.duration)
     }
 
@@ -203,8 +268,7 @@ impl Input {
     }
 
     fn pack(&mut self, streams: usize) -> Result<()> {
-        let packed =
-            sim::pack(&self.for_simulation(), streams).map_err(|error| self.explain(error))?;
+        let packed = sim::pack(&self.for_check(), streams).map_err(|error| self.explain(error))?;
         match &mut self.workload.load {
             Load::Tasks(tasks) => tasks
                 .iter_mut()

@@ -1,65 +1,26 @@
 //! Whether one processor could meet all of a stream's deadlines.
 
+mod bins;
 mod demand;
+mod max_tree;
 mod pack;
 mod replay;
+mod verdict;
 
 use std::time::Duration;
 
-use super::workload::{Load, job_arrivals, releases};
-use super::{Error, Task, Workload};
+use super::error::Error;
+use super::workload::{Load, Task, Workload, job_arrivals, releases};
 use crate::schedule::Time;
-use demand::Finding;
+use demand::{Demand, Finding};
 pub use pack::pack;
 pub(super) use replay::first_miss;
+pub use verdict::{Overload, StreamCheck, Verdict};
 
 /// How many releases are replayed to learn whether tasks' offsets keep them apart.
 const MOST_RELEASES: u128 = 5_000_000;
-
-/// What [`check`] found for one stream.
-#[derive(Clone, Debug, PartialEq)]
-#[non_exhaustive]
-pub struct StreamCheck {
-    /// The stream's name.
-    pub name: String,
-    /// The share of a processor that it needs: in the long run for tasks, and from the first
-    /// arrival to the last deadline for jobs.
-    pub utilization: f64,
-    /// Whether it is packable.
-    pub verdict: Verdict,
-    /// How many packable streams [`pack`] can split it into; fewer may exist. `None` if some job
-    /// does not fit its own window.
-    pub streams_needed: Option<usize>,
-}
-
-/// Whether a stream is packable: whether no window holds more work than its length.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Verdict {
-    /// One processor can meet every deadline, for ever.
-    Packable,
-    /// It cannot.
-    Overloaded(Overload),
-    /// The tasks' utilization is so close to 1 that the analysis gave up.
-    Undecided,
-}
-
-/// A window that holds more work than its length.
-#[derive(Clone, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub struct Overload {
-    /// When it begins.
-    pub start: Duration,
-    /// When it ends.
-    pub end: Duration,
-    /// The work that both arrives and is due within it.
-    pub demand: Duration,
-    /// The indices of the jobs or tasks that this work comes from, ascending.
-    pub members: Vec<usize>,
-    /// Whether the window is the one that would arise with no offsets, because following the real
-    /// ones would take too long. With a utilization up to 1, the offsets may then avoid it.
-    pub ignores_offsets: bool,
-}
+/// How many tasks' demands one search may add up: a fraction of a second.
+const MOST_STEPS: usize = 20_000_000;
 
 /// Checks each stream. Tasks are taken to run for ever, whatever the workload's duration.
 ///
@@ -113,10 +74,11 @@ pub fn check(workload: &Workload) -> Result<Vec<StreamCheck>, Error> {
 fn check_tasks(all: &[Task], members: &[usize]) -> Verdict {
     let tasks: Vec<_> = members.iter().map(|at| all[*at]).collect();
     // Releasing all together is the worst case, so offsets can only help.
-    let length = match demand::analyse(&tasks) {
+    let mut analysis = Demand::new(&tasks, MOST_STEPS);
+    let length = match analysis.analyse() {
         Finding::Fits => return Verdict::Packable,
         Finding::Unknown => return Verdict::Undecided,
-        Finding::OverloadedAt(length) => demand::earliest_overload(&tasks, length),
+        Finding::OverloadedAt(length) => Demand::new(&tasks, MOST_STEPS).earliest_overload(length),
     };
     let together = tasks.iter().all(|task| task.offset == tasks[0].offset);
     if !together {
@@ -124,7 +86,7 @@ fn check_tasks(all: &[Task], members: &[usize]) -> Verdict {
         let verdict = replay::verdict(real.take(MOST_RELEASES as usize));
         let seen_all =
             demand::releases_until_repeat(&tasks).is_some_and(|count| count <= MOST_RELEASES);
-        if verdict != Verdict::Packable || seen_all {
+        if verdict != Verdict::Packable || (seen_all && !analysis.has_blocking()) {
             return verdict;
         }
     }
@@ -139,6 +101,7 @@ fn check_tasks(all: &[Task], members: &[usize]) -> Verdict {
         start,
         end: start + duration(length),
         demand: duration(demand::of(&tasks, length)),
+        blocking: duration(analysis.blocking(length)),
         members: members.iter().copied().filter(is_in).collect(),
         ignores_offsets: !together,
     })

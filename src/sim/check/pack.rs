@@ -4,80 +4,13 @@
 //! utilization and jobs in order of arrival, each to the first stream with room, or to the least
 //! loaded one with room where there are streams to spare.
 
-use super::demand::{self, Finding};
-use crate::schedule::{Queue, Span, Time};
-use crate::sim::workload::{Arrival, Load, MOST_STREAMS, job_arrivals};
-use crate::sim::{Error, Task, Workload};
+use super::bins::{Bins, JobBins, TaskBins};
+use super::max_tree::MaxTree;
+use crate::sim::error::Error;
+use crate::sim::workload::{Load, MOST_STREAMS, Workload, job_arrivals};
 
 /// Bounds the time that a hopeless overload takes to count.
 const MOST_NEEDED: usize = 4096;
-
-/// A stream being filled.
-trait Bin: Default {
-    type Item;
-
-    /// Takes the item if the stream stays packable.
-    fn take(&mut self, item: &Self::Item) -> bool;
-
-    fn weight(item: &Self::Item) -> f64;
-}
-
-impl Bin for Vec<Task> {
-    type Item = Task;
-
-    fn take(&mut self, task: &Task) -> bool {
-        self.push(*task);
-        let fits = demand::analyse(self) == Finding::Fits;
-        self.pop_if(|_| !fits);
-        fits
-    }
-
-    fn weight(task: &Task) -> f64 {
-        demand::utilization([task])
-    }
-}
-
-/// One processor under EDF.
-struct Edf {
-    now: Time,
-    queue: Queue<()>,
-}
-
-impl Default for Edf {
-    fn default() -> Self {
-        Self {
-            now: Time::ZERO,
-            queue: Queue::new(),
-        }
-    }
-}
-
-impl Bin for Edf {
-    type Item = Arrival;
-
-    fn take(&mut self, job: &Arrival) -> bool {
-        let mut elapsed = job.key.arrival - self.now;
-        self.now = job.key.arrival;
-        while let Some(head) = self.queue.head().filter(|_| elapsed > Span::ZERO) {
-            let (key, work) = (head.key, head.work);
-            if work <= elapsed {
-                self.queue.pop();
-            } else {
-                self.queue.charge(key, elapsed);
-            }
-            elapsed -= work;
-        }
-        let fits = self.queue.latest_start_with(job.key, job.work) >= self.now;
-        if fits {
-            self.queue.insert(job.clone());
-        }
-        fits
-    }
-
-    fn weight(job: &Arrival) -> f64 {
-        job.work.nanos() as f64
-    }
-}
 
 #[derive(Clone, Copy, PartialEq)]
 enum Fit {
@@ -137,39 +70,38 @@ fn deal(load: &Load, members: &[usize], streams: usize, fit: Fit, stop_at_misfit
     match load {
         Load::Jobs(jobs) => {
             let jobs = job_arrivals(jobs, members.to_vec()).map(|job| (job.key.id.0 as usize, job));
-            fill::<Edf>(jobs, streams, fit, stop_at_misfit)
+            fill(JobBins::new(streams), jobs, streams, fit, stop_at_misfit)
         }
         Load::Tasks(tasks) => {
             let mut tasks: Vec<_> = members.iter().map(|at| (*at, tasks[*at])).collect();
-            tasks.sort_by(|a, b| {
-                demand::utilization([&b.1]).total_cmp(&demand::utilization([&a.1]))
-            });
-            fill::<Vec<Task>>(tasks.into_iter(), streams, fit, stop_at_misfit)
+            tasks.sort_by(|a, b| TaskBins::weight(&b.1).total_cmp(&TaskBins::weight(&a.1)));
+            let bins = TaskBins::new(streams, tasks.iter().map(|(_, task)| task));
+            fill(bins, tasks.into_iter(), streams, fit, stop_at_misfit)
         }
     }
 }
 
-fn fill<B: Bin>(
+fn fill<B: Bins>(
+    mut bins: B,
     items: impl Iterator<Item = (usize, B::Item)>,
     streams: usize,
     fit: Fit,
     stop_at_misfit: bool,
 ) -> Packing {
-    let mut bins: Vec<_> = (0..streams).map(|_| (B::default(), 0.0)).collect();
+    // Each stream's load, negated.
+    let mut lightness = MaxTree::new(streams, 0.0);
     let mut packing = Packing::default();
     for (index, item) in items {
-        let lightest =
-            |bins: &[(B, f64)]| (0..streams).min_by(|a, b| bins[*a].1.total_cmp(&bins[*b].1));
-        let preferred = (fit == Fit::LeastLoaded).then(|| lightest(&bins)).flatten();
-        let roomy = preferred
-            .into_iter()
-            .chain(0..streams)
-            .find(|at| bins[*at].0.take(&item));
+        let lightest = lightness.first_largest();
+        let roomy = (fit == Fit::LeastLoaded && bins.put(lightest, &item))
+            .then_some(lightest)
+            .or_else(|| bins.put_in_first(&item));
         packing.misfits += usize::from(roomy.is_none());
-        let Some(stream) = roomy.or_else(|| lightest(&bins).filter(|_| !stop_at_misfit)) else {
+        if roomy.is_none() && stop_at_misfit {
             break;
-        };
-        bins[stream].1 += B::weight(&item);
+        }
+        let stream = roomy.unwrap_or(lightest);
+        lightness.set(stream, lightness.get(stream) - B::weight(&item));
         packing.placed.push((index, stream));
     }
     packing

@@ -2,8 +2,9 @@
 
 use std::cmp::Reverse;
 use std::collections::{BTreeSet, BinaryHeap};
+use std::time::Duration;
 
-use super::{Overload, Verdict};
+use super::verdict::{Overload, Verdict};
 use crate::schedule::{Span, Time};
 use crate::sim::workload::Arrival;
 
@@ -52,6 +53,7 @@ pub(super) fn verdict(jobs: impl Iterator<Item = Arrival> + Clone) -> Verdict {
         start: start.since_start().duration(),
         end: end.since_start().duration(),
         demand: demand.duration(),
+        blocking: Duration::ZERO,
         members: members.into_iter().collect(),
         ignores_offsets: false,
     })

@@ -4,7 +4,8 @@ use std::borrow::Cow;
 
 use encoding_rs::{DecoderResult, Encoding, UTF_16BE, UTF_16LE, WINDOWS_1252};
 
-use super::Fault;
+use super::error::Fault;
+use super::notes::Notes;
 
 /// How files that are not text begin: the bytes, what the file is, and what to do about it.
 const SIGNATURES: &[(&[u8], &str, &str)] = &[
@@ -22,7 +23,7 @@ const SIGNATURES: &[(&[u8], &str, &str)] = &[
 pub(super) fn to_text<'a>(
     bytes: &'a [u8],
     declared: Option<&'static Encoding>,
-    notes: &mut Vec<String>,
+    notes: &mut Notes,
 ) -> Result<Cow<'a, str>, Fault> {
     if let Some((_, kind, remedy)) = SIGNATURES
         .iter()
@@ -31,6 +32,12 @@ pub(super) fn to_text<'a>(
         return Err(Fault::whole_file(format!("the file is {kind}"), *remedy));
     }
     let text = if let Some((encoding, mark)) = Encoding::for_bom(bytes) {
+        if declared.is_some_and(|declared| declared != encoding) {
+            let name = encoding.name();
+            notes.push(format!(
+                "--encoding was not used: the file is marked as {name}"
+            ));
+        }
         strictly(encoding, &bytes[mark..])?
     } else if let Some(encoding) = declared.or_else(|| unmarked_utf16(bytes)) {
         strictly(encoding, bytes)?
@@ -85,7 +92,7 @@ fn first_malformed_line(encoding: &'static Encoding, mut bytes: &[u8]) -> u64 {
 
 /// Code pages agree on digits and separators, so the wrong one can only garble names. What is valid
 /// UTF-8 is kept, for files that were edited on two systems.
-fn with_legacy_bytes(bytes: &[u8], notes: &mut Vec<String>) -> String {
+fn with_legacy_bytes(bytes: &[u8], notes: &mut Notes) -> String {
     let valid = &bytes[..Encoding::utf8_valid_up_to(bytes)];
     notes.push(format!(
         "line {} is not UTF-8 and was read as windows-1252; if names look wrong, pass --encoding",

@@ -23,6 +23,8 @@ impl fmt::Display for Error {
 #[derive(Debug, PartialEq)]
 pub(super) struct Fault {
     line: Option<u64>,
+    /// The index of the table's column to blame.
+    column: Option<usize>,
     cause: String,
     remedy: String,
 }
@@ -38,9 +40,32 @@ impl Fault {
     pub fn whole_file(cause: impl Into<String>, remedy: impl Into<String>) -> Self {
         Self {
             line: None,
+            column: None,
             cause: cause.into(),
             remedy: remedy.into(),
         }
+    }
+
+    pub fn in_column(self, column: usize) -> Self {
+        Self {
+            column: Some(column),
+            ..self
+        }
+    }
+
+    pub fn column(&self) -> Option<usize> {
+        self.column
+    }
+
+    /// For a fault that the reader found a way round, by doing `what`.
+    pub fn as_note(&self, what: &str) -> String {
+        let line = self.line.map(|line| format!("line {line}: "));
+        format!(
+            "{}{}, so {what}; {}",
+            line.unwrap_or_default(),
+            self.cause,
+            self.remedy
+        )
     }
 
     pub fn in_file(self, file: &str) -> Error {

@@ -5,7 +5,9 @@ use std::collections::HashMap;
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::{Fault, MAX_STREAMS, quoted};
+use super::error::Fault;
+use super::limits::MAX_STREAMS;
+use super::text::quoted;
 
 /// The stream of rows that name none.
 pub(super) const DEFAULT_STREAM: &str = "default";

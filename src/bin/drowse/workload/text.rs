@@ -29,6 +29,14 @@ pub fn quoted(text: &str) -> String {
     }
 }
 
+/// The first few of `items`, parted by commas.
+pub(super) fn list(items: impl ExactSizeIterator<Item = String>) -> String {
+    const SHOWN: usize = 20;
+    let more = items.len().saturating_sub(SHOWN);
+    let rest = (more > 0).then(|| format!("and {more} more"));
+    Vec::from_iter(items.take(SHOWN).chain(rest)).join(", ")
+}
+
 /// Whether `c` moves the cursor, starts an escape sequence or reorders a line.
 pub fn acts_on_display(c: char) -> bool {
     // The line and paragraph separators, and Unicode's bidirectional controls.

@@ -1,7 +1,8 @@
 //! rt-app's dialect of JSON: comments, trailing commas, keys that repeat and keys with no value.
 //! JSON crates refuse the last of these, and most lose the order of the repeats.
 
-use crate::workload::{Fault, quoted};
+use crate::workload::error::Fault;
+use crate::workload::text::quoted;
 
 const MAX_DEPTH: usize = 32;
 
@@ -11,8 +12,9 @@ pub(super) enum Value<'a> {
     String(String),
     /// A number, `true`, `false` or `null`, as written.
     Word(&'a str),
-    /// An array, whose items nothing here needs, or no value at all.
-    Other,
+    Array(Vec<Value<'a>>),
+    /// The key stands alone.
+    Absent,
 }
 
 #[derive(Debug)]
@@ -68,7 +70,7 @@ impl<'a> Parser<'a> {
             let value = if parser.eat(':') {
                 parser.value(depth)?
             } else {
-                Value::Other
+                Value::Absent
             };
             members.push(Member { key, value, line });
             Ok(())
@@ -102,8 +104,11 @@ impl<'a> Parser<'a> {
             }
             Some('[') => {
                 self.advance(1);
-                self.items(']', |parser| parser.value(depth + 1).map(drop))?;
-                Ok(Value::Other)
+                let mut items = Vec::new();
+                self.items(']', |parser| {
+                    parser.value(depth + 1).map(|item| items.push(item))
+                })?;
+                Ok(Value::Array(items))
             }
             Some('"') => self.string().map(Value::String),
             _ => {

@@ -1,29 +1,48 @@
 //! rt-app's JSON. Each thread becomes a stream, and its runs become jobs.
 
 mod json;
+mod member;
+mod placement;
+mod scheduling;
 mod thread;
 mod unroll;
+mod walk;
 
-use std::collections::HashSet;
+use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 use self::json::{Member, Parser};
-use self::thread::Thread;
-use self::unroll::Unrolled;
-use super::names::Streams;
-use super::{Content, DEFAULT_DURATION, Fault, Load, Options, TimeUnit, quoted};
+use self::thread::{DEADLINE_POLICY, Reader, Thread};
+use super::error::Fault;
+use super::limits::DEFAULT_DURATION;
+use super::notes::Notes;
+use super::options::Options;
+use super::rows::{Content, Load};
+use super::text::{list, quoted};
+use super::time::TimeUnit;
 
 const MAX_BYTES: usize = 4 << 20;
+/// Global keys that set up rt-app's own logs, memory and locks, and say nothing of the load.
+const HOUSEKEEPING: &[&str] = &[
+    "calibration",
+    "cumulative_slack",
+    "frag",
+    "ftrace",
+    "gnuplot",
+    "io_device",
+    "lock_pages",
+    "log_basename",
+    "log_size",
+    "logdir",
+    "mem_buffer_size",
+    "pi_enabled",
+];
 
 pub(super) fn recognizes(text: &str) -> bool {
     Parser::new(text).peek() == Some('{')
 }
 
-pub(super) fn read(
-    text: &str,
-    options: &Options,
-    notes: &mut Vec<String>,
-) -> Result<Content, Fault> {
+pub(super) fn read(text: &str, options: &Options, notes: &mut Notes) -> Result<Content, Fault> {
     if text.len() > MAX_BYTES {
         let cause = format!(
             "it is larger than the limit of {} MiB for JSON",
@@ -32,31 +51,26 @@ pub(super) fn read(
         return Err(Fault::whole_file(cause, "write the jobs as a CSV job list"));
     }
     let document = Parser::new(text).document()?;
-    let threads = read_threads(&document, notes)?;
-    check_timers(&threads)?;
-    if options.unit.is_some() || options.stream_column.is_some() {
-        notes.push("--unit and --stream-column do not apply to rt-app files".into());
+    let mut reader = Reader::default();
+    let stated_duration = read_global(&document, &mut reader)?;
+    let mut threads = read_threads(&document, &mut reader)?;
+    notes.not_used("keys", &Vec::from_iter(reader.unused), "");
+    threads.retain(|thread| thread.instances > 0);
+    let eventless = threads.extract_if(.., |thread| thread.phases.is_empty());
+    let eventless: Vec<_> = eventless.map(|thread| quoted(&thread.name)).collect();
+    if !eventless.is_empty() {
+        notes.push(format!(
+            "threads left out, with neither events nor a SCHED_DEADLINE reservation: {}",
+            list(eventless.into_iter())
+        ));
     }
+    notes.extend(shared_timer(&threads));
 
     let endless = threads.iter().any(Thread::is_endless);
-    let duration = options.duration.or(stated_duration(&document)?);
+    let duration = options.duration.or(stated_duration);
     let duration = duration.or(endless.then_some(DEFAULT_DURATION));
-    let mut unrolled = Unrolled::new(duration, options.deadline);
-    let mut streams = Streams::default();
-    let mut taken = HashSet::new();
-    for thread in &threads {
-        let mut numbered = (0..).map(|number| format!("{}-{number}", thread.name));
-        for _ in 0..thread.instances {
-            // Keys may repeat, and each repeat is a thread of its own.
-            let plain = (thread.instances == 1).then(|| thread.name.clone());
-            let mut names = plain.into_iter().chain(&mut numbered);
-            let name = names
-                .find(|name| taken.insert(name.clone()))
-                .expect("numbers never end");
-            unrolled.add(thread, &name, streams.index(&name, thread.line)?)?;
-        }
-    }
-    let mut jobs = unrolled.jobs;
+    let (instances, streams) = placement::place(&threads)?;
+    let jobs = unroll::jobs(&instances, duration, options.deadline, notes)?;
     if jobs.is_empty() {
         let remedy = "give a thread a run event that starts within the duration";
         return Err(Fault::at(
@@ -65,54 +79,30 @@ pub(super) fn read(
             remedy,
         ));
     }
-    jobs.sort_by_key(|job| job.arrival);
     Ok(Content {
-        streams: streams.into_names(),
+        streams,
         load: Load::Jobs(jobs),
-        duration,
+        fixed_phases: true,
     })
 }
 
-fn read_threads(document: &[Member], notes: &mut Vec<String>) -> Result<Vec<Thread>, Fault> {
-    let mut sections = document
-        .iter()
-        .filter(|member| member.key == "tasks")
-        .peekable();
-    if sections.peek().is_none() {
-        let cause = "this JSON has no \"tasks\" object";
-        return Err(Fault::at(
-            1,
-            cause,
-            "give an rt-app file, or a CSV of tasks or jobs",
-        ));
-    }
-    let (mut threads, mut unused) = (Vec::new(), Vec::new());
-    for section in sections {
-        for object in section.members()? {
-            threads.push(Thread::read(object, &mut unused)?);
-        }
-    }
-    let known = ["tasks", "global", "resources"];
-    unused.extend(
-        document
-            .iter()
-            .map(|member| &*member.key)
-            .filter(|key| !known.contains(key)),
-    );
-    unused.sort_unstable();
-    unused.dedup();
-    if !unused.is_empty() {
-        let keys: Vec<_> = unused.into_iter().map(quoted).collect();
-        notes.push(format!("keys not used: {}", keys.join(", ")));
-    }
-    threads.retain(|thread| thread.instances > 0 && !thread.phases.is_empty());
-    Ok(threads)
-}
-
-fn stated_duration(document: &[Member]) -> Result<Option<Duration>, Fault> {
+/// Returns the duration.
+fn read_global<'a>(
+    document: &'a [Member],
+    reader: &mut Reader<'a>,
+) -> Result<Option<Duration>, Fault> {
     let Some(global) = document.iter().rfind(|member| member.key == "global") else {
         return Ok(None);
     };
+    for member in global.members()? {
+        match (member.key.as_str(), member.text()) {
+            ("default_policy", Some(policy @ (DEADLINE_POLICY | "SCHED_OTHER"))) => {
+                reader.deadline_policy = policy == DEADLINE_POLICY;
+            }
+            (key, _) if key == "duration" || HOUSEKEEPING.contains(&key) => {}
+            (key, _) => drop(reader.unused.insert(key)),
+        }
+    }
     let duration = global
         .get("duration")?
         .filter(|member| !member.is_unlimited());
@@ -122,27 +112,44 @@ fn stated_duration(document: &[Member]) -> Result<Option<Duration>, Fault> {
     Ok(duration.filter(|duration| !duration.is_zero()))
 }
 
-/// Each use of a shared timer moves it on for all its threads, in an order that the kernel decides.
-fn check_timers(threads: &[Thread]) -> Result<(), Fault> {
-    let mut in_use = HashSet::new();
-    for thread in threads {
-        for timer in thread
-            .timers
-            .iter()
-            .filter(|name| !name.starts_with("unique"))
-        {
-            if thread.instances > 1 || !in_use.insert(timer) {
-                let cause = format!(
-                    "threads share the timer {}, which independent jobs cannot express",
-                    quoted(timer)
-                );
-                return Err(Fault::at(
-                    thread.line,
-                    cause,
-                    "set its \"ref\" to \"unique\"",
-                ));
+fn read_threads<'a>(document: &'a [Member], reader: &mut Reader<'a>) -> Result<Vec<Thread>, Fault> {
+    if !document.iter().any(|member| member.key == "tasks") {
+        let cause = "this JSON has no \"tasks\" object";
+        return Err(Fault::at(
+            1,
+            cause,
+            "give an rt-app file, or a CSV of tasks or jobs",
+        ));
+    }
+    let mut threads = Vec::new();
+    for section in document {
+        match section.key.as_str() {
+            "tasks" => {
+                for object in section.members()? {
+                    threads.push(reader.thread(object)?);
+                }
             }
+            "global" | "resources" => {}
+            key => drop(reader.unused.insert(key)),
         }
     }
-    Ok(())
+    Ok(threads)
+}
+
+/// A note on the first timer that several threads use, which few who write a file intend.
+fn shared_timer(threads: &[Thread]) -> Option<String> {
+    let mut users = HashMap::new();
+    let who = threads.iter().find_map(|thread| {
+        let shared = thread.timers().filter(|timer| timer.shared);
+        let ids = BTreeSet::from_iter(shared.map(|timer| timer.id));
+        let name = quoted(&thread.name);
+        if thread.instances > 1 && !ids.is_empty() {
+            return Some(format!("the instances of {name}"));
+        }
+        let other = ids.into_iter().find_map(|id| users.insert(id, thread))?;
+        Some(format!("{} and {name}", quoted(&other.name)))
+    })?;
+    Some(format!(
+        "{who} share a timer, and each use moves it on for all; \"ref\": \"unique\" gives each its own"
+    ))
 }

@@ -1,15 +1,17 @@
 //! Reads a cell as a time.
 
-use std::cell::OnceCell;
+use std::cell::{Cell, OnceCell};
 use std::time::Duration;
 
 use super::columns::Columns;
 use super::header::Header;
-use super::heading::Role;
 use super::records::Record;
+use super::role::Role;
+use crate::workload::error::Fault;
 use crate::workload::number::{self, Decimal, DecimalMark, Reading};
+use crate::workload::options::Options;
+use crate::workload::text::quoted;
 use crate::workload::time::Unit;
-use crate::workload::{Fault, Options, quoted};
 
 /// A table whose header has been understood.
 pub(super) struct Table<'a> {
@@ -18,6 +20,7 @@ pub(super) struct Table<'a> {
     pub options: &'a Options,
     /// The mark that the file's other numbers call for, sought only if some number needs it.
     evident_mark: OnceCell<Evidence>,
+    lacked_unit: Cell<bool>,
 }
 
 #[derive(Clone, Copy, PartialEq)]
@@ -34,7 +37,27 @@ impl<'a> Table<'a> {
             columns,
             options,
             evident_mark: OnceCell::new(),
+            lacked_unit: Cell::new(false),
         }
+    }
+
+    /// The columns that tell a row of data from other lines: those that surely hold times.
+    pub fn deciding_times(&self) -> impl Iterator<Item = usize> {
+        let required = [self.columns.release(), self.columns.wcet];
+        self.columns.times().filter(move |column| {
+            required.contains(column) || self.header.headings[*column].is_sure()
+        })
+    }
+
+    /// Whether any time so far had no unit, in its cell or its heading.
+    pub fn lacked_unit(&self) -> bool {
+        self.lacked_unit.get()
+    }
+
+    /// Zero where there is no such column, or the cell is empty.
+    pub fn time_or_zero(&self, record: Record, column: Option<usize>) -> Result<Duration, Fault> {
+        let time = column.map(|column| self.optional_time(record, column));
+        Ok(time.transpose()?.flatten().unwrap_or_default())
     }
 
     pub fn time(&self, record: Record, column: usize) -> Result<Duration, Fault> {
@@ -73,6 +96,9 @@ impl<'a> Table<'a> {
         let heading = &self.header.headings[column];
         let is_rate = heading.role == Some(Role::Rate);
         let by_flag = self.options.unit.filter(|_| !is_rate).map(Unit::Time);
+        if unit.is_empty() && heading.unit.is_none() {
+            self.lacked_unit.set(true);
+        }
         let unit = match (unit, heading.unit.or(by_flag)) {
             ("", Some(unit)) => unit,
             ("", None) if value.is_zero() => return Ok(Some(Duration::ZERO)),
@@ -106,7 +132,7 @@ impl<'a> Table<'a> {
             "" => format!("the cell under {heading} {problem}"),
             text => format!("{} under {heading} {problem}", quoted(text)),
         };
-        Fault::at(record.line, cause, remedy)
+        Fault::at(record.line, cause, remedy).in_column(column)
     }
 
     fn value(&self, reading: Reading) -> Option<Decimal> {

@@ -1,222 +1,224 @@
 //! Decides which column supplies what.
 
 use super::header::Header;
-use super::heading::{Heading, Role};
-use crate::workload::{Fault, Options, quoted};
+use super::heading::Heading;
+use super::job_set;
+use super::role::{Certainty, DEADLINES, PERIODS, Role};
+use crate::workload::error::Fault;
+use crate::workload::notes::Notes;
+use crate::workload::options::Options;
+use crate::workload::text::{list, quoted};
 
 /// Indices into a row.
 pub(super) struct Columns {
     pub kind: Kind,
     pub wcet: usize,
     pub deadline: Option<usize>,
+    pub offset: Option<usize>,
+    pub jitter: Option<usize>,
+    pub blocking: Option<usize>,
     pub name: Option<usize>,
     pub stream: Option<usize>,
 }
 
 #[derive(Clone, Copy)]
 pub(super) enum Kind {
-    Tasks {
-        period: usize,
-        offset: Option<usize>,
-    },
-    Jobs {
-        arrival: usize,
-        relative: bool,
-    },
+    Tasks { period: usize },
+    Jobs { arrival: usize, relative: bool },
     JobSet,
 }
 
-/// Where a schedule-abstraction job set keeps what. The eighth column is a priority.
-pub(super) mod job_set {
-    pub const TASK: usize = 0;
-    pub const JOB: usize = 1;
-    pub const EARLIEST_ARRIVAL: usize = 2;
-    pub const LATEST_ARRIVAL: usize = 3;
-    pub const LEAST_COST: usize = 4;
-    pub const LARGEST_COST: usize = 5;
-    pub const DEADLINE: usize = 6;
-}
-
-const DEADLINES: &[Role] = &[
-    Role::Deadline,
-    Role::RelativeDeadline,
-    Role::AbsoluteDeadline,
-];
-
 impl Columns {
-    pub fn choose(
-        header: &Header,
-        options: &Options,
-        notes: &mut Vec<String>,
-    ) -> Result<Self, Fault> {
+    pub fn choose(header: &Header, options: &Options) -> Result<Self, Fault> {
+        let surest = |roles: &[Role]| surest(header, roles, |_, _| true);
         let stream = match &options.stream_column {
-            Some(name) => Some(header.called(name)?),
-            None => header.only(&[Role::Stream])?,
+            Some(name) => Some(called(header, name)?),
+            None => surest(&[Role::Stream])?,
         };
         if header.positional {
-            notes.push(
-                "read as a schedule-abstraction job set: latest arrivals, largest costs, \
-                 no priorities"
-                    .into(),
-            );
             return Ok(Self {
                 kind: Kind::JobSet,
                 wcet: job_set::LARGEST_COST,
                 deadline: Some(job_set::DEADLINE),
+                offset: None,
+                jitter: None,
+                blocking: None,
                 name: None,
                 stream,
             });
         }
-        let deadline = header.only(DEADLINES)?;
-        let deadline_role = deadline.and_then(|index| header.headings[index].role);
-        let period = header
-            .only(&[Role::Period])?
-            .or(header.only(&[Role::Rate])?);
-        let kind = match period {
-            Some(_) if deadline_role == Some(Role::AbsoluteDeadline) => {
-                let cause = "a periodic task cannot have an absolute deadline";
-                return Err(Fault::at(
-                    header.line,
-                    cause,
-                    "count deadlines from each release",
-                ));
-            }
-            Some(period) => Kind::Tasks {
-                period,
-                offset: header.only(&[Role::Offset, Role::Arrival])?,
-            },
-            None => Kind::Jobs {
-                arrival: header.required(Role::Arrival)?,
-                relative: deadline_role == Some(Role::RelativeDeadline),
-            },
+        let wcet = surest(&[Role::Wcet])?.ok_or_else(|| header.what_is_missing())?;
+        let deadline = surest(DEADLINES)?;
+        let kind = kind(header, deadline.and_then(|at| header.headings[at].role))?;
+        let is_tasks = matches!(kind, Kind::Tasks { .. });
+        // In a job list or a first column, J numbers the jobs. Beside a period, Ri is a response time.
+        let is_jitter = |index, heading: &Heading| {
+            (is_tasks && index > 0) || heading.stem.len() > 2 || heading.is_sure()
         };
-        let columns = Self {
+        let is_offset = |_, heading: &Heading| heading.certainty > Certainty::Guess;
+        let (offset, blocking) = match is_tasks {
+            true => (
+                self::surest(header, &[Role::Offset, Role::Arrival], is_offset)?,
+                surest(&[Role::Blocking])?,
+            ),
+            false => (None, None),
+        };
+        let named = |role, least| header.headings.iter().position(|it| it.is(&[role], least));
+        let name = [Certainty::Chosen, Certainty::Sure]
+            .into_iter()
+            .find_map(|least| named(Role::Name, least).or(named(Role::Id, least)));
+        Ok(Self {
             kind,
-            wcet: header.required(Role::Wcet)?,
+            wcet,
             deadline,
-            name: header
-                .with(&[Role::Name])
-                .chain(header.with(&[Role::Id]))
-                .next(),
+            offset,
+            jitter: self::surest(header, &[Role::Jitter], is_jitter)?,
+            blocking,
+            name,
             stream,
-        };
-        columns.account_for_the_rest(header, options, notes)?;
-        Ok(columns)
+        })
     }
 
     /// The column that says when a row's work is released: its period or its arrival.
     pub fn release(&self) -> usize {
         match self.kind {
-            Kind::Tasks { period, .. } => period,
+            Kind::Tasks { period } => period,
             Kind::Jobs { arrival, .. } => arrival,
             Kind::JobSet => job_set::LATEST_ARRIVAL,
         }
     }
 
     pub fn times(&self) -> impl Iterator<Item = usize> + use<> {
-        let offset = match self.kind {
-            Kind::Tasks { offset, .. } => offset,
-            Kind::Jobs { .. } | Kind::JobSet => None,
-        };
-        [Some(self.release()), Some(self.wcet), self.deadline, offset]
+        let optional = [self.deadline, self.offset, self.jitter, self.blocking];
+        [self.release(), self.wcet]
             .into_iter()
-            .flatten()
+            .chain(optional.into_iter().flatten())
     }
 
     pub fn used(&self) -> impl Iterator<Item = usize> + use<> {
         self.times().chain(self.name).chain(self.stream)
     }
 
-    /// Names the unused columns, and refuses one that looks meant to replace a default.
-    fn account_for_the_rest(
+    /// Names the guesses and the unused columns, and refuses one that looks meant to replace a
+    /// default.
+    pub fn account(
         &self,
         header: &Header,
         options: &Options,
-        notes: &mut Vec<String>,
+        notes: &mut Notes,
     ) -> Result<(), Fault> {
+        if header.positional {
+            notes.push(
+                "read as a schedule-abstraction job set: latest arrivals, largest costs, \
+                 no priorities",
+            );
+            if self.stream != Some(job_set::PRIORITY) {
+                let priority = &header.headings[job_set::PRIORITY];
+                notes.unused.push(priority.text.clone());
+            }
+            return Ok(());
+        }
+        let is_tasks = matches!(self.kind, Kind::Tasks { .. });
         let defaulted = [
             (
                 "deadline",
                 self.deadline.is_none() && options.deadline.is_none(),
             ),
-            (
-                "offset",
-                matches!(self.kind, Kind::Tasks { offset: None, .. }),
-            ),
-            ("period", matches!(self.kind, Kind::Jobs { .. })),
+            ("offset", is_tasks && self.offset.is_none()),
+            ("period", !is_tasks),
         ];
         let mut unused = Vec::new();
         for (index, heading) in header.headings.iter().enumerate() {
-            if heading.text.is_empty() || self.used().any(|used| used == index) {
+            let text = quoted(&heading.text);
+            if self.used().any(|used| used == index) {
+                if let (Some(role), Certainty::Guess) = (heading.role, heading.certainty) {
+                    let role = role.in_words();
+                    notes.push(format!(
+                        "{text} is read as the {role}; --columns can say otherwise"
+                    ));
+                }
                 continue;
             }
-            let text = quoted(&heading.text);
-            let meant = |&&(word, absent): &&(&str, bool)| absent && heading.resembles(word);
+            let meant = |&&(word, absent): &&(&str, bool)| {
+                absent && heading.certainty != Certainty::Chosen && heading.resembles(word)
+            };
             if let Some((word, _)) = defaulted.iter().find(meant) {
                 return Err(Fault::at(
                     header.line,
                     format!("column {text} is not recognized, but looks like the {word}"),
-                    format!("head it {word}_us, {word}_ms or the like, or remove it"),
+                    format!(
+                        "pass --columns {word}={0} to read it, or --columns -={0} to leave it out",
+                        index + 1
+                    ),
                 ));
             }
-            unused.push(text);
+            unused.extend(Some(&*heading.text).filter(|text| !text.is_empty()));
         }
-        if !unused.is_empty() {
-            let hint = match self.stream {
-                None => "; --stream-column takes streams from a column",
-                Some(_) => "",
-            };
-            notes.push(format!("columns not used: {}{hint}", list(unused)));
-        }
+        let hint = match self.stream {
+            None => "; --columns maps one, --stream-column takes streams from one",
+            Some(_) => "",
+        };
+        notes.not_used("columns", &unused, hint);
         Ok(())
     }
 }
 
-impl Header<'_> {
-    fn with(&self, roles: &[Role]) -> impl Iterator<Item = usize> {
-        let matches = |heading: &Heading| heading.role.is_some_and(|role| roles.contains(&role));
-        (0..self.headings.len()).filter(move |&index| matches(&self.headings[index]))
-    }
-
-    fn only(&self, roles: &[Role]) -> Result<Option<usize>, Fault> {
-        let mut found = self.with(roles);
-        match (found.next(), found.next()) {
-            (Some(first), Some(second)) => {
-                let [first, second] = [first, second].map(|i| quoted(&self.headings[i].text));
-                let cause = format!("columns {first} and {second} give the same thing");
-                Err(Fault::at(self.line, cause, "remove or rename one of them"))
-            }
-            (first, _) => Ok(first),
-        }
-    }
-
-    fn required(&self, role: Role) -> Result<usize, Fault> {
-        Ok(self
-            .only(&[role])?
-            .expect("a header is recognized by this column"))
-    }
-
-    fn called(&self, name: &str) -> Result<usize, Fault> {
-        let found = self
-            .headings
-            .iter()
-            .position(|heading| heading.is_called(name));
-        found.ok_or_else(|| {
-            let all = self.headings.iter().map(|heading| quoted(&heading.text));
-            Fault::at(
-                self.line,
-                format!("there is no column {}", quoted(name)),
-                format!("give --stream-column one of {}", list(all.collect())),
-            )
-        })
+fn kind(header: &Header, deadline: Option<Role>) -> Result<Kind, Fault> {
+    let is_absolute = deadline == Some(Role::AbsoluteDeadline);
+    let has_arrival = header.has(&[Role::Arrival], Certainty::Sure);
+    // Beside an arrival, a first column Ti numbers the tasks, and P is a priority.
+    let is_period = |index, heading: &Heading| {
+        !has_arrival
+            || heading.is_sure()
+            || (heading.certainty == Certainty::Likely && index > 0 && !is_absolute)
+    };
+    let [period, rate] = [0, 1].map(|at| surest(header, &PERIODS[at..=at], is_period));
+    let period = [rate?, period?].into_iter().flatten();
+    match period.max_by_key(|at| header.headings[*at].certainty) {
+        Some(_) if is_absolute => Err(Fault::at(
+            header.line,
+            "a periodic task cannot have an absolute deadline",
+            "count deadlines from each release",
+        )),
+        Some(period) => Ok(Kind::Tasks { period }),
+        None => Ok(Kind::Jobs {
+            arrival: surest(header, &[Role::Arrival], |_, _| true)?
+                .ok_or_else(|| header.what_is_missing())?,
+            relative: deadline == Some(Role::RelativeDeadline),
+        }),
     }
 }
 
-fn list(mut items: Vec<String>) -> String {
-    const SHOWN: usize = 10;
-    if items.len() > SHOWN {
-        let more = items.split_off(SHOWN).len();
-        items.push(format!("and {more} more"));
+/// The column that most surely has one of `roles`, among those that `qualify`.
+fn surest(
+    header: &Header,
+    roles: &[Role],
+    qualify: impl Fn(usize, &Heading) -> bool,
+) -> Result<Option<usize>, Fault> {
+    let all = header.headings.iter().enumerate();
+    let mut found: Vec<_> = all
+        .filter(|&(index, it)| it.is(roles, Certainty::Guess) && qualify(index, it))
+        .collect();
+    found.sort_by_key(|(_, heading)| std::cmp::Reverse(heading.certainty));
+    match found[..] {
+        [(_, first), (_, second), ..] if first.is_sure() && first.certainty == second.certainty => {
+            let [first, second] = [first, second].map(|heading| quoted(&heading.text));
+            let cause = format!("columns {first} and {second} give the same thing");
+            let remedy = "remove one of them, or choose one with --columns";
+            Err(Fault::at(header.line, cause, remedy))
+        }
+        _ => Ok(found.first().map(|(index, _)| *index)),
     }
-    items.join(", ")
+}
+
+fn called(header: &Header, name: &str) -> Result<usize, Fault> {
+    let found = header.headings.iter().position(|it| it.is_called(name));
+    found.ok_or_else(|| {
+        let all = header.headings.iter().map(|heading| quoted(&heading.text));
+        Fault::at(
+            header.line,
+            format!("there is no column {}", quoted(name)),
+            format!("give --stream-column one of {}", list(all)),
+        )
+    })
 }

@@ -1,66 +1,12 @@
 //! What one cell of a header means.
 
+use unicode_normalization::UnicodeNormalization;
+
+use super::role::{Certainty, Role, is_sporadic};
 use crate::workload::time::Unit;
 
-/// What a column holds.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Role {
-    Name,
-    /// Stands in for a name where there is none.
-    Id,
-    Stream,
-    Period,
-    Rate,
-    /// Relative in a task table, absolute in a job list.
-    Deadline,
-    RelativeDeadline,
-    AbsoluteDeadline,
-    Wcet,
-    Offset,
-    Arrival,
-}
-
-impl Role {
-    /// `stem` is in lower case, with nothing between its words.
-    fn named(stem: &str) -> Option<Self> {
-        Some(match stem {
-            "task" | "name" | "taskname" | "job" | "jobname" | "label" | "thread" => Self::Name,
-            "id" | "taskid" | "jobid" => Self::Id,
-            "stream" | "streamname" | "streamid" => Self::Stream,
-            "period" | "interval" | "cycletime" | "t" => Self::Period,
-            "rate" | "frequency" | "freq" => Self::Rate,
-            "deadline" | "due" | "dl" | "d" => Self::Deadline,
-            "relativedeadline" | "reldeadline" | "deadlinerelative" | "deadlinerel" => {
-                Self::RelativeDeadline
-            }
-            "absolutedeadline" | "absdeadline" | "deadlineabsolute" | "deadlineabs" => {
-                Self::AbsoluteDeadline
-            }
-            "wcet"
-            | "budget"
-            | "cost"
-            | "duration"
-            | "runtime"
-            | "exec"
-            | "exectime"
-            | "execution"
-            | "executiontime"
-            | "worstcaseexecutiontime"
-            | "computationtime"
-            | "bursttime"
-            | "c" => Self::Wcet,
-            "offset" | "phase" => Self::Offset,
-            "arrival" | "arrivaltime" | "release" | "releasetime" | "start" | "starttime" => {
-                Self::Arrival
-            }
-            _ => return None,
-        })
-    }
-
-    pub fn is_time(self) -> bool {
-        !matches!(self, Self::Name | Self::Id | Self::Stream)
-    }
-}
+/// A longer cell is prose, and is not searched for a name and its symbol.
+const MOST_WORDS: usize = 8;
 
 /// A cell of a header.
 #[derive(Clone, Debug)]
@@ -69,19 +15,42 @@ pub(super) struct Heading {
     /// The text in lower case, without its unit and with nothing between its words.
     pub stem: String,
     pub role: Option<Role>,
+    pub certainty: Certainty,
+    /// Whether it heads the least time between releases, rather than an exact period.
+    pub sporadic: bool,
     pub unit: Option<Unit>,
 }
 
 impl Heading {
     pub fn new(text: &str) -> Self {
-        let lower = text.to_lowercase();
-        let (stem, unit) = split_unit(&words(&lower));
+        // Subscripts become plain letters.
+        let lower = String::from_iter(text.nfkc()).to_lowercase();
+        let (words, unit) = split_unit(words(&lower));
+        let stem = words.concat();
+        let named = Role::named(&stem).or_else(|| name_and_symbol(&words));
+        let named = named.filter(|(role, _)| role.is_time() || unit.is_none());
         Self {
             text: text.to_owned(),
-            role: Role::named(&stem).filter(|role| role.is_time() || unit.is_none()),
+            role: named.map(|(role, _)| role),
+            certainty: named.map_or(Certainty::Guess, |(_, certainty)| certainty),
+            sporadic: (1..=words.len().min(MOST_WORDS))
+                .any(|end| is_sporadic(&words[..end].concat())),
             stem,
             unit,
         }
+    }
+
+    /// For a column that has no heading.
+    pub fn numbered(index: usize) -> Self {
+        Self::new(&format!("column {}", index + 1))
+    }
+
+    pub fn is(&self, roles: &[Role], least: Certainty) -> bool {
+        self.certainty >= least && self.role.is_some_and(|role| roles.contains(&role))
+    }
+
+    pub fn is_sure(&self) -> bool {
+        self.certainty >= Certainty::Sure
     }
 
     /// Whether it is `name`, in any letter case and spacing.
@@ -104,28 +73,43 @@ fn words(text: &str) -> Vec<&str> {
     pieces.filter(|word| !word.is_empty()).collect()
 }
 
-fn split_unit(words: &[&str]) -> (String, Option<Unit>) {
+/// As in `Execution time (C)` or `T (period)`.
+fn name_and_symbol(words: &[String]) -> Option<(Role, Certainty)> {
+    let words = Some(words).filter(|words| words.len() <= MOST_WORDS)?;
+    (1..words.len()).find_map(|at| {
+        let (left, right) = (words[..at].concat(), words[at..].concat());
+        [(&left, &right), (&right, &left)]
+            .into_iter()
+            .find_map(|(name, symbol)| {
+                let (role, _) = Role::named(name)?;
+                (role.is_time() && role.is_also_called(symbol)).then_some((role, Certainty::Likely))
+            })
+    })
+}
+
+fn split_unit(words: Vec<&str>) -> (Vec<String>, Option<Unit>) {
+    let owned = |words: &[&str]| words.iter().map(|&word| word.to_owned()).collect();
     // In a header, "min" more often means the least than minutes.
-    if let [stem @ .., last] = words
+    if let [stem @ .., last] = &words[..]
         && *last != "min"
         && let Some(unit) = Unit::named(last)
     {
         return (
-            stem.strip_suffix(&["in"]).unwrap_or(stem).concat(),
+            owned(stem.strip_suffix(&["in"]).unwrap_or(stem)),
             Some(unit),
         );
     }
     let whole = words.concat();
-    // As in `periodMs`. A lone "s" is a plural, and "dns" is no deadline in nanoseconds.
+    // As in `periodMs`. A lone "s" is a plural, and neither "dns" nor "bins" is in nanoseconds.
     for suffix in [
         "ns", "us", "ms", "hz", "nanos", "micros", "millis", "sec", "seconds",
     ] {
         if let Some(stem) = whole.strip_suffix(suffix)
-            && stem.len() > 1
-            && Role::named(stem).is_some()
+            && let Some((_, certainty)) = Role::named(stem)
+            && stem.len() > if certainty == Certainty::Sure { 1 } else { 2 }
         {
-            return (stem.to_owned(), Unit::named(suffix));
+            return (owned(&[stem]), Unit::named(suffix));
         }
     }
-    (whole, None)
+    (owned(&words), None)
 }

@@ -1,32 +1,109 @@
 //! Task tables, job lists and schedule-abstraction job sets.
 
 mod cells;
+mod collect;
 mod columns;
 mod header;
 mod heading;
+mod job_set;
+mod mapping;
 mod records;
+mod role;
 mod screen;
-
-use std::sync::Arc;
-use std::time::Duration;
+mod search;
+mod spaces;
 
 use self::cells::Table;
-use self::columns::{Columns, Kind, job_set};
-use self::records::Record;
-use self::screen::{Screen, Tally};
-use super::names::{DEFAULT_STREAM, Streams, normalized};
-use super::{Content, Fault, JobRow, Load, MAX_JOBS, MAX_TASKS, Options, TaskRow};
+use self::collect::Rows;
+use self::columns::Columns;
+use self::header::Header;
+pub use self::mapping::Mapping;
+use self::screen::Screen;
+use self::search::Miss;
+use self::spaces::Gap;
+use super::error::Fault;
+use super::notes::Notes;
+use super::options::Options;
+use super::rows::Content;
+use super::text::quoted;
+
+const EXAMPLES: &str = "start with a header such as task,period_us,wcet_us for tasks, \
+                        or arrival_us,deadline_us,wcet_us for jobs, or pass it to --columns";
 
 pub(super) fn read(
     text: &str,
     options: &Options,
-    notes: &mut Vec<String>,
+    mapping: Option<&Mapping>,
+    notes: &mut Notes,
 ) -> Result<Content, Fault> {
-    let header = header::find(text)?;
-    let columns = Columns::choose(&header, options, notes)?;
-    let mut records = header.body.records();
-    let mut table = Table::new(header, columns, options);
-    let (mut screen, mut rows) = (Screen::default(), Rows::default());
+    if text.trim().is_empty() {
+        return Err(Fault::at(1, "the file is empty", EXAMPLES));
+    }
+    let miss = match search::find(text, mapping) {
+        Ok(header) => return read_body(header, false, options, notes),
+        Err(miss) => miss,
+    };
+    let (mut in_body, mut in_header) = (None, None);
+    for gap in [Gap::AnySpace, Gap::Wide] {
+        let text = spaces::to_tabs(text, gap);
+        match search::find(&text, mapping).map(|header| read_body(header, true, options, notes)) {
+            Ok(Ok(content)) => return Ok(content),
+            Ok(Err(fault)) => in_body = in_body.or(Some(fault)),
+            Err(Miss::Near(fault)) => in_header = in_header.or(Some(fault)),
+            Err(Miss::Nothing) => {}
+        }
+    }
+    Err(match miss {
+        Miss::Near(fault) => fault,
+        Miss::Nothing => in_body.or(in_header).unwrap_or_else(|| {
+            let cause =
+                "no header was found with commas, semicolons, tabs or spaces between its columns";
+            Fault::at(1, cause, EXAMPLES)
+        }),
+    })
+}
+
+/// Reads the rows. A column that only seemed to hold times, and that the table can do without, is
+/// left out with a note.
+fn read_body(
+    mut header: Header,
+    spaced: bool,
+    options: &Options,
+    notes: &mut Notes,
+) -> Result<Content, Fault> {
+    let (mut first_fault, mut left_out) = (None, Vec::new());
+    loop {
+        let columns = match Columns::choose(&header, options) {
+            Ok(columns) => columns,
+            Err(fault) => return Err(first_fault.unwrap_or(fault)),
+        };
+        let is_doubtful =
+            |column: &usize| !header.positional && !header.headings[*column].is_sure();
+        let doubtful: Vec<_> = columns.times().filter(is_doubtful).collect();
+        let mut attempt = notes.clone();
+        let table = Table::new(header.clone(), columns, options);
+        let fault = match read_rows(table, spaced, &mut attempt) {
+            Ok(content) => {
+                *notes = attempt;
+                notes.extend(left_out);
+                return Ok(content);
+            }
+            Err(fault) => fault,
+        };
+        let Some(column) = fault.column().filter(|column| doubtful.contains(column)) else {
+            return Err(first_fault.unwrap_or(fault));
+        };
+        let heading = &mut header.headings[column];
+        heading.role = None;
+        left_out.push(fault.as_note(&format!("{} is left out", quoted(&heading.text))));
+        first_fault.get_or_insert(fault);
+    }
+}
+
+fn read_rows(mut table: Table, spaced: bool, notes: &mut Notes) -> Result<Content, Fault> {
+    table.columns.account(&table.header, table.options, notes)?;
+    let mut records = table.header.body.records();
+    let (mut screen, mut rows) = (Screen::new(spaced), Rows::default());
     while let Some(record) = records.next_record() {
         if screen.admits(&mut table, record)? {
             screen.count(rows.add(&table, record)?);
@@ -34,197 +111,4 @@ pub(super) fn read(
     }
     notes.extend(screen.notes());
     rows.finish(&table, notes)
-}
-
-/// The rows so far. A table fills only one of `tasks` and `jobs`.
-#[derive(Default)]
-struct Rows {
-    tasks: Vec<TaskRow>,
-    jobs: Vec<JobRow>,
-    streams: Streams,
-    streamless: Tally,
-    remarks_after_streams: Tally,
-    lacked_deadline: bool,
-}
-
-impl Rows {
-    /// Returns the row's execution time.
-    fn add(&mut self, table: &Table, record: Record) -> Result<Duration, Fault> {
-        if self.tasks.len() == MAX_TASKS || self.jobs.len() == MAX_JOBS {
-            let cause = format!("a file may hold {MAX_TASKS} tasks or {MAX_JOBS} jobs at most");
-            return Err(Fault::at(record.line, cause, "split it"));
-        }
-        match table.columns.kind {
-            Kind::Tasks { offset, .. } => self.add_task(table, record, offset),
-            Kind::Jobs { relative, .. } => {
-                let name = name(table, record).map(|name| normalized(name).into());
-                self.add_job(table, record, name, relative)
-            }
-            Kind::JobSet => {
-                check_intervals(table, record)?;
-                let (task, job) = (record.cell(job_set::TASK), record.cell(job_set::JOB));
-                self.add_job(table, record, Some(format!("T{task}J{job}").into()), false)
-            }
-        }
-    }
-
-    fn add_task(
-        &mut self,
-        table: &Table,
-        record: Record,
-        offset: Option<usize>,
-    ) -> Result<Duration, Fault> {
-        let columns = &table.columns;
-        let period = table.time(record, columns.release())?;
-        if period.is_zero() {
-            let remedy = "give a value above zero, or remove the row";
-            return Err(table.fault(record, columns.release(), "is zero", remedy));
-        }
-        let deadline = match self.deadline(table, record)? {
-            Some((column, Duration::ZERO)) => {
-                let remedy = "leave it empty for a deadline equal to the period";
-                return Err(table.fault(record, column, "is zero", remedy));
-            }
-            Some((_, deadline)) => deadline,
-            None => table.options.deadline.unwrap_or(period),
-        };
-        let wcet = table.time(record, columns.wcet)?;
-        let offset = offset.map_or(Ok(None), |column| table.optional_time(record, column))?;
-        let stream = self.stream(table, record)?;
-        self.tasks.push(TaskRow {
-            name: match name(table, record) {
-                Some(name) => normalized(name).into_owned(),
-                None => format!("task {}", self.tasks.len() + 1),
-            },
-            period,
-            deadline,
-            wcet,
-            offset: offset.unwrap_or_default(),
-            stream,
-            line: record.line,
-        });
-        Ok(wcet)
-    }
-
-    fn add_job(
-        &mut self,
-        table: &Table,
-        record: Record,
-        name: Option<Arc<str>>,
-        relative: bool,
-    ) -> Result<Duration, Fault> {
-        let arrival = table.time(record, table.columns.release())?;
-        let wcet = table.time(record, table.columns.wcet)?;
-        let deadline = match (self.deadline(table, record)?, table.options.deadline) {
-            (Some((_, deadline)), _) if relative => arrival + deadline,
-            (Some((column, deadline)), _) if deadline < arrival => {
-                let remedy = "correct it, or, if deadlines count from each arrival, \
-                              put \"relative\" before the column's header";
-                return Err(table.fault(record, column, "is before the job's arrival", remedy));
-            }
-            (Some((_, deadline)), _) => deadline,
-            (None, Some(deadline)) => arrival + deadline,
-            (None, None) => {
-                let remedy =
-                    "give it one in a deadline column, or pass one such as --deadline 50ms";
-                return Err(Fault::at(record.line, "the job has no deadline", remedy));
-            }
-        };
-        let stream = self.stream(table, record)?;
-        self.jobs.push(JobRow {
-            name,
-            arrival,
-            deadline,
-            wcet,
-            stream,
-            line: record.line,
-        });
-        Ok(wcet)
-    }
-
-    /// The row's own deadline, and the column that it is in.
-    fn deadline(
-        &mut self,
-        table: &Table,
-        record: Record,
-    ) -> Result<Option<(usize, Duration)>, Fault> {
-        let deadline = match table.columns.deadline {
-            Some(column) => table
-                .optional_time(record, column)?
-                .map(|time| (column, time)),
-            None => None,
-        };
-        self.lacked_deadline |= deadline.is_none();
-        Ok(deadline)
-    }
-
-    fn stream(&mut self, table: &Table, record: Record) -> Result<usize, Fault> {
-        let mut name = DEFAULT_STREAM;
-        if let Some(column) = table.columns.stream {
-            name = record.cell(column);
-            // Left in place, a remark at the end of the line would make a stream of its own.
-            if column + 1 == table.header.headings.len()
-                && name.contains('#')
-                && !record.raw.ends_with('"')
-                && let Some((before, _)) = name.split_once(" # ")
-            {
-                self.remarks_after_streams.add(record.line);
-                name = before.trim_end();
-            }
-            if name.is_empty() {
-                self.streamless.add(record.line);
-                name = DEFAULT_STREAM;
-            }
-        }
-        self.streams.index(name, record.line)
-    }
-
-    fn finish(self, table: &Table, notes: &mut Vec<String>) -> Result<Content, Fault> {
-        if self.tasks.is_empty() && self.jobs.is_empty() {
-            let cause = "there are no rows below the header";
-            return Err(Fault::at(
-                table.header.line,
-                cause,
-                "add a row for each task or job",
-            ));
-        }
-        notes.extend(
-            self.streamless
-                .note(&format!("no stream, so put in \"{DEFAULT_STREAM}\"")),
-        );
-        notes.extend(
-            self.remarks_after_streams
-                .note("took what follows # for a comment"),
-        );
-        if table.options.deadline.is_some() && !self.lacked_deadline {
-            notes.push("--deadline was not used: every row has a deadline of its own".into());
-        }
-        Ok(Content {
-            streams: self.streams.into_names(),
-            load: match table.columns.kind {
-                Kind::Tasks { .. } => Load::Tasks(self.tasks),
-                Kind::Jobs { .. } | Kind::JobSet => Load::Jobs(self.jobs),
-            },
-            duration: None,
-        })
-    }
-}
-
-fn name<'a>(table: &Table, record: Record<'a>) -> Option<&'a str> {
-    Some(record.cell(table.columns.name?)).filter(|name| !name.is_empty())
-}
-
-/// A job set is known by its shape alone, so each row has to bear that reading out.
-fn check_intervals(table: &Table, record: Record) -> Result<(), Fault> {
-    for (least, most) in [
-        (job_set::EARLIEST_ARRIVAL, job_set::LATEST_ARRIVAL),
-        (job_set::LEAST_COST, job_set::LARGEST_COST),
-    ] {
-        if table.time(record, least)? > table.time(record, most)? {
-            let remedy = "a job set's columns are task, job, arrival min, arrival max, \
-                          cost min, cost max, deadline and priority";
-            return Err(table.fault(record, least, "is a minimum above its maximum", remedy));
-        }
-    }
-    Ok(())
 }

@@ -4,8 +4,9 @@ use std::time::Duration;
 
 use super::cells::Table;
 use super::records::Record;
+use crate::workload::error::Fault;
+use crate::workload::text::quoted;
 use crate::workload::time::{Unit, is_quantity};
-use crate::workload::{Fault, quoted};
 
 /// Lines that were read in a way that the user should hear about, in one note.
 #[derive(Default)]
@@ -34,6 +35,8 @@ impl Tally {
 
 #[derive(Default)]
 pub(super) struct Screen {
+    /// Whether spaces part the columns, so that an empty cell would shift those after it.
+    spaced: bool,
     rows: usize,
     wcet_sum: Duration,
     commented_out: Tally,
@@ -42,6 +45,13 @@ pub(super) struct Screen {
 }
 
 impl Screen {
+    pub fn new(spaced: bool) -> Self {
+        Self {
+            spaced,
+            ..Self::default()
+        }
+    }
+
     /// Whether `record` is a task or a job. A row of units goes into the table's headings.
     pub fn admits(&mut self, table: &mut Table, record: Record) -> Result<bool, Fault> {
         check_quotes(table, record)?;
@@ -61,7 +71,7 @@ impl Screen {
                 .bytes()
                 .any(|byte| byte.is_ascii_digit())
         };
-        if !columns.times().any(has_digit)
+        if !table.deciding_times().any(has_digit)
             && (record.is_decoration()
                 || repeats_header(table, record)
                 || (self.rows == 0 && take_units(table, record)?))
@@ -121,6 +131,17 @@ impl Screen {
     /// A cell under no heading means that the row has slipped sideways.
     fn check_width(&mut self, table: &Table, record: Record) -> Result<(), Fault> {
         let headings = &table.header.headings;
+        if self.spaced && record.width() != headings.len() {
+            return Err(Fault::at(
+                record.line,
+                format!(
+                    "the row has {} cells for {} columns",
+                    record.width(),
+                    headings.len()
+                ),
+                "write - in empty cells and quotes around spaces, or part the columns with commas",
+            ));
+        }
         // The first column may go without a heading: exporters number rows there.
         for column in 1..record.width() {
             let cell = record.cell(column);
@@ -181,9 +202,10 @@ fn repeats_header(table: &Table, record: Record) -> bool {
 fn take_units(table: &mut Table, record: Record) -> Result<bool, Fault> {
     let bare = |column| record.cell(column).trim_matches(['(', ')', '[', ']', '-']);
     let unit = |column| Unit::named(bare(column));
-    let times = || table.columns.times();
-    if !times().any(|c| unit(c).is_some())
-        || !times().all(|c| unit(c).is_some() || bare(c).is_empty())
+    if !table.columns.times().any(|c| unit(c).is_some())
+        || !table
+            .deciding_times()
+            .all(|c| unit(c).is_some() || bare(c).is_empty())
     {
         return Ok(false);
     }

@@ -121,6 +121,21 @@ fn files_with_no_table_say_what_they_are() {
     refused("", "f:1: ", "empty");
     refused("task,period_ms,wcet_ms\n", "f:1: ", "no rows");
     refused("hello\n", "f:1: ", "no header");
+    for (text, format) in [
+        (
+            "# set\ntasks:\n  - name: a\n    period: 10\n    wcet: 1\n",
+            "YAML",
+        ),
+        ("tasks:\n- {name: a, period: 10, wcet: 1}\n", "YAML"),
+        (
+            "<?xml version=\"1.0\"?>\n<task period=\"10\" wcet=\"1\"/>\n",
+            "XML",
+        ),
+        ("[{\"period\": 10, \"wcet\": 1}]", "a JSON array"),
+        ("[[task]]\nperiod = 10\nwcet = 1\n", "TOML"),
+    ] {
+        refused(text, "f: ", &format!("the file is {format}"));
+    }
     refused(b"PK\x03\x04", "f: ", "save it as CSV");
     refused(b"\xef\xbb\xbfa\nb\xff", "f:2: ", "not valid UTF-8");
 }

@@ -47,3 +47,25 @@ fn precedence_list_is_called_one() {
     let text = "Predecessor TID,\tPredecessor JID,\tSuccessor TID, Successor JID\n1, 1, 1, 2\n";
     assert_refused(text, &Options::default(), "f:1: ", "precedence list");
 }
+
+#[test]
+fn its_own_header_allows_names_and_a_job_type() {
+    let header = "Task ID,Job ID,Arrival min.,Arrival max.,Cost min.,Cost max.,Deadline,Priority";
+    let options = with_unit(TimeUnit::Us);
+    for text in [
+        format!("{header}\ngyro,first,0,1,2,3,20,1"),
+        format!("{header},Job type\n1,1,0,1,2,3,20,1,0"),
+    ] {
+        assert_eq!(job_times(&text, &options), [[1, 20, 3].map(us)]);
+    }
+    let branch = format!("{header},Job type\n1,1,0,1,2,3,20,1,2");
+    assert_refused(branch, &options, "f:2: ", "conditional");
+}
+
+#[test]
+fn symbols_in_a_job_sets_places_do_not_make_it_a_task_table() {
+    for header in ["Ti,Ji,r0,r1,c0,Ci,Di,Pi", "Task,Job,Rmin,Rmax,BCET,C,D,P"] {
+        let times = job_times(&format!("{header}\n{ROWS}"), &with_unit(TimeUnit::Us));
+        assert_eq!(times[0], [12, 40, 3].map(us), "{header}");
+    }
+}

@@ -1,8 +1,11 @@
 mod ambiguity;
+mod columns;
 mod job_sets;
 mod properties;
 mod rt_app;
 mod spelling;
+
+use std::time::Duration;
 
 use super::*;
 
@@ -16,7 +19,7 @@ const fn ms(millis: u64) -> Duration {
 
 #[track_caller]
 fn accepted(bytes: impl AsRef<[u8]>, options: &Options) -> Workload {
-    parse("f", bytes.as_ref(), options).unwrap_or_else(|error| panic!("{error}"))
+    parse("f", bytes.as_ref(), options, None).unwrap_or_else(|error| panic!("{error}"))
 }
 
 #[track_caller]
@@ -41,7 +44,9 @@ fn job_times(text: &str, options: &Options) -> Vec<[Duration; 3]> {
 /// Asserts that the message starts with `place` and holds `words`.
 #[track_caller]
 fn assert_refused(bytes: impl AsRef<[u8]>, options: &Options, place: &str, words: &str) {
-    let message = parse("f", bytes.as_ref(), options).unwrap_err().to_string();
+    let message = parse("f", bytes.as_ref(), options, None)
+        .unwrap_err()
+        .to_string();
     assert!(
         message.starts_with(place) && message.contains(words),
         "{message}"

@@ -7,6 +7,9 @@ const SAMPLES: &[&str] = &[
     "task,period_us,deadline_us,wcet_us,offset_us,stream\na,5000,4000,200.5,0,x\nb,90,,1,7,y\n",
     "Jobs\nArrival (ms);Deadline (ms);Cost\n0,5;1.000;250 µs\n# end\n\"2\";9;1ms\n",
     "T, J, Rmin, Rmax, Cmin, Cmax, DL, Prio\n1, 1, 0, 2, 3, 4, 20, 1\n",
+    "Task  C_i  Period (T)  Ti  J  B\na  1 ms  10  9  2  -\n\"b c\"  2  20  9  0  1 # d\n",
+    r#"{ "tasks": { "d": { "policy": "SCHED_DEADLINE", "dl-runtime": 20, "dl-period": 90, "instance": 2,
+       "run": 50, "yield": "", "run1": 5, "timer": { "period": 70, "mode": "absolute" } } } }"#,
     r#"{ "tasks": { "t": { "instance": 2, "cpus": [0], /* c */ "phases": { "p": { "loop": 3,
        "run": 10, "sleep": 5, "timer": { "ref": "unique", "period": 100 }, } } } } }"#,
 ];
@@ -50,13 +53,13 @@ const PIECES: &[&str] = &[
 ];
 
 /// Whatever comes back has to be fit for the rest of the command.
-fn assert_sound(bytes: &[u8]) {
+fn assert_sound(bytes: &[u8], mapping: Option<&Mapping>) {
     let options = Options {
         duration: Some(ms(1)),
         deadline: Some(ms(5)),
         ..with_unit(TimeUnit::Us)
     };
-    let messages = match parse("f", bytes, &options) {
+    let messages = match parse("f", bytes, &options, mapping) {
         Err(error) => vec![error.to_string()],
         Ok(workload) => {
             let known = |stream| stream < workload.streams.len();
@@ -85,12 +88,13 @@ proptest! {
 
     #[test]
     fn arbitrary_bytes_never_panic(bytes: Vec<u8>) {
-        assert_sound(&bytes);
+        assert_sound(&bytes, None);
     }
 
     #[test]
     fn damaged_files_never_panic(
         sample in select(SAMPLES),
+        mapping in select(&[None, None, Some("task,period,-,wcet"), Some("period=Ti,wcet=2")]),
         edits in prop::collection::vec((any::<Index>(), 0..4usize, select(PIECES)), 1..5),
     ) {
         let mut bytes = sample.as_bytes().to_vec();
@@ -98,7 +102,7 @@ proptest! {
             let start = place.index(bytes.len());
             bytes.splice(start..bytes.len().min(start + removed), piece.bytes());
         }
-        assert_sound(&bytes);
+        assert_sound(&bytes, mapping.map(|text| text.parse().unwrap()).as_ref());
     }
 
     #[test]

@@ -93,10 +93,6 @@ fn what_independent_jobs_cannot_express_is_named() {
         (r#""suspend", "run": 5"#, "the event \"suspend\""),
         (r#""run": 5, "resume1": "other""#, "the event \"resume1\""),
         (r#""mem": 4096"#, "bytes"),
-        (
-            r#""instance": 2, "run": 5, "timer": { "ref": "tick", "period": 9 }"#,
-            "share the timer",
-        ),
         (r#""run": -5"#, "\"run\" is not a time"),
         (r#""run": 5 "sleep": 5"#, "expected a comma"),
         (r#""loop": -1"#, "no thread runs"),
@@ -121,4 +117,143 @@ fn deep_nesting_and_vast_loops_are_refused() {
         "f:3: ",
         "limit",
     );
+}
+
+const RESERVED: &str = r#""policy": "SCHED_DEADLINE", "dl-runtime": 10000, "dl-period": 100000"#;
+
+fn until(millis: u64) -> Options {
+    Options {
+        duration: Some(ms(millis)),
+        ..Options::default()
+    }
+}
+
+#[test]
+fn reservation_is_used_in_full_by_a_thread_with_no_events_or_no_timer() {
+    for events in [
+        "",
+        r#""run": 3000"#,
+        r#""run": 10000"#,
+        r#""runtime": 250000"#,
+    ] {
+        let expected = [[0, 100, 10], [100, 200, 10], [200, 300, 10]];
+        assert_jobs_ms(&format!("{RESERVED}, {events}"), &until(300), &expected);
+    }
+    let by_default =
+        file(r#""dl-runtime": 1000, "dl-period": 5000, "dl-deadline": 2000, "loop": 2"#).replacen(
+            '{',
+            r#"{ "global": { "default_policy": "SCHED_DEADLINE" },"#,
+            1,
+        );
+    assert_eq!(
+        job_times(&by_default, &until(99)),
+        [[0, 2, 1].map(ms), [5, 7, 1].map(ms)]
+    );
+}
+
+#[test]
+fn reservation_throttles_a_thread_that_wakes_too_often_and_spares_one_that_does_not() {
+    let greedy = format!(r#"{RESERVED}, "loop": 2, "run": 8000, "sleep": 2000"#);
+    assert_jobs_ms(
+        &greedy,
+        &until(999),
+        &[[0, 100, 8], [10, 100, 2], [100, 200, 6]],
+    );
+    let modest = format!(r#"{RESERVED}, "loop": 2, "run": 1000, "sleep": 49000"#);
+    assert_jobs_ms(&modest, &until(999), &[[0, 100, 1], [50, 150, 1]]);
+}
+
+#[test]
+fn yield_ends_a_reserved_job_and_means_nothing_otherwise() {
+    let thread = format!(r#"{RESERVED}, "run": 4000, "yield": """#);
+    assert_jobs_ms(&thread, &until(200), &[[0, 100, 4], [100, 200, 4]]);
+    let thread = format!(r#""loop": 1, "run": 1000, "yield", "run1": 1000, {TIMER}"#);
+    assert_jobs_ms(&thread, &until(200), &[[0, 10, 2]]);
+}
+
+#[test]
+fn legacy_runtime_beside_phases_is_the_reservation() {
+    let thread = r#""policy": "SCHED_DEADLINE", "runtime": 2000, "period": 10000, "loop": 1,
+                    "phases": { "p": { "run": 3000 } }"#;
+    assert_jobs_ms(thread, &Options::default(), &[[0, 10, 2], [10, 20, 1]]);
+}
+
+#[test]
+fn phase_that_sets_a_period_alone_makes_it_the_deadline_from_then_on() {
+    for policy in ["", r#""policy": "SCHED_DEADLINE", "dl-runtime": 1000,"#] {
+        let thread = format!(
+            r#"{policy} "dl-period": 10000, "dl-deadline": 4000, "loop": 2, "phases": {{
+               "a": {{ "run": 1000, {TIMER} }}, "b": {{ "dl-period": 8000, "run": 1000, {TIMER} }} }}"#
+        );
+        let expected = [[0, 4, 1], [10, 18, 1], [20, 28, 1], [30, 38, 1]];
+        assert_jobs_ms(&thread, &Options::default(), &expected);
+    }
+}
+
+#[test]
+fn timer_is_shared_unless_its_ref_is_unique() {
+    for name in ["", r#""ref": "tick","#] {
+        let thread =
+            format!(r#""instance": 2, "run": 1000, "timer": {{ {name} "period": 20000 }}"#);
+        let expected = [
+            [0, 20, 1],
+            [0, 40, 1],
+            [20, 60, 1],
+            [40, 80, 1],
+            [60, 100, 1],
+        ];
+        assert_jobs_ms(&thread, &until(70), &expected);
+        assert!(accepted(file(&thread), &until(70)).notes[0].contains("share a timer"));
+    }
+}
+
+#[test]
+fn overrun_moves_a_relative_timer_but_not_an_absolute_one() {
+    for (mode, starts) in [
+        ("", [0, 50, 70, 90, 110]),
+        (r#""mode": "absolute""#, [0, 20, 40, 60, 80]),
+    ] {
+        let timer = format!(r#""timer": {{ "ref": "unique", "period": 20000, {mode} }}"#);
+        let thread = format!(
+            r#""loop": 1, "phases": {{ "a": {{ "run": 50000, {timer} }},
+               "b": {{ "loop": 4, "run": 5000, {timer} }} }}"#
+        );
+        let expected = starts.map(|at| [at, at + 20, if at == 0 { 50 } else { 5 }]);
+        assert_jobs_ms(&thread, &Options::default(), &expected);
+    }
+}
+
+#[test]
+fn phases_on_one_core_share_its_stream() {
+    let thread = format!(
+        r#""instance": 2, "loop": 1, "cpus": [3], "phases": {{
+           "a": {{ "run": 1, {TIMER} }}, "b": {{ "cpus": [0, 1], "run": 1, {TIMER} }} }}"#
+    );
+    let workload = accepted(file(&thread), &Options::default());
+    let Load::Jobs(jobs) = &workload.load else {
+        panic!("read as a task table");
+    };
+    let streams: Vec<_> = jobs
+        .iter()
+        .map(|job| &workload.streams[job.stream])
+        .collect();
+    assert_eq!(streams, ["cpu 3", "cpu 3", "t-0", "t-1"]);
+    assert_eq!(workload.unused, ["cpus"]);
+}
+
+#[test]
+fn whatever_has_no_effect_is_named() {
+    let text = r#"{ "global": { "durration": 1, "logdir": "." }, "tasks": { "idle": { "dl-runtime": 5 },
+        "t": { "priority": 9, "run": 1, "timer": { "period": 9000, "mod": "absolute" } } } }"#;
+    let workload = accepted(text, &Options::default());
+    assert_eq!(
+        workload.unused,
+        ["dl-runtime", "durration", "mod", "priority"]
+    );
+    assert!(
+        workload.notes[1].starts_with("threads left out") && workload.notes[1].contains("idle")
+    );
+
+    let thread = format!(r#"{RESERVED}, "run": 11000, "timer": {{ "period": 200000 }}"#);
+    assert!(accepted(file(&thread), &Options::default()).notes[0].contains("would throttle"));
 }

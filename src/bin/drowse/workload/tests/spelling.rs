@@ -105,8 +105,8 @@ fn whatever_is_left_out_gets_a_note() {
     let notes = assert_same_as_clean(format!("{CLEAN}#old,10,10,1,slow\nTotal,,,2700.5,\n"));
     assert!(notes[0].starts_with("line 4: skipped as a comment"));
     assert!(notes[1].starts_with("line 5: skipped as a row of totals"));
-    let notes = assert_same_as_clean(CLEAN.replace('\n', ",jitter\n"));
-    assert_eq!(notes, ["columns not used: \"jitter\""]);
+    let notes = assert_same_as_clean(CLEAN.replace('\n', ",owner\n"));
+    assert_eq!(notes, ["columns not used: \"owner\""]);
 }
 
 #[test]

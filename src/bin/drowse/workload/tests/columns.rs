@@ -1,0 +1,152 @@
+//! Which column is read as what: the textbooks' spellings, and `--columns`.
+
+use super::*;
+
+fn read(text: &str, mapping: Option<&str>) -> Result<Workload, String> {
+    let mapping = mapping.map(str::parse).transpose()?;
+    let read = parse(
+        "f",
+        text.as_bytes(),
+        &with_unit(TimeUnit::Ms),
+        mapping.as_ref(),
+    );
+    read.map_err(|error| error.to_string())
+}
+
+/// Each task's wcet, period, deadline, offset, jitter and blocking, in milliseconds.
+#[track_caller]
+fn times(text: &str, mapping: Option<&str>) -> Vec<[u128; 6]> {
+    let Load::Tasks(tasks) = read(text, mapping).unwrap().load else {
+        panic!("read as a job list: {text}");
+    };
+    let times = |it: &TaskRow| {
+        [
+            it.wcet,
+            it.period,
+            it.deadline,
+            it.offset,
+            it.jitter,
+            it.blocking,
+        ]
+    };
+    tasks
+        .iter()
+        .map(|task| times(task).map(|time| time.as_millis()))
+        .collect()
+}
+
+#[test]
+fn textbook_spellings_are_read() {
+    for header in [
+        "Ci,Ti,Di,Oi,Ji,Bi",
+        "C_i,T_i,D_i,phi,J_i,B_i",
+        "$C_i$,Tᵢ,ddl,Φ,release jitter,blocking time",
+        "C,P,D,O,J,B",
+        "Execution Time (C),Period (T),Deadline (D),Phase (φ),Jitter (J) [ms],B (blocking)",
+        "ET,min_interarrival_ms,Relative deadline (D),Release time (r),jitterMs,blocking_ms",
+    ] {
+        let found = times(&format!("{header}\n1,10,9,3,2,4"), None);
+        assert_eq!(found, [[1, 10, 9, 3, 2, 4]], "{header}");
+    }
+}
+
+#[test]
+fn a_symbol_gives_way_to_a_surer_column_or_to_its_other_meaning() {
+    for (text, unused) in [
+        ("C,T,P,Ri\n1,10,5,7", &["P", "Ri"][..]),
+        ("ET,wcet,Ti,period,bins\n7,1,7,10,7", &["ET", "Ti", "bins"]),
+        ("J,C,T\n7,1,10", &["J"]),
+        ("Ti,Ci,Pi\nT1,1,10", &["Ti"]),
+    ] {
+        assert_eq!(times(text, None), [[1, 10, 10, 0, 0, 0]], "{text}");
+        assert_eq!(read(text, None).unwrap().unused, unused);
+    }
+    let jobs = job_times("Ti,Ji,arrival,C,D,P\n7,7,2,1,9,7", &with_unit(TimeUnit::Ms));
+    assert_eq!(jobs, [[2, 9, 1].map(ms)]);
+}
+
+#[test]
+fn optional_column_that_holds_no_times_is_left_out_with_the_reason() {
+    for (cell, reason) in [("low", "is not a time"), ("8", "has no unit")] {
+        let text = format!("period,wcet,jitter\nms,ms,%\n10,1,{cell}");
+        let workload = accepted(text, &Options::default());
+        assert_eq!(workload.unused, ["jitter"]);
+        assert!(workload.notes[1].starts_with("line 3") && workload.notes[1].contains(reason));
+    }
+    assert!(
+        read("Ci,Ti\n1,soon", None)
+            .unwrap_err()
+            .contains("is not a time")
+    );
+}
+
+#[test]
+fn a_jobs_jitter_delays_its_arrival_and_not_its_deadline() {
+    let text = "arrival,relative deadline,wcet,jitter\n5,8,1,2";
+    assert_eq!(
+        job_times(text, &with_unit(TimeUnit::Ms)),
+        [[7, 13, 1].map(ms)]
+    );
+}
+
+#[test]
+fn spaces_may_part_the_columns() {
+    for text in [
+        "C T D\n1 10 9\n2 20 -",
+        "Set one\n  task  C (ms)\tT  D\n  ----  - - -\n\"a b\" 1 10 ms 9 # first\nc 2 20 20",
+        "Task name  Execution time  Period  Deadline\nfast loop  1  10  9\nlog  2  20  20",
+        "# C T D\n1 10 9\n2 20 20",
+    ] {
+        assert_eq!(
+            times(text, None),
+            [[1, 10, 9, 0, 0, 0], [2, 20, 20, 0, 0, 0]],
+            "{text}"
+        );
+    }
+    let gap = read("C D T O\n1 9 10 0\n2   20 5", None).unwrap_err();
+    assert!(
+        gap.starts_with("f:3: the row has 3 cells for 4 columns"),
+        "{gap}"
+    );
+}
+
+#[test]
+fn the_flag_maps_columns_by_name_or_position_with_or_without_a_header() {
+    for (text, mapping) in [
+        (
+            "Plan\nWho,Takt,Last\na,10,1\nb,20,2",
+            "period=takt,wcet=Last",
+        ),
+        ("Who,Takt,Last\n,ms,ms\na,10,1\nb,20,2", "period=2,wcet=3"),
+        ("T,C,worst\n10,7,1000\n20,7,2000", "wcet_us=worst"),
+        ("deadline_miss,T,C\n7,10,1\n7,20,2", "-=1"),
+        ("a,10,7,1\nb,20,7,2", "task,period,-,wcet"),
+        ("# two tasks, both light\n1,0;10,0\n2,0;20,0", "wcet,period"),
+        ("1 10\n2 20", "period=2,wcet=1"),
+    ] {
+        let expected = [[1, 10, 10, 0, 0, 0], [2, 20, 20, 0, 0, 0]];
+        assert_eq!(times(text, Some(mapping)), expected, "{text}");
+    }
+    assert_eq!(
+        read("1,10,7", Some("wcet,period")).unwrap().unused,
+        ["column 3"]
+    );
+}
+
+#[test]
+fn a_mapping_that_does_not_fit_is_refused() {
+    for (text, mapping, words) in [
+        ("x,y\n1,10", "wcet=x,period=z", "there is no column \"z\""),
+        ("1,10", "wcet=1,period=3", "there is no column 3"),
+        ("1,10", "wcet=1,period=1", "a second meaning"),
+        ("1,10", "wcet=1", "no period or arrival"),
+        ("1,10", "wcet=0", "count from 1"),
+        ("1,10", "wcet,colour", "\"colour\" is not one of"),
+        ("C,T_ms\n1,10", "period_us=2", "a second unit"),
+        ("a,n/a,10\nb,1,10", "task,wcet,period", "f:1: \"n/a\""),
+        ("C,T,J\n1,10,low", "jitter=J", "is not a time"),
+    ] {
+        let message = read(text, Some(mapping)).unwrap_err();
+        assert!(message.contains(words), "{mapping}: {message}");
+    }
+}
