@@ -6,10 +6,11 @@
 
 mod blocks;
 
+use super::check;
 use super::driver::{Start, ran};
+use super::error::Error;
 use super::results::{Outcome, Records};
-use super::workload::Arrival;
-use super::{Error, Workload, check};
+use super::workload::{Arrival, Workload};
 use crate::schedule::{
     Policy, ProcessorId, ProcessorState, Queue, Residency, Span, StateChange, Time,
 };
@@ -19,7 +20,7 @@ use blocks::{Block, Window};
 const MOST_WINDOWS: usize = 150;
 const MOST_JOBS: usize = 1_000_000;
 /// The sum of the stretches' fourth powers, which is how they grow in practice: some seconds.
-const MOST_EFFORT: usize = 40 * MOST_WINDOWS.pow(4);
+const MOST_EFFORT: u64 = 40 * (MOST_WINDOWS as u64).pow(4);
 const ONLY: ProcessorId = ProcessorId(0);
 
 pub(super) fn run(
@@ -36,7 +37,7 @@ pub(super) fn run(
     let sizes = || stretches.iter().map(Vec::len);
     if jobs.len() > MOST_JOBS
         || sizes().any(|it| it > MOST_WINDOWS)
-        || sizes().map(|it| it.pow(4)).sum::<usize>() > MOST_EFFORT
+        || sizes().map(|it| (it as u64).pow(4)).sum::<u64>() > MOST_EFFORT
     {
         return Err(Error::OptimumTooLarge {
             limit: MOST_WINDOWS,
