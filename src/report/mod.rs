@@ -5,6 +5,7 @@
 
 mod counts;
 mod energy;
+mod idle_reserves;
 mod latency;
 mod processor;
 mod recorder;

@@ -2,6 +2,7 @@
 
 use super::counts::{JobCounts, MissCauses};
 use super::energy::{Energy, PowerModel};
+use super::idle_reserves;
 use super::latency::Latencies;
 use super::processor::ProcessorReport;
 use super::stream::StreamReport;
@@ -134,6 +135,12 @@ impl From<Parts> for Report {
         for stream in &parts.streams {
             total.absorb(stream);
         }
+        let mut notes = parts.notes;
+        notes.extend(idle_reserves::note(
+            parts.policy,
+            parts.elapsed,
+            &parts.processors,
+        ));
         Self {
             format_version: FORMAT_VERSION,
             mode: parts.mode,
@@ -150,7 +157,7 @@ impl From<Parts> for Report {
             processors: parts.processors,
             os: None,
             unfinished: Vec::new(),
-            notes: parts.notes,
+            notes,
             trace: None,
         }
     }
