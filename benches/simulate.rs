@@ -1,11 +1,9 @@
-//! How fast the simulator runs 63 streams, and how long the optimum takes.
+//! How fast the simulator runs many streams, and how long the optimum takes.
 
 use std::time::{Duration, Instant};
 
 use drowse::Policy;
 use drowse::sim::{Job, Simulation, Task, Workload};
-
-const TARGET_JOBS_A_SECOND: f64 = 2e6;
 
 fn main() {
     // `cargo test --all-targets` runs this binary too, without the flag.
@@ -24,17 +22,24 @@ fn main() {
         "\nsimulate: 252 periodic tasks in 63 streams, for 60 s (target: 2 million jobs a second)"
     );
     for policy in [Policy::Shared, Policy::Paired, Policy::Eager] {
-        let (jobs, time) = timed(policy, &workload);
-        let rate = jobs as f64 / time.as_secs_f64();
-        let verdict = if rate >= TARGET_JOBS_A_SECOND {
-            "met"
-        } else {
-            "MISSED"
-        };
-        println!(
-            "{policy:<8}{:>6.2} million jobs a second  {verdict}",
-            rate / 1e6
+        print_rate(
+            policy.name(),
+            Simulation::new().policy(policy),
+            &workload,
+            2e6,
         );
+    }
+
+    println!(
+        "\nsimulate: 8 cores of work at random in 64 streams, for 60 s, margin 2 ms \
+         (target: 1 million jobs a second)"
+    );
+    let workload = eight_cores_of_work();
+    let packed = Simulation::new().policy(Policy::Packed).margin(us(2000));
+    print_rate("packed", packed.clone(), &workload, 1e6);
+    for count in [65, 256] {
+        let machine = packed.clone().processors(count);
+        print_rate(&format!("packed on {count}"), machine, &workload, 1e6);
     }
 
     println!("\noptimum: jobs with overlapping windows");
@@ -49,18 +54,39 @@ fn main() {
             Job::new(us(arrival), us(arrival + window), us(random.u64(1..200)))
         };
         let (jobs, time) = timed(
-            Policy::Optimum,
+            Simulation::new().policy(Policy::Optimum),
             &Workload::jobs((0..count).map(job).collect()),
         );
         println!("{jobs:>4} jobs in {time:.1?}");
     }
 }
 
-fn timed(policy: Policy, workload: &Workload) -> (u64, Duration) {
+/// Poisson arrivals of jobs of 0.05 to 1 ms, due in 5 to 100 ms.
+fn eight_cores_of_work() -> Workload {
+    let mut random = fastrand::Rng::with_seed(1);
+    let us = Duration::from_micros;
+    let (mut jobs, mut arrival) = (Vec::new(), Duration::ZERO);
+    while arrival < Duration::from_secs(60) {
+        let deadline = arrival + us(random.u64(5000..=100_000));
+        let job = Job::new(arrival, deadline, us(random.u64(50..=1000)));
+        jobs.push(job.stream(random.usize(..64)));
+        arrival += (us(525) / 8).mul_f64(-(1.0 - random.f64()).ln());
+    }
+    Workload::jobs(jobs)
+}
+
+fn print_rate(name: &str, machine: Simulation, workload: &Workload, target: f64) {
+    let (jobs, time) = timed(machine, workload);
+    let rate = jobs as f64 / time.as_secs_f64();
+    let verdict = if rate >= target { "met" } else { "MISSED" };
+    println!(
+        "{name:<14}{:>6.2} million jobs a second  {verdict}",
+        rate / 1e6
+    );
+}
+
+fn timed(machine: Simulation, workload: &Workload) -> (u64, Duration) {
     let start = Instant::now();
-    let report = Simulation::new()
-        .policy(policy)
-        .run(workload)
-        .expect("the workload is valid");
+    let report = machine.run(workload).expect("the workload is valid");
     (report.jobs.completed, start.elapsed())
 }

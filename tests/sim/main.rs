@@ -2,6 +2,7 @@
 
 mod check;
 mod optimum;
+mod packed;
 mod paper;
 mod properties;
 mod rules;

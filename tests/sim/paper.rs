@@ -1,6 +1,6 @@
 //! The paper's own instances, and the four places where its text must not be followed.
 
-use drowse::Policy::{Eager, Grouped, Lazy, Optimum, Paired, Shared, Unit};
+use drowse::Policy::{Eager, Grouped, Lazy, Optimum, Packed, Paired, Shared, Unit};
 use drowse::report::ProcessorState;
 use drowse::sim::Simulation;
 
@@ -94,7 +94,7 @@ impl Adversary {
 #[test]
 fn the_adversary_forces_the_lower_bound_from_every_policy_that_turns_off() {
     let mut second_cases = 0;
-    for policy in [Shared, Paired, Unit, Grouped, Eager, Lazy] {
+    for policy in [Shared, Paired, Unit, Grouped, Packed, Eager, Lazy] {
         let usual = machine(policy, Adversary::B);
         for machine in [usual.clone(), usual.clone().lambda(0.6), usual.lambda(0.0)] {
             let (ratio, second_case) = Adversary::play(machine);

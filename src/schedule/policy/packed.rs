@@ -143,3 +143,6 @@ impl<T> Rule<T> for Packed {
         (id.0 < processors.all.len()).then_some((id, role == Role::Pooled))
     }
 }
+
+#[cfg(test)]
+mod tests;
