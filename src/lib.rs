@@ -58,6 +58,7 @@ pub mod __command {
         CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, core_kinds, idle_states, kernel,
         limits, probe, respecting_nohup,
     };
+    pub use crate::sim::simulation::counting_jobs;
 }
 
 /// Runs the manual's code with the doctests.

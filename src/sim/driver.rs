@@ -2,10 +2,11 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
+use std::time::Duration;
 
 use super::error::Error;
 use super::results::{Outcome, Records};
-use super::workload::{Arrival, Workload};
+use super::workload::Arrival;
 use crate::report::{MissCause, Ran};
 use crate::schedule::{Dispatcher, Job, ProcessorId, Refused, Settings, Time};
 
@@ -22,7 +23,8 @@ struct Machine<'a, 'w> {
 }
 
 pub(super) fn run(
-    workload: &Workload,
+    arrivals: impl Iterator<Item = Arrival>,
+    duration: Duration,
     settings: &Settings,
     records: &mut Records,
 ) -> Result<Outcome, Error> {
@@ -32,7 +34,7 @@ pub(super) fn run(
         ends: Vec::new(),
         soonest: BinaryHeap::new(),
     };
-    let mut arrivals = workload.arrivals().peekable();
+    let mut arrivals = arrivals.peekable();
     let mut now = Time::ZERO;
     while now < Time::NEVER {
         machine.dispatcher.advance(now);
@@ -45,7 +47,7 @@ pub(super) fn run(
         now = arrival.min(machine.next_event());
     }
     let mut dispatcher = machine.dispatcher;
-    dispatcher.advance(Time::after_start(workload.duration));
+    dispatcher.advance(Time::after_start(duration));
     Ok(Outcome {
         policy: dispatcher.policy(),
         end: dispatcher.now(),

@@ -26,7 +26,7 @@ mod error;
 mod optimum;
 mod results;
 mod rows;
-mod simulation;
+pub(crate) mod simulation;
 mod workload;
 
 pub use check::{Overload, StreamCheck, Verdict, check, pack};

@@ -1,13 +1,18 @@
 //! Choosing the machine and the policy to simulate.
 
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::error::Error;
 use super::results::Records;
-use super::workload::Workload;
+use super::workload::{Arrival, Workload};
 use super::{bound, driver, optimum};
 use crate::report::{Mode, Parts, PowerModel, ProcessorReport, Report};
 use crate::schedule::{Policy, Settings, SettingsError};
+
+/// Progress is counted this many jobs at a time.
+const PROGRESS_STEP: u64 = 1024;
 
 /// A machine and a policy. The defaults are the executor's, but for a margin of zero and as many
 /// processors as the policy asks for.
@@ -17,6 +22,14 @@ pub struct Simulation {
     settings: Settings,
     power: PowerModel,
     trace: Option<usize>,
+    progress: Option<Arc<AtomicU64>>,
+}
+
+/// Has `simulation` add to `jobs` as it goes through them, for another thread to watch.
+#[cfg(feature = "cli")]
+pub fn counting_jobs(mut simulation: Simulation, jobs: Arc<AtomicU64>) -> Simulation {
+    simulation.progress = Some(jobs);
+    simulation
 }
 
 impl Default for Simulation {
@@ -32,6 +45,7 @@ impl Simulation {
             settings: Settings::ideal(Policy::default(), 1),
             power: PowerModel::default(),
             trace: None,
+            progress: None,
         }
     }
 
@@ -108,7 +122,12 @@ impl Simulation {
         }
         let outcome = match settings.policy {
             Policy::Optimum => optimum::run(workload, settings.break_even, &mut records)?,
-            _ => driver::run(workload, &settings, &mut records)?,
+            _ => driver::run(
+                self.arrivals(workload),
+                workload.duration,
+                &settings,
+                &mut records,
+            )?,
         };
         let (recorder, tasks) = records.finish();
         let processors = outcome.processors.into_iter();
@@ -142,8 +161,23 @@ impl Simulation {
     pub fn lower_bound(&self, workload: &Workload) -> Result<f64, Error> {
         self.validate(workload)?;
         let break_even = self.settings.break_even;
-        let least = ProcessorReport::new(None, bound::unavoidable(workload.arrivals(), break_even));
+        let least = ProcessorReport::new(
+            None,
+            bound::unavoidable(self.arrivals(workload), break_even),
+        );
         Ok(self.power.energy(&[least], break_even).modelled_joules)
+    }
+
+    fn arrivals(&self, workload: &Workload) -> impl Iterator<Item = Arrival> {
+        let mut seen = 0;
+        workload.arrivals().inspect(move |_| {
+            seen += 1;
+            if seen % PROGRESS_STEP == 0
+                && let Some(progress) = &self.progress
+            {
+                progress.fetch_add(PROGRESS_STEP, Relaxed);
+            }
+        })
     }
 
     fn validate(&self, workload: &Workload) -> Result<Vec<String>, Error> {

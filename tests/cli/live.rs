@@ -50,11 +50,7 @@ fn a_job_list_comes_back_in_its_own_order_and_times_and_a_refusal_fails_the_limi
         "name,arrival_ms,deadline_ms,wcet_ms\nlate,40,9000,1\nhopeless,20,21,5\nearly,0,9000,1\n",
     );
     let outcome = folder.run("run in.csv --margin 60s --jobs-out jobs.csv --max-misses 0");
-    assert!(
-        outcome
-            .text(1)
-            .contains("2 completed, 0 missed, 1 rejected")
-    );
+    assert!(outcome.text(1).contains("2 completed, 0 missed, 1 refused"));
     assert_eq!(
         folder.column("jobs.csv", "name"),
         ["late", "hopeless", "early"]
@@ -121,7 +117,14 @@ fn stress_balances_its_counts_under_every_pattern_with_faults() {
             submitted(&report),
             folder.column("jobs.csv", "id").len() as f64
         );
-        assert_eq!(outcome.err, "");
+        let (notes, rest): (Vec<_>, Vec<_>) = outcome
+            .err
+            .lines()
+            .partition(|line| line.contains("--producers has no effect"));
+        assert_eq!(
+            (notes.len(), rest),
+            (usize::from(pattern == "periodic"), vec!["wrote: jobs.csv"])
+        );
         panicked += number(&report, "/jobs/panicked");
         overran += number(&report, "/jobs/overran");
     }
@@ -143,6 +146,27 @@ fn a_sweep_ends_at_the_first_load_that_fails() {
 }
 
 #[test]
+fn a_sweep_says_why_it_ended() {
+    let _turn = take_turn();
+    let args = "stress --sweep --pattern periodic --streams 16 --processors 1 --duration 300ms";
+    let text = Folder::with("").run(args).text(0);
+    let (_, ending) = text.split_once(" At 0.").unwrap();
+    assert!(ending.contains(" because "), "{text}");
+}
+
+#[test]
+fn compare_live_leads_with_its_conclusion_and_shows_no_empty_column() {
+    let _turn = take_turn();
+    let outcome = Folder::with(PATIENT).run("compare in.csv --live --duration 50ms --margin 60s");
+    let text = outcome.text(0);
+    assert!(
+        text.starts_with("Use ") && text.contains(" default "),
+        "{text}"
+    );
+    assert!(!text.contains(" - "), "{text}");
+}
+
+#[test]
 fn doctor_measures_and_recommends_or_gives_the_remedy() {
     let _turn = take_turn();
     let folder = Folder::with("");
@@ -157,7 +181,7 @@ fn doctor_measures_and_recommends_or_gives_the_remedy() {
 }
 
 #[test]
-fn compare_live_runs_the_same_jobs_under_four_settings() {
+fn compare_live_runs_the_same_jobs_under_each_setting() {
     let _turn = take_turn();
     let folder = Folder::with(PATIENT);
     let json = folder
@@ -168,7 +192,7 @@ fn compare_live_runs_the_same_jobs_under_four_settings() {
         rows.iter()
             .map(|row| submitted(&row["report"]))
             .collect::<Vec<_>>(),
-        [25.0; 4]
+        [25.0; 6]
     );
     assert_eq!(
         number(&rows[0], "/report/processors/0/long_gap_ns"),

@@ -2,6 +2,7 @@
 #![cfg(feature = "cli")]
 
 mod check;
+mod compare;
 mod live;
 #[cfg(target_os = "linux")]
 mod machine;

@@ -1,6 +1,8 @@
-//! `simulate` and `compare`, and how bad input is answered.
+//! `simulate`, help, and how bad input is answered.
 
 use std::fs::File;
+use std::io::{BufRead, BufReader};
+use std::process::Stdio;
 
 use crate::support::*;
 
@@ -71,78 +73,13 @@ fn bad_input_exits_with_2_and_names_the_place_and_cause() {
             "compare in.csv --processors 5..2",
             "lower number first",
         ),
+        (TASKS, "simulate in.csv --reserves 1", "choose `packed`"),
         (TASKS, "stress --panics 2", "from 0 to 1"),
     ] {
         let outcome = Folder::with(content).run(args);
         assert_eq!((outcome.code, &*outcome.out), (Some(2), ""), "{args}");
         assert!(outcome.err.contains(message), "{args}: {}", outcome.err);
     }
-}
-
-#[test]
-fn compare_says_whether_its_ratio_is_to_the_optimum_or_to_a_bound() {
-    let folder = Folder::with(TASKS);
-    let short = folder
-        .run("compare in.csv --duration 200ms --format json")
-        .json(0);
-    assert_eq!(short["reference"]["kind"], "optimum");
-    let rows = short["rows"].as_array().unwrap();
-    let policies: Vec<_> = rows
-        .iter()
-        .map(|row| row["policy"].as_str().unwrap())
-        .collect();
-    assert_eq!(
-        policies,
-        [
-            "shared",
-            "paired",
-            "grouped",
-            "eager",
-            "always-on",
-            "lazy",
-            "optimum",
-            "packed"
-        ]
-    );
-    assert!(rows.iter().all(|row| number(row, "/ratio") >= 1.0));
-    assert!(number(&rows[0], "/saving_vs_eager_percent") > 50.0);
-    assert!(
-        folder
-            .run("compare in.csv")
-            .text(0)
-            .contains("/ lower bound")
-    );
-}
-
-#[test]
-fn compare_shows_a_loss_against_eager_as_one() {
-    // Delayed to its last moment, the first job leaves the second no room but another processor.
-    let folder = Folder::with("arrival_ms,deadline_ms,wcet_ms\n0,100,50\n50,100,1\n");
-    let json = folder
-        .run("compare in.csv --policy shared --format json")
-        .json(0);
-    let saving = number(&json, "/rows/0/saving_vs_eager_percent");
-    assert!(saving < 0.0);
-    assert!(
-        folder
-            .run("compare in.csv")
-            .text(0)
-            .contains(&format!("{saving:.1}%"))
-    );
-}
-
-#[test]
-fn compare_takes_a_range_of_processors() {
-    let json = Folder::with(TASKS)
-        .run("compare in.csv --policy grouped --processors 3..99999 --format json")
-        .json(0);
-    let counts: Vec<_> = json["rows"]
-        .as_array()
-        .unwrap()
-        .iter()
-        .map(|row| number(row, "/processors"))
-        .collect();
-    assert_eq!(counts, [3.0, 4.0]);
 }
 
 #[test]
@@ -161,5 +98,115 @@ fn every_command_has_examples_and_completions() {
             "{help}"
         );
         assert!(script.contains(command));
+    }
+}
+
+#[test]
+fn results_by_task_tell_which_was_refused_and_max_misses_holds_a_simulation_to_them() {
+    let folder = Folder::with(HEAVY);
+    let run = |flags| {
+        folder.run(&format!(
+            "simulate in.csv --policy eager --duration 100ms {flags}"
+        ))
+    };
+    let text = run("--max-misses 9").text(1);
+    assert!(
+        text.contains("worst response left 10 0 0 6 ms right 10 0 10 -"),
+        "{text}"
+    );
+    let json = run("--max-misses 10 --format json").json(0);
+    assert_eq!(json["tasks"][1]["name"], "right");
+    assert_eq!(number(&json, "/tasks/1/jobs/rejected"), 10.0);
+    assert_eq!(number(&json, "/tasks/0/response_max_ns"), 6e6);
+}
+
+#[test]
+fn of_many_tasks_the_text_lists_the_worst() {
+    let rows: String = (0..100).map(|n| format!("t{n},100,1\n")).collect();
+    let folder = Folder::with(&format!("task,period_ms,wcet_ms\n{rows}last,100,1\n"));
+    let text = folder
+        .run("simulate in.csv --policy eager --duration 100ms")
+        .text(0);
+    assert!(
+        text.contains("response last 1 0 1 - t99 ") && text.contains("and 85 more"),
+        "{text}"
+    );
+}
+
+#[test]
+fn simulate_notes_a_second_core_only_for_a_stream_that_one_cannot_hold() {
+    let is_noted = |content: &str, flags: &str| {
+        let text = Folder::with(content)
+            .run(&format!("simulate in.csv {flags}"))
+            .text(0);
+        text.contains("one core cannot hold stream")
+    };
+    assert!(is_noted(HEAVY, "--policy shared"));
+    assert!(!is_noted(HEAVY, "--policy eager"));
+    // These use the reserve too, though one core would do; the overload comes after the run.
+    let later = "task,period_ms,deadline_ms,wcet_ms,offset_ms\na,100,100,50,0\nb,100,50,1,50\nc,100,100,90,5000\n";
+    assert!(!is_noted(later, "--duration 1s") && is_noted(later, "--duration 6s"));
+}
+
+#[test]
+fn an_unused_column_is_named_in_the_result() {
+    let folder = Folder::with("task,period_ms,wcet_ms,flavour\na,10,1,mint\n");
+    for args in [
+        "simulate in.csv",
+        "simulate in.csv --format json",
+        "compare in.csv",
+    ] {
+        assert!(folder.run(args).text(0).contains("flavour"), "{args}");
+    }
+}
+
+#[test]
+fn a_flag_that_changes_nothing_is_noted() {
+    let folder = Folder::with(TASKS);
+    for (args, unused) in [
+        ("simulate in.csv --policy eager --lambda 0.5", "--lambda"),
+        ("simulate in.csv --policy optimum --margin 1ms", "--margin"),
+        (
+            "simulate in.csv --policy lazy --processors 2",
+            "--processors",
+        ),
+        ("compare in.csv --cores 0", "--cores"),
+        ("compare in.csv --real-time prefer", "--real-time"),
+        ("compare in.csv --policy shared --reserves 1", "--reserves"),
+    ] {
+        let outcome = folder.run(&format!("{args} --duration 50ms"));
+        outcome.text(0);
+        assert!(
+            outcome.err.contains(&format!("{unused} has no effect")),
+            "{args}"
+        );
+    }
+    let heeded = "compare in.csv --lambda 0.5 --margin 1ms --processors 3 --reserves 1";
+    assert_eq!(folder.run(heeded).err, "");
+}
+
+#[test]
+fn a_simulation_of_billions_of_jobs_says_so_first_and_then_how_far_it_is() {
+    let mut command = Folder::with("").command("simulate workloads/drone.csv --duration 30000h");
+    let command = command.current_dir(env!("CARGO_MANIFEST_DIR"));
+    let mut child = command.stderr(Stdio::piped()).spawn().unwrap();
+    let lines = BufReader::new(child.stderr.take().unwrap()).lines();
+    let lines: Vec<_> = lines.map_while(Result::ok).take(2).collect();
+    child.kill().unwrap();
+    child.wait().unwrap();
+    assert!(lines[0].contains("30,240,000,000 jobs"), "{lines:?}");
+    assert!(lines[1].contains("%, about "), "{lines:?}");
+}
+
+#[test]
+fn help_explains_the_policies_and_the_terms() {
+    let help = Folder::with("").run("run --help").text(0);
+    for words in [
+        "packed: Like shared",
+        "stream Jobs that",
+        "packable Said of",
+        "auto:",
+    ] {
+        assert!(help.contains(words), "{words}");
     }
 }

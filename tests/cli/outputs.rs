@@ -89,7 +89,12 @@ fn a_closed_pipe_is_no_failure_and_the_files_are_still_written() {
         let (reader, writer) = std::io::pipe().unwrap();
         drop(reader);
         let outcome = Outcome::from(folder.command(args).stdout(writer).output().unwrap());
-        assert_eq!((outcome.code, &*outcome.err), (Some(0), ""), "{args}");
+        let wrote = if args.contains("--html") {
+            "wrote: page.html\n"
+        } else {
+            ""
+        };
+        assert_eq!((outcome.code, &*outcome.err), (Some(0), wrote), "{args}");
     }
     assert!(folder.path("page.html").exists());
 }

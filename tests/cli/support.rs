@@ -10,6 +10,9 @@ use tempfile::TempDir;
 pub const TASKS: &str =
     "task,period_ms,deadline_ms,wcet_us,stream\nfast,5,50,100,a\nslow,20,100,300,b\n";
 
+/// One stream that needs 1.2 cores.
+pub const HEAVY: &str = "task,period_ms,wcet_ms\nleft,10,6\nright,10,6\n";
+
 pub struct Folder(TempDir);
 
 pub struct Outcome {

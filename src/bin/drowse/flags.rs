@@ -1,15 +1,19 @@
 //! Flags that several commands share.
 
+use std::fmt::Display;
 use std::time::Duration;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
 use drowse::sim::Simulation;
 use drowse::{Builder, Executor, Off, Policy, RealTime, Standby};
 
 use crate::workload::parse_duration;
+use crate::{glossary, terminal};
 
 pub fn policy_parser() -> impl TypedValueParser<Value = Policy> {
-    PossibleValuesParser::new(Policy::ALL.iter().map(|policy| policy.name())).try_map(|name| {
+    let explained =
+        |policy: &Policy| PossibleValue::new(policy.name()).help(glossary::policy(*policy));
+    PossibleValuesParser::new(Policy::ALL.iter().map(explained)).try_map(|name| {
         let found = Policy::ALL.iter().find(|policy| policy.name() == name);
         found.copied().ok_or("no such policy")
     })
@@ -25,6 +29,30 @@ pub fn positive_duration(text: &str) -> Result<Duration, &'static str> {
     duration.ok_or("expected a time above zero")
 }
 
+/// Says so if `flag` was given though it changes nothing. That is no error, since one script may
+/// pass the same flags to many runs.
+pub fn note_unused(flag: &str, is_unused: bool, when: impl Display) {
+    if is_unused {
+        terminal::note(format_args!("{flag} has no effect {when}"));
+    }
+}
+
+/// [`note_unused`] for a flag that only some policies heed.
+fn note_unheeded(flag: &str, is_given: bool, policies: &[Policy], heeds: fn(Policy) -> bool) {
+    let names: Vec<_> = policies.iter().map(|policy| policy.name()).collect();
+    note_unused(
+        flag,
+        is_given && !policies.iter().copied().any(heeds),
+        format_args!("under {}", names.join(" or ")),
+    );
+}
+
+pub fn note_unused_processors(is_given: bool, policies: &[Policy]) {
+    note_unheeded("--processors", is_given, policies, |policy| {
+        !matches!(policy, Policy::Lazy | Policy::Optimum)
+    });
+}
+
 #[derive(Debug, clap::Args)]
 #[command(next_help_heading = "Scheduling")]
 pub struct PolicyFlags {
@@ -34,6 +62,17 @@ pub struct PolicyFlags {
     /// The most processors to use [default: what the policy asks for]
     #[arg(long, value_name = "N", value_parser = positive_count)]
     pub processors: Option<usize>,
+    #[command(flatten)]
+    pub reserves: ReservesFlag,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Scheduling")]
+pub struct ReservesFlag {
+    /// Under `packed`, how many processors to keep for jobs that fit nowhere else [default: one a
+    /// stream if there are more processors than streams, or else 1]
+    #[arg(long = "reserves", value_name = "N", value_parser = positive_count)]
+    pub count: Option<usize>,
 }
 
 #[derive(Debug, clap::Args)]
@@ -71,6 +110,21 @@ macro_rules! with {
 pub(crate) use with;
 
 impl ModelFlags {
+    /// Notes the flags that none of `policies` heeds in simulation.
+    pub fn note_unused(&self, policies: &[Policy]) {
+        self.note_unused_lambda(policies);
+        note_unheeded("--margin", self.margin.is_some(), policies, |policy| {
+            !matches!(policy, Policy::Eager | Policy::AlwaysOn | Policy::Optimum)
+        });
+    }
+
+    fn note_unused_lambda(&self, policies: &[Policy]) {
+        use Policy::{AlwaysOn, Eager, Lazy, Optimum};
+        note_unheeded("--lambda", self.lambda.is_some(), policies, |policy| {
+            !matches!(policy, Eager | AlwaysOn | Lazy | Optimum)
+        });
+    }
+
     pub fn simulation(&self) -> Simulation {
         let simulation = Simulation::new()
             .break_even(self.break_even)
@@ -79,7 +133,7 @@ impl ModelFlags {
     }
 
     pub fn executor(&self, machine: &MachineFlags) -> Builder {
-        let real_time = match machine.real_time {
+        let real_time = match machine.real_time.unwrap_or(RealTimeFlag::Prefer) {
             RealTimeFlag::Prefer => RealTime::Prefer,
             RealTimeFlag::Require => RealTime::Require,
             RealTimeFlag::Never => RealTime::Never,
@@ -98,15 +152,25 @@ pub struct MachineFlags {
     /// physical core, highest first]
     #[arg(long, value_name = "LIST", value_delimiter = ',')]
     cores: Option<Vec<usize>>,
-    /// Whether workers use real-time priority
-    #[arg(long, value_enum, value_name = "WHEN", default_value = "prefer")]
-    real_time: RealTimeFlag,
+    /// Whether workers use real-time priority [default: prefer]
+    #[arg(long, value_enum, value_name = "WHEN")]
+    real_time: Option<RealTimeFlag>,
+}
+
+impl MachineFlags {
+    pub fn note_unused(&self, when: &str) {
+        note_unused("--cores", self.cores.is_some(), when);
+        note_unused("--real-time", self.real_time.is_some(), when);
+    }
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum RealTimeFlag {
+    /// If it is granted; otherwise run in best-effort mode
     Prefer,
+    /// Fail if it is not granted
     Require,
+    /// Run in best-effort mode
     Never,
 }
 
@@ -122,9 +186,9 @@ pub struct LiveFlags {
     /// How a processor waits while it is on
     #[arg(long, value_enum, value_name = "HOW", default_value = "park")]
     standby: StandbyFlag,
-    /// What becomes of a processor's threads when it turns off
-    #[arg(long, value_enum, value_name = "HOW", default_value = "tear-down")]
-    off: OffFlag,
+    /// What becomes of a processor's threads when it turns off [default: auto]
+    #[arg(long, value_enum, value_name = "HOW")]
+    off: Option<OffFlag>,
     /// Exit with 1 if more than N jobs are late or refused
     #[arg(long, value_name = "N")]
     pub max_misses: Option<u64>,
@@ -132,20 +196,34 @@ pub struct LiveFlags {
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum StandbyFlag {
+    /// Its thread sleeps in the kernel
     Park,
+    /// Its thread polls, which starts jobs sooner and keeps the core awake
     Spin,
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum OffFlag {
+    /// The executor chooses
+    Auto,
+    /// They exit, and are started anew for the next wake-up
     #[value(alias = "teardown")]
     TearDown,
+    /// They sleep in the kernel
     Park,
 }
 
 impl LiveFlags {
     pub fn policy(&self) -> Policy {
         self.policy.policy
+    }
+
+    pub fn note_unused(&self) {
+        let policies = [self.policy()];
+        self.model.note_unused_lambda(&policies);
+        note_unheeded("--off", self.off.is_some(), &policies, |policy| {
+            policy != Policy::AlwaysOn
+        });
     }
 
     pub fn executor(&self) -> Builder {
@@ -157,10 +235,11 @@ impl LiveFlags {
             StandbyFlag::Park => Standby::Park,
             StandbyFlag::Spin => Standby::Spin,
         });
-        let builder = builder.off(match self.off {
+        let off = self.off.map(|off| match off {
+            OffFlag::Auto => Off::default(),
             OffFlag::TearDown => Off::TearDown,
             OffFlag::Park => Off::Park,
         });
-        with!(builder, processors: self.policy.processors)
+        with!(builder, off: off, processors: self.policy.processors, reserves: self.policy.reserves.count)
     }
 }

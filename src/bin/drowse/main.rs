@@ -2,11 +2,14 @@
 
 mod commands;
 mod flags;
+mod glossary;
 mod input;
 mod live;
 mod output;
 mod pictures;
 mod render;
+mod simulating;
+mod status;
 mod terminal;
 mod workload;
 
@@ -14,7 +17,8 @@ use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
-use commands::{Status, check, compare, doctor, run, simulate, stress};
+use commands::{check, compare, doctor, run, simulate, stress};
+use status::Status;
 
 /// Runs jobs by their deadlines while cores sleep, and shows what that saves.
 #[derive(Parser)]
@@ -27,6 +31,7 @@ Examples:
   drowse stress                      generated load on this machine
   drowse doctor                      what this machine grants
   drowse run tasks.csv               your tasks, on real threads
+  drowse compare tasks.csv           which policy to use; --help explains each
   drowse compare tasks.csv --live    what the sleeping cores save"
 )]
 struct Cli {
@@ -49,10 +54,21 @@ enum Command {
     },
 }
 
-/// A negative number goes to its flag's own check, which can say what is wrong with it.
 fn parse() -> Cli {
-    let command = Cli::command().mut_subcommands(|command| command.allow_negative_numbers(true));
+    let command = with_terms(Cli::command()).mut_subcommands(|command| {
+        let command = match command.get_name() {
+            "run" | "simulate" | "compare" | "stress" => with_terms(command),
+            _ => command,
+        };
+        // A negative number goes to its flag's own check, which can say what is wrong with it.
+        command.allow_negative_numbers(true)
+    });
     Cli::from_arg_matches(&command.get_matches()).unwrap_or_else(|error| error.exit())
+}
+
+fn with_terms(command: clap::Command) -> clap::Command {
+    let examples = command.get_after_help().cloned().unwrap_or_default();
+    command.after_help(format!("{}\n\n{examples}", glossary::TERMS))
 }
 
 fn main() -> ExitCode {

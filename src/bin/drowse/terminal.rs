@@ -32,6 +32,11 @@ pub fn note(message: impl Display) {
     tell("note", message);
 }
 
+/// Names a file that was written.
+pub fn wrote(file: impl Display) {
+    tell("wrote", file);
+}
+
 pub fn error(message: impl Display) {
     tell("error", message);
 }

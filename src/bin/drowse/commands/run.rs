@@ -3,11 +3,12 @@
 use anyhow::{Result, bail};
 use drowse::Policy;
 
-use super::{Status, emit};
+use super::single_run::{emit, live_status};
 use crate::flags::{LiveFlags, with};
 use crate::input::InputFlags;
 use crate::live;
 use crate::output::OutputFlags;
+use crate::status::Status;
 
 /// Run a workload on real threads, each job burning its execution time
 #[derive(Debug, clap::Args)]
@@ -38,6 +39,7 @@ pub fn main(args: &Args) -> Result<Status> {
             input.blame(index)
         );
     }
+    args.live.note_unused();
     let outputs = args.output.prepare(Some(&args.input.file))?;
     let builder = with!(args.live.executor(), trace: outputs.trace_limit(input.job_count(), 1)?);
     let report = live::play(&input, builder, "running", &mut || {})?;
@@ -50,5 +52,5 @@ pub fn main(args: &Args) -> Result<Status> {
         &args.live.model,
         workload,
     )?;
-    Ok(Status::of_live_run(&report, args.live.max_misses))
+    Ok(live_status(&report, args.live.max_misses))
 }

@@ -1,18 +1,28 @@
 //! `drowse simulate`
 
 use anyhow::Result;
+use drowse::sim::{self, Simulation, Verdict, Workload};
+use drowse::{Policy, Report};
 
-use super::{Status, emit};
-use crate::flags::{ModelFlags, PolicyFlags, with};
+use super::single_run::emit;
+use crate::flags::{ModelFlags, PolicyFlags, note_unused_processors, with};
 use crate::input::InputFlags;
 use crate::output::OutputFlags;
+use crate::render::units::counted;
+use crate::render::usage;
+use crate::simulating::Progress;
+use crate::status::Status;
+use crate::workload::quoted;
+
+/// How many streams a note names.
+const NAMED_STREAMS: usize = 3;
 
 /// Run a workload in virtual time, on an ideal machine with any number of processors
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Examples:
   drowse simulate tasks.csv --duration 1h
-  drowse simulate tasks.csv --streams 63 --policy grouped --processors 80
+  drowse simulate tasks.csv --streams 63 --policy packed --processors 80
   drowse simulate jobs.csv --policy optimum --jobs-out finishes.csv")]
 pub struct Args {
     #[command(flatten)]
@@ -21,20 +31,26 @@ pub struct Args {
     policy: PolicyFlags,
     #[command(flatten)]
     model: ModelFlags,
+    /// Exit with 1 if more than N jobs are late or refused
+    #[arg(long, value_name = "N", help_heading = "Output")]
+    max_misses: Option<u64>,
     #[command(flatten)]
     output: OutputFlags,
 }
 
 pub fn main(args: &Args) -> Result<Status> {
     let input = args.input.read_runnable()?;
+    args.model.note_unused(&[args.policy.policy]);
+    note_unused_processors(args.policy.processors.is_some(), &[args.policy.policy]);
     let outputs = args.output.prepare(Some(&args.input.file))?;
     let trace = outputs.trace_limit(input.job_count(), 1)?;
     let simulation = args.model.simulation().policy(args.policy.policy);
-    let simulation = with!(simulation, processors: args.policy.processors, trace: trace);
+    let simulation = with!(simulation, processors: args.policy.processors, reserves: args.policy.reserves.count, trace: trace);
     let workload = input.for_simulation();
-    let report = simulation
-        .run(&workload)
-        .map_err(|error| input.explain(error))?;
+    let report = Progress::start(input.job_count(), 1).run(simulation, &workload);
+    let mut report = report.map_err(|error| input.explain(error))?;
+    report.notes.extend_from_slice(&input.workload.notes);
+    report.notes.extend(second_core_note(&report, &workload)?);
     emit(
         &outputs,
         input.subject(),
@@ -43,5 +59,41 @@ pub fn main(args: &Args) -> Result<Status> {
         &args.model,
         || Some(workload),
     )?;
-    Ok(Status::Success)
+    Ok(Status::of_run(&report, args.max_misses))
+}
+
+/// A run can look clean for a stream that `check` calls overloaded, because most policies let a
+/// stream use more than one core.
+fn second_core_note(report: &Report, workload: &Workload) -> Result<Option<String>> {
+    if matches!(report.policy, Policy::Eager | Policy::AlwaysOn)
+        || usage::processors_used(report) < 2
+        || sim::check(workload)?
+            .iter()
+            .all(|it| it.verdict == Verdict::Packable)
+    {
+        return Ok(None);
+    }
+    // The verdict is for all time. Whether this run reached the overload shows under `eager`, which
+    // holds each stream to one core.
+    let alone = Simulation::new().policy(Policy::Eager);
+    let alone = Progress::start(report.jobs.submitted, 1).run(alone, workload)?;
+    let (names, refused): (Vec<_>, Vec<_>) = (alone.streams.iter().zip(&report.streams))
+        .filter(|(alone, here)| alone.jobs.rejected > here.jobs.rejected)
+        .map(|(alone, _)| (quoted(&alone.name), alone.jobs.rejected))
+        .unzip();
+    let streams = match &names[..] {
+        [] => return Ok(None),
+        [name] => format!("stream {name}"),
+        _ if names.len() <= NAMED_STREAMS => format!("any of the streams {}", names.join(", ")),
+        _ => format!(
+            "any of the streams {} and {} more",
+            names[..NAMED_STREAMS].join(", "),
+            names.len() - NAMED_STREAMS
+        ),
+    };
+    Ok(Some(format!(
+        "one core cannot hold {streams}, so this run used more than one for it; with one core a \
+         stream, {} would be refused. `drowse check` shows the overload, and --streams splits it",
+        counted(refused.iter().sum(), "job")
+    )))
 }

@@ -7,12 +7,13 @@ use drowse::__command::probe;
 use drowse::{Policy, Report};
 use serde_json::json;
 
-use super::{Status, emit};
-use crate::flags::{LiveFlags, positive_count, positive_duration, with};
+use super::single_run::{emit, live_status};
+use crate::flags::{LiveFlags, note_unused, positive_count, positive_duration, with};
 use crate::live::{self, Faults, Pattern, Stress};
 use crate::output::{Format, JobOrder, OutputFlags, Outputs, Subject};
-use crate::render::units::count;
+use crate::render::units::{count, counted, duration};
 use crate::render::{self, Table, paragraph};
+use crate::status::Status;
 use crate::terminal;
 
 /// A sweep goes up by a tenth at a time, to where even two processors a stream are too few.
@@ -89,6 +90,13 @@ pub fn main(args: &Args) -> Result<Status> {
         args.live.policy() != Policy::Unit,
         "the `unit` policy needs jobs of one length, and generated ones vary; use `paired`"
     );
+    args.live.note_unused();
+    let spawns_nothing = args.producers.is_some() && args.pattern == Pattern::Periodic;
+    note_unused(
+        "--producers",
+        spawns_nothing,
+        "on periodic tasks, which the executor releases",
+    );
     let outputs = args.output.prepare(None)?;
     let spare_cores = probe::topology().cores.len() - 1;
     let streams = args.streams.map_or(spare_cores.clamp(1, 256), usize::from);
@@ -137,7 +145,7 @@ pub fn main(args: &Args) -> Result<Status> {
         &args.live.model,
         || stress.for_simulation(),
     )?;
-    Ok(Status::of_live_run(&report, args.live.max_misses))
+    Ok(live_status(&report, args.live.max_misses))
 }
 
 fn sweep(args: &Args, stress: Stress, outputs: &Outputs) -> Result<Status> {
@@ -171,7 +179,7 @@ fn sweep(args: &Args, stress: Stress, outputs: &Outputs) -> Result<Status> {
             )?;
         }
         Format::Text => {
-            let mut table = Table::new(["Utilization", "jobs", "missed", "rejected"]);
+            let mut table = Table::new(["Utilization", "jobs", "missed", "refused"]);
             for (utilization, Report { jobs, .. }) in &steps {
                 table.row([
                     format!("{utilization:.1}"),
@@ -188,7 +196,11 @@ fn sweep(args: &Args, stress: Stress, outputs: &Outputs) -> Result<Status> {
                 None => "No step was free of late or refused jobs; `drowse doctor` may tell why.\n"
                     .into(),
             };
-            terminal::print(&format!("{table}\n{finding}"))?;
+            let last = steps.last().filter(|(_, report)| !is_clean(report));
+            let ending = last.map_or(String::new(), |(utilization, report)| {
+                paragraph("", &format!("At {utilization:.1}, {}.", failure(report)))
+            });
+            terminal::print(&format!("{table}\n{ending}{finding}"))?;
         }
     }
     Ok(if live::is_interrupted() {
@@ -196,4 +208,40 @@ fn sweep(args: &Args, stress: Stress, outputs: &Outputs) -> Result<Status> {
     } else {
         Status::Success
     })
+}
+
+/// What went wrong in the step that ended a sweep, and why.
+fn failure(report: &Report) -> String {
+    let (jobs, causes) = (report.jobs, report.miss_causes);
+    let late = |cause| {
+        format!(
+            "missed by up to {} because {cause}",
+            duration(report.latency.lateness.max())
+        )
+    };
+    let parts = [
+        (
+            causes.late_wakeup,
+            late("the system woke a thread late (a longer --margin covers that)"),
+        ),
+        (
+            causes.time_taken,
+            late("time was taken from the core (by throttling, another process or a hypervisor)"),
+        ),
+        (causes.overrun, late("of an overrun budget")),
+        (
+            jobs.rejected - jobs.skipped,
+            "got refused because no processor had room before the deadline".into(),
+        ),
+        (
+            jobs.skipped,
+            "got refused because a task's release came too late or during an overrun".into(),
+        ),
+    ];
+    let parts: Vec<_> = parts
+        .into_iter()
+        .filter(|(number, _)| *number > 0)
+        .map(|(number, what)| format!("{} {what}", counted(number, "job")))
+        .collect();
+    parts.join("; ")
 }

@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use drowse::__command::probe::thread_cpu_time;
 
-use super::is_interrupted;
+use super::progress::is_interrupted;
 
 /// Below this, reading the CPU clock would be a good part of the job.
 const SHORT: Duration = Duration::from_micros(20);

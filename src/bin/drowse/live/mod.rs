@@ -9,6 +9,6 @@ mod progress;
 mod stress;
 
 pub use gauges::{Gauges, Readings, idle_watts};
-pub use play::play;
+pub use play::{play, start};
 pub use progress::is_interrupted;
 pub use stress::{Faults, Pattern, Stress};

@@ -10,8 +10,8 @@ use drowse::__command::respecting_nohup;
 use drowse::{Executor, Report};
 use indicatif::{ProgressBar, ProgressFinish, ProgressStyle};
 
-use crate::commands::Status;
 use crate::render::units::count;
+use crate::status::Status;
 use crate::terminal;
 
 const TICK: Duration = Duration::from_millis(50);
@@ -85,9 +85,9 @@ pub fn follow(
             reported = Instant::now();
             let Report { jobs, energy, .. } = executor.report();
             may_have_meter = energy.measured_joules.is_some();
-            let [done, missed, rejected] = [jobs.completed, jobs.missed, jobs.rejected].map(count);
+            let [done, missed, refused] = [jobs.completed, jobs.missed, jobs.rejected].map(count);
             bar.set_position(start.elapsed().as_millis() as u64);
-            bar.set_message(format!("{done} done, {missed} missed, {rejected} rejected"));
+            bar.set_message(format!("{done} done, {missed} missed, {refused} refused"));
         }
     }
 }

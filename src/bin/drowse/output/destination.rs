@@ -4,8 +4,10 @@ use std::fs::{self, File};
 use std::io::{self, BufWriter, Write};
 use std::path::{Path, PathBuf};
 
-use anyhow::{Result, anyhow};
+use anyhow::{Result, anyhow, bail};
 use tempfile::NamedTempFile;
+
+use crate::terminal;
 
 /// As many as Linux follows.
 const MAX_LINKS: usize = 40;
@@ -13,6 +15,8 @@ const MAX_LINKS: usize = 40;
 pub(super) struct Destination {
     /// The flag and its value, for messages.
     pub label: String,
+    /// The path as it was given.
+    name: String,
     path: PathBuf,
     kind: Kind,
 }
@@ -30,9 +34,15 @@ enum Kind {
 impl Destination {
     /// Checks that `path` can be written, and leaves no trace of the check.
     pub fn check(flag: &str, path: &Path) -> Result<Self> {
-        let label = format!("{flag} {}", path.display());
+        let name = path.display().to_string();
+        let label = format!("{flag} {name}");
         match probe(path) {
-            Ok((path, kind)) => Ok(Self { label, path, kind }),
+            Ok((path, kind)) => Ok(Self {
+                label,
+                name,
+                path,
+                kind,
+            }),
             Err(error) => Err(anyhow!(
                 "{label}: cannot write there: {error}; choose another path"
             )),
@@ -65,11 +75,11 @@ impl Destination {
             }
         };
         match written {
-            Err(error) if error.kind() != io::ErrorKind::BrokenPipe => {
-                Err(anyhow!("{}: cannot write it: {error}", self.label))
-            }
-            _ => Ok(()),
+            Ok(()) => terminal::wrote(&self.name),
+            Err(error) if error.kind() == io::ErrorKind::BrokenPipe => {}
+            Err(error) => bail!("{}: cannot write it: {error}", self.label),
         }
+        Ok(())
     }
 }
 

@@ -6,9 +6,17 @@ use std::time::Duration;
 
 use drowse::report::{JobOutcome, JobRecord};
 
-use super::JobOrder;
 use crate::pictures::Run;
 use crate::workload::safe;
+
+/// The order of the rows of `--jobs-out`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum JobOrder {
+    /// For a job list, where ids are places in the input.
+    ById,
+    /// For a task table, where a task's releases share its id.
+    ByArrival,
+}
 
 #[derive(Default, serde::Serialize)]
 struct Row<'a> {

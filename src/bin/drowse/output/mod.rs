@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 use anyhow::{Result, bail};
 
 use self::destination::Destination;
-use crate::pictures::{self, Run};
+pub use self::jobs_csv::JobOrder;
+use crate::pictures::{self, Run, Topic};
 use crate::render::{self, units};
 use crate::terminal;
 use crate::workload::MAX_JOBS;
@@ -40,15 +41,6 @@ pub struct OutputFlags {
     /// Write an HdrHistogram interval log
     #[arg(long, value_name = "FILE")]
     hdr_log: Option<PathBuf>,
-}
-
-/// The order of the rows of `--jobs-out`.
-#[derive(Clone, Copy, Debug)]
-pub enum JobOrder {
-    /// For a job list, where ids are places in the input.
-    ById,
-    /// For a task table, where a task's releases share its id.
-    ByArrival,
 }
 
 /// What the output files say about the work that ran.
@@ -147,11 +139,18 @@ impl Outputs {
             Format::Text => terminal::print(&render::report(run.report)),
             Format::Json => terminal::print_json(run.report),
         };
-        printed.and(self.write_files(subject, &[run], baselines))
+        printed.and(self.write_files(subject, &[run], baselines, &[]))
     }
 
-    /// Tries every file even if one fails, because a live run cannot be had again.
-    pub fn write_files(&self, subject: Subject, runs: &[Run], baselines: &[Run]) -> Result<()> {
+    /// Tries every file even if one fails, because a live run cannot be had again. `conclusion` is
+    /// what a comparison found, its verdict first.
+    pub fn write_files(
+        &self,
+        subject: Subject,
+        runs: &[Run],
+        baselines: &[Run],
+        conclusion: &[String],
+    ) -> Result<()> {
         let traces = runs.iter().filter_map(|run| run.report.trace.as_ref());
         let full_at = traces.filter_map(|trace| trace.full_at).min();
         if let Some(time) = full_at {
@@ -169,8 +168,12 @@ impl Outputs {
             );
         }
         if let Some(file) = &self.html {
-            results
-                .push(file.write(|out| pictures::write_html(out, subject.title, runs, baselines)));
+            let topic = Topic {
+                title: subject.title,
+                is_task_table: subject.order == JobOrder::ByArrival,
+                conclusion,
+            };
+            results.push(file.write(|out| pictures::write_html(out, topic, runs, baselines)));
         }
         if let Some(file) = &self.trace {
             results.push(file.write(|out| pictures::write_trace(out, runs)));

@@ -8,8 +8,8 @@ use drowse::report::{JobOutcome, JobRecord};
 use serde::Serialize;
 use serde_json::json;
 
-use super::Run;
 use super::recording::{Execution, History, Nanos, Recording, Window, nanos};
+use super::run::Run;
 use super::text::printable;
 
 /// Writes every recorded job and state of `runs`.
@@ -99,7 +99,7 @@ fn write_jobs_not_run(events: &mut Events, run: &Run, recording: &Recording) -> 
     let mut known_track = None;
     for job in recording.jobs {
         let outcome = match job.outcome {
-            JobOutcome::Rejected => "rejected",
+            JobOutcome::Rejected => "refused",
             JobOutcome::Cancelled => "cancelled",
             _ => continue,
         };

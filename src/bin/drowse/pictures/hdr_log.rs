@@ -10,8 +10,8 @@ use hdrhistogram::serialization::interval_log::{
     IntervalLogWriterBuilder, IntervalLogWriterError, Tag,
 };
 
-use super::Run;
 use super::recording::{Nanos, Recording, nanos};
+use super::run::Run;
 
 const SIGNIFICANT_FIGURES: u8 = 3;
 const SECOND: Nanos = 1_000_000_000;

@@ -2,31 +2,11 @@
 
 mod report;
 mod table;
+mod tasks;
 pub mod units;
-
-use unicode_width::UnicodeWidthStr;
+pub mod usage;
+mod wrap;
 
 pub use report::report;
 pub use table::Table;
-
-use crate::workload::safe;
-
-const WIDTH: usize = 80;
-
-/// `text` after `label`, wrapped so that every line of it starts in the same column.
-pub fn paragraph(label: &str, text: &str) -> String {
-    let indent = label.width();
-    let (mut out, mut column) = (label.to_owned(), indent);
-    for (index, word) in safe(text).split(' ').enumerate() {
-        if index > 0 && column + 1 + word.width() > WIDTH {
-            out += &format!("\n{:indent$}", "");
-            column = indent;
-        } else if index > 0 {
-            out.push(' ');
-            column += 1;
-        }
-        out += word;
-        column += word.width();
-    }
-    out + "\n"
-}
+pub use wrap::paragraph;

@@ -5,8 +5,11 @@ use std::cmp::Reverse;
 use drowse::report::{Latency, ProcessorReport};
 use drowse::{MissCause, Mode, Report};
 
-use super::units::{count, counted, duration, joules, nanos, percent};
-use super::{Table, paragraph};
+use super::table::Table;
+use super::tasks::tasks;
+use super::units::{cores, count, counted, duration, joules, nanos, percent};
+use super::usage::{cores_on, processors_used};
+use super::wrap::paragraph;
 use crate::workload::quoted;
 
 /// Longer lists of streams, processors or jobs are cut; the JSON has all of them.
@@ -15,6 +18,7 @@ const MAX_ROWS: usize = 16;
 pub fn report(report: &Report) -> String {
     let sections = [
         summary(report),
+        tasks(report),
         streams(report),
         latencies(report),
         processors(report),
@@ -55,7 +59,13 @@ fn summary(report: &Report) -> String {
         let each = report.jobs.completed as f64 / wakeups as f64;
         waking += &format!(", {each:.1} jobs each");
     }
-    text += &field("Wake-ups", &waking);
+    let on = format!(
+        "{} on, on average; {} of {} used",
+        cores(cores_on(report, report.elapsed_ns)),
+        processors_used(report),
+        report.processors.len()
+    );
+    text += &(field("Cores", &on) + &field("Wake-ups", &waking));
     if let Some(os) = report.os {
         let mut usage = format!(
             "{}, {} of CPU time, {} started",
@@ -66,6 +76,9 @@ fn summary(report: &Report) -> String {
         if os.failed_thread_starts > 0 {
             usage += &format!(", {} failed to start", count(os.failed_thread_starts));
         }
+        if report.mode == Mode::Simulated {
+            usage += "; predicted, not measured";
+        }
         text += &field("OS", &usage);
     }
     text + &energy(report)
@@ -74,7 +87,7 @@ fn summary(report: &Report) -> String {
 fn jobs(report: &Report) -> String {
     let jobs = report.jobs;
     let mut outcomes = format!(
-        "{} submitted, {} completed, {} missed, {} rejected",
+        "{} submitted, {} completed, {} missed, {} refused",
         count(jobs.submitted),
         count(jobs.completed),
         count(jobs.missed),
@@ -137,7 +150,7 @@ fn streams(report: &Report) -> String {
         "Stream",
         "jobs",
         "missed",
-        "rejected",
+        "refused",
         "response p99",
         "least slack",
     ]);
@@ -156,7 +169,7 @@ fn streams(report: &Report) -> String {
             least_slack,
         ]);
     }
-    table.to_string() + &left_out(streams.len(), ", none with more jobs missed or rejected")
+    table.to_string() + &left_out(streams.len(), ", none with more jobs missed or refused")
 }
 
 fn figure(latency: &Latency, pick: impl Fn(&Latency) -> std::time::Duration) -> String {

@@ -4,7 +4,7 @@ use std::fmt;
 
 use unicode_width::{UnicodeWidthChar, UnicodeWidthStr};
 
-use super::WIDTH;
+use super::wrap::WIDTH;
 use crate::workload::safe;
 
 const GAP: usize = 2;
@@ -66,7 +66,7 @@ impl fmt::Display for Table {
 }
 
 /// Drops the middle: long names tend to differ at their ends.
-fn shortened(name: &str, width: usize) -> String {
+pub(super) fn shortened(name: &str, width: usize) -> String {
     if name.width() <= width {
         return name.to_owned();
     }

@@ -73,10 +73,25 @@ pub fn joules(joules: f64) -> String {
 
 /// `part` of `whole` as a percentage, or a dash when there is no whole.
 pub fn percent(part: f64, whole: f64) -> String {
-    if whole > 0.0 {
-        format!("{:.1}%", 100.0 * part / whole)
-    } else {
-        "-".into()
+    signed_percent((whole > 0.0).then(|| 100.0 * part / whole))
+}
+
+/// An average number of cores, such as `0.075` or `12.50`.
+pub fn cores(cores: f64) -> String {
+    match cores {
+        0.0 => "0".into(),
+        ..0.001 => "<0.001".into(),
+        ..0.9995 => format!("{cores:.3}"),
+        _ => format!("{cores:.2}"),
+    }
+}
+
+/// With `places` decimals, and no minus before a figure that rounds to zero.
+pub fn decimal(number: f64, places: usize) -> String {
+    let text = format!("{number:.places$}");
+    match text.strip_prefix('-') {
+        Some(rest) if rest.trim_matches(['0', '.']).is_empty() => rest.into(),
+        _ => text,
     }
 }
 
@@ -86,7 +101,7 @@ pub fn saving(figure: f64, baseline: f64) -> Option<f64> {
 }
 
 pub fn signed_percent(percent: Option<f64>) -> String {
-    percent.map_or("-".into(), |percent| format!("{percent:.1}%"))
+    percent.map_or("-".into(), |percent| decimal(percent, 1) + "%")
 }
 
 #[cfg(test)]
@@ -101,6 +116,12 @@ mod tests {
             ["0", "999 ns", "13.2 ms", "12 ms", "1 ms", "6,465 s"]
         );
         assert_eq!(exact(Duration::from_nanos(12_000_001)), "12.000001 ms");
+    }
+
+    #[test]
+    fn zero_has_no_sign() {
+        let shown = [-0.0, -0.04, -0.06, -100.0].map(|it| signed_percent(Some(it)));
+        assert_eq!(shown, ["0.0%", "0.0%", "-0.1%", "-100.0%"]);
     }
 
     #[test]

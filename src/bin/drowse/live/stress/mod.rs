@@ -1,65 +1,24 @@
 //! Generated load, spawned as an application would: by ordinary threads, as each job comes up.
 
+mod faults;
 mod pattern;
 
 use std::collections::VecDeque;
 use std::time::{Duration, Instant};
-use std::{fmt, panic, thread};
+use std::{fmt, thread};
 
 use anyhow::{Context, Result};
 use drowse::sim::{Task, Workload};
 use drowse::{Builder, Deadline, Period, Report, Stream, TaskHandle};
 use fastrand::Rng;
 
-use super::burn::{budget, burn};
+use super::burn::budget;
 use super::play::start;
 use super::progress::{finish, follow, sleep_until};
 use crate::render::units::{counted, duration};
 use crate::workload::MAX_JOBS;
-pub use pattern::Pattern;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Stress {
-    pub pattern: Pattern,
-    /// Of one core, for each stream.
-    pub utilization: f64,
-    pub streams: usize,
-    pub producers: usize,
-    pub duration: Duration,
-    pub seed: u64,
-    pub faults: Faults,
-}
-
-/// The shares of jobs that misbehave.
-#[derive(Clone, Copy, Debug)]
-pub struct Faults {
-    pub overruns: f64,
-    pub panics: f64,
-}
-
-impl Faults {
-    /// A job that does `work`, unless chance has it misbehave.
-    fn job(self, work: Duration, random: &mut Rng) -> impl FnOnce() + use<> {
-        let (overruns, sleeps, panics) = (
-            random.f64() < self.overruns,
-            random.bool(),
-            random.f64() < self.panics,
-        );
-        let excess = work + Duration::from_millis(5);
-        move || {
-            burn(work);
-            match (overruns, sleeps) {
-                (true, true) => thread::sleep(excess),
-                (true, false) => burn(excess),
-                (false, _) => {}
-            }
-            if panics {
-                // Unlike `panic!`, this prints nothing.
-                panic::resume_unwind(Box::new("injected"));
-            }
-        }
-    }
-}
+pub use faults::Faults;
+pub use pattern::{Pattern, Stress};
 
 impl Stress {
     pub fn run(self, builder: Builder) -> Result<Report> {

@@ -7,7 +7,7 @@ use std::time::Duration;
 use drowse::sim::{Job, Task};
 use fastrand::Rng;
 
-use super::Stress;
+use super::faults::Faults;
 
 /// In milliseconds; each stream has a task of each.
 const PERIODS: [u64; 6] = [20, 25, 40, 50, 100, 200];
@@ -45,6 +45,18 @@ impl Pattern {
             _ => (50..500, 20..100),
         }
     }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Stress {
+    pub pattern: Pattern,
+    /// Of one core, for each stream.
+    pub utilization: f64,
+    pub streams: usize,
+    pub producers: usize,
+    pub duration: Duration,
+    pub seed: u64,
+    pub faults: Faults,
 }
 
 impl Stress {

@@ -2,12 +2,12 @@
 //!
 //! The time axis is cut into stretches of equally many jobs, so that a burst in an hour of silence
 //! is cut as finely as steady load. Kept are those around the opening view, then those with
-//! misses, then a spread of the rest.
+//! misses and refusals, then a spread of the rest.
 
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-use drowse::report::JobRecord;
+use drowse::report::{JobOutcome, JobRecord};
 
 use crate::pictures::recording::{Execution, Nanos, Recording, Window, moment, nanos};
 
@@ -15,6 +15,7 @@ use crate::pictures::recording::{Execution, Nanos, Recording, Window, moment, na
 const STRETCHES: usize = 100;
 const FOR_OPENING: usize = 30;
 const FOR_MISSES: usize = 50;
+const FOR_REFUSALS: usize = 10;
 
 pub struct Detail {
     /// In order of time, and apart from each other.
@@ -48,7 +49,10 @@ impl Detail {
         };
         let first = stretches.at(opening.from).saturating_sub(2);
         keep(&mut (first..stretches.count()), FOR_OPENING);
-        let left = keep(&mut stretches.around_misses(jobs()), FOR_MISSES);
+        let refused = jobs().filter(|job| job.outcome == JobOutcome::Rejected);
+        let mut refusals = refused.map(|job| stretches.at(moment(job)));
+        keep(&mut stretches.around_misses(jobs()), FOR_MISSES);
+        let left = keep(&mut refusals, FOR_REFUSALS);
         let last = stretches.count() - 1;
         keep(&mut (0..left).map(|step| step * last / (left - 1)), left);
 

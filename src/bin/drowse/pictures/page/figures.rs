@@ -1,13 +1,15 @@
 //! A run's totals, energy and latency curves. They come from the report, so they cover the whole
 //! run even where the trace does not.
 
-use drowse::report::{Energy, JobCounts, Latency, ProcessorReport};
+use drowse::report::{Energy, JobCounts, Latency, ProcessorReport, TaskReport};
 use drowse::{Mode, Report};
 use serde::Serialize;
 
-use crate::pictures::Run;
 use crate::pictures::recording::{Nanos, nanos};
+use crate::pictures::run::Run;
 use crate::pictures::text::printable;
+use crate::render::usage;
+use crate::workload::safe;
 
 /// Points on a curve for each tenfold step into the tail.
 const POINTS_PER_NINE: f64 = 24.0;
@@ -16,12 +18,17 @@ const POINTS_PER_NINE: f64 = 24.0;
 #[serde(rename_all = "camelCase")]
 pub struct Figures {
     label: String,
+    about: String,
     mode: Mode,
     elapsed: Nanos,
     break_even: Nanos,
     margin: Nanos,
     jobs: JobCounts,
     streams: Vec<String>,
+    tasks: Vec<TaskReport>,
+    cores_on: f64,
+    response_median: Nanos,
+    response_max: Nanos,
     processors: Vec<ProcessorReport>,
     os_wakeups: Option<u64>,
     energy: Energy,
@@ -31,17 +38,23 @@ pub struct Figures {
 }
 
 impl Figures {
-    pub fn new(run: &Run) -> Self {
+    /// `span` is the time over which the page's runs are compared.
+    pub fn new(run: &Run, span: Nanos) -> Self {
         let report = run.report;
         let (latency, streams) = (&report.latency, report.streams.iter());
         Self {
             label: printable(run.label),
+            about: run.about.into(),
             mode: report.mode,
             elapsed: report.elapsed_ns,
             break_even: report.break_even_ns,
             margin: report.margin_ns,
             jobs: report.jobs,
             streams: streams.map(|stream| printable(&stream.name)).collect(),
+            tasks: report.tasks.iter().map(shown_task).collect(),
+            cores_on: usage::cores_on(report, span),
+            response_median: nanos(latency.response.percentile(50.0)),
+            response_max: nanos(latency.response.max()),
             processors: report.processors.clone(),
             os_wakeups: report.os.map(|os| os.wakeups),
             energy: report.energy,
@@ -53,9 +66,19 @@ impl Figures {
                 lateness: curve(&latency.lateness, Tail::High),
                 wakeup_lateness: curve(&latency.wakeup_lateness, Tail::High),
             },
-            notes: report.notes.iter().map(|note| printable(note)).collect(),
+            notes: report
+                .notes
+                .iter()
+                .map(|note| safe(note).into_owned())
+                .collect(),
         }
     }
+}
+
+fn shown_task(task: &TaskReport) -> TaskReport {
+    let mut task = task.clone();
+    (task.name, task.stream) = (printable(&task.name), printable(&task.stream));
+    task
 }
 
 /// The modelled energy, by what it was spent on.

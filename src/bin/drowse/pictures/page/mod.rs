@@ -16,9 +16,10 @@ use flate2::Compression;
 use flate2::write::ZlibEncoder;
 use serde::Serialize;
 
-use super::Run;
 use super::recording::{Nanos, Recording, Window};
+use super::run::Run;
 use super::text::{html_escaped, printable};
+use crate::render::usage;
 use detail::Detail;
 use figures::Figures;
 use summary::Bins;
@@ -30,30 +31,43 @@ const DETAILED_JOBS: usize = 100_000;
 const BODY: &str = include_str!("assets/body.html");
 const STYLE: &str = include_str!("assets/page.css");
 /// They share one scope, and the last one starts the page.
-const SCRIPTS: [&str; 10] = [
+const SCRIPTS: [&str; 13] = [
     include_str!("assets/text.js"),
     include_str!("assets/model.js"),
     include_str!("assets/canvas.js"),
     include_str!("assets/lanes.js"),
     include_str!("assets/inspect.js"),
+    include_str!("assets/tasks.js"),
     include_str!("assets/overview.js"),
+    include_str!("assets/gestures.js"),
     include_str!("assets/timeline.js"),
     include_str!("assets/latency.js"),
     include_str!("assets/totals.js"),
+    include_str!("assets/energy.js"),
     include_str!("assets/main.js"),
 ];
 const CONTENT_POLICY: &str =
     "default-src 'none'; script-src 'unsafe-inline'; style-src 'unsafe-inline'; img-src data:";
 
+/// What a page is about.
+#[derive(Clone, Copy)]
+pub struct Topic<'a> {
+    pub title: &'a str,
+    /// Whether a job's id is that of its task.
+    pub is_task_table: bool,
+    /// What a comparison found, its verdict first. Empty for a single run.
+    pub conclusion: &'a [String],
+}
+
 /// Writes a page with a timeline for each of `runs`. `baselines` join them in the energy chart.
 pub fn write_html(
     out: &mut dyn Write,
-    title: &str,
+    topic: Topic,
     runs: &[Run],
     baselines: &[Run],
 ) -> io::Result<()> {
-    let title = html_escaped(&printable(title));
-    let data = Page::new(runs, baselines, DETAILED_JOBS).packed()?;
+    let title = html_escaped(&printable(topic.title));
+    let data = Page::new(topic, runs, baselines, DETAILED_JOBS).packed()?;
     let script = SCRIPTS.join("\n");
     write!(
         out,
@@ -84,6 +98,8 @@ pub fn write_html(
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 struct Page {
+    conclusion: Vec<String>,
+    is_task_table: bool,
     /// The end of the shared time axis.
     end: Nanos,
     opening: Window,
@@ -96,7 +112,7 @@ struct Page {
 }
 
 impl Page {
-    fn new(runs: &[Run], baselines: &[Run], detailed_jobs: usize) -> Self {
+    fn new(topic: Topic, runs: &[Run], baselines: &[Run], detailed_jobs: usize) -> Self {
         let (traced, recordings): (Vec<usize>, Vec<Recording>) = (0..runs.len())
             .filter_map(|index| Some((index, Recording::of(runs[index].report)?)))
             .unzip();
@@ -107,12 +123,20 @@ impl Page {
         let bins = Bins::covering(end, &recordings);
         let timeline =
             |(index, recording)| Timeline::new(index, &runs[index], recording, &detail, bins);
+        let span = usage::longest(
+            runs.iter()
+                .map(|run| run.report)
+                .chain(baselines.iter().map(|run| run.report)),
+        );
+        let figures = |run: &Run| Figures::new(run, span);
         Self {
+            conclusion: topic.conclusion.to_vec(),
+            is_task_table: topic.is_task_table,
             end,
             opening,
             bin_width: bins.width,
-            runs: runs.iter().map(Figures::new).collect(),
-            baselines: baselines.iter().map(Figures::new).collect(),
+            runs: runs.iter().map(figures).collect(),
+            baselines: baselines.iter().map(figures).collect(),
             timelines: traced.into_iter().zip(&recordings).map(timeline).collect(),
             detailed: detail.windows,
         }

@@ -29,9 +29,8 @@ pub fn choose(recordings: &[Recording]) -> Option<Window> {
     sleeps.retain(|&at| at <= horizon);
     let rounds = LEGIBLE_JOBS * sleeps.len() / finishes.len().max(1);
     let window = typical(&sleeps, rounds.clamp(FEWEST_ROUNDS, MOST_ROUNDS)).or_else(|| {
-        // With a round or two in all, the whole run shows them. With none, show single jobs.
-        let never_slept = subject.processors[busiest].wakeups.len() == 1 && mostly_on(subject);
-        typical(&finishes, LEGIBLE_JOBS).filter(|_| never_slept)
+        // A short round or two show in the whole run. Of long ones, show single jobs.
+        typical(&finishes, LEGIBLE_JOBS).filter(|_| mostly_on(subject))
     })?;
     let border = window.length() / 40;
     Some(Window {

@@ -10,8 +10,8 @@ use serde::Serialize;
 
 use super::detail::Detail;
 use super::summary::{Bins, ProcessorSummary, RunSummary};
-use crate::pictures::Run;
 use crate::pictures::recording::{Execution, History, Nanos, Recording, Window, nanos};
+use crate::pictures::run::Run;
 use crate::pictures::text::printable;
 
 #[derive(Serialize)]

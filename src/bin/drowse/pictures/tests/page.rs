@@ -3,8 +3,16 @@ use serde_json::{Value, json};
 
 use super::*;
 
+fn topic(title: &str) -> Topic<'_> {
+    Topic {
+        title,
+        is_task_table: false,
+        conclusion: &[],
+    }
+}
+
 fn html(runs: &[Run], baselines: &[Run]) -> String {
-    written(|out| write_html(out, "title", runs, baselines))
+    written(|out| write_html(out, topic("title"), runs, baselines))
 }
 
 /// What the page's scripts are given.
@@ -246,7 +254,7 @@ fn names_add_no_markup_and_reach_the_scripts_as_text() {
         job_name: &|_| Some(AWKWARD),
         ..run(AWKWARD, &report)
     };
-    let awkward = written(|out| write_html(out, AWKWARD, &[named], &[named]));
+    let awkward = written(|out| write_html(out, topic(AWKWARD), &[named], &[named]));
     assert_eq!(
         awkward.matches('<').count(),
         html(&[], &[]).matches('<').count()
@@ -279,4 +287,34 @@ fn the_scripts_neither_parse_markup_nor_fetch_anything() {
     ] {
         assert!(!html.contains(banned), "{banned}");
     }
+}
+
+#[test]
+fn the_page_holds_the_conclusion_and_each_tasks_results_under_its_printable_name() {
+    let workload = workload(&[(0, 100, 3, 0), (0, 1, 3, 0)]).names([AWKWARD, "hopeless"]);
+    let report = Simulation::new().trace(2).run(&workload).unwrap();
+    let conclusion = ["Use it.".to_owned()];
+    let topic = Topic {
+        conclusion: &conclusion,
+        ..topic("title")
+    };
+    let page = written(|out| write_html(out, topic, &[run("r", &report)], &[]));
+    let data = data(&page);
+    assert_eq!(data["conclusion"], json!(conclusion));
+    let tasks = &data["runs"][0]["tasks"];
+    assert_eq!(
+        (&tasks[0]["name"], &tasks[1]["jobs"]["rejected"]),
+        (&json!(AWKWARD_SHOWN), &json!(1))
+    );
+    assert!(!page.contains("alert("));
+}
+
+#[test]
+fn a_lone_refusal_in_a_long_run_is_held() {
+    let mut jobs = steady_jobs(150_000);
+    let arrival = 251_234_567;
+    jobs.push((arrival, arrival + 1, 5, 0));
+    let data = data_for(&simulate(Policy::Eager, &jobs, usize::MAX));
+    let outcomes = list(&data["timelines"][0]["jobs"]["outcome"]["values"]);
+    assert!(outcomes.iter().any(|outcome| outcome["rejected"] == true));
 }

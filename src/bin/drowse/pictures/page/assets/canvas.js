@@ -3,6 +3,9 @@
 /** Room on the left for the names of rows. */
 const GUTTER = 96;
 
+const PRINT_DENSITY = 2;
+const isPrinting = () => matchMedia("print").matches;
+
 const colours = new Map();
 
 function colour(name) {
@@ -45,11 +48,12 @@ class Scale {
 class Painter extends Scale {
   constructor(canvas, span) {
     super(canvas, span);
+    const density = isPrinting() ? PRINT_DENSITY : devicePixelRatio;
     this.height = canvas.clientHeight;
-    canvas.width = Math.round(this.right * devicePixelRatio);
-    canvas.height = Math.round(this.height * devicePixelRatio);
+    canvas.width = Math.round(this.right * density);
+    canvas.height = Math.round(this.height * density);
     this.pen = canvas.getContext("2d");
-    this.pen.scale(devicePixelRatio, devicePixelRatio);
+    this.pen.scale(density, density);
     this.pen.font = "12px system-ui, sans-serif";
     this.pen.textBaseline = "middle";
   }

@@ -20,6 +20,12 @@ function inspect(page, lane, scale, x, y) {
     const job = nearest(arrivals, (each) => Math.abs(each.arrival - time));
     return job && describeJob(lane.timeline.run, job);
   }
+  if (lane.refusals && y >= lane.refusals.top) {
+    if (!isDetailed(page, near)) return describeArrivals(page, lane.timeline, near);
+    const refused = within(lane.timeline.refused, near, (job) => job.arrival);
+    const job = nearest(refused, (each) => Math.abs(each.arrival - time));
+    return job && describeJob(lane.timeline.run, job);
+  }
   const row = lane.rows[Math.max(0, Math.floor((y - FIRST_ROW_TOP) / lane.pitch))];
   if (!row) return null;
   if (!isExact) return describeLoad(page, row.processor, near);
@@ -43,7 +49,7 @@ function describeJob(run, job) {
     ["due", `${duration(Math.abs(allowed))} ${allowed < 0 ? "earlier" : "later"}`],
   ];
   if (job.processor === null) {
-    rows.push(["never ran", rejected ? "rejected" : "cancelled", rejected ? "bad" : ""]);
+    rows.push(["never ran", rejected ? "refused" : "cancelled", rejected ? "bad" : ""]);
   } else {
     const slack = duration(Math.abs(job.deadline - job.to));
     rows.push(
@@ -92,7 +98,7 @@ function describeArrivals(page, { summary }, near) {
   const total = (values) => count(binTotal(page, values, near));
   const counts = [
     ["arrived", total(summary.arrivals)],
-    ["rejected", total(summary.rejections)],
+    ["refused", total(summary.rejections)],
   ];
   return { title: "arrivals", rows: [...spanRows(wholeBins(page, near)), ...counts] };
 }

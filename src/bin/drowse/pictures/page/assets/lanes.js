@@ -1,4 +1,5 @@
-// Draws one run: a row of arrivals, and under it a row for each processor that ever woke.
+// Draws one run: a row of arrivals, and under it a row for each processor that ever woke and
+// one for refused jobs.
 
 const ARRIVALS = { top: 4, height: 12 };
 const FIRST_ROW_TOP = 46;
@@ -9,35 +10,65 @@ const MOST_JOBS_A_PIXEL = 1.5;
 /** Past this many, the lines from arrivals to starts would hide everything else. */
 const MOST_WAIT_LINES = 700;
 
-/** Where the rows go. Many processors get thin rows, so that a run stays about a screen high. */
-function layOut(timeline) {
-  const total = timeline.processors.length;
-  const pitch = Math.min(clamp(Math.floor(330 / total), 5, 36), 4000 / total);
+/**
+ * Where the rows go. Many processors get thin rows, so that a run stays about a screen high. All
+ * runs get rows of one height, or the busier-looking one would merely be the one with fewer.
+ */
+function layOut(page, timeline) {
+  const most = Math.max(
+    1,
+    greatest(page.timelines, (each) => each.processors.length),
+  );
+  const pitch = Math.min(clamp(Math.floor(330 / most), 5, 36), 4000 / most);
   const height = pitch >= 24 ? pitch - 10 : pitch >= 5 ? Math.round(pitch * 0.75) : pitch;
   const rows = timeline.processors.map((processor, place) => {
     return { processor, top: FIRST_ROW_TOP + place * pitch, height };
   });
-  const bottom = FIRST_ROW_TOP + total * pitch;
-  const unwoken = timeline.run.processors.length - total;
-  return { rows, pitch, bottom, unwoken, height: Math.ceil(bottom + (unwoken > 0 ? 24 : 2)) };
+  const bottom = FIRST_ROW_TOP + rows.length * pitch;
+  const unwoken = timeline.run.processors.length - rows.length;
+  const below = Math.ceil(bottom + (unwoken > 0 ? 24 : 2));
+  const refusals = timeline.run.jobs.rejected > 0 ? { top: below, height: 20 } : null;
+  return { rows, pitch, bottom, unwoken, refusals, height: below + (refusals ? 24 : 0) };
 }
 
-/** Splits `view` into the parts drawn job by job and those drawn as shares of time. */
+/** The parts of `span` for which the page holds single jobs. */
+function detailedParts(page, span) {
+  return touching(page.detailed, span).map((window) => {
+    return { from: Math.max(window.from, span.from), to: Math.min(window.to, span.to) };
+  });
+}
+
+/** Splits the view into the parts drawn job by job and those drawn as shares of time. */
 function levelsOfDetail(page, lane, scale) {
   const known = { from: scale.span.from, to: Math.min(scale.span.to, lane.timeline.end) };
   if (known.from >= known.to) return { exact: [], coarse: [] };
-  const exact = touching(page.detailed, known).map((window) => {
-    return { from: Math.max(window.from, known.from), to: Math.min(window.to, known.to) };
-  });
-  const pixels = sum(exact, (part) => part.to - part.from) / scale.perPixel;
-  const most = greatest(lane.rows, ({ processor }) => {
-    const first = firstWhere(processor.reach, (to) => to >= known.from);
-    return firstWhere(processor.jobs, (job) => job.from > known.to) - first;
-  });
-  // A few bundles of many jobs each are still best drawn as they are.
-  const spells = greatest(lane.rows, ({ processor }) => touching(processor.spells, known).length);
-  const crowded = most > MOST_JOBS_A_PIXEL * pixels && spells > pixels / 4;
-  return crowded ? { exact: [], coarse: [known] } : { exact, coarse: summarised(page, known) };
+  if (isCrowded(page, scale)) return { exact: [], coarse: [known] };
+  return { exact: detailedParts(page, known), coarse: summarised(page, known) };
+}
+
+/** Single jobs look heavier than shares of time, so all runs change over together. */
+function isCrowded(page, { span, perPixel }) {
+  const pixels = sum(detailedParts(page, span), (part) => part.to - part.from) / perPixel;
+  return page.timelines.some(({ processors }) =>
+    processors.some((processor) => {
+      const first = firstWhere(processor.reach, (to) => to >= span.from);
+      const jobs = firstWhere(processor.jobs, (job) => job.from > span.to) - first;
+      // A few bundles of many jobs each are still best drawn as they are.
+      return (
+        jobs > MOST_JOBS_A_PIXEL * pixels && touching(processor.spells, span).length > pixels / 4
+      );
+    }),
+  );
+}
+
+/** The most lines from arrivals to starts that any run has in `part`; all fade alike. */
+function mostWaitLines(page, part) {
+  return greatest(page.timelines, ({ jobs, processors }) =>
+    Math.max(
+      within(jobs, part, (job) => job.arrival).length,
+      sum(processors, (processor) => jobsRunning(processor, part).length),
+    ),
+  );
 }
 
 function drawLane(page, lane, view) {
@@ -55,12 +86,13 @@ function drawLane(page, lane, view) {
   const { exact, coarse } = levelsOfDetail(page, lane, paint);
   for (const part of coarse) drawCoarse(paint, page, lane, part);
   for (const part of exact) drawExact(paint, page, lane, part);
+  if (lane.refusals) drawRefusals(paint, page, lane);
   const after = cutShort ? "not recorded: the trace was full" : "this run had ended";
   paint.caption("quiet", after, { from: end, to: Infinity }, (FIRST_ROW_TOP + lane.bottom) / 2);
   if (lane.marked) drawMarked(paint, lane, lane.marked);
 }
 
-function drawRowNames(paint, { rows, pitch, bottom, unwoken, timeline }) {
+function drawRowNames(paint, { rows, pitch, bottom, unwoken, refusals, timeline }) {
   paint.rowName("arrivals", ARRIVALS.top + ARRIVALS.height / 2);
   const every = Math.ceil(ROOMY_ROW / pitch);
   rows.forEach(({ processor: { index }, top, height }, place) => {
@@ -70,6 +102,23 @@ function drawRowNames(paint, { rows, pitch, bottom, unwoken, timeline }) {
   });
   const others = rows.length > 0 ? `${count(unwoken)} more` : plural(unwoken, "processor");
   if (unwoken > 0) paint.rowName(others, bottom + 10.5);
+  if (refusals) paint.text("miss", "refused", 0, refusals.top + refusals.height / 2);
+}
+
+/** A cross where each refused job arrived, or a bar where the page holds only their number. */
+function drawRefusals(paint, page, { timeline, refusals: { top, height } }) {
+  const known = { from: paint.span.from, to: Math.min(paint.span.to, timeline.end) };
+  paint.faded(0.1, () => paint.box("miss", { from: 0, to: timeline.end }, top, height));
+  for (const part of summarised(page, known)) {
+    for (const column of paint.columns(part)) {
+      if (binTotal(page, timeline.summary.rejections, column) > 0)
+        paint.box("miss", column, top + 5, height - 10);
+    }
+  }
+  const refused = within(timeline.refused, known, (job) => job.arrival);
+  for (const job of onePerPixel(paint, refused, (job) => job.arrival)) {
+    paint.cross("miss", job.arrival, top + height / 2, 5);
+  }
 }
 
 function drawCoarse(paint, page, lane, part) {
@@ -81,10 +130,6 @@ function drawCoarse(paint, page, lane, part) {
     const rate = exact?.length === 0 ? 0 : binMean(page, summary.arrivals, column);
     const height = Math.ceil((ARRIVALS.height * rate) / Math.max(1, peak));
     paint.box("series-7", column, ARRIVALS.top + ARRIVALS.height - height, height);
-    const rejected = exact
-      ? exact.some((job) => job.outcome.rejected)
-      : binTotal(page, summary.rejections, column) > 0;
-    if (rejected) paint.box("miss", column, ARRIVALS.top - 3, 3);
   }
   for (const { processor, top, height } of lane.rows) {
     for (const column of columns) {
@@ -105,10 +150,7 @@ function drawCoarse(paint, page, lane, part) {
 function drawExact(paint, page, lane, part) {
   const running = lane.rows.map((row) => jobsRunning(row.processor, part));
   const arriving = within(lane.timeline.jobs, part, (job) => job.arrival);
-  const lines = Math.max(
-    arriving.length,
-    sum(running, (jobs) => jobs.length),
-  );
+  const lines = mostWaitLines(page, part);
   const room = (part.to - part.from) / (paint.span.to - paint.span.from);
   if (lines <= MOST_WAIT_LINES * room) {
     const rowOf = new Map(lane.rows.map((row) => [row.processor.index, row]));
@@ -119,12 +161,11 @@ function drawExact(paint, page, lane, part) {
     });
   }
   for (const job of onePerPixel(paint, arriving, (job) => job.arrival)) {
-    paint.tick(seriesColour(job.stream), job.arrival, ARRIVALS.top, ARRIVALS.height, 1.5);
+    paint.tick(job.colour, job.arrival, ARRIVALS.top, ARRIVALS.height, 1.5);
   }
-  const notRun = arriving.filter((job) => job.processor === null);
-  for (const job of onePerPixel(paint, notRun, (job) => job.arrival)) {
-    const name = job.outcome.rejected ? "miss" : "quiet";
-    paint.cross(name, job.arrival, ARRIVALS.top + ARRIVALS.height / 2, 4);
+  const cancelled = arriving.filter((job) => job.processor === null && !job.outcome.rejected);
+  for (const job of onePerPixel(paint, cancelled, (job) => job.arrival)) {
+    paint.cross("quiet", job.arrival, ARRIVALS.top + ARRIVALS.height / 2, 4);
   }
   lane.rows.forEach((row, place) => {
     drawStates(paint, page, lane.timeline, row, part);
@@ -143,7 +184,7 @@ function drawWait(paint, job, row, width) {
   const [from, to] = [paint.x(job.arrival) + 0.75, paint.x(job.from) + 0.75];
   const top = ARRIVALS.top + ARRIVALS.height;
   const { pen } = paint;
-  paint.use(seriesColour(job.stream));
+  paint.use(job.colour);
   pen.lineWidth = width;
   pen.beginPath();
   pen.moveTo(from, top);
@@ -171,7 +212,7 @@ function drawJobs(paint, { top, height }, jobs) {
     const [left, right] = [paint.x(job.from), paint.x(job.to)];
     if (right - left < 1 && Math.abs(right - paintedTo) < 1) continue;
     paintedTo = right;
-    paint.box(seriesColour(job.stream), job, top, height, 1.5);
+    paint.box(job.colour, job, top, height, 1.5);
     if (right - left > 4) paint.faded(0.7, () => paint.tick("card", job.from, top, height, 0.5));
   }
   if (height < ROOMY_ROW) return;

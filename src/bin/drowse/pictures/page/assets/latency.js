@@ -7,6 +7,7 @@ const LATENCIES = [
   { key: "lateness", title: "Lateness", meaning: "deadline to finish, of the jobs that missed" },
   { key: "wakeupLateness", title: "Wake-up lateness", meaning: "how late workers started" },
 ];
+const DASH = 6;
 const CHART = { width: 380, height: 210, left: 54, right: 356, top: 10, bottom: 186 };
 
 function svgElement(tag, attributes, ...children) {
@@ -70,12 +71,21 @@ function latencyChart(kind, lines) {
     const place = { x: x(nines), y: bottom + 16, "text-anchor": "middle" };
     chart.append(svgElement("text", place, percentile(kind, nines)));
   }
-  for (const { points, colour } of lines) {
-    const path = points.map(({ nines, time }) => `${x(nines)},${y(time)}`).join(" ");
+  const paths = lines.map(({ points }) =>
+    points.map(({ nines, time }) => `${x(nines)},${y(time)}`).join(" "),
+  );
+  for (const [index, { points, colour }] of lines.entries()) {
+    const path = paths[index];
+    // Lines that coincide take turns in dashes, so that the last does not hide the rest.
+    const alike = paths.flatMap((other, at) => (other === path ? [at] : []));
+    const dashes = {
+      "stroke-dasharray": `${DASH} ${DASH * (alike.length - 1)}`,
+      "stroke-dashoffset": DASH * alike.indexOf(index),
+    };
     const worst = points.at(-1);
     const paint = `var(--${colour})`;
     chart.append(
-      svgElement("polyline", { points: path, style: `stroke: ${paint}` }),
+      svgElement("polyline", { points: path, ...dashes, style: `stroke: ${paint}` }),
       svgElement("circle", {
         cx: x(worst.nines),
         cy: y(worst.time),

@@ -2,10 +2,14 @@
 
 const loaded = await loadPage();
 document.querySelector("main").hidden = false;
+showConclusion(loaded);
 if (loaded.runs.length > 0) showHeadline(loaded);
 showNotes(loaded);
 showEnergy(loaded);
+showTaskResults(loaded);
 showLatency(loaded);
 if (loaded.timelines.length > 0) new TimelineSection(loaded);
 else byId("timeline").hidden = true;
+// A comparison opens on its energy chart, and a single run on what happened in it.
+if (loaded.conclusion.length === 0) byId("latency").before(byId("energy"));
 byId("status").remove();

@@ -10,7 +10,22 @@ async function loadPage() {
   const inflated = new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate"));
   const page = await new Response(inflated).json();
   page.timelines = page.timelines.map((stored) => unpackTimeline(page, stored));
+  page.tasks = page.isTaskTable ? namedTasks(page.timelines) : [];
+  // Jobs take the colour of their task, or else of their stream.
+  for (const { jobs } of page.timelines) {
+    for (const job of jobs) job.colour = seriesColour(page.tasks.length > 0 ? job.id : job.stream);
+  }
   return page;
+}
+
+/** The tasks that the page holds jobs of, in the table's order. */
+function namedTasks(timelines) {
+  const tasks = new Map();
+  for (const { jobs } of timelines) {
+    for (const { id, name } of jobs)
+      if (name !== null && !tasks.has(id)) tasks.set(id, { id, name });
+  }
+  return [...tasks.values()].sort((a, b) => a.id - b.id);
 }
 
 function unpackTimeline(page, stored) {
@@ -18,7 +33,8 @@ function unpackTimeline(page, stored) {
   const ran = new Map(stored.processors.map(({ index }) => [index, []]));
   for (const job of jobs) ran.get(job.processor)?.push(job);
   const processors = stored.processors.map((each) => unpackProcessor(each, ran.get(each.index)));
-  return { ...stored, run: page.runs[stored.run], jobs, processors };
+  const refused = jobs.filter((job) => job.outcome.rejected);
+  return { ...stored, run: page.runs[stored.run], jobs, refused, processors };
 }
 
 function unpackJobs(columns) {
@@ -55,10 +71,26 @@ function unpackProcessor({ index, spells: columns, wakeupSteps, summary }, jobs)
 
   // In this order a job that preempts another is painted over it.
   jobs.sort((a, b) => a.from - b.from || b.to - a.to);
-  let furthest = 0;
-  const reach = jobs.map((job) => (furthest = Math.max(furthest, job.to)));
+  notePreemptions(jobs);
+  const reach = furthestSoFar(jobs, (job) => job.to);
   const misses = jobs.filter((job) => job.outcome.missed).sort((a, b) => a.to - b.to);
   return { index, spells, wakeups, jobs, reach, misses, summary };
+}
+
+/** Gives each of one processor's `jobs`, sorted by start, those that interrupted it. */
+function notePreemptions(jobs) {
+  const started = [];
+  for (const job of jobs) {
+    while (started.at(-1)?.to <= job.from) started.pop();
+    if (started.length > 0) (started.at(-1).preemptedBy ??= []).push(job);
+    started.push(job);
+  }
+}
+
+/** The running maximum of `timeOf`, by which spans that overlap can be searched. */
+function furthestSoFar(items, timeOf) {
+  let furthest = 0;
+  return items.map((item) => (furthest = Math.max(furthest, timeOf(item))));
 }
 
 /** The index of the first of the sorted `items` that `isReached`, or their count. */

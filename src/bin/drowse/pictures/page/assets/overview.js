@@ -48,7 +48,9 @@ class Overview {
         });
       });
       for (const column of columns) {
-        if (binTotal(page, misses, column) > 0) paint.box("miss", column, top, height / 2);
+        const lost =
+          binTotal(page, misses, column) + binTotal(page, timeline.summary.rejections, column);
+        if (lost > 0) paint.box("miss", column, top, Math.max(2, Math.round(height / 4)));
       }
     });
     const bottom = this.runs.length * pitch;
@@ -71,7 +73,7 @@ function drawAxis(view) {
   const paint = new Painter(byId("axis"), view);
   const unit = unitFor(view.to);
   const labelWidth = paint.pen.measureText(instant(view.to, 50 * paint.perPixel, unit)).width;
-  const least = Math.max(1, (labelWidth + 40) * paint.perPixel);
+  const least = Math.max(1, (labelWidth + Math.min(40, paint.width / 25)) * paint.perPixel);
   const power = 10 ** Math.floor(Math.log10(least));
   const step = [1, 2, 5, 10].map((factor) => factor * power).find((each) => each >= least);
   paint.box("line", view, AXIS_HEIGHT - 1, 1);

@@ -12,8 +12,16 @@ function element(tag, className, ...children) {
   return node;
 }
 
-const SERIES_COLOURS = 8;
+const SERIES_COLOURS = 12;
 const seriesColour = (index) => `series-${index % SERIES_COLOURS}`;
+
+/** A table of `rows` of cells under `headings`. On a phone, each cell shows its own heading. */
+function table(headings, rows) {
+  const head = element("tr", "", ...headings.map((name) => element("th", "", name)));
+  for (const cells of rows) cells.forEach((cell, at) => (cell.dataset.heading = headings[at]));
+  const body = rows.map((cells) => element("tr", "", ...cells));
+  return element("div", "totals", element("table", "", head, ...body));
+}
 
 function legendKey(colour, label, shape = "") {
   const key = element("i", `key ${shape}`);

@@ -8,10 +8,14 @@ class TimelineSection {
     this.page = page;
     this.overview = new Overview(page);
     this.lanes = page.timelines.map((timeline) => this.addLane(timeline));
+    /** The lanes of task rows, once they have been asked for. */
+    this.taskLanes = [];
+    /** Late and refused jobs alike. */
     this.misses = this.lanes
-      .flatMap((lane) =>
-        lane.rows.flatMap((row) => row.processor.misses.map((job) => ({ lane, job }))),
-      )
+      .flatMap((lane) => {
+        const late = lane.rows.flatMap((row) => row.processor.misses);
+        return [...late, ...lane.timeline.refused].map((job) => ({ lane, job }));
+      })
       .sort((a, b) => a.job.to - b.job.to);
     /** The index of the miss last jumped to, until the view is moved by hand. */
     this.missIndex = null;
@@ -22,35 +26,79 @@ class TimelineSection {
   }
 
   addLane(timeline) {
-    const lane = { timeline, canvas: element("canvas"), marked: null, ...layOut(timeline) };
-    lane.counts = element("span", "quiet");
-    lane.canvas.style.height = `${lane.height}px`;
-    lane.canvas.setAttribute("role", "img");
-    lane.canvas.setAttribute("aria-label", `Timeline of ${timeline.run.label}`);
-    const heading = element("div", "bar", element("h3", "", timeline.run.label), lane.counts);
-    byId("lanes").append(heading, lane.canvas);
-    this.listenTo(lane);
+    const { label, jobs } = timeline.run;
+    const counts = element("span", "quiet");
+    const heading = element("div", "bar", element("h3", "", label), counts);
+    if (jobs.rejected > 0) {
+      heading.append(
+        element("span", "bad", `${count(jobs.rejected)} of all ${count(jobs.submitted)} refused`),
+      );
+    }
+    const parts = { timeline, counts, draw: drawLane, inspect, ...layOut(this.page, timeline) };
+    const lane = this.withCanvas(parts, `Timeline of ${label}`);
+    byId("lanes").append(element("div", "lane", heading, lane.canvas));
     return lane;
   }
 
+  addTaskLane({ timeline, canvas }) {
+    const parts = {
+      timeline,
+      draw: drawTaskRows,
+      inspect: inspectTaskRows,
+      ...layOutTasks(this.page, timeline),
+    };
+    const lane = this.withCanvas(parts, `Tasks under ${timeline.run.label}`);
+    canvas.after(lane.canvas);
+    return lane;
+  }
+
+  withCanvas(parts, description) {
+    const lane = { ...parts, canvas: element("canvas"), marked: null };
+    lane.canvas.style.height = `${lane.height}px`;
+    lane.canvas.setAttribute("role", "img");
+    lane.canvas.setAttribute("aria-label", description);
+    listenToGestures(this, lane);
+    return lane;
+  }
+
+  get shownLanes() {
+    return [...this.lanes, ...this.taskLanes.filter((lane) => !lane.canvas.hidden)];
+  }
+
+  toggleTaskRows() {
+    if (this.page.tasks.length === 0) return;
+    const wasShown = this.shownLanes.length > this.lanes.length;
+    if (this.taskLanes.length === 0)
+      this.taskLanes = this.lanes.map((lane) => this.addTaskLane(lane));
+    for (const { canvas } of this.taskLanes) canvas.hidden = wasShown;
+    this.deadlineKey.hidden = wasShown;
+    byId("task-rows").setAttribute("aria-pressed", !wasShown);
+    this.redraw();
+  }
+
   addLegend() {
-    const { streams } = this.page.timelines[0].run;
-    const keys = streams.slice(0, SERIES_COLOURS).map((name, index) => {
-      return legendKey(seriesColour(index), streams.length > 1 ? name : "busy");
-    });
-    const others = streams.length - keys.length;
+    const { tasks, timelines } = this.page;
+    const streams = timelines[0].run.streams.map((name, id) => ({ id, name }));
+    const series = tasks.length > 0 ? tasks : streams;
+    const isNamed = tasks.length > 0 || streams.length > 1;
+    const keys = series
+      .slice(0, SERIES_COLOURS)
+      .map(({ id, name }) => legendKey(seriesColour(id), isNamed ? name : "busy"));
+    const others = series.length - keys.length;
     if (others > 0)
       keys.push(element("span", "quiet", `and ${count(others)} more, in the same colours`));
-    if (streams.length > 1) keys.unshift(element("span", "quiet", "busy with"));
+    if (isNamed) keys.unshift(element("span", "quiet", "busy with"));
+    this.deadlineKey = Object.assign(legendKey("ink", "deadline", "down"), { hidden: true });
     keys.push(
       legendKey("standby", "standby"),
       legendKey("off", "off", "outlined"),
       legendKey("wakeup", "wake-up", "up"),
       legendKey("quiet", "arrival, with a line to its start", "tick"),
+      this.deadlineKey,
     );
     const any = (outcome) => this.page.runs.some((run) => run.jobs[outcome] > 0);
     if (any("missed")) keys.push(legendKey("miss", "miss", "diamond"));
-    if (any("rejected")) keys.push(legendKey("miss", "rejected", "cross"));
+    if (any("rejected")) keys.push(legendKey("miss", "refused", "cross"));
     if (any("cancelled")) keys.push(legendKey("quiet", "cancelled", "cross"));
     byId("legend").append(...keys);
   }
@@ -59,6 +107,7 @@ class TimelineSection {
     const actions = [
       ["previous-miss", ["p"], () => this.jumpToMiss(-1)],
       ["next-miss", ["n"], () => this.jumpToMiss(1)],
+      ["task-rows", ["t"], () => this.toggleTaskRows()],
       ["zoom-out", ["-"], () => this.zoom(ZOOM_STEP)],
       ["zoom-in", ["+", "="], () => this.zoom(1 / ZOOM_STEP)],
       ["whole", ["0"], () => this.show(this.overview.whole)],
@@ -68,6 +117,14 @@ class TimelineSection {
     ];
     for (const [id, , act] of actions) if (id) byId(id).addEventListener("click", act);
     byId("previous-miss").hidden = byId("next-miss").hidden = this.misses.length === 0;
+    const kinds = new Set(
+      this.misses.map(({ job }) => (job.outcome.rejected ? "Refused" : "Missed")),
+    );
+    const kind = kinds.size > 1 ? "Missed or refused" : [...kinds][0];
+    byId("previous-miss").textContent = "‹";
+    byId("previous-miss").setAttribute("aria-label", `Previous: ${kind}`);
+    byId("next-miss").textContent = `${kind} ›`;
+    byId("task-rows").hidden = this.page.tasks.length === 0;
     addEventListener("keydown", (event) => {
       if (event.ctrlKey || event.metaKey || event.altKey) return;
       actions.find(([, keys]) => keys.includes(event.key))?.[2]();
@@ -84,49 +141,20 @@ class TimelineSection {
 
     addEventListener("hashchange", () => this.show(spanInAddress() ?? this.page.opening));
     addEventListener("resize", () => this.redraw());
-    addEventListener("scroll", () => this.drawSoon());
-    addEventListener("beforeprint", () => {
-      for (const lane of this.lanes) drawLane(this.page, lane, this.view);
+    addEventListener("scroll", () => {
+      hideTooltip();
+      this.drawSoon();
     });
-    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => {
+    // Paper has its own width and colours, and no frame comes before it is printed.
+    const drawAll = () => {
       colours.clear();
       this.redraw();
-    });
-  }
-
-  listenTo(lane) {
-    const { canvas } = lane;
-    const scale = () => new Scale(canvas, this.view);
-    let grabbed = 0;
-    canvas.addEventListener("pointerdown", (event) => {
-      canvas.setPointerCapture(event.pointerId);
-      grabbed = scale().time(event.offsetX);
-    });
-    canvas.addEventListener("pointermove", (event) => {
-      if (canvas.hasPointerCapture(event.pointerId)) {
-        return this.pan(grabbed - scale().time(event.offsetX));
-      }
-      const found = inspect(this.page, lane, scale(), event.offsetX, event.offsetY);
-      showTooltip(event, found);
-      this.mark(lane, found?.job);
-    });
-    canvas.addEventListener("pointerleave", () => {
-      hideTooltip();
-      this.mark(lane, null);
-    });
-    canvas.addEventListener("dblclick", (event) => {
-      this.zoom(ZOOM_STEP ** (event.shiftKey ? 2 : -2), scale().time(event.offsetX));
-    });
-    const onWheel = (event) => {
-      // A plain vertical wheel is left to scroll the page. A touchpad's pinch comes with ctrlKey.
-      const zooms = event.ctrlKey || event.metaKey;
-      if (!zooms && Math.abs(event.deltaX) <= Math.abs(event.deltaY)) return;
-      event.preventDefault();
-      if (zooms)
-        this.zoom(Math.exp(clamp(event.deltaY, -40, 40) / 100), scale().time(event.offsetX));
-      else this.pan(event.deltaX * scale().perPixel);
+      this.draw(Infinity);
     };
-    canvas.addEventListener("wheel", onWheel, { passive: false });
+    addEventListener("beforeprint", drawAll);
+    addEventListener("afterprint", drawAll);
+    matchMedia("print").addEventListener("change", drawAll);
+    matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawAll);
   }
 
   get length() {
@@ -163,8 +191,9 @@ class TimelineSection {
     const index = this.missIndex === null ? first : (this.missIndex + direction + total) % total;
     const { lane, job } = this.misses[index];
     const from = Math.min(job.arrival, job.deadline);
-    const border = (job.to - from) / 2;
-    this.show({ from: from - border, to: job.to + border }, index);
+    const to = Math.max(job.to, job.deadline);
+    const border = (to - from) / 2;
+    this.show({ from: from - border, to: to + border }, index);
     lane.canvas.style.scrollMargin = `${byId("axis").parentNode.offsetHeight + 40}px 0 20px`;
     lane.canvas.scrollIntoView({ block: "nearest" });
   }
@@ -184,14 +213,14 @@ class TimelineSection {
     const from = clamp(span.from, 0, end - length);
     this.view = { from, to: from + length };
     this.missIndex = missIndex;
-    for (const lane of this.lanes) this.mark(lane, null);
+    for (const lane of this.shownLanes) this.mark(lane, null);
     hideTooltip();
     this.redraw();
   }
 
   redraw() {
     this.stale = true;
-    for (const lane of this.lanes) lane.stale = true;
+    for (const lane of this.shownLanes) lane.stale = true;
     this.drawSoon();
   }
 
@@ -202,7 +231,8 @@ class TimelineSection {
     });
   }
 
-  draw() {
+  /** Draws what is stale, up to `reach` pixels off the screen. */
+  draw(reach = 200) {
     if (this.stale) {
       this.stale = false;
       byId("position").textContent = this.position();
@@ -210,12 +240,12 @@ class TimelineSection {
       drawAxis(this.view);
       for (const lane of this.lanes) lane.counts.textContent = this.countsInView(lane.timeline);
     }
-    for (const lane of this.lanes) {
+    for (const lane of this.shownLanes) {
       const { top, bottom } = lane.canvas.getBoundingClientRect();
       // With hundreds of rows, drawing only those near the screen keeps panning smooth.
-      if (lane.stale && bottom > -200 && top < innerHeight + 200) {
+      if (lane.stale && bottom > -reach && top < innerHeight + reach) {
         lane.stale = false;
-        drawLane(this.page, lane, this.view);
+        lane.draw(this.page, lane, this.view);
       }
     }
   }
@@ -223,10 +253,12 @@ class TimelineSection {
   position() {
     if (this.missIndex === null) return `${duration(this.length)} of ${duration(this.page.end)}`;
     const { job } = this.misses[this.missIndex];
-    const all = sum(this.page.runs, (run) => run.jobs.missed);
+    const all = sum(this.page.runs, (run) => run.jobs.missed + run.jobs.rejected);
     const held = all > this.misses.length ? ` in this page (${count(all)} in all)` : "";
-    const late = `${duration(job.to - job.deadline)} late (${job.outcome.missed})`;
-    return `miss ${count(this.missIndex + 1)} of ${count(this.misses.length)}${held}: ${jobTitle(job)}, ${late}`;
+    const fate = job.outcome.rejected
+      ? "refused"
+      : `${duration(job.to - job.deadline)} late (${job.outcome.missed})`;
+    return `${count(this.missIndex + 1)} of ${count(this.misses.length)}${held}: ${jobTitle(job)}, ${fate}`;
   }
 
   /** Empty where the page does not hold enough to count exactly. */

@@ -1,11 +1,6 @@
-// The figures for whole runs: headline counts, notes and the energy chart.
+// The figures for whole runs: the conclusion, headline counts and notes.
 
 const wakeupsOf = (run) => sum(run.processors, (processor) => processor.wakeups);
-
-function offShare({ processors, elapsed }) {
-  const time = elapsed * processors.length;
-  return time > 0 ? percent(sum(processors, (processor) => processor.off_ns) / time) : "–";
-}
 
 function jobsPerWakeup(run) {
   const wakeups = wakeupsOf(run);
@@ -16,10 +11,10 @@ function jobsPerWakeup(run) {
 /** The headline's columns. One that no run has anything for is left out. */
 function headlineFigures(runs) {
   const trouble = (name) => ({
-    name,
+    name: name === "rejected" ? "refused" : name,
     text: (run) => count(run.jobs[name]),
     isBad: (run) => name !== "cancelled" && run.jobs[name] > 0,
-    appliesTo: (run) => name === "missed" || run.jobs[name] > 0,
+    appliesTo: (run) => name === "missed" || name === "rejected" || run.jobs[name] > 0,
   });
   const optional = (name, of, format) => ({
     name,
@@ -31,17 +26,41 @@ function headlineFigures(runs) {
     ...["missed", "rejected", "overran", "panicked", "cancelled"].map(trouble),
     { name: "wake-ups", text: (run) => count(wakeupsOf(run)) },
     { name: "jobs a wake-up", text: jobsPerWakeup },
-    optional("OS wake-ups", (run) => run.osWakeups, count),
+    optional(
+      runs[0].mode === "simulated" ? "predicted OS wake-ups" : "OS wake-ups",
+      (run) => run.osWakeups,
+      count,
+    ),
     {
-      name: "processors",
-      text: (run) => count(run.processors.length),
+      name: "cores used",
+      text: (run) =>
+        `${count(sum(run.processors, (each) => each.wakeups > 0))} of ${count(run.processors.length)}`,
+    },
+    {
+      name: "cores on, on average",
+      text: (run) =>
+        run.coresOn > 0 && run.coresOn < 0.001 ? "<0.001" : threeFigures(run.coresOn),
+    },
+    {
+      name: "median response",
+      text: (run) => duration(run.responseMedian),
       appliesTo: () => runs.length > 1,
     },
-    { name: "time off", text: offShare },
+    { name: "worst response", text: (run) => duration(run.responseMax) },
     { name: "modelled energy", text: (run) => joules(run.energy.modelled_joules) },
     optional("measured energy", (run) => run.energy.measured_joules, joules),
   ].filter(({ appliesTo = () => true }) => runs.some(appliesTo));
 }
+
+function showConclusion({ conclusion: [verdict, ...grounds] }) {
+  if (verdict === undefined) return byId("conclusion").remove();
+  const lines = grounds.map((line) => element("p", "", ...withCode(line)));
+  byId("conclusion").append(element("h2", "", verdict), ...lines);
+}
+
+/** `text`, with what it has in backticks set as code. */
+const withCode = (text) =>
+  text.split("`").map((part, index) => (index % 2 ? element("code", "", part) : part));
 
 function showHeadline({ runs }) {
   const values = (of) => [...new Set(runs.map(of))].join(" or ");
@@ -61,22 +80,20 @@ function showHeadline({ runs }) {
     return byId("headline").append(element("div", "tiles", ...figures.map(tile)));
   }
   const names = ["policy", ...figures.map(({ name }) => name)];
-  const row = (run) =>
-    element(
-      "tr",
-      "",
-      element("td", "", run.label),
-      ...figures.map((each) => value("td", each, run)),
-    );
-  const head = element("tr", "", ...names.map((name) => element("th", "", name)));
-  byId("headline").append(
-    element("div", "card totals", element("table", "", head, ...runs.map(row))),
-  );
+  const row = (run) => [
+    element("td", "", run.label),
+    ...figures.map((each) => value("td", each, run)),
+  ];
+  byId("headline").append(element("div", "card", table(names, runs.map(row))));
 }
 
 function showNotes(page) {
   const about = (run, note) => (page.runs.length > 1 ? `${run.label}: ${note}` : note);
-  const notes = page.runs.flatMap((run) => run.notes.map((note) => about(run, note)));
+  const notes = [...new Set(page.runs.flatMap((run) => run.notes))].map((note) => {
+    const noting = page.runs.filter((run) => run.notes.includes(note));
+    const labels = noting.map((run) => run.label).join("; ");
+    return noting.length === page.runs.length ? note : `${labels}: ${note}`;
+  });
   for (const { run, cutShort, thinned, end } of page.timelines) {
     const full =
       `The trace filled up after ${duration(end)} of ${duration(run.elapsed)}, so the timeline ` +
@@ -91,78 +108,5 @@ function showNotes(page) {
         `elsewhere a summary of every ${duration(page.binWidth)}. --trace writes them all.`,
     );
   }
-  byId("notes").append(...notes.map((note) => element("li", "", note)));
-}
-
-const ENERGY_PARTS = [
-  { key: "busy", colour: "busy", name: "busy" },
-  { key: "standby", colour: "standby", name: "standby" },
-  { key: "waking", colour: "wakeup", name: "waking up" },
-];
-
-function showEnergy({ runs, baselines }) {
-  const all = [...runs, ...baselines];
-  const modelled = (run) => run.energy.modelled_joules;
-  const most = greatest(all, modelled);
-  const parts = (run) => ENERGY_PARTS.map((part) => ({ ...part, amount: run.joules[part.key] }));
-  const powers = all.map(
-    ({ energy }) => `${energy.busy_watts} W busy and ${energy.standby_watts} W in standby`,
-  );
-  const bars = all.flatMap((run) => {
-    // Work that was refused costs nothing, which would otherwise pass for a saving.
-    const lost = ["missed", "rejected"].filter((name) => run.jobs[name] > 0);
-    const remarks = lost.map((name) => element("span", "bad", ` ${count(run.jobs[name])} ${name}`));
-    const ratio = run !== all[0] && modelled(all[0]) > 0 ? modelled(run) / modelled(all[0]) : null;
-    if (ratio !== null)
-      remarks.unshift(element("span", "quiet", ` ${ratio.toFixed(2)}× ${all[0].label}`));
-    return energyBar(run, parts(run), most, [joules(modelled(run)), ...remarks]);
-  });
-  byId("energy").append(
-    element(
-      "p",
-      "quiet",
-      `Not measured: worked out from ${[...new Set(powers)].join(", or ")}. ` +
-        "A wake-up costs the break-even time in standby.",
-    ),
-    element("div", "bars", ...bars),
-    element("p", "legend", ...ENERGY_PARTS.map(({ colour, name }) => legendKey(colour, name))),
-  );
-  showMeasuredEnergy(all.filter((run) => run.energy.measured_joules !== null));
-}
-
-/** On a scale of its own: a meter counts the whole machine, so it cannot be set against the model. */
-function showMeasuredEnergy(runs) {
-  if (runs.length === 0) return;
-  const most = greatest(runs, (run) => run.energy.measured_joules);
-  const bars = runs.flatMap((run) => {
-    const amount = run.energy.measured_joules;
-    return energyBar(run, [{ colour: "series-7", name: "measured", amount }], most, [
-      joules(amount),
-    ]);
-  });
-  byId("energy").append(
-    element("h2", "", "Measured energy"),
-    element("p", "quiet", "From the machine's RAPL counters, for all processes together."),
-    element("div", "bars", ...bars),
-  );
-}
-
-/** The three cells of one row of bars. */
-function energyBar(run, parts, most, figures) {
-  const stack = element("div", "stack");
-  for (const { colour, amount } of parts) {
-    const piece = stack.appendChild(element("div"));
-    piece.style.width = `${most > 0 ? (100 * amount) / most : 0}%`;
-    piece.style.background = `var(--${colour})`;
-  }
-  const rows = parts.map(({ name, amount }) => [name, joules(amount)]);
-  stack.addEventListener("pointermove", (event) => showTooltip(event, { title: run.label, rows }));
-  stack.addEventListener("pointerleave", hideTooltip);
-  const name = element(
-    "div",
-    "",
-    element("b", "", run.label),
-    element("span", "quiet", ` ${run.mode}`),
-  );
-  return [name, stack, element("div", "", ...figures)];
+  byId("notes").append(...notes.map((note) => element("li", "", ...withCode(note))));
 }

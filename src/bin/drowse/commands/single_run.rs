@@ -1,0 +1,58 @@
+//! What `run`, `simulate` and `stress` do with their one report.
+
+use std::iter;
+
+use anyhow::Result;
+use drowse::sim::Workload;
+use drowse::{JobId, Policy, Report};
+
+use crate::flags::ModelFlags;
+use crate::output::{Outputs, Subject};
+use crate::pictures::Run;
+use crate::simulating::Progress;
+use crate::status::Status;
+use crate::{glossary, live};
+
+/// Prints the report and writes its files. For the page's energy chart, the usual policies are
+/// simulated on `workload`, if that gives one.
+pub fn emit<'a>(
+    outputs: &Outputs,
+    subject: Subject,
+    report: &Report,
+    job_name: &dyn Fn(JobId) -> Option<&'a str>,
+    model: &ModelFlags,
+    workload: impl FnOnce() -> Option<Workload>,
+) -> Result<()> {
+    let mut baselines = Vec::new();
+    if outputs.shows_baselines()
+        && !live::is_interrupted()
+        && let Some(workload) = workload()
+    {
+        let mut policies = vec![Policy::Shared, Policy::Eager, Policy::AlwaysOn];
+        policies.retain(|policy| *policy != report.policy);
+        let progress = Progress::start(report.jobs.submitted, policies.len());
+        let machine = progress.follow(model.simulation());
+        for policy in policies {
+            baselines.push(machine.clone().policy(policy).run(&workload)?);
+        }
+    }
+    let job_name = &|id| job_name(id);
+    let runs: Vec<_> = iter::once(report)
+        .chain(&baselines)
+        .map(|report| Run {
+            report,
+            label: report.policy.name(),
+            about: glossary::policy(report.policy),
+            job_name,
+        })
+        .collect();
+    outputs.emit(subject, runs[0], &runs[1..])
+}
+
+pub fn live_status(report: &Report, max_misses: Option<u64>) -> Status {
+    if live::is_interrupted() {
+        Status::Interrupted
+    } else {
+        Status::of_run(report, max_misses)
+    }
+}

@@ -1,0 +1,157 @@
+// Results by task: a table of them, and under each run a row of the timeline for each task.
+
+const TASK_ROW = { pitch: 22, bar: 10 };
+const MOST_TASK_ROWS = 200;
+/** With fewer pixels than this for each job, arrivals and deadlines would merge into a band. */
+const PIXELS_FOR_MARKS = 6;
+
+const lostJobs = (task) => task.jobs.missed + task.jobs.rejected;
+
+function showTaskResults({ runs }) {
+  const results = runs.map(resultsByKey);
+  const keys = [...new Set(results.flatMap((tasks) => [...tasks.keys()]))];
+  if (keys.length === 0) return byId("tasks").remove();
+  const resultsOf = (key) => results.map((tasks) => tasks.get(key));
+  if (keys.length > MOST_TASK_ROWS) {
+    const lost = new Map(keys.map((key) => [key, sum(resultsOf(key).filter(Boolean), lostJobs)]));
+    keys.sort((a, b) => lost.get(b) - lost.get(a));
+  }
+  const isSingle = runs.length === 1;
+  const rows = keys.slice(0, MOST_TASK_ROWS).map((key) => {
+    const { name, stream, jobs } = resultsOf(key).find(Boolean);
+    const start = [name, stream, count(jobs.submitted)].map((text) => element("td", "", text));
+    return [...start, ...resultsOf(key).flatMap(isSingle ? cellsOfOnlyRun : cellOfComparedRun)];
+  });
+  const headings = isSingle
+    ? ["missed", "refused", "worst response"]
+    : runs.map((run) => run.label);
+  if (!isSingle)
+    byId("tasks").append(element("p", "quiet", "The worst response under each policy."));
+  byId("tasks").append(table(["task", "stream", "jobs", ...headings], rows));
+  if (keys.length > rows.length) {
+    const rest = `And ${count(keys.length - rows.length)} more, none with more jobs missed or refused.`;
+    byId("tasks").append(element("p", "quiet", rest));
+  }
+}
+
+/** A run's results under keys that hold across runs, even where tasks share a name. */
+function resultsByKey(run) {
+  const [results, seen] = [new Map(), new Map()];
+  for (const task of run.tasks) {
+    const key = JSON.stringify([task.stream, task.name]);
+    seen.set(key, (seen.get(key) ?? 0) + 1);
+    results.set(key + seen.get(key), task);
+  }
+  return results;
+}
+
+const worstResponse = (task) => (task?.jobs.completed > 0 ? duration(task.response_max_ns) : "–");
+
+function cellsOfOnlyRun(task) {
+  const trouble = (number) => element("td", number > 0 ? "bad" : "", count(number));
+  return [
+    trouble(task.jobs.missed),
+    trouble(task.jobs.rejected),
+    element("td", "", worstResponse(task)),
+  ];
+}
+
+function cellOfComparedRun(task) {
+  const cell = element("td", "", worstResponse(task));
+  for (const [name, number] of [
+    ["missed", task?.jobs.missed],
+    ["refused", task?.jobs.rejected],
+  ]) {
+    if (number > 0) cell.append(element("div", "bad hint", `${count(number)} ${name}`));
+  }
+  return cell;
+}
+
+/** The tasks that get a row: all, or of too many those with a late or refused job first. */
+function tasksWithRows({ tasks, timelines }) {
+  if (tasks.length <= MOST_TASK_ROWS) return tasks;
+  const isLost = ({ outcome }) => outcome.missed || outcome.rejected;
+  const troubled = new Set(
+    timelines.flatMap(({ jobs }) => jobs.filter(isLost).map((job) => job.id)),
+  );
+  return tasks.toSorted((a, b) => troubled.has(b.id) - troubled.has(a.id)).slice(0, MOST_TASK_ROWS);
+}
+
+function layOutTasks(page, timeline) {
+  const rows = new Map(
+    tasksWithRows(page).map(({ id, name }, place) => [
+      id,
+      { name, top: 2 + place * TASK_ROW.pitch, jobs: [] },
+    ]),
+  );
+  for (const job of timeline.jobs) rows.get(job.id)?.jobs.push(job);
+  for (const row of rows.values()) {
+    row.reach = furthestSoFar(row.jobs, (job) => Math.max(job.deadline, job.to));
+  }
+  const others = page.tasks.length - rows.size;
+  return {
+    rows: [...rows.values()],
+    others,
+    height: 4 + (rows.size + (others > 0)) * TASK_ROW.pitch,
+  };
+}
+
+/** The jobs of a row that, from arrival to deadline or finish, touch `span`. */
+function jobsInRow({ jobs, reach }, span) {
+  const first = firstWhere(reach, (time) => time >= span.from);
+  return jobs.slice(
+    first,
+    firstWhere(jobs, (job) => job.arrival > span.to),
+  );
+}
+
+function drawTaskRows(page, lane, view) {
+  const paint = new Painter(lane.canvas, view);
+  const { pitch } = TASK_ROW;
+  for (const { name, top } of lane.rows) paint.rowName(name, top + pitch / 2);
+  if (lane.others > 0) paint.rowName(`${count(lane.others)} more`, lane.height - pitch / 2);
+  paint.clipToPlot();
+  for (const part of summarised(page, view)) {
+    paint.box("off", part, 0, lane.height);
+    paint.caption("quiet", "the page holds no single jobs here", part, lane.height / 2);
+  }
+  for (const row of lane.rows) {
+    const floor = row.top + pitch - 4;
+    paint.box("line", view, floor, 1);
+    const jobs = jobsInRow(row, view);
+    const isRoomy = jobs.length * PIXELS_FOR_MARKS <= paint.width;
+    for (const job of isRoomy ? jobs : onePerPixel(paint, jobs, (job) => job.arrival)) {
+      if (job.processor !== null) drawTaskJob(paint, job, floor, isRoomy);
+    }
+    for (const job of jobs) {
+      if (job.outcome.rejected) paint.cross("miss", job.arrival, floor - 6, 4);
+      else if (job.outcome.missed) paint.diamond("miss", job.to, floor - TASK_ROW.bar, 4);
+    }
+  }
+  if (lane.marked) paint.tick("ink", lane.marked.deadline, 0, lane.height);
+}
+
+/** A tick at its arrival, a thin line while it waits, a bar while it runs, and its deadline. */
+function drawTaskJob(paint, job, floor, withMarks) {
+  const { bar } = TASK_ROW;
+  let from = job.from;
+  for (const other of [...(job.preemptedBy ?? []), { from: job.to, to: job.to }]) {
+    if (other.from >= from) paint.box(job.colour, { from, to: other.from }, floor - bar, bar, 1.5);
+    from = other.to;
+  }
+  if (!withMarks) return;
+  paint.box(job.colour, { from: job.arrival, to: job.to }, floor - 1, 2);
+  paint.tick(job.colour, job.arrival, floor - 5, 5);
+  const [x, y] = [paint.x(job.deadline) + 0.5, floor - bar];
+  paint.polygon(job.outcome.missed ? "miss" : "ink", [x, y], [x + 3, y - 6], [x - 3, y - 6]);
+}
+
+/** As `inspect` does for processors' rows. */
+function inspectTaskRows(page, lane, scale, x, y) {
+  const row = lane.rows[Math.floor(y / TASK_ROW.pitch)];
+  if (!row || x < GUTTER) return null;
+  const [time, reach] = [scale.time(x), POINTER_REACH * scale.perPixel];
+  const jobs = jobsInRow(row, { from: time - reach, to: time + reach });
+  const job = nearest(jobs, (each) => Math.max(0, each.from - time, time - each.to));
+  return job && describeJob(lane.timeline.run, job);
+}
