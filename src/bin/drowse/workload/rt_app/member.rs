@@ -49,7 +49,7 @@ impl<'a> Member<'a> {
     pub fn only_cpu(&self) -> Option<u32> {
         match &self.value {
             Value::Array(cpus) => match cpus[..] {
-                [Value::Word(cpu)] => cpu.parse().ok(),
+                [Value::Word(cpu)] => cpu.trim_end_matches(".0").parse().ok(),
                 _ => None,
             },
             _ => None,

@@ -208,13 +208,12 @@ fn check_job_set_row(table: &Table, record: Record) -> Result<(), Fault> {
         (job_set::LEAST_COST, job_set::LARGEST_COST),
     ] {
         if table.time(record, least)? > table.time(record, most)? {
-            let remedy = "a job set's columns are task, job, arrival min, arrival max, \
-                          cost min, cost max, deadline and priority";
-            return Err(table.fault(record, least, "is a minimum above its maximum", remedy));
+            let problem = "is a minimum above its maximum";
+            return Err(table.fault(record, least, problem, job_set::LAYOUT));
         }
     }
     let has_types = table.header.filled().len() > job_set::JOB_TYPE;
-    if has_types && !matches!(record.cell(job_set::JOB_TYPE), "" | "0") {
+    if has_types && !matches!(record.cell(job_set::JOB_TYPE), "" | "0" | "0.0") {
         let remedy = "give only jobs of type 0, which always run";
         return Err(table.fault(record, job_set::JOB_TYPE, "marks a conditional job", remedy));
     }

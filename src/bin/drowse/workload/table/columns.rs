@@ -112,6 +112,12 @@ impl Columns {
                 "read as a schedule-abstraction job set: latest arrivals, largest costs, \
                  no priorities",
             );
+            if !job_set::could_head(header.filled()) {
+                notes.push(format!(
+                    "the header's names are not followed: {}",
+                    job_set::LAYOUT
+                ));
+            }
             if self.stream != Some(job_set::PRIORITY) {
                 let priority = &header.headings[job_set::PRIORITY];
                 notes.unused.push(priority.text.clone());
@@ -165,12 +171,13 @@ impl Columns {
 
 fn kind(header: &Header, deadline: Option<Role>) -> Result<Kind, Fault> {
     let is_absolute = deadline == Some(Role::AbsoluteDeadline);
+    let could_be_tasks = !is_absolute && !header.has(&[Role::Offset], Certainty::Sure);
     let has_arrival = header.has(&[Role::Arrival], Certainty::Sure);
     // Beside an arrival, a first column Ti numbers the tasks, and P is a priority.
     let is_period = |index, heading: &Heading| {
         !has_arrival
             || heading.is_sure()
-            || (heading.certainty == Certainty::Likely && index > 0 && !is_absolute)
+            || (heading.certainty == Certainty::Likely && index > 0 && could_be_tasks)
     };
     let [period, rate] = [0, 1].map(|at| surest(header, &PERIODS[at..=at], is_period));
     let period = [rate?, period?].into_iter().flatten();

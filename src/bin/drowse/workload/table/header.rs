@@ -33,6 +33,16 @@ impl Header<'_> {
             && self.has(&[Role::Period, Role::Rate, Role::Arrival], least)
     }
 
+    /// Whether `column` may well hold something other than its heading suggests: it is a guess, or
+    /// stands where names do, or adds to a table that is complete by surer names.
+    pub fn could_do_without(&self, column: usize) -> bool {
+        let heading = &self.headings[column];
+        let is_doubtful = heading.certainty == Certainty::Guess
+            || column == 0
+            || self.is_complete(Certainty::Sure);
+        is_doubtful && !heading.is_sure() && !self.positional
+    }
+
     /// Why it is not complete.
     pub fn what_is_missing(&self) -> Fault {
         let (column, remedy) = if self.has(&[Role::Wcet], Certainty::Guess) {

@@ -16,6 +16,9 @@ pub(super) const JOB_TYPE: usize = 8;
 /// Without the job type.
 pub(super) const WIDTH: usize = 8;
 
+pub(super) const LAYOUT: &str = "a job set's columns are task, job, arrival min, arrival max, \
+                                 cost min, cost max, deadline and priority, in that order";
+
 /// Whether the headings are a job set's own, so that its rows may hold more than eight numbers.
 pub(super) fn is_named_by(headings: &[Heading]) -> bool {
     let says =

@@ -77,9 +77,10 @@ fn read_body(
             Ok(columns) => columns,
             Err(fault) => return Err(first_fault.unwrap_or(fault)),
         };
-        let is_doubtful =
-            |column: &usize| !header.positional && !header.headings[*column].is_sure();
+        let is_doubtful = |column: &usize| header.could_do_without(*column);
         let doubtful: Vec<_> = columns.times().filter(is_doubtful).collect();
+        // Without a doubtful period the table may still be a job list, whose rules differ.
+        let release = Some(columns.release());
         let mut attempt = notes.clone();
         let table = Table::new(header.clone(), columns, options);
         let fault = match read_rows(table, spaced, &mut attempt) {
@@ -90,7 +91,11 @@ fn read_body(
             }
             Err(fault) => fault,
         };
-        let Some(column) = fault.column().filter(|column| doubtful.contains(column)) else {
+        let Some(column) = [fault.column(), release]
+            .into_iter()
+            .flatten()
+            .find(|column| doubtful.contains(column))
+        else {
             return Err(first_fault.unwrap_or(fault));
         };
         let heading = &mut header.headings[column];

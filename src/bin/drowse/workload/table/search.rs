@@ -118,6 +118,16 @@ fn nearest_miss(lines: &[Line]) -> Miss {
             "give the file of jobs; they run independently",
         ));
     }
+    let has_intervals = |line: &&Line| {
+        line.header
+            .headings
+            .iter()
+            .any(|it| it.stem == "arrivalmax")
+    };
+    if let Some(line) = lines.iter().find(has_intervals) {
+        let cause = "this is the header of a job set, but no row of one follows";
+        return Miss::Near(Fault::at(line.header.line, cause, job_set::LAYOUT));
+    }
     match most_like_a_header(lines) {
         Some(line) => Miss::Near(line.header.what_is_missing()),
         None => Miss::Nothing,

@@ -63,6 +63,12 @@ fn a_symbol_gives_way_to_a_surer_column_or_to_its_other_meaning() {
     }
     let jobs = job_times("Ti,Ji,arrival,C,D,P\n7,7,2,1,9,7", &with_unit(TimeUnit::Ms));
     assert_eq!(jobs, [[2, 9, 1].map(ms)]);
+    for text in [
+        "arrival,offset,C,D,Ti\n0,7,0,0,7",
+        "arrival,C,D,Ti\n0,0,0,7",
+    ] {
+        assert_eq!(job_times(text, &with_unit(TimeUnit::Ms)), [[ms(0); 3]]);
+    }
 }
 
 #[test]
@@ -73,11 +79,9 @@ fn optional_column_that_holds_no_times_is_left_out_with_the_reason() {
         assert_eq!(workload.unused, ["jitter"]);
         assert!(workload.notes[1].starts_with("line 3") && workload.notes[1].contains(reason));
     }
-    assert!(
-        read("Ci,Ti\n1,soon", None)
-            .unwrap_err()
-            .contains("is not a time")
-    );
+    for text in ["Ci,Ti\n1,soon", "Ci,Ti,Pi\n1,soon,3", "Ci,Ti,Di\n1,10,soon"] {
+        assert!(read(text, None).unwrap_err().contains("is not a time"));
+    }
 }
 
 #[test]

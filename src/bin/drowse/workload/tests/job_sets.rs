@@ -21,6 +21,15 @@ fn columns_count_by_position_with_the_latest_arrival_and_largest_cost() {
 }
 
 #[test]
+fn header_that_contradicts_the_positions_gets_a_note_or_the_layout() {
+    let options = with_unit(TimeUnit::Us);
+    let header = "Task,Job,Arrival min,Arrival max,Cost min,Cost max,Priority,Deadline";
+    let notes = accepted(format!("{header}\n{ROWS}"), &options).notes;
+    assert!(notes[1].contains("names are not followed"), "{notes:?}");
+    assert_refused(header, &options, "f:1: ", "in that order");
+}
+
+#[test]
 fn unit_must_be_supplied() {
     assert_refused(ROWS, &Options::default(), "f:1: ", "--unit");
 }

@@ -226,7 +226,7 @@ fn overrun_moves_a_relative_timer_but_not_an_absolute_one() {
 #[test]
 fn phases_on_one_core_share_its_stream() {
     let thread = format!(
-        r#""instance": 2, "loop": 1, "cpus": [3], "phases": {{
+        r#""instance": 2, "loop": 1, "cpus": [3.0], "phases": {{
            "a": {{ "run": 1, {TIMER} }}, "b": {{ "cpus": [0, 1], "run": 1, {TIMER} }} }}"#
     );
     let workload = accepted(file(&thread), &Options::default());
