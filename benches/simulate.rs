@@ -34,13 +34,18 @@ fn main() {
         "\nsimulate: 8 cores of work at random in 64 streams, for 60 s, margin 2 ms \
          (target: 1 million jobs a second)"
     );
-    let workload = eight_cores_of_work();
+    let workload = random_streams(8, Duration::from_secs(60));
     let packed = Simulation::new().policy(Policy::Packed).margin(us(2000));
     print_rate("packed", packed.clone(), &workload, 1e6);
     for count in [65, 256] {
         let machine = packed.clone().processors(count);
         print_rate(&format!("packed on {count}"), machine, &workload, 1e6);
     }
+
+    println!("\nsimulate: 190 cores of such work, for 2 s");
+    let workload = random_streams(190, Duration::from_secs(2));
+    let (jobs, time) = timed(packed.processors(256), &workload);
+    println!("packed on 256 {:.2?} a job", time / jobs as u32);
 
     println!("\noptimum: jobs with overlapping windows");
     for count in [60, 150] {
@@ -61,16 +66,16 @@ fn main() {
     }
 }
 
-/// Poisson arrivals of jobs of 0.05 to 1 ms, due in 5 to 100 ms.
-fn eight_cores_of_work() -> Workload {
+/// Poisson arrivals in 64 streams, of jobs of 0.05 to 1 ms that are due in 5 to 100 ms.
+fn random_streams(cores_of_work: u32, duration: Duration) -> Workload {
     let mut random = fastrand::Rng::with_seed(1);
     let us = Duration::from_micros;
     let (mut jobs, mut arrival) = (Vec::new(), Duration::ZERO);
-    while arrival < Duration::from_secs(60) {
+    while arrival < duration {
         let deadline = arrival + us(random.u64(5000..=100_000));
         let job = Job::new(arrival, deadline, us(random.u64(50..=1000)));
         jobs.push(job.stream(random.usize(..64)));
-        arrival += (us(525) / 8).mul_f64(-(1.0 - random.f64()).ln());
+        arrival += (us(525) / cores_of_work).mul_f64(-(1.0 - random.f64()).ln());
     }
     Workload::jobs(jobs)
 }

@@ -11,17 +11,22 @@
 //! A pooled processor wakes as M0 does, and a reserve at once. Either goes off when it is empty and
 //! has been on for B.
 
+mod backlog;
 mod roles;
+
+use std::cmp::Reverse;
 
 use super::rule::{Rule, delay_then_turn_off};
 use crate::schedule::job::{Job, ProcessorId, Refused, StreamId};
 use crate::schedule::processors::Processors;
 use crate::schedule::time::{Span, Time};
 use crate::schedule::timers::Timers;
+use backlog::Backlog;
 use roles::{Role, Roles};
 
 pub(super) struct Packed {
     roles: Roles,
+    backlogs: Vec<Backlog>,
     /// When each processor next wakes or turns off.
     timers: Timers,
 }
@@ -32,6 +37,7 @@ impl Packed {
     pub fn new(present: usize, most: usize, reserves: usize) -> Self {
         Self {
             roles: Roles::new(present, most, reserves),
+            backlogs: vec![Backlog::default(); present],
             timers: Timers::new(present),
         }
     }
@@ -45,21 +51,27 @@ impl Packed {
         // No processor leaves more slack than the job has of its own, so that ends the search too.
         let own_slack = job.key.deadline - job.work - processors.now;
         let enough = processors.margin.min(own_slack).max(Span::ZERO);
-        let mut roomiest = None;
-        for (id, role) in self.roles.candidates(job.stream) {
-            let slack = if id.0 < processors.all.len() {
-                processors.slack_with(id, job)
-            } else {
-                own_slack - processors.wake_cost
-            };
-            if slack >= enough {
-                return Ok((id, role));
-            }
-            if roomiest.is_none_or(|(most, _)| slack > most) {
-                roomiest = Some((slack, (id, role)));
-            }
+        let may_leave = |least, id: ProcessorId| {
+            let backlog = self.backlogs.get(id.0);
+            backlog.is_none_or(|backlog| backlog.most_slack_with(job) >= least)
+        };
+        let candidates = || self.roles.candidates(job.stream);
+        let is_roomy =
+            |&(id, _): &_| may_leave(enough, id) && slack_on(processors, id, job) >= enough;
+        if let Some(choice) = candidates().find(is_roomy) {
+            return Ok(choice);
         }
-        match roomiest.expect("the pool has a processor, or room for one") {
+        let mut roomiest = |least: Option<Span>| {
+            candidates()
+                .filter(|(id, _)| least.is_none_or(|least| may_leave(least, *id)))
+                .map(|choice| (slack_on(processors, choice.0, job), choice))
+                .min_by_key(|(slack, _)| Reverse(*slack))
+        };
+        // A refusal looks at every queue, to tell by how much the job falls short.
+        let best = roomiest(Some(Span::ZERO))
+            .filter(|(slack, _)| *slack >= Span::ZERO)
+            .or_else(|| roomiest(None));
+        match best.expect("the pool has a processor, or room for one") {
             (slack, choice) if slack >= Span::ZERO => Ok(choice),
             (slack, _) => Err(Span::ZERO - slack),
         }
@@ -74,15 +86,25 @@ impl Packed {
         }
     }
 
-    /// Brings the processor's timer up to date. What is due waits for `settle`, since within an
-    /// instant arrivals come first.
+    /// Brings the processor's backlog and timer up to date. What is due waits for `settle`, since
+    /// within an instant arrivals come first.
     fn plan<T>(&mut self, processors: &mut Processors<T>, id: ProcessorId) {
+        self.backlogs[id.0] = Backlog::of(&processors[id], processors.now);
         let at = match processors[id].on_since {
             None => processors.wake_time(id),
             Some(since) if processors[id].is_empty() => Some(since + processors.break_even),
             Some(_) => None,
         };
         self.set_timer(processors, id, at.unwrap_or(Time::NEVER));
+    }
+}
+
+/// The slack that `job` would leave on a candidate, which may have yet to be added.
+fn slack_on<T>(processors: &mut Processors<T>, id: ProcessorId, job: &Job<T>) -> Span {
+    if id.0 < processors.all.len() {
+        processors.slack_with(id, job)
+    } else {
+        job.key.deadline - job.work - processors.now - processors.wake_cost
     }
 }
 
@@ -95,6 +117,7 @@ impl<T> Rule<T> for Packed {
         if id.0 == processors.all.len() {
             processors.add();
             self.roles.add_processor();
+            self.backlogs.push(Backlog::default());
             self.timers.make_room_for(id.0);
         }
         self.roles.assign(id, role);
