@@ -49,7 +49,7 @@ pub fn main(args: &Args) -> Result<Status> {
     let workload = input.for_simulation();
     let report = Progress::start(input.job_count(), 1).run(simulation, &workload);
     let mut report = report.map_err(|error| input.explain(error))?;
-    report.notes.extend_from_slice(&input.workload.notes);
+    report.notes.extend_from_slice(input.notes());
     report.notes.extend(second_core_note(&report, &workload)?);
     emit(
         &outputs,

@@ -50,7 +50,7 @@ pub fn play(
     };
     let lead = zero - executor.started_at();
     let mut report = finish(executor);
-    report.notes.extend_from_slice(&input.workload.notes);
+    report.notes.extend_from_slice(input.notes());
     rebase(&mut report, lead, &order);
     Ok(report)
 }

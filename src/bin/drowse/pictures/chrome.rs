@@ -99,7 +99,7 @@ fn write_jobs_not_run(events: &mut Events, run: &Run, recording: &Recording) -> 
     let mut known_track = None;
     for job in recording.jobs {
         let outcome = match job.outcome {
-            JobOutcome::Rejected => "refused",
+            JobOutcome::Rejected => "rejected",
             JobOutcome::Cancelled => "cancelled",
             _ => continue,
         };

@@ -112,7 +112,7 @@ pub fn main(args: &Args) -> Result<Status> {
     let printed = match outputs.format {
         Format::Text => {
             let (tables, notes) = (tables(&rows, &reference), notes(&rows, &reference));
-            let remarks = input.workload.notes.iter();
+            let remarks = input.notes().iter();
             let notes = notes
                 + &remarks
                     .map(|note| paragraph("Note: ", note))
@@ -217,7 +217,7 @@ fn simulate(
             }
             Err(error) => return Err(error),
         };
-        report.notes.extend_from_slice(&input.workload.notes);
+        report.notes.extend_from_slice(input.notes());
         let is_repeat = runs.last().is_some_and(|last| {
             last.setting.0 == policy && last.report.processors.len() == report.processors.len()
         });

@@ -29,7 +29,10 @@ use timeline::Timeline;
 const DETAILED_JOBS: usize = 100_000;
 
 const BODY: &str = include_str!("assets/body.html");
-const STYLE: &str = include_str!("assets/page.css");
+const STYLE: &str = concat!(
+    include_str!("assets/page.css"),
+    include_str!("assets/media.css")
+);
 /// They share one scope, and the last one starts the page.
 const SCRIPTS: [&str; 13] = [
     include_str!("assets/text.js"),

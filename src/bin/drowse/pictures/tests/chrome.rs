@@ -125,7 +125,7 @@ fn misses_refusals_and_a_full_trace_are_instants() {
         found[0]
     };
     assert_eq!(only("miss", finish).args["missed"], "late wake-up");
-    only("refused", refused_at);
+    only("rejected", refused_at);
     only("trace full", full_at);
 }
 

@@ -1,7 +1,7 @@
 // A canvas with a time scale, crisp at any pixel density.
 
 /** Room on the left for the names of rows. */
-const GUTTER = 96;
+const GUTTER = innerWidth < 900 ? 96 : 124;
 
 const PRINT_DENSITY = 2;
 const isPrinting = () => matchMedia("print").matches;

@@ -111,7 +111,13 @@ function drawTaskRows(page, lane, view) {
   for (const { name, top } of lane.rows) paint.rowName(name, top + pitch / 2);
   if (lane.others > 0) paint.rowName(`${count(lane.others)} more`, lane.height - pitch / 2);
   paint.clipToPlot();
-  for (const part of summarised(page, view)) {
+  const gaps = summarised(page, view);
+  if (gaps.length > 2) {
+    // Samples of the run, side by side, would look like tasks that keep pausing.
+    paint.box("off", view, 0, lane.height);
+    return paint.caption("quiet", "zoom in for single jobs", view, pitch / 2);
+  }
+  for (const part of gaps) {
     paint.box("off", part, 0, lane.height);
     paint.caption("quiet", "the page holds no single jobs here", part, lane.height / 2);
   }
