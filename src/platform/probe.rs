@@ -14,9 +14,9 @@ pub fn thread_cpu_time() -> Option<Duration> {
     OsThread::current().cpu_time()
 }
 
-/// What the kernel has counted for the calling thread.
-pub fn thread_usage() -> Usage {
-    OsThread::current().usage().unwrap_or_default()
+/// What the kernel has counted for the calling thread, where it counts.
+pub fn thread_usage() -> Option<Usage> {
+    OsThread::current().usage()
 }
 
 /// `RLIMIT_RTPRIO`.

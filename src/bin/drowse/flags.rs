@@ -4,6 +4,7 @@ use std::fmt::Display;
 use std::time::Duration;
 
 use clap::builder::{PossibleValue, PossibleValuesParser, TypedValueParser};
+use drowse::__command::{CoreId, probe};
 use drowse::sim::Simulation;
 use drowse::{Builder, Executor, Off, Policy, RealTime, Standby};
 
@@ -155,6 +156,16 @@ pub struct MachineFlags {
     /// Whether workers use real-time priority [default: prefer]
     #[arg(long, value_enum, value_name = "WHEN")]
     real_time: Option<RealTimeFlag>,
+}
+
+impl MachineFlags {
+    /// The CPUs that a run may use.
+    pub fn cores(&self) -> Vec<CoreId> {
+        match &self.cores {
+            Some(named) => named.iter().copied().map(CoreId).collect(),
+            None => probe::topology().worker_cores(),
+        }
+    }
 }
 
 impl MachineFlags {

@@ -82,8 +82,8 @@ struct Row {
     cpu_saving_vs_always_on_percent: Option<f64>,
     cpu_saving_vs_eager_percent: Option<f64>,
     wakeup_saving_vs_eager_percent: Option<f64>,
-    generator_cpu_ns: u64,
-    generator_wakeups: u64,
+    generator_cpu_ns: Option<u64>,
+    generator_wakeups: Option<u64>,
     #[serde(flatten)]
     readings: Readings,
     report: Report,
@@ -109,7 +109,7 @@ pub fn main(args: &Args) -> Result<Status> {
         let packed = builder.clone().policy(Policy::Packed).reserves(count);
         drop(live::start(packed, &input.workload.streams)?);
     }
-    let (sysfs, cores) = (Path::new(SYSFS), probe::topology().worker_cores());
+    let (sysfs, cores) = (Path::new(SYSFS), args.machine.cores());
     let idle_watts = live::idle_watts(sysfs, IDLE_BASELINE);
 
     let mut rows = Vec::<Row>::new();
@@ -125,7 +125,7 @@ pub fn main(args: &Args) -> Result<Status> {
         let label = format!("{} of {}: {}", index + 1, SETTINGS.len(), setting.label);
         let (mut gauges, before) = (Gauges::start(sysfs, &cores), probe::thread_usage());
         let report = live::play(&input, builder, &label, &mut || gauges.sample())?;
-        let after = probe::thread_usage();
+        let generator = before.zip(probe::thread_usage());
         // A run that was cut short did less work, and so compares with nothing.
         let against = |baseline: usize, figure: fn(&Report) -> Option<u64>| {
             let baseline = rows.get(baseline).filter(|_| !live::is_interrupted())?;
@@ -138,8 +138,10 @@ pub fn main(args: &Args) -> Result<Status> {
             cpu_saving_vs_always_on_percent: against(ALWAYS_ON, cpu_ns),
             cpu_saving_vs_eager_percent: against(EAGER, cpu_ns),
             wakeup_saving_vs_eager_percent: against(EAGER, wakeups),
-            generator_cpu_ns: (after.cpu - before.cpu).as_nanos() as u64,
-            generator_wakeups: after.voluntary_switches - before.voluntary_switches,
+            generator_cpu_ns: generator
+                .map(|(before, after)| (after.cpu - before.cpu).as_nanos() as u64),
+            generator_wakeups: generator
+                .map(|(before, after)| after.voluntary_switches - before.voluntary_switches),
             readings: gauges.finish(idle_watts),
             report,
         });
