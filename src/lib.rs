@@ -36,16 +36,18 @@
 //! - `tracing`: if a subscriber is installed when an executor is built, its [`Event`]s go there,
 //!   under the target `drowse`.
 
+mod engine;
 mod platform;
 pub mod report;
 mod runtime;
 mod schedule;
 pub mod sim;
 
+pub use engine::{EventKind, Off, Refusal, Standby};
 pub use report::{MissCause, Mode, Report};
 pub use runtime::{
-    BuildError, Builder, Deadline, Event, EventKind, Events, Executor, JobHandle, JoinError, Off,
-    Panic, Period, RealTime, Refusal, SpawnError, Standby, Stream, TaskHandle, Timing,
+    BuildError, Builder, Deadline, Event, Events, Executor, JobHandle, JoinError, Panic, Period,
+    RealTime, Sleep, SpawnError, Stream, TaskHandle, Timing, sleep, sleep_until, unpinned,
 };
 pub use schedule::{JobId, Policy, SettingsError};
 
@@ -58,6 +60,7 @@ pub mod __command {
         CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, core_kinds, idle_states, kernel,
         limits, probe, respecting_nohup,
     };
+    pub use crate::runtime::{lock_holds, time_lock_holds};
     pub use crate::sim::simulation::counting_jobs;
 }
 

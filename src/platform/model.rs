@@ -9,13 +9,13 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 pub(crate) use shuttle::hint::spin_loop;
-pub(crate) use shuttle::sync::MutexGuard as Guard;
-pub(crate) use shuttle::sync::atomic::AtomicBool;
-use shuttle::sync::{Condvar, Mutex};
+pub(crate) use shuttle::sync::atomic::{AtomicBool, AtomicU8};
+use shuttle::sync::{Condvar, Mutex, MutexGuard};
+pub(crate) use shuttle::thread_local;
 
-use super::{Class, Usage};
+use super::threads::{Class, Signals, Usage};
 
-thread_local! {
+std::thread_local! {
     // All of a model's threads run on one real thread, so these are global to it.
 
     /// Whether timers ring. While they do not, no timer can cover for a lost wake-up.
@@ -67,12 +67,42 @@ impl<T> Lock<T> {
         Self(Mutex::new(data))
     }
 
-    pub fn lock(&self) -> Guard<'_, T> {
+    pub fn lock(&self) -> MutexGuard<'_, T> {
         self.0.lock().unwrap()
+    }
+
+    pub fn lock_or(&self, _call_for_help: impl Fn()) -> MutexGuard<'_, T> {
+        self.lock()
+    }
+
+    pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
+        self.0.try_lock().ok()
     }
 
     pub fn get_mut(&mut self) -> &mut T {
         self.0.get_mut().unwrap()
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Latch {
+    is_open: Lock<bool>,
+    opened: Condvar,
+}
+
+impl Latch {
+    pub fn open(&self) {
+        *self.is_open.lock() = true;
+        self.opened.notify_all();
+    }
+
+    /// Any timeout but zero is for ever.
+    pub fn wait(&self, timeout: Duration) -> bool {
+        let is_shut = |is_open: &mut bool| !*is_open && !timeout.is_zero();
+        *self
+            .opened
+            .wait_while(self.is_open.lock(), is_shut)
+            .unwrap()
     }
 }
 
@@ -154,6 +184,10 @@ impl OsThread {
         Self(thread::current().id())
     }
 
+    pub fn number(self) -> u32 {
+        0
+    }
+
     pub fn set_class(self, _class: Class) -> bool {
         true
     }
@@ -163,8 +197,12 @@ impl OsThread {
         None
     }
 
-    pub fn is_blocked(self) -> bool {
-        false
+    pub fn is_blocked(self) -> Option<bool> {
+        Some(false)
+    }
+
+    pub fn blocked_signals(self) -> Option<Signals> {
+        None
     }
 
     pub fn usage(self) -> Option<Usage> {
@@ -175,7 +213,11 @@ impl OsThread {
 pub(crate) mod os {
     use std::time::Duration;
 
-    use crate::platform::{CoreId, Priority, Topology};
+    use crate::platform::threads::{Priority, Signals};
+    use crate::platform::topology::{CoreId, Topology};
+
+    pub(crate) const CAN_PIN: bool = true;
+    pub(crate) const HAS_COUNTERS: bool = true;
 
     pub(crate) const PINNING_IS_INHERITED: bool = true;
 
@@ -183,6 +225,10 @@ pub(crate) mod os {
         Topology {
             cores: vec![vec![CoreId(0)], vec![CoreId(1)]],
         }
+    }
+
+    pub(crate) fn allowed() -> Vec<CoreId> {
+        vec![CoreId(0), CoreId(1)]
     }
 
     pub(crate) fn pin(_core: CoreId) -> bool {
@@ -204,6 +250,20 @@ pub(crate) mod os {
     }
 
     pub(crate) fn become_responsive() {}
+
+    pub(crate) fn become_ordinary() {}
+
+    pub(crate) fn binding_lock_limit() -> Option<u64> {
+        None
+    }
+
+    pub(crate) fn block_signals() {}
+
+    pub(crate) fn blocked_signals() -> Signals {
+        Signals::default()
+    }
+
+    pub(crate) fn set_blocked_signals(_signals: Signals) {}
 
     pub(crate) fn priority_limit() -> Priority {
         Priority(0)

@@ -3,17 +3,44 @@
 //! Lanes still preempt one another, but only by sharing the core fairly. With no CPU clock, a job's
 //! budget is held against elapsed time. Moving an alarm earlier wakes its thread.
 
+use std::hash::{BuildHasher, BuildHasherDefault, DefaultHasher};
 use std::io;
 use std::time::{Duration, Instant};
 
 pub(crate) use std::hint::spin_loop;
-pub(crate) use std::sync::atomic::AtomicBool;
-pub(crate) use std::thread;
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8};
+pub(crate) use std::{thread, thread_local};
 
-use parking_lot::Condvar;
-pub(crate) use parking_lot::{Mutex as Lock, MutexGuard as Guard};
+use parking_lot::{Condvar, Mutex, MutexGuard};
 
-use super::{Class, Usage};
+pub(crate) use super::latch::Latch;
+use super::threads::{Class, Signals, Usage};
+
+#[derive(Default)]
+pub(crate) struct Lock<T>(Mutex<T>);
+
+impl<T> Lock<T> {
+    pub fn new(data: T) -> Self {
+        Self(Mutex::new(data))
+    }
+
+    pub fn lock(&self) -> MutexGuard<'_, T> {
+        self.0.lock()
+    }
+
+    /// With no priorities, a holder needs no help to run.
+    pub fn lock_or(&self, _call_for_help: impl Fn()) -> MutexGuard<'_, T> {
+        self.0.lock()
+    }
+
+    pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
+        self.0.try_lock()
+    }
+
+    pub fn get_mut(&mut self) -> &mut T {
+        self.0.get_mut()
+    }
+}
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock(Instant);
@@ -34,7 +61,7 @@ impl Clock {
 
 pub(crate) struct Alarm {
     epoch: Instant,
-    setting: Lock<Setting>,
+    setting: Mutex<Setting>,
     changed: Condvar,
 }
 
@@ -48,7 +75,7 @@ impl Alarm {
     pub fn new(clock: &Clock) -> io::Result<Self> {
         Ok(Self {
             epoch: clock.epoch(),
-            setting: Lock::default(),
+            setting: Mutex::default(),
             changed: Condvar::new(),
         })
     }
@@ -87,6 +114,12 @@ impl OsThread {
         Self(thread::current().id())
     }
 
+    /// Differs from thread to thread, as a rule.
+    pub fn number(self) -> u32 {
+        let hasher = BuildHasherDefault::<DefaultHasher>::default();
+        hasher.hash_one(self.0) as u32
+    }
+
     /// There is one class here, so every request is as met as it can be.
     pub fn set_class(self, _class: Class) -> bool {
         true
@@ -96,23 +129,38 @@ impl OsThread {
         None
     }
 
-    pub fn is_blocked(self) -> bool {
-        false
+    pub fn is_blocked(self) -> Option<bool> {
+        Some(false)
+    }
+
+    pub fn blocked_signals(self) -> Option<Signals> {
+        None
     }
 
     pub fn usage(self) -> Option<Usage> {
-        Some(Usage::default())
+        None
     }
 }
 
 pub(crate) mod os {
     use std::time::Duration;
 
-    use crate::platform::{CoreId, Priority, SYSFS, Topology};
+    use crate::platform::sysfs::SYSFS;
+    use crate::platform::threads::{Priority, Signals};
+    use crate::platform::topology::{CoreId, Topology};
+
+    /// There, affinity is at most a hint.
+    pub(crate) const CAN_PIN: bool = !cfg!(target_vendor = "apple");
+    /// Whether threads have CPU clocks and counts of their context switches.
+    pub(crate) const HAS_COUNTERS: bool = false;
 
     pub(crate) fn topology() -> Topology {
+        Topology::read(SYSFS.as_ref(), allowed().into_iter())
+    }
+
+    pub(crate) fn allowed() -> Vec<CoreId> {
         let cores = core_affinity::get_core_ids().unwrap_or_default();
-        Topology::read(SYSFS.as_ref(), cores.iter().map(|core| CoreId(core.id)))
+        cores.iter().map(|core| CoreId(core.id)).collect()
     }
 
     pub(crate) fn pin(core: CoreId) -> bool {
@@ -135,6 +183,20 @@ pub(crate) mod os {
     }
 
     pub(crate) fn become_responsive() {}
+
+    pub(crate) fn become_ordinary() {}
+
+    pub(crate) fn binding_lock_limit() -> Option<u64> {
+        None
+    }
+
+    pub(crate) fn block_signals() {}
+
+    pub(crate) fn blocked_signals() -> Signals {
+        Signals::default()
+    }
+
+    pub(crate) fn set_blocked_signals(_signals: Signals) {}
 
     pub(crate) fn priority_limit() -> Priority {
         Priority(0)

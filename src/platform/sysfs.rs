@@ -3,6 +3,9 @@
 use std::fs;
 use std::path::Path;
 
+/// Where the kernel describes the machine.
+pub const SYSFS: &str = "/sys";
+
 pub(super) fn read_text(file: &Path) -> Option<String> {
     Some(fs::read_to_string(file).ok()?.trim().to_owned())
 }

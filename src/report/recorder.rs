@@ -74,16 +74,18 @@ impl Recorder {
         }
     }
 
-    /// Like `ran` for each of the jobs, none of which missed or overran.
-    pub fn ran_well(&mut self, all: impl ExactSizeIterator<Item = Ran> + Clone) {
-        let Some(stream) = all.clone().next().map(|ran| ran.stream) else {
-            return;
-        };
-        if self.trace.is_some() || all.clone().any(|ran| ran.stream != stream || ran.panicked) {
+    /// Like `ran` for each of `count` jobs of one stream, none of which missed, overran or panicked.
+    pub fn ran_well(
+        &mut self,
+        stream: StreamId,
+        count: u64,
+        all: impl Iterator<Item = Ran> + Clone,
+    ) {
+        if self.trace.is_some() {
             return all.for_each(|ran| self.ran(ran));
         }
         let StreamReport { jobs, latency, .. } = &mut self.streams[stream.0];
-        jobs.completed += all.len() as u64;
+        jobs.completed += count;
         latency
             .start_delay
             .record_all(all.clone().map(|ran| ran.start - ran.key.arrival));

@@ -52,6 +52,14 @@ impl TaskReport {
         self.budget_ns = self.budget_ns.max(budget.nanos());
     }
 
+    pub(crate) fn absorb(&mut self, other: &Self) {
+        self.jobs.absorb(&other.jobs);
+        self.response_max_ns = self.response_max_ns.max(other.response_max_ns);
+        self.budget_ns = self.budget_ns.max(other.budget_ns);
+        self.execution_max_ns = self.execution_max_ns.max(other.execution_max_ns);
+        self.learned |= other.learned;
+    }
+
     pub(crate) fn ran(&mut self, ran: &Ran, execution: Span) {
         self.jobs.completed += u64::from(!ran.panicked);
         self.jobs.panicked += u64::from(ran.panicked);

@@ -1,50 +1,20 @@
-//! Real time: the executor, its streams and handles, and the threads that run jobs.
+//! Real time: the engine on real threads.
 //!
-//! All mutable state is one [`state::State`] behind one lock. Any thread that holds the lock can
-//! step the schedule, so `spawn` does its own dispatching and wakes nobody for a job that can wait.
-//! `crew.rs` opens with the argument that no wake-up and no job is lost.
+//! - `api` is what users hold: the executor, its streams and handles.
+//! - `threads` takes the lock, calls the engine and carries out its effects.
+//! - `job` is the allocation behind a job, task or future, and all that touches user code.
 
-mod admission;
-mod budget;
-mod builder;
-mod cell;
-mod config;
-mod cores;
-mod crew;
-mod dispatcher_thread;
-mod error;
-mod events;
-mod executor;
-mod express;
-mod hand;
-mod handle;
-mod husks;
-mod lane;
-mod lane_thread;
+mod api;
+mod job;
 #[cfg(all(test, drowse_model))]
 mod model_tests;
-mod panic;
-mod priority;
-mod shutdown;
-mod snapshot;
-mod startup;
-mod state;
-mod stream;
-mod task;
-mod timer;
-mod timetable;
-mod timing;
-#[cfg(feature = "tracing")]
-mod tracing_bridge;
-mod turn;
-mod watchdog;
+mod threads;
 
-pub use builder::Builder;
-pub use config::{Off, RealTime, Standby};
-pub use error::{BuildError, JoinError, Panic, Refusal, SpawnError};
-pub use events::{Event, EventKind, Events};
-pub use executor::Executor;
-pub use handle::JobHandle;
-pub use stream::Stream;
-pub use task::TaskHandle;
-pub use timing::{Deadline, Period, Timing};
+pub use api::{
+    BuildError, Builder, Deadline, Events, Executor, JobHandle, Period, RealTime, SpawnError,
+    Stream, TaskHandle, Timing, unpinned,
+};
+#[cfg(feature = "cli")]
+pub use api::{lock_holds, time_lock_holds};
+pub use job::{JoinError, Panic, Sleep, sleep, sleep_until};
+pub use threads::Event;

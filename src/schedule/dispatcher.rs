@@ -5,13 +5,12 @@
 //! calls `run_head` on each processor from `poll_changed`, and comes back by `next_wake` at the
 //! latest. A spurious `handle_timeout` is harmless.
 
-use super::forecast::{Forecast, Forecaster};
 use super::job::{Job, JobKey, ProcessorId, Refused, StreamId};
-use super::offer::Offer;
 use super::policy::layout::{Layout, lay_out};
 use super::policy::name::Policy;
-use super::processor::{Processor, Running};
+use super::processor::Processor;
 use super::processors::Processors;
+use super::queue::QueueStock;
 use super::residency::{StateChange, Totals};
 use super::settings::{Settings, SettingsError};
 use super::time::{Span, Time};
@@ -23,6 +22,8 @@ pub(crate) struct Dispatcher<T> {
     timers: Timers,
     /// Groups whose timers are out of date.
     unsettled: Vec<usize>,
+    /// For each group, whether it is among them.
+    is_unsettled: Vec<bool>,
 }
 
 impl<T: Send + 'static> Dispatcher<T> {
@@ -33,6 +34,7 @@ impl<T: Send + 'static> Dispatcher<T> {
             processors,
             timers: Timers::new(layout.groups.len()),
             unsettled: Vec::with_capacity(layout.groups.len()),
+            is_unsettled: vec![false; layout.groups.len()],
             layout,
         })
     }
@@ -66,32 +68,60 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     /// Admits a job or refuses it. An admitted job meets its deadline if the driver keeps time.
-    pub fn handle_arrival(&mut self, job: Job<T>) -> Result<(), Refused<T>> {
+    /// Returns its processor, under every policy but `lazy`.
+    pub fn handle_arrival(&mut self, job: Job<T>) -> Result<ProcessorId, Refused<T>> {
         let group = self.layout.group_of_stream(job.stream);
         self.unsettle(group);
-        self.layout.groups[group].admit(&mut self.processors, job)
+        self.layout.groups[group].admit(&mut self.processors, job)?;
+        Ok(self.processors.placed_on)
     }
 
-    /// Terms for admitting jobs of `stream` without a step, if they would join a queue that has work.
-    pub fn offer(&self, stream: StreamId) -> Option<Offer> {
-        let rule = &self.layout.groups[self.layout.group_of_stream(stream)];
-        let (processor, whole_group) = rule.roomy_choice(&self.processors, stream)?;
-        let Processor {
-            queue, wake_cost, ..
-        } = &self.processors[processor];
-        Some(Offer {
-            processor,
-            stream: (!whole_group || self.layout.groups.len() > 1).then_some(stream),
-            last_deadline: queue.last_key()?.deadline,
-            ahead: queue.work() + self.processors.margin + *wake_cost,
-        })
-    }
-
-    /// Hands in the jobs that an offer for this processor took.
-    pub fn handle_offered(&mut self, id: ProcessorId, jobs: impl ExactSizeIterator<Item = Job<T>>) {
-        self.processors.all[id.0].queue.append(jobs);
-        self.processors.note_change(id);
+    /// Like `handle_arrival`, for a job that must share a processor with one that is queued there.
+    pub fn handle_arrival_on(
+        &mut self,
+        id: ProcessorId,
+        job: Job<T>,
+    ) -> Result<ProcessorId, Refused<T>> {
+        debug_assert!(!self.processors[id].is_empty());
+        let short_by = Span::ZERO - self.processors.slack_with(id, &job);
+        if short_by > Span::ZERO {
+            return Err(Refused::NoRoom { job, short_by });
+        }
+        self.processors.enqueue(id, job);
         self.unsettle_processor(id);
+        Ok(id)
+    }
+
+    /// Lets the arrivals from now on count this much of their margins and guards as already used.
+    pub fn set_lateness(&mut self, lateness: Span) {
+        self.processors.lateness = lateness;
+    }
+
+    /// Ends the standby of the stream's first choice, if that is parked and a job that is due at
+    /// `deadline` could outwait it. The job is then delayed, where it would have woken a thread.
+    pub fn end_parked_standby(&mut self, stream: StreamId, deadline: Time) {
+        let id = self.first_choice(stream);
+        let processor = &self.processors[id];
+        if processor.parked
+            && processor.is_on()
+            && processor.is_empty()
+            && self
+                .anchor(deadline)
+                .is_some_and(|anchor| anchor > self.now() + self.processors.break_even)
+        {
+            self.processors.turn_off(id);
+            self.unsettle_processor(id);
+            self.handle_timeout();
+        }
+    }
+
+    pub fn set_closed(&mut self, id: ProcessorId, closed: bool) {
+        self.processors.all[id.0].closed = closed;
+        self.unsettle_processor(id);
+    }
+
+    pub fn set_parked(&mut self, id: ProcessorId, parked: bool) {
+        self.processors.all[id.0].parked = parked;
     }
 
     /// Takes a job off a processor: it finished, overran or was cancelled.
@@ -101,26 +131,40 @@ impl<T: Send + 'static> Dispatcher<T> {
         Some(job)
     }
 
-    /// Takes a job off whichever processor holds it, unless `may_go` objects to its processor.
-    pub fn handle_cancel(
+    /// Changes a queued job's work, as of now, or its data. `None` if it is not there.
+    pub fn edit<R>(
         &mut self,
+        id: ProcessorId,
         key: JobKey,
-        may_go: impl Fn(ProcessorId) -> bool,
-    ) -> Option<Job<T>> {
-        self.processor_ids()
-            .filter(|id| may_go(*id))
-            .find_map(|id| self.handle_finish(id, key))
+        edit: impl FnOnce(&mut Job<T>) -> R,
+    ) -> Option<R> {
+        self.charge(id);
+        let Processors { all, stock, .. } = &mut self.processors;
+        let result = all[id.0].queue.edit(key, stock, edit)?;
+        self.unsettle_processor(id);
+        Some(result)
     }
 
-    /// Takes every job off a processor, except those that `stays` holds back.
-    pub fn handle_cancel_all(&mut self, id: ProcessorId, stays: fn(&T) -> bool) -> Vec<Job<T>> {
-        let queue = &mut self.processors.all[id.0].queue;
-        let (kept, taken): (Vec<_>, _) =
-            std::iter::from_fn(|| queue.pop()).partition(|job| stays(&job.data));
-        kept.into_iter().for_each(|job| queue.insert(job));
+    /// Like `edit`, for a job that stops running and stays in its queue.
+    pub fn put_back<R>(
+        &mut self,
+        id: ProcessorId,
+        key: JobKey,
+        edit: impl FnOnce(&mut Job<T>) -> R,
+    ) -> Option<R> {
+        let result = self.edit(id, key, edit);
+        let running = &mut self.processors.all[id.0].running;
+        running.take_if(|running| running.key == key);
         self.processors.note_change(id);
-        self.unsettle_processor(id);
-        taken
+        result
+    }
+
+    /// Brings the work of the processor's running job up to date.
+    pub fn charge(&mut self, id: ProcessorId) {
+        let Processors {
+            all, stock, now, ..
+        } = &mut self.processors;
+        all[id.0].charge(*now, stock);
     }
 
     /// Wakes a processor ahead of its time if it has work waiting, which is always safe.
@@ -135,6 +179,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     #[inline]
     pub fn handle_timeout(&mut self) {
         while let Some(group) = self.unsettled.pop() {
+            self.is_unsettled[group] = false;
             self.settle(group);
         }
         while let (at, group) = self.timers.earliest()
@@ -154,8 +199,11 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.processors.poll_changed()
     }
 
-    /// Makes `poll_changed` also name a processor whose `timer_of` has moved.
-    pub fn report_timers(&mut self) {
+    /// Reserves the queues' memory, but for their `stock`, and makes `poll_changed` also name a
+    /// processor whose `timer_of` has moved.
+    pub fn prepare_for_threads(&mut self) {
+        let all = self.processors.all.iter_mut();
+        all.for_each(|processor| processor.queue.reserve());
         self.processors.reports_timers = true;
     }
 
@@ -177,57 +225,53 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.processors.run_head(id)
     }
 
-    /// Takes the jobs behind the head while `joins` agrees, and adds their work to the head's.
-    /// Returns that work.
-    pub fn merge_into_head(
-        &mut self,
-        id: ProcessorId,
-        joins: impl FnMut(&Job<T>) -> bool,
-        taken: &mut impl Extend<Job<T>>,
-    ) -> Span {
-        let queue = &mut self.processors.all[id.0].queue;
-        let Some(mut head) = queue.pop() else {
-            return Span::ZERO;
-        };
-        let before = queue.work();
-        queue.pop_while(joins, taken);
-        let added = before - queue.work();
-        head.work += added;
-        queue.insert(head);
-        added
-    }
-
-    /// Undoes `merge_into_head`: the running job gives way to `jobs`, whose first has `key` and runs.
-    pub fn split_running(
-        &mut self,
-        id: ProcessorId,
-        key: JobKey,
-        jobs: impl DoubleEndedIterator<Item = Job<T>>,
-    ) {
+    /// `None` returns the processor to the default cost.
+    pub fn set_wake_cost(&mut self, id: ProcessorId, cost: Option<Span>) {
         let processor = &mut self.processors.all[id.0];
-        let charged_to = self.processors.now;
-        if let Some(merged) = processor.running.replace(Running { key, charged_to }) {
-            processor.queue.remove(merged.key);
-        }
-        // Each in turn becomes the head, which is the queue's cheapest insertion.
-        jobs.rev().for_each(|job| processor.queue.insert(job));
-        self.processors.note_change(id);
-    }
-
-    /// Gives the running job back work that it was charged for but did not get to do.
-    pub fn refund(&mut self, id: ProcessorId, key: JobKey, remaining: Span) {
-        let processor = &mut self.processors.all[id.0];
-        processor.charge(self.processors.now);
-        if let Some(mut job) = processor.queue.remove(key) {
-            job.work = remaining;
-            processor.queue.insert(job);
-        }
-    }
-
-    pub fn set_wake_cost(&mut self, id: ProcessorId, cost: Span) {
-        if std::mem::replace(&mut self.processors.all[id.0].wake_cost, cost) != cost {
+        let changed = std::mem::replace(&mut processor.wake_cost, cost) != cost;
+        if changed && !processor.is_on() && !processor.is_empty() {
             self.unsettle_processor(id);
         }
+    }
+
+    pub fn has_default_wake_cost(&self, id: ProcessorId) -> bool {
+        self.processors[id].wake_cost.is_none()
+    }
+
+    pub fn wake_cost(&self, id: ProcessorId) -> Span {
+        self.processors.wake_cost_of(id)
+    }
+
+    /// Like the next two, this moves no timer that is set already.
+    pub fn set_default_wake_cost(&mut self, cost: Span) {
+        self.processors.wake_cost = cost;
+    }
+
+    pub fn set_head_start(&mut self, head_start: Span) {
+        self.processors.head_start = head_start;
+    }
+
+    pub fn set_margin(&mut self, margin: Span) {
+        self.processors.margin = margin;
+    }
+
+    pub fn margin(&self) -> Span {
+        self.processors.margin
+    }
+
+    pub fn head_start_for(&self, first: JobKey) -> Span {
+        self.processors.head_start_for(first)
+    }
+
+    /// When a lone job that is due at `deadline` wakes a processor. `None` if no job is delayed.
+    pub fn anchor(&self, deadline: Time) -> Option<Time> {
+        let lead = self.processors.anchor_lead + self.processors.margin;
+        self.policy().delays().then(|| deadline - lead)
+    }
+
+    /// The nodes that the queues draw on. While it has some, no method here allocates or frees.
+    pub fn stock(&mut self) -> &mut QueueStock<T> {
+        &mut self.processors.stock
     }
 
     /// Sets how many jobs that overran still burn time on the processor's core.
@@ -244,48 +288,6 @@ impl<T: Send + 'static> Dispatcher<T> {
     /// The processor that a job of `stream` goes to while all are off.
     pub fn first_choice(&self, stream: StreamId) -> ProcessorId {
         self.layout.groups[self.layout.group_of_stream(stream)].first_choice()
-    }
-
-    /// A forecast of releases that are known ahead, to be filled in by the driver.
-    pub fn forecaster(&self) -> Forecaster {
-        let lead = self
-            .policy()
-            .delays()
-            .then_some(self.processors.anchor_lead);
-        Forecaster::new(lead, self.processors.margin.max(self.processors.wake_cost))
-    }
-
-    /// Whether, left to itself, no processor that is on now would still be on at `time`. Within
-    /// an instant, arrivals come before turning off.
-    pub fn sleeps_by(&self, time: Time) -> bool {
-        self.processors.all.iter().all(|processor| {
-            let paid_off =
-                |since| processor.is_empty() && since + self.processors.break_even < time;
-            processor.on_since.is_none_or(paid_off)
-        })
-    }
-
-    /// If processors are on and none is in standby, the earliest deadline that would preempt none.
-    pub fn busy_before(&self) -> Option<Time> {
-        let mut on = self
-            .processors
-            .all
-            .iter()
-            .filter(|processor| processor.is_on());
-        on.try_fold(None, |latest: Option<Time>, processor| {
-            Some(latest.max(Some(processor.due()?.key.deadline)))
-        })?
-    }
-
-    /// Until when the forecast releases can be left unannounced, given `sleeps_by` the first, or that
-    /// none is due before `busy_before`. They must then be handed in in order, each with the clock
-    /// at its arrival.
-    pub fn may_ignore_until(&self, forecast: &Forecast) -> Time {
-        let processors = self.processors.all.iter();
-        let beside_queues = processors.map(|processor| forecast.wake_beside(&processor.queue));
-        beside_queues
-            .fold(forecast.wake, Time::min)
-            .max(forecast.first_arrival)
     }
 
     pub fn totals(&self) -> impl Iterator<Item = Totals> {
@@ -324,7 +326,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     fn unsettle(&mut self, group: usize) {
-        if self.unsettled.last() != Some(&group) {
+        if !std::mem::replace(&mut self.is_unsettled[group], true) {
             self.unsettled.push(group);
         }
     }

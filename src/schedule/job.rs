@@ -44,25 +44,36 @@ pub(crate) struct JobKey {
     pub id: JobId,
 }
 
+impl JobKey {
+    /// Comes after every job that is due by `deadline`, and before the rest.
+    pub fn past(deadline: Time) -> Self {
+        Self {
+            deadline,
+            arrival: Time::NEVER,
+            id: JobId(0),
+        }
+    }
+}
+
 /// An unfinished job. `data` belongs to the driver.
 #[derive(Clone, Debug)]
 pub(crate) struct Job<T> {
     pub key: JobKey,
     /// What is left of its budget (the paper's c′).
     pub work: Span,
+    /// The slack that admission must leave it. Zero on the paper's machine.
+    pub guard: Span,
     pub stream: StreamId,
     pub data: T,
 }
 
 impl<T> Job<T> {
     pub fn with<U>(self, data: U) -> Job<U> {
-        let Self {
-            key, work, stream, ..
-        } = self;
         Job {
-            key,
-            work,
-            stream,
+            key: self.key,
+            work: self.work,
+            guard: self.guard,
+            stream: self.stream,
             data,
         }
     }
@@ -80,4 +91,11 @@ pub(crate) enum Refused<T> {
     NoRoom { job: Job<T>, short_by: Span },
     /// The `unit` policy has settled on another length.
     NotUnit { job: Job<T>, unit: Span },
+}
+
+impl<T> Refused<T> {
+    pub fn into_job(self) -> Job<T> {
+        let (Self::NoRoom { job, .. } | Self::NotUnit { job, .. }) = self;
+        job
+    }
 }

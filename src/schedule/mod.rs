@@ -1,31 +1,31 @@
 //! The paper: queues, policies and the dispatcher.
 //!
 //! Nothing here has a thread, a clock or any I/O. A driver hands events and the current time to
-//! the [`Dispatcher`] (`handle_*`) and asks what changed (`poll_changed`, `next_wake`). The live
-//! executor and the simulator are two such drivers.
+//! the [`Dispatcher`] (`handle_*`) and asks what changed (`poll_changed`, `next_wake`). The engine
+//! and the ideal simulator are two such drivers.
 
 mod dispatcher;
-mod forecast;
 mod job;
-mod offer;
 mod policy;
 mod processor;
 mod processors;
 mod queue;
 mod residency;
 mod settings;
+mod spares;
 mod time;
 mod timers;
+pub(crate) mod tree;
 
 pub(crate) use dispatcher::Dispatcher;
-pub(crate) use forecast::{Forecast, Forecaster, Scope};
 pub use job::JobId;
 pub(crate) use job::{Job, JobKey, ProcessorId, Refused, StreamId};
-pub(crate) use offer::Offer;
 pub use policy::name::Policy;
-pub(crate) use queue::Queue;
+pub(crate) use queue::{Queue, QueueStock};
 pub use residency::ProcessorState;
 pub(crate) use residency::{Residency, StateChange, Totals};
 pub use settings::SettingsError;
 pub(crate) use settings::{DEFAULT_BREAK_EVEN, Settings};
+pub(crate) use spares::{Reusable, Spares};
 pub(crate) use time::{Span, Time};
+pub(crate) use timers::Timers;

@@ -1,12 +1,11 @@
 //! One processor: its queue, whether it is on, and the job that it is running.
 
 use super::job::{Job, JobKey};
-use super::queue::Queue;
+use super::queue::{Queue, QueueStock};
 use super::residency::ProcessorState;
 use super::residency::Residency;
 use super::time::{Span, Time};
 
-#[derive(Debug)]
 pub(crate) struct Processor<T> {
     /// Every unfinished job placed here, the running and the preempted included.
     pub(super) queue: Queue<T>,
@@ -16,8 +15,13 @@ pub(crate) struct Processor<T> {
     pub(super) idle_since: Time,
     /// Jobs that overran and left the queue, but still burn time on this core.
     pub(super) demoted_jobs: usize,
-    /// The time that it takes to start a job other than straight after the last.
-    pub(super) wake_cost: Span,
+    /// The time that it takes to start a job other than straight after the last. `None` for the
+    /// cost that all processors have by default.
+    pub(super) wake_cost: Option<Span>,
+    /// Whether its standby is no cheaper to leave than being off.
+    pub(super) parked: bool,
+    /// Whether it has lost its core, so that no job with a deadline fits it.
+    pub(super) closed: bool,
     pub(super) residency: Residency,
     /// Whether the driver has yet to hear of a change here.
     pub(super) changed: bool,
@@ -31,14 +35,16 @@ pub(super) struct Running {
 }
 
 impl<T> Processor<T> {
-    pub(super) fn new(residency: Residency, wake_cost: Span) -> Self {
+    pub(super) fn new(residency: Residency) -> Self {
         Self {
             queue: Queue::new(),
             on_since: None,
             running: None,
             idle_since: Time::ZERO,
             demoted_jobs: 0,
-            wake_cost,
+            wake_cost: None,
+            parked: false,
+            closed: false,
             residency,
             changed: false,
         }
@@ -46,6 +52,10 @@ impl<T> Processor<T> {
 
     pub fn is_on(&self) -> bool {
         self.on_since.is_some()
+    }
+
+    pub fn is_closed(&self) -> bool {
+        self.closed
     }
 
     pub fn on_since(&self) -> Option<Time> {
@@ -56,9 +66,8 @@ impl<T> Processor<T> {
         self.queue.is_empty()
     }
 
-    /// Whether the queue holds more than one job.
-    pub fn has_several(&self) -> bool {
-        self.queue.head().map(|head| head.key) != self.queue.last_key()
+    pub fn queue(&self) -> &Queue<T> {
+        &self.queue
     }
 
     /// The job that should be running now.
@@ -68,11 +77,6 @@ impl<T> Processor<T> {
 
     pub fn running(&self) -> Option<JobKey> {
         self.running.map(|running| running.key)
-    }
-
-    /// The last time at which work can begin or go on with every deadline still met.
-    pub fn latest_start(&self) -> Time {
-        self.queue.latest_start()
     }
 
     pub(super) fn state(&self) -> ProcessorState {
@@ -86,11 +90,13 @@ impl<T> Processor<T> {
     }
 
     /// Brings the running job's remaining work up to date.
-    pub(super) fn charge(&mut self, now: Time) {
+    pub(super) fn charge(&mut self, now: Time, stock: &mut QueueStock<T>) {
         if let Some(running) = &mut self.running
             && running.charged_to < now
         {
-            self.queue.charge(running.key, now - running.charged_to);
+            let done = now - running.charged_to;
+            let reduce = |job: &mut Job<T>| job.work = (job.work - done).max(Span::ZERO);
+            self.queue.edit(running.key, stock, reduce);
             running.charged_to = now;
         }
     }

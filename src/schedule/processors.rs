@@ -5,13 +5,12 @@ use std::ops::Index;
 
 use super::job::{Job, JobKey, ProcessorId};
 use super::processor::{Processor, Running};
-use super::queue::Queue;
+use super::queue::{Queue, QueueStock};
 use super::residency::Residency;
 use super::residency::StateChange;
 use super::settings::Settings;
 use super::time::{Span, Time};
 
-#[derive(Debug)]
 pub(super) struct Processors<T> {
     pub now: Time,
     pub break_even: Span,
@@ -25,7 +24,15 @@ pub(super) struct Processors<T> {
     pub state_changes: Option<Vec<StateChange>>,
     pub reports_timers: bool,
     standby_spins: bool,
+    /// Of each processor that has none of its own.
     pub wake_cost: Span,
+    /// How much earlier still a processor wakes, up to a quarter of its first job's window.
+    pub head_start: Span,
+    /// How much of the margin the arrival in hand has already lost to the driver's lateness.
+    pub lateness: Span,
+    /// Where the last job was put.
+    pub placed_on: ProcessorId,
+    pub stock: QueueStock<T>,
 }
 
 impl<T> Index<ProcessorId> for Processors<T> {
@@ -45,44 +52,71 @@ impl<T> Processors<T> {
             anchor_lead,
             all: Vec::new(),
             changed: Vec::new(),
-            state_changes: settings.log_states.then(|| Vec::with_capacity(64)),
+            state_changes: settings.log_states.then(Vec::new),
             reports_timers: false,
             standby_spins: settings.standby_spins,
             wake_cost: settings.wake_cost,
+            head_start: Span::ZERO,
+            lateness: Span::ZERO,
+            placed_on: ProcessorId(0),
+            stock: QueueStock::default(),
         }
     }
 
     pub fn add(&mut self) -> ProcessorId {
         let residency = Residency::new(self.break_even, self.standby_spins);
-        self.all.push(Processor::new(residency, self.wake_cost));
+        self.all.push(Processor::new(residency));
         // Noting a change must not allocate.
         self.changed.reserve(self.all.len() - self.changed.len());
+        if let Some(log) = &mut self.state_changes {
+            log.reserve(64 + 4 * self.all.len());
+        }
         ProcessorId(self.all.len() - 1)
     }
 
-    /// The least slack that `job` would leave on `id`, at its own deadline or any later one.
+    pub fn wake_cost_of(&self, id: ProcessorId) -> Span {
+        self[id].wake_cost.unwrap_or(self.wake_cost)
+    }
+
+    /// The least slack that `job` would leave on `id`, at its own deadline or any later one. If it
+    /// would cut into a guard, this is negative: the time that is lacking.
     pub fn slack_with(&mut self, id: ProcessorId, job: &Job<T>) -> Span {
-        let processor = &mut self.all[id.0];
-        processor.charge(self.now);
-        let ready = match processor.running() {
+        self.all[id.0].charge(self.now, &mut self.stock);
+        let ready = match self[id].running() {
+            _ if self[id].closed => self.now + Span::HORIZON,
             Some(running) if running < job.key => self.now,
-            _ => self.now + processor.wake_cost,
+            _ => self.now + self.wake_cost_of(id),
         };
-        processor.queue.latest_start_with(job.key, job.work) - ready
+        let demand = self[id].queue.demand_with(job);
+        let slack = demand.latest_start - ready;
+        let to_spare = slack.min(demand.guarded_start - ready + self.lateness);
+        if to_spare < Span::ZERO {
+            to_spare
+        } else {
+            slack + self.lateness
+        }
     }
 
     /// When a sleeping processor must start on its queue: a margin before the first anchor, or
-    /// when its slack is down to the margin.
+    /// when its slack is down to the margin or to a guard.
     pub fn wake_time(&self, id: ProcessorId) -> Option<Time> {
-        let processor = &self[id];
-        let anchor = processor.queue.head()?.key.deadline - self.anchor_lead;
-        let out_of_slack = processor.latest_start() - self.margin.max(processor.wake_cost);
-        Some(out_of_slack.min(anchor - self.margin))
+        let queue = &self[id].queue;
+        let (first, demand, cost) = (queue.head()?.key, queue.demand(), self.wake_cost_of(id));
+        let anchor = first.deadline - self.anchor_lead - self.margin;
+        let out_of_slack = demand.latest_start - self.margin.max(cost);
+        let wake = anchor.min(out_of_slack).min(demand.guarded_start - cost);
+        Some(wake - self.head_start_for(first))
+    }
+
+    pub fn head_start_for(&self, first: JobKey) -> Span {
+        let window = (first.deadline - first.arrival).or_zero();
+        self.head_start.min(window.divided_by(4))
     }
 
     pub fn enqueue(&mut self, id: ProcessorId, job: Job<T>) {
         let processor = &mut self.all[id.0];
-        processor.queue.insert(job);
+        processor.queue.insert(job, &mut self.stock);
+        self.placed_on = id;
         if processor.is_on() {
             self.note_change(id);
         }
@@ -98,16 +132,16 @@ impl<T> Processors<T> {
     /// Takes the job behind the head, unless `may_move` objects to it.
     pub fn take_second(&mut self, id: ProcessorId, may_move: fn(&T) -> bool) -> Option<Job<T>> {
         let queue = &mut self.all[id.0].queue;
-        let head = queue.pop()?;
+        let head = queue.pop(&mut self.stock)?;
         let movable = queue.head().is_some_and(|job| may_move(&job.data));
-        let second = movable.then(|| queue.pop()).flatten();
-        queue.insert(head);
+        let second = movable.then(|| queue.pop(&mut self.stock)).flatten();
+        queue.insert(head, &mut self.stock);
         second
     }
 
     pub fn remove(&mut self, id: ProcessorId, key: JobKey) -> Option<Job<T>> {
         let processor = &mut self.all[id.0];
-        let job = processor.queue.remove(key)?;
+        let job = processor.queue.remove(key, &mut self.stock)?;
         if processor.running() == Some(key) {
             processor.running = None;
         }
@@ -126,7 +160,7 @@ impl<T> Processors<T> {
     pub fn run_head(&mut self, id: ProcessorId) -> Option<(JobKey, &mut T)> {
         let processor = &mut self.all[id.0];
         let key = processor.due()?.key;
-        processor.charge(self.now);
+        processor.charge(self.now, &mut self.stock);
         let charged_to = self.now;
         processor.running = Some(Running { key, charged_to });
         self.book(id);

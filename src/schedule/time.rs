@@ -38,6 +38,9 @@ impl Time {
 impl Span {
     pub const ZERO: Self = Self(0);
 
+    /// The longest that an input can name.
+    pub const HORIZON: Self = Self(HORIZON);
+
     pub const fn from_nanos(nanos: i64) -> Self {
         Self(nanos)
     }
@@ -71,6 +74,15 @@ impl Span {
 
     pub fn halved(self) -> Self {
         Self(self.0 / 2)
+    }
+
+    pub fn divided_by(self, count: u64) -> Self {
+        Self(self.0 / count as i64)
+    }
+
+    /// Zero in place of a negative length.
+    pub fn or_zero(self) -> Self {
+        self.max(Self::ZERO)
     }
 
     pub fn times(self, count: u64) -> Self {

@@ -3,7 +3,7 @@
 use super::time::Time;
 
 /// A tournament: node i holds the earlier of nodes 2i and 2i + 1, and the second half is the groups.
-pub(super) struct Timers(Vec<(Time, usize)>);
+pub(crate) struct Timers(Vec<(Time, usize)>);
 
 impl Timers {
     pub fn new(groups: usize) -> Self {

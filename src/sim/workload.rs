@@ -290,6 +290,7 @@ fn arrival_of(
             id: JobId(index as u64),
         },
         work: budget.into(),
+        guard: Span::ZERO,
         stream: StreamId(stream),
         data: (),
     }

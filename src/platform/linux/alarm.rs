@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use std::{io, mem, ptr};
 
 use super::os::read_clock;
+use super::signals::PROCESS_WIDE;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
@@ -95,7 +96,7 @@ impl Alarm {
         // SAFETY: all zeros is a valid `itimerspec`, and means "disarmed".
         let mut setting: libc::itimerspec = unsafe { mem::zeroed() };
         if let Some(at) = at.map(|at| self.kernel_epoch + at) {
-            setting.it_value.tv_sec = at.as_secs() as _;
+            setting.it_value.tv_sec = at.as_secs().min(i32::MAX as u64) as _;
             setting.it_value.tv_nsec = at.subsec_nanos() as _;
         }
         let timer = self.timer.as_raw_fd();
@@ -103,11 +104,14 @@ impl Alarm {
         unsafe { libc::timerfd_settime(timer, libc::TFD_TIMER_ABSTIME, &setting, ptr::null_mut()) };
     }
 
-    /// Sleeps until the alarm rings. May return early.
+    /// Sleeps until the alarm rings, and leaves the process's signals to others meanwhile. May
+    /// return early.
     pub fn wait(&self) {
         let mut events = [libc::epoll_event { events: 0, u64: 0 }; 2];
-        // SAFETY: the descriptor is open, and `events` has room for the two entries promised.
-        unsafe { libc::epoll_wait(self.epoll.as_raw_fd(), events.as_mut_ptr(), 2, -1) };
+        let (epoll, events) = (self.epoll.as_raw_fd(), events.as_mut_ptr());
+        // SAFETY: the descriptor is open, `events` has room for the two entries promised, and the
+        // mask is only read.
+        unsafe { libc::epoll_pwait(epoll, events, 2, -1, &*PROCESS_WIDE) };
     }
 }
 

@@ -1,7 +1,9 @@
 //! A mutex with priority inheritance.
 //!
 //! Real-time workers share cores with the threads that call `spawn`. If a worker preempts a thread
-//! that holds this lock, the kernel lends that thread the worker's priority until it lets go.
+//! that holds this lock, the kernel lends that thread the worker's priority until it lets go. That
+//! is not enough if the holder is pinned behind a job of the same priority on another core, so a
+//! waiter can call for help: a thread that outranks them all then waits for the lock too.
 
 use std::cell::UnsafeCell;
 use std::marker::PhantomData;
@@ -11,13 +13,17 @@ use std::sync::atomic::{AtomicU32, fence};
 use std::time::{Duration, Instant};
 use std::{hint, io, ptr, thread};
 
-use super::OsThread;
+use super::os::read_clock;
+use super::os_thread::OsThread;
 
 /// The kernel hands a contended lock over by waking the waiter, and the lock is out of use until
 /// that runs. A holder on another core is done far sooner, so a waiter spins first.
 const SPIN: Duration = Duration::from_micros(15);
 /// Between looks, which leaves the holder its cache line.
 const PAUSE: Duration = Duration::from_nanos(500);
+
+/// How long a waiter sleeps before it calls for help.
+const PATIENCE: Duration = Duration::from_micros(100);
 
 /// Not reentrant, and never poisoned.
 #[derive(Default)]
@@ -52,10 +58,27 @@ impl<T> Lock<T> {
 
     #[inline]
     pub fn lock(&self) -> Guard<'_, T> {
+        self.lock_or(|| {})
+    }
+
+    /// Calls `call_for_help` if the holder takes long, and goes on waiting.
+    #[inline]
+    pub fn lock_or(&self, call_for_help: impl Fn()) -> Guard<'_, T> {
+        self.try_lock().unwrap_or_else(|| {
+            let holder = OsThread::current().id() as u32;
+            wait_for(&self.word, holder, &call_for_help);
+            self.held_by(holder)
+        })
+    }
+
+    #[inline]
+    pub fn try_lock(&self) -> Option<Guard<'_, T>> {
         let holder = OsThread::current().id() as u32;
-        if !claim(&self.word, holder) {
-            wait_for(&self.word, holder);
-        }
+        claim(&self.word, holder).then(|| self.held_by(holder))
+    }
+
+    #[inline]
+    fn held_by(&self, holder: u32) -> Guard<'_, T> {
         Guard {
             lock: self,
             holder,
@@ -71,7 +94,7 @@ fn claim(word: &AtomicU32, holder: u32) -> bool {
 }
 
 #[cold]
-fn wait_for(word: &AtomicU32, holder: u32) {
+fn wait_for(word: &AtomicU32, holder: u32, call_for_help: &dyn Fn()) {
     let start = Instant::now();
     let mut next_look = Duration::ZERO;
     while next_look < SPIN {
@@ -83,7 +106,13 @@ fn wait_for(word: &AtomicU32, holder: u32) {
             hint::spin_loop();
         }
     }
-    while let Err(error) = futex(word, libc::FUTEX_LOCK_PI) {
+    // This operation's timeout is on the wall clock.
+    let mut until = read_clock(libc::CLOCK_REALTIME).map(|now| now + PATIENCE);
+    while let Err(error) = futex(word, libc::FUTEX_LOCK_PI, until.take()) {
+        if error.raw_os_error() == Some(libc::ETIMEDOUT) {
+            call_for_help();
+            continue;
+        }
         assert_ne!(
             error.raw_os_error(),
             Some(libc::EDEADLK),
@@ -102,14 +131,21 @@ fn wait_for(word: &AtomicU32, holder: u32) {
 #[cold]
 fn hand_over(word: &AtomicU32) {
     fence(Release);
-    futex(word, libc::FUTEX_UNLOCK_PI).expect("the holder can always unlock");
+    futex(word, libc::FUTEX_UNLOCK_PI, None).expect("the holder can always unlock");
 }
 
-fn futex(word: &AtomicU32, operation: libc::c_int) -> io::Result<()> {
+fn futex(word: &AtomicU32, operation: libc::c_int, until: Option<Duration>) -> io::Result<()> {
     let operation = operation | libc::FUTEX_PRIVATE_FLAG;
-    let no_timeout = ptr::null::<libc::timespec>();
-    // SAFETY: `word` is a live, aligned 32-bit atomic, and a null timeout is allowed.
-    match unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), operation, 0, no_timeout) } {
+    // This call's `timespec` is two longs on every target, whatever the C library's is.
+    let until = until.map(|at| {
+        [
+            at.as_secs() as libc::c_long,
+            at.subsec_nanos() as libc::c_long,
+        ]
+    });
+    let timeout = until.as_ref().map_or(ptr::null(), ptr::from_ref);
+    // SAFETY: `word` is a live, aligned 32-bit atomic, and the timeout is null or outlives the call.
+    match unsafe { libc::syscall(libc::SYS_futex, word.as_ptr(), operation, 0, timeout) } {
         0 => Ok(()),
         _ => Err(io::Error::last_os_error()),
     }

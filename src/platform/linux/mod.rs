@@ -5,11 +5,13 @@ mod alarm;
 mod lock;
 pub(crate) mod os;
 mod os_thread;
+mod signals;
 
 pub(crate) use std::hint::spin_loop;
-pub(crate) use std::sync::atomic::AtomicBool;
-pub(crate) use std::thread;
+pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8};
+pub(crate) use std::{thread, thread_local};
 
+pub(crate) use super::latch::Latch;
 pub(crate) use alarm::{Alarm, Clock};
-pub(crate) use lock::{Guard, Lock};
+pub(crate) use lock::Lock;
 pub(crate) use os_thread::OsThread;

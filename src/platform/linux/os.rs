@@ -5,7 +5,10 @@ use std::time::Duration;
 
 use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
 
-use crate::platform::{CoreId, Priority, SYSFS, Topology};
+pub(crate) use super::signals::{block_signals, blocked_signals, set_blocked_signals};
+use crate::platform::sysfs::SYSFS;
+use crate::platform::threads::Priority;
+use crate::platform::topology::{CoreId, Topology};
 
 /// Wide enough for the 8,192 CPUs that a kernel can be built for; `cpu_set_t` stops at 1,024.
 type Mask = [libc::c_ulong; 8192 / WORD];
@@ -14,13 +17,26 @@ const WORD: usize = libc::c_ulong::BITS as usize;
 /// Whether a thread's pinning can be undone, and passes to the threads that it starts.
 pub(crate) const PINNING_IS_INHERITED: bool = true;
 
+pub(crate) const CAN_PIN: bool = true;
+/// Whether threads have CPU clocks and counts of their context switches.
+pub(crate) const HAS_COUNTERS: bool = true;
+
 /// The cores that the calling thread may run on.
 pub(crate) fn topology() -> Topology {
+    Topology::read(SYSFS.as_ref(), allowed().into_iter())
+}
+
+/// The CPUs that the calling thread may run on, in ascending order.
+pub(crate) fn allowed() -> Vec<CoreId> {
     let mut mask: Mask = [0; _];
     // SAFETY: the size given is that of `mask`, which the call only writes to.
     unsafe { libc::sched_getaffinity(0, size_of::<Mask>(), mask.as_mut_ptr().cast()) };
-    let allowed = (0..mask.len() * WORD).filter(|cpu| mask[cpu / WORD] >> (cpu % WORD) & 1 == 1);
-    Topology::read(SYSFS.as_ref(), allowed.map(CoreId))
+    let used = mask
+        .iter()
+        .rposition(|word| *word != 0)
+        .map_or(0, |at| at + 1);
+    let allowed = (0..used * WORD).filter(|cpu| mask[cpu / WORD] >> (cpu % WORD) & 1 == 1);
+    allowed.map(CoreId).collect()
 }
 
 /// Confines the calling thread, and those it starts from now on, to `core`.
@@ -65,6 +81,18 @@ pub(crate) fn become_real_time(priority: Priority) -> bool {
 /// Makes the calling thread, and those it starts, ordinary but quick to get a core on waking:
 /// from Linux 6.12, a short time slice preempts a long one. Older kernels ignore the slice.
 pub(crate) fn become_responsive() {
+    set_ordinary(Duration::from_micros(500));
+}
+
+/// Undoes what the calling thread has inherited from the supervisor, but for its affinity.
+pub(crate) fn become_ordinary() {
+    set_ordinary(Duration::ZERO);
+    // SAFETY: takes no pointer. This is the kernel's default timer slack, in nanoseconds.
+    unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 50_000 as libc::c_ulong) };
+}
+
+/// A zero `slice` is the default one.
+fn set_ordinary(slice: Duration) {
     // SAFETY: all zeros is a valid `sched_attr`, whose size it states itself; the other calls take
     // no pointers.
     unsafe {
@@ -72,7 +100,7 @@ pub(crate) fn become_responsive() {
         attributes.size = size_of::<libc::sched_attr>() as u32;
         attributes.sched_policy = libc::SCHED_OTHER as u32;
         attributes.sched_nice = libc::getpriority(libc::PRIO_PROCESS, 0);
-        attributes.sched_runtime = 500_000;
+        attributes.sched_runtime = slice.as_nanos() as u64;
         libc::syscall(libc::SYS_sched_setattr, 0, &attributes, 0);
     }
 }
@@ -85,6 +113,14 @@ pub(crate) fn priority_limit() -> Priority {
 /// How long a real-time thread may run without blocking before it is signalled (`RLIMIT_RTTIME`).
 pub(crate) fn run_limit() -> Option<Duration> {
     soft_limit(libc::RLIMIT_RTTIME as _).map(Duration::from_micros)
+}
+
+/// `RLIMIT_MEMLOCK` in bytes, if it is finite and the process has locked memory.
+pub(crate) fn binding_lock_limit() -> Option<u64> {
+    let limit = soft_limit(libc::RLIMIT_MEMLOCK as _)?;
+    let status = std::fs::read_to_string("/proc/self/status").ok()?;
+    let locked = status.split_once("VmLck:")?.1.split_whitespace().next()?;
+    (locked != "0").then_some(limit)
 }
 
 fn soft_limit(resource: u32) -> Option<u64> {

@@ -1,11 +1,16 @@
 //! Reading and steering one thread of this process, from any other.
 
 use std::cell::Cell;
+use std::fs::File;
+use std::io::{Read, Write};
+use std::mem;
+use std::sync::Once;
 use std::time::Duration;
-use std::{fs, mem};
 
 use super::os::read_clock;
-use crate::platform::{Class, Usage};
+use crate::platform::threads::{Class, Signals, Usage};
+
+thread_local!(static ID: Cell<libc::pid_t> = const { Cell::new(0) });
 
 /// Good only while the thread lives: the kernel reuses ids.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,12 +19,32 @@ pub(crate) struct OsThread(libc::pid_t);
 impl OsThread {
     #[inline]
     pub fn current() -> Self {
-        thread_local!(static ID: Cell<libc::pid_t> = const { Cell::new(0) });
-        if ID.get() == 0 {
-            // SAFETY: takes no arguments and cannot fail.
-            ID.set(unsafe { libc::syscall(libc::SYS_gettid) } as libc::pid_t);
+        match ID.get() {
+            0 => Self::look_up(),
+            id => Self(id),
+        }
+    }
+
+    #[cold]
+    fn look_up() -> Self {
+        /// The thread that forks goes on in the child under another id.
+        extern "C" fn forget() {
+            ID.set(0);
+        }
+        static FORGETS: Once = Once::new();
+        // SAFETY: the handler only writes a thread-local that needs no initialising, and `gettid`
+        // takes no arguments and cannot fail.
+        unsafe {
+            FORGETS.call_once(|| _ = libc::pthread_atfork(None, None, Some(forget)));
+            ID.set(libc::syscall(libc::SYS_gettid) as libc::pid_t);
         }
         Self(ID.get())
+    }
+
+    /// Differs from thread to thread, as a rule.
+    #[inline]
+    pub fn number(self) -> u32 {
+        self.0 as u32
     }
 
     pub(super) fn id(self) -> libc::pid_t {
@@ -44,12 +69,19 @@ impl OsThread {
         read_clock((!self.0 << 3) | 6)
     }
 
-    /// Whether it waits for something other than a core.
-    pub fn is_blocked(self) -> bool {
-        let stat = self.proc_file("stat").unwrap_or_default();
+    /// Whether it waits for something other than a core. `None` with no `/proc`, or no descriptor.
+    pub fn is_blocked(self) -> Option<bool> {
+        let mut buffer = [0; 64];
+        let stat = self.proc_file("stat", &mut buffer)?;
         // The state follows the name, which is in parentheses and may itself hold any.
-        let state = stat.rsplit_once(") ").map(|(_, rest)| rest);
-        state.is_some_and(|state| state.starts_with(['S', 'D']))
+        let after_name = stat.iter().rposition(|byte| *byte == b')')? + 2;
+        Some(matches!(stat.get(after_name)?, b'S' | b'D'))
+    }
+
+    pub fn blocked_signals(self) -> Option<Signals> {
+        let signals = Signals(self.status("\nSigBlk:", 16)?);
+        // The C library blocks them all for a moment, while it starts a thread or a child.
+        (signals.0.count_ones() < 60).then_some(signals)
     }
 
     pub fn usage(self) -> Option<Usage> {
@@ -61,9 +93,7 @@ impl OsThread {
                 usage.ru_nvcsw as u64
             }
         } else {
-            let status = self.proc_file("status")?;
-            let (_, rest) = status.split_once("\nvoluntary_ctxt_switches:")?;
-            rest.split_whitespace().next()?.parse().ok()?
+            self.status("\nvoluntary_ctxt_switches:", 10)?
         };
         Some(Usage {
             voluntary_switches,
@@ -80,8 +110,24 @@ impl OsThread {
         unsafe { libc::syscall(libc::SYS_sched_setscheduler, self.0, policy, &priority) == 0 }
     }
 
-    fn proc_file(self, name: &str) -> Option<String> {
-        let bytes = fs::read(format!("/proc/self/task/{}/{name}", self.0)).ok()?;
-        Some(String::from_utf8_lossy(&bytes).into_owned())
+    fn status(self, field: &str, radix: u32) -> Option<u64> {
+        let mut buffer = [0; 8192];
+        let status = self.proc_file("status", &mut buffer)?;
+        let at = (status.windows(field.len())).position(|text| text == field.as_bytes())?;
+        let line = status[at + field.len()..]
+            .split(|byte| *byte == b'\n')
+            .next()?;
+        u64::from_str_radix(str::from_utf8(line).ok()?.trim(), radix).ok()
+    }
+
+    /// As much of the file as fits. Real-time threads call this, so it does not allocate.
+    fn proc_file<'a>(self, name: &str, buffer: &'a mut [u8]) -> Option<&'a [u8]> {
+        let mut path = [0; 48];
+        let mut unused = &mut path[..];
+        write!(unused, "/proc/self/task/{}/{name}", self.0).ok()?;
+        let length = 48 - unused.len();
+        let mut file = File::open(str::from_utf8(&path[..length]).ok()?).ok()?;
+        let length = file.read(buffer).ok()?;
+        Some(&buffer[..length])
     }
 }

@@ -1,7 +1,7 @@
 //! The two baselines, which never delay: `eager` turns off after B idle, `always-on` never does.
 
 use super::rule::{Rule, turn_off_when_idle};
-use crate::schedule::job::{Job, ProcessorId, Refused, StreamId};
+use crate::schedule::job::{Job, ProcessorId, Refused};
 use crate::schedule::processors::Processors;
 use crate::schedule::time::{Span, Time};
 
@@ -27,14 +27,6 @@ impl<T> Rule<T> for Eager {
         }
         let idled_enough = processors[self.processor].idle_since + processors.break_even;
         turn_off_when_idle(processors, self.processor, idled_enough)
-    }
-
-    fn roomy_choice(
-        &self,
-        _bank: &Processors<T>,
-        _stream: StreamId,
-    ) -> Option<(ProcessorId, bool)> {
-        Some((self.processor, true))
     }
 
     fn first_choice(&self) -> ProcessorId {

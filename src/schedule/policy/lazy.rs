@@ -43,20 +43,20 @@ impl<T: Send> Rule<T> for Lazy<T> {
                 busy += 1;
             }
         }
-        let short_by = processors.now - self.delayed.latest_start_with(job.key, job.work);
+        let short_by = processors.now - self.delayed.demand_with(&job).latest_start;
         if short_by > Span::ZERO {
             if processors.now + job.work > job.key.deadline || busy >= MOST_PROCESSORS {
                 return Err(Refused::NoRoom { job, short_by });
             }
             self.launch(processors);
         }
-        self.delayed.insert(job);
+        self.delayed.insert(job, &mut processors.stock);
         Ok(())
     }
 
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
-        let mut launch =
-            (!self.delayed.is_empty()).then(|| self.delayed.latest_start() - processors.margin);
+        let mut launch = (!self.delayed.is_empty())
+            .then(|| self.delayed.demand().latest_start - processors.margin);
         if launch.take_if(|at| *at <= processors.now).is_some() {
             self.launch(processors);
         }

@@ -17,7 +17,7 @@ mod roles;
 use std::cmp::Reverse;
 
 use super::rule::{Rule, delay_then_turn_off};
-use crate::schedule::job::{Job, ProcessorId, Refused, StreamId};
+use crate::schedule::job::{Job, ProcessorId, Refused};
 use crate::schedule::processors::Processors;
 use crate::schedule::time::{Span, Time};
 use crate::schedule::timers::Timers;
@@ -49,11 +49,12 @@ impl Packed {
         job: &Job<T>,
     ) -> Result<(ProcessorId, Role), Span> {
         // No processor leaves more slack than the job has of its own, so that ends the search too.
-        let own_slack = job.key.deadline - job.work - processors.now;
+        let own_slack = job.key.deadline - job.work - processors.now + processors.lateness;
         let enough = processors.margin.min(own_slack).max(Span::ZERO);
+        let lateness = processors.lateness;
         let may_leave = |least, id: ProcessorId| {
             let backlog = self.backlogs.get(id.0);
-            backlog.is_none_or(|backlog| backlog.most_slack_with(job) >= least)
+            backlog.is_none_or(|backlog| backlog.most_slack_with(job) + lateness >= least)
         };
         let candidates = || self.roles.candidates(job.stream);
         let is_roomy =
@@ -131,7 +132,8 @@ impl<T> Rule<T> for Packed {
 
     fn handle_change(&mut self, processors: &mut Processors<T>, id: ProcessorId) {
         if processors[id].is_empty() {
-            self.roles.vacate(id, processors[id].is_on());
+            self.roles
+                .vacate(id, processors[id].is_on(), processors[id].closed);
         }
         self.plan(processors, id);
     }
@@ -154,16 +156,6 @@ impl<T> Rule<T> for Packed {
 
     fn first_choice(&self) -> ProcessorId {
         self.roles.pooled().next().unwrap_or(ProcessorId(0))
-    }
-
-    /// Only an arrival gives a processor a role, so the first candidate stays first until then.
-    fn roomy_choice(
-        &self,
-        processors: &Processors<T>,
-        stream: StreamId,
-    ) -> Option<(ProcessorId, bool)> {
-        let (id, role) = self.roles.candidates(stream).next()?;
-        (id.0 < processors.all.len()).then_some((id, role == Role::Pooled))
     }
 }
 

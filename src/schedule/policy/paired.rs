@@ -5,7 +5,7 @@
 //! fits exactly.
 
 use super::rule::{Rule, place, turn_off_when_idle};
-use crate::schedule::job::{Job, ProcessorId, Refused, StreamId};
+use crate::schedule::job::{Job, ProcessorId, Refused};
 use crate::schedule::processors::Processors;
 use crate::schedule::time::{Span, Time};
 
@@ -82,21 +82,6 @@ impl<T> Rule<T> for Paired {
 
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
         self.settle_on(processors, None)
-    }
-
-    fn roomy_choice(
-        &self,
-        processors: &Processors<T>,
-        _stream: StreamId,
-    ) -> Option<(ProcessorId, bool)> {
-        Some((
-            if processors[self.second].is_on() {
-                self.second
-            } else {
-                self.first
-            },
-            true,
-        ))
     }
 
     fn first_choice(&self) -> ProcessorId {

@@ -1,6 +1,6 @@
 //! What a policy must do for its group of processors, and the moves that several share.
 
-use crate::schedule::job::{Job, ProcessorId, Refused, StreamId};
+use crate::schedule::job::{Job, ProcessorId, Refused};
 use crate::schedule::processors::Processors;
 use crate::schedule::time::{Span, Time};
 
@@ -23,16 +23,6 @@ pub(in crate::schedule) trait Rule<T>: Send {
 
     /// Where a job goes while the whole group is off.
     fn first_choice(&self) -> ProcessorId;
-
-    /// Where a job of `stream` goes now if it leaves a margin of slack there, and whether that is
-    /// so for all the group's streams. `None` if the rule asks more of a job than that.
-    fn roomy_choice(
-        &self,
-        _bank: &Processors<T>,
-        _stream: StreamId,
-    ) -> Option<(ProcessorId, bool)> {
-        None
-    }
 }
 
 /// Chooses between the processor that delays jobs and the one that relieves it, which never delays.

@@ -60,20 +60,6 @@ impl<T> Rule<T> for Shared {
         next
     }
 
-    fn roomy_choice(
-        &self,
-        processors: &Processors<T>,
-        stream: StreamId,
-    ) -> Option<(ProcessorId, bool)> {
-        let dedicated = self.dedicated_to(stream);
-        let choice = if processors[dedicated].is_on() {
-            dedicated
-        } else {
-            self.shared
-        };
-        Some((choice, self.awake.is_empty() || self.dedicated.len() == 1))
-    }
-
     fn first_choice(&self) -> ProcessorId {
         self.shared
     }

@@ -4,30 +4,31 @@
 //! arrive in deadline order. So both ends are short flat buffers where those steps are O(1), and
 //! only the middle of a long queue is a tree.
 
-mod summary;
+mod demand;
 #[cfg(test)]
 mod tests;
-mod tree;
 
-use std::mem;
+use super::job::{Job, JobKey};
+use super::time::Span;
+use super::tree::{End, Item, Stock, Summary, Tree, summarize};
+use demand::Demand;
 
-use super::{Job, JobKey, Span, Time};
-use summary::{Cut, Summary};
-use tree::{LEAF, Tree};
+/// Small under test, so that short inputs build tall trees.
+const LEAF: usize = if cfg!(test) { 6 } else { 32 };
+/// How many jobs move between an end and the tree at once. The leaf keeps room for insertions.
+const SPILL: usize = LEAF - 2;
 
-/// One short of a full leaf, so that the leaf can take an insertion without reallocating.
-const FULL_BACK: usize = LEAF - 1;
+pub(crate) type QueueStock<T> = Stock<Job<T>, LEAF>;
 
 /// Jobs in EDF order: `front`, then `middle`, then `back`. `front` is empty only if all are.
-#[derive(Debug)]
 pub(crate) struct Queue<T> {
     /// In reverse, so that the head is last.
     front: Vec<Job<T>>,
-    /// `tails[i]` summarises `front[..=i]`: that job and those behind it in `front`.
-    tails: Vec<Summary>,
-    middle: Tree<T>,
+    /// `tails[i]` is the demand of `front[..=i]`: that job and those behind it in `front`.
+    tails: Vec<Demand>,
+    middle: Tree<Job<T>, LEAF>,
     back: Vec<Job<T>>,
-    back_summary: Summary,
+    back_demand: Demand,
 }
 
 impl<T> Queue<T> {
@@ -37,8 +38,15 @@ impl<T> Queue<T> {
             tails: Vec::new(),
             middle: Tree::new(),
             back: Vec::new(),
-            back_summary: Summary::EMPTY,
+            back_demand: Demand::EMPTY,
         }
+    }
+
+    /// Gives the ends all the room that they will ever need.
+    pub fn reserve(&mut self) {
+        self.front.reserve(2 * SPILL);
+        self.tails.reserve(2 * SPILL);
+        self.back.reserve(SPILL);
     }
 
     pub fn is_empty(&self) -> bool {
@@ -51,203 +59,197 @@ impl<T> Queue<T> {
     }
 
     pub fn last_key(&self) -> Option<JobKey> {
-        let key = |job: &Job<T>| job.key;
-        let in_back = self.back.last().map(key);
+        let in_back = self.back.last().map(Item::key);
         in_back
             .or(self.middle.last_key())
-            .or(self.front.first().map(key))
+            .or(self.front.first().map(Item::key))
     }
 
-    pub fn work(&self) -> Span {
-        self.front_summary().work + self.middle.summary().work + self.back_summary.work
+    pub fn get(&self, key: JobKey) -> Option<&Job<T>> {
+        self.first_where(|other| other >= key)
+            .filter(|job| job.key == key)
+    }
+
+    /// The job that EDF runs next after one at `key`.
+    pub fn after(&self, key: JobKey) -> Option<&Job<T>> {
+        self.first_where(|other| other > key)
     }
 
     pub fn head_data(&mut self) -> Option<&mut T> {
         self.front.last_mut().map(|job| &mut job.data)
     }
 
-    /// The last time at which work can begin with every deadline still met.
-    pub fn latest_start(&self) -> Time {
-        let rest = self.middle.summary().then(self.back_summary);
-        self.front_summary().then(rest).latest_start
+    #[inline]
+    pub fn demand(&self) -> Demand {
+        let rest = self.middle.summary().then(self.back_demand);
+        self.front_demand().then(rest)
     }
 
-    /// The last time at which work could begin if a job of `work` joined at `key`, looking only at
-    /// the deadlines that it would affect: its own and the later ones.
-    pub fn latest_start_with(&self, key: JobKey, work: Span) -> Time {
-        let cut = self.cut(key);
-        cut.after.latest_start.min(key.deadline) - cut.work_before - work
+    /// The demand if `job` joined, looking only at the deadlines that it would affect: its own and
+    /// the later ones.
+    #[inline]
+    pub fn demand_with(&self, job: &Job<T>) -> Demand {
+        let (work_before, after) = self.cut(job.key);
+        job.summary().then(after).behind(work_before)
     }
 
     /// The work that EDF would do before a job at `key`.
     pub fn work_before(&self, key: JobKey) -> Span {
-        self.cut(key).work_before
+        self.cut(key).0
     }
 
-    pub fn insert(&mut self, job: Job<T>) {
+    pub fn insert(&mut self, job: Job<T>, stock: &mut QueueStock<T>) {
         if self.is_empty() || self.front_reaches(job.key) {
-            self.insert_in_front(job);
+            self.insert_in_front(job, stock);
         } else if self.middle.reaches(job.key) {
-            self.middle.insert(job);
+            self.middle.insert(job, stock);
         } else {
-            self.insert_in_back(job);
+            self.insert_in_back(job, stock);
         }
     }
 
-    /// Adds jobs that are in order, and all come after those already here.
-    pub fn append(&mut self, mut jobs: impl ExactSizeIterator<Item = Job<T>>) {
-        while jobs.len() > 0 {
-            let before = self.back.len();
-            self.back.extend(jobs.by_ref().take(FULL_BACK - before));
-            self.back_summary = self
-                .back_summary
-                .then(Summary::of_all(&self.back[before..]));
-            self.spill_back();
-        }
-        self.refill_front();
-    }
-
-    pub fn pop(&mut self) -> Option<Job<T>> {
+    pub fn pop(&mut self, stock: &mut QueueStock<T>) -> Option<Job<T>> {
         let head = self.front.pop()?;
         self.tails.pop();
-        self.refill_front();
+        if self.front.is_empty() {
+            self.refill_front(stock);
+        }
         Some(head)
     }
 
-    /// Pops jobs for as long as `wanted` agrees.
-    pub fn pop_while(
-        &mut self,
-        mut wanted: impl FnMut(&Job<T>) -> bool,
-        into: &mut impl Extend<Job<T>>,
-    ) {
-        while !self.is_empty() {
-            let kept = self
-                .front
-                .iter()
-                .rposition(|job| !wanted(job))
-                .map_or(0, |at| at + 1);
-            into.extend(self.front.drain(kept..).rev());
-            self.tails.truncate(kept);
-            if kept > 0 {
-                return;
-            }
-            self.refill_front();
-        }
-    }
-
-    pub fn remove(&mut self, key: JobKey) -> Option<Job<T>> {
+    pub fn remove(&mut self, key: JobKey, stock: &mut QueueStock<T>) -> Option<Job<T>> {
         if self.head()?.key == key {
-            self.pop()
+            self.pop(stock)
         } else if self.front_reaches(key) {
-            let at = self.front.iter().rposition(|job| job.key == key)?;
+            let at = self.place_in_front(key)?;
             let job = self.front.remove(at);
             self.refresh_tails(at);
             Some(job)
         } else if self.middle.reaches(key) {
-            self.middle.edit_leaf(Some(key), |jobs| take(jobs, key))?
+            self.middle.remove(key, stock)
         } else {
-            let job = take(&mut self.back, key)?;
-            self.back_summary = Summary::of_all(&self.back);
+            let job = self.back.remove(place_in(&self.back, key)?);
+            self.back_demand = summarize(&self.back);
             Some(job)
         }
     }
 
-    /// Takes `done` off the work of the job at `key`, down to zero. A negative `done` gives back.
-    pub fn charge(&mut self, key: JobKey, done: Span) {
-        let reduce = |job: &mut Job<T>| job.work = (job.work - done).max(Span::ZERO);
-        if let Some(at) = self.front.iter().rposition(|job| job.key == key) {
-            reduce(&mut self.front[at]);
+    /// Lets `edit` change the job at `key`, but not that key.
+    pub fn edit<R>(
+        &mut self,
+        key: JobKey,
+        stock: &mut QueueStock<T>,
+        edit: impl FnOnce(&mut Job<T>) -> R,
+    ) -> Option<R> {
+        let edit_in = |jobs: &mut [Job<T>], at: usize| edit(&mut jobs[at]);
+        if self.front_reaches(key) {
+            let at = self.place_in_front(key)?;
+            let result = edit_in(&mut self.front, at);
             self.refresh_tails(at);
-        } else if let Some(mut job) = self.remove(key) {
-            reduce(&mut job);
-            self.insert(job);
+            Some(result)
+        } else if self.middle.reaches(key) {
+            self.middle.edit_leaf(Some(key), stock, |jobs| {
+                place_in(jobs, key).map(|at| edit_in(jobs, at))
+            })?
+        } else {
+            let at = place_in(&self.back, key)?;
+            let result = edit_in(&mut self.back, at);
+            self.back_demand = summarize(&self.back);
+            Some(result)
         }
     }
 
-    fn front_summary(&self) -> Summary {
-        self.tails.last().copied().unwrap_or(Summary::EMPTY)
+    /// `reaches` must hold of all keys from some key on.
+    fn first_where(&self, reaches: impl Fn(JobKey) -> bool + Copy) -> Option<&Job<T>> {
+        let in_front = self.front.partition_point(|job| reaches(job.key));
+        (self.front[..in_front].last())
+            .or_else(|| self.middle.first_reaching(reaches))
+            .or_else(|| self.back.iter().find(|job| reaches(job.key)))
+    }
+
+    fn front_demand(&self) -> Demand {
+        self.tails.last().copied().unwrap_or(Demand::EMPTY)
     }
 
     fn front_reaches(&self, key: JobKey) -> bool {
         self.front.first().is_some_and(|last| key <= last.key)
     }
 
-    fn cut(&self, key: JobKey) -> Cut {
-        let front = self.front_summary();
-        let middle = self.middle.summary();
+    fn place_in_front(&self, key: JobKey) -> Option<usize> {
+        self.front.iter().rposition(|job| job.key == key)
+    }
+
+    /// The work before `key`, and the demand of the rest.
+    #[inline]
+    fn cut(&self, key: JobKey) -> (Span, Demand) {
+        let (front, middle) = (self.front_demand(), self.middle.summary());
         if self.front_reaches(key) {
             let after = self.tails[self.front.partition_point(|job| job.key >= key) - 1];
-            let work_before = front.work - after.work;
-            Cut { work_before, after }.between(Span::ZERO, middle.then(self.back_summary))
+            let rest = middle.then(self.back_demand);
+            (front.work - after.work, after.then(rest))
         } else if self.middle.reaches(key) {
-            self.middle.cut(key).between(front.work, self.back_summary)
+            let (before, after) = self.middle.cut(key);
+            (front.work + before.work, after.then(self.back_demand))
         } else {
-            let cut = if self.back.last().is_none_or(|last| last.key < key) {
-                Cut::all_before(self.back_summary)
-            } else {
-                Cut::within(&self.back, self.back.partition_point(|job| job.key < key))
-            };
-            cut.between(front.work + middle.work, Summary::EMPTY)
+            let after = summarize(&self.back[self.place_for_back(key)..]);
+            let before = self.back_demand.work - after.work;
+            (front.work + middle.work + before, after)
         }
     }
 
-    fn insert_in_front(&mut self, job: Job<T>) {
+    fn place_for_back(&self, key: JobKey) -> usize {
+        let earlier = self.back.iter().rposition(|job| job.key < key);
+        earlier.map_or(0, |at| at + 1)
+    }
+
+    fn insert_in_front(&mut self, job: Job<T>, stock: &mut QueueStock<T>) {
         let mut at = self.front.partition_point(|other| other.key > job.key);
         self.front.insert(at, job);
-        if self.front.len() > 2 * LEAF {
-            for job in self.front.drain(..LEAF) {
-                self.middle.insert(job);
-            }
+        if self.front.len() == 2 * SPILL {
+            let later_half = self.front.drain(..SPILL).rev();
+            self.middle.add_leaf(End::Front, later_half, stock);
             at = 0;
         }
         self.refresh_tails(at);
     }
 
-    fn insert_in_back(&mut self, job: Job<T>) {
-        if self.back.last().is_none_or(|last| last.key < job.key) {
-            self.back_summary = self.back_summary.then(Summary::of(&job));
+    fn insert_in_back(&mut self, job: Job<T>, stock: &mut QueueStock<T>) {
+        let at = self.place_for_back(job.key);
+        if at == self.back.len() {
+            self.back_demand = self.back_demand.then(job.summary());
             self.back.push(job);
         } else {
-            let at = self.back.partition_point(|other| other.key < job.key);
             self.back.insert(at, job);
-            self.back_summary = Summary::of_all(&self.back);
+            self.back_demand = summarize(&self.back);
         }
-        self.spill_back();
-    }
-
-    fn spill_back(&mut self) {
-        if self.back.len() == FULL_BACK {
-            let full = mem::replace(&mut self.back, Vec::with_capacity(LEAF));
-            self.middle.append_leaf(full);
-            self.back_summary = Summary::EMPTY;
+        if self.back.len() == SPILL {
+            self.middle.add_leaf(End::Back, self.back.drain(..), stock);
+            self.back_demand = Demand::EMPTY;
         }
     }
 
-    fn refill_front(&mut self) {
-        if !self.front.is_empty() {
-            return;
-        }
-        match self.middle.edit_leaf(None, mem::take) {
-            Some(leaf) => self.front.extend(leaf.into_iter().rev()),
-            None => {
-                self.front.extend(self.back.drain(..).rev());
-                self.back_summary = Summary::EMPTY;
-            }
+    fn refill_front(&mut self, stock: &mut QueueStock<T>) {
+        let front = &mut self.front;
+        let from_middle = self
+            .middle
+            .edit_leaf(None, stock, |jobs| front.extend(jobs.drain(..).rev()));
+        if from_middle.is_none() {
+            front.extend(self.back.drain(..).rev());
+            self.back_demand = Demand::EMPTY;
         }
         self.refresh_tails(0);
     }
 
     fn refresh_tails(&mut self, from: usize) {
         self.tails.truncate(from);
-        let mut tail = self.front_summary();
+        let mut tail = self.front_demand();
         self.tails.extend(self.front[from..].iter().map(|job| {
-            tail = Summary::of(job).then(tail);
+            tail = job.summary().then(tail);
             tail
         }));
     }
 }
 
-fn take<T>(sorted: &mut Vec<Job<T>>, key: JobKey) -> Option<Job<T>> {
-    let at = sorted.binary_search_by_key(&key, |job| job.key).ok()?;
-    Some(sorted.remove(at))
+fn place_in<T>(sorted: &[Job<T>], key: JobKey) -> Option<usize> {
+    sorted.binary_search_by_key(&key, Item::key).ok()
 }

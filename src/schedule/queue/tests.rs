@@ -3,109 +3,107 @@
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-use super::Queue;
-use crate::schedule::{Job, JobId, JobKey, Span, StreamId, Time};
+use super::{Queue, QueueStock};
+use crate::schedule::job::{Job, JobId, JobKey, StreamId};
+use crate::schedule::time::{Span, Time};
 
 #[derive(Clone, Debug)]
 enum Step {
     Insert { deadline: i64, work: i64 },
     Append { work: i64 },
-    AppendMany(Vec<i64>),
+    Prepend { work: i64 },
     Pop,
-    PopBelow(i64),
     Remove(usize),
-    Charge(usize, i64),
+    Resize(usize, i64),
 }
 
 fn step() -> impl Strategy<Value = Step> {
     prop_oneof![
         4 => (0..300i64, 0..20i64).prop_map(|(deadline, work)| Step::Insert { deadline, work }),
         3 => (0..20i64).prop_map(|work| Step::Append { work }),
-        1 => prop::collection::vec(0..20i64, 0..6).prop_map(Step::AppendMany),
-        1 => (0..18i64).prop_map(Step::PopBelow),
+        2 => (0..20i64).prop_map(|work| Step::Prepend { work }),
         2 => Just(Step::Pop),
         1 => any::<usize>().prop_map(Step::Remove),
-        1 => (any::<usize>(), -5..15i64).prop_map(|(at, done)| Step::Charge(at, done)),
+        1 => (any::<usize>(), 0..15i64).prop_map(|(at, work)| Step::Resize(at, work)),
     ]
 }
 
-fn key(deadline: i64, id: usize) -> JobKey {
-    JobKey {
-        deadline: Time::ZERO + Span::from_nanos(deadline),
-        arrival: Time::ZERO,
-        id: JobId(id as u64),
-    }
-}
-
-fn latest_start_from(jobs: &[(JobKey, Span)], from: Time) -> Option<Time> {
-    let start_for = |deadline: Time| {
-        let due = jobs.iter().filter(|(key, _)| key.deadline <= deadline);
-        due.fold(deadline, |start, (_, work)| start - *work)
+/// The latest and the guarded start, for the jobs from `first` on.
+fn starts_from(jobs: &[Job<()>], first: JobKey) -> Option<(Time, Time)> {
+    let start_for = |job: &Job<()>| {
+        let due = jobs.iter().filter(|other| other.key <= job.key);
+        due.fold(job.key.deadline, |start, other| start - other.work)
     };
-    let deadlines = jobs.iter().map(|(key, _)| key.deadline);
-    deadlines.filter(|d| *d >= from).map(start_for).min()
+    let affected = jobs.iter().filter(|job| job.key >= first);
+    let latest = affected.clone().map(start_for).min();
+    latest.zip(affected.map(|job| start_for(job) - job.guard).min())
 }
 
-fn apply(step: Step, id: usize, queue: &mut Queue<()>, plain: &mut Vec<(JobKey, Span)>) {
-    match step {
-        Step::Insert { deadline, work } => {
-            let (key, work) = (key(deadline, id), Span::from_nanos(work));
-            let predicted = queue.latest_start_with(key, work);
-            let earlier = plain.iter().filter(|(other, _)| *other < key);
-            let work_before = earlier.fold(Span::ZERO, |sum, (_, work)| sum + *work);
-            assert_eq!(queue.work_before(key), work_before);
-            plain.push((key, work));
-            plain.sort();
-            assert_eq!(Some(predicted), latest_start_from(plain, key.deadline));
-            let (stream, data) = (StreamId(0), ());
-            queue.insert(Job {
-                key,
-                work,
-                stream,
-                data,
-            });
-        }
-        Step::Append { work } => {
-            let deadline = 200 + id as i64;
-            apply(Step::Insert { deadline, work }, id, queue, plain);
-        }
-        Step::AppendMany(works) => {
-            let deadline = plain.last().map_or(Time::ZERO, |last| last.0.deadline);
-            let jobs = works.into_iter().enumerate().map(|(n, work)| {
-                let key = key(deadline.since_start().nanos() as i64 + 1 + n as i64, id);
-                let (work, stream, data) = (Span::from_nanos(work), StreamId(0), ());
-                plain.push((key, work));
-                Job {
-                    key,
-                    work,
-                    stream,
-                    data,
-                }
-            });
-            queue.append(jobs);
-        }
-        Step::PopBelow(limit) => {
-            let (limit, mut popped) = (Span::from_nanos(limit), Vec::new());
-            queue.pop_while(|job| job.work < limit, &mut popped);
-            let count = plain.iter().take_while(|job| job.1 < limit).count();
-            assert!(
-                popped
-                    .iter()
-                    .map(|job| (job.key, job.work))
-                    .eq(plain.drain(..count))
-            );
-        }
-        _ if plain.is_empty() => assert!(queue.pop().is_none()),
-        Step::Pop => assert_eq!(queue.pop().map(|j| (j.key, j.work)), Some(plain.remove(0))),
-        Step::Remove(at) => {
-            let (key, work) = plain.remove(at % plain.len());
-            assert_eq!(queue.remove(key).map(|job| job.work), Some(work));
-            assert!(queue.remove(key).is_none());
-        }
-        Step::Charge(at, done) => {
-            let (at, done) = (at % plain.len(), Span::from_nanos(done));
-            plain[at].1 = (plain[at].1 - done).max(Span::ZERO);
-            queue.charge(plain[at].0, done);
+fn total<'a>(jobs: impl Iterator<Item = &'a Job<()>>) -> Span {
+    jobs.fold(Span::ZERO, |sum, job| sum + job.work)
+}
+
+fn outline(job: &Job<()>) -> (JobKey, Span) {
+    (job.key, job.work)
+}
+
+struct Both {
+    queue: Queue<()>,
+    stock: QueueStock<()>,
+    plain: Vec<Job<()>>,
+}
+
+impl Both {
+    fn insert(&mut self, id: i64, deadline: i64, work: i64) {
+        let key = JobKey {
+            deadline: Time::ZERO + Span::from_nanos(deadline),
+            arrival: Time::ZERO,
+            id: JobId(id as u64),
+        };
+        let job = Job {
+            key,
+            work: Span::from_nanos(work),
+            guard: Span::from_nanos(id * 7 % 30),
+            stream: StreamId(0),
+            data: (),
+        };
+        let earlier = self.plain.iter().filter(|other| other.key < key);
+        assert_eq!(self.queue.work_before(key), total(earlier));
+        let next = self.plain.iter().find(|other| other.key > key);
+        assert_eq!(self.queue.after(key).map(outline), next.map(outline));
+        let predicted = self.queue.demand_with(&job);
+        self.plain.push(job.clone());
+        self.plain.sort_by_key(|job| job.key);
+        assert_eq!(
+            Some((predicted.latest_start, predicted.guarded_start)),
+            starts_from(&self.plain, key)
+        );
+        self.queue.insert(job, &mut self.stock);
+    }
+
+    fn apply(&mut self, step: Step, id: i64) {
+        let Self {
+            queue,
+            stock,
+            plain,
+        } = self;
+        match step {
+            Step::Insert { deadline, work } => self.insert(id, deadline, work),
+            Step::Append { work } => self.insert(id, 200 + id, work),
+            Step::Prepend { work } => self.insert(id, -id, work),
+            _ if plain.is_empty() => assert!(queue.pop(stock).is_none()),
+            Step::Pop => assert_eq!(queue.pop(stock).unwrap().key, plain.remove(0).key),
+            Step::Remove(at) => {
+                let job = plain.remove(at % plain.len());
+                assert_eq!(queue.remove(job.key, stock).unwrap().work, job.work);
+                assert!(queue.remove(job.key, stock).is_none());
+                assert!(queue.edit(job.key, stock, |_| ()).is_none());
+            }
+            Step::Resize(at, work) => {
+                let (at, work) = (at % plain.len(), Span::from_nanos(work));
+                plain[at].work = work;
+                queue.edit(plain[at].key, stock, |job| job.work = work);
+            }
         }
     }
 }
@@ -120,18 +118,20 @@ proptest! {
 
     #[test]
     fn agrees_with_a_plain_quadratic_queue(steps in prop::collection::vec(step(), 0..400)) {
-        let mut queue = Queue::new();
-        let mut plain = Vec::new();
+        let mut both = Both { queue: Queue::new(), stock: QueueStock::default(), plain: Vec::new() };
         for (id, step) in steps.into_iter().enumerate() {
-            apply(step, id, &mut queue, &mut plain);
-            prop_assert_eq!(queue.head().map(|job| (job.key, job.work)), plain.first().copied());
-            prop_assert_eq!(queue.last_key(), plain.last().map(|job| job.0));
-            prop_assert_eq!(queue.work(), plain.iter().fold(Span::ZERO, |sum, job| sum + job.1));
-            if let Some(expected) = latest_start_from(&plain, Time::ZERO) {
-                prop_assert_eq!(queue.latest_start(), expected);
+            both.apply(step, id as i64);
+            let (queue, plain) = (&both.queue, &both.plain);
+            prop_assert_eq!(queue.head().map(outline), plain.first().map(outline));
+            prop_assert_eq!(queue.last_key(), plain.last().map(|job| job.key));
+            let demand = queue.demand();
+            prop_assert_eq!(demand.work, total(plain.iter()));
+            if let Some(first) = plain.first() {
+                let starts = (demand.latest_start, demand.guarded_start);
+                prop_assert_eq!(Some(starts), starts_from(plain, first.key));
             }
         }
-        let rest: Vec<_> = std::iter::from_fn(|| queue.pop()).map(|j| (j.key, j.work)).collect();
-        prop_assert_eq!(rest, plain);
+        let rest = std::iter::from_fn(|| both.queue.pop(&mut both.stock));
+        prop_assert!(rest.map(|job| outline(&job)).eq(both.plain.iter().map(outline)));
     }
 }

@@ -2,7 +2,7 @@
 
 use super::demand::{self, Demand, Finding, ROUNDING};
 use super::max_tree::MaxTree;
-use crate::schedule::{Queue, Span, Time};
+use crate::schedule::{Queue, QueueStock, Span, Time};
 use crate::sim::workload::{Arrival, Task};
 
 /// The steps of exact analysis that a packing starts with, gains with each task, and may spend on
@@ -169,11 +169,12 @@ impl Bins for TaskBins {
 }
 
 /// Processors under EDF, each with the time that it has reached. Jobs come in order of arrival.
-pub(super) struct JobBins(Vec<(Time, Queue<()>)>);
+pub(super) struct JobBins(Vec<(Time, Queue<()>)>, QueueStock<()>);
 
 impl JobBins {
     pub fn new(streams: usize) -> Self {
-        Self((0..streams).map(|_| (Time::ZERO, Queue::new())).collect())
+        let queues = (0..streams).map(|_| (Time::ZERO, Queue::new()));
+        Self(queues.collect(), QueueStock::default())
     }
 }
 
@@ -185,21 +186,21 @@ impl Bins for JobBins {
     }
 
     fn put(&mut self, stream: usize, job: &Arrival) -> bool {
-        let (now, queue) = &mut self.0[stream];
+        let ((now, queue), stock) = (&mut self.0[stream], &mut self.1);
         let mut elapsed = job.key.arrival - *now;
         *now = job.key.arrival;
         while let Some(head) = queue.head().filter(|_| elapsed > Span::ZERO) {
             let (key, work) = (head.key, head.work);
             if work <= elapsed {
-                queue.pop();
+                queue.pop(stock);
             } else {
-                queue.charge(key, elapsed);
+                queue.edit(key, stock, |job| job.work -= elapsed);
             }
             elapsed -= work;
         }
-        let fits = queue.latest_start_with(job.key, job.work) >= *now;
+        let fits = queue.demand_with(job).latest_start >= *now;
         if fits {
-            queue.insert(job.clone());
+            queue.insert(job.clone(), stock);
         }
         fits
     }

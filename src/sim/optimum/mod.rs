@@ -12,7 +12,7 @@ use super::error::Error;
 use super::results::{Outcome, Records};
 use super::workload::{Arrival, Workload};
 use crate::schedule::{
-    Policy, ProcessorId, ProcessorState, Queue, Residency, Span, StateChange, Time,
+    Policy, ProcessorId, ProcessorState, Queue, QueueStock, Residency, Span, StateChange, Time,
 };
 use blocks::{Block, Window};
 
@@ -108,6 +108,7 @@ fn replay(
     };
     jobs.iter().for_each(|job| records.submitted(job));
     let (mut queue, mut end) = (Queue::<Start>::new(), Time::ZERO);
+    let stock = &mut QueueStock::default();
     let (empty, jobs): (Vec<_>, Vec<_>) = jobs.into_iter().partition(|job| job.work == Span::ZERO);
     for job in empty {
         end = job.key.arrival;
@@ -119,16 +120,16 @@ fn replay(
         let mut now = block.start;
         while now < block.end {
             while let Some(job) = jobs.next_if(|job| job.key.arrival <= now) {
-                queue.insert(job.with(None));
+                queue.insert(job.with(None), stock);
             }
-            let mut job = queue.pop().expect("a block has work throughout");
+            let mut job = queue.pop(stock).expect("a block has work throughout");
             job.data.get_or_insert(now);
             let next_arrival = jobs.peek().map_or(Time::NEVER, |job| job.key.arrival);
             let until = (now + job.work).min(block.end).min(next_arrival);
             job.work -= until - now;
             now = until;
             if job.work > Span::ZERO {
-                queue.insert(job);
+                queue.insert(job, stock);
             } else {
                 records.ran(ran(&job, ONLY, now));
             }

@@ -19,7 +19,7 @@ impl Backlog {
         let work_as_of = processor.running.map_or(now, |running| running.charged_to);
         Self {
             last_deadline: processor.queue.last_key().map_or(now, |key| key.deadline),
-            earliest_end: work_as_of + processor.queue.work(),
+            earliest_end: work_as_of + processor.queue.demand().work,
         }
     }
 

@@ -24,6 +24,8 @@ pub(super) struct Roles {
     empty: FixedBitSet,
     /// The empty processors that are on.
     standing_by: FixedBitSet,
+    /// Those with no work that have lost their cores. They do not count as empty.
+    closed: FixedBitSet,
 }
 
 impl Roles {
@@ -38,12 +40,14 @@ impl Roles {
             room_in_pool: most - reserves,
             empty,
             standing_by: FixedBitSet::with_capacity(present),
+            closed: FixedBitSet::with_capacity(present),
         }
     }
 
     pub fn add_processor(&mut self) {
         let index = self.of_processor.len();
         self.of_processor.push(None);
+        self.closed.grow(index + 1);
         self.pooled.grow(index + 1);
         self.standing_by.grow(index + 1);
         self.empty.grow_and_insert(index);
@@ -78,6 +82,7 @@ impl Roles {
             return;
         }
         self.empty.remove(id.0);
+        self.closed.remove(id.0);
         self.standing_by.remove(id.0);
         match role {
             Role::Pooled => {
@@ -88,8 +93,8 @@ impl Roles {
         }
     }
 
-    /// Notes that the processor is empty, and whether it is on.
-    pub fn vacate(&mut self, id: ProcessorId, is_on: bool) {
+    /// Notes that the processor has no work, and whether it is on.
+    pub fn vacate(&mut self, id: ProcessorId, is_on: bool, is_closed: bool) {
         match self.of_processor[id.0].take() {
             Some(Role::Pooled) => {
                 self.pooled.remove(id.0);
@@ -98,13 +103,15 @@ impl Roles {
             Some(Role::Reserve(slot)) => self.reserves[slot] = None,
             None => {}
         }
-        self.empty.insert(id.0);
-        self.standing_by.set(id.0, is_on);
+        self.closed.set(id.0, is_closed);
+        self.empty.set(id.0, !is_closed);
+        self.standing_by.set(id.0, is_on && !is_closed);
     }
 
     /// While a role is open, not all of the `most` processors have one.
     fn first_empty(&self) -> ProcessorId {
         let lowest = self.standing_by.minimum().or_else(|| self.empty.minimum());
+        let lowest = lowest.or_else(|| self.closed.minimum());
         ProcessorId(lowest.unwrap_or(self.of_processor.len()))
     }
 }

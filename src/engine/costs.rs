@@ -1,0 +1,104 @@
+//! What the executor itself takes, as measured on the running machine.
+
+use crate::schedule::Span;
+
+/// The kernel charges interrupts to whichever thread they hit, so less than this is no overrun.
+pub(crate) const TOLERANCE: Span = Span::from_micros(100);
+/// The most that a job runs past its budget while the jobs behind it have no slack to spare.
+pub(super) const SHORTEST_GRACE: Span = Span::from_micros(200);
+/// Slack that jobs keep beyond the margin, for the overruns that show a call site to be at fault.
+pub(super) const ALLOWANCE: Span = Span::from_millis(1);
+/// Taking up and timing one job of a batch, several times over.
+pub(super) const MEMBER_COST: Span = Span::from_nanos(500);
+
+/// One stall must not make every later job look dear.
+const DEAREST_JOB: Span = Span::from_micros(50);
+
+/// The first estimates, which `Costs` never goes below.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Calibration {
+    /// Between the end of one job and the start of the next.
+    pub job: Span,
+    /// From calling a parked lane until it starts a job.
+    pub unpark: Span,
+    /// From asking for a thread until it starts a job.
+    pub start: Span,
+}
+
+impl Default for Calibration {
+    fn default() -> Self {
+        Self {
+            job: Span::from_micros(4),
+            unpark: Span::from_micros(40),
+            start: Span::from_micros(200),
+        }
+    }
+}
+
+pub(super) struct Costs {
+    least: Calibration,
+    now: Calibration,
+    mean_job: Span,
+    /// The `unit` policy needs every job to cost the same.
+    fixed_job: bool,
+}
+
+impl Costs {
+    pub fn new(least: Calibration, fixed_job: bool) -> Self {
+        Self {
+            least,
+            now: least,
+            mean_job: Span::ZERO,
+            fixed_job,
+        }
+    }
+
+    pub fn job(&self) -> Span {
+        self.now.job
+    }
+
+    pub fn unpark(&self) -> Span {
+        self.now.unpark
+    }
+
+    pub fn start(&self) -> Span {
+        self.now.start
+    }
+
+    /// What the others lose to a job that must be demoted: its grace, and a thread to replace it.
+    pub fn overrun(&self) -> Span {
+        SHORTEST_GRACE + self.now.unpark + self.now.start
+    }
+
+    /// These add up over a queue, so their mean matters. Half as much again is reserved.
+    #[inline]
+    pub fn observe_job(&mut self, cost: Span) {
+        self.mean_job += (cost.min(DEAREST_JOB) - self.mean_job).divided_by(32);
+        if !self.fixed_job {
+            self.now.job = self.least.job.max(self.mean_job + self.mean_job.halved());
+        }
+    }
+
+    pub fn observe_unpark(&mut self, cost: Span) {
+        follow_median(&mut self.now.unpark, cost, self.least.unpark);
+    }
+
+    pub fn observe_start(&mut self, cost: Span) {
+        follow_median(&mut self.now.start, cost, self.least.start);
+    }
+
+    /// A job that is refused for the cost of a wake-up brings no new sample of it. So each such
+    /// refusal lowers the estimates, until one is tried again.
+    pub fn doubt(&mut self) {
+        self.observe_unpark(Span::ZERO);
+        self.observe_start(Span::ZERO);
+    }
+}
+
+/// Wake-ups do not add up, and the margin is for their tail. So the estimate moves a step towards
+/// each sample, however far off that is.
+fn follow_median(estimate: &mut Span, sample: Span, least: Span) {
+    let step = estimate.divided_by(16);
+    *estimate = (*estimate + (sample - *estimate).clamp(Span::ZERO - step, step))
+        .clamp(least, least.times(16));
+}

@@ -1,0 +1,509 @@
+//! How entries join the queues, and how they leave them.
+
+use super::batch::{Batch, Credit, Members, Slot};
+use super::books::{Books, Fate};
+use super::entry::{Content, Entry, SlotId, TaskIndex, Terms, unpromised_key};
+use super::intake::{Intake, LARGEST_MEMBER, MOST_WORK, kind_of};
+use super::queues::{Queued, Queues};
+use super::request::{Request, Ticket};
+use crate::engine::costs::{ALLOWANCE, MEMBER_COST};
+use crate::engine::host::Host;
+use crate::engine::refusal::Refusal;
+use crate::report::MissCause;
+use crate::schedule::{Job, JobId, JobKey, ProcessorId, Span, Spares, Time};
+
+/// A call site's first jobs go one by one, and so in exact order.
+const JOBS_BEFORE_BATCHES: u64 = 16;
+
+/// A job on its way to a queue.
+pub(super) struct Arrival<W> {
+    pub key: JobKey,
+    /// With the declared budget.
+    pub terms: Terms,
+    pub content: Content<W>,
+    /// The processor that it must share with another entry.
+    pub beside: Option<ProcessorId>,
+}
+
+/// What a cancel found.
+pub(in crate::engine) enum Cancelled<W> {
+    Job(W),
+    /// The job may be among those that this processor's running batch has yet to start.
+    Started(ProcessorId, JobKey),
+    Nothing,
+}
+
+/// A batch that spawners filled, for whoever watches for floods.
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct Filled {
+    pub processor: ProcessorId,
+    pub key: JobKey,
+    pub jobs: usize,
+    pub work: Span,
+}
+
+pub(in crate::engine) struct Admission<H: Host> {
+    queues: Queues<H::Work>,
+    books: Books<H::Work>,
+    intake: Intake<H>,
+    /// Entries that are queued or running, by era.
+    entries: [usize; 2],
+    era: bool,
+    /// Those among them whose budgets are declared.
+    declared: usize,
+    filled: Option<Filled>,
+}
+
+impl<H: Host> Admission<H> {
+    pub fn new(queues: Queues<H::Work>, books: Books<H::Work>, slots: Vec<Slot<H>>) -> Self {
+        Self {
+            queues,
+            books,
+            intake: Intake::new(slots),
+            entries: [0; 2],
+            era: false,
+            declared: 0,
+            filled: None,
+        }
+    }
+
+    #[inline]
+    pub fn queues(&self) -> &Queues<H::Work> {
+        &self.queues
+    }
+
+    #[inline]
+    pub fn queues_mut(&mut self) -> &mut Queues<H::Work> {
+        &mut self.queues
+    }
+
+    #[inline]
+    pub fn books(&self) -> &Books<H::Work> {
+        &self.books
+    }
+
+    #[inline]
+    pub fn books_mut(&mut self) -> &mut Books<H::Work> {
+        &mut self.books
+    }
+
+    #[inline]
+    pub fn now(&self) -> Time {
+        self.queues.schedule().now()
+    }
+
+    #[inline]
+    pub fn spare_batches(&mut self) -> &mut Spares<Members<H::Work>> {
+        self.intake.spares()
+    }
+
+    pub fn is_idle(&self) -> bool {
+        self.entries == [0; 2]
+    }
+
+    /// Sets the entries so far apart from those to come. Only `is_era_over` may follow it.
+    pub fn end_era(&mut self) {
+        self.era = !self.era;
+    }
+
+    pub fn is_era_over(&self) -> bool {
+        self.entries[usize::from(!self.era)] == 0
+    }
+
+    #[inline]
+    pub fn record_state_changes(&mut self) {
+        let changes = self.queues.schedule_mut().drain_state_changes();
+        self.books.recorder().state_changes(changes);
+    }
+
+    pub fn poll_filled(&mut self) -> Option<Filled> {
+        self.filled.take()
+    }
+
+    pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
+        let site = self.books.sites_mut().find(request.origin);
+        Terms::new(site, request.origin.stream, request.budget)
+    }
+
+    pub(super) fn check_room(&mut self, terms: &Terms) -> Result<(), Refusal> {
+        if self.books.room().left_for(terms.stream()) == 0 {
+            self.close_batches();
+        }
+        let room = self.books.room();
+        match room.left_for(terms.stream()) {
+            0 => Err(Refusal::QueueFull {
+                limit: room.limit(),
+            }),
+            _ => Ok(()),
+        }
+    }
+
+    /// Admits a job as the first of a new batch, if it suits one and all of that fits.
+    pub(super) fn open_batch(
+        &mut self,
+        request: &Request,
+        terms: Terms,
+        work: H::Work,
+    ) -> Result<Ticket, H::Work> {
+        let key = request.key(self.now());
+        let is_known = self.books.sites_mut().row(terms.site).jobs.submitted >= JOBS_BEFORE_BATCHES;
+        let terms = self.reserve(terms, key).filter(|terms| {
+            let is_small = terms.budget + terms.padding <= LARGEST_MEMBER;
+            is_known && is_small && request.start.is_none() && !self.queues.is_uniform()
+        });
+        let Some(terms) = terms else {
+            return Err(work);
+        };
+        let kind = kind_of(request, key);
+        let slot = self.intake.slot_for(kind, request);
+        self.filled = self.close_batch(slot);
+        let room = self.books.room().left_for(terms.stream());
+        let jobs = self.intake.size_for(slot).unwrap_or(0).min(room);
+        let extra = terms.padding + MEMBER_COST;
+        let (each, window) = (terms.budget + extra, key.deadline - key.arrival);
+        let need = (each.times(jobs as u64).min(MOST_WORK)).min(window.divided_by(16));
+        if need < each.times(2) {
+            return Err(work);
+        }
+        let entry = self.entry(key, terms, Content::Credit(slot), need);
+        let Ok(processor) = self.queues.place(entry, None) else {
+            return Err(work);
+        };
+        self.enter(&terms);
+        self.books.room().take(terms.stream(), jobs);
+        let credit = Credit {
+            kind,
+            key,
+            jobs,
+            work: need,
+            learned: request.origin.learned.then_some(terms.budget),
+            extra,
+        };
+        let spent = self
+            .intake
+            .open(slot, processor, credit, terms.budget, work);
+        self.books.keep(spent);
+        Ok(Ticket {
+            entry: key,
+            id: key.id,
+        })
+    }
+
+    /// Admits one job or release. Its guard is for the time from `since` to its deadline.
+    #[inline]
+    pub(super) fn admit(
+        &mut self,
+        arrival: Arrival<H::Work>,
+        since: Time,
+    ) -> Result<ProcessorId, (Refusal, Arrival<H::Work>)> {
+        let Some(terms) = self.reserve(arrival.terms, arrival.key) else {
+            return Ok(self.admit_unpromised(arrival, MissCause::TimeTaken));
+        };
+        let mut job = self.entry(
+            arrival.key,
+            terms,
+            arrival.content,
+            terms.budget + terms.padding,
+        );
+        job.guard = self.queues.guard(job.key.deadline - since, job.work);
+        let refused = loop {
+            match self.queues.place(job, arrival.beside) {
+                Ok(processor) => {
+                    self.enter(&terms);
+                    return Ok(processor);
+                }
+                // Credit is cautious, and must not be the reason for a refusal.
+                Err(refused) if self.close_batches() => job = refused.into_job(),
+                Err(refused) => break refused,
+            }
+        };
+        let (reason, job) = self.queues.explain(refused);
+        let arrival = Arrival {
+            content: job.data.content,
+            ..arrival
+        };
+        let sites = self.books.sites_mut();
+        if sites.is_learned(terms.site) && sites.doubt_budget(terms.site) {
+            return Ok(self.admit_unpromised(arrival, MissCause::TimeTaken));
+        }
+        Err((reason, arrival))
+    }
+
+    pub(super) fn admit_unpromised(
+        &mut self,
+        arrival: Arrival<H::Work>,
+        cause: MissCause,
+    ) -> ProcessorId {
+        let budget = self
+            .books
+            .sites()
+            .budget(arrival.terms.site, arrival.terms.budget);
+        let terms = Terms {
+            era: self.era,
+            budget: budget.unwrap_or_default(),
+            ..arrival.terms
+        };
+        self.enter(&terms);
+        let job = self.entry(arrival.key, terms, arrival.content, Span::ZERO);
+        self.queues.place_unpromised(job, cause, arrival.beside)
+    }
+
+    /// The terms on which a job joins a queue now. `None` if its budget has yet to be learned.
+    #[inline]
+    pub(super) fn reserve(&self, terms: Terms, key: JobKey) -> Option<Terms> {
+        let sites = self.books.sites();
+        let budget = sites.budget(terms.site, terms.budget)?;
+        let laxity = (key.deadline - key.arrival - budget).or_zero();
+        let padding = match self.queues.is_uniform() {
+            true => Span::ZERO,
+            false => sites.padding(terms.site).min(laxity.halved()),
+        };
+        Some(Terms {
+            budget,
+            padding,
+            era: self.era,
+            ..terms
+        })
+    }
+
+    /// Makes sure that the processor's first entry can start without costing others their margin,
+    /// given what its site has shown since it was admitted. If it cannot, it is admitted anew with
+    /// all that it needs, or else loses its promise. Returns whether it is still first.
+    #[inline]
+    pub fn clear_head(&mut self, id: ProcessorId) -> bool {
+        let processor = self.queues.schedule().processor(id);
+        if let Some(Content::Credit(slot)) = processor.due().map(|job| &job.data.content) {
+            self.close_batch(*slot);
+        }
+        let queue = self.queues.schedule().processor(id).queue();
+        let Some(head) = queue.head().filter(|it| it.data.terms.unpromised.is_none()) else {
+            return true;
+        };
+        let (key, old) = (head.key, head.data.terms);
+        let count = match &head.data.content {
+            Content::Batch(batch) => batch.waiting() as u64,
+            _ => 1,
+        };
+        let new = self.reserve(old, key);
+        let each = new.map(|new| (new.budget + new.padding - old.budget - old.padding).or_zero());
+        let unforeseen = self.declared > 0 && self.books.sites().is_learned(old.site);
+        let once = match unforeseen && old.padding == Span::ZERO {
+            true => self.queues.costs().overrun(),
+            false => Span::ZERO,
+        };
+        let lacking = each.map_or(Span::HORIZON, |each| each.times(count) + once);
+        if lacking == Span::ZERO || queue.last_key() == Some(key) {
+            return true;
+        }
+        let demand = queue.demand();
+        if self.now() + lacking <= demand.latest_start.min(demand.guarded_start + ALLOWANCE) {
+            return true;
+        }
+        self.readmit(id, key, each.map(|each| (each, lacking)));
+        false
+    }
+
+    /// Notes that a waiting job, which is no batch, has started.
+    #[inline]
+    pub fn started(&mut self, terms: &Terms) {
+        self.books.room().free(terms.stream(), 1);
+    }
+
+    /// Notes that an entry, or a demoted job that outlived its entry, is over.
+    #[inline]
+    pub fn leave(&mut self, terms: &Terms) {
+        let sites = self.books.sites_mut();
+        sites.leave(terms.site);
+        self.declared -= usize::from(!sites.is_learned(terms.site));
+        self.entries[usize::from(terms.era)] -= 1;
+    }
+
+    #[inline]
+    pub fn enter(&mut self, terms: &Terms) {
+        let sites = self.books.sites_mut();
+        sites.enter(terms.site);
+        self.declared += usize::from(!sites.is_learned(terms.site));
+        self.entries[usize::from(terms.era)] += 1;
+    }
+
+    /// Takes a started batch back from its lane. Its entry stays only if members are waiting.
+    pub fn stop_batch(
+        &mut self,
+        id: ProcessorId,
+        key: JobKey,
+        terms: &Terms,
+        batch: Batch<H::Work>,
+    ) {
+        if batch.waiting() > 0 {
+            let need = batch.waiting_work();
+            self.queues.stop_batch(id, key, Content::Batch(batch), need);
+        } else {
+            self.queues.schedule_mut().handle_finish(id, key);
+            self.intake.recycle(batch);
+            self.leave(terms);
+        }
+    }
+
+    /// Returns whether any was open.
+    pub fn close_batches(&mut self) -> bool {
+        let any = self.intake.any_open().is_some();
+        while let Some(slot) = self.intake.any_open() {
+            self.close_batch(slot);
+        }
+        any
+    }
+
+    pub fn cancel(&mut self, ticket: Ticket) -> Cancelled<H::Work> {
+        if let Some(slot) = self.intake.holding(ticket.entry) {
+            self.close_batch(slot);
+        }
+        for id in self.queues.schedule().processor_ids() {
+            for key in [ticket.entry, unpromised_key(ticket.entry)] {
+                match self.queues.schedule().processor(id).queue().get(key) {
+                    Some(job) if job.data.is_waiting() => {
+                        let work = self.cancel_in(id, key, Some(ticket.id));
+                        return work.map_or(Cancelled::Nothing, Cancelled::Job);
+                    }
+                    Some(_) => return Cancelled::Started(id, key),
+                    None => {}
+                }
+            }
+        }
+        Cancelled::Nothing
+    }
+
+    /// Cancels one job that waits on the processor, and discards it unless it is a task's release.
+    /// `None` if there is none; otherwise its task, if any.
+    pub fn cancel_any(&mut self, id: ProcessorId) -> Option<Option<TaskIndex>> {
+        self.close_batches();
+        let queue = self.queues.schedule().processor(id).queue();
+        let mut jobs = std::iter::successors(queue.head(), |job| queue.after(job.key));
+        let job = jobs.find(|job| job.data.is_waiting())?;
+        let key = job.key;
+        if let Content::Release { task, .. } = job.data.content {
+            self.cancel_release(id, key);
+            return Some(Some(task));
+        }
+        let work = self.cancel_in(id, key, None)?;
+        self.books.discard(work, Fate::Cancelled);
+        Some(None)
+    }
+
+    /// Cancels a release, if it is waiting. Returns the arrival of the one before it.
+    pub(super) fn cancel_release(&mut self, id: ProcessorId, key: JobKey) -> Option<Time> {
+        let queue = self.queues.schedule().processor(id).queue();
+        let job = queue.get(key).or_else(|| queue.get(unpromised_key(key)))?;
+        let Content::Release { previous, .. } = job.data.content else {
+            return None;
+        };
+        let (key, terms, now) = (job.key, job.data.terms, self.now());
+        self.remove(id, key);
+        self.books.cancelled(terms.own_key(key), &terms, now);
+        Some(previous)
+    }
+
+    /// Takes out an entry that has not started. Its jobs are the caller's to count.
+    pub(super) fn remove(&mut self, id: ProcessorId, key: JobKey) -> Option<Queued<H::Work>> {
+        let job = self.queues.remove(id, key)?;
+        self.leave(&job.data.terms);
+        Some(job)
+    }
+
+    /// Cancels the entry's job, or one member of its batch.
+    fn cancel_in(
+        &mut self,
+        id: ProcessorId,
+        key: JobKey,
+        member: Option<JobId>,
+    ) -> Option<H::Work> {
+        let (now, books) = (self.now(), &mut self.books);
+        let (mut work, mut is_over) = (None, true);
+        self.queues.edit(id, key, |entry| {
+            let Content::Batch(batch) = &mut entry.content else {
+                return Span::ZERO;
+            };
+            let before = batch.waiting_work();
+            work = books.cancel_member(batch, member, &entry.terms, now);
+            is_over = batch.waiting() == 0;
+            before - batch.waiting_work()
+        });
+        if is_over {
+            let Entry { content, terms } = self.remove(id, key)?.data;
+            match content {
+                Content::Batch(batch) => self.intake.recycle(batch),
+                Content::Job(job) => {
+                    self.books.cancelled(terms.own_key(key), &terms, now);
+                    work = Some(job);
+                }
+                _ => unreachable!("only jobs and closed batches are cancelled here"),
+            }
+        }
+        work
+    }
+
+    /// `more` is what each job lacks, and what the entry does.
+    #[cold]
+    fn readmit(&mut self, id: ProcessorId, key: JobKey, more: Option<(Span, Span)>) {
+        let mut job = self.queues.remove(id, key).expect("it is first");
+        // The releases of a task share a closure, and so a processor.
+        let beside = matches!(job.data.content, Content::Release { .. }).then_some(id);
+        if let Some((each, lacking)) = more {
+            let terms = &mut job.data.terms;
+            if self.books.sites().is_learned(terms.site) {
+                terms.budget += each;
+                terms.padding = self.queues.costs().overrun();
+            } else {
+                terms.padding += each;
+            }
+            if let Content::Batch(batch) = &mut job.data.content {
+                batch.reserve_more(each);
+            }
+            (job.work, job.guard) = (job.work + lacking, Span::ZERO);
+            job = match self.queues.place(job, beside) {
+                Ok(processor) => return self.queues.schedule_mut().handle_flush(processor),
+                Err(refused) => refused.into_job(),
+            };
+        }
+        self.queues
+            .place_unpromised(job, MissCause::Overrun, Some(id));
+    }
+
+    fn close_batch(&mut self, slot: SlotId) -> Option<Filled> {
+        let (open, mut batch) = self.intake.close(slot)?;
+        let filled = Filled {
+            processor: open.processor,
+            key: open.key,
+            jobs: batch.waiting(),
+            work: batch.waiting_work(),
+        };
+        let books = &mut self.books;
+        let was_queued = self.queues.edit(open.processor, open.key, |entry| {
+            let (terms, unused) = (entry.terms, batch.credit().work - filled.work);
+            let budget = batch.largest_budget();
+            books.submitted(&Terms { budget, ..terms }, filled.jobs as u64);
+            books.room().free(terms.stream(), batch.take_freed());
+            entry.content = Content::Batch(batch);
+            unused
+        });
+        debug_assert!(was_queued, "credit stays in its queue until it is closed");
+        Some(filled)
+    }
+
+    #[inline]
+    fn entry(
+        &self,
+        key: JobKey,
+        terms: Terms,
+        content: Content<H::Work>,
+        need: Span,
+    ) -> Queued<H::Work> {
+        let work = self.queues.work_for(need);
+        Job {
+            key,
+            work,
+            guard: self.queues.guard(key.deadline - key.arrival, work),
+            stream: terms.stream(),
+            data: Entry { content, terms },
+        }
+    }
+}

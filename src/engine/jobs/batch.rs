@@ -1,0 +1,254 @@
+//! Small jobs of one call site, with nearly equal deadlines, that travel as one.
+//!
+//! To the schedule a batch is one job, due when its first member is, with the work of all. It is
+//! admitted while nearly empty, with room for more, so that spawners can fill it without a step.
+//! A lane then runs its members one after another, also without a step. Each member's place keeps
+//! its spent closure until a spawner needs that place again, so memory is freed by those who
+//! allocate it.
+
+use arrayvec::ArrayVec;
+
+use super::request::Origin;
+use crate::engine::host::Host;
+use crate::schedule::{JobId, JobKey, Reusable, Span, Time};
+
+pub(super) const MOST_MEMBERS: usize = 128;
+/// How far behind its reserved time a batch may fall before its lane must take a turn.
+const MOST_DRIFT: Span = Span::from_micros(50);
+const FETCH_AHEAD: usize = 4;
+
+pub(crate) type Batch<W> = Reusable<Members<W>>;
+/// Where a batch lies while it is filled or run.
+pub(crate) type Slot<H> = <H as Host>::Cell<Option<Batch<<H as Host>::Work>>>;
+/// A closure that has run, with only memory left to free.
+pub(in crate::engine) type Spent<W> = Option<W>;
+
+/// What members have in common.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) struct Kind {
+    pub origin: Origin,
+    /// Equal for windows within a quarter or less of each other.
+    pub window_class: u8,
+}
+
+/// The terms on which jobs may join.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Credit {
+    pub kind: Kind,
+    /// The batch's key. No member is due earlier.
+    pub key: JobKey,
+    pub jobs: usize,
+    pub work: Span,
+    /// The budget of every member, if it was learned.
+    pub learned: Option<Span>,
+    /// What is reserved for each beside its budget.
+    pub extra: Span,
+}
+
+pub(in crate::engine) struct Member<W> {
+    work: Option<W>,
+    pub key: JobKey,
+    budget_ns: u32,
+    took_ns: u32,
+    /// `NEVER` unless the lane has run it and moved on.
+    pub finish: Time,
+}
+
+impl<W> Member<W> {
+    pub fn budget(&self) -> Span {
+        Span::from_nanos(self.budget_ns.into())
+    }
+
+    pub fn took(&self) -> Span {
+        Span::from_nanos(self.took_ns.into())
+    }
+}
+
+/// In `places`: `..recorded` are in the report, `..next` have started, and `..len` are members. A
+/// member from `next` on that has no closure was cancelled.
+pub(crate) struct Members<W> {
+    credit: Option<Credit>,
+    recorded: usize,
+    next: usize,
+    len: usize,
+    /// Of the members that have not started.
+    waiting: usize,
+    waiting_work: Span,
+    /// How many the engine last knew to be waiting.
+    known_waiting: usize,
+    /// When the running member should be done, going by what is reserved.
+    on_plan_until: Time,
+    places: ArrayVec<Member<W>, MOST_MEMBERS>,
+}
+
+impl<W> Default for Members<W> {
+    fn default() -> Self {
+        Self {
+            credit: None,
+            recorded: 0,
+            next: 0,
+            len: 0,
+            waiting: 0,
+            waiting_work: Span::ZERO,
+            known_waiting: 0,
+            on_plan_until: Time::ZERO,
+            places: ArrayVec::new(),
+        }
+    }
+}
+
+impl<W> Members<W> {
+    pub(super) fn open(&mut self, credit: Credit) {
+        debug_assert!(self.waiting == 0 && credit.jobs <= MOST_MEMBERS);
+        self.credit = Some(credit);
+        (self.recorded, self.next, self.len) = (0, 0, 0);
+        self.known_waiting = credit.jobs;
+    }
+
+    pub(super) fn credit(&self) -> &Credit {
+        self.credit.as_ref().expect("it has been opened")
+    }
+
+    /// Whether the credit covers a job of this kind, deadline and declared budget.
+    #[inline]
+    pub(super) fn has_room_for(&self, kind: Kind, deadline: Time, budget: Span) -> bool {
+        let credit = self.credit();
+        credit.kind == kind
+            && self.len < credit.jobs
+            && deadline >= credit.key.deadline
+            && self.waiting_work + credit.learned.unwrap_or(budget) + credit.extra <= credit.work
+    }
+
+    /// Adds a job that it `has_room_for`.
+    #[inline]
+    pub(super) fn add<H: Host<Work = W>>(
+        &mut self,
+        key: JobKey,
+        budget: Span,
+        work: W,
+    ) -> Spent<W> {
+        let credit = self.credit();
+        let (budget, extra) = (credit.learned.unwrap_or(budget), credit.extra);
+        let member = Member {
+            work: Some(work),
+            key,
+            budget_ns: budget.nanos() as u32,
+            took_ns: 0,
+            finish: Time::NEVER,
+        };
+        self.prefetch::<H>(self.len + FETCH_AHEAD);
+        let spent = match self.places.get_mut(self.len) {
+            Some(place) => std::mem::replace(place, member).work,
+            None => {
+                self.places.push(member);
+                None
+            }
+        };
+        self.len += 1;
+        self.waiting += 1;
+        self.waiting_work += budget + extra;
+        spent
+    }
+
+    pub(super) fn len(&self) -> usize {
+        self.len
+    }
+
+    pub(in crate::engine) fn waiting(&self) -> usize {
+        self.waiting
+    }
+
+    /// What is reserved for the members that have not started.
+    pub(in crate::engine) fn waiting_work(&self) -> Span {
+        self.waiting_work
+    }
+
+    /// How many fewer are waiting than at the last call, or than the credit allowed.
+    pub(super) fn take_freed(&mut self) -> usize {
+        std::mem::replace(&mut self.known_waiting, self.waiting) - self.waiting
+    }
+
+    pub(super) fn largest_budget(&self) -> Span {
+        let budgets = self.places[..self.len].iter().map(Member::budget);
+        budgets.max().unwrap_or_default()
+    }
+
+    /// Changes what is reserved for each waiting member.
+    pub(super) fn reserve_more(&mut self, each: Span) {
+        self.credit.as_mut().expect("it has been opened").extra += each;
+        self.waiting_work += each.times(self.waiting as u64);
+    }
+
+    /// Takes out the waiting member with this id, or the last one for `None`.
+    pub(super) fn cancel(&mut self, id: Option<JobId>) -> Option<(JobKey, W)> {
+        let wanted = |it: &Member<W>| it.work.is_some() && id.is_none_or(|id| it.key.id == id);
+        let at = self.next + self.places[self.next..self.len].iter().rposition(wanted)?;
+        Some((self.places[at].key, self.take(at)?.0))
+    }
+
+    /// Starts the first waiting member. Returns it with its budget.
+    pub(in crate::engine) fn start(&mut self, now: Time) -> Option<(W, Span)> {
+        self.on_plan_until = now;
+        self.start_next()
+    }
+
+    /// The member that started last.
+    pub(in crate::engine) fn current(&self) -> &Member<W> {
+        &self.places[self.next - 1]
+    }
+
+    /// For the lane: ends the current member and starts the next, with no step. Returns `None`,
+    /// and does neither, if the engine must hear of it: it is the last, late, or behind the plan.
+    #[inline]
+    pub fn advance<H: Host<Work = W>>(
+        &mut self,
+        start: Time,
+        finish: Time,
+        spent: &mut Spent<W>,
+    ) -> Option<(W, Span)> {
+        let current = &mut self.places[self.next - 1];
+        let on_plan = finish <= current.key.deadline.min(self.on_plan_until + MOST_DRIFT);
+        if self.waiting == 0 || !on_plan {
+            return None;
+        }
+        (current.finish, current.took_ns) = (finish, (finish - start).nanos() as u32);
+        current.work = spent.take();
+        self.prefetch::<H>(self.next + FETCH_AHEAD);
+        self.start_next()
+    }
+
+    /// The members that the lane has moved on from since the last call.
+    pub(super) fn take_ended(&mut self) -> impl Iterator<Item = &Member<W>> + Clone {
+        let first = std::mem::replace(&mut self.recorded, self.next.saturating_sub(1));
+        let places = self.places[first..self.recorded].iter();
+        places.filter(|member| member.finish < Time::NEVER)
+    }
+
+    #[inline]
+    fn start_next(&mut self) -> Option<(W, Span)> {
+        while self.waiting > 0 {
+            self.next += 1;
+            if let Some((work, budget)) = self.take(self.next - 1) {
+                self.on_plan_until += budget + self.credit().extra;
+                return Some((work, budget));
+            }
+        }
+        None
+    }
+
+    #[inline]
+    fn take(&mut self, at: usize) -> Option<(W, Span)> {
+        let member = &mut self.places[at];
+        let (work, budget) = (member.work.take()?, member.budget());
+        self.waiting -= 1;
+        self.waiting_work -= budget + self.credit().extra;
+        Some((work, budget))
+    }
+
+    #[inline]
+    fn prefetch<H: Host<Work = W>>(&self, at: usize) {
+        if let Some(work) = self.places.get(at).and_then(|it| it.work.as_ref()) {
+            H::prefetch(work);
+        }
+    }
+}

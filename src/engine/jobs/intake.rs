@@ -1,0 +1,181 @@
+//! The way in without a step: slots in which open batches wait for spawners.
+//!
+//! An open batch stands in its queue with all the work that its credit allows, so whatever joins it
+//! has been admitted already, whatever else the queues and the timetable hold. It is closed, and
+//! gives back what it has not used, when it is full, when a lane gets to it, and before any refusal.
+
+use super::batch::{Batch, Credit, Kind, MOST_MEMBERS, Members, Slot, Spent};
+use super::entry::SlotId;
+use super::request::{Request, Ticket};
+use crate::engine::host::Host;
+use crate::schedule::{JobKey, ProcessorId, Span, Spares, Time};
+
+pub(crate) const SLOTS: usize = 128;
+/// An overrun is noticed up to this much later for being in a batch.
+pub(super) const MOST_WORK: Span = Span::from_micros(250);
+pub(super) const LARGEST_MEMBER: Span = Span::from_micros(60);
+const FEWEST_MEMBERS: usize = 8;
+/// Beyond so many batches, more are opened only while they are half full on average. That bounds
+/// the memory of a waiting job.
+const THIN_BATCHES: usize = 64;
+
+/// Admits a job with no step, if an open batch has room for it. It takes `work` only then. The
+/// caller frees what is spent.
+#[inline]
+pub(crate) fn try_intake<H: Host>(
+    slots: &[Slot<H>],
+    request: &Request,
+    now: impl FnOnce() -> Time,
+    work: &mut Option<H::Work>,
+) -> Option<(Ticket, Spent<H::Work>)> {
+    if request.start.is_some() || request.budget > LARGEST_MEMBER {
+        return None;
+    }
+    let key = request.key(now());
+    let kind = kind_of(request, key);
+    choices(kind, request).into_iter().find_map(|slot| {
+        H::try_with(&slots[usize::from(slot.0)], |batch| {
+            let has_room = |it: &&mut Batch<_>| it.has_room_for(kind, key.deadline, request.budget);
+            let batch = batch.as_mut().filter(has_room)?;
+            let ticket = Ticket {
+                entry: batch.credit().key,
+                id: key.id,
+            };
+            Some((ticket, batch.add::<H>(key, request.budget, work.take()?)))
+        })?
+    })
+}
+
+#[inline]
+pub(super) fn kind_of(request: &Request, key: JobKey) -> Kind {
+    let window = (key.deadline - key.arrival).nanos() | 4;
+    let magnitude = window.ilog2();
+    Kind {
+        origin: request.origin,
+        window_class: (4 * magnitude + (window >> (magnitude - 2)) as u32 % 4) as u8,
+    }
+}
+
+/// Two slots, so that two busy kinds seldom have to share one.
+#[inline]
+fn choices(kind: Kind, request: &Request) -> [SlotId; 2] {
+    let salt = u64::from(request.producer) << 8 | u64::from(kind.window_class);
+    let first = (kind.origin.hash(salt) >> (u64::BITS - SLOTS.ilog2())) as u8;
+    [SlotId(first), SlotId(first ^ 1)]
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Open {
+    pub processor: ProcessorId,
+    pub key: JobKey,
+    kind: Kind,
+}
+
+pub(super) struct Intake<H: Host> {
+    slots: Vec<Slot<H>>,
+    open: Vec<Option<Open>>,
+    /// A bit for each slot that is open.
+    is_open: u128,
+    /// How many members each slot's last batch had.
+    last_len: [u8; SLOTS],
+    spares: Spares<Members<H::Work>>,
+    /// Closed batches that have not ended.
+    batches: usize,
+    /// How many members they were closed with.
+    members: usize,
+}
+
+impl<H: Host> Intake<H> {
+    pub fn new(slots: Vec<Slot<H>>) -> Self {
+        assert_eq!(slots.len(), SLOTS);
+        Self {
+            slots,
+            open: vec![None; SLOTS],
+            is_open: 0,
+            last_len: [0; SLOTS],
+            spares: Spares::default(),
+            batches: 0,
+            members: 0,
+        }
+    }
+
+    pub fn spares(&mut self) -> &mut Spares<Members<H::Work>> {
+        &mut self.spares
+    }
+
+    pub fn any_open(&self) -> Option<SlotId> {
+        (self.is_open != 0).then(|| SlotId(self.is_open.trailing_zeros() as u8))
+    }
+
+    pub fn holding(&self, key: JobKey) -> Option<SlotId> {
+        let mut left = self.is_open;
+        while left != 0 {
+            let slot = left.trailing_zeros() as usize;
+            if self.open[slot].is_some_and(|open| open.key == key) {
+                return Some(SlotId(slot as u8));
+            }
+            left &= left - 1;
+        }
+        None
+    }
+
+    /// The slot for the next batch of this kind: the one that has its last, or else a free one.
+    pub fn slot_for(&self, kind: Kind, request: &Request) -> SlotId {
+        let rank = |slot: &SlotId| match self.open[usize::from(slot.0)] {
+            Some(open) if open.kind == kind => 0,
+            None => 1,
+            Some(_) => 2,
+        };
+        let [first, second] = choices(kind, request);
+        std::cmp::min_by_key(first, second, rank)
+    }
+
+    /// How many members the slot's next batch should have room for, if it is to have one.
+    pub fn size_for(&self, slot: SlotId) -> Option<usize> {
+        let is_dense = self.batches <= THIN_BATCHES + self.members / (MOST_MEMBERS / 2);
+        let last = usize::from(self.last_len[usize::from(slot.0)]);
+        is_dense.then(|| (4 * last).clamp(FEWEST_MEMBERS, MOST_MEMBERS))
+    }
+
+    /// Opens a batch whose credit has been admitted, with its first member.
+    pub fn open(
+        &mut self,
+        slot: SlotId,
+        processor: ProcessorId,
+        credit: Credit,
+        budget: Span,
+        work: H::Work,
+    ) -> Spent<H::Work> {
+        let (Credit { key, kind, .. }, index) = (credit, usize::from(slot.0));
+        let mut batch = self.spares.take();
+        batch.open(credit);
+        let spent = batch.add::<H>(key, budget, work);
+        debug_assert!(self.open[index].is_none());
+        self.open[index] = Some(Open {
+            processor,
+            key,
+            kind,
+        });
+        self.is_open |= 1 << index;
+        H::with(&self.slots[index], |place| *place = Some(batch));
+        spent
+    }
+
+    pub fn close(&mut self, slot: SlotId) -> Option<(Open, Batch<H::Work>)> {
+        let index = usize::from(slot.0);
+        let open = self.open[index].take()?;
+        self.is_open &= !(1 << index);
+        let batch = H::with(&self.slots[index], Option::take).expect("the slot was open");
+        self.last_len[index] = batch.waiting() as u8;
+        self.batches += 1;
+        self.members += batch.len();
+        Some((open, batch))
+    }
+
+    pub fn recycle(&mut self, batch: Batch<H::Work>) {
+        debug_assert_eq!(batch.waiting(), 0);
+        self.batches -= 1;
+        self.members -= batch.len();
+        self.spares.put(batch);
+    }
+}

@@ -1,0 +1,31 @@
+//! What is to run, and what became of it. Nothing here knows of lanes.
+
+mod admission;
+mod batch;
+mod books;
+mod entry;
+mod estimate;
+mod intake;
+mod queues;
+mod releases;
+mod request;
+mod room;
+mod sites;
+mod tasks;
+mod timetable;
+
+pub(super) use admission::{Admission, Cancelled, Filled};
+pub(crate) use batch::{Batch, Slot};
+pub(super) use batch::{Members, Spent};
+pub(super) use books::{Books, SLICE};
+pub(crate) use books::{Discard, Fate, Notice};
+pub(super) use entry::{Content, Entry, TaskIndex, Terms};
+pub(crate) use intake::{SLOTS, try_intake};
+pub(super) use queues::{Inflation, Queues};
+pub(super) use releases::Releases;
+pub(crate) use releases::Sequel;
+pub(crate) use request::{Due, Origin, Request, Ticket};
+pub(super) use sites::Site;
+pub(super) use tasks::Task;
+pub(crate) use tasks::{Rhythm, TaskId};
+pub(super) use timetable::TimetableStock;

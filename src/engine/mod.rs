@@ -1,0 +1,41 @@
+//! Every decision of the live executor, with no thread, clock, lock or system call.
+//!
+//! A driver hands the [`Engine`] an event and the time (`handle_*`), and then carries out its
+//! effects (`poll_*`). The runtime does so on real threads, and `sim::machine` on virtual ones.
+//!
+//! - `jobs` knows what is to run: admission, the timetable, tasks, batches and the counts.
+//! - `workers` knows what runs it: lanes, timers, budgets and pacing. It builds on `jobs`.
+//! - `step.rs` has the events, and the order of a step.
+//!
+//! No event allocates or frees, given the supplies that [`Engine::shortage`] asks for, and none does
+//! work that grows faster than the logarithm of the number of jobs. An event with more to do than
+//! that says so, and is repeated.
+
+#[cfg(all(test, not(drowse_model)))]
+pub(crate) mod allocations;
+mod config;
+mod costs;
+mod host;
+mod jobs;
+mod refusal;
+mod slab;
+mod step;
+mod supplies;
+mod view;
+mod workers;
+
+pub(crate) use config::{Config, Limits, Share};
+pub use config::{Off, Standby};
+pub(crate) use costs::{Calibration, TOLERANCE};
+pub(crate) use host::Host;
+pub(crate) use jobs::{
+    Discard, Due, Fate, Origin, Request, Rhythm, SLOTS, Sequel, Slot, TaskId, Ticket, try_intake,
+};
+pub use refusal::{EventKind, Refusal};
+pub(crate) use step::{Ending, Engine, Progress};
+pub(crate) use supplies::Supplies;
+pub(crate) use view::{SiteRow, Status, View, task_reports};
+pub(crate) use workers::{
+    Chores, Class, Duty, Effect, Finished, LONG_GAP, LaneId, LaneReport, MOST_HOUSEKEEPERS,
+    MOST_LEVELS, NextAction, Observation, Wait,
+};

@@ -1,0 +1,242 @@
+//! Every lane of every processor, and what the driver is to do to threads and timers.
+
+use std::collections::VecDeque;
+
+use crate::engine::host::Host;
+use crate::engine::jobs::{Batch, Slot, TaskIndex, Terms};
+use crate::engine::slab::{Chunk, ChunkNumber, Slab};
+use crate::schedule::{JobKey, ProcessorId, Span, Time};
+
+/// Good from a lane's being wanted to its last turn, and then given to another.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct LaneId(u32);
+
+impl LaneId {
+    pub fn index(self) -> usize {
+        self.0 as usize
+    }
+}
+
+/// How the kernel is to treat a lane.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Class {
+    /// This many priorities above the lowest that lanes have.
+    RealTime(u8),
+    Normal,
+    /// This much nicer than the process. Without privilege there is no way back.
+    Nicer(u8),
+}
+
+/// How an idle lane waits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Wait {
+    /// For a wake, or for its processor's timer.
+    OnTimer,
+    Parked,
+    Spinning,
+}
+
+/// What a driver must do after an event, in order.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Effect {
+    /// Ends the lane's present wait, or else its next.
+    Wake(LaneId, Wait),
+    SetClass(LaneId, Class),
+    /// [`Time::NEVER`] disarms it.
+    SetTimer(ProcessorId, Time),
+    SetSupervisorTimer(Time),
+    WakeSupervisor,
+    /// The one that is idle.
+    WakeHousekeeper,
+    /// Those who wait for the engine to be ready, drained or stopped should look again.
+    WakeWaiters,
+}
+
+/// How a job went past its budget.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Excess {
+    Computed,
+    Blocked,
+}
+
+/// A job or a batch on a lane.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Run {
+    pub lane: LaneId,
+    /// What its place in the stack entitles it to.
+    pub class: Class,
+    /// Its key in the queue.
+    pub entry: JobKey,
+    /// The job's own key.
+    pub key: JobKey,
+    pub terms: Terms,
+    pub task: Option<TaskIndex>,
+    pub is_batch: bool,
+    /// How long it may be on top.
+    pub allowed: Span,
+    /// At least what the lane's CPU clock read at the start.
+    pub cpu_before: Span,
+    pub start: Time,
+    /// How long it had been on top, as of `since`.
+    pub held: Span,
+    pub since: Time,
+    /// Whether the supervisor has been asked to look at it.
+    pub is_suspect: bool,
+    /// What the lane's CPU clock read when the supervisor last looked.
+    pub cpu_seen: Option<Span>,
+    /// Why it was demoted, if it was.
+    pub excess: Option<Excess>,
+}
+
+impl Run {
+    /// When its time runs out if it stays on top.
+    #[inline]
+    pub fn expiry(&self) -> Time {
+        self.since + self.allowed - self.held
+    }
+
+    #[inline]
+    pub fn stop_clock(&mut self, now: Time) {
+        self.held += (now - self.since).or_zero();
+        self.since = now;
+    }
+}
+
+pub(in crate::engine) struct Lane<H: Host> {
+    processor: ProcessorId,
+    /// From its enrolment on.
+    thread: Option<(H::Thread, Slot<H>)>,
+    /// `None` while it still has the supervisor's.
+    class: Option<Class>,
+    demoted: Option<Run>,
+}
+
+pub(in crate::engine) struct Lanes<H: Host> {
+    table: Slab<Lane<H>>,
+    processors: usize,
+    effects: VecDeque<Effect>,
+}
+
+impl<H: Host> Lanes<H> {
+    pub fn new(processors: usize) -> Self {
+        Self {
+            table: Slab::new(),
+            processors,
+            // One step can concern every lane that is not demoted, twice.
+            effects: VecDeque::with_capacity(64 + 96 * processors),
+        }
+    }
+
+    /// A step wants at most one new lane for each processor.
+    #[inline]
+    pub fn shortage(&self) -> Option<ChunkNumber> {
+        self.table.shortage(self.processors)
+    }
+
+    pub fn restock(&mut self, chunk: &mut Option<Chunk<Lane<H>>>) {
+        self.table.extend(chunk);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.table.len() == 0
+    }
+
+    #[inline]
+    pub fn emit(&mut self, effect: Effect) {
+        self.effects.push_back(effect);
+    }
+
+    #[inline]
+    pub fn emit_any(&mut self, effect: Option<Effect>) {
+        if let Some(effect) = effect {
+            self.emit(effect);
+        }
+    }
+
+    #[inline]
+    pub fn poll_effect(&mut self) -> Option<Effect> {
+        self.effects.pop_front()
+    }
+
+    pub(super) fn add(&mut self, processor: ProcessorId) -> LaneId {
+        LaneId(self.table.insert(Lane {
+            processor,
+            thread: None,
+            class: None,
+            demoted: None,
+        }))
+    }
+
+    pub(super) fn enrol(&mut self, lane: LaneId, thread: H::Thread, slot: Slot<H>) {
+        self.table[lane.0].thread = Some((thread, slot));
+    }
+
+    pub(super) fn remove(&mut self, lane: LaneId) {
+        debug_assert!(self.table[lane.0].demoted.is_none());
+        self.table.remove(lane.0);
+    }
+
+    /// The lane in this place of the table, if any. `None` past the last place.
+    pub fn at(&self, place: u32) -> Option<Option<LaneId>> {
+        (place < self.table.end()).then(|| self.table.get(place).map(|_| LaneId(place)))
+    }
+
+    #[inline]
+    pub fn processor(&self, lane: LaneId) -> ProcessorId {
+        self.table[lane.0].processor
+    }
+
+    /// `None` before its enrolment and after its last turn.
+    #[inline]
+    pub fn thread(&self, lane: LaneId) -> Option<&H::Thread> {
+        Some(&self.table.get(lane.0)?.thread.as_ref()?.0)
+    }
+
+    /// Visits the place where the lane's batch lies while it runs one.
+    #[inline]
+    pub(super) fn with_batch<R>(
+        &self,
+        lane: LaneId,
+        visit: impl FnOnce(&mut Option<Batch<H::Work>>) -> R,
+    ) -> R {
+        let (_, slot) = self.table[lane.0].thread.as_ref().expect("it is working");
+        H::with(slot, visit)
+    }
+
+    #[inline]
+    pub(super) fn class(&self, lane: LaneId) -> Option<Class> {
+        self.table[lane.0].class
+    }
+
+    /// Whether it has been made nicer, which cannot be undone: it must exit after its job.
+    #[inline]
+    pub(super) fn is_spent(&self, lane: LaneId) -> bool {
+        matches!(self.class(lane), Some(Class::Nicer(_)))
+    }
+
+    #[inline]
+    pub(super) fn set_class(&mut self, id: LaneId, class: Class) {
+        let lane = &mut self.table[id.0];
+        let before = lane.class;
+        let is_possible = match (before, class) {
+            (Some(Class::Nicer(was)), Class::Nicer(by)) => by > was,
+            (Some(Class::Nicer(_)), _) => false,
+            _ => lane.thread.is_some() && before != Some(class),
+        };
+        if is_possible {
+            lane.class = Some(class);
+            if matches!(class, Class::Nicer(_)) && matches!(before, Some(Class::RealTime(_))) {
+                self.emit(Effect::SetClass(id, Class::Normal));
+            }
+            self.emit(Effect::SetClass(id, class));
+        }
+    }
+
+    pub(super) fn demoted(&mut self, lane: LaneId) -> &mut Option<Run> {
+        &mut self.table[lane.0].demoted
+    }
+
+    pub(super) fn demoted_run(&self, lane: LaneId) -> Option<&Run> {
+        self.table[lane.0].demoted.as_ref()
+    }
+}

@@ -1,0 +1,67 @@
+//! What runs the jobs. Each processor has a [`Worker`]: lanes, which are threads pinned to its core.
+//!
+//! Jobs that have started and are within their budgets form a *stack*, latest deadline at the
+//! bottom, each on its own lane and a priority above the last, so the kernel does the preempting. A
+//! lane takes a *turn*, which gives it one next action: run a job, wait, or exit. After a job or a
+//! wait, it takes another turn.
+//!
+//! ```text
+//! wanted -> starting -> called -> (turn) -> working ----------------> (turn)
+//!                                       \-> idle -> called or timer -> (turn)
+//!                                       \-> gone
+//! ```
+//!
+//! # Why no job is stranded
+//!
+//! Every step ends with [`Worker::direct`] on each processor that changed, and every turn counts as
+//! a change. It leaves one of these true of a processor whose first job has not started:
+//!
+//! 1. A lane is *coming* (wanted, starting or called), so it will take a turn.
+//! 2. A timer is set for the time by which one must come: the *timer owner's*, if the stack is empty
+//!    and a lane waits on the processor's timer, and otherwise the supervisor's.
+//! 3. Some lane is working and will take a turn after its job. The supervisor's timer is set for
+//!    just after that job's budget, unless the job has been demoted and no further lane can be had.
+//!
+//! States change only in steps, and each of the three rests on a thread that will take one:
+//!
+//! - **Parking.** A lane becomes idle in its turn and waits after it. The driver keeps a wake that
+//!   comes in between. A spurious wake-up is just another turn. A timer has one owner, which gives
+//!   it up only in its own next turn.
+//! - **Waking.** Idle becomes called in the step that asks for the wake. A driver may put that off
+//!   until just after the step, so the watchdog asks again if the lane has not come.
+//! - **Teardown.** Nobody stops a lane; it is called, and finds in its own turn that it is not
+//!   needed. A job that arrives before that turn finds it coming, and is run by it. One that arrives
+//!   after has a thread started.
+//! - **Starting.** A lane is wanted together with a call to the supervisor, which asks for its next
+//!   duty before it sleeps. If the start fails, a retry is timed; if that is hopeless, the jobs are
+//!   cancelled.
+//! - **Shutdown** turns on every processor that has work, and lanes exit only when theirs has none.
+
+mod context;
+mod flood;
+mod housekeeping;
+mod lanes;
+mod linger;
+mod pace;
+mod pool;
+mod release_timer;
+mod stack;
+mod supervisor;
+mod timer;
+mod turn;
+mod watchdog;
+mod worker;
+
+pub(super) use context::Context;
+pub(super) use flood::Flood;
+pub(super) use housekeeping::Housekeeping;
+pub(crate) use housekeeping::{Chores, MOST_HOUSEKEEPERS};
+pub(super) use lanes::Lane;
+pub(crate) use lanes::{Class, Effect, LaneId, Wait};
+pub(crate) use linger::LONG_GAP;
+pub(crate) use stack::MOST_LEVELS;
+pub(crate) use supervisor::Duty;
+pub(super) use turn::take_turn;
+pub(crate) use turn::{Finished, LaneReport, NextAction};
+pub(crate) use watchdog::Observation;
+pub(super) use worker::Worker;

@@ -1,0 +1,102 @@
+//! Staying under the kernel's limits, which would stop a core for tens of milliseconds at a time.
+//!
+//! Each processor has a bucket of CPU time, which fills at a rate a little below the limit. A rested
+//! processor can so run a burst. Once its bucket is empty it takes short pauses: between jobs, or
+//! within a long one, which then goes on at ordinary priority. Admission reserves the time for them.
+
+use crate::engine::config::{Config, Share};
+use crate::engine::jobs::Inflation;
+use crate::schedule::{Span, Time};
+
+/// The limit that applies, as each processor's bucket.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::engine) struct Pacing {
+    rate: f64,
+    size: Span,
+    /// How many buckets may be drawn on by work that reserves no pauses.
+    buckets: usize,
+}
+
+impl Pacing {
+    /// Rate and size leave a part of the limit over, for debt and for the supervisor.
+    pub fn of(config: &Config, processors: usize) -> Option<Self> {
+        let bucket = |share: Share, cores: f64, spare: f64, buckets| {
+            (cores < 1.0).then(|| Self {
+                rate: (cores - spare).max(0.001),
+                size: share.period.scaled(spare * 0.4),
+                buckets,
+            })
+        };
+        match (config.levels, config.limits.real_time, config.limits.quota) {
+            (Some(_), Some(share), _) => {
+                bucket(share, share.cores(), (share.cores() / 4.0).min(0.025), 1)
+            }
+            (None, _, Some(share)) => {
+                let cores = share.cores() / processors as f64;
+                bucket(share, cores, cores / 4.0, processors)
+            }
+            _ => None,
+        }
+    }
+
+    pub fn inflation(self) -> Inflation {
+        Inflation {
+            pauses: 1.0 / self.rate - 1.0,
+            free: (self.size.times(self.buckets as u64)).scaled(0.75 / (1.0 - self.rate)),
+        }
+    }
+
+    /// How long an idle processor takes to gain `time`.
+    fn refill(self, time: Span) -> Span {
+        time.scaled(1.0 / self.rate)
+    }
+}
+
+#[derive(Default)]
+pub(super) struct Bucket {
+    /// What it lacks of being full, as of `at`.
+    drawn: Span,
+    at: Time,
+    is_drawing: bool,
+    paused_until: Time,
+}
+
+impl Bucket {
+    /// Brings it up to date, and notes whether the processor draws on it from now on.
+    #[inline]
+    pub fn account(&mut self, pacing: Pacing, is_drawing: bool, now: Time) {
+        let elapsed = now - self.at;
+        let used = if self.is_drawing { elapsed } else { Span::ZERO };
+        let drawn = self.drawn + used - elapsed.scaled(pacing.rate);
+        // Past a whole period's limit, the kernel has settled the debt itself.
+        self.drawn = drawn.clamp(Span::ZERO, pacing.size.times(8));
+        (self.at, self.is_drawing) = (now, is_drawing);
+    }
+
+    /// If it is too low for work that reserves no pauses, until when it will be.
+    #[inline]
+    pub fn strained_until(&self, pacing: Pacing) -> Option<Time> {
+        (self.drawn > pacing.size.divided_by(4))
+            .then(|| self.at + pacing.refill(self.drawn).times(4))
+    }
+
+    /// Between two jobs: until when the processor should pause.
+    #[inline]
+    pub fn pause(&mut self, pacing: Pacing) -> Time {
+        if self.drawn > pacing.size {
+            let to_gain = self.drawn - pacing.size + pacing.size.divided_by(4);
+            self.paused_until = self.at + pacing.refill(to_gain);
+        }
+        self.paused_until
+    }
+
+    /// When a job that runs on will have drawn so much that it must pause within itself.
+    #[inline]
+    pub fn overdrawn_at(&self, pacing: Pacing) -> Time {
+        let left = pacing.size + pacing.size.divided_by(4) - self.drawn;
+        match self.is_drawing {
+            true => self.at + left.scaled(1.0 / (1.0 - pacing.rate)),
+            false => Time::NEVER,
+        }
+    }
+}

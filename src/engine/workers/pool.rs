@@ -1,0 +1,295 @@
+//! One processor's lanes that have no job: how they are started, parked, called and dismissed.
+
+use arrayvec::ArrayVec;
+
+use super::lanes::{Class, Effect, LaneId, Lanes, Wait};
+use super::supervisor::{Duty, Supervisor};
+use crate::engine::host::Host;
+use crate::schedule::{ProcessorId, Span, Time};
+
+/// The most threads that one processor has, those stuck in overrunning jobs included. Those that
+/// wait for other jobs do not count, since they would then wait for themselves.
+const MOST_LANES: usize = 128;
+/// Idle lanes beyond these exit, so that a burst of overruns leaves no crowd behind.
+const MOST_IDLE: usize = 4;
+const RETRY_AFTER: Span = Span::from_millis(2);
+/// After this long without a thread, a processor's jobs are cancelled, so that no `join` hangs.
+const GIVE_UP_AFTER: Span = Span::from_millis(1000);
+/// The user's hook has no budget of its own. After this long it goes on at ordinary priority.
+const HOOK_BUDGET: Span = Span::from_micros(500);
+
+#[derive(Clone, Copy, Debug)]
+struct Free {
+    lane: LaneId,
+    state: State,
+    since: Time,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum State {
+    Starting,
+    /// Enrolled, and about to take its first turn. It may be in the user's hook, until this time.
+    New(Time),
+    Idle(Wait),
+    /// It will take a turn once this wait has ended.
+    Called(Wait),
+    /// It will take a turn by itself.
+    Returning,
+}
+
+/// How a lane came to its turn.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Came {
+    FromJob,
+    Again,
+    ByTimer,
+    /// It was asked for at this time.
+    Unparked(Time),
+    Started(Time),
+}
+
+pub(super) struct Pool {
+    id: ProcessorId,
+    free: ArrayVec<Free, { MOST_IDLE + 2 }>,
+    /// All its lanes, the working ones included.
+    lanes: usize,
+    joining: usize,
+    timer_owner: Option<LaneId>,
+    has_timer: bool,
+    retry_at: Time,
+    /// The first and the latest failure to start a thread, if the latest attempt failed.
+    failing: Option<(Time, Time)>,
+}
+
+impl Pool {
+    pub fn new(id: ProcessorId) -> Self {
+        Self {
+            id,
+            free: ArrayVec::new(),
+            lanes: 0,
+            joining: 0,
+            timer_owner: None,
+            has_timer: false,
+            retry_at: Time::NEVER,
+            failing: None,
+        }
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.lanes == 0
+    }
+
+    #[inline]
+    pub fn has_free(&self) -> bool {
+        !self.free.is_empty()
+    }
+
+    #[inline]
+    pub fn has_idle(&self) -> bool {
+        self.any(|state| matches!(state, State::Idle(_)))
+    }
+
+    #[inline]
+    pub fn has_spinner(&self) -> bool {
+        self.any(|state| state == State::Idle(Wait::Spinning))
+    }
+
+    #[inline]
+    pub fn has_called(&self) -> bool {
+        self.any(|state| matches!(state, State::Called(_)))
+    }
+
+    #[inline]
+    pub fn has_coming(&self) -> bool {
+        self.any(|state| !matches!(state, State::Idle(_)))
+    }
+
+    /// Whether a job could start without waiting for a thread.
+    #[inline]
+    pub fn has_thread_at_hand(&self) -> bool {
+        self.any(|state| state != State::Starting)
+    }
+
+    #[inline]
+    pub fn has_timer_owner(&self) -> bool {
+        self.timer_owner.is_some()
+    }
+
+    pub fn is_at_limit(&self) -> bool {
+        self.lanes - self.joining >= MOST_LANES
+    }
+
+    /// Whether threads have failed to start for long, and no lane will come free by itself.
+    pub fn is_hopeless(&self) -> bool {
+        let for_long = |(first, latest)| latest - first >= GIVE_UP_AFTER;
+        self.lanes == self.joining && self.failing.is_some_and(for_long)
+    }
+
+    pub fn count_joining(&mut self, is: bool) {
+        self.joining = self.joining + usize::from(is) - usize::from(!is);
+    }
+
+    /// When `handle_timeout` is next needed.
+    #[inline]
+    pub fn next_wake(&self) -> Time {
+        let hooks = self.free.iter().filter_map(|free| match free.state {
+            State::New(until) => Some(until),
+            _ => None,
+        });
+        hooks.fold(self.retry_at, Time::min)
+    }
+
+    pub fn handle_timeout<H: Host>(&mut self, lanes: &mut Lanes<H>, now: Time) {
+        if self.retry_at <= now {
+            self.retry_at = Time::NEVER;
+        }
+        for free in &mut self.free {
+            if matches!(free.state, State::New(until) if until <= now) {
+                free.state = State::New(Time::NEVER);
+                lanes.set_class(free.lane, Class::Normal);
+            }
+        }
+    }
+
+    /// Gets a lane on its way, in `class`. Returns false if there is none, and one must be started.
+    #[inline]
+    pub fn summon<H: Host>(&mut self, lanes: &mut Lanes<H>, class: Class, now: Time) -> bool {
+        let rank = |free: &&mut Free| match free.state {
+            State::Idle(Wait::Spinning) => 1,
+            State::Idle(_) if lanes.class(free.lane) == Some(class) => 2,
+            State::Idle(_) => 3,
+            _ => 0,
+        };
+        let Some(free) = self.free.iter_mut().min_by_key(rank) else {
+            return false;
+        };
+        if !matches!(free.state, State::New(_)) {
+            lanes.set_class(free.lane, class);
+        }
+        call(free, lanes, now);
+        true
+    }
+
+    /// Asks for a thread, unless one is on its way or none can be had.
+    pub fn start_lane<H: Host>(
+        &mut self,
+        lanes: &mut Lanes<H>,
+        supervisor: &mut Supervisor,
+        is_urgent: bool,
+        now: Time,
+    ) {
+        if self.has_free() || self.retry_at < Time::NEVER || self.is_at_limit() {
+            return;
+        }
+        let lane = lanes.add(self.id);
+        let start = Duty::StartLane {
+            lane,
+            processor: self.id,
+            number: self.lanes,
+        };
+        supervisor.want_start(start, is_urgent);
+        self.lanes += 1;
+        self.put(lane, State::Starting, now);
+    }
+
+    pub fn handle_failed_start(&mut self, lane: LaneId, now: Time) {
+        self.free.retain(|free| free.lane != lane);
+        self.lanes -= 1;
+        // A failure that follows a quiet spell begins a new run of them.
+        let recent = self.failing.filter(|run| now - run.1 < GIVE_UP_AFTER);
+        let first = recent.map_or(now, |run| run.0);
+        self.failing = Some((first, now));
+        let slower = if now - first < GIVE_UP_AFTER { 1 } else { 4 };
+        self.retry_at = now + RETRY_AFTER.times(slower);
+    }
+
+    pub fn handle_enrolment(&mut self, lane: LaneId, has_timer: bool, hook_from: Option<Time>) {
+        (self.failing, self.has_timer) = (None, has_timer);
+        let free = self.free.iter_mut().find(|free| free.lane == lane);
+        let until = hook_from.map_or(Time::NEVER, |now| now + HOOK_BUDGET);
+        free.expect("it was starting").state = State::New(until);
+    }
+
+    #[inline]
+    pub fn handle_turn(&mut self, lane: LaneId) -> Came {
+        let Some(at) = self.free.iter().position(|free| free.lane == lane) else {
+            return Came::FromJob;
+        };
+        self.timer_owner.take_if(|owner| *owner == lane);
+        let free = self.free.remove(at);
+        match free.state {
+            State::Starting | State::New(_) => Came::Started(free.since),
+            State::Called(_) => Came::Unparked(free.since),
+            State::Idle(_) => Came::ByTimer,
+            State::Returning => Came::Again,
+        }
+    }
+
+    /// Whether a lane in its turn may stay without a job.
+    pub fn has_room(&self) -> bool {
+        self.free.len() < MOST_IDLE
+    }
+
+    /// Keeps count of a lane that will take another turn unasked.
+    pub fn expect_back(&mut self, lane: LaneId, now: Time) {
+        self.put(lane, State::Returning, now);
+    }
+
+    pub fn park(&mut self, lane: LaneId, spins: bool, now: Time) -> Wait {
+        let wait = match self.timer_owner {
+            _ if spins => Wait::Spinning,
+            None if self.has_timer => Wait::OnTimer,
+            _ => Wait::Parked,
+        };
+        if wait == Wait::OnTimer {
+            self.timer_owner = Some(lane);
+        }
+        self.put(lane, State::Idle(wait), now);
+        wait
+    }
+
+    pub fn handle_exit(&mut self) {
+        self.lanes -= 1;
+    }
+
+    /// Calls the idle lanes that are `unwanted`, given how and since when they wait.
+    #[inline]
+    pub fn recall<H: Host>(
+        &mut self,
+        lanes: &mut Lanes<H>,
+        now: Time,
+        unwanted: impl Fn(Wait, Time) -> bool,
+    ) {
+        for free in &mut self.free {
+            if matches!(free.state, State::Idle(wait) if unwanted(wait, free.since)) {
+                call(free, lanes, now);
+            }
+        }
+    }
+
+    /// Whoever called a lane may have been preempted before waking it.
+    pub fn call_again<H: Host>(&self, lanes: &mut Lanes<H>) {
+        for free in &self.free {
+            if let State::Called(wait) = free.state {
+                lanes.emit(Effect::Wake(free.lane, wait));
+            }
+        }
+    }
+
+    fn put(&mut self, lane: LaneId, state: State, since: Time) {
+        debug_assert!(self.free.iter().all(|free| free.lane != lane));
+        self.free.push(Free { lane, state, since });
+    }
+
+    #[inline]
+    fn any(&self, wanted: impl Fn(State) -> bool) -> bool {
+        self.free.iter().any(|free| wanted(free.state))
+    }
+}
+
+fn call<H: Host>(free: &mut Free, lanes: &mut Lanes<H>, now: Time) {
+    if let State::Idle(wait) = free.state {
+        (free.state, free.since) = (State::Called(wait), now);
+        lanes.emit(Effect::Wake(free.lane, wait));
+    }
+}

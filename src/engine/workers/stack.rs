@@ -1,0 +1,117 @@
+//! The jobs that have started on one processor and are within their budgets.
+//!
+//! Reading a thread's CPU clock is a system call, and elapsed time is never less than CPU time. So
+//! jobs are timed by how long they are on top, and the CPU clock only confirms a suspicion.
+
+use arrayvec::ArrayVec;
+
+use super::lanes::{Class, LaneId, Run};
+use crate::report::MissCause;
+use crate::schedule::{Span, Time};
+
+/// How many jobs can be nested on one processor, each preempting the last.
+pub(crate) const MOST_LEVELS: u8 = 32;
+
+/// The time that a processor has lost since its queue was last empty.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Losses {
+    pub woke_late: Span,
+    pub overruns: Span,
+    pub taken: Span,
+}
+
+impl Losses {
+    /// Admission left room for every budget, so a late job within its own has lost time to these.
+    pub fn cause(self) -> MissCause {
+        if self.overruns > self.woke_late.max(self.taken) {
+            MissCause::Overrun
+        } else if self.woke_late > self.taken {
+            MissCause::LateWakeup
+        } else {
+            MissCause::TimeTaken
+        }
+    }
+}
+
+pub(super) struct Stack {
+    /// The most urgent is last.
+    runs: ArrayVec<Run, { MOST_LEVELS as usize }>,
+    /// When a job last ended or was demoted here.
+    vacated_at: Time,
+}
+
+impl Stack {
+    pub fn new() -> Self {
+        Self {
+            runs: ArrayVec::new(),
+            vacated_at: Time::ZERO,
+        }
+    }
+
+    #[inline]
+    pub fn is_empty(&self) -> bool {
+        self.runs.is_empty()
+    }
+
+    #[inline]
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
+    #[inline]
+    pub fn top(&self) -> Option<&Run> {
+        self.runs.last()
+    }
+
+    #[inline]
+    pub fn top_mut(&mut self) -> Option<&mut Run> {
+        self.runs.last_mut()
+    }
+
+    pub fn vacated_at(&self) -> Time {
+        self.vacated_at
+    }
+
+    pub fn clear_suspicion(&mut self) {
+        self.runs.iter_mut().for_each(|run| run.is_suspect = false);
+    }
+
+    /// The class of a promised job that starts now, if there is room for one.
+    #[inline]
+    pub fn next_class(&self, levels: Option<u8>) -> Option<Class> {
+        let level = self.runs.iter().rev().find_map(|run| match run.class {
+            Class::RealTime(level) => Some(level + 1),
+            _ => None,
+        });
+        match (levels, level.unwrap_or(0)) {
+            _ if self.runs.is_full() => None,
+            (None, _) => Some(Class::Normal),
+            (Some(levels), level) => (level < levels).then_some(Class::RealTime(level)),
+        }
+    }
+
+    #[inline]
+    pub fn push(&mut self, run: Run) {
+        debug_assert!(self.top().is_none_or(|top| run.entry < top.entry));
+        if let Some(preempted) = self.top_mut() {
+            preempted.stop_clock(run.start);
+        }
+        self.runs.push(run);
+    }
+
+    /// Takes the lane's job off. It need not be the top: that one may be blocked.
+    #[inline]
+    pub fn pop(&mut self, lane: LaneId, now: Time) -> Option<Run> {
+        let at = self.runs.iter().rposition(|run| run.lane == lane)?;
+        self.vacated_at = now;
+        if at + 1 < self.runs.len() {
+            return Some(self.runs.remove(at));
+        }
+        let mut run = self.runs.pop()?;
+        run.stop_clock(now);
+        if let Some(resumed) = self.top_mut() {
+            resumed.since = now;
+        }
+        Some(run)
+    }
+}

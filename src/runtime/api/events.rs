@@ -1,0 +1,89 @@
+//! Telling the application of misses, overruns and refusals as they happen.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use crate::platform::thread;
+use crate::runtime::threads::{Event, Shared, Subscriber};
+
+/// A subscription to an executor's [`Event`]s, from [`Executor::events`](crate::Executor::events).
+///
+/// Workers never wait for a subscriber. One that falls 4,096 events behind loses the newer ones,
+/// and [`lost`](Self::lost) counts them. As an iterator, it waits for each event, and ends when the
+/// executor has stopped.
+pub struct Events {
+    shared: Arc<Shared>,
+    subscriber: Arc<Subscriber>,
+}
+
+impl Events {
+    pub(super) fn subscribe(shared: Arc<Shared>) -> Self {
+        let subscriber = Arc::new(Subscriber::new());
+        // The list is replaced by a longer one, which is allocated while the lock is free.
+        let mut longer = Vec::new();
+        while let Some(needed) = shared.hold(|state| {
+            if longer.capacity() <= state.subscribers.len() {
+                return Some(state.subscribers.len() + 1);
+            }
+            longer.append(&mut state.subscribers);
+            longer.push(Arc::clone(&subscriber));
+            std::mem::swap(&mut longer, &mut state.subscribers);
+            if state.engine.is_stopped() {
+                subscriber.close();
+            }
+            None
+        }) {
+            longer.reserve(needed);
+        }
+        Self { shared, subscriber }
+    }
+
+    /// The next event, if there is one already.
+    pub fn try_next(&mut self) -> Option<Event> {
+        self.subscriber.receive().ok()
+    }
+
+    /// The next event. `None` after `timeout`, or once the executor has stopped and none is left.
+    pub fn next_timeout(&mut self, timeout: Duration) -> Option<Event> {
+        let give_up = Instant::now().checked_add(timeout);
+        self.subscriber.listen();
+        loop {
+            let left = give_up.map(|at| at.saturating_duration_since(Instant::now()));
+            match (self.subscriber.receive(), left) {
+                (Ok(event), _) => return Some(event),
+                (Err(true), _) | (_, Some(Duration::ZERO)) => return None,
+                (_, Some(left)) => thread::park_timeout(left),
+                (_, None) => thread::park(),
+            }
+        }
+    }
+
+    /// How many events were dropped because this subscriber was too far behind.
+    pub fn lost(&self) -> u64 {
+        self.subscriber.lost()
+    }
+}
+
+impl Iterator for Events {
+    type Item = Event;
+
+    fn next(&mut self) -> Option<Event> {
+        self.next_timeout(Duration::MAX)
+    }
+}
+
+impl Drop for Events {
+    fn drop(&mut self) {
+        let is_other = |it: &Arc<Subscriber>| !Arc::ptr_eq(it, &self.subscriber);
+        self.shared.hold(|state| state.subscribers.retain(is_other));
+    }
+}
+
+impl fmt::Debug for Events {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Events")
+            .field("lost", &self.lost())
+            .finish()
+    }
+}

@@ -1,0 +1,267 @@
+//! The executor.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use parking_lot::Mutex;
+
+use super::error::{BuildError, SpawnError};
+use super::events::Events;
+use super::handle::JobHandle;
+use super::snapshot::Archive;
+use super::startup::{self, Started};
+use super::stream::Stream;
+use super::task_handle::TaskHandle;
+use super::timing::{Period, Timing};
+use super::wishes::Wishes;
+use crate::engine::Ending;
+use crate::platform::thread;
+use crate::report::Report;
+use crate::runtime::threads::{Role, Shared, Threads, current_executor, while_joining};
+use crate::schedule::StreamId;
+
+/// Runs closures by their deadlines, on pinned cores that sleep for as long as they can.
+///
+/// Its own `spawn` methods use its first stream. Dropping it is a [`shutdown`](Self::shutdown).
+///
+/// ```
+/// use std::time::Duration;
+/// use drowse::{Deadline, Executor};
+///
+/// let executor = Executor::new()?;
+/// let timing = Deadline::within(Duration::from_millis(50)).budget(Duration::from_micros(200));
+/// let answer = executor.spawn(timing, || 6 * 7)?;
+/// assert_eq!(answer.join()?, 42);
+/// assert_eq!(executor.shutdown().jobs.completed, 1);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+pub struct Executor {
+    first: Stream,
+    /// Only callers of `report` take this; no real-time thread waits for it.
+    archive: Mutex<Archive>,
+    /// Held by the one who drains.
+    draining: Mutex<()>,
+    /// `None` once shut down.
+    supervisor: Option<thread::JoinHandle<Threads>>,
+    /// The thread that passes events to `tracing`.
+    bridge: Option<thread::JoinHandle<()>>,
+}
+
+impl Executor {
+    pub(super) fn start(wishes: Wishes) -> Result<Self, BuildError> {
+        let Started {
+            shared,
+            archive,
+            supervisor,
+        } = startup::start(wishes)?;
+        #[cfg_attr(not(feature = "tracing"), expect(unused_mut))]
+        let mut executor = Self {
+            first: Stream::new(shared, StreamId(0)),
+            archive: Mutex::new(archive),
+            draining: Mutex::new(()),
+            supervisor: Some(supervisor),
+            bridge: None,
+        };
+        #[cfg(feature = "tracing")]
+        {
+            let bridge = super::tracing_bridge::start(|| executor.events());
+            executor.bridge = bridge.map_err(BuildError::Resources)?;
+        }
+        Ok(executor)
+    }
+
+    pub(super) fn shared(&self) -> &Arc<Shared> {
+        self.first.shared()
+    }
+
+    /// An executor with one stream, named `default`, and every default.
+    ///
+    /// # Errors
+    /// If the system will not give it a thread or a timer.
+    pub fn new() -> Result<Self, BuildError> {
+        Self::start(Wishes::default())
+    }
+
+    /// The stream of that name, if one was declared.
+    pub fn stream(&self, name: &str) -> Option<Stream> {
+        let mut names = self.shared().setup.stream_names.iter();
+        let index = names.position(|it| **it == *name)?;
+        Some(Stream::new(Arc::clone(self.shared()), StreamId(index)))
+    }
+
+    /// [`Stream::spawn`] on the first stream.
+    ///
+    /// # Errors
+    /// If the job is refused. The error says why, and gives the closure back.
+    #[track_caller]
+    pub fn spawn<F, T>(&self, timing: Timing, job: F) -> Result<JobHandle<T>, SpawnError<F>>
+    where
+        F: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        self.first.spawn(timing, job)
+    }
+
+    /// [`Stream::spawn_at`] on the first stream.
+    ///
+    /// # Errors
+    /// If the job is refused. The error says why, and gives the closure back.
+    #[track_caller]
+    pub fn spawn_at<F, T>(
+        &self,
+        start: Instant,
+        timing: Timing,
+        job: F,
+    ) -> Result<JobHandle<T>, SpawnError<F>>
+    where
+        F: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        self.first.spawn_at(start, timing, job)
+    }
+
+    /// [`Stream::spawn_periodic`] on the first stream.
+    ///
+    /// # Errors
+    /// If the task is refused. The error says why, and gives the closure back.
+    #[track_caller]
+    pub fn spawn_periodic<F>(
+        &self,
+        period: impl Into<Period>,
+        timing: Timing,
+        step: F,
+    ) -> Result<TaskHandle, SpawnError<F>>
+    where
+        F: FnMut() + Send + 'static,
+    {
+        self.first.spawn_periodic(period, timing, step)
+    }
+
+    /// [`Stream::spawn_future`] on the first stream.
+    ///
+    /// # Errors
+    /// If the future is refused. The error says why, and gives it back.
+    #[track_caller]
+    pub fn spawn_future<F>(
+        &self,
+        timing: Timing,
+        future: F,
+    ) -> Result<JobHandle<F::Output>, SpawnError<F>>
+    where
+        F: Future + Send + 'static,
+        F::Output: Send + 'static,
+    {
+        self.first.spawn_future(timing, future)
+    }
+
+    /// Starts all waiting work now, and returns without waiting for it. Jobs spawned for a later
+    /// time keep that time.
+    pub fn flush(&self) {
+        let until = self.shared().now();
+        (self.shared()).repeat(Role::Other, |engine, now| engine.handle_flush(now, until));
+    }
+
+    /// Starts all waiting work now, and waits for it and for the jobs that are running. Unlike a
+    /// shutdown it needs no ownership, so it suits an executor in a static, and the executor goes on.
+    ///
+    /// It does not wait for jobs spawned meanwhile or for a later time, for later releases, or for
+    /// futures that are waiting for a wake. Called from one of the executor's own jobs, it is a
+    /// [`flush`](Self::flush).
+    pub fn drain(&self) {
+        self.flush();
+        if !self.is_own_thread() {
+            while_joining(|| {
+                let (shared, _turn) = (self.shared(), self.draining.lock());
+                shared.step(Role::Other, |state, now| state.engine.handle_drain(now));
+                shared.wait_until(Duration::MAX, |engine| engine.is_drained());
+            });
+        }
+    }
+
+    /// Everything recorded so far. Taking it wakes no worker and holds none up.
+    pub fn report(&self) -> Report {
+        self.archive.lock().report(self.shared(), false)
+    }
+
+    /// Subscribes to misses, overruns and refusals from now on.
+    pub fn events(&self) -> Events {
+        Events::subscribe(Arc::clone(self.shared()))
+    }
+
+    /// The instant that the times in a [`Trace`](crate::report::Trace) count from.
+    pub fn started_at(&self) -> Instant {
+        self.shared().clock.epoch()
+    }
+
+    /// Runs what is queued now, waits for it, and stops.
+    ///
+    /// Periodic tasks end, futures that wait and jobs whose start time has not come are cancelled, and
+    /// further spawns are refused. Called from one of the executor's own jobs, this and the other two shutdowns return
+    /// at once, and the executor winds down by itself.
+    pub fn shutdown(self) -> Report {
+        self.finish(Ending::Run, Duration::MAX)
+    }
+
+    /// Like [`shutdown`](Self::shutdown), but after `timeout` it cancels the jobs that have not
+    /// started and returns. Those still running are left to end on their threads, and are named in
+    /// [`Report::unfinished`].
+    pub fn shutdown_timeout(self, timeout: Duration) -> Report {
+        self.finish(Ending::Run, timeout)
+    }
+
+    /// Cancels every job that has not started, waits for those that have, and stops.
+    pub fn shutdown_now(self) -> Report {
+        self.finish(Ending::Cancel, Duration::MAX)
+    }
+
+    fn finish(mut self, ending: Ending, timeout: Duration) -> Report {
+        self.stop(ending, timeout);
+        self.archive.lock().report(self.shared(), true)
+    }
+
+    fn stop(&mut self, ending: Ending, timeout: Duration) {
+        let Some(supervisor) = self.supervisor.take() else {
+            return;
+        };
+        let shared = self.first.shared();
+        let end = |ending| {
+            shared.repeat(Role::Canceller, |engine, now| {
+                engine.handle_shutdown(now, ending)
+            });
+        };
+        end(ending);
+        if self.is_own_thread() {
+            return;
+        }
+        if !while_joining(|| shared.wait_until(timeout, |engine| engine.is_stopped())) {
+            return end(Ending::Cancel);
+        }
+        // A panic in these would be the executor's own, and the panic hook has shown it. A lane that
+        // is dropping its thread-locals can be the one that got here.
+        let others = supervisor.join().unwrap_or_default().into_iter();
+        let is_other = |it: &thread::JoinHandle<()>| it.thread().id() != thread::current().id();
+        for thread in others.chain(self.bridge.take()).filter(is_other) {
+            _ = thread.join();
+        }
+    }
+
+    fn is_own_thread(&self) -> bool {
+        current_executor().is_some_and(|(shared, _)| Arc::ptr_eq(&shared, self.shared()))
+    }
+}
+
+impl Drop for Executor {
+    fn drop(&mut self) {
+        self.stop(Ending::Run, Duration::MAX);
+    }
+}
+
+impl fmt::Debug for Executor {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let config = &self.shared().setup;
+        f.debug_struct("Executor")
+            .field("streams", &config.stream_names)
+            .finish_non_exhaustive()
+    }
+}

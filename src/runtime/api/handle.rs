@@ -1,0 +1,171 @@
+//! The handle to one job.
+
+use std::fmt;
+use std::pin::Pin;
+use std::sync::Arc;
+use std::task::{Context, Poll};
+use std::time::{Duration, Instant};
+
+use crate::engine::{Fate, TaskId, Ticket};
+use crate::platform::thread;
+use crate::report::MissCause;
+use crate::runtime::job::{End, JoinError, Outcome, Waiter};
+use crate::runtime::threads::{Chore, Link, Role, while_joining};
+use crate::schedule::JobId;
+
+/// What the engine knows the job by.
+#[derive(Clone, Copy)]
+pub(super) enum Target {
+    Closure(Ticket),
+    Future(TaskId),
+}
+
+/// Waits for a job or a future, cancels it, or tells how it went. Dropping the handle lets it
+/// run on.
+///
+/// Waiting does not hurry a job: it still starts as late as its deadline allows, unless
+/// [`Executor::flush`](crate::Executor::flush) is called.
+///
+/// The handle is also a [`Future`] with the same output as [`join`](Self::join), on any runtime.
+pub struct JobHandle<T> {
+    outcome: Arc<dyn Outcome<T>>,
+    link: Arc<Link>,
+    target: Target,
+}
+
+impl<T> JobHandle<T> {
+    #[inline]
+    pub(super) fn new(outcome: Arc<dyn Outcome<T>>, link: Arc<Link>, target: Target) -> Self {
+        Self {
+            outcome,
+            link,
+            target,
+        }
+    }
+
+    /// The id that names this job in events, traces and reports.
+    pub fn id(&self) -> JobId {
+        match self.target {
+            Target::Closure(ticket) => ticket.id,
+            Target::Future(task) => task.id,
+        }
+    }
+
+    /// Waits for the job and returns its result.
+    ///
+    /// # Errors
+    /// If the job panicked, was cancelled, or was refused at a later start time.
+    pub fn join(mut self) -> Result<T, JoinError> {
+        self.wait();
+        self.take_result()
+    }
+
+    /// Waits for the job but keeps the handle, to ask [`on_time`](Self::on_time) before joining.
+    pub fn wait(&mut self) {
+        self.wait_timeout(Duration::MAX);
+    }
+
+    /// Waits for the job for at most `timeout`. Returns whether it has ended.
+    pub fn wait_timeout(&mut self, timeout: Duration) -> bool {
+        let completion = self.outcome.completion();
+        let me = || Waiter::Thread(thread::current());
+        if completion.end_or_wait(me).is_some() {
+            return true;
+        }
+        let give_up = Instant::now().checked_add(timeout);
+        while_joining(|| {
+            while completion.end().is_none() {
+                match give_up.map(|at| at.saturating_duration_since(Instant::now())) {
+                    None => thread::park(),
+                    Some(Duration::ZERO) => return false,
+                    Some(left) => thread::park_timeout(left),
+                }
+            }
+            true
+        })
+    }
+
+    /// Whether the job has ended, so that `join` would not wait.
+    pub fn is_finished(&self) -> bool {
+        self.outcome.completion().end().is_some()
+    }
+
+    /// Whether the job ended by its deadline. `None` until it has run, and if it never does. For a
+    /// future, this tells of its last poll.
+    pub fn on_time(&self) -> Option<bool> {
+        self.verdict().map(|missed| missed.is_none())
+    }
+
+    /// Why the job was late, if it has ended and was.
+    pub fn miss_cause(&self) -> Option<MissCause> {
+        self.verdict().flatten()
+    }
+
+    /// Cancels the job if it has not started, and drops its closure. Returns whether it did.
+    ///
+    /// A future can be cancelled until it completes. If it is being polled, it is dropped after that.
+    pub fn cancel(&self) -> bool {
+        let Some(shared) = self.link.executor() else {
+            return false;
+        };
+        match self.target {
+            Target::Closure(ticket) => {
+                let work = shared.step(Role::Other, |state, now| {
+                    state.engine.handle_cancel(now, ticket)
+                });
+                (work.map(|work| Chore::Discard(work, Fate::Cancelled).run())).is_some()
+            }
+            Target::Future(task) => {
+                let is_first = self.outcome.completion().decide();
+                if is_first {
+                    shared.repeat(Role::Canceller, |engine, now| {
+                        engine.handle_task_cancel(now, task)
+                    });
+                }
+                is_first
+            }
+        }
+    }
+
+    fn verdict(&self) -> Option<Option<MissCause>> {
+        match self.outcome.completion().end()? {
+            End::Ran { missed } => Some(missed),
+            End::NeverRan => None,
+        }
+    }
+
+    fn take_result(&mut self) -> Result<T, JoinError> {
+        let result = self.outcome.leave();
+        result.expect("a JobHandle was asked for its result twice")
+    }
+}
+
+impl<T> Future for JobHandle<T> {
+    type Output = Result<T, JoinError>;
+
+    fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
+        let waiter = || Waiter::Task(context.waker().clone());
+        match self.outcome.completion().end_or_wait(waiter) {
+            Some(_) => Poll::Ready(self.get_mut().take_result()),
+            None => Poll::Pending,
+        }
+    }
+}
+
+impl<T> Drop for JobHandle<T> {
+    fn drop(&mut self) {
+        // A stored result is dropped here, so that its destructor never runs between two jobs.
+        if std::mem::needs_drop::<T>() {
+            drop(self.outcome.leave());
+        }
+    }
+}
+
+impl<T> fmt::Debug for JobHandle<T> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("JobHandle")
+            .field("id", &self.id())
+            .field("finished", &self.is_finished())
+            .finish()
+    }
+}

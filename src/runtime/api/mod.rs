@@ -1,0 +1,35 @@
+//! What users hold.
+
+mod builder;
+mod cores;
+mod error;
+mod events;
+mod executor;
+mod handle;
+#[cfg(feature = "cli")]
+mod lock_holds;
+mod notes;
+mod snapshot;
+mod startup;
+mod stream;
+mod task_handle;
+#[cfg(all(test, not(drowse_model)))]
+mod tests;
+mod timing;
+#[cfg(feature = "tracing")]
+mod tracing_bridge;
+mod unpinned;
+mod wishes;
+
+pub use builder::Builder;
+pub use error::{BuildError, SpawnError};
+pub use events::Events;
+pub use executor::Executor;
+pub use handle::JobHandle;
+#[cfg(feature = "cli")]
+pub use lock_holds::{lock_holds, time_lock_holds};
+pub use stream::Stream;
+pub use task_handle::TaskHandle;
+pub use timing::{Deadline, Period, Timing};
+pub use unpinned::unpinned;
+pub use wishes::RealTime;

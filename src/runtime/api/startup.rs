@@ -1,0 +1,187 @@
+//! From a builder's wishes and the machine's means to a running executor.
+
+use std::io;
+use std::sync::{Arc, Barrier};
+use std::time::Duration;
+
+use super::cores::Cores;
+use super::error::BuildError;
+use super::snapshot::{Archive, Facts};
+use super::wishes::{RealTime, Wishes};
+use crate::engine::{Calibration, Config, Engine, Limits, Share, Standby};
+use crate::platform::{Alarm, Clock, OsThread, limits, os, thread};
+use crate::report::Trace;
+use crate::runtime::threads::{Ladder, Setup, Shared, Threads, start_supervisor};
+use crate::schedule::{Policy, Settings, SettingsError, Span};
+
+/// Each stream holds about 0.4 MB of histograms.
+const MOST_STREAMS: usize = 256;
+
+pub(super) struct Started {
+    pub shared: Arc<Shared>,
+    pub archive: Archive,
+    pub supervisor: thread::JoinHandle<Threads>,
+}
+
+pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
+    if matches!(wishes.policy, Policy::Lazy | Policy::Optimum) {
+        return Err(SettingsError::SimulationOnly(wishes.policy).into());
+    }
+    let stream_names = stream_names(&wishes.streams)?;
+    check_locked_memory(stream_names.len(), wishes.stack_size)?;
+    let cores = Cores::choose(wishes.cores.as_deref())?;
+    let ladder = ladder(wishes.real_time, wishes.base_priority)?;
+    let (power, available) = (wishes.power.validated()?, cores.in_order().len());
+    let config = config(&wishes, stream_names.len(), available, ladder);
+    let reserve = |limit| Trace::preallocated(limit).ok_or(io::ErrorKind::OutOfMemory.into());
+    let trace = (wishes.trace.map(reserve).transpose()).map_err(BuildError::Resources)?;
+    let setup = Setup {
+        stream_names,
+        cores: cores.in_order().to_vec(),
+        ladder,
+        stack_size: wishes.stack_size,
+        on_thread_start: wishes.on_thread_start,
+    };
+    let (mut notes, mut processors) = (Vec::new(), 0);
+    let shared = Shared::new(setup, |clock, alarm, slots| {
+        let mut engine = Engine::new(config, calibrate(clock, alarm), available, slots, trace)?;
+        (notes, processors) = (engine.view().notes(), engine.view().processors());
+        Ok::<_, SettingsError>(engine)
+    });
+    let shared = shared.map_err(BuildError::Resources)??;
+    let wanted = wishes.processors.unwrap_or(available).min(available);
+    let binds = |quota: &Share| {
+        quota.cores() < processors as f64
+            || config.settings.processors == Some(processors).filter(|it| *it < wanted)
+    };
+    let facts = Facts {
+        break_even: config.settings.break_even,
+        power,
+        cores,
+        quota: config.limits.quota.filter(binds),
+        notes,
+    };
+    let archive = Archive::new(&shared, facts);
+    let supervisor = start_supervisor(&shared).map_err(BuildError::Resources)?;
+    // The first job must not pay for starting the threads that are always there.
+    shared.wait_until(Duration::MAX, |engine| engine.view().is_ready());
+    Ok(Started {
+        shared,
+        archive,
+        supervisor,
+    })
+}
+
+fn config(wishes: &Wishes, streams: usize, cores: usize, ladder: Option<Ladder>) -> Config {
+    let share = |share: limits::Share| Share {
+        runtime: share.runtime.into(),
+        period: share.period.into(),
+    };
+    let limits = Limits {
+        real_time: ladder.and_then(|_| limits::real_time_share()).map(share),
+        quota: limits::cpu_quota().map(share),
+    };
+    let by_policy = match wishes.policy {
+        Policy::Grouped => streams + 1,
+        _ => cores,
+    };
+    // More processors than a quota can feed would only divide it more finely.
+    let quota = limits.quota.filter(|_| ladder.is_none());
+    let by_quota = quota.map_or(usize::MAX, |quota| (quota.cores() as usize).max(2));
+    let processors = wishes.processors.unwrap_or(by_policy.min(by_quota));
+    Config {
+        settings: Settings {
+            processors: Some(processors.min(cores)),
+            reserves: wishes.reserves,
+            break_even: wishes.break_even.into(),
+            lambda: wishes.lambda,
+            standby_spins: wishes.standby == Standby::Spin,
+            log_states: wishes.trace.is_some(),
+            ..Settings::ideal(wishes.policy, streams)
+        },
+        margin: wishes.margin.map(Span::from),
+        levels: ladder.map(Ladder::levels),
+        standby: wishes.standby,
+        off: wishes.off,
+        max_queued: wishes.max_queued,
+        limits,
+    }
+}
+
+/// Times the system calls that can come between two jobs. The engine goes on measuring from there.
+fn calibrate(clock: &Clock, alarm: &Alarm) -> Calibration {
+    let attempt = |_| {
+        let before = clock.elapsed_nanos();
+        alarm.set(Some(
+            Duration::from_nanos(before as u64) + Duration::from_micros(300),
+        ));
+        OsThread::current().cpu_time();
+        alarm.set(None);
+        Span::from_nanos(clock.elapsed_nanos() - before)
+    };
+    let (calls, usual) = ((0..5).map(attempt).min(), Calibration::default());
+    Calibration {
+        job: usual.job.max(calls.unwrap_or_default()),
+        ..usual
+    }
+}
+
+/// After `mlockall`, every stack counts against a limit that is often too low for even a few. Then
+/// no job would ever run, so this tries the least that an executor needs.
+fn check_locked_memory(streams: usize, stack_size: Option<usize>) -> Result<(), BuildError> {
+    let Some(limit) = os::binding_lock_limit() else {
+        return Ok(());
+    };
+    let attempt = || {
+        let mut memory = Vec::<u8>::new();
+        (memory.try_reserve_exact((2 << 20) + (streams << 19))).map_err(io::Error::other)?;
+        let builder = || {
+            stack_size
+                .into_iter()
+                .fold(thread::Builder::new(), |it, size| it.stack_size(size))
+        };
+        let both = Arc::new(Barrier::new(2));
+        let theirs = Arc::clone(&both);
+        let first = builder().spawn(move || _ = theirs.wait())?;
+        let second = builder().spawn(|| {}).map(|thread| _ = thread.join());
+        both.wait();
+        _ = first.join();
+        second
+    };
+    attempt().map_err(|error: io::Error| {
+        BuildError::Resources(io::Error::other(format!(
+            "memory is locked, and RLIMIT_MEMLOCK of {} KiB leaves no room for the workers' stacks \
+             ({error}); raise it with `ulimit -l`, or lower `stack_size`",
+            limit / 1024
+        )))
+    })
+}
+
+fn stream_names(declared: &[String]) -> Result<Vec<Arc<str>>, BuildError> {
+    if declared.len() > MOST_STREAMS {
+        return Err(BuildError::TooManyStreams {
+            streams: declared.len(),
+            limit: MOST_STREAMS,
+        });
+    }
+    if let Some(at) = (0..declared.len()).find(|&at| declared[..at].contains(&declared[at])) {
+        return Err(BuildError::DuplicateStream(declared[at].clone()));
+    }
+    Ok(match declared {
+        [] => vec!["default".into()],
+        _ => declared.iter().map(|name| name.as_str().into()).collect(),
+    })
+}
+
+fn ladder(wish: RealTime, base: Option<u8>) -> Result<Option<Ladder>, BuildError> {
+    if let Some(base) = base.filter(|base| !(1..=97).contains(base)) {
+        return Err(BuildError::BasePriority(base));
+    }
+    if wish == RealTime::Never {
+        return Ok(None);
+    }
+    match Ladder::granted(base).map_err(BuildError::Resources)? {
+        None if wish == RealTime::Require => Err(BuildError::RealTimeDenied),
+        ladder => Ok(ladder),
+    }
+}

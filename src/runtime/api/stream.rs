@@ -1,0 +1,265 @@
+//! Spawning.
+
+use std::fmt;
+use std::panic::Location;
+use std::sync::{Arc, Weak};
+use std::time::Instant;
+
+use super::error::SpawnError;
+use super::handle::{JobHandle, Target};
+use super::task_handle::TaskHandle;
+use super::timing::{self, Period, Timing};
+use crate::engine::{Due, Origin, Refusal, Request, Rhythm, TaskId, Ticket, try_intake};
+use crate::platform::OsThread;
+use crate::runtime::job::{FutureCell, JobCell, TaskCell, Work};
+use crate::runtime::threads::{Link, Live, Role, Shared};
+use crate::schedule::StreamId;
+
+/// A larger closure is boxed at once, so that it is not copied from stack frame to stack frame.
+const LARGEST_INLINE: usize = 1024;
+
+/// A source of jobs, with its own line in the report and, cores permitting, a processor in reserve.
+///
+/// Clone it freely and send it to other threads, or into jobs. It does not keep the executor
+/// running: after a shutdown, it refuses every job.
+#[derive(Clone)]
+pub struct Stream {
+    shared: Arc<Shared>,
+    id: StreamId,
+}
+
+impl Stream {
+    pub(super) fn new(shared: Arc<Shared>, id: StreamId) -> Self {
+        Self { shared, id }
+    }
+
+    pub(super) fn shared(&self) -> &Arc<Shared> {
+        &self.shared
+    }
+
+    /// The name given to [`Builder::stream`](crate::Builder::stream).
+    pub fn name(&self) -> &str {
+        &self.shared.setup.stream_names[self.id.0]
+    }
+
+    /// Runs `job` by its deadline, and as late as suits the sleeping cores.
+    ///
+    /// # Errors
+    /// At once, if the job cannot be promised its deadline, too many jobs are waiting, or the
+    /// executor is shutting down. The error gives the closure back.
+    #[track_caller]
+    pub fn spawn<F, T>(&self, timing: Timing, job: F) -> Result<JobHandle<T>, SpawnError<F>>
+    where
+        F: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        match size_of::<F>() > LARGEST_INLINE {
+            true => self.submit(None, timing, Box::new(job), |job| job),
+            false => self.submit(None, timing, job, Box::new),
+        }
+    }
+
+    /// Like [`spawn`](Self::spawn), for a job that arrives at `start` and does not run before.
+    ///
+    /// Whether it fits beside other jobs is decided at `start`; if not, its handle gives
+    /// [`JoinError::Refused`](crate::JoinError::Refused). A shutdown before `start` cancels it.
+    ///
+    /// # Errors
+    /// At once, if its budget does not fit between `start` and its deadline, too many jobs are
+    /// waiting, or the executor is shutting down.
+    #[track_caller]
+    pub fn spawn_at<F, T>(
+        &self,
+        start: Instant,
+        timing: Timing,
+        job: F,
+    ) -> Result<JobHandle<T>, SpawnError<F>>
+    where
+        F: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        match size_of::<F>() > LARGEST_INLINE {
+            true => self.submit(Some(start), timing, Box::new(job), |job| job),
+            false => self.submit(Some(start), timing, job, Box::new),
+        }
+    }
+
+    /// Releases `step` as a job once each period, on a grid that never drifts, until the task is
+    /// cancelled or the executor shuts down. `period` is a `Duration` or a [`Period`].
+    ///
+    /// Each release meets admission by itself. One that does not fit, or whose time has passed, is
+    /// counted as rejected and never made up for. Runs of one task never overlap.
+    ///
+    /// # Errors
+    /// If the deadline is not relative or is shorter than the budget, the period is below 10 µs,
+    /// too many jobs are waiting, or the executor is shutting down.
+    #[track_caller]
+    pub fn spawn_periodic<F>(
+        &self,
+        period: impl Into<Period>,
+        timing: Timing,
+        step: F,
+    ) -> Result<TaskHandle, SpawnError<F>>
+    where
+        F: FnMut() + Send + 'static,
+    {
+        let (period, cell) = (period.into(), Arc::new(TaskCell::new(Box::new(step))));
+        let request = self.request(period.start, &timing, Location::caller());
+        let rhythm = Rhythm::Periodic {
+            period: period.length.into(),
+            left: period.count,
+        };
+        match self.start_task(&request, rhythm, cell.clone(), |_| {}) {
+            Ok((task, link)) => Ok(TaskHandle::new(task, cell.status(), link)),
+            Err(reason) => Err(SpawnError::new(
+                reason,
+                cell.take_closure().expect("it never ran"),
+            )),
+        }
+    }
+
+    /// Runs `future` to its end. Each poll is a job with the budget of `timing`, due that long after
+    /// the wake that asks for it, so a wake that can wait wakes no thread.
+    ///
+    /// A wake is never lost or refused: a poll that does not fit runs behind the promised jobs, and
+    /// is counted if that makes it late. Use [`sleep`](crate::sleep) for timers. Channels and I/O
+    /// that belong to no runtime work; tokio's timers and sockets need a tokio runtime.
+    ///
+    /// A shutdown runs the poll that is waiting, if any, and then cancels the future.
+    ///
+    /// ```
+    /// use std::time::Duration;
+    /// use drowse::{Deadline, Executor};
+    ///
+    /// let executor = Executor::new()?;
+    /// let timing = Deadline::within(Duration::from_millis(20)).learned_budget();
+    /// let answer = executor.spawn_future(timing, async {
+    ///     drowse::sleep(Duration::from_millis(5)).await;
+    ///     6 * 7
+    /// })?;
+    /// assert_eq!(answer.join()?, 42);
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If the deadline is not relative or is shorter than the budget, too many jobs are waiting, or
+    /// the executor is shutting down. The error gives the future back.
+    #[track_caller]
+    pub fn spawn_future<F>(
+        &self,
+        timing: Timing,
+        future: F,
+    ) -> Result<JobHandle<F::Output>, SpawnError<F>>
+    where
+        F: Future + Send + 'static,
+        F::Output: Send + 'static,
+    {
+        let executor: Weak<Shared> = Arc::downgrade(&self.shared);
+        let cell = Arc::new(FutureCell::new(Box::new(future), executor));
+        let request = self.request(None, &timing, Location::caller());
+        match self.start_task(&request, Rhythm::Future, cell.clone(), |id| cell.set_id(id)) {
+            Ok((task, link)) => Ok(JobHandle::new(cell, link, Target::Future(task))),
+            Err(reason) => Err(SpawnError::new(reason, cell.take_future())),
+        }
+    }
+
+    /// `boxed` turns the job back into the user's closure.
+    #[track_caller]
+    #[inline]
+    fn submit<J, F, T>(
+        &self,
+        start: Option<Instant>,
+        timing: Timing,
+        job: J,
+        boxed: impl FnOnce(J) -> Box<F>,
+    ) -> Result<JobHandle<T>, SpawnError<F>>
+    where
+        J: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        let cell = Arc::new(JobCell::new(job));
+        match self.hand_in(start, &timing, Location::caller(), cell.clone()) {
+            Ok((ticket, link)) => Ok(JobHandle::new(cell, link, Target::Closure(ticket))),
+            Err(reason) => Err(SpawnError::new(reason, boxed(cell.take_closure()))),
+        }
+    }
+
+    fn hand_in(
+        &self,
+        start: Option<Instant>,
+        timing: &Timing,
+        place: &'static Location<'static>,
+        work: Arc<dyn Work>,
+    ) -> Result<(Ticket, Arc<Link>), Refusal> {
+        let (shared, mut work) = (&*self.shared, Some(work));
+        let request = self.request(start, timing, place);
+        let ticket = match try_intake::<Live>(&shared.slots, &request, || shared.now(), &mut work) {
+            Some((ticket, _spent)) => ticket,
+            None => dispatch(shared, &request, work.expect("it was not taken"))?,
+        };
+        Ok((ticket, shared.link(request.producer)))
+    }
+
+    /// `accepted` runs under the executor's lock, before the task can.
+    fn start_task(
+        &self,
+        request: &Request,
+        rhythm: Rhythm,
+        work: Arc<dyn Work>,
+        accepted: impl FnOnce(TaskId),
+    ) -> Result<(TaskId, Arc<Link>), Refusal> {
+        let shared = &*self.shared;
+        shared.application_mask.refresh_if_builder(|| shared.now());
+        let (verdict, _spent) = shared.step(Role::Other, |state, now| {
+            let verdict = state.engine.handle_task(now, request, rhythm, work);
+            (
+                verdict.inspect(|id| accepted(*id)),
+                state.engine.poll_spent(),
+            )
+        });
+        let task = verdict.map_err(|(reason, _)| reason)?;
+        Ok((task, shared.link(request.producer)))
+    }
+
+    #[inline]
+    fn request(
+        &self,
+        start: Option<Instant>,
+        timing: &Timing,
+        place: &'static Location<'static>,
+    ) -> Request {
+        Request {
+            id: self.shared.next_id(),
+            origin: Origin {
+                place,
+                name: timing.name,
+                stream: self.id,
+                learned: timing.budget.is_none(),
+            },
+            start: start.map(|start| self.shared.time_of(start)),
+            due: match timing.due {
+                timing::Due::Within(window) => Due::Within(window.into()),
+                timing::Due::At(instant) => Due::At(self.shared.time_of(instant)),
+            },
+            budget: timing.budget.unwrap_or_default().into(),
+            producer: OsThread::current().number(),
+        }
+    }
+}
+
+/// A full step. It is kept out of line so that the way without one stays a few cache lines of code.
+#[inline(never)]
+fn dispatch(shared: &Shared, request: &Request, work: Arc<dyn Work>) -> Result<Ticket, Refusal> {
+    shared.application_mask.refresh_if_builder(|| shared.now());
+    let (verdict, _spent) = shared.step(Role::Spawner, |state, now| {
+        let verdict = state.engine.handle_spawn(now, request, work);
+        (verdict, [(); 3].map(|()| state.engine.poll_spent()))
+    });
+    verdict.map_err(|(reason, _)| reason)
+}
+
+impl fmt::Debug for Stream {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Stream").field(&self.name()).finish()
+    }
+}

@@ -1,0 +1,104 @@
+//! The handle to a periodic task.
+
+use std::fmt;
+use std::sync::Arc;
+use std::time::Duration;
+
+use crate::engine::{Refusal, TaskId};
+use crate::runtime::job::TaskStatus;
+use crate::runtime::threads::{Link, Role, while_joining};
+use crate::schedule::JobId;
+
+/// Cancels a periodic task, or tells how it is doing. Dropping the handle lets the task run on.
+///
+/// A run that panics is counted here and in the report, and the task goes on with its next release.
+#[derive(Clone)]
+pub struct TaskHandle {
+    task: TaskId,
+    status: Arc<TaskStatus>,
+    link: Arc<Link>,
+}
+
+impl TaskHandle {
+    pub(super) fn new(task: TaskId, status: Arc<TaskStatus>, link: Arc<Link>) -> Self {
+        Self { task, status, link }
+    }
+
+    /// The id that names this task's releases in events, traces and reports.
+    pub fn id(&self) -> JobId {
+        self.task.id
+    }
+
+    /// Ends the task and cancels its releases that are waiting. A run that has begun finishes.
+    pub fn cancel(&self) {
+        if let Some(shared) = self.link.executor() {
+            shared.repeat(Role::Canceller, |engine, now| {
+                engine.handle_task_cancel(now, self.task)
+            });
+        }
+    }
+
+    /// Changes the period from the next release on: that one keeps its time, and starts a new grid.
+    /// The deadline and the budget stay. On a task that has ended, this does nothing.
+    ///
+    /// # Errors
+    /// If the period is below 10 µs.
+    pub fn set_period(&self, period: Duration) -> Result<(), Refusal> {
+        let Some(shared) = self.link.executor() else {
+            return Ok(());
+        };
+        // Releases that have arrived are on the old grid, though nobody has yet woken for them.
+        let until = shared.now();
+        shared.repeat(Role::Other, |engine, now| {
+            engine.handle_releases(now, until)
+        });
+        shared.step(Role::Other, |state, now| {
+            state.engine.handle_period(now, self.task, period.into())
+        })
+    }
+
+    /// Waits until the task has ended, its last run is over and its closure has been dropped.
+    pub fn wait(&self) {
+        self.wait_timeout(Duration::MAX);
+    }
+
+    /// Like [`wait`](Self::wait), for at most `timeout`. Returns whether the task has ended.
+    pub fn wait_timeout(&self, timeout: Duration) -> bool {
+        self.is_finished() || while_joining(|| self.status.wait(timeout))
+    }
+
+    /// Whether the task has ended, so that `wait` would not wait.
+    pub fn is_finished(&self) -> bool {
+        self.status.wait(Duration::ZERO)
+    }
+
+    /// How many runs have ended, by returning or by panicking.
+    pub fn runs(&self) -> u64 {
+        self.status.runs()
+    }
+
+    /// How many runs ended after their deadlines.
+    pub fn misses(&self) -> u64 {
+        self.status.misses()
+    }
+
+    /// How many runs panicked.
+    pub fn panics(&self) -> u64 {
+        self.status.panics()
+    }
+
+    /// What the latest panic said.
+    pub fn last_panic(&self) -> Option<String> {
+        self.status.last_panic().map(|text| text.to_string())
+    }
+}
+
+impl fmt::Debug for TaskHandle {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("TaskHandle")
+            .field("id", &self.id())
+            .field("runs", &self.runs())
+            .field("finished", &self.is_finished())
+            .finish()
+    }
+}

@@ -1,0 +1,125 @@
+//! When a job is due and how long it needs.
+
+use std::time::{Duration, Instant};
+
+/// When a job must have finished. Add a [`budget`](Self::budget), or a
+/// [`learned_budget`](Self::learned_budget), to get a [`Timing`].
+///
+/// ```
+/// # use std::time::Duration;
+/// let timing = drowse::Deadline::within(Duration::from_millis(50))
+///     .budget(Duration::from_micros(200));
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Deadline(pub(super) Due);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Due {
+    Within(Duration),
+    At(Instant),
+}
+
+impl Deadline {
+    /// Due this long after the job arrives: at `spawn`, at the start time given to `spawn_at`, or
+    /// at each release of a periodic task, or at each wake of a future.
+    pub const fn within(duration: Duration) -> Self {
+        Self(Due::Within(duration))
+    }
+
+    /// Due at this instant.
+    pub const fn at(instant: Instant) -> Self {
+        Self(Due::At(instant))
+    }
+
+    /// Declares the most time that the job needs on a core of its own.
+    ///
+    /// The executor reserves this much. A job that takes longer is not stopped, but goes on below
+    /// all other jobs and without its guarantee.
+    pub const fn budget(self, budget: Duration) -> Timing {
+        Timing {
+            due: self.0,
+            budget: Some(budget),
+            name: None,
+        }
+    }
+
+    /// Has the executor learn the budget from the runs of this call site, or of this task.
+    ///
+    /// It is half as much again as the longest recent run: it rises at once, and falls slowly. Until
+    /// five runs have ended, jobs are not delayed, and run behind all promised ones at ordinary
+    /// priority. The promise is only statistical, since a run can be longer than any before; but
+    /// such a run does not cost a job with a declared budget its deadline.
+    /// [`Report::tasks`](crate::Report::tasks) shows what was learned.
+    pub const fn learned_budget(self) -> Timing {
+        Timing {
+            due: self.0,
+            budget: None,
+            name: None,
+        }
+    }
+}
+
+/// A deadline and a budget, made with [`Deadline::budget`] or [`Deadline::learned_budget`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Timing {
+    pub(super) due: Due,
+    /// `None` if it is to be learned.
+    pub(super) budget: Option<Duration>,
+    pub(super) name: Option<&'static str>,
+}
+
+impl Timing {
+    /// Names these jobs in [`Report::tasks`](crate::Report::tasks), in place of their source
+    /// location. Each name has a budget of its own to learn, so name the kinds of job that one
+    /// call site spawns.
+    #[must_use]
+    pub const fn named(mut self, name: &'static str) -> Self {
+        self.name = Some(name);
+        self
+    }
+}
+
+/// When a periodic task releases its jobs. A plain [`Duration`] converts to "from now, for ever".
+///
+/// ```
+/// # use std::time::{Duration, Instant};
+/// let hundred_steps = drowse::Period::every(Duration::from_millis(10))
+///     .starting_at(Instant::now() + Duration::from_secs(1))
+///     .times(100);
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Period {
+    pub(super) length: Duration,
+    pub(super) start: Option<Instant>,
+    pub(super) count: u64,
+}
+
+impl Period {
+    /// A release now and one after each `length`, which must be at least 10 µs.
+    pub const fn every(length: Duration) -> Self {
+        Self {
+            length,
+            start: None,
+            count: u64::MAX,
+        }
+    }
+
+    /// Puts the first release at `start`. If that has passed, the releases keep to its grid, and
+    /// those that can no longer be on time are skipped and counted.
+    pub const fn starting_at(mut self, start: Instant) -> Self {
+        self.start = Some(start);
+        self
+    }
+
+    /// Ends the task after `count` releases, refused and skipped ones included.
+    pub const fn times(mut self, count: u64) -> Self {
+        self.count = count;
+        self
+    }
+}
+
+impl From<Duration> for Period {
+    fn from(length: Duration) -> Self {
+        Self::every(length)
+    }
+}

@@ -1,0 +1,44 @@
+//! Starting threads and children from a job.
+
+use std::panic::resume_unwind;
+
+use crate::platform::{lend, os};
+use crate::runtime::job::catch;
+use crate::runtime::threads::{Chore, current_executor, while_joining};
+
+/// Runs `code` with the application's CPUs, priority and signal mask, and returns its result.
+///
+/// A thread or child process inherits these from whoever starts it, so one that a job starts
+/// directly is confined to the job's core for good. That includes a pool which starts on first use,
+/// such as rayon's.
+///
+/// In a job, `code` runs on an ordinary thread of the executor's while the job waits, which counts
+/// against the job's budget. Anywhere else it is simply called.
+///
+/// ```
+/// use std::time::Duration;
+/// use drowse::{Deadline, Executor};
+///
+/// let executor = Executor::new()?;
+/// let timing = Deadline::within(Duration::from_millis(50)).learned_budget();
+/// let job = executor.spawn(timing, || drowse::unpinned(|| std::thread::spawn(|| 6 * 7)))?;
+/// assert_eq!(job.join()?.join().unwrap(), 42);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+///
+/// # Panics
+/// If `code` does.
+pub fn unpinned<T: Send>(code: impl FnOnce() -> T + Send) -> T {
+    let Some((shared, Some(_))) = current_executor() else {
+        return code();
+    };
+    let (mut result, blocked) = (None, shared.application_mask.get());
+    let run = Box::new(|| {
+        os::set_blocked_signals(blocked);
+        result = Some(catch(code));
+        os::block_signals();
+    });
+    while_joining(|| lend(run, |run| shared.delegate(Chore::Call(run), true)));
+    let result = result.expect("every chore is done");
+    result.unwrap_or_else(|panic| resume_unwind(panic.into_payload()))
+}

@@ -1,0 +1,67 @@
+//! An executor's settings, before they meet the machine.
+
+use std::time::Duration;
+
+use crate::engine::{Off, Standby};
+use crate::report::PowerModel;
+use crate::runtime::threads::Hook;
+use crate::schedule::{DEFAULT_BREAK_EVEN, Policy};
+
+/// Whether workers run with real-time priority (`SCHED_FIFO`).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum RealTime {
+    /// Where it is granted; elsewhere the executor runs in best-effort mode.
+    #[default]
+    Prefer,
+    /// Building fails where it is not granted.
+    Require,
+    /// Always run in best-effort mode.
+    Never,
+}
+
+/// What a builder has been told.
+#[derive(Clone)]
+pub(super) struct Wishes {
+    pub streams: Vec<String>,
+    pub policy: Policy,
+    pub processors: Option<usize>,
+    pub reserves: Option<usize>,
+    pub cores: Option<Vec<usize>>,
+    pub break_even: Duration,
+    pub lambda: Option<f64>,
+    pub margin: Option<Duration>,
+    pub standby: Standby,
+    pub off: Off,
+    pub real_time: RealTime,
+    pub base_priority: Option<u8>,
+    pub power: PowerModel,
+    pub max_queued: usize,
+    pub trace: Option<usize>,
+    pub stack_size: Option<usize>,
+    pub on_thread_start: Option<Hook>,
+}
+
+impl Default for Wishes {
+    fn default() -> Self {
+        Self {
+            streams: Vec::new(),
+            policy: Policy::default(),
+            processors: None,
+            reserves: None,
+            cores: None,
+            break_even: DEFAULT_BREAK_EVEN.duration(),
+            lambda: None,
+            margin: None,
+            standby: Standby::default(),
+            off: Off::default(),
+            real_time: RealTime::default(),
+            base_priority: None,
+            power: PowerModel::default(),
+            max_queued: 4_000_000,
+            trace: None,
+            stack_size: None,
+            on_thread_start: None,
+        }
+    }
+}

@@ -1,0 +1,58 @@
+//! Why a job has no result.
+
+use std::any::Any;
+use std::fmt;
+
+use parking_lot::Mutex;
+
+use crate::engine::Refusal;
+
+/// Why a job has no result.
+#[derive(Debug, thiserror::Error)]
+#[non_exhaustive]
+pub enum JoinError {
+    /// It panicked.
+    #[error("the job panicked: {}", .0.message())]
+    Panicked(Panic),
+    /// It was cancelled before it started, or as a future before it completed: through its handle,
+    /// by a shutdown, or because no thread could be started for it for a whole second.
+    #[error("the job was cancelled before it started")]
+    Cancelled,
+    /// It was spawned for a later time, and did not fit when that time came.
+    #[error("the job was refused at its start time: {0}")]
+    Refused(Refusal),
+}
+
+/// A panic caught in a job.
+pub struct Panic {
+    message: String,
+    /// In a mutex only so that the error is `Sync`, as `anyhow` needs.
+    payload: Mutex<Box<dyn Any + Send>>,
+}
+
+impl Panic {
+    pub(super) fn new(payload: Box<dyn Any + Send>) -> Self {
+        let text = payload.downcast_ref::<&str>().copied();
+        let text = text.or_else(|| payload.downcast_ref::<String>().map(String::as_str));
+        Self {
+            message: text.unwrap_or("(not text)").to_owned(),
+            payload: Mutex::new(payload),
+        }
+    }
+
+    /// What the panic said, if its payload was text.
+    pub fn message(&self) -> &str {
+        &self.message
+    }
+
+    /// The payload, for [`std::panic::resume_unwind`].
+    pub fn into_payload(self) -> Box<dyn Any + Send> {
+        self.payload.into_inner()
+    }
+}
+
+impl fmt::Debug for Panic {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_tuple("Panic").field(&self.message).finish()
+    }
+}

@@ -1,0 +1,100 @@
+//! A periodic task: the closure that all releases share, and what its handles can see.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::task::Waker;
+use std::time::Duration;
+
+use super::error::JoinError;
+use super::panic::{catch, contain};
+use super::work::{Exit, Remains, Work};
+use crate::platform::{Latch, Lock};
+use crate::report::MissCause;
+
+pub(in crate::runtime) struct TaskCell<F> {
+    status: Arc<TaskStatus>,
+    /// Never contended: the engine lets no two runs overlap.
+    closure: Lock<Option<Box<F>>>,
+}
+
+/// The counts order nothing. Whoever has seen `ended` has seen their last values through it.
+#[derive(Default)]
+pub(in crate::runtime) struct TaskStatus {
+    runs: AtomicU64,
+    misses: AtomicU64,
+    panics: AtomicU64,
+    last_panic: Lock<Option<Arc<str>>>,
+    ended: Latch,
+}
+
+impl TaskStatus {
+    pub fn runs(&self) -> u64 {
+        self.runs.load(Relaxed)
+    }
+
+    pub fn misses(&self) -> u64 {
+        self.misses.load(Relaxed)
+    }
+
+    pub fn panics(&self) -> u64 {
+        self.panics.load(Relaxed)
+    }
+
+    pub fn last_panic(&self) -> Option<Arc<str>> {
+        self.last_panic.lock().clone()
+    }
+
+    /// Returns whether the task has ended.
+    pub fn wait(&self, timeout: Duration) -> bool {
+        self.ended.wait(timeout)
+    }
+}
+
+impl<F> TaskCell<F> {
+    pub fn new(closure: Box<F>) -> Self {
+        Self {
+            status: Arc::default(),
+            closure: Lock::new(Some(closure)),
+        }
+    }
+
+    pub fn take_closure(&self) -> Option<Box<F>> {
+        self.closure.lock().take()
+    }
+
+    pub fn status(&self) -> Arc<TaskStatus> {
+        Arc::clone(&self.status)
+    }
+}
+
+impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
+    fn run(self: Arc<Self>) -> Exit {
+        let panic = (self.closure.lock().as_mut()).and_then(|closure| catch(closure).err());
+        let panicked = panic.is_some();
+        if let Some(panic) = panic {
+            let message = panic.message().into();
+            let _last = self.status.last_panic.lock().replace(message);
+            self.status.panics.fetch_add(1, Relaxed);
+            contain(|| drop(panic));
+        }
+        self.status.runs.fetch_add(1, Relaxed);
+        Exit {
+            panicked,
+            pending: None,
+            remains: Remains::Task(self),
+        }
+    }
+
+    fn publish(&self, missed: Option<MissCause>) -> Option<Waker> {
+        if missed.is_some() {
+            self.status.misses.fetch_add(1, Relaxed);
+        }
+        None
+    }
+
+    fn discard(&self, _why: JoinError) {
+        let closure = self.take_closure();
+        contain(|| drop(closure));
+        self.status.ended.open();
+    }
+}

@@ -1,0 +1,105 @@
+//! What the engine holds when it runs on real threads.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+
+use crossbeam::utils::CachePadded;
+
+use crate::engine::Host;
+use crate::platform::{Alarm, AtomicBool, Lock, OsThread, prefetch, spin_loop, thread};
+use crate::runtime::job::Work;
+
+pub(in crate::runtime) struct Live;
+
+impl Host for Live {
+    type Work = Arc<dyn Work>;
+    type Cell<B: Send + 'static> = Arc<CachePadded<Watched<B>>>;
+    type Thread = Arc<LaneThread>;
+
+    #[inline]
+    fn with<B: Send + 'static, R>(cell: &Self::Cell<B>, visit: impl FnOnce(&mut B) -> R) -> R {
+        cell.with(visit)
+    }
+
+    #[inline]
+    fn try_with<B: Send + 'static, R>(
+        cell: &Self::Cell<B>,
+        visit: impl FnOnce(&mut B) -> R,
+    ) -> Option<R> {
+        cell.lock.try_lock().map(|mut data| visit(&mut data))
+    }
+
+    #[inline]
+    fn prefetch(work: &Self::Work) {
+        prefetch(work);
+    }
+}
+
+/// A lock whose holder always gets to run.
+///
+/// A waiter that grows impatient wakes the supervisor, which then waits for the executor's lock and
+/// so lends its priority, the highest, to the holder. Every other lock of this kind is waited for
+/// only by the holder of the executor's, or while that holder has it, so the loan reaches there too.
+pub(in crate::runtime) struct Watched<B> {
+    lock: Lock<B>,
+    supervisor: Arc<Alarm>,
+}
+
+impl<B> Watched<B> {
+    pub fn new(data: B, supervisor: &Arc<Alarm>) -> CachePadded<Self> {
+        CachePadded::new(Self {
+            lock: Lock::new(data),
+            supervisor: Arc::clone(supervisor),
+        })
+    }
+
+    #[inline]
+    pub fn with<R>(&self, visit: impl FnOnce(&mut B) -> R) -> R {
+        visit(&mut self.lock.lock_or(|| self.supervisor.ring()))
+    }
+}
+
+/// What others need of a lane's thread.
+pub(in crate::runtime) struct LaneThread {
+    pub os: OsThread,
+    parker: thread::Thread,
+    /// Ends a spin.
+    called: AtomicBool,
+    in_job: AtomicBool,
+}
+
+impl LaneThread {
+    pub(super) fn current() -> Self {
+        Self {
+            os: OsThread::current(),
+            parker: thread::current(),
+            called: AtomicBool::new(false),
+            in_job: AtomicBool::new(false),
+        }
+    }
+
+    pub(super) fn unpark(&self) {
+        self.parker.unpark();
+    }
+
+    pub(super) fn end_spin(&self) {
+        // Pairs with the Acquire swap in `spin`.
+        self.called.store(true, Release);
+    }
+
+    pub(super) fn spin(&self) {
+        while !(self.called.load(Relaxed) && self.called.swap(false, Acquire)) {
+            spin_loop();
+        }
+    }
+
+    #[inline]
+    pub(super) fn set_in_job(&self, in_job: bool) {
+        // Pairs with the Acquire load in `is_in_job`.
+        self.in_job.store(in_job, Release);
+    }
+
+    pub(super) fn is_in_job(&self) -> bool {
+        self.in_job.load(Acquire)
+    }
+}

@@ -1,0 +1,85 @@
+//! Which real-time priorities the executor's threads get.
+
+use std::io;
+use std::time::Duration;
+
+use crate::engine::MOST_LEVELS as LEVELS;
+use crate::platform::{Priority, os, thread};
+
+/// With the levels above it, this stays below the kernel's interrupt threads at 50.
+const DEFAULT_BASE: u8 = 10;
+/// Under a shorter `RLIMIT_RTTIME`, lanes could not be sure to pause in time.
+const LEAST_RUN_LIMIT: Duration = Duration::from_millis(50);
+
+/// Lanes stand on `base` and up; the supervisor stands on `top`, above them all.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::runtime) struct Ladder {
+    base: Priority,
+    top: Priority,
+}
+
+impl Ladder {
+    /// The tallest ladder that the kernel grants, found by trying on a thread made for it.
+    pub fn granted(base: Option<u8>) -> io::Result<Option<Self>> {
+        if os::run_limit().is_some_and(|limit| limit < LEAST_RUN_LIMIT) {
+            return Ok(None);
+        }
+        let candidates = Self::candidates(base, os::priority_limit());
+        let probe = move || {
+            os::block_signals();
+            candidates
+                .into_iter()
+                .flatten()
+                .find(|it| os::become_real_time(it.top))
+        };
+        let probe = thread::Builder::new()
+            .name("drowse-probe".into())
+            .spawn(probe);
+        Ok(probe?.join().unwrap_or(None))
+    }
+
+    /// The one for a privileged process, then the one that fits under `RLIMIT_RTPRIO`.
+    fn candidates(base: Option<u8>, limit: Priority) -> [Option<Self>; 2] {
+        let ladder = |base: u8, top: u8| {
+            (top >= base + 2).then_some(Self {
+                base: Priority(base),
+                top: Priority(top),
+            })
+        };
+        let wanted = base.unwrap_or(DEFAULT_BASE);
+        let top = (wanted + LEVELS).min(99);
+        let limit = limit.0.min(top);
+        let lowered = base.unwrap_or(limit.saturating_sub(LEVELS).max(1));
+        [ladder(wanted, top), ladder(lowered, limit)]
+    }
+
+    pub fn top(self) -> Priority {
+        self.top
+    }
+
+    pub fn levels(self) -> u8 {
+        self.top.0 - self.base.0
+    }
+
+    pub fn priority(self, level: u8) -> Priority {
+        Priority(self.base.0 + level)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn unprivileged(base: Option<u8>, limit: u8) -> Option<(u8, u8)> {
+        Ladder::candidates(base, Priority(limit))[1].map(|it| (it.base.0, it.top.0))
+    }
+
+    #[test]
+    fn the_default_ladder_shrinks_to_fit_the_limit_and_a_chosen_base_stays() {
+        assert_eq!(unprivileged(None, 95), Some((10, 42)));
+        assert_eq!(unprivileged(None, 20), Some((1, 20)));
+        assert_eq!(unprivileged(None, 0), None);
+        assert_eq!(unprivileged(Some(80), 95), Some((80, 95)));
+        assert_eq!(unprivileged(Some(80), 50), None);
+    }
+}

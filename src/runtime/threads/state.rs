@@ -1,0 +1,76 @@
+//! What lies behind the executor's lock.
+
+use std::sync::Arc;
+
+use arrayvec::ArrayVec;
+
+use super::host::Live;
+use super::subscribers::Subscriber;
+use crate::engine::{Engine, MOST_HOUSEKEEPERS};
+use crate::platform::{CoreId, OsThread, Usage, os, thread};
+use crate::report::Latency;
+
+/// The builder, the one who drains and the one who shuts down.
+const MOST_WAITERS: usize = 3;
+
+pub(in crate::runtime) struct State {
+    pub engine: Engine<Live>,
+    pub tally: Tally,
+    /// Replaced whole, so that it never grows under the lock.
+    pub subscribers: Vec<Arc<Subscriber>>,
+    /// The supervisor and the housekeepers.
+    pub helpers: Vec<OsThread>,
+    /// How long the lock has been held each time, if somebody asked.
+    pub holds: Option<Latency>,
+    pub(super) idle_housekeeper: Option<thread::Thread>,
+    pub(super) waiters: ArrayVec<thread::Thread, MOST_WAITERS>,
+}
+
+impl State {
+    pub(super) fn new(engine: Engine<Live>) -> Self {
+        Self {
+            engine,
+            tally: Tally::default(),
+            subscribers: Vec::new(),
+            helpers: Vec::with_capacity(MOST_HOUSEKEEPERS + 2),
+            holds: None,
+            idle_housekeeper: None,
+            waiters: ArrayVec::new(),
+        }
+    }
+
+    pub(super) fn helper_starts(&mut self) {
+        self.tally.thread_starts += 1;
+        self.helpers.push(OsThread::current());
+    }
+
+    pub(super) fn helper_exits(&mut self) {
+        self.helpers.retain(|it| *it != OsThread::current());
+        self.tally.thread_exits();
+    }
+}
+
+/// The executor's notes on its own threads.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::runtime) struct Tally {
+    pub thread_starts: u64,
+    pub thread_exits: u64,
+    pub failed_thread_starts: u64,
+    /// The system's code for the latest of those failures.
+    pub start_error: Option<i32>,
+    /// Of the threads that have exited.
+    pub exited: Usage,
+    pub lost_priority: bool,
+    pub pinning_denied: bool,
+    pub lost_core: Option<CoreId>,
+}
+
+impl Tally {
+    /// The kernel forgets a thread's counts when it exits. Reading one's own reads no file.
+    pub(super) fn thread_exits(&mut self) {
+        self.thread_exits += 1;
+        if os::HAS_COUNTERS {
+            self.exited += OsThread::current().usage().unwrap_or_default();
+        }
+    }
+}

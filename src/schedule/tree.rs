@@ -1,0 +1,376 @@
+//! A B+ tree in EDF order, whose nodes carry a summary of all below them.
+//!
+//! Nodes split when full and go when empty, but never merge: these trees drain from the front, so a
+//! thin node does not stay for long, and the height stays logarithmic in the items ever inserted.
+//! Nodes come from a [`Stock`] and return to it.
+
+use std::iter;
+
+use arrayvec::ArrayVec;
+
+use super::job::JobKey;
+use super::spares::{Reusable, Spares};
+
+/// Small under test, so that short inputs build tall trees.
+const FANOUT: usize = if cfg!(test) { 5 } else { 16 };
+
+pub(crate) trait Item {
+    type Summary: Summary;
+
+    fn key(&self) -> JobKey;
+    fn summary(&self) -> Self::Summary;
+}
+
+/// Summaries of neighbouring runs combine in O(1), which is what makes queries O(log n).
+pub(crate) trait Summary: Copy {
+    const EMPTY: Self;
+
+    /// This run followed by `later`.
+    fn then(self, later: Self) -> Self;
+}
+
+#[inline]
+pub(super) fn summarize<I: Item>(items: &[I]) -> I::Summary {
+    let each = items.iter().map(Item::summary);
+    each.fold(Summary::EMPTY, Summary::then)
+}
+
+/// A leaf holds fewer than `LEAF` items.
+pub(crate) struct Tree<I: Item, const LEAF: usize> {
+    root: Option<Node<I, LEAF>>,
+}
+
+/// Never empty, except on its way out.
+struct Node<I: Item, const LEAF: usize> {
+    last: JobKey,
+    summary: I::Summary,
+    body: Body<I, LEAF>,
+}
+
+enum Body<I: Item, const LEAF: usize> {
+    Leaf(Reusable<ArrayVec<I, LEAF>>),
+    Branch(Reusable<ArrayVec<Node<I, LEAF>, FANOUT>>),
+}
+
+/// Empty nodes. A tree allocates only when its stock has run out, and never frees.
+pub(crate) struct Stock<I: Item, const LEAF: usize> {
+    leaves: Spares<ArrayVec<I, LEAF>>,
+    branches: Spares<ArrayVec<Node<I, LEAF>, FANOUT>>,
+}
+
+impl<I: Item, const LEAF: usize> Stock<I, LEAF> {
+    /// `count` nodes of each kind, less those that `held` has.
+    pub fn allocate(count: usize, held: NodeCounts) -> Self {
+        Self {
+            leaves: Spares::allocate(count.saturating_sub(held.leaves)),
+            branches: Spares::allocate(count.saturating_sub(held.branches)),
+        }
+    }
+
+    pub fn counts(&self) -> NodeCounts {
+        NodeCounts {
+            leaves: self.leaves.len(),
+            branches: self.branches.len(),
+        }
+    }
+
+    pub fn absorb(&mut self, other: &mut Self) {
+        self.leaves.absorb(&mut other.leaves);
+        self.branches.absorb(&mut other.branches);
+    }
+
+    /// Keeps `kept` nodes of each kind, and returns the rest.
+    pub fn surplus(&mut self, kept: usize) -> Self {
+        Self {
+            leaves: self.leaves.surplus(kept),
+            branches: self.branches.surplus(kept),
+        }
+    }
+
+    fn put(&mut self, node: Node<I, LEAF>) {
+        match node.body {
+            Body::Leaf(items) => self.leaves.put(items),
+            Body::Branch(children) => self.branches.put(children),
+        }
+    }
+}
+
+impl<I: Item, const LEAF: usize> Default for Stock<I, LEAF> {
+    fn default() -> Self {
+        Self::allocate(0, NodeCounts::default())
+    }
+}
+
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct NodeCounts {
+    pub leaves: usize,
+    pub branches: usize,
+}
+
+impl NodeCounts {
+    pub fn least(self) -> usize {
+        self.leaves.min(self.branches)
+    }
+}
+
+#[derive(Clone, Copy)]
+pub(super) enum End {
+    Front,
+    Back,
+}
+
+impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
+    pub fn new() -> Self {
+        Self { root: None }
+    }
+
+    pub fn summary(&self) -> I::Summary {
+        self.root.as_ref().map_or(Summary::EMPTY, |it| it.summary)
+    }
+
+    pub fn last_key(&self) -> Option<JobKey> {
+        self.root.as_ref().map(|root| root.last)
+    }
+
+    /// Whether some item here has `key` or a later one.
+    pub fn reaches(&self, key: JobKey) -> bool {
+        self.root.as_ref().is_some_and(|root| key <= root.last)
+    }
+
+    /// The summaries of the items before `key`, and of the rest.
+    #[inline]
+    pub fn cut(&self, key: JobKey) -> (I::Summary, I::Summary) {
+        let (mut before, mut after) = (I::Summary::EMPTY, I::Summary::EMPTY);
+        let mut next = self.root.as_ref();
+        while let Some(node) = next.take() {
+            let (earlier, later) = match &node.body {
+                Body::Leaf(items) => {
+                    let at = items.partition_point(|item| item.key() < key);
+                    (summarize(&items[..at]), summarize(&items[at..]))
+                }
+                Body::Branch(children) => {
+                    let at = child_for(children, key);
+                    next = Some(&children[at]);
+                    (summarize(&children[..at]), summarize(&children[at + 1..]))
+                }
+            };
+            (before, after) = (before.then(earlier), later.then(after));
+        }
+        (before, after)
+    }
+
+    /// The first item whose summary is `wanted`, which must hold of a run just when it does of an
+    /// item in it.
+    pub fn first_where(&self, wanted: impl Fn(I::Summary) -> bool) -> Option<&I> {
+        let mut node = self.root.as_ref().filter(|root| wanted(root.summary))?;
+        loop {
+            match &node.body {
+                Body::Leaf(items) => return items.iter().find(|item| wanted(item.summary())),
+                Body::Branch(children) => node = children.iter().find(|it| wanted(it.summary))?,
+            }
+        }
+    }
+
+    /// The first item whose key `reaches`, which must hold of all keys from some key on.
+    pub(super) fn first_reaching(&self, reaches: impl Fn(JobKey) -> bool) -> Option<&I> {
+        let mut node = self.root.as_ref()?;
+        loop {
+            match &node.body {
+                Body::Leaf(items) => return items.iter().find(|item| reaches(item.key())),
+                Body::Branch(children) => node = children.iter().find(|it| reaches(it.last))?,
+            }
+        }
+    }
+
+    pub fn insert(&mut self, item: I, stock: &mut Stock<I, LEAF>) {
+        match &mut self.root {
+            Some(root) => {
+                let sibling = root.insert(item, stock);
+                self.grow(sibling, stock);
+            }
+            None => self.add_leaf(End::Back, iter::once(item), stock),
+        }
+    }
+
+    pub fn remove(&mut self, key: JobKey, stock: &mut Stock<I, LEAF>) -> Option<I> {
+        self.edit_leaf(Some(key), stock, |items| {
+            let at = items.binary_search_by_key(&key, Item::key).ok()?;
+            Some(items.remove(at))
+        })?
+    }
+
+    /// Adds sorted items, fewer than `LEAF`, that all lie beyond one end of those already here.
+    pub(super) fn add_leaf(
+        &mut self,
+        end: End,
+        items: impl Iterator<Item = I>,
+        stock: &mut Stock<I, LEAF>,
+    ) {
+        let mut leaf = stock.leaves.take();
+        leaf.extend(items);
+        let leaf = Node::new(Body::Leaf(leaf));
+        match &mut self.root {
+            Some(root) => {
+                let sibling = root.add_leaf(end, leaf, stock);
+                self.grow(sibling, stock);
+            }
+            None => self.root = Some(leaf),
+        }
+    }
+
+    /// Lets `edit` change or remove items in the leaf where `key` belongs (the first for `None`).
+    pub(super) fn edit_leaf<R>(
+        &mut self,
+        key: Option<JobKey>,
+        stock: &mut Stock<I, LEAF>,
+        edit: impl FnOnce(&mut ArrayVec<I, LEAF>) -> R,
+    ) -> Option<R> {
+        let root = self.root.as_mut()?;
+        let result = root.edit_leaf(key, stock, edit);
+        let heir = match &mut root.body {
+            Body::Branch(children) if children.len() <= 1 => children.pop(),
+            Body::Leaf(items) if items.is_empty() => None,
+            _ => return Some(result),
+        };
+        stock.put(std::mem::replace(&mut self.root, heir)?);
+        Some(result)
+    }
+
+    fn grow(&mut self, sibling: Option<Node<I, LEAF>>, stock: &mut Stock<I, LEAF>) {
+        if let Some(sibling) = sibling {
+            let mut children = stock.branches.take();
+            children.extend(self.root.take().into_iter().chain([sibling]));
+            self.root = Some(Node::new(Body::Branch(children)));
+        }
+    }
+}
+
+impl<I: Item, const LEAF: usize> Item for Node<I, LEAF> {
+    type Summary = I::Summary;
+
+    fn key(&self) -> JobKey {
+        self.last
+    }
+
+    fn summary(&self) -> I::Summary {
+        self.summary
+    }
+}
+
+impl<I: Item, const LEAF: usize> Node<I, LEAF> {
+    fn new(body: Body<I, LEAF>) -> Self {
+        let (last, summary) = body.digest().expect("a new node holds an item");
+        Self {
+            last,
+            summary,
+            body,
+        }
+    }
+
+    fn refresh(&mut self) {
+        if let Some(digest) = self.body.digest() {
+            (self.last, self.summary) = digest;
+        }
+    }
+
+    /// Refreshes a node that has grown. If it is now full, returns its later part.
+    fn split(&mut self, stock: &mut Stock<I, LEAF>) -> Option<Self> {
+        // Items that come in order would otherwise leave every node half empty.
+        let grew_at_end = |last: Option<JobKey>| last != Some(self.last);
+        let kept = |len: usize, last| if grew_at_end(last) { len - 1 } else { len / 2 };
+        let later = match &mut self.body {
+            Body::Leaf(items) if items.is_full() => {
+                let (mut later, kept) = (stock.leaves.take(), kept(LEAF, last_key(items)));
+                later.extend(items.drain(kept..));
+                Some(Body::Leaf(later))
+            }
+            Body::Branch(nodes) if nodes.is_full() => {
+                let (mut later, kept) = (stock.branches.take(), kept(FANOUT, last_key(nodes)));
+                later.extend(nodes.drain(kept..));
+                Some(Body::Branch(later))
+            }
+            _ => None,
+        };
+        self.refresh();
+        later.map(Self::new)
+    }
+
+    fn insert(&mut self, item: I, stock: &mut Stock<I, LEAF>) -> Option<Self> {
+        match &mut self.body {
+            Body::Leaf(items) => {
+                let at = items.partition_point(|other| other.key() < item.key());
+                items.insert(at, item);
+            }
+            Body::Branch(children) => {
+                let at = child_for(children, item.key());
+                if let Some(sibling) = children[at].insert(item, stock) {
+                    children.insert(at + 1, sibling);
+                }
+            }
+        }
+        self.split(stock)
+    }
+
+    /// Returns a node that belongs just after this one.
+    fn add_leaf(&mut self, end: End, leaf: Self, stock: &mut Stock<I, LEAF>) -> Option<Self> {
+        let (children, at) = match (&mut self.body, end) {
+            (Body::Leaf(_), End::Front) => return Some(std::mem::replace(self, leaf)),
+            (Body::Leaf(_), End::Back) => return Some(leaf),
+            (Body::Branch(children), End::Front) => (children, 0),
+            (Body::Branch(children), End::Back) => {
+                let last = children.len() - 1;
+                (children, last)
+            }
+        };
+        if let Some(sibling) = children[at].add_leaf(end, leaf, stock) {
+            children.insert(at + 1, sibling);
+        }
+        self.split(stock)
+    }
+
+    fn edit_leaf<R>(
+        &mut self,
+        key: Option<JobKey>,
+        stock: &mut Stock<I, LEAF>,
+        edit: impl FnOnce(&mut ArrayVec<I, LEAF>) -> R,
+    ) -> R {
+        let result = match &mut self.body {
+            Body::Leaf(items) => edit(items),
+            Body::Branch(children) => {
+                let at = key.map_or(0, |key| child_for(children, key));
+                let result = children[at].edit_leaf(key, stock, edit);
+                if children[at].body.is_empty() {
+                    stock.put(children.remove(at));
+                }
+                result
+            }
+        };
+        self.refresh();
+        result
+    }
+}
+
+impl<I: Item, const LEAF: usize> Body<I, LEAF> {
+    fn is_empty(&self) -> bool {
+        match self {
+            Self::Leaf(items) => items.is_empty(),
+            Self::Branch(children) => children.is_empty(),
+        }
+    }
+
+    fn digest(&self) -> Option<(JobKey, I::Summary)> {
+        Some(match self {
+            Self::Leaf(items) => (last_key(items)?, summarize(items)),
+            Self::Branch(children) => (last_key(children)?, summarize(children)),
+        })
+    }
+}
+
+fn last_key(items: &[impl Item]) -> Option<JobKey> {
+    items.last().map(Item::key)
+}
+
+fn child_for(children: &[impl Item], key: JobKey) -> usize {
+    let reaching = children.partition_point(|child| child.key() < key);
+    reaching.min(children.len() - 1)
+}
