@@ -7,7 +7,7 @@ use std::time::{Duration, Instant};
 use drowse::report::JobOutcome;
 use drowse::{BuildError, Deadline, Executor, MissCause, Off, Period, Policy, RealTime};
 use rustix::process::{Resource, getrlimit};
-use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
+use rustix::thread::{CpuSet, sched_getaffinity};
 
 use crate::support::*;
 
@@ -24,16 +24,6 @@ fn busiest_core() -> usize {
     Executor::new().unwrap().shutdown().processors[0]
         .core
         .unwrap()
-}
-
-fn on_core<T: Send>(core: usize, code: impl FnOnce() -> T + Send) -> T {
-    let confined = || {
-        let mut only = CpuSet::new();
-        only.set(core);
-        sched_setaffinity(None, &only).unwrap();
-        code()
-    };
-    thread::scope(|scope| scope.spawn(confined).join().unwrap())
 }
 
 /// Field case: a normal thread floods `spawn` from a real-time worker's core.

@@ -3,9 +3,14 @@
 //! These tests assert order and outcomes, never speed. They take turns on the cores, their
 //! deadlines are generous, and every loop in a job ends by itself.
 
+mod admission;
 mod bad_jobs;
 mod behaviour;
 mod building;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod limits;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod lock;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod machine;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
@@ -14,3 +19,7 @@ mod panics;
 mod periodic;
 mod shutdown;
 mod support;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod surroundings;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod user_code;

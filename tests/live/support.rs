@@ -118,6 +118,15 @@ impl Flag {
         eventually("the flag is raised", || self.is_raised());
     }
 
+    /// Like [`spin`](Self::spin), but asleep.
+    pub fn doze(&self) -> bool {
+        let start = Instant::now();
+        while !self.is_raised() && start.elapsed() < PATIENCE / 4 {
+            thread::sleep(ms(20));
+        }
+        self.is_raised()
+    }
+
     /// Loops without ever yielding until it is raised. Returns false if it gave up.
     pub fn spin(&self) -> bool {
         let start = Instant::now();
@@ -131,13 +140,20 @@ pub fn spin_for(duration: Duration) {
     while start.elapsed() < duration {}
 }
 
-#[track_caller]
-pub fn eventually(what: &str, mut holds: impl FnMut() -> bool) {
+pub fn holds_in_time(mut holds: impl FnMut() -> bool) -> bool {
     let start = Instant::now();
     while !holds() {
-        assert!(start.elapsed() < PATIENCE, "gave up waiting until {what}");
+        if start.elapsed() > PATIENCE {
+            return false;
+        }
         thread::sleep(ms(2));
     }
+    true
+}
+
+#[track_caller]
+pub fn eventually(what: &str, holds: impl FnMut() -> bool) {
+    assert!(holds_in_time(holds), "gave up waiting until {what}");
 }
 
 #[track_caller]

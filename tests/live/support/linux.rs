@@ -4,7 +4,10 @@ use std::path::{Path, PathBuf};
 use std::process::{self, Command, Stdio};
 use std::{env, fs, thread};
 
+use drowse::Executor;
+use nix::unistd::{Uid, geteuid, setuid};
 use rustix::process::{Resource, Rlimit, getrlimit, setrlimit};
+use rustix::thread::{CpuSet, sched_setaffinity};
 
 use super::turn::{HAS_TURN, take_turn};
 
@@ -34,6 +37,28 @@ pub fn threads(prefix: &str) -> Vec<PathBuf> {
         .map(|entry| entry.unwrap().path());
     all.filter(|thread| status(thread, "Name").is_some_and(|name| name.starts_with(prefix)))
         .collect()
+}
+
+pub fn on_core<T: Send>(core: usize, code: impl FnOnce() -> T + Send) -> T {
+    let confined = || {
+        let mut only = CpuSet::new();
+        only.set(core);
+        sched_setaffinity(None, &only).unwrap();
+        code()
+    };
+    thread::scope(|scope| scope.spawn(confined).join().unwrap())
+}
+
+/// Gives up root for good, on every thread. Returns false if this process is not root's.
+pub fn become_nobody() -> bool {
+    geteuid().is_root() && setuid(Uid::from_raw(65534)).is_ok()
+}
+
+#[track_caller]
+pub fn assert_noted(executor: &Executor, words: &str) {
+    let notes = executor.report().notes;
+    let noted = notes.iter().any(|note| note.contains(words));
+    assert!(noted, "no note says {words:?}: {notes:?}");
 }
 
 pub fn set_soft_limit(resource: Resource, current: Option<u64>) {
