@@ -7,6 +7,8 @@ mod admission;
 mod bad_jobs;
 mod behaviour;
 mod building;
+mod control;
+mod learned;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod limits;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
@@ -18,8 +20,13 @@ mod os_records;
 mod panics;
 mod periodic;
 mod shutdown;
+mod sleeping;
+mod spawned_futures;
 mod support;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod surroundings;
+mod task_rows;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod user_code;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod workers;

@@ -10,7 +10,8 @@ use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::thread;
 use std::time::{Duration, Instant};
 
-use drowse::{Builder, Deadline, Executor, RealTime, Report, Timing};
+use drowse::report::TaskReport;
+use drowse::{Builder, Deadline, Executor, JobHandle, JoinError, RealTime, Report, Timing};
 
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 pub use linux::*;
@@ -113,6 +114,17 @@ impl Flag {
         self.0.load(SeqCst)
     }
 
+    /// A value that raises it when it is dropped.
+    pub fn raised_on_drop(&self) -> impl Send + use<> {
+        struct Raiser(Flag);
+        impl Drop for Raiser {
+            fn drop(&mut self) {
+                self.0.raise();
+            }
+        }
+        Raiser(self.clone())
+    }
+
     /// Sleeps until it is raised.
     pub fn wait(&self) {
         eventually("the flag is raised", || self.is_raised());
@@ -138,6 +150,33 @@ impl Flag {
 pub fn spin_for(duration: Duration) {
     let start = Instant::now();
     while start.elapsed() < duration {}
+}
+
+/// Like [`spin_for`], but by the thread's CPU clock where there is one.
+pub fn compute_for(duration: Duration) {
+    #[cfg(target_os = "linux")]
+    {
+        use rustix::time::{ClockId, clock_gettime};
+        let used = || Duration::try_from(clock_gettime(ClockId::ThreadCPUTime)).unwrap();
+        let end = used() + duration;
+        while used() < end {}
+    }
+    #[cfg(not(target_os = "linux"))]
+    spin_for(duration);
+}
+
+/// A `join` that fails the test where it would hang.
+#[track_caller]
+pub fn finish<T>(mut job: JobHandle<T>) -> Result<T, JoinError> {
+    assert!(job.wait_timeout(PATIENCE), "the job never ended");
+    job.join()
+}
+
+#[track_caller]
+pub fn row(report: &Report, name: &str) -> TaskReport {
+    let row = report.tasks.iter().find(|row| row.name == name);
+    row.unwrap_or_else(|| panic!("no row is named {name:?}: {:?}", report.tasks))
+        .clone()
 }
 
 pub fn holds_in_time(mut holds: impl FnMut() -> bool) -> bool {

@@ -1,0 +1,132 @@
+//! `sleep` and `sleep_until`.
+
+use std::future::poll_fn;
+use std::pin::pin;
+use std::task::{Context, Poll, Waker};
+use std::thread;
+use std::time::{Duration, Instant};
+
+use drowse::{JoinError, Off, Timing, sleep, sleep_until};
+use futures::channel::oneshot;
+use futures::future::{Either, join, select};
+use futures::stream::{FuturesUnordered, StreamExt};
+
+use crate::support::*;
+
+const POLL: Timing = timing(10_000, 5);
+const HOUR: Duration = ms(3_600_000);
+
+#[test]
+fn a_sleep_never_ends_early() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let sleeper = |n: u64| async move {
+            let length = Duration::from_micros(n * 137);
+            for _ in 0..5 {
+                let start = Instant::now();
+                sleep(length).await;
+                assert!(start.elapsed() >= length);
+                sleep_until(start + 2 * length).await;
+                assert!(start.elapsed() >= 2 * length);
+            }
+        };
+        let spawn = |n| executor.spawn_future(POLL, sleeper(n)).unwrap();
+        let handles: Vec<_> = (0..100).map(spawn).collect();
+        handles.into_iter().for_each(|it| finish(it).unwrap());
+        assert_balanced(&executor.shutdown());
+    });
+}
+
+#[test]
+fn neither_another_wake_nor_a_flush_or_drain_ends_a_sleep() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let (send, receive) = oneshot::channel::<()>();
+        let future = async { join(sleep(HOUR), receive).await };
+        let mut handle = executor.spawn_future(POLL, future).unwrap();
+        executor.drain();
+        send.send(()).unwrap();
+        executor.flush();
+        executor.drain();
+        assert!(!handle.wait_timeout(ms(100)));
+    });
+}
+
+#[test]
+fn a_time_that_has_passed_is_ready_and_the_longest_sleep_is_accepted() {
+    let _turn = take_turn();
+    let (past, executor) = (Instant::now(), prompt().build().unwrap());
+    let handle = executor.spawn_future(POLL, async move {
+        sleep_until(past).await;
+        sleep(Duration::ZERO).await;
+        let (never, soon) = (pin!(sleep(Duration::MAX)), pin!(sleep(ms(5))));
+        matches!(select(never, soon).await, Either::Right(_))
+    });
+    assert!(finish(handle.unwrap()).unwrap());
+}
+
+/// This combinator polls each of its futures with a waker of its own, and only once that is woken.
+#[test]
+fn several_sleeps_in_one_future_each_wake_their_own_waker() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let handle = executor.spawn_future(POLL, async {
+            let start = Instant::now();
+            let nap = |millis| async move {
+                sleep_until(start + ms(millis)).await;
+                start.elapsed() >= ms(millis)
+            };
+            let naps: FuturesUnordered<_> = [60, 20, 40, 20].into_iter().map(nap).collect();
+            naps.collect::<Vec<_>>().await
+        });
+        assert_eq!(finish(handle.unwrap()).unwrap(), [true; 4]);
+    });
+}
+
+#[test]
+fn a_dropped_sleep_causes_no_poll() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let (send, receive) = oneshot::channel::<()>();
+        let handle = executor.spawn_future(POLL, async {
+            poll_fn(|context| {
+                _ = pin!(sleep(ms(50))).poll(context);
+                Poll::Ready(())
+            })
+            .await;
+            receive.await
+        });
+        eventually("it has been polled", || {
+            executor.report().jobs.completed > 0
+        });
+        thread::sleep(ms(200));
+        assert_eq!(executor.report().jobs.submitted, 1);
+        send.send(()).unwrap();
+        finish(handle.unwrap()).unwrap().unwrap();
+    });
+}
+
+#[test]
+fn a_sleep_anywhere_but_in_a_spawned_future_panics_and_says_where_it_belongs() {
+    fn poll_a_sleep() {
+        _ = pin!(sleep(HOUR)).poll(&mut Context::from_waker(Waker::noop()));
+    }
+    let payload = thread::spawn(poll_a_sleep).join().unwrap_err();
+    let text = payload.downcast_ref::<String>().map(String::as_str);
+    let text = text.or(payload.downcast_ref::<&str>().copied()).unwrap();
+    assert!(text.contains("spawn_future"), "{text}");
+
+    // Nor in a closure, though its worker has just polled a future.
+    let _turn = take_turn();
+    let executor = prompt().processors(1).off(Off::Park).build().unwrap();
+    finish(
+        executor
+            .spawn_future(POLL, async { sleep(ms(1)).await })
+            .unwrap(),
+    )
+    .unwrap();
+    match finish(executor.spawn(timing(10_000, 1000), poll_a_sleep).unwrap()) {
+        Err(JoinError::Panicked(panic)) => assert_eq!(panic.message(), text),
+        other => panic!("{other:?}"),
+    }
+}
