@@ -9,6 +9,8 @@ use super::compare::{Column, Results};
 use super::measure::{Others, micros, ms, percentile, sleep_until, wait_until, work};
 use super::options::Options;
 use super::pool::{Kind, Pool};
+use super::table::Goal::{AtLeast, AtMost, Shown};
+use super::table::{Target, target};
 use super::task::{BUDGET, Response, Shape, Task, WORK};
 
 /// Time to create the tasks in.
@@ -130,6 +132,30 @@ impl Load {
             failed_percent: failed.count() as f64 / due().count() as f64 * 100.0,
         })
     }
+}
+
+/// What learned budgets keep of the lead that declared ones have over `peer_wakeups` a second.
+pub fn learned_targets(results: &Results<Run>, peer_wakeups: f64) -> [Target; 3] {
+    let [declared, learned] =
+        [Kind::Drowse, Kind::DrowseLearned].map(|it| results.get(it, WAKEUPS));
+    let kept = (peer_wakeups - learned) / (peer_wakeups - declared) * 100.0;
+    [
+        target(
+            "learned budgets: % of the wake-ups that declared ones save",
+            kept,
+            AtLeast(80.0),
+        ),
+        target(
+            "  wake-ups, times those with declared budgets",
+            learned / declared,
+            Shown,
+        ),
+        target(
+            "  % late or refused",
+            results.get(Kind::DrowseLearned, LATE),
+            AtMost(0.5),
+        ),
+    ]
 }
 
 fn send(pool: &Pool, deadline: Duration, response: &'static Response) -> Sent {

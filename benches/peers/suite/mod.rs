@@ -12,6 +12,8 @@ mod task;
 
 mod depth;
 mod flood;
+#[cfg(feature = "cli")]
+mod holds;
 mod mixed;
 mod periodic;
 mod service;
@@ -30,12 +32,15 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("depth", depth::run),
     ("service", service::run),
     ("timers", timers::run),
+    ("futures", timers::futures),
     ("sparse", sparse::run),
     ("flood", flood::run),
     ("mixed", mixed::run),
     ("periodic", periodic::rosace),
     ("step", periodic::empty_step),
     ("timeouts", timeouts::run),
+    #[cfg(feature = "cli")]
+    ("holds", holds::run),
     ("urgent", urgent::run),
 ];
 

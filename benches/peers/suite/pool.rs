@@ -3,7 +3,7 @@
 
 use std::sync::mpsc::{self, TryRecvError};
 use std::thread;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use crossbeam::channel::{Sender, unbounded};
 use drowse::{Builder, Deadline, Executor, Off, Period, RealTime, Timing};
@@ -22,11 +22,16 @@ pub enum Kind {
     DrowseParked,
     /// To be started and used on a thread without privilege.
     DrowseUnprivileged,
+    DrowseLearned,
+    /// Each task is a future that sleeps in a loop.
+    DrowseFutures,
     /// Without a timer, which spares it that cost where there are no tasks.
     Tokio,
     TokioBlocking,
     TokioTimed,
     TokioOneThread,
+    /// Each task sleeps in a loop, where the two above use an interval.
+    TokioSleeping,
     Rayon,
     Channel,
     Floor(Drainer),
@@ -57,10 +62,13 @@ impl Kind {
             Self::Drowse => "drowse",
             Self::DrowseParked => "drowse, Off::Park",
             Self::DrowseUnprivileged => "drowse, unprivileged",
+            Self::DrowseLearned => "drowse, learned budgets",
+            Self::DrowseFutures => "drowse, futures",
             Self::Tokio => "tokio spawn",
             Self::TokioBlocking => "tokio spawn_blocking",
             Self::TokioTimed => "tokio",
             Self::TokioOneThread => "tokio, current_thread",
+            Self::TokioSleeping => "tokio, sleep_until",
             Self::Rayon => "rayon",
             Self::Channel => "crossbeam channel",
             Self::Floor(Drainer::NewThread) => "floor: new thread",
@@ -76,12 +84,12 @@ impl Kind {
         let mut tokio = runtime::Builder::new_multi_thread();
         tokio.worker_threads(WORKERS).max_blocking_threads(WORKERS);
         let workers = match self {
-            Self::Drowse => drowse(Executor::builder()),
+            Self::Drowse | Self::DrowseLearned | Self::DrowseFutures => drowse(Executor::builder()),
             Self::DrowseParked => drowse(Executor::builder().off(Off::Park)),
             Self::DrowseUnprivileged => drowse(Executor::builder().real_time(RealTime::Never)),
             Self::Tokio => Workers::Tokio(tokio.build().unwrap()),
             Self::TokioBlocking => Workers::TokioBlocking(tokio.build().unwrap()),
-            Self::TokioTimed => Workers::TokioTimed(Timed::start(tokio)),
+            Self::TokioTimed | Self::TokioSleeping => Workers::TokioTimed(Timed::start(tokio)),
             Self::TokioOneThread => {
                 Workers::TokioTimed(Timed::start(runtime::Builder::new_current_thread()))
             }
@@ -102,6 +110,7 @@ impl Kind {
         // Lets this pool's threads settle, and the last one's exit.
         thread::sleep(ms(50));
         Pool {
+            kind: self,
             workers,
             task_threads: Vec::new(),
         }
@@ -110,6 +119,7 @@ impl Kind {
 
 /// Dropping it ends its tasks.
 pub struct Pool {
+    kind: Kind,
     workers: Workers,
     /// Each thread ends when its sender is dropped.
     task_threads: Vec<mpsc::Sender<()>>,
@@ -128,7 +138,10 @@ enum Workers {
 
 impl Pool {
     pub fn timing(&self, deadline: Duration, budget: Duration) -> Timing {
-        Deadline::within(deadline).budget(budget)
+        match self.kind {
+            Kind::DrowseLearned => Deadline::within(deadline).learned_budget(),
+            _ => Deadline::within(deadline).budget(budget),
+        }
     }
 
     /// Returns whether the job was accepted. Only drowse ever refuses.
@@ -151,10 +164,19 @@ impl Pool {
     /// whether the system permitted that.
     pub fn repeat(&mut self, task: &'static Task) -> bool {
         let shape = task.shape();
+        let timing = self.timing(shape.deadline, shape.budget);
         match &self.workers {
+            Workers::Drowse(executor) if self.kind == Kind::DrowseFutures => {
+                let spawned =
+                    executor.spawn_future(timing, task.sleep_and_step(drowse::sleep_until));
+                spawned.expect("the future fits");
+            }
+            Workers::TokioTimed(timed) if self.kind == Kind::TokioSleeping => {
+                let sleep_until = |release: Instant| tokio::time::sleep_until(release.into());
+                timed.handle.spawn(task.sleep_and_step(sleep_until));
+            }
             Workers::Drowse(executor) => {
                 let period = Period::every(shape.period).starting_at(task.release(0));
-                let timing = self.timing(shape.deadline, shape.budget);
                 let spawned = executor.spawn_periodic(period, timing, || task.step());
                 spawned.expect("the task fits");
             }

@@ -5,10 +5,13 @@ use std::time::Duration;
 
 use super::load::{
     ALL_CPU, CPU, LATE, LENGTH, Load, RESPONSE, RESPONSE_P99, Request, SPAWN, WAKEUPS,
+    learned_targets,
 };
 use super::measure::ms;
 use super::options::Options;
-use super::pool::Kind::{Drowse, DrowseParked, DrowseUnprivileged, TokioOneThread, TokioTimed};
+use super::pool::Kind::{
+    Drowse, DrowseLearned, DrowseParked, DrowseUnprivileged, TokioOneThread, TokioTimed,
+};
 use super::table::Goal::{AtLeast, Shown};
 use super::table::{Target, target};
 use super::task::Shape;
@@ -18,6 +21,7 @@ pub fn run(options: &Options) -> Vec<Target> {
         Drowse,
         DrowseUnprivileged,
         DrowseParked,
+        DrowseLearned,
         TokioTimed,
         TokioOneThread,
     ];
@@ -27,7 +31,7 @@ pub fn run(options: &Options) -> Vec<Target> {
         &[WAKEUPS, CPU, ALL_CPU, SPAWN, RESPONSE, RESPONSE_P99, LATE],
     );
     let lead = |kind, column| results.ratio(TokioTimed, kind, column);
-    vec![
+    let mut targets = vec![
         target(
             "times fewer wake-ups than tokio",
             lead(Drowse, WAKEUPS),
@@ -45,7 +49,9 @@ pub fn run(options: &Options) -> Vec<Target> {
             lead(Drowse, SPAWN),
             AtLeast(6.0),
         ),
-    ]
+    ];
+    targets.extend(learned_targets(&results, results.get(TokioTimed, WAKEUPS)));
+    targets
 }
 
 fn load() -> Load {

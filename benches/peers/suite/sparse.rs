@@ -1,7 +1,9 @@
 //! Small jobs that arrive one by one and can wait.
 
 use super::floor::Drainer;
-use super::load::{CPU, LATE, LENGTH, Load, RESPONSE, Request, SPAWN, WAKEUPS_A_JOB};
+use super::load::{
+    CPU, LATE, LENGTH, Load, RESPONSE, Request, SPAWN, WAKEUPS, WAKEUPS_A_JOB, learned_targets,
+};
 use super::measure::ms;
 use super::options::Options;
 use super::pool::Kind::{self, Drowse, DrowseParked};
@@ -20,14 +22,19 @@ pub fn run(options: &Options) -> Vec<Target> {
         requests: arrivals.map(|at| Request { at, deadline }).collect(),
         tasks: Vec::new(),
     };
-    let kinds = [&[Drowse, DrowseParked][..], &PEERS, &FLOORS].concat();
+    let kinds = [
+        &[Drowse, DrowseParked, Kind::DrowseLearned][..],
+        &PEERS,
+        &FLOORS,
+    ]
+    .concat();
     let results = load.compare(options, &kinds);
     results.print(
         "sparse: 5 us jobs, one a millisecond, 50 ms deadlines",
         &[WAKEUPS_A_JOB, CPU, SPAWN, RESPONSE, LATE],
     );
     let lead = |kind, column| results.best(&PEERS, column, f64::min) / results.get(kind, column);
-    vec![
+    let mut targets = vec![
         target(
             "times fewer wake-ups than the best peer",
             lead(Drowse, WAKEUPS_A_JOB),
@@ -49,5 +56,10 @@ pub fn run(options: &Options) -> Vec<Target> {
             lead(Drowse, SPAWN),
             AtLeast(4.0),
         ),
-    ]
+    ];
+    targets.extend(learned_targets(
+        &results,
+        results.best(&PEERS, WAKEUPS, f64::min),
+    ));
+    targets
 }

@@ -85,6 +85,14 @@ impl Task {
         }
     }
 
+    /// The task as a future, on the runtime whose `sleep_until` this is.
+    pub async fn sleep_and_step<F: Future>(&self, sleep_until: impl Fn(Instant) -> F) {
+        for index in 0.. {
+            sleep_until(self.release(index)).await;
+            self.step();
+        }
+    }
+
     /// Each release, with its response time if it was served.
     pub fn record(&self) -> impl Iterator<Item = (Instant, Option<Duration>)> {
         let responses = self.responses.iter().enumerate();

@@ -3,7 +3,10 @@
 use super::load::{ALL_CPU, CPU, LATE, Load, RESPONSE, RESPONSE_P99, WAKEUPS};
 use super::measure::us;
 use super::options::Options;
-use super::pool::Kind::{Drowse, DrowseParked, DrowseUnprivileged, TokioOneThread, TokioTimed};
+use super::pool::Kind::{
+    Drowse, DrowseFutures, DrowseParked, DrowseUnprivileged, TokioOneThread, TokioSleeping,
+    TokioTimed,
+};
 use super::table::Goal::{AtLeast, Shown};
 use super::table::{Target, target};
 use super::task::Shape;
@@ -35,6 +38,23 @@ pub fn run(options: &Options) -> Vec<Target> {
             AtLeast(4.0),
         ),
         target("  unprivileged", lead(DrowseUnprivileged, CPU), Shown),
+    ]
+}
+
+pub fn futures(options: &Options) -> Vec<Target> {
+    let results = load().compare(options, &[DrowseFutures, TokioSleeping]);
+    results.print(
+        "futures: the 2,000 timers, each a future that sleeps in a loop",
+        &[WAKEUPS, CPU, ALL_CPU, RESPONSE, RESPONSE_P99, LATE],
+    );
+    let lead = |column| results.ratio(TokioSleeping, DrowseFutures, column);
+    vec![
+        target(
+            "times fewer wake-ups than tokio",
+            lead(WAKEUPS),
+            AtLeast(25.0),
+        ),
+        target("times less CPU beyond the work", lead(CPU), Shown),
     ]
 }
 
