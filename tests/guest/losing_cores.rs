@@ -21,6 +21,8 @@ fn work_leaves_core_10(off: Off, take_away: impl FnOnce()) {
     }
     let report = executor.shutdown();
     assert_eq!(report.jobs.completed, 11);
+    let says_so = |note: &String| note.contains("no longer allowed");
+    assert!(report.notes.iter().any(says_so), "{:?}", report.notes);
 }
 
 fn core_goes_offline(off: Off) {
@@ -33,6 +35,11 @@ fn cpuset_shrinks(off: Off) {
     let group = Group::enter();
     group.set_cpus("0-11");
     work_leaves_core_10(off, || group.set_cpus("0-9"));
+}
+
+fn process_is_moved(off: Off) {
+    assert_in_guest();
+    work_leaves_core_10(off, || move_process_to(0..10));
 }
 
 #[test]
@@ -53,4 +60,14 @@ fn the_cpuset_shrinks_under_a_parked_worker() {
 #[test]
 fn the_cpuset_shrinks_between_workers() {
     cpuset_shrinks(Off::TearDown);
+}
+
+#[test]
+fn the_process_is_moved_with_a_parked_worker() {
+    process_is_moved(Off::Park);
+}
+
+#[test]
+fn the_process_is_moved_between_workers() {
+    process_is_moved(Off::TearDown);
 }
