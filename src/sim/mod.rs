@@ -23,6 +23,7 @@ mod bound;
 mod check;
 mod driver;
 mod error;
+mod machine;
 mod optimum;
 mod results;
 mod rows;

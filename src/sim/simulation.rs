@@ -5,9 +5,11 @@ use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::Duration;
 
 use super::error::Error;
+use super::machine::{self, Live};
 use super::results::Records;
 use super::workload::{Arrival, Workload};
 use super::{bound, driver, optimum};
+use crate::engine::{Off, Standby};
 use crate::report::{Mode, Parts, PowerModel, ProcessorReport, Report};
 use crate::schedule::{Policy, Settings, SettingsError};
 
@@ -22,6 +24,8 @@ pub struct Simulation {
     settings: Settings,
     power: PowerModel,
     trace: Option<usize>,
+    live: Live,
+    is_live: bool,
     progress: Option<Arc<AtomicU64>>,
 }
 
@@ -45,6 +49,8 @@ impl Simulation {
             settings: Settings::ideal(Policy::default(), 1),
             power: PowerModel::default(),
             trace: None,
+            live: Live::default(),
+            is_live: false,
             progress: None,
         }
     }
@@ -83,6 +89,7 @@ impl Simulation {
     /// See [`Builder::margin`](crate::Builder::margin). The optimum keeps none.
     pub fn margin(mut self, margin: Duration) -> Self {
         self.settings.margin = margin.into();
+        self.live.margin = Some(margin.into());
         self
     }
 
@@ -101,6 +108,16 @@ impl Simulation {
         self
     }
 
+    /// Runs the live executor's own engine on a virtual machine, in place of the ideal one: with
+    /// real-time priority and its default margin, typical costs for jobs and wake-ups, the kernel's
+    /// limit on real-time work, and no noise. The report's [`os`](Report::os) is then a prediction.
+    ///
+    /// Unless [`processors`](Self::processors) says otherwise, `packed` has 256.
+    pub fn as_live(mut self, standby: Standby, off: Off) -> Self {
+        (self.is_live, self.live.standby, self.live.off) = (true, standby, off);
+        self
+    }
+
     /// Runs the workload until every job is done and every processor is off, and for at least its
     /// duration. Being off costs nothing, so runs of different lengths compare fairly; `always-on`
     /// is on from time zero until the duration is over and the last job done.
@@ -116,6 +133,10 @@ impl Simulation {
             log_states: self.trace.is_some(),
             ..self.settings
         };
+        if self.is_live {
+            let (arrivals, settings) = (self.arrivals(workload), (settings, self.live));
+            return Ok(machine::run(workload, arrivals, settings, names, self.power, self.trace)?);
+        }
         let mut records = Records::new(workload, names, self.trace);
         if settings.policy == Policy::Unit {
             workload.validate_unit()?;

@@ -43,6 +43,17 @@ pub(crate) enum Due {
     At(Time),
 }
 
+impl Due {
+    /// The deadline of a job that arrives at `arrival`.
+    #[inline]
+    pub fn from(self, arrival: Time) -> Time {
+        match self {
+            Self::Within(window) => arrival + window,
+            Self::At(deadline) => deadline,
+        }
+    }
+}
+
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Request {
     pub id: JobId,
@@ -60,12 +71,8 @@ impl Request {
     #[inline]
     pub(super) fn key(&self, now: Time) -> JobKey {
         let arrival = self.start.unwrap_or(now);
-        let deadline = match self.due {
-            Due::Within(window) => arrival + window,
-            Due::At(deadline) => deadline,
-        };
         JobKey {
-            deadline,
+            deadline: self.due.from(arrival),
             arrival,
             id: self.id,
         }

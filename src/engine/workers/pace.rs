@@ -15,6 +15,7 @@ pub(in crate::engine) struct Pacing {
     size: Span,
     /// How many buckets may be drawn on by work that reserves no pauses.
     buckets: usize,
+    period: Span,
 }
 
 impl Pacing {
@@ -25,6 +26,7 @@ impl Pacing {
                 rate: (cores - spare).max(0.001),
                 size: share.period.scaled(spare * 0.4),
                 buckets,
+                period: share.period,
             })
         };
         match (config.levels, config.limits.real_time, config.limits.quota) {
@@ -59,6 +61,10 @@ pub(super) struct Bucket {
     at: Time,
     is_drawing: bool,
     paused_until: Time,
+    /// When it last stopped drawing.
+    stopped_at: Option<Time>,
+    /// No job pauses within itself before this.
+    unbroken_until: Time,
 }
 
 impl Bucket {
@@ -70,6 +76,16 @@ impl Bucket {
         let drawn = self.drawn + used - elapsed.scaled(pacing.rate);
         // Past a whole period's limit, the kernel has settled the debt itself.
         self.drawn = drawn.clamp(Span::ZERO, pacing.size.times(8));
+        if self.is_drawing && !is_drawing {
+            self.stopped_at = Some(now);
+        } else if !self.is_drawing && is_drawing {
+            // One long rest is enough for every period that holds it. The periods that begin after
+            // it can still get theirs in their second halves.
+            let enough = pacing.period.scaled(1.0 - pacing.rate);
+            if pacing.rate > 0.9 && self.stopped_at.is_none_or(|at| now - at > enough) {
+                self.unbroken_until = now + pacing.period.halved();
+            }
+        }
         (self.at, self.is_drawing) = (now, is_drawing);
     }
 
@@ -95,7 +111,7 @@ impl Bucket {
     pub fn overdrawn_at(&self, pacing: Pacing) -> Time {
         let left = pacing.size + pacing.size.divided_by(4) - self.drawn;
         match self.is_drawing {
-            true => self.at + left.scaled(1.0 / (1.0 - pacing.rate)),
+            true => (self.at + left.scaled(1.0 / (1.0 - pacing.rate))).max(self.unbroken_until),
             false => Time::NEVER,
         }
     }

@@ -11,6 +11,8 @@ const BETWEEN_SLICES: Span = Span::from_micros(100);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Activity {
     None,
+    /// A job that arrives by this time should run, since the processor is on anyway.
+    Standby(Time),
     /// A lane will take a turn very soon.
     Brief,
     /// A job with this deadline may run for long.
@@ -124,6 +126,7 @@ impl ReleaseTimer {
         let demand = processor.queue().demand();
         let mut at = match self.activity[id.0] {
             Activity::Long(_) => timetable.wake_behind(demand.work),
+            Activity::Standby(end) if timetable.first_arrival() <= end => timetable.first_arrival(),
             _ if processor.is_on() || processor.is_empty() => timetable.wake_behind(Span::ZERO),
             _ => {
                 let start = (demand.latest_start - schedule.margin()).min(demand.guarded_start);

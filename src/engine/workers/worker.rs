@@ -731,7 +731,12 @@ impl Worker {
         let (standby_ends, spins) = (cx.schedule().timer_of(self.id), self.pool.has_spinner());
         // A parked lane that stays parked need not hear that its processor is off.
         let outstays = stays_until > cx.now() + cx.config.settings.break_even && !spins;
-        cx.schedule_mut().set_parked(self.id, outstays);
+        // A long standby is worth more than a parked thread, or the user would not have asked for it.
+        let is_short = cx.config.settings.break_even <= LONGEST_DWELL;
+        cx.schedule_mut().set_parked(self.id, outstays && is_short);
+        if is_on && (spins || !is_short) {
+            cx.release_timer.set_activity(self.id, Activity::Standby(standby_ends));
+        }
         if is_on && !outstays {
             standby_ends
         } else {

@@ -42,20 +42,21 @@ impl Host for Live {
 /// only by the holder of the executor's, or while that holder has it, so the loan reaches there too.
 pub(in crate::runtime) struct Watched<B> {
     lock: Lock<B>,
-    supervisor: Arc<Alarm>,
+    /// `None` in best-effort mode, where it has no priority to lend.
+    supervisor: Option<Arc<Alarm>>,
 }
 
 impl<B> Watched<B> {
-    pub fn new(data: B, supervisor: &Arc<Alarm>) -> CachePadded<Self> {
+    pub fn new(data: B, supervisor: Option<&Arc<Alarm>>) -> CachePadded<Self> {
         CachePadded::new(Self {
             lock: Lock::new(data),
-            supervisor: Arc::clone(supervisor),
+            supervisor: supervisor.cloned(),
         })
     }
 
     #[inline]
     pub fn with<R>(&self, visit: impl FnOnce(&mut B) -> R) -> R {
-        visit(&mut self.lock.lock_or(|| self.supervisor.ring()))
+        visit(&mut self.lock.lock_or(|| self.supervisor.iter().for_each(|it| it.ring())))
     }
 }
 

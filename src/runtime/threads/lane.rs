@@ -25,7 +25,7 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         os::pin(shared.cores.of(processor));
     }
     let thread = Arc::new(LaneThread::current());
-    let slot = Arc::new(Watched::new(None, &shared.supervisor));
+    let slot = Arc::new(Watched::new(None, shared.setup.ladder.map(|_| &shared.supervisor)));
     let (hook, theirs) = (
         &shared.setup.on_thread_start,
         (thread.clone(), slot.clone()),

@@ -84,7 +84,8 @@ impl Shared {
     ) -> io::Result<Result<Arc<Self>, E>> {
         let clock = Clock::start();
         let (supervisor, first_timer) = (Arc::new(Alarm::new(&clock)?), Alarm::new(&clock)?);
-        let slot = |_| Arc::new(Watched::new(None, &supervisor));
+        let helper = setup.ladder.map(|_| &supervisor);
+        let slot = |_| Arc::new(Watched::new(None, helper));
         let slots: Vec<_> = (0..SLOTS).map(slot).collect();
         Ok(
             engine(&clock, &first_timer, slots.clone()).map(|mut engine| {
@@ -100,8 +101,8 @@ impl Shared {
                     application_mask: ApplicationMask::of_current_thread(),
                     timers: [first_timer.into()].into_iter().chain(others).collect(),
                     chores: ChoreQueue::default(),
-                    state: Watched::new(State::new(engine), &supervisor),
-                    supervisor,
+                    state: Watched::new(State::new(engine), helper),
+                    supervisor: Arc::clone(&supervisor),
                 })
             }),
         )

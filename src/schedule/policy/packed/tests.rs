@@ -16,7 +16,7 @@ fn two_asleep() -> (Dispatcher<()>, [JobKey; 2]) {
         ..Settings::ideal(Policy::Packed, 2)
     };
     let mut dispatcher = Dispatcher::new(&settings, |()| true).unwrap();
-    dispatcher.report_timers();
+    dispatcher.prepare_for_threads();
     let keys = [(0, 60), (1, 80)].map(|(id, work)| {
         let key = JobKey {
             deadline: at(100),
@@ -24,6 +24,7 @@ fn two_asleep() -> (Dispatcher<()>, [JobKey; 2]) {
             id: JobId(id),
         };
         let job = Job {
+ guard: Span::ZERO,
             key,
             work: Span::from_millis(work),
             stream: StreamId(0),

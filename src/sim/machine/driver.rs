@@ -1,0 +1,211 @@
+//! Plays the application, the supervisor and the housekeepers, from event to event.
+
+use super::lane::Lane;
+use super::script::Command;
+use super::world::{Event, World};
+use crate::engine::{Class, Duty, Ending, LONG_GAP, LaneId, MOST_LEVELS, task_reports};
+use crate::report::{Latencies, Mode, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport};
+use crate::schedule::{ProcessorId, Span, StreamId, Time};
+
+pub(super) struct Machine {
+    world: World,
+    lanes: Vec<Option<Lane>>,
+    is_real_time: bool,
+    /// The lane that the supervisor is looking at.
+    inspected: Option<LaneId>,
+    /// Where the supervisor last started a thread.
+    supervisor_core: Option<ProcessorId>,
+}
+
+impl Machine {
+    pub fn new(world: World, is_real_time: bool) -> Self {
+        Self {
+            world,
+            lanes: Vec::new(),
+            is_real_time,
+            inspected: None,
+            supervisor_core: None,
+        }
+    }
+
+    pub fn world(&mut self) -> &mut World {
+        &mut self.world
+    }
+
+    /// Lets all happen that is due by `end`. Returns whether nothing is left that ever will.
+    #[cfg(all(test, not(drowse_model)))]
+    pub fn run_until(&mut self, end: Time) -> bool {
+        while self.run_one(end) {}
+        self.world.next_time().min(self.world.kernel.next_event().0) == Time::NEVER
+    }
+
+    /// Lets the next thing happen, if one is due by `end`. Returns whether one was.
+    #[inline]
+    pub fn run_one(&mut self, end: Time) -> bool {
+        let world = &mut self.world;
+        let ((computed_at, core), event_at) = (world.kernel.next_event(), world.next_time());
+        let at = computed_at.min(event_at);
+        if at > end || at == Time::NEVER {
+            return false;
+        }
+        world.now = at;
+        if computed_at == at {
+            if let Some(lane) = world.kernel.finished(core, at) {
+                (self.lanes[lane].as_mut().expect("it runs")).handle_computed(world);
+            }
+        } else if let Some(event) = world.poll_event() {
+            self.handle(event);
+        }
+        true
+    }
+
+    pub fn command(&mut self, at: Time, command: Command) {
+        while self.run_one(at) {}
+        let world = &mut self.world;
+        world.now = world.now.max(at);
+        match command {
+            Command::Spawn(script, start) => _ = world.spawn(script, start, None),
+            Command::Task(script, start, runs) => _ = world.spawn(script, start, Some(runs)),
+            Command::Cancel(back) => _ = world.tickets.get(back).copied().map(|it| world.cancel(it)),
+            Command::CancelTask(back) => {
+                if let Some(&task) = world.tasks.get(back) {
+                    world.repeat(|engine, now| engine.handle_task_cancel(now, task));
+                }
+            }
+            Command::SetPeriod(back, period) => {
+                if let Some(&task) = world.tasks.get(back) {
+                    _ = world.step(|engine, now| engine.handle_period(now, task, period));
+                }
+            }
+            Command::Flush => world.repeat(|engine, now| engine.handle_flush(now, now)),
+            Command::Drain if world.engine.is_drained() => world.step(|it, now| it.handle_drain(now)),
+            Command::Drain => {}
+            Command::Report => world.repeat(|engine, now| engine.handle_collect(now, now)),
+            Command::Shutdown(ending) => world.repeat(|it, now| it.handle_shutdown(now, ending)),
+            Command::Stall(id, length) => world.kernel.stall(id.0, length, world.now),
+            Command::Core(id, is_lost) => world.step(|it, now| it.handle_core(now, id, is_lost)),
+            Command::LosePriority => {
+                self.is_real_time = false;
+                world.step(|engine, now| engine.handle_lost_priority(now));
+            }
+        }
+    }
+
+    /// Shuts the executor down at `at`, and reports as it would.
+    pub fn finish(&mut self, at: Time, names: Vec<String>, break_even: Span, power: PowerModel) -> Report {
+        self.command(at, Command::Shutdown(Ending::Run));
+        while !self.world.engine.is_stopped() && self.run_one(Time::HORIZON) {}
+        let World {
+            engine, witness, ..
+        } = &mut self.world;
+        let (mut view, mut totals) = (engine.view(), Vec::new());
+        let status = view.status(&mut totals);
+        let mut streams: Vec<_> = names.into_iter().map(StreamReport::new).collect();
+        for (index, stream) in streams.iter_mut().enumerate() {
+            let mut latency = Latencies::growing();
+            view.swap_stream(StreamId(index), stream, &mut latency);
+            stream.latency.absorb(&latency);
+        }
+        let sites = (0..).map_while(|place| view.site_at(place)).collect();
+        let tasks = task_reports(sites, &streams);
+        let mut report = Report::from(Parts {
+            mode: Mode::Simulated,
+            policy: status.policy,
+            elapsed: status.now.since_start(),
+            break_even,
+            margin: status.margin,
+            power,
+            streams,
+            processors: (totals.into_iter().map(|it| ProcessorReport::new(None, it))).collect(),
+            notes: view.notes(),
+        });
+        (report.tasks, report.trace) = (tasks, view.take_trace());
+        report.os = Some(OsUsage {
+            wakeups: witness.switches + witness.thread_starts,
+            cpu_ns: witness.cpu.nanos(),
+            thread_starts: witness.thread_starts,
+            failed_thread_starts: witness.failed_starts,
+        });
+        report
+    }
+
+    fn handle(&mut self, event: Event) {
+        let world = &mut self.world;
+        match event {
+            Event::Lane(id) => (self.lanes[id.index()].as_mut().expect("it lives")).handle_wake(world),
+            Event::Supervisor => self.supervise(),
+            Event::Housekeeper => self.keep_house(false),
+            Event::HousekeeperTimeout(since) => {
+                if world.idle_housekeeper.take_if(|it| *it == since).is_some() {
+                    world.engine.handle_housekeeper_timeout();
+                    self.keep_house(true);
+                }
+            }
+            Event::WakeFuture(task) => world.step(|engine, now| engine.handle_wake(now, task)),
+        }
+    }
+
+    fn supervise(&mut self) {
+        let world = &mut self.world;
+        if let Some(lane) = self.inspected.take() {
+            let seen = self.lanes[lane.index()].as_ref().expect("it has lived").observe(world);
+            world.step(|engine, now| engine.handle_observation(now, seen));
+        }
+        let chores = world.chore_state();
+        let duty = world.step(|engine, now| engine.handle_supervisor(now, chores));
+        let can_start = !world.hardware.failing_starts.contains(&world.now);
+        let mut takes = world.hardware.turn;
+        if matches!(duty, Duty::StartLane { .. } | Duty::StartHousekeeper) {
+            takes = world.hardware.start;
+            world.witness.thread_starts += u64::from(can_start);
+            world.witness.failed_starts += u64::from(!can_start);
+        }
+        world.witness.cpu += takes;
+        match duty {
+            Duty::StartLane {
+                lane, processor, ..
+            } if can_start => self.start_lane(lane, processor),
+            Duty::StartLane { lane, .. } => world.step(|it, now| it.handle_failed_start(now, lane)),
+            Duty::StartHousekeeper if can_start => world.after(takes, Event::Housekeeper),
+            Duty::StartHousekeeper => world.engine.handle_failed_housekeeper(),
+            Duty::Inspect(lane, _) => {
+                world.witness.inspections += 1;
+                self.inspected = Some(lane);
+            }
+            Duty::DoChores => world.chores.clear(),
+            Duty::Again => {}
+            Duty::Sleep => return world.supervisor_sleeps(),
+            Duty::Exit => return,
+        }
+        self.world.after(takes, Event::Supervisor);
+    }
+
+    /// The supervisor moves to the core, which is a switch of its own, and has it meanwhile.
+    fn start_lane(&mut self, id: LaneId, processor: ProcessorId) {
+        let world = &mut self.world;
+        if self.supervisor_core.replace(processor) != Some(processor) {
+            world.witness.switch();
+        }
+        let class = match self.is_real_time {
+            true => Class::RealTime(MOST_LEVELS),
+            false => Class::Normal,
+        };
+        world.kernel.create(id.index(), processor.0, class);
+        world.kernel.stall(processor.0, world.hardware.start, world.now);
+        world.add_lane(id, processor);
+        self.lanes.resize_with(self.lanes.len().max(id.index() + 1), || None);
+        self.lanes[id.index()] = Some(Lane::new(id, processor));
+    }
+
+    fn keep_house(&mut self, has_waited: bool) {
+        let world = &mut self.world;
+        if let Some(takes) = world.chores.pop_front() {
+            world.chores_taken += 1;
+            world.after(takes, Event::Housekeeper);
+        } else if world.step(|engine, now| engine.handle_housekeeper_idle(now, has_waited)) {
+            world.idle_housekeeper = Some(world.now);
+            world.witness.switch();
+            world.after(LONG_GAP, Event::HousekeeperTimeout(world.now));
+        }
+    }
+}

@@ -1,0 +1,21 @@
+//! A seeded virtual machine that drives the shipped engine.
+//!
+//! - `hardware.rs` says what things cost and what goes wrong, and `script.rs` what jobs do.
+//! - `kernel.rs` shares cores among threads by fixed priority, and throttles.
+//! - `world.rs` carries out the engine's effects, and `lane.rs` and `driver.rs` play the runtime's
+//!   threads. `witness.rs` notes what they do.
+//! - `as_live.rs` runs a user's workload on it, and `tests` runs random ones and checks the promises.
+
+mod as_live;
+mod closures;
+mod driver;
+mod hardware;
+mod kernel;
+mod lane;
+mod script;
+#[cfg(all(test, not(drowse_model)))]
+mod tests;
+mod witness;
+mod world;
+
+pub(super) use as_live::{Live, run};

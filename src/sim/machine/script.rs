@@ -1,0 +1,59 @@
+//! What a virtual application does, and what its jobs do.
+// A user's workload needs little of this. The rest is for the random runs.
+#![cfg_attr(any(not(test), drowse_model), allow(dead_code))]
+
+use crate::engine::{Due, Ending, Origin};
+use crate::schedule::{ProcessorId, Span, Time};
+
+/// A job, or each run of a task.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Script {
+    pub origin: Origin,
+    pub due: Due,
+    pub budget: Span,
+    pub compute: Span,
+    pub then: Act,
+    /// Whether it is owed its deadline, if it is accepted.
+    pub is_owed: bool,
+}
+
+/// What a job does once it has computed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Act {
+    Return,
+    Panic,
+    Block(Span),
+    /// Spawns a job like itself that just returns, and waits for it if told to.
+    Spawn { joins: bool },
+    /// Cancels the job that was accepted last.
+    Cancel,
+    /// Returns, to a handle whose waker takes this long.
+    Wake(Span),
+}
+
+/// How a task's runs come about.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Runs {
+    Periodic { period: Span, count: u64 },
+    /// A future that needs so many polls, `gap` apart, by sleeping or else by being woken.
+    Polls { count: u64, gap: Span, sleeps: bool },
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Command {
+    Spawn(Script, Option<Time>),
+    Task(Script, Option<Time>, Runs),
+    /// These name the job or task that was accepted so many before the last.
+    Cancel(usize),
+    CancelTask(usize),
+    SetPeriod(usize, Span),
+    Flush,
+    Drain,
+    Report,
+    Shutdown(Ending),
+    /// The core does nothing for this long.
+    Stall(ProcessorId, Span),
+    /// The processor loses its core, or gets it back.
+    Core(ProcessorId, bool),
+    LosePriority,
+}
