@@ -23,7 +23,7 @@ pub(crate) struct Status {
     pub now: Time,
     pub margin: Span,
     pub outlasted_run_limit: bool,
-    pub is_at_lane_limit: bool,
+    pub is_crowded: bool,
 }
 
 /// One row of the table of sites.
@@ -81,7 +81,7 @@ impl<'a, H: Host> View<'a, H> {
             now: schedule.now(),
             margin: schedule.margin(),
             outlasted_run_limit: self.cx.has_outlasted_run_limit(),
-            is_at_lane_limit: self.workers.iter().any(Worker::is_at_lane_limit),
+            is_crowded: self.workers.iter().any(Worker::is_crowded),
         }
     }
 

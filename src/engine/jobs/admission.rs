@@ -251,13 +251,19 @@ impl<H: Host> Admission<H> {
     /// The terms on which a job joins a queue now. `None` if its budget has yet to be learned.
     #[inline]
     pub(super) fn reserve(&self, terms: Terms, key: JobKey) -> Option<Terms> {
+        let terms = self.need(terms, key)?;
+        Some(match self.queues.is_uniform() {
+            true => Terms { padding: Span::ZERO, ..terms },
+            false => terms,
+        })
+    }
+
+    #[inline]
+    fn need(&self, terms: Terms, key: JobKey) -> Option<Terms> {
         let sites = self.books.sites();
         let budget = sites.budget(terms.site, terms.budget)?;
         let laxity = (key.deadline - key.arrival - budget).or_zero();
-        let padding = match self.queues.is_uniform() {
-            true => Span::ZERO,
-            false => sites.padding(terms.site).min(laxity.halved()),
-        };
+        let padding = sites.padding(terms.site).min(laxity.halved());
         Some(Terms {
             budget,
             padding,
@@ -268,9 +274,11 @@ impl<H: Host> Admission<H> {
 
     /// Makes sure that the processor's first entry can start without costing others their margin,
     /// given what its site has shown since it was admitted. If it cannot, it is admitted anew with
-    /// all that it needs, or else loses its promise. Returns whether it is still first.
+    /// all that it needs, or else loses its promise, as it also does if its site overruns and lanes
+    /// are running out. `replacement` is how long they would wait for another lane, beyond the usual.
+    /// Returns whether it is still first.
     #[inline]
-    pub fn clear_head(&mut self, id: ProcessorId) -> bool {
+    pub fn clear_head(&mut self, id: ProcessorId, replacement: Option<Span>) -> bool {
         let processor = self.queues.schedule().processor(id);
         if let Some(Content::Credit(slot)) = processor.due().map(|job| &job.data.content) {
             self.close_batch(*slot);
@@ -284,13 +292,21 @@ impl<H: Host> Admission<H> {
             Content::Batch(batch) => batch.waiting() as u64,
             _ => 1,
         };
-        let new = self.reserve(old, key);
+        let new = self.need(old, key);
+        if replacement.is_none() && new.is_none_or(|new| new.padding > Span::ZERO) {
+            self.readmit(id, key, None);
+            return false;
+        }
         let each = new.map(|new| (new.budget + new.padding - old.budget - old.padding).or_zero());
-        let unforeseen = self.declared > 0 && self.books.sites().is_learned(old.site);
-        let once = match unforeseen && old.padding == Span::ZERO {
-            true => self.queues.costs().overrun(),
-            false => Span::ZERO,
-        };
+        let sites = self.books.sites();
+        let unforeseen = self.declared > 0 && sites.is_learned(old.site);
+        let mut once = Span::ZERO;
+        if unforeseen && old.padding == Span::ZERO {
+            once += self.queues.costs().overrun();
+        }
+        if unforeseen || sites.is_suspect(old.site) {
+            once += replacement.unwrap_or_default();
+        }
         let lacking = each.map_or(Span::HORIZON, |each| each.times(count) + once);
         if lacking == Span::ZERO || queue.last_key() == Some(key) {
             return true;
@@ -464,8 +480,8 @@ impl<H: Host> Admission<H> {
                 Err(refused) => refused.into_job(),
             };
         }
-        self.queues
-            .place_unpromised(job, MissCause::Overrun, Some(id));
+        let beside = (!self.queues.schedule().processor(id).is_empty()).then_some(id);
+        self.queues.place_unpromised(job, MissCause::Overrun, beside);
     }
 
     fn close_batch(&mut self, slot: SlotId) -> Option<Filled> {

@@ -9,11 +9,12 @@
 use arrayvec::ArrayVec;
 
 use super::request::Origin;
+use crate::engine::costs::MEMBER_COST;
 use crate::engine::host::Host;
 use crate::schedule::{JobId, JobKey, Reusable, Span, Time};
 
 pub(super) const MOST_MEMBERS: usize = 128;
-/// How far behind its reserved time a batch may fall before its lane must take a turn.
+/// How far behind its budgets a batch may fall before its lane must take a turn.
 const MOST_DRIFT: Span = Span::from_micros(50);
 const FETCH_AHEAD: usize = 4;
 
@@ -76,7 +77,7 @@ pub(crate) struct Members<W> {
     waiting_work: Span,
     /// How many the engine last knew to be waiting.
     known_waiting: usize,
-    /// When the running member should be done, going by what is reserved.
+    /// When the running member should be done, going by the budgets.
     on_plan_until: Time,
     places: ArrayVec<Member<W>, MOST_MEMBERS>,
 }
@@ -163,6 +164,11 @@ impl<W> Members<W> {
         self.waiting_work
     }
 
+    /// How long they may take together, which is less than is reserved if they are padded.
+    pub(in crate::engine) fn allowed(&self) -> Span {
+        self.waiting_work - (self.credit().extra - MEMBER_COST).times(self.waiting as u64)
+    }
+
     /// How many fewer are waiting than at the last call, or than the credit allowed.
     pub(super) fn take_freed(&mut self) -> usize {
         std::mem::replace(&mut self.known_waiting, self.waiting) - self.waiting
@@ -229,7 +235,7 @@ impl<W> Members<W> {
         while self.waiting > 0 {
             self.next += 1;
             if let Some((work, budget)) = self.take(self.next - 1) {
-                self.on_plan_until += budget + self.credit().extra;
+                self.on_plan_until += budget + MEMBER_COST;
                 return Some((work, budget));
             }
         }

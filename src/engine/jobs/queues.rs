@@ -274,9 +274,10 @@ impl<W: Send + 'static> Queues<W> {
     /// One thread starts all lanes in turn, so each start makes the next one dearer.
     #[inline]
     fn count_thread_start(&mut self, id: ProcessorId, key: JobKey) {
-        let is_due = |job: &Queued<W>| job.key == key;
-        if self.schedule.has_default_wake_cost(id)
-            && self.schedule.processor(id).due().is_some_and(is_due)
+        let (schedule, processor) = (&self.schedule, self.schedule.processor(id));
+        if schedule.has_default_wake_cost(id)
+            && processor.queue().head().is_some_and(|job| job.key == key)
+            && (processor.is_on() || schedule.wake_time(id) <= Some(schedule.now()))
         {
             let cost = self.schedule.wake_cost(id);
             self.schedule.set_wake_cost(id, Some(cost));

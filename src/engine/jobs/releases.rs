@@ -6,6 +6,7 @@ use super::entry::{Content, Entry, TaskIndex, Terms};
 use super::request::{Due, Request, Ticket};
 use super::tasks::{Rhythm, Task, TaskId, TaskState, Tasks};
 use super::timetable::{Planned, Timetable, TimetableStock};
+use crate::engine::costs::ALLOWANCE;
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
 use crate::engine::slab::{Chunk, ChunkNumber};
@@ -160,14 +161,14 @@ impl<H: Host> Releases<H> {
         Ok(id)
     }
 
-    /// Hands admission a slice of the releases that arrive by `until`. If their timer has rung,
+    /// Hands admission at `most` so many of the releases that arrive by `until`. If their timer has rung,
     /// `late` is how late, and their processors wake. Returns whether more have arrived.
     #[inline]
-    pub fn release(&mut self, jobs: &mut Admission<H>, until: Time, late: Option<Span>) -> bool {
+    pub fn release(&mut self, jobs: &mut Admission<H>, until: Time, most: usize, late: Option<Span>) -> bool {
         let until = self.closed_at.map_or(until, |closed| closed.min(until));
         let schedule = jobs.queues_mut().schedule_mut();
         schedule.set_lateness(late.unwrap_or_default().min(schedule.margin()));
-        for _ in 0..SLICE {
+        for _ in 0..most {
             let Some(planned) = self.timetable.pop_arrived(until) else {
                 break;
             };
@@ -313,7 +314,7 @@ impl<H: Host> Releases<H> {
     /// Returns whether there is more to end.
     pub fn close(&mut self, jobs: &mut Admission<H>) -> bool {
         let closed_at = *self.closed_at.get_or_insert(jobs.now());
-        if self.release(jobs, closed_at, None) {
+        if self.release(jobs, closed_at, SLICE, None) {
             return true;
         }
         for _ in 0..SLICE {
@@ -512,7 +513,7 @@ fn release_job<H: Host>(
         Ok(processor) => return Some(processor),
         Err(refused) => refused,
     };
-    if late > (key.deadline - key.arrival - terms.budget).halved() {
+    if late > ALLOWANCE.max((key.deadline - key.arrival - terms.budget).halved()) {
         return Some(jobs.admit_unpromised(job, MissCause::LateWakeup));
     }
     let books = jobs.books_mut();

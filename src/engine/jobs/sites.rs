@@ -6,6 +6,7 @@
 
 use super::estimate::{Learner, Padding, Sample};
 use super::request::Origin;
+use crate::engine::costs::SHORTEST_GRACE;
 use crate::engine::slab::{Chunk, ChunkNumber, Slab};
 use crate::report::{MOST_TASK_ROWS, TaskReport};
 use crate::schedule::Span;
@@ -124,6 +125,12 @@ impl Sites {
         let site = self.get(site);
         let family = self.get(site.family);
         site.padding.each().max(family.padding.each())
+    }
+
+    /// Whether its jobs have had to be demoted of late.
+    #[inline]
+    pub fn is_suspect(&self, site: SiteId) -> bool {
+        self.padding(site) >= SHORTEST_GRACE
     }
 
     /// Hears that a learned budget did not fit. Returns whether the job should run regardless.

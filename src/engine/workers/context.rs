@@ -6,7 +6,7 @@ use super::release_timer::ReleaseTimer;
 use super::supervisor::Supervisor;
 use crate::engine::config::Config;
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Entry, Releases};
+use crate::engine::jobs::{Admission, Entry, Releases, SLICE};
 use crate::schedule::{Dispatcher, Time};
 
 /// Only a way to lend them all at once. Each keeps its own invariants.
@@ -111,11 +111,16 @@ impl<H: Host> Context<H> {
     /// are more.
     #[inline]
     pub fn release(&mut self, until: Time) -> bool {
+        self.release_at_most(SLICE, until)
+    }
+
+    #[inline]
+    pub(super) fn release_at_most(&mut self, most: usize, until: Time) -> bool {
         if self.releases.timetable().first_arrival() > until {
             return false;
         }
         let late = self.release_timer.lateness(self.now());
-        let more = self.releases.release(&mut self.jobs, until, late);
+        let more = self.releases.release(&mut self.jobs, until, most, late);
         self.release_timer.handle_slice(more, self.jobs.now());
         more
     }

@@ -72,6 +72,8 @@ pub(super) struct Run {
     pub terms: Terms,
     pub task: Option<TaskIndex>,
     pub is_batch: bool,
+    /// Whether its site's jobs have had to be demoted of late.
+    pub is_suspect: bool,
     /// How long it may be on top.
     pub allowed: Span,
     /// At least what the lane's CPU clock read at the start.
@@ -80,8 +82,8 @@ pub(super) struct Run {
     /// How long it had been on top, as of `since`.
     pub held: Span,
     pub since: Time,
-    /// Whether the supervisor has been asked to look at it.
-    pub is_suspect: bool,
+    /// The supervisor does not look at it before this: `NEVER` while it is looking.
+    pub look_after: Time,
     /// What the lane's CPU clock read when the supervisor last looked.
     pub cpu_seen: Option<Span>,
     /// Why it was demoted, if it was.

@@ -7,6 +7,7 @@ pub(crate) const LONG_GAP: Span = Span::from_millis(1000);
 
 #[derive(Default)]
 pub(super) struct Linger {
+    is_working: bool,
     /// When the processor last ran out of work, if it has not had any since.
     idle_since: Option<Time>,
     last_gap_was_short: bool,
@@ -15,13 +16,19 @@ pub(super) struct Linger {
 impl Linger {
     #[inline]
     pub fn handle_work(&mut self, now: Time) {
+        self.is_working = true;
         if let Some(since) = self.idle_since.take() {
             self.last_gap_was_short = now - since < LONG_GAP;
         }
     }
 
-    pub fn handle_idle(&mut self, now: Time) {
-        self.idle_since.get_or_insert(now);
+    /// Returns whether it has been working until now.
+    pub fn handle_idle(&mut self, now: Time) -> bool {
+        let was_working = std::mem::take(&mut self.is_working);
+        if was_working {
+            self.idle_since = Some(now);
+        }
+        was_working
     }
 
     /// Until when lanes stay, if the next work that is known of comes at `known`.

@@ -7,9 +7,12 @@ use super::supervisor::{Duty, Supervisor};
 use crate::engine::host::Host;
 use crate::schedule::{ProcessorId, Span, Time};
 
-/// The most threads that one processor has, those stuck in overrunning jobs included. Those that
-/// wait for other jobs do not count, since they would then wait for themselves.
-const MOST_LANES: usize = 128;
+/// With this many demoted jobs, a processor starts only those of call sites that keep to their
+/// budgets. Here and in the next, jobs that wait for other jobs do not count, since they would then
+/// wait for themselves.
+const MOST_STUCK: usize = 128;
+/// The most threads that one processor has.
+const MOST_LANES: usize = 256;
 /// Idle lanes beyond these exit, so that a burst of overruns leaves no crowd behind.
 const MOST_IDLE: usize = 4;
 const RETRY_AFTER: Span = Span::from_millis(2);
@@ -53,6 +56,7 @@ pub(super) struct Pool {
     free: ArrayVec<Free, { MOST_IDLE + 2 }>,
     /// All its lanes, the working ones included.
     lanes: usize,
+    demoted: usize,
     joining: usize,
     timer_owner: Option<LaneId>,
     has_timer: bool,
@@ -67,6 +71,7 @@ impl Pool {
             id,
             free: ArrayVec::new(),
             lanes: 0,
+            demoted: 0,
             joining: 0,
             timer_owner: None,
             has_timer: false,
@@ -75,8 +80,9 @@ impl Pool {
         }
     }
 
-    pub fn is_empty(&self) -> bool {
-        self.lanes == 0
+    #[inline]
+    pub fn len(&self) -> usize {
+        self.lanes
     }
 
     #[inline]
@@ -115,6 +121,19 @@ impl Pool {
         self.timer_owner.is_some()
     }
 
+    #[inline]
+    pub fn is_crowded(&self) -> bool {
+        self.demoted >= MOST_STUCK + self.joining
+    }
+
+    pub fn is_failing(&self) -> bool {
+        self.failing.is_some()
+    }
+
+    pub fn count_demoted(&mut self, is: bool) {
+        self.demoted = self.demoted + usize::from(is) - usize::from(!is);
+    }
+
     pub fn is_at_limit(&self) -> bool {
         self.lanes - self.joining >= MOST_LANES
     }
@@ -151,23 +170,27 @@ impl Pool {
         }
     }
 
-    /// Gets a lane on its way, in `class`. Returns false if there is none, and one must be started.
+    /// Gets a lane on its way, in `class`, if there is one.
     #[inline]
-    pub fn summon<H: Host>(&mut self, lanes: &mut Lanes<H>, class: Class, now: Time) -> bool {
+    pub fn summon<H: Host>(&mut self, lanes: &mut Lanes<H>, class: Class, now: Time) {
         let rank = |free: &&mut Free| match free.state {
             State::Idle(Wait::Spinning) => 1,
             State::Idle(_) if lanes.class(free.lane) == Some(class) => 2,
             State::Idle(_) => 3,
+            State::Starting => 4,
             _ => 0,
         };
         let Some(free) = self.free.iter_mut().min_by_key(rank) else {
-            return false;
+            return;
         };
         if !matches!(free.state, State::New(_)) {
             lanes.set_class(free.lane, class);
         }
         call(free, lanes, now);
-        true
+    }
+
+    pub fn may_start(&self) -> bool {
+        !self.has_coming() && self.has_room() && self.retry_at == Time::NEVER && !self.is_at_limit()
     }
 
     /// Asks for a thread, unless one is on its way or none can be had.
@@ -175,10 +198,9 @@ impl Pool {
         &mut self,
         lanes: &mut Lanes<H>,
         supervisor: &mut Supervisor,
-        is_urgent: bool,
         now: Time,
     ) {
-        if self.has_free() || self.retry_at < Time::NEVER || self.is_at_limit() {
+        if !self.may_start() {
             return;
         }
         let lane = lanes.add(self.id);
@@ -187,7 +209,7 @@ impl Pool {
             processor: self.id,
             number: self.lanes,
         };
-        supervisor.want_start(start, is_urgent);
+        supervisor.want_start(self.id, start);
         self.lanes += 1;
         self.put(lane, State::Starting, now);
     }

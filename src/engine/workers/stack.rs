@@ -72,8 +72,8 @@ impl Stack {
         self.vacated_at
     }
 
-    pub fn clear_suspicion(&mut self) {
-        self.runs.iter_mut().for_each(|run| run.is_suspect = false);
+    pub fn handle_look(&mut self, now: Time) {
+        self.runs.iter_mut().for_each(|run| run.look_after = now);
     }
 
     /// The class of a promised job that starts now, if there is room for one.

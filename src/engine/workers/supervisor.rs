@@ -1,8 +1,6 @@
 //! What the supervisor's thread is there for: timers that no lane keeps, and starting threads.
 
-use std::collections::VecDeque;
-
-use super::lanes::{Effect, LaneId};
+use super::lanes::{Effect, LaneId, Run};
 use super::timer::Timer;
 use crate::schedule::{ProcessorId, Time, Timers};
 
@@ -33,12 +31,16 @@ pub(in crate::engine) struct Supervisor {
     /// Set while it is sure to ask for another duty before it sleeps.
     awake: bool,
     is_wanted: bool,
-    /// Lanes to start: for jobs that have no margin to wait in, and for the rest.
-    starts: [VecDeque<Duty>; 2],
+    /// The lane that each processor wants started.
+    starts: Vec<Option<Duty>>,
+    /// By when each of those must run. They are started in this order.
+    needed_by: Timers,
     /// Lanes that are wanted or starting.
     coming: usize,
     /// Processors that are off, have work, and will need a thread for it.
     threadless: usize,
+    /// Running jobs that are likely to be demoted, and to need a thread in their place.
+    suspects: usize,
 }
 
 impl Supervisor {
@@ -48,9 +50,11 @@ impl Supervisor {
             due: Timers::new(processors),
             awake: true,
             is_wanted: false,
-            starts: [(); 2].map(|()| VecDeque::with_capacity(processors)),
+            starts: vec![None; processors],
+            needed_by: Timers::new(processors),
             coming: 0,
             threadless: 0,
+            suspects: 0,
         }
     }
 
@@ -61,6 +65,18 @@ impl Supervisor {
     #[inline]
     pub fn lanes_coming(&self) -> usize {
         self.coming
+    }
+
+    #[inline]
+    pub(super) fn starts_expected(&self) -> usize {
+        self.coming + self.suspects
+    }
+
+    #[inline]
+    pub(super) fn count_suspect(&mut self, run: &Run, starts: bool) {
+        if run.is_suspect {
+            self.suspects = self.suspects + usize::from(starts) - usize::from(!starts);
+        }
     }
 
     pub fn call(&mut self) {
@@ -95,14 +111,24 @@ impl Supervisor {
         })
     }
 
-    pub(super) fn want_start(&mut self, start: Duty, is_urgent: bool) {
-        self.starts[usize::from(!is_urgent)].push_back(start);
+    pub(super) fn want_start(&mut self, id: ProcessorId, start: Duty) {
+        self.starts[id.0] = Some(start);
+        self.needed_by.set(id.0, Time::HORIZON);
         self.coming += 1;
         self.call();
     }
 
+    /// Says by when the processor's lane must run, if it has yet to be started.
+    pub(super) fn hurry_start(&mut self, id: ProcessorId, by: Time) {
+        if self.starts[id.0].is_some() {
+            self.needed_by.set(id.0, by.min(Time::HORIZON));
+        }
+    }
+
     pub fn poll_start(&mut self) -> Option<Duty> {
-        self.starts.iter_mut().find_map(VecDeque::pop_front)
+        let (by, index) = self.needed_by.earliest();
+        (by < Time::NEVER).then(|| self.needed_by.set(index, Time::NEVER))?;
+        self.starts[index].take()
     }
 
     /// Hears that a lane has enrolled, or failed to start.

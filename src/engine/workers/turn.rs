@@ -5,7 +5,7 @@ use super::lanes::{Class, Excess, LaneId, Run, Wait};
 use super::pool::Came;
 use super::watchdog::{has_budget, take_back_batch};
 use super::worker::Worker;
-use crate::engine::costs::TOLERANCE;
+use crate::engine::costs::{ALLOWANCE, TOLERANCE};
 use crate::engine::host::Host;
 use crate::engine::jobs::{Content, SLICE, Sequel, Spent};
 use crate::report::{MissCause, Ran};
@@ -15,6 +15,8 @@ use crate::schedule::{ProcessorId, Span, Time};
 const UNPROMISED_SLICE: Span = Span::from_millis(2);
 /// Only a lane that would run for longer than this can come near `RLIMIT_RTTIME`.
 const LONG_RUN: Span = Span::from_millis(10);
+/// More than a turn takes out of the queue, so that a crowd of releases is worked off.
+const FEW_RELEASES: usize = 2;
 /// Reading the clocks around a job.
 const TIMING_COST: Span = Span::from_micros(1);
 
@@ -78,16 +80,20 @@ pub(in crate::engine) fn take_turn<H: Host>(
     let missed = report.finished.and_then(|job| turn.finish(&job));
     turn.cx.jobs.books_mut().keep(report.spent);
     let is_spent = turn.cx.lanes.is_spent(lane);
-    let mut more = false;
+    let (mut more, mut follows) = (false, report.finished.map(|job| job.finish));
     if turn.cx.releases.timetable().first_arrival() <= now && !is_spent {
         // This lane is awake, so a job here waits for no wake-up.
         turn.cx.schedule_mut().set_wake_cost(id, Some(Span::ZERO));
-        more = turn.cx.release(now);
+        // The jobs that are in have reserved a turn each, not the admission of a crowd.
+        let demand = turn.cx.schedule().processor(id).queue().demand();
+        let is_pressed = demand.guarded_start < now + ALLOWANCE;
+        more = turn.cx.release_at_most(if is_pressed { FEW_RELEASES } else { SLICE }, now);
+        follows = follows.filter(|_| is_pressed);
     }
     turn.cx.schedule_mut().handle_timeout();
     let wakes = Wakes {
         timer_was_for,
-        follows: report.finished.map(|job| job.finish),
+        follows,
         awake_since: report.awake_since,
         cpu: report.cpu,
     };
@@ -147,6 +153,13 @@ impl<H: Host> Turn<'_, H> {
             Some(cpu) => held.max(cpu),
             None => held,
         };
+        // A job can wait for another that waits behind its budget, which would so grow without end.
+        let execution = match run.excess {
+            Some(Excess::Blocked) if cx.jobs.books().sites().is_learned(run.terms.site) => {
+                execution.min((run.key.deadline - run.key.arrival).or_zero().divided_by(4))
+            }
+            _ => execution,
+        };
         let most = cx.jobs.queues().costs().overrun();
         let (books, terms) = (cx.jobs.books_mut(), &run.terms);
         let computed_past = job.cpu.is_some_and(|cpu| cpu > terms.budget + TOLERANCE)
@@ -195,8 +208,9 @@ impl<H: Host> Turn<'_, H> {
     ) -> Option<NextAction<H::Work>> {
         for _ in 0..SLICE {
             let class = self.worker.class_to_start(self.cx)?;
+            let replacement = self.worker.wait_for_replacement(self.cx);
             let cx = &mut *self.cx;
-            if !cx.releases.skip_head(&mut cx.jobs, self.id) && cx.jobs.clear_head(self.id) {
+            if !cx.releases.skip_head(&mut cx.jobs, self.id) && cx.jobs.clear_head(self.id, replacement) {
                 return self.start(class, wakes, run_limit);
             }
         }
@@ -213,7 +227,7 @@ impl<H: Host> Turn<'_, H> {
         let (id, lane, now) = (self.id, self.lane, self.cx.now());
         let head = &self.cx.schedule().processor(id).due()?.data;
         let mut allowed = match &head.content {
-            Content::Batch(batch) => batch.waiting_work(),
+            Content::Batch(batch) => batch.allowed(),
             _ => head.terms.budget,
         };
         if head.terms.unpromised.is_some() {
@@ -262,12 +276,13 @@ impl<H: Host> Turn<'_, H> {
             terms,
             task,
             is_batch,
+            is_suspect: cx.jobs.books().sites().is_suspect(terms.site),
             allowed,
             cpu_before: wakes.cpu,
             start: now,
             held: Span::ZERO,
             since: now,
-            is_suspect: false,
+            look_after: now,
             cpu_seen: None,
             excess: None,
         };

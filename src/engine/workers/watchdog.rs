@@ -53,12 +53,12 @@ impl Watch {
         self.first_allowed = allowed;
     }
 
-    /// For a job whose time runs out at `expiry`. The timer so moves about once a grace period, not
+    /// For a job that is running. The timer moves about once a grace period, not
     /// once a job.
     #[inline]
-    pub fn cover(&mut self, expiry: Time, grace: Span, now: Time) {
-        let latest = expiry.max(now) + grace;
-        if !(expiry + LEAST_LEAD..=latest).contains(&self.at) {
+    pub fn cover(&mut self, run: &Run, grace: Span) {
+        let [earliest, latest] = [LEAST_LEAD, grace].map(|it| (run.expiry() + it).max(run.look_after));
+        if !(earliest..=latest).contains(&self.at) {
             self.at = latest;
         }
     }
@@ -111,7 +111,10 @@ pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
         _ if !seen.in_job => {}
         _ if used > run.allowed + TOLERANCE => return Verdict::Demote(Excess::Computed),
         Some(true) => return Verdict::Demote(Excess::Blocked),
-        None => return Verdict::LookAgain,
+        None => {
+            run.look_after = now + SHORTEST_GRACE;
+            return Verdict::LookAgain;
+        }
         Some(false) => {}
     }
     if seen.blocked.is_none() {

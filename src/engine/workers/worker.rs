@@ -99,8 +99,9 @@ impl Worker {
             }
             None => self.stand_down(cx),
         }
-        if !self.pool.has_free() && self.needs_spare(cx) {
-            self.start_lane(cx, false);
+        if self.needs_spare(cx) {
+            self.start_lane(cx);
+            self.delay_top(cx, cx.jobs.queues().costs().start());
         }
         self.account(cx);
         self.set_wake_cost(cx);
@@ -123,7 +124,7 @@ impl Worker {
         self.watch.clear();
         self.pool.call_again(&mut cx.lanes);
         let top = self.stack.top_mut().filter(|top| top.expiry() < now)?;
-        top.is_suspect = true;
+        top.look_after = Time::NEVER;
         Some(Duty::Inspect(top.lane, top.start))
     }
 
@@ -136,7 +137,7 @@ impl Worker {
     ) {
         let now = cx.now();
         cx.schedule_mut().note_change(self.id);
-        self.stack.clear_suspicion();
+        self.stack.handle_look(now);
         let is_it = |top: &&mut Run| (top.lane, top.start) == (lane, start);
         let Some(run) = self.stack.top_mut().filter(is_it) else {
             return;
@@ -151,6 +152,7 @@ impl Worker {
             Verdict::Demote(excess) => {
                 let run = self.pop(cx, lane).expect("it is on top");
                 self.losses.overruns += run.held - run.allowed;
+                self.pool.count_demoted(true);
                 self.burning += usize::from(excess == Excess::Computed);
                 cx.schedule_mut().set_demoted_jobs(self.id, self.burning);
                 demote(cx, self.id, run, excess);
@@ -217,8 +219,10 @@ impl Worker {
         self.pool.is_hopeless()
     }
 
-    pub fn is_at_lane_limit(&self) -> bool {
-        self.pool.is_at_limit()
+    /// Whether so many of its jobs are stuck that only trusted ones may start.
+    #[inline]
+    pub fn is_crowded(&self) -> bool {
+        self.pool.is_crowded()
     }
 
     pub fn is_flooded(&self) -> bool {
@@ -305,6 +309,7 @@ impl Worker {
             return run;
         }
         let run = cx.lanes.demoted(lane).take().expect("it was working");
+        self.pool.count_demoted(false);
         self.burning -= usize::from(run.excess == Some(Excess::Computed));
         cx.schedule_mut().set_demoted_jobs(self.id, self.burning);
         run
@@ -325,8 +330,16 @@ impl Worker {
         }
         match is_promised {
             true => self.stack.next_class(cx.config.levels),
-            false => self.stack.is_empty().then_some(Class::Normal),
+            false => (self.stack.is_empty() && !self.is_crowded()).then_some(Class::Normal),
         }
+    }
+
+    /// How much longer than usual the next job would wait for a lane, if one that starts now were
+    /// demoted. `None` if too many have been.
+    #[inline]
+    pub(super) fn wait_for_replacement<H: Host>(&self, cx: &Context<H>) -> Option<Span> {
+        let ahead = if self.pool.has_idle() { 0 } else { cx.supervisor.starts_expected() };
+        (!self.is_crowded()).then(|| cx.jobs.queues().costs().start().times(ahead as u64))
     }
 
     /// Since when a lane has been due for the job that arrived at `arrival`.
@@ -351,17 +364,14 @@ impl Worker {
             self.lower_stack(cx);
         }
         cx.lanes.set_class(run.lane, run.class);
-        match self.stack.top_mut() {
-            Some(preempted) if took > Span::ZERO => {
-                preempted.stop_clock(run.start);
-                preempted.held = (preempted.held - took).or_zero();
-                reserve_rest(cx, self.id, preempted, Span::ZERO);
-            }
-            None if follows.is_none() => self.watch.handle_first_job(run.allowed),
-            _ => {}
+        if self.stack.is_empty() && follows.is_none() {
+            self.watch.handle_first_job(run.allowed);
+        } else if took > Span::ZERO {
+            self.delay_top(cx, took);
         }
         self.linger.handle_work(run.start);
         (self.held_until, self.follows, self.has_worked) = (Time::NEVER, follows, true);
+        cx.supervisor.count_suspect(&run, true);
         self.stack.push(run);
     }
 
@@ -384,10 +394,7 @@ impl Worker {
         came: Came,
     ) -> Option<Wait> {
         let now = cx.now();
-        if came == Came::FromJob && self.stack.is_empty() {
-            self.linger.handle_idle(now);
-            self.flood = self.flood.map(|(_, wait)| (now + wait, wait));
-        }
+        self.note_if_idle(now);
         let is_on = cx.schedule().processor(self.id).is_on();
         let has_work = cx.schedule().processor(self.id).due().is_some() && !self.pool.has_free();
         let is_stale = matches!(came, Came::Unparked(_)) && self.is_surplus(cx);
@@ -419,6 +426,7 @@ impl Worker {
     #[inline]
     fn pop<H: Host>(&mut self, cx: &mut Context<H>, lane: LaneId) -> Option<Run> {
         let run = self.stack.pop(lane, cx.now())?;
+        cx.supervisor.count_suspect(&run, false);
         self.end_ease(cx);
         Some(run)
     }
@@ -434,6 +442,9 @@ impl Worker {
                 end.max(now) <= demand.guarded_start.min(demand.latest_start - ALLOWANCE);
             let is_quick = top.class != Class::Normal || cx.config.levels.is_none();
             return !is_promised || (end - now <= BRIEF && can_wait && is_quick);
+        }
+        if !is_promised && self.is_crowded() {
+            return true;
         }
         if let pause = self.pause(cx)
             && pause > now
@@ -466,23 +477,27 @@ impl Worker {
         }
         self.end_ease(cx);
         let now = cx.now();
-        if !self.pool.summon(&mut cx.lanes, class, now) {
-            let latest = cx
-                .schedule()
-                .processor(self.id)
-                .queue()
-                .demand()
-                .latest_start;
-            self.start_lane(cx, latest - now < cx.schedule().margin());
+        self.pool.summon(&mut cx.lanes, class, now);
+        if !self.pool.has_thread_at_hand() {
+            let latest = cx.schedule().processor(self.id).queue().demand().latest_start;
+            self.start_lane(cx);
+            cx.supervisor.hurry_start(self.id, latest);
         }
         if class == Class::Normal && self.pool.has_free() {
             self.lower_stack(cx);
         }
     }
 
-    fn start_lane<H: Host>(&mut self, cx: &mut Context<H>, is_urgent: bool) {
+    fn start_lane<H: Host>(&mut self, cx: &mut Context<H>) {
         let now = cx.now();
-        (self.pool).start_lane(&mut cx.lanes, &mut cx.supervisor, is_urgent, now);
+        (self.pool).start_lane(&mut cx.lanes, &mut cx.supervisor, now);
+    }
+
+    /// Reserves for the running job what the executor takes from it.
+    fn delay_top<H: Host>(&self, cx: &mut Context<H>, by: Span) {
+        if let Some(top) = self.stack.top().filter(|top| top.terms.unpromised.is_none()) {
+            cx.schedule_mut().edit(self.id, top.entry, |job| job.work += by);
+        }
     }
 
     /// Makes way for a more urgent lane where priorities cannot: by making the others nicer.
@@ -496,6 +511,7 @@ impl Worker {
     /// With no job to run: dismisses the lanes that are not to stay.
     fn stand_down<H: Host>(&mut self, cx: &mut Context<H>) {
         (self.held_until, self.hurried, self.losses) = (Time::NEVER, false, Losses::default());
+        self.note_if_idle(cx.now());
         if !self.pool.has_idle() {
             return;
         }
@@ -507,6 +523,12 @@ impl Worker {
                 Wait::Spinning => !is_on,
                 _ => thins && now - since >= LONG_GAP,
             });
+    }
+
+    fn note_if_idle(&mut self, now: Time) {
+        if self.stack.is_empty() && self.linger.handle_idle(now) {
+            self.flood = self.flood.map(|(_, wait)| (now + wait, wait));
+        }
     }
 
     /// Under `Off::Auto`, whether a lane beside another one is not needed.
@@ -545,14 +567,20 @@ impl Worker {
     #[inline]
     fn needs_spare<H: Host>(&self, cx: &Context<H>) -> bool {
         let (policy, is_tight) = (cx.schedule().policy(), cx.releases.has_tight_task());
-        let is_resident = cx.config.off == Off::Park || policy == Policy::AlwaysOn;
+        let is_wanted = match is_tight {
+            // A tight release may have to preempt.
+            true => self.pool.len() < 2 || !self.pool.has_free(),
+            false => self.pool.len() == 0 && (cx.config.off == Off::Park || policy == Policy::AlwaysOn),
+        };
+        if !is_wanted || !self.pool.may_start() || self.pool.is_failing() || !cx.releases.is_open() {
+            return false;
+        }
         // Under `packed` most processors may never be used, and must cost nothing until then.
-        let is_in_use =
-            policy != Policy::Packed || self.has_worked || self.id.0 <= usize::from(is_tight);
-        (is_tight || (is_resident && self.pool.is_empty()))
-            && is_in_use
-            && cx.releases.is_open()
-            && !cx.schedule().processor(self.id).is_closed()
+        let is_in_use = policy != Policy::Packed || self.has_worked || self.id.0 <= usize::from(is_tight);
+        // Starting a thread takes the core from the jobs that are on it.
+        let processor = cx.schedule().processor(self.id);
+        let started = cx.now() + cx.jobs.queues().costs().start();
+        is_in_use && !processor.is_closed() && started <= processor.queue().demand().guarded_start
     }
 
     #[inline]
@@ -638,6 +666,9 @@ impl Worker {
     #[inline]
     fn end_ease<H: Host>(&mut self, cx: &mut Context<H>) {
         if self.eased_until.take().is_some() {
+            if let Some(top) = self.stack.top_mut() {
+                top.since = top.since.min(cx.now());
+            }
             for run in self.stack.runs() {
                 cx.lanes.set_class(run.lane, run.class);
             }
@@ -750,9 +781,8 @@ impl Worker {
         let grace = || grace(cx, self.id, self.losses.overruns > SHORTEST_PAUSE);
         let is_called = self.pool.has_called();
         match self.stack.top() {
-            Some(top) if top.is_suspect => self.watch.clear(),
             Some(top) if !is_called || self.watch.at() > top.expiry() => {
-                self.watch.cover(top.expiry(), grace(), cx.now());
+                self.watch.cover(top, grace());
             }
             None if !is_called => self.watch.cover_next_bundle(wake, cx.now()),
             _ => {}

@@ -56,8 +56,8 @@ pub(super) fn on_surroundings(status: &Status, tally: &Tally, quota: Option<Shar
              the limit, or split those jobs",
         ),
         when(
-            status.is_at_lane_limit,
-            "a processor has 128 jobs stuck past their budgets, so others wait until one ends; \
+            status.is_crowded,
+            "a processor has 128 jobs stuck past their budgets, so others like them wait until one ends; \
              block elsewhere than in jobs",
         ),
     ];

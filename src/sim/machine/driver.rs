@@ -153,6 +153,7 @@ impl Machine {
         }
         let chores = world.chore_state();
         let duty = world.step(|engine, now| engine.handle_supervisor(now, chores));
+        world.dbg(|| format!("duty {duty:?}")); // DBG
         let can_start = !world.hardware.failing_starts.contains(&world.now);
         let mut takes = world.hardware.turn;
         if matches!(duty, Duty::StartLane { .. } | Duty::StartHousekeeper) {
@@ -200,7 +201,7 @@ impl Machine {
     fn keep_house(&mut self, has_waited: bool) {
         let world = &mut self.world;
         if let Some(takes) = world.chores.pop_front() {
-            world.chores_taken += 1;
+            (world.chores_taken, world.witness.idle_switches) = (world.chores_taken + 1, 0);
             world.after(takes, Event::Housekeeper);
         } else if world.step(|engine, now| engine.handle_housekeeper_idle(now, has_waited)) {
             world.idle_housekeeper = Some(world.now);

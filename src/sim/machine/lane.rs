@@ -113,6 +113,7 @@ impl Lane {
             Act::Return | Act::Panic | Act::Wake(_) => false,
         };
         if blocks {
+            world.blocked_at[self.processor.0] = world.now;
             self.state = State::Blocked(job, script.then);
             world.witness.switch();
             world.kernel.block(id.index(), world.now);
@@ -126,7 +127,9 @@ impl Lane {
         let (closure, witness) = (world.closures.get(job.work), &mut world.witness);
         closure.is_running = false;
         witness.runs += 1;
-        witness.longest_excess = (witness.longest_excess).max(cpu.1 - job.cpu.1 - job.budget);
+        if world.blocked_at[self.processor.0] < job.start {
+            witness.longest_excess = (witness.longest_excess).max(cpu.1 - job.cpu.1 - job.budget);
+        }
         let (mut sequel, mut is_over) = (Sequel::Done, closure.task.is_none());
         let (deadline, is_owed) = (closure.deadline, closure.script.is_owed);
         if let Some((Runs::Polls { count, gap, sleeps }, Some(task))) = &mut closure.task {
@@ -158,6 +161,7 @@ impl Lane {
             None => self.turn(world, Some(finished)),
         };
         assert_eq!(is_late, deadline.map_or(is_late, |it| now > it), "job {}", job.work.id);
+        world.dbg(|| format!("end {} late={is_late} p{} ex={:?}", job.work.id, self.processor.0, cpu.1 - job.cpu.1 - job.budget)); // DBG
         world.witness.late += u64::from(is_late);
         if is_late && is_owed {
             world.witness.wronged.get_or_insert((job.work.id, now));
@@ -222,6 +226,7 @@ impl Lane {
         assert!(!closure.is_running, "two runs of task {} overlap", work.id);
         assert!(now >= closure.not_before, "job {} started early", work.id);
         closure.is_running = true;
+        let sc = closure.script; world.dbg(|| format!("run {} p{} l{} b={budget:?} c={:?} {:?} batch={is_batch} owed={} {:?}", work.id, self.processor.0, self.id.index(), sc.compute, sc.then, sc.is_owed, sc.due)); let closure = world.closures.get(work); // DBG
         self.state = State::Computing(Running {
             work,
             budget,

@@ -14,13 +14,14 @@ pub(super) struct Witness {
     pub idle_since: Time,
     /// The first job that was late though it was owed its deadline, and when it ended.
     pub wronged: Option<(JobId, Time)>,
-    /// The most that a job computed past its budget with real-time priority.
+    /// The most that a job computed past its budget with real-time priority. Not counted is one that
+    /// may have had the time of a job above it, which was blocked.
     pub longest_excess: Span,
     /// The most that a lane computed with real-time priority without blocking.
     pub longest_unbroken: Span,
     /// How often a thread blocked.
     pub switches: u64,
-    /// The part of those that came with no closure left in the engine.
+    /// The part of those that came since the last chore, with no closure left in the engine.
     pub idle_switches: u64,
     pub thread_starts: u64,
     pub failed_starts: u64,

@@ -71,6 +71,8 @@ pub(super) struct World {
     pub chores_taken: u32,
     /// Since when a housekeeper has been idle.
     pub idle_housekeeper: Option<Time>,
+    /// When a job last blocked on each processor.
+    pub blocked_at: Vec<Time>,
     pub tickets: VecDeque<Ticket>,
     pub tasks: VecDeque<TaskId>,
     slots: Vec<Slot<Virtual>>,
@@ -109,6 +111,7 @@ impl World {
             chores: VecDeque::new(),
             chores_taken: 0,
             idle_housekeeper: None,
+            blocked_at: vec![Time::ZERO; processors],
             tickets: VecDeque::new(),
             tasks: VecDeque::new(),
             slots,
@@ -183,6 +186,7 @@ impl World {
             None => self.hand_in(&request, work),
             Some(runs) => self.start_task(&request, runs, work),
         };
+        self.dbg(|| format!("spawn {} ok={is_accepted} s{} L{} learned={} {:?} b={:?} c={:?} {:?} {start:?} {runs:?}", work.id, script.origin.stream.0, script.origin.place.column()+script.origin.place.line()*100, script.origin.learned, script.due, script.budget, script.compute, script.then)); // DBG
         if !is_accepted {
             self.end_closure(work);
         }
@@ -301,7 +305,9 @@ impl World {
         task.map(|it| remember(&mut self.tasks, it)).is_some()
     }
 
+    pub fn dbg(&self, f: impl FnOnce() -> String) { static ON: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("DBG").is_ok()); if *ON { println!("@{} {}", self.now.since_start().nanos() / 1000, f()); } } // DBG
     fn apply(&mut self, effect: Effect) {
+        self.dbg(|| format!("  {effect:?}")); // DBG
         match effect {
             Effect::Wake(lane, _) => {
                 self.wakes += 1;

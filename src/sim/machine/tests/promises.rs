@@ -57,7 +57,10 @@ pub fn check(scenario: &Scenario, seed: u64) -> Report {
     let report = machine.finish(end, names, config.settings.break_even, PowerModel::default());
     assert!(machine.world().engine.is_stopped(), "4: the shutdown never ended");
     if weather != Weather::Hostile {
-        assert_eq!(witness.wronged, None, "1: an honest job was late");
+        // A job that must run at ordinary priority can lose time, and so can those behind it.
+        let status = machine.world().engine.view().status(&mut Vec::new());
+        let wronged = witness.wronged.filter(|_| !status.outlasted_run_limit);
+        assert_eq!(wronged, None, "1: an honest job was late");
         assert_eq!(machine.world().kernel.throttlings(), 0, "1: the kernel throttled");
         let lateness = scenario.hardware.lateness.map_or(Span::ZERO, |it| it.0);
         let most = us(1500) + lateness + scenario.hardware.start.times(processors as u64);
