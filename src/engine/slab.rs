@@ -3,6 +3,8 @@
 use std::mem;
 use std::ops::{Index, IndexMut};
 
+use crate::platform::prefetch;
+
 /// Each chunk is twice as long as the last.
 const FIRST_CHUNK: usize = 16;
 const MOST_CHUNKS: usize = 28;
@@ -97,6 +99,13 @@ impl<X> Slab<X> {
             Place::Taken(item) => Some(item),
             Place::Vacant(_) => None,
         }
+    }
+
+    /// A hint that the item will be needed soon.
+    #[inline]
+    pub fn prefetch(&self, index: u32) {
+        let (chunk, offset) = locate(index);
+        prefetch(self.chunks[chunk].0.as_ptr().wrapping_add(offset));
     }
 
     #[inline]

@@ -189,6 +189,7 @@ impl<H: Host> Engine<H> {
     }
 
     /// Memory that is no longer needed, for an ordinary thread to free.
+    #[inline]
     pub fn poll_surplus(&mut self) -> Option<Supplies<H>> {
         let is_quiet = self.cx.jobs.is_idle() && !self.workers.iter().any(Worker::is_flooded);
         is_quiet.then(|| Supplies::surplus_of(&mut self.cx))?

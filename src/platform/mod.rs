@@ -43,7 +43,7 @@ pub(crate) mod backend;
 pub(crate) use backend::{
     Alarm, AtomicBool, AtomicU8, Clock, Latch, Lock, OsThread, os, spin_loop, thread, thread_local,
 };
-pub(crate) use cache::prefetch;
+pub(crate) use cache::{prefetch, prefetch_arc};
 #[cfg(feature = "cli")]
 pub use hang_up::respecting_nohup;
 #[cfg(feature = "cli")]

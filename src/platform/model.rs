@@ -75,6 +75,8 @@ impl<T> Lock<T> {
         self.lock()
     }
 
+    pub fn note_core(&self) {}
+
     pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
         self.0.try_lock().ok()
     }
@@ -250,6 +252,11 @@ pub(crate) mod os {
     }
 
     pub(crate) fn become_responsive() {}
+
+    /// So that no thread waits for a lock that the checker does not know.
+    pub(crate) fn is_ordinary() -> bool {
+        false
+    }
 
     pub(crate) fn become_ordinary() {}
 

@@ -33,6 +33,8 @@ impl<T> Lock<T> {
         self.0.lock()
     }
 
+    pub fn note_core(&self) {}
+
     pub fn try_lock(&self) -> Option<MutexGuard<'_, T>> {
         self.0.try_lock()
     }
@@ -183,6 +185,10 @@ pub(crate) mod os {
     }
 
     pub(crate) fn become_responsive() {}
+
+    pub(crate) fn is_ordinary() -> bool {
+        true
+    }
 
     pub(crate) fn become_ordinary() {}
 

@@ -73,6 +73,7 @@ impl Latency {
         }
     }
 
+    #[inline]
     pub(crate) fn record(&mut self, sample: Span) {
         let nanos = sample.nanos();
         self.min_ns = self.min_ns.min(nanos);
@@ -99,6 +100,7 @@ impl Latency {
         (self.min_ns, self.max_ns, self.sum_ns) = (min, max, sum);
     }
 
+    #[inline]
     fn count_in(&mut self, nanos: u64, count: u64) {
         if count > 0 {
             let recorded = self.histogram.record_n(nanos.min(HIGHEST_NS), count);

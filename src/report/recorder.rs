@@ -41,6 +41,7 @@ impl Recorder {
         self.trace_job(key, stream, now, JobOutcome::Cancelled);
     }
 
+    #[inline]
     pub fn ran(&mut self, ran: Ran) {
         let StreamReport {
             jobs,
@@ -97,6 +98,7 @@ impl Recorder {
             .record_all(all.map(|ran| ran.key.deadline - ran.finish));
     }
 
+    #[inline]
     pub fn state_changes(&mut self, changes: impl Iterator<Item = StateChange>) {
         if let Some(trace) = &mut self.trace {
             changes.for_each(|change| trace.push_state(change));

@@ -60,6 +60,7 @@ impl TaskReport {
         self.learned |= other.learned;
     }
 
+    #[inline]
     pub(crate) fn ran(&mut self, ran: &Ran, execution: Span) {
         self.jobs.completed += u64::from(!ran.panicked);
         self.jobs.panicked += u64::from(ran.panicked);

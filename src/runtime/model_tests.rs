@@ -1,4 +1,4 @@
-//! The protocol of `crew.rs` and `shutdown.rs` under shuttle, which tries thousands of seeded
+//! The protocol of the engine's workers, of its shutdown and of handles under shuttle, which tries thousands of seeded
 //! interleavings of the shipped code. A lost wake-up shows as a deadlock, and a lost or repeated
 //! job in the counts.
 //!
@@ -6,18 +6,23 @@
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::task::{Poll, Waker};
 use std::time::Duration;
 
 use shuttle::rand::Rng;
 use shuttle::scheduler::RandomScheduler;
+use shuttle::sync::Mutex;
 use shuttle::thread;
 
+use crate::platform::Latch;
 use crate::platform::backend::{FAILING_STARTS, TICKING};
 use crate::{
     Builder, Deadline, Executor, JoinError, Off, Period, Policy, RealTime, Report, Standby, Timing,
 };
 
 const INTERLEAVINGS: usize = 4000;
+/// A call site's first sixteen jobs go one by one.
+const PAST_THE_FIRST_BATCH: usize = 22;
 const MILLISECOND: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -46,7 +51,7 @@ fn check(timers: Timers, scenario: fn(Builder)) {
                 Policy::Eager,
                 Policy::AlwaysOn,
             ]))
-            .off(pick(&[Off::TearDown, Off::Park]))
+            .off(pick(&[Off::Auto, Off::TearDown, Off::Park]))
             .standby(pick(&[Standby::Park, Standby::Spin]))
             .real_time(pick(&[RealTime::Require, RealTime::Never]))
             // With no break-even time, a processor turns off the moment that it is idle.
@@ -120,12 +125,16 @@ fn no_timer_is_lost_while_lanes_park_and_exit() {
 fn a_job_admitted_without_a_step_is_found_with_no_help_from_its_spawner() {
     fn scenario(builder: Builder) {
         let executor = builder.build().unwrap();
-        let jobs = [(); 4].map(|()| {
-            (0..pick(&[0, 6])).for_each(|_| thread::yield_now());
-            executor.spawn(due_in(9000), thread::yield_now).unwrap()
+        let tiny = Deadline::within(MILLISECOND * 9000).budget(Duration::from_micros(1));
+        let jobs = [(); PAST_THE_FIRST_BATCH].map(|()| {
+            (0..pick(&[0, 0, 6])).for_each(|_| thread::yield_now());
+            executor.spawn(tiny, thread::yield_now).unwrap()
         });
         jobs.into_iter().for_each(|job| job.join().unwrap());
-        assert_eq!(executor.shutdown().jobs.completed, 4);
+        assert_eq!(
+            executor.shutdown().jobs.completed,
+            PAST_THE_FIRST_BATCH as u64
+        );
     }
     check(Timers::Silent, |builder| {
         scenario(builder.policy(Policy::Eager))
@@ -188,14 +197,15 @@ fn a_cancel_racing_the_start_has_one_winner() {
 }
 
 #[test]
-fn a_hand_of_small_jobs_can_be_collected_at_any_point() {
+fn a_batch_can_be_closed_counted_and_cancelled_from_at_any_point() {
     check(Timers::Ring, |builder| {
         let (executor, runs) = (builder.build().unwrap(), Runs::default());
         let tiny = Deadline::within(MILLISECOND * 900).budget(Duration::from_micros(1));
-        let jobs = [(); 6].map(|()| executor.spawn(tiny, runs.job()).unwrap());
+        let mut jobs =
+            [(); PAST_THE_FIRST_BATCH].map(|()| executor.spawn(tiny, runs.job()).unwrap());
         executor.flush();
-        (0..pick(&[0, 10, 30])).for_each(|_| thread::yield_now());
-        let cancelled = jobs[4].cancel();
+        jobs[pick(&[0, 15, 17])].wait();
+        let cancelled = jobs[20].cancel();
         executor.spawn(due_in(500), runs.job()).unwrap();
         let [first, ..] = jobs;
         first.join().unwrap();
@@ -230,9 +240,136 @@ fn an_executor_dropped_by_its_own_job_winds_down() {
         let executor = builder.build().unwrap();
         let stream = executor.stream("default").unwrap();
         let later = stream.spawn(due_in(900), || 1).unwrap();
-        let dropper = stream.spawn(due_in(2), move || drop(executor)).unwrap();
-        stream.shared.step(super::state::State::flush);
+        let executor = Arc::new(executor);
+        let (theirs, is_alone) = (Arc::clone(&executor), Arc::new(Latch::default()));
+        let hear = Arc::clone(&is_alone);
+        let dropper = stream.spawn(due_in(2), move || {
+            hear.wait(Duration::MAX);
+            drop(theirs);
+        });
+        let dropper = dropper.unwrap();
+        executor.flush();
+        drop(executor);
+        is_alone.open();
         dropper.join().unwrap();
         assert_eq!(later.join().unwrap(), 1);
+    });
+}
+
+/// A count that one thread raises, and a future waits for.
+#[derive(Clone, Default)]
+struct Signal(Arc<Mutex<(u32, Option<Waker>)>>);
+
+impl Signal {
+    fn raise(&self) {
+        let mut state = self.0.lock().unwrap();
+        state.0 += 1;
+        let waker = state.1.clone();
+        drop(state);
+        waker.into_iter().for_each(Waker::wake);
+    }
+
+    fn raise_twice_elsewhere(&self) -> thread::JoinHandle<()> {
+        let signal = self.clone();
+        thread::spawn(move || (0..2).for_each(|_| signal.raise()))
+    }
+
+    /// It holds `runs` until it is dropped.
+    fn reaches(&self, count: u32, runs: &Runs) -> impl Future<Output = u32> + use<> {
+        let (signal, mut note_poll) = (self.clone(), runs.job());
+        std::future::poll_fn(move |context| {
+            let mut state = signal.0.lock().unwrap();
+            let (seen, _last) = (state.0, state.1.replace(context.waker().clone()));
+            drop(state);
+            // A wake can so come after the look, and before the poll is over.
+            note_poll();
+            if seen >= count {
+                Poll::Ready(seen)
+            } else {
+                Poll::Pending
+            }
+        })
+    }
+}
+
+#[test]
+fn a_wake_racing_a_poll_is_never_lost() {
+    fn scenario(builder: Builder) {
+        let (executor, signal, runs) =
+            (builder.build().unwrap(), Signal::default(), Runs::default());
+        let future = executor.spawn_future(due_in(9), signal.reaches(2, &runs));
+        let raiser = signal.raise_twice_elsewhere();
+        assert_eq!(future.unwrap().join().unwrap(), 2);
+        raiser.join().unwrap();
+        runs.assert_match(&executor.shutdown());
+    }
+    check(Timers::Silent, |builder| {
+        scenario(builder.policy(Policy::Eager))
+    });
+    check(Timers::Ring, scenario);
+}
+
+#[test]
+fn a_future_that_is_woken_and_cancelled_at_once_ends_one_way() {
+    check(Timers::Ring, |builder| {
+        let (executor, signal, runs) =
+            (builder.build().unwrap(), Signal::default(), Runs::default());
+        let future = executor.spawn_future(due_in(9), signal.reaches(2, &runs));
+        let (future, raiser) = (future.unwrap(), signal.raise_twice_elsewhere());
+        (0..pick(&[0, 10, 40, 100])).for_each(|_| thread::yield_now());
+        let cancelled = future.cancel();
+        assert_eq!(
+            matches!(future.join(), Err(JoinError::Cancelled)),
+            cancelled
+        );
+        raiser.join().unwrap();
+        runs.assert_match(&executor.shutdown());
+    });
+}
+
+#[test]
+fn a_shutdown_racing_wakes_ends_every_future() {
+    check(Timers::Ring, |builder| {
+        let (executor, signal, runs) =
+            (builder.build().unwrap(), Signal::default(), Runs::default());
+        let futures =
+            [2, 3].map(|count| executor.spawn_future(due_in(9), signal.reaches(count, &runs)));
+        let raiser = signal.raise_twice_elsewhere();
+        (0..pick(&[0, 10, 40])).for_each(|_| thread::yield_now());
+        let report = match pick(&[true, false]) {
+            true => executor.shutdown(),
+            false => executor.shutdown_now(),
+        };
+        let [may_end, never_ends] = futures.map(Result::unwrap);
+        assert!(may_end.is_finished() && never_ends.is_finished());
+        assert!(matches!(never_ends.join(), Err(JoinError::Cancelled)));
+        raiser.join().unwrap();
+        runs.assert_match(&report);
+    });
+}
+
+#[test]
+fn an_awaited_handle_is_woken_by_a_housekeeper() {
+    check(Timers::Silent, |builder| {
+        let executor = builder.policy(Policy::Eager).build().unwrap();
+        let jobs = [1, 2].map(|n| executor.spawn(due_in(9), move || n).unwrap());
+        assert_eq!(
+            jobs.map(|job| shuttle::future::block_on(job).unwrap()),
+            [1, 2]
+        );
+        executor.shutdown();
+    });
+}
+
+#[test]
+fn a_drain_sees_every_earlier_job_end() {
+    check(Timers::Silent, |builder| {
+        let (executor, runs) = (builder.build().unwrap(), Runs::default());
+        for millis in [900, 5] {
+            executor.spawn(due_in(millis), runs.job()).unwrap();
+        }
+        executor.drain();
+        assert_eq!(runs.0.load(Relaxed), 2);
+        runs.assert_match(&executor.shutdown());
     });
 }

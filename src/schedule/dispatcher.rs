@@ -8,7 +8,7 @@
 use super::job::{Job, JobKey, ProcessorId, Refused, StreamId};
 use super::policy::layout::{Layout, lay_out};
 use super::policy::name::Policy;
-use super::processor::Processor;
+use super::processor::{Processor, Running};
 use super::processors::Processors;
 use super::queue::QueueStock;
 use super::residency::{StateChange, Totals};
@@ -69,6 +69,7 @@ impl<T: Send + 'static> Dispatcher<T> {
 
     /// Admits a job or refuses it. An admitted job meets its deadline if the driver keeps time.
     /// Returns its processor, under every policy but `lazy`.
+    #[inline]
     pub fn handle_arrival(&mut self, job: Job<T>) -> Result<ProcessorId, Refused<T>> {
         let group = self.layout.group_of_stream(job.stream);
         self.unsettle(group);
@@ -99,6 +100,7 @@ impl<T: Send + 'static> Dispatcher<T> {
 
     /// Ends the standby of the stream's first choice, if that is parked and a job that is due at
     /// `deadline` could outwait it. The job is then delayed, where it would have woken a thread.
+    #[inline]
     pub fn end_parked_standby(&mut self, stream: StreamId, deadline: Time) {
         let id = self.first_choice(stream);
         let processor = &self.processors[id];
@@ -125,6 +127,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     /// Takes a job off a processor: it finished, overran or was cancelled.
+    #[inline]
     pub fn handle_finish(&mut self, id: ProcessorId, key: JobKey) -> Option<Job<T>> {
         let job = self.processors.remove(id, key)?;
         self.unsettle_processor(id);
@@ -132,6 +135,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     /// Changes a queued job's work, as of now, or its data. `None` if it is not there.
+    #[inline]
     pub fn edit<R>(
         &mut self,
         id: ProcessorId,
@@ -168,6 +172,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     /// Wakes a processor ahead of its time if it has work waiting, which is always safe.
+    #[inline]
     pub fn handle_flush(&mut self, id: ProcessorId) {
         if !self.processors[id].is_empty() {
             self.processors.turn_on(id);
@@ -209,6 +214,7 @@ impl<T: Send + 'static> Dispatcher<T> {
 
     /// When the rule that governs the processor next wakes or turns off one of its processors.
     /// Under `packed`, that is this very processor.
+    #[inline]
     pub fn timer_of(&self, id: ProcessorId) -> Time {
         let group = self.layout.group_of_processor(id);
         let own = self.layout.groups[group].timer_of(id);
@@ -225,7 +231,15 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.processors.run_head(id)
     }
 
+    /// Notes that the processor runs this job, though others are due before it.
+    pub fn run_out_of_turn(&mut self, id: ProcessorId, key: JobKey) {
+        let charged_to = self.processors.now;
+        self.processors.all[id.0].running = Some(Running { key, charged_to });
+        self.processors.book(id);
+    }
+
     /// `None` returns the processor to the default cost.
+    #[inline]
     pub fn set_wake_cost(&mut self, id: ProcessorId, cost: Option<Span>) {
         let processor = &mut self.processors.all[id.0];
         let changed = std::mem::replace(&mut processor.wake_cost, cost) != cost;
@@ -286,6 +300,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     /// The processor that a job of `stream` goes to while all are off.
+    #[inline]
     pub fn first_choice(&self, stream: StreamId) -> ProcessorId {
         self.layout.groups[self.layout.group_of_stream(stream)].first_choice()
     }
@@ -301,6 +316,7 @@ impl<T: Send + 'static> Dispatcher<T> {
         log.flat_map(|changes| changes.drain(..))
     }
 
+    #[inline]
     fn settle(&mut self, group: usize) {
         let timer = self.layout.groups[group]
             .settle(&mut self.processors)
@@ -319,12 +335,14 @@ impl<T: Send + 'static> Dispatcher<T> {
         }
     }
 
+    #[inline]
     fn unsettle_processor(&mut self, id: ProcessorId) {
         let group = self.layout.group_of_processor(id);
         self.layout.groups[group].handle_change(&mut self.processors, id);
         self.unsettle(group);
     }
 
+    #[inline]
     fn unsettle(&mut self, group: usize) {
         if !std::mem::replace(&mut self.is_unsettled[group], true) {
             self.unsettled.push(group);

@@ -80,6 +80,7 @@ impl<T> Processors<T> {
 
     /// The least slack that `job` would leave on `id`, at its own deadline or any later one. If it
     /// would cut into a guard, this is negative: the time that is lacking.
+    #[inline]
     pub fn slack_with(&mut self, id: ProcessorId, job: &Job<T>) -> Span {
         self.all[id.0].charge(self.now, &mut self.stock);
         let ready = match self[id].running() {
@@ -99,6 +100,7 @@ impl<T> Processors<T> {
 
     /// When a sleeping processor must start on its queue: a margin before the first anchor, or
     /// when its slack is down to the margin or to a guard.
+    #[inline]
     pub fn wake_time(&self, id: ProcessorId) -> Option<Time> {
         let queue = &self[id].queue;
         let (first, demand, cost) = (queue.head()?.key, queue.demand(), self.wake_cost_of(id));
@@ -113,6 +115,7 @@ impl<T> Processors<T> {
         self.head_start.min(window.divided_by(4))
     }
 
+    #[inline]
     pub fn enqueue(&mut self, id: ProcessorId, job: Job<T>) {
         let processor = &mut self.all[id.0];
         processor.queue.insert(job, &mut self.stock);
@@ -139,6 +142,7 @@ impl<T> Processors<T> {
         second
     }
 
+    #[inline]
     pub fn remove(&mut self, id: ProcessorId, key: JobKey) -> Option<Job<T>> {
         let processor = &mut self.all[id.0];
         let job = processor.queue.remove(key, &mut self.stock)?;
@@ -157,6 +161,7 @@ impl<T> Processors<T> {
     }
 
     /// Marks the head of the queue as running from now on.
+    #[inline]
     pub fn run_head(&mut self, id: ProcessorId) -> Option<(JobKey, &mut T)> {
         let processor = &mut self.all[id.0];
         let key = processor.due()?.key;
@@ -167,6 +172,7 @@ impl<T> Processors<T> {
         Some((key, self.all[id.0].queue.head_data()?))
     }
 
+    #[inline]
     pub fn turn_on(&mut self, id: ProcessorId) {
         let processor = &mut self.all[id.0];
         if !processor.is_on() {
@@ -178,6 +184,7 @@ impl<T> Processors<T> {
         }
     }
 
+    #[inline]
     pub fn turn_off(&mut self, id: ProcessorId) {
         if self.all[id.0].on_since.take().is_some() {
             self.book(id);
@@ -192,6 +199,7 @@ impl<T> Processors<T> {
     }
 
     /// Enters the processor's present state in its residency.
+    #[inline]
     pub fn book(&mut self, id: ProcessorId) {
         let processor = &mut self.all[id.0];
         let state = processor.state();
@@ -207,6 +215,7 @@ impl<T> Processors<T> {
         }
     }
 
+    #[inline]
     pub fn note_change(&mut self, id: ProcessorId) {
         if !mem::replace(&mut self.all[id.0].changed, true) {
             self.changed.push(id);

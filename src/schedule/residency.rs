@@ -58,6 +58,7 @@ impl Residency {
         self.state
     }
 
+    #[inline]
     pub fn enter(&mut self, state: ProcessorState, now: Time) {
         let spent = now - self.since;
         *match self.state {

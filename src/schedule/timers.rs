@@ -21,14 +21,17 @@ impl Timers {
     }
 
     /// The earliest time, and its group.
+    #[inline]
     pub fn earliest(&self) -> (Time, usize) {
         self.0[1]
     }
 
+    #[inline]
     pub fn get(&self, group: usize) -> Time {
         self.0[self.0.len() / 2 + group].0
     }
 
+    #[inline]
     pub fn set(&mut self, group: usize, at: Time) {
         let mut node = self.0.len() / 2 + group;
         let mut winner = (at, group);

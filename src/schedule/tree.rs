@@ -10,6 +10,7 @@ use arrayvec::ArrayVec;
 
 use super::job::JobKey;
 use super::spares::{Reusable, Spares};
+use crate::platform::prefetch;
 
 /// Small under test, so that short inputs build tall trees.
 const FANOUT: usize = if cfg!(test) { 5 } else { 16 };
@@ -298,10 +299,12 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
     fn insert(&mut self, item: I, stock: &mut Stock<I, LEAF>) -> Option<Self> {
         match &mut self.body {
             Body::Leaf(items) => {
+                prefetch::<ArrayVec<I, LEAF>>(&**items);
                 let at = items.partition_point(|other| other.key() < item.key());
                 items.insert(at, item);
             }
             Body::Branch(children) => {
+                prefetch::<ArrayVec<Self, FANOUT>>(&**children);
                 let at = child_for(children, item.key());
                 if let Some(sibling) = children[at].insert(item, stock) {
                     children.insert(at + 1, sibling);

@@ -135,7 +135,9 @@ impl Simulation {
         };
         if self.is_live {
             let (arrivals, settings) = (self.arrivals(workload), (settings, self.live));
-            return Ok(machine::run(workload, arrivals, settings, names, self.power, self.trace)?);
+            return Ok(machine::run(
+                workload, arrivals, settings, names, self.power, self.trace,
+            )?);
         }
         let mut records = Records::new(workload, names, self.trace);
         if settings.policy == Policy::Unit {

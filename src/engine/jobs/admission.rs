@@ -15,6 +15,19 @@ use crate::schedule::{Job, JobId, JobKey, ProcessorId, Span, Spares, Time};
 /// A call site's first jobs go one by one, and so in exact order.
 const JOBS_BEFORE_BATCHES: u64 = 16;
 
+/// A batch that is older than this is not being filled by a flood.
+const FILLING_TIME: Span = Span::from_micros(250);
+const MOST_PASSED: usize = 16;
+
+/// Whether a batch that is being filled is passed over.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::engine) enum Passing {
+    No,
+    /// This full batch is next, and the slack pays for running it first.
+    To(JobKey),
+    NothingElse,
+}
+
 /// A job on its way to a queue.
 pub(super) struct Arrival<W> {
     pub key: JobKey,
@@ -253,7 +266,10 @@ impl<H: Host> Admission<H> {
     pub(super) fn reserve(&self, terms: Terms, key: JobKey) -> Option<Terms> {
         let terms = self.need(terms, key)?;
         Some(match self.queues.is_uniform() {
-            true => Terms { padding: Span::ZERO, ..terms },
+            true => Terms {
+                padding: Span::ZERO,
+                ..terms
+            },
             false => terms,
         })
     }
@@ -270,6 +286,34 @@ impl<H: Host> Admission<H> {
             era: self.era,
             ..terms
         })
+    }
+
+    /// What an idle processor should do if its first entry is a batch that spawners are still
+    /// filling. Closing each such batch at once would cost them a step every few jobs.
+    #[inline]
+    pub fn pass_filling(&self, id: ProcessorId) -> Passing {
+        let (queue, now) = (self.queues.schedule().processor(id).queue(), self.now());
+        let is_filling = |job: &Queued<H::Work>| {
+            matches!(job.data.content, Content::Credit(_)) && now - job.key.arrival < FILLING_TIME
+        };
+        if !queue.head().is_some_and(is_filling)
+            || queue.demand().guarded_start < now + ALLOWANCE + ALLOWANCE
+        {
+            return Passing::No;
+        }
+        let jobs = std::iter::successors(queue.head(), |job| queue.after(job.key));
+        let Some(next) = jobs.take(MOST_PASSED).find(|job| !is_filling(job)) else {
+            return Passing::NothingElse;
+        };
+        let terms = next.data.terms;
+        let is_covered =
+            |new: Terms| new.budget + new.padding <= terms.budget && terms.unpromised.is_none();
+        match next.data.content {
+            Content::Batch(_) if self.need(terms, next.key).is_some_and(is_covered) => {
+                Passing::To(next.key)
+            }
+            _ => Passing::No,
+        }
     }
 
     /// Makes sure that the processor's first entry can start without costing others their margin,
@@ -481,7 +525,8 @@ impl<H: Host> Admission<H> {
             };
         }
         let beside = (!self.queues.schedule().processor(id).is_empty()).then_some(id);
-        self.queues.place_unpromised(job, MissCause::Overrun, beside);
+        self.queues
+            .place_unpromised(job, MissCause::Overrun, beside);
     }
 
     fn close_batch(&mut self, slot: SlotId) -> Option<Filled> {

@@ -11,12 +11,15 @@ use arrayvec::ArrayVec;
 use super::request::Origin;
 use crate::engine::costs::MEMBER_COST;
 use crate::engine::host::Host;
+use crate::platform::prefetch;
 use crate::schedule::{JobId, JobKey, Reusable, Span, Time};
 
 pub(super) const MOST_MEMBERS: usize = 128;
 /// How far behind its budgets a batch may fall before its lane must take a turn.
 const MOST_DRIFT: Span = Span::from_micros(50);
-const FETCH_AHEAD: usize = 4;
+/// An overrun is noticed up to this much later for being in a batch, so a lane takes a turn that often.
+const LONGEST_STRETCH: Span = Span::from_micros(240);
+const FETCH_AHEAD: usize = 5;
 
 pub(crate) type Batch<W> = Reusable<Members<W>>;
 /// Where a batch lies while it is filled or run.
@@ -46,6 +49,8 @@ pub(super) struct Credit {
     pub extra: Span,
 }
 
+/// One cache line, since each goes from the spawner's core to the lane's and back.
+#[repr(align(64))]
 pub(in crate::engine) struct Member<W> {
     work: Option<W>,
     pub key: JobKey,
@@ -67,6 +72,7 @@ impl<W> Member<W> {
 
 /// In `places`: `..recorded` are in the report, `..next` have started, and `..len` are members. A
 /// member from `next` on that has no closure was cancelled.
+#[repr(C)]
 pub(crate) struct Members<W> {
     credit: Option<Credit>,
     recorded: usize,
@@ -75,10 +81,13 @@ pub(crate) struct Members<W> {
     /// Of the members that have not started.
     waiting: usize,
     waiting_work: Span,
+    largest_budget: Span,
     /// How many the engine last knew to be waiting.
     known_waiting: usize,
     /// When the running member should be done, going by the budgets.
     on_plan_until: Time,
+    /// No member starts that could run past this.
+    stretch_until: Time,
     places: ArrayVec<Member<W>, MOST_MEMBERS>,
 }
 
@@ -91,8 +100,10 @@ impl<W> Default for Members<W> {
             len: 0,
             waiting: 0,
             waiting_work: Span::ZERO,
+            largest_budget: Span::ZERO,
             known_waiting: 0,
             on_plan_until: Time::ZERO,
+            stretch_until: Time::ZERO,
             places: ArrayVec::new(),
         }
     }
@@ -103,7 +114,7 @@ impl<W> Members<W> {
         debug_assert!(self.waiting == 0 && credit.jobs <= MOST_MEMBERS);
         self.credit = Some(credit);
         (self.recorded, self.next, self.len) = (0, 0, 0);
-        self.known_waiting = credit.jobs;
+        (self.known_waiting, self.largest_budget) = (credit.jobs, Span::ZERO);
     }
 
     pub(super) fn credit(&self) -> &Credit {
@@ -121,7 +132,7 @@ impl<W> Members<W> {
     }
 
     /// Adds a job that it `has_room_for`.
-    #[inline]
+    #[inline(always)]
     pub(super) fn add<H: Host<Work = W>>(
         &mut self,
         key: JobKey,
@@ -145,6 +156,7 @@ impl<W> Members<W> {
                 None
             }
         };
+        self.largest_budget = self.largest_budget.max(budget);
         self.len += 1;
         self.waiting += 1;
         self.waiting_work += budget + extra;
@@ -164,9 +176,10 @@ impl<W> Members<W> {
         self.waiting_work
     }
 
-    /// How long they may take together, which is less than is reserved if they are padded.
+    /// How long a lane may spend on them before its next turn. Padding is no part of that.
     pub(in crate::engine) fn allowed(&self) -> Span {
-        self.waiting_work - (self.credit().extra - MEMBER_COST).times(self.waiting as u64)
+        let padding = (self.credit().extra - MEMBER_COST).times(self.waiting as u64);
+        (self.waiting_work - padding).min(LONGEST_STRETCH)
     }
 
     /// How many fewer are waiting than at the last call, or than the credit allowed.
@@ -175,8 +188,7 @@ impl<W> Members<W> {
     }
 
     pub(super) fn largest_budget(&self) -> Span {
-        let budgets = self.places[..self.len].iter().map(Member::budget);
-        budgets.max().unwrap_or_default()
+        self.largest_budget
     }
 
     /// Changes what is reserved for each waiting member.
@@ -193,8 +205,9 @@ impl<W> Members<W> {
     }
 
     /// Starts the first waiting member. Returns it with its budget.
-    pub(in crate::engine) fn start(&mut self, now: Time) -> Option<(W, Span)> {
-        self.on_plan_until = now;
+    pub(in crate::engine) fn start<H: Host<Work = W>>(&mut self, now: Time) -> Option<(W, Span)> {
+        self.prefetch_first::<H>(self.next);
+        (self.on_plan_until, self.stretch_until) = (now, now + LONGEST_STRETCH);
         self.start_next()
     }
 
@@ -204,7 +217,8 @@ impl<W> Members<W> {
     }
 
     /// For the lane: ends the current member and starts the next, with no step. Returns `None`,
-    /// and does neither, if the engine must hear of it: it is the last, late, or behind the plan.
+    /// and does neither, if the engine must hear of it: it is the last, late, behind the plan, or
+    /// the last of its stretch.
     #[inline]
     pub fn advance<H: Host<Work = W>>(
         &mut self,
@@ -214,7 +228,8 @@ impl<W> Members<W> {
     ) -> Option<(W, Span)> {
         let current = &mut self.places[self.next - 1];
         let on_plan = finish <= current.key.deadline.min(self.on_plan_until + MOST_DRIFT);
-        if self.waiting == 0 || !on_plan {
+        let next_end = self.on_plan_until + self.largest_budget + MEMBER_COST;
+        if self.waiting == 0 || !on_plan || next_end > self.stretch_until {
             return None;
         }
         (current.finish, current.took_ns) = (finish, (finish - start).nanos() as u32);
@@ -251,8 +266,16 @@ impl<W> Members<W> {
         Some((work, budget))
     }
 
+    pub(super) fn prefetch_first<H: Host<Work = W>>(&self, first: usize) {
+        let places = (first..first + FETCH_AHEAD).map(|at| self.places.as_ptr().wrapping_add(at));
+        places.for_each(prefetch);
+        (first..=first + FETCH_AHEAD).for_each(|at| self.prefetch::<H>(at));
+    }
+
     #[inline]
     fn prefetch<H: Host<Work = W>>(&self, at: usize) {
+        let later = self.places.as_ptr().wrapping_add(at + FETCH_AHEAD);
+        prefetch(later);
         if let Some(work) = self.places.get(at).and_then(|it| it.work.as_ref()) {
             H::prefetch(work);
         }

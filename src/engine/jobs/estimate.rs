@@ -78,10 +78,12 @@ impl Padding {
     /// What even a job that uses all its budget pays back, so that an old debt ends.
     const FORGIVEN: Span = Span::from_nanos(250);
 
+    #[inline]
     pub fn each(&self) -> Span {
         self.each
     }
 
+    #[inline]
     pub fn is_clear(&self) -> bool {
         self.debt == Span::ZERO
     }

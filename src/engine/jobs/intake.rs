@@ -11,8 +11,8 @@ use crate::engine::host::Host;
 use crate::schedule::{JobKey, ProcessorId, Span, Spares, Time};
 
 pub(crate) const SLOTS: usize = 128;
-/// An overrun is noticed up to this much later for being in a batch.
-pub(super) const MOST_WORK: Span = Span::from_micros(250);
+/// Its processor can wake up to this much earlier for a batch's unused credit.
+pub(super) const MOST_WORK: Span = Span::from_millis(1);
 pub(super) const LARGEST_MEMBER: Span = Span::from_micros(60);
 const FEWEST_MEMBERS: usize = 8;
 /// Beyond so many batches, more are opened only while they are half full on average. That bounds
@@ -134,7 +134,7 @@ impl<H: Host> Intake<H> {
     pub fn size_for(&self, slot: SlotId) -> Option<usize> {
         let is_dense = self.batches <= THIN_BATCHES + self.members / (MOST_MEMBERS / 2);
         let last = usize::from(self.last_len[usize::from(slot.0)]);
-        is_dense.then(|| (4 * last).clamp(FEWEST_MEMBERS, MOST_MEMBERS))
+        is_dense.then(|| (last + last / 2 + FEWEST_MEMBERS).min(MOST_MEMBERS))
     }
 
     /// Opens a batch whose credit has been admitted, with its first member.
@@ -148,6 +148,7 @@ impl<H: Host> Intake<H> {
     ) -> Spent<H::Work> {
         let (Credit { key, kind, .. }, index) = (credit, usize::from(slot.0));
         let mut batch = self.spares.take();
+        batch.prefetch_first::<H>(0);
         batch.open(credit);
         let spent = batch.add::<H>(key, budget, work);
         debug_assert!(self.open[index].is_none());

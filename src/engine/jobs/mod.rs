@@ -14,7 +14,7 @@ mod sites;
 mod tasks;
 mod timetable;
 
-pub(super) use admission::{Admission, Cancelled, Filled};
+pub(super) use admission::{Admission, Cancelled, Filled, Passing};
 pub(crate) use batch::{Batch, Slot};
 pub(super) use batch::{Members, Spent};
 pub(super) use books::{Books, SLICE};

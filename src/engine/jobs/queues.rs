@@ -9,6 +9,8 @@
 //! It also has a *guard*: slack that no later job may take from it. That is the margin and the
 //! allowance for overruns, or a part of what the job has if its deadline is too close for those.
 
+use std::mem;
+
 use super::entry::{Content, Entry, Terms, unpromised_key};
 use crate::engine::costs::{ALLOWANCE, Calibration, Costs};
 use crate::engine::refusal::Refusal;
@@ -214,13 +216,24 @@ impl<W: Send + 'static> Queues<W> {
         less.map(|less| self.unreserve(less)).is_some()
     }
 
-    /// Marks the processor's first entry as running, and takes its content.
+    /// Marks an entry as running, and takes its content.
     #[inline]
-    pub fn start_head(&mut self, id: ProcessorId) -> Option<(JobKey, Terms, Content<W>)> {
-        self.unreserve(self.schedule.processor(id).due()?.work);
-        let (key, entry) = self.schedule.run_head(id)?;
-        let content = std::mem::replace(&mut entry.content, Content::Started);
-        Some((key, entry.terms, content))
+    pub fn start(&mut self, id: ProcessorId, key: JobKey) -> Option<(Terms, Content<W>)> {
+        let take = |entry: &mut Entry<W>| {
+            (
+                entry.terms,
+                mem::replace(&mut entry.content, Content::Started),
+            )
+        };
+        let head = self.schedule.processor(id).due()?;
+        let (work, taken) = if head.key == key {
+            (head.work, take(self.schedule.run_head(id)?.1))
+        } else {
+            self.schedule.run_out_of_turn(id, key);
+            (self.schedule).edit(id, key, |job| (job.work, take(&mut job.data)))?
+        };
+        self.unreserve(work);
+        Some(taken)
     }
 
     /// Puts a batch back in the place that it has held since it started.

@@ -164,7 +164,13 @@ impl<H: Host> Releases<H> {
     /// Hands admission at `most` so many of the releases that arrive by `until`. If their timer has rung,
     /// `late` is how late, and their processors wake. Returns whether more have arrived.
     #[inline]
-    pub fn release(&mut self, jobs: &mut Admission<H>, until: Time, most: usize, late: Option<Span>) -> bool {
+    pub fn release(
+        &mut self,
+        jobs: &mut Admission<H>,
+        until: Time,
+        most: usize,
+        late: Option<Span>,
+    ) -> bool {
         let until = self.closed_at.map_or(until, |closed| closed.min(until));
         let schedule = jobs.queues_mut().schedule_mut();
         schedule.set_lateness(late.unwrap_or_default().min(schedule.margin()));
@@ -172,6 +178,14 @@ impl<H: Host> Releases<H> {
             let Some(planned) = self.timetable.pop_arrived(until) else {
                 break;
             };
+            if let Some(next) = self.timetable.next_arrived(until) {
+                jobs.books().sites().prefetch(next.terms.site);
+                match &next.content {
+                    Content::Release { task, .. } => self.tasks.prefetch(*task),
+                    Content::Job(work) => H::prefetch(work),
+                    _ => {}
+                }
+            }
             let placed = match planned.content {
                 Content::Release { task, .. } => self.release_task(jobs, task, planned.key),
                 content => {
@@ -390,6 +404,7 @@ impl<H: Host> Releases<H> {
     ) -> Option<ProcessorId> {
         let task = self.tasks.get(index);
         task.planned = None;
+        H::prefetch(&task.work);
         let Rhythm::Periodic { period, left } = task.rhythm else {
             self.release_poll(jobs, index, key.arrival);
             let task = self.tasks.get(index);

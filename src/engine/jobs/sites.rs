@@ -94,6 +94,12 @@ impl Sites {
         site
     }
 
+    #[inline]
+    pub fn prefetch(&self, site: SiteId) {
+        self.table.prefetch(site.0.into());
+    }
+
+    #[inline]
     pub fn row(&mut self, site: SiteId) -> &mut TaskReport {
         &mut self.get_mut(site).row
     }
@@ -108,11 +114,13 @@ impl Sites {
         Some((site.origin, site.solitary, row))
     }
 
+    #[inline]
     pub fn is_learned(&self, site: SiteId) -> bool {
         self.get(site).row.learned
     }
 
     /// `None` while it is to be learned and not known.
+    #[inline]
     pub fn budget(&self, site: SiteId, declared: Span) -> Option<Span> {
         let site = self.get(site);
         match site.row.learned {
@@ -121,6 +129,7 @@ impl Sites {
         }
     }
 
+    #[inline]
     pub fn padding(&self, site: SiteId) -> Span {
         let site = self.get(site);
         let family = self.get(site.family);

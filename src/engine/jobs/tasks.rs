@@ -133,6 +133,11 @@ impl<W> Tasks<W> {
         &mut self.table[index.0]
     }
 
+    #[inline]
+    pub fn prefetch(&self, index: TaskIndex) {
+        self.table.prefetch(index.0);
+    }
+
     /// Removes the task if nothing of it is left to run.
     #[inline]
     pub fn remove_if_over(&mut self, index: TaskIndex) -> Option<Task<W>> {

@@ -141,8 +141,12 @@ impl<W> Timetable<W> {
     /// does not keep an urgent release waiting.
     #[inline]
     pub fn pop_arrived(&mut self, time: Time) -> Option<Planned<W>> {
-        let key = self.tree.first_where(|it| it.first_arrival <= time)?.key;
-        self.remove(key)
+        self.remove(self.next_arrived(time)?.key)
+    }
+
+    #[inline]
+    pub(super) fn next_arrived(&self, time: Time) -> Option<&Planned<W>> {
+        self.tree.first_where(|it| it.first_arrival <= time)
     }
 
     /// The stream of the release that is due first, and its deadline.

@@ -257,6 +257,7 @@ impl Pool {
         self.put(lane, State::Returning, now);
     }
 
+    #[inline]
     pub fn park(&mut self, lane: LaneId, spins: bool, now: Time) -> Wait {
         let wait = match self.timer_owner {
             _ if spins => Wait::Spinning,
@@ -298,6 +299,7 @@ impl Pool {
         }
     }
 
+    #[inline]
     fn put(&mut self, lane: LaneId, state: State, since: Time) {
         debug_assert!(self.free.iter().all(|free| free.lane != lane));
         self.free.push(Free { lane, state, since });

@@ -7,9 +7,9 @@ use super::watchdog::{has_budget, take_back_batch};
 use super::worker::Worker;
 use crate::engine::costs::{ALLOWANCE, TOLERANCE};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Content, SLICE, Sequel, Spent};
+use crate::engine::jobs::{Content, Passing, SLICE, Sequel, Spent};
 use crate::report::{MissCause, Ran};
-use crate::schedule::{ProcessorId, Span, Time};
+use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
 /// The least that a job with no promise may run before the next one gets a lane of its own.
 const UNPROMISED_SLICE: Span = Span::from_millis(2);
@@ -87,7 +87,9 @@ pub(in crate::engine) fn take_turn<H: Host>(
         // The jobs that are in have reserved a turn each, not the admission of a crowd.
         let demand = turn.cx.schedule().processor(id).queue().demand();
         let is_pressed = demand.guarded_start < now + ALLOWANCE;
-        more = turn.cx.release_at_most(if is_pressed { FEW_RELEASES } else { SLICE }, now);
+        more = turn
+            .cx
+            .release_at_most(if is_pressed { FEW_RELEASES } else { SLICE }, now);
         follows = follows.filter(|_| is_pressed);
     }
     turn.cx.schedule_mut().handle_timeout();
@@ -208,10 +210,24 @@ impl<H: Host> Turn<'_, H> {
     ) -> Option<NextAction<H::Work>> {
         for _ in 0..SLICE {
             let class = self.worker.class_to_start(self.cx)?;
+            if !self.worker.is_running() {
+                match self.cx.jobs.pass_filling(self.id) {
+                    Passing::To(entry) => return self.start(entry, class, wakes, run_limit),
+                    Passing::NothingElse
+                        if self.came == Came::FromJob && self.worker.lets_fill(self.cx) =>
+                    {
+                        return None;
+                    }
+                    _ => {}
+                }
+            }
             let replacement = self.worker.wait_for_replacement(self.cx);
             let cx = &mut *self.cx;
-            if !cx.releases.skip_head(&mut cx.jobs, self.id) && cx.jobs.clear_head(self.id, replacement) {
-                return self.start(class, wakes, run_limit);
+            if !cx.releases.skip_head(&mut cx.jobs, self.id)
+                && cx.jobs.clear_head(self.id, replacement)
+            {
+                let entry = cx.schedule().processor(self.id).due()?.key;
+                return self.start(entry, class, wakes, run_limit);
             }
         }
         self.come_back(NextAction::Again)
@@ -220,12 +236,13 @@ impl<H: Host> Turn<'_, H> {
     #[inline]
     fn start(
         &mut self,
+        entry: JobKey,
         mut class: Class,
         wakes: Wakes,
         run_limit: impl Fn() -> Option<Span>,
     ) -> Option<NextAction<H::Work>> {
         let (id, lane, now) = (self.id, self.lane, self.cx.now());
-        let head = &self.cx.schedule().processor(id).due()?.data;
+        let head = &self.cx.schedule().processor(id).queue().get(entry)?.data;
         let mut allowed = match &head.content {
             Content::Batch(batch) => batch.allowed(),
             _ => head.terms.budget,
@@ -249,7 +266,7 @@ impl<H: Host> Turn<'_, H> {
         }
         let took = self.note_wakeup(wakes.timer_was_for);
         let cx = &mut *self.cx;
-        let (entry, terms, content) = cx.jobs.queues_mut().start_head(id)?;
+        let (terms, content) = cx.jobs.queues_mut().start(id, entry)?;
         let (mut task, mut budget, is_batch) =
             (None, terms.budget, matches!(content, Content::Batch(_)));
         let work = match content {
@@ -258,7 +275,9 @@ impl<H: Host> Turn<'_, H> {
                 cx.releases.handle_run_start(*task.insert(index))
             }
             Content::Batch(mut batch) => {
-                let first = batch.start(now).expect("an empty batch leaves its queue");
+                let first = batch
+                    .start::<H>(now)
+                    .expect("an empty batch leaves its queue");
                 cx.lanes.with_batch(lane, |slot| *slot = Some(batch));
                 budget = first.1;
                 first.0

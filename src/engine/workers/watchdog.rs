@@ -11,7 +11,7 @@ use crate::schedule::{ProcessorId, Span, Time};
 
 const LONGEST_GRACE: Span = Span::from_millis(1);
 /// The timer is left alone while it is at least this far past the budget.
-const LEAST_LEAD: Span = Span::from_micros(30);
+const LEAST_LEAD: Span = Span::from_micros(120);
 
 /// What the supervisor saw of an overdue lane.
 #[derive(Clone, Copy, Debug)]
@@ -57,7 +57,8 @@ impl Watch {
     /// once a job.
     #[inline]
     pub fn cover(&mut self, run: &Run, grace: Span) {
-        let [earliest, latest] = [LEAST_LEAD, grace].map(|it| (run.expiry() + it).max(run.look_after));
+        let [earliest, latest] =
+            [LEAST_LEAD, grace].map(|it| (run.expiry() + it).max(run.look_after));
         if !(earliest..=latest).contains(&self.at) {
             self.at = latest;
         }

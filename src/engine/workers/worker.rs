@@ -338,11 +338,24 @@ impl Worker {
     /// demoted. `None` if too many have been.
     #[inline]
     pub(super) fn wait_for_replacement<H: Host>(&self, cx: &Context<H>) -> Option<Span> {
-        let ahead = if self.pool.has_idle() { 0 } else { cx.supervisor.starts_expected() };
+        let ahead = if self.pool.has_idle() {
+            0
+        } else {
+            cx.supervisor.starts_expected()
+        };
         (!self.is_crowded()).then(|| cx.jobs.queues().costs().start().times(ahead as u64))
     }
 
+    /// In a flood, has the lane leave the batches that are being filled until more have gathered.
+    pub(super) fn lets_fill<H: Host>(&mut self, cx: &Context<H>) -> bool {
+        let may_dwell = cx.schedule().policy().delays() && cx.config.standby == Standby::Park;
+        let lets = may_dwell && self.flood.is_some() && cx.releases.is_open();
+        self.hurried &= !lets;
+        lets
+    }
+
     /// Since when a lane has been due for the job that arrived at `arrival`.
+    #[inline]
     pub(super) fn due_since(&self, arrival: Time, on_since: Time, now: Time) -> Time {
         let held = (self.held_until < Time::NEVER).then(|| self.held_until.min(now));
         let due = arrival.max(on_since).max(self.stack.vacated_at());
@@ -387,6 +400,7 @@ impl Worker {
     }
 
     /// How a lane with no job waits. `None` if it exits.
+    #[inline]
     pub(super) fn rest<H: Host>(
         &mut self,
         cx: &mut Context<H>,
@@ -460,7 +474,8 @@ impl Worker {
         // A job that came during standby rides on the next timer, so that its `spawn` wakes nobody.
         if self.held_until == Time::NEVER {
             let longest = now + LONGEST_DWELL.min(cx.config.settings.break_even);
-            self.held_until = longest.min(self.timer.wanted());
+            let flood = self.flood.map_or(Time::NEVER, |(at, _)| at);
+            self.held_until = longest.min(self.timer.wanted()).min(flood);
         }
         let wake = cx.schedule().wake_time(self.id).unwrap_or(now);
         self.held_until = self.held_until.min(wake);
@@ -479,7 +494,12 @@ impl Worker {
         let now = cx.now();
         self.pool.summon(&mut cx.lanes, class, now);
         if !self.pool.has_thread_at_hand() {
-            let latest = cx.schedule().processor(self.id).queue().demand().latest_start;
+            let latest = cx
+                .schedule()
+                .processor(self.id)
+                .queue()
+                .demand()
+                .latest_start;
             self.start_lane(cx);
             cx.supervisor.hurry_start(self.id, latest);
         }
@@ -495,8 +515,13 @@ impl Worker {
 
     /// Reserves for the running job what the executor takes from it.
     fn delay_top<H: Host>(&self, cx: &mut Context<H>, by: Span) {
-        if let Some(top) = self.stack.top().filter(|top| top.terms.unpromised.is_none()) {
-            cx.schedule_mut().edit(self.id, top.entry, |job| job.work += by);
+        if let Some(top) = self
+            .stack
+            .top()
+            .filter(|top| top.terms.unpromised.is_none())
+        {
+            cx.schedule_mut()
+                .edit(self.id, top.entry, |job| job.work += by);
         }
     }
 
@@ -509,6 +534,7 @@ impl Worker {
     }
 
     /// With no job to run: dismisses the lanes that are not to stay.
+    #[inline]
     fn stand_down<H: Host>(&mut self, cx: &mut Context<H>) {
         (self.held_until, self.hurried, self.losses) = (Time::NEVER, false, Losses::default());
         self.note_if_idle(cx.now());
@@ -537,12 +563,14 @@ impl Worker {
     }
 
     /// Whether a lane with no job stays rather than exits.
+    #[inline]
     fn keeps_lanes<H: Host>(&self, cx: &Context<H>) -> bool {
         cx.releases.is_open()
             && (cx.schedule().processor(self.id).is_on() || self.stays_until(cx) > cx.now())
     }
 
     /// Until when idle lanes stay while the processor is off.
+    #[inline]
     fn stays_until<H: Host>(&self, cx: &Context<H>) -> Time {
         match cx.config.off {
             _ if cx.schedule().processor(self.id).is_closed() => Time::ZERO,
@@ -570,13 +598,17 @@ impl Worker {
         let is_wanted = match is_tight {
             // A tight release may have to preempt.
             true => self.pool.len() < 2 || !self.pool.has_free(),
-            false => self.pool.len() == 0 && (cx.config.off == Off::Park || policy == Policy::AlwaysOn),
+            false => {
+                self.pool.len() == 0 && (cx.config.off == Off::Park || policy == Policy::AlwaysOn)
+            }
         };
-        if !is_wanted || !self.pool.may_start() || self.pool.is_failing() || !cx.releases.is_open() {
+        if !is_wanted || !self.pool.may_start() || self.pool.is_failing() || !cx.releases.is_open()
+        {
             return false;
         }
         // Under `packed` most processors may never be used, and must cost nothing until then.
-        let is_in_use = policy != Policy::Packed || self.has_worked || self.id.0 <= usize::from(is_tight);
+        let is_in_use =
+            policy != Policy::Packed || self.has_worked || self.id.0 <= usize::from(is_tight);
         // Starting a thread takes the core from the jobs that are on it.
         let processor = cx.schedule().processor(self.id);
         let started = cx.now() + cx.jobs.queues().costs().start();
@@ -741,6 +773,7 @@ impl Worker {
         cx.supervisor.set_due(self.id, for_supervisor.min(own));
     }
 
+    #[inline]
     fn next_wake_for_work<H: Host>(&self, cx: &Context<H>) -> Time {
         let processor = cx.schedule().processor(self.id);
         let delayed = match processor.is_on() || processor.is_empty() {
@@ -753,6 +786,7 @@ impl Worker {
     }
 
     /// When idle lanes are to exit, or to stop spinning.
+    #[inline]
     fn next_wake_to_rest<H: Host>(&self, cx: &mut Context<H>) -> Time {
         let processor = cx.schedule().processor(self.id);
         if !self.pool.has_idle() || processor.due().is_some() {
@@ -766,7 +800,8 @@ impl Worker {
         let is_short = cx.config.settings.break_even <= LONGEST_DWELL;
         cx.schedule_mut().set_parked(self.id, outstays && is_short);
         if is_on && (spins || !is_short) {
-            cx.release_timer.set_activity(self.id, Activity::Standby(standby_ends));
+            cx.release_timer
+                .set_activity(self.id, Activity::Standby(standby_ends));
         }
         if is_on && !outstays {
             standby_ends

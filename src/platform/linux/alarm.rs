@@ -92,6 +92,7 @@ impl Alarm {
     }
 
     /// Replaces the time, on the clock, at which the alarm rings by itself.
+    #[inline]
     pub fn set(&self, at: Option<Duration>) {
         // SAFETY: all zeros is a valid `itimerspec`, and means "disarmed".
         let mut setting: libc::itimerspec = unsafe { mem::zeroed() };
@@ -106,6 +107,7 @@ impl Alarm {
 
     /// Sleeps until the alarm rings, and leaves the process's signals to others meanwhile. May
     /// return early.
+    #[inline]
     pub fn wait(&self) {
         let mut events = [libc::epoll_event { events: 0, u64: 0 }; 2];
         let (epoll, events) = (self.epoll.as_raw_fd(), events.as_mut_ptr());

@@ -9,18 +9,19 @@ use std::cell::UnsafeCell;
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
-use std::sync::atomic::{AtomicU32, fence};
+use std::sync::atomic::{AtomicU16, AtomicU32, fence};
 use std::time::{Duration, Instant};
 use std::{hint, io, ptr, thread};
 
-use super::os::read_clock;
+use super::os::{current_core, read_clock};
 use super::os_thread::OsThread;
 
 /// The kernel hands a contended lock over by waking the waiter, and the lock is out of use until
-/// that runs. A holder on another core is done far sooner, so a waiter spins first.
-const SPIN: Duration = Duration::from_micros(15);
+/// that runs. If others went to sleep meanwhile, every hold would cost a wake-up from then on. So a
+/// waiter first spins for as long as a wake-up takes, unless the holder needs its core.
+const SPIN: Duration = Duration::from_micros(80);
 /// Between looks, which leaves the holder its cache line.
-const PAUSE: Duration = Duration::from_nanos(500);
+const PAUSE: Duration = Duration::from_nanos(200);
 
 /// How long a waiter sleeps before it calls for help.
 const PATIENCE: Duration = Duration::from_micros(100);
@@ -30,6 +31,8 @@ const PATIENCE: Duration = Duration::from_micros(100);
 pub(crate) struct Lock<T> {
     /// Zero, or the holder's thread id with the kernel's waiters bit.
     word: AtomicU32,
+    /// Hints: the core of the last to call `note_core`, and of the last to sleep for it.
+    cores: [AtomicU16; 2],
     data: UnsafeCell<T>,
 }
 
@@ -48,6 +51,7 @@ impl<T> Lock<T> {
     pub fn new(data: T) -> Self {
         Self {
             word: AtomicU32::new(0),
+            cores: Default::default(),
             data: UnsafeCell::new(data),
         }
     }
@@ -56,19 +60,29 @@ impl<T> Lock<T> {
         self.data.get_mut()
     }
 
+    /// For a lock that is hardly ever contended.
     #[inline]
     pub fn lock(&self) -> Guard<'_, T> {
-        self.lock_or(|| {})
+        self.try_lock().unwrap_or_else(|| self.wait(&|| {}))
     }
 
     /// Calls `call_for_help` if the holder takes long, and goes on waiting.
     #[inline]
     pub fn lock_or(&self, call_for_help: impl Fn()) -> Guard<'_, T> {
-        self.try_lock().unwrap_or_else(|| {
-            let holder = OsThread::current().id() as u32;
-            wait_for(&self.word, holder, &call_for_help);
-            self.held_by(holder)
-        })
+        self.try_lock().unwrap_or_else(|| self.wait(&call_for_help))
+    }
+
+    /// For the holder of a busy lock: spares a waiter on this very core from spinning.
+    #[inline]
+    pub fn note_core(&self) {
+        self.cores[0].store(this_core(), Relaxed);
+    }
+
+    #[cold]
+    fn wait(&self, call_for_help: &dyn Fn()) -> Guard<'_, T> {
+        let holder = OsThread::current().id() as u32;
+        wait_for(&self.word, &self.cores, holder, call_for_help);
+        self.held_by(holder)
     }
 
     #[inline]
@@ -87,6 +101,12 @@ impl<T> Lock<T> {
     }
 }
 
+/// Zero if unknown.
+#[inline]
+fn this_core() -> u16 {
+    current_core().map_or(0, |core| core.0 as u16 + 1)
+}
+
 #[inline]
 fn claim(word: &AtomicU32, holder: u32) -> bool {
     // Acquire pairs with the Release in `Guard::drop`.
@@ -94,10 +114,18 @@ fn claim(word: &AtomicU32, holder: u32) -> bool {
 }
 
 #[cold]
-fn wait_for(word: &AtomicU32, holder: u32, call_for_help: &dyn Fn()) {
+fn wait_for(
+    word: &AtomicU32,
+    [holder_core, sleeper_core]: &[AtomicU16; 2],
+    holder: u32,
+    call_for_help: &dyn Fn(),
+) {
     let start = Instant::now();
     let mut next_look = Duration::ZERO;
-    while next_look < SPIN {
+    let here = this_core();
+    // At first the hint may still be the last holder's.
+    let is_elsewhere = || ![0, here].contains(&holder_core.load(Relaxed));
+    while next_look < SPIN && (next_look < 16 * PAUSE || is_elsewhere()) {
         if word.load(Relaxed) == 0 && claim(word, holder) {
             return;
         }
@@ -106,6 +134,7 @@ fn wait_for(word: &AtomicU32, holder: u32, call_for_help: &dyn Fn()) {
             hint::spin_loop();
         }
     }
+    sleeper_core.store(here, Relaxed);
     // This operation's timeout is on the wall clock.
     let mut until = read_clock(libc::CLOCK_REALTIME).map(|now| now + PATIENCE);
     while let Err(error) = futex(word, libc::FUTEX_LOCK_PI, until.take()) {
@@ -129,7 +158,8 @@ fn wait_for(word: &AtomicU32, holder: u32, call_for_help: &dyn Fn()) {
 }
 
 #[cold]
-fn hand_over(word: &AtomicU32) {
+fn hand_over(word: &AtomicU32, [holder_core, sleeper_core]: &[AtomicU16; 2]) {
+    holder_core.store(sleeper_core.load(Relaxed), Relaxed);
     fence(Release);
     futex(word, libc::FUTEX_UNLOCK_PI, None).expect("the holder can always unlock");
 }
@@ -159,7 +189,7 @@ impl<T> Drop for Guard<'_, T> {
             .compare_exchange(self.holder, 0, Release, Relaxed)
             .is_err()
         {
-            hand_over(word);
+            hand_over(word, &self.lock.cores);
         }
     }
 }

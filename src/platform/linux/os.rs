@@ -59,11 +59,20 @@ pub(crate) fn allow(cores: &[CoreId]) -> bool {
     unsafe { libc::sched_setaffinity(0, size_of::<Mask>(), mask.as_ptr().cast()) == 0 }
 }
 
+#[inline]
 pub(crate) fn current_core() -> Option<CoreId> {
     // SAFETY: takes no arguments.
     usize::try_from(unsafe { libc::sched_getcpu() })
         .ok()
         .map(CoreId)
+}
+
+/// Whether the calling thread has an ordinary policy, and so is harmed by no inversion of priority.
+pub(crate) fn is_ordinary() -> bool {
+    // SAFETY: takes no pointer. The raw call is used because musl's wrapper refuses.
+    let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, 0) } as libc::c_int;
+    let ordinary = [libc::SCHED_OTHER, libc::SCHED_BATCH, libc::SCHED_IDLE];
+    ordinary.contains(&(policy & !libc::SCHED_RESET_ON_FORK))
 }
 
 /// Makes the calling thread `SCHED_FIFO`. Threads that it starts inherit this.

@@ -64,6 +64,7 @@ impl OsThread {
         }
     }
 
+    #[inline]
     pub fn cpu_time(self) -> Option<Duration> {
         // The kernel's name for a thread's scheduler clock, as `pthread_getcpuclockid` builds it.
         read_clock((!self.0 << 3) | 6)

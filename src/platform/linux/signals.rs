@@ -49,12 +49,21 @@ pub(crate) fn set_blocked_signals(signals: Signals) {
 }
 
 pub(crate) fn blocked_signals() -> Signals {
-    // SAFETY: all zeros is a valid `sigset_t`. With a null new mask, the first call only writes to
-    // it; the others only read it.
+    let mut words = [0 as libc::c_ulong; 8 / size_of::<libc::c_ulong>()];
+    // SAFETY: with a null new mask, the call only writes the eight bytes that it is given.
     unsafe {
-        let mut set = mem::zeroed();
-        libc::pthread_sigmask(libc::SIG_BLOCK, ptr::null(), &mut set);
-        let members = (1..=64).filter(|signal| libc::sigismember(&set, *signal) == 1);
-        Signals(members.fold(0, |bits, signal| bits | 1 << (signal - 1)))
-    }
+        libc::syscall(
+            libc::SYS_rt_sigprocmask,
+            libc::SIG_BLOCK,
+            ptr::null::<u8>(),
+            &mut words,
+            8,
+        )
+    };
+    #[allow(
+        clippy::unnecessary_cast,
+        reason = "a word has 32 bits on some targets"
+    )]
+    let bits = |bits: u64, word: &libc::c_ulong| bits << 32 | *word as u64;
+    Signals(words.iter().rev().fold(0, bits))
 }

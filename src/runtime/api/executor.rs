@@ -39,7 +39,7 @@ use crate::schedule::StreamId;
 pub struct Executor {
     first: Stream,
     /// Only callers of `report` take this; no real-time thread waits for it.
-    archive: Mutex<Archive>,
+    archive: Box<Mutex<Archive>>,
     /// Held by the one who drains.
     draining: Mutex<()>,
     /// `None` once shut down.
@@ -58,7 +58,7 @@ impl Executor {
         #[cfg_attr(not(feature = "tracing"), expect(unused_mut))]
         let mut executor = Self {
             first: Stream::new(shared, StreamId(0)),
-            archive: Mutex::new(archive),
+            archive: Box::new(Mutex::new(archive)),
             draining: Mutex::new(()),
             supervisor: Some(supervisor),
             bridge: None,
@@ -95,6 +95,7 @@ impl Executor {
     /// # Errors
     /// If the job is refused. The error says why, and gives the closure back.
     #[track_caller]
+    #[inline]
     pub fn spawn<F, T>(&self, timing: Timing, job: F) -> Result<JobHandle<T>, SpawnError<F>>
     where
         F: FnOnce() -> T + Send + 'static,

@@ -10,7 +10,7 @@ use crate::engine::{Fate, TaskId, Ticket};
 use crate::platform::thread;
 use crate::report::MissCause;
 use crate::runtime::job::{End, JoinError, Outcome, Waiter};
-use crate::runtime::threads::{Chore, Link, Role, while_joining};
+use crate::runtime::threads::{Chore, Link, Role, Shared, while_joining};
 use crate::schedule::JobId;
 
 /// What the engine knows the job by.
@@ -29,13 +29,13 @@ pub(super) enum Target {
 /// The handle is also a [`Future`] with the same output as [`join`](Self::join), on any runtime.
 pub struct JobHandle<T> {
     outcome: Arc<dyn Outcome<T>>,
-    link: Arc<Link>,
+    link: Link,
     target: Target,
 }
 
 impl<T> JobHandle<T> {
     #[inline]
-    pub(super) fn new(outcome: Arc<dyn Outcome<T>>, link: Arc<Link>, target: Target) -> Self {
+    pub(super) fn new(outcome: Arc<dyn Outcome<T>>, link: Link, target: Target) -> Self {
         Self {
             outcome,
             link,
@@ -105,7 +105,7 @@ impl<T> JobHandle<T> {
     ///
     /// A future can be cancelled until it completes. If it is being polled, it is dropped after that.
     pub fn cancel(&self) -> bool {
-        let Some(shared) = self.link.executor() else {
+        let Some(shared) = self.link.executor::<Shared>() else {
             return false;
         };
         match self.target {

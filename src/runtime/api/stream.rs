@@ -12,7 +12,7 @@ use super::timing::{self, Period, Timing};
 use crate::engine::{Due, Origin, Refusal, Request, Rhythm, TaskId, Ticket, try_intake};
 use crate::platform::OsThread;
 use crate::runtime::job::{FutureCell, JobCell, TaskCell, Work};
-use crate::runtime::threads::{Link, Live, Role, Shared};
+use crate::runtime::threads::{Live, Role, Shared};
 use crate::schedule::StreamId;
 
 /// A larger closure is boxed at once, so that it is not copied from stack frame to stack frame.
@@ -48,14 +48,15 @@ impl Stream {
     /// At once, if the job cannot be promised its deadline, too many jobs are waiting, or the
     /// executor is shutting down. The error gives the closure back.
     #[track_caller]
+    #[inline]
     pub fn spawn<F, T>(&self, timing: Timing, job: F) -> Result<JobHandle<T>, SpawnError<F>>
     where
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
         match size_of::<F>() > LARGEST_INLINE {
-            true => self.submit(None, timing, Box::new(job), |job| job),
-            false => self.submit(None, timing, job, Box::new),
+            true => self.submit(None, &timing, Box::new(job), |job| job),
+            false => self.submit(None, &timing, job, Box::new),
         }
     }
 
@@ -79,8 +80,8 @@ impl Stream {
         T: Send + 'static,
     {
         match size_of::<F>() > LARGEST_INLINE {
-            true => self.submit(Some(start), timing, Box::new(job), |job| job),
-            false => self.submit(Some(start), timing, job, Box::new),
+            true => self.submit(Some(start), &timing, Box::new(job), |job| job),
+            false => self.submit(Some(start), &timing, job, Box::new),
         }
     }
 
@@ -103,18 +104,9 @@ impl Stream {
     where
         F: FnMut() + Send + 'static,
     {
-        let (period, cell) = (period.into(), Arc::new(TaskCell::new(Box::new(step))));
-        let request = self.request(period.start, &timing, Location::caller());
-        let rhythm = Rhythm::Periodic {
-            period: period.length.into(),
-            left: period.count,
-        };
-        match self.start_task(&request, rhythm, cell.clone(), |_| {}) {
-            Ok((task, link)) => Ok(TaskHandle::new(task, cell.status(), link)),
-            Err(reason) => Err(SpawnError::new(
-                reason,
-                cell.take_closure().expect("it never ran"),
-            )),
+        match size_of::<F>() > LARGEST_INLINE {
+            true => self.repeat(period.into(), &timing, Box::new(step), |step| step),
+            false => self.repeat(period.into(), &timing, step, Box::new),
         }
     }
 
@@ -158,7 +150,11 @@ impl Stream {
         let cell = Arc::new(FutureCell::new(Box::new(future), executor));
         let request = self.request(None, &timing, Location::caller());
         match self.start_task(&request, Rhythm::Future, cell.clone(), |id| cell.set_id(id)) {
-            Ok((task, link)) => Ok(JobHandle::new(cell, link, Target::Future(task))),
+            Ok(task) => Ok(JobHandle::new(
+                cell,
+                self.shared.link(),
+                Target::Future(task),
+            )),
             Err(reason) => Err(SpawnError::new(reason, cell.take_future())),
         }
     }
@@ -169,7 +165,7 @@ impl Stream {
     fn submit<J, F, T>(
         &self,
         start: Option<Instant>,
-        timing: Timing,
+        timing: &Timing,
         job: J,
         boxed: impl FnOnce(J) -> Box<F>,
     ) -> Result<JobHandle<T>, SpawnError<F>>
@@ -178,9 +174,36 @@ impl Stream {
         T: Send + 'static,
     {
         let cell = Arc::new(JobCell::new(job));
-        match self.hand_in(start, &timing, Location::caller(), cell.clone()) {
-            Ok((ticket, link)) => Ok(JobHandle::new(cell, link, Target::Closure(ticket))),
+        match self.hand_in(start, timing, Location::caller(), cell.clone()) {
+            Ok(ticket) => Ok(JobHandle::new(
+                cell,
+                self.shared.link(),
+                Target::Closure(ticket),
+            )),
             Err(reason) => Err(SpawnError::new(reason, boxed(cell.take_closure()))),
+        }
+    }
+
+    #[track_caller]
+    fn repeat<J: FnMut() + Send + 'static, F>(
+        &self,
+        period: Period,
+        timing: &Timing,
+        step: J,
+        boxed: impl FnOnce(J) -> Box<F>,
+    ) -> Result<TaskHandle, SpawnError<F>> {
+        let cell = Arc::new(TaskCell::new(step));
+        let request = self.request(period.start, timing, Location::caller());
+        let rhythm = Rhythm::Periodic {
+            period: period.length.into(),
+            left: period.count,
+        };
+        match self.start_task(&request, rhythm, cell.clone(), |_| {}) {
+            Ok(task) => Ok(TaskHandle::new(task, cell, self.shared.link())),
+            Err(reason) => Err(SpawnError::new(
+                reason,
+                boxed(cell.take_closure().expect("it never ran")),
+            )),
         }
     }
 
@@ -190,14 +213,13 @@ impl Stream {
         timing: &Timing,
         place: &'static Location<'static>,
         work: Arc<dyn Work>,
-    ) -> Result<(Ticket, Arc<Link>), Refusal> {
+    ) -> Result<Ticket, Refusal> {
         let (shared, mut work) = (&*self.shared, Some(work));
         let request = self.request(start, timing, place);
-        let ticket = match try_intake::<Live>(&shared.slots, &request, || shared.now(), &mut work) {
-            Some((ticket, _spent)) => ticket,
-            None => dispatch(shared, &request, work.expect("it was not taken"))?,
-        };
-        Ok((ticket, shared.link(request.producer)))
+        match try_intake::<Live>(&shared.slots, &request, || shared.now(), &mut work) {
+            Some((ticket, _spent)) => Ok(ticket),
+            None => dispatch(shared, &request, work.expect("it was not taken")),
+        }
     }
 
     /// `accepted` runs under the executor's lock, before the task can.
@@ -207,7 +229,7 @@ impl Stream {
         rhythm: Rhythm,
         work: Arc<dyn Work>,
         accepted: impl FnOnce(TaskId),
-    ) -> Result<(TaskId, Arc<Link>), Refusal> {
+    ) -> Result<TaskId, Refusal> {
         let shared = &*self.shared;
         shared.application_mask.refresh_if_builder(|| shared.now());
         let (verdict, _spent) = shared.step(Role::Other, |state, now| {
@@ -217,8 +239,7 @@ impl Stream {
                 state.engine.poll_spent(),
             )
         });
-        let task = verdict.map_err(|(reason, _)| reason)?;
-        Ok((task, shared.link(request.producer)))
+        verdict.map_err(|(reason, _)| reason)
     }
 
     #[inline]

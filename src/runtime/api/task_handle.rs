@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use crate::engine::{Refusal, TaskId};
-use crate::runtime::job::TaskStatus;
-use crate::runtime::threads::{Link, Role, while_joining};
+use crate::runtime::job::Watchable;
+use crate::runtime::threads::{Link, Role, Shared, while_joining};
 use crate::schedule::JobId;
 
 /// Cancels a periodic task, or tells how it is doing. Dropping the handle lets the task run on.
@@ -15,13 +15,13 @@ use crate::schedule::JobId;
 #[derive(Clone)]
 pub struct TaskHandle {
     task: TaskId,
-    status: Arc<TaskStatus>,
-    link: Arc<Link>,
+    cell: Arc<dyn Watchable>,
+    link: Link,
 }
 
 impl TaskHandle {
-    pub(super) fn new(task: TaskId, status: Arc<TaskStatus>, link: Arc<Link>) -> Self {
-        Self { task, status, link }
+    pub(super) fn new(task: TaskId, cell: Arc<dyn Watchable>, link: Link) -> Self {
+        Self { task, cell, link }
     }
 
     /// The id that names this task's releases in events, traces and reports.
@@ -31,7 +31,7 @@ impl TaskHandle {
 
     /// Ends the task and cancels its releases that are waiting. A run that has begun finishes.
     pub fn cancel(&self) {
-        if let Some(shared) = self.link.executor() {
+        if let Some(shared) = self.link.executor::<Shared>() {
             shared.repeat(Role::Canceller, |engine, now| {
                 engine.handle_task_cancel(now, self.task)
             });
@@ -44,7 +44,7 @@ impl TaskHandle {
     /// # Errors
     /// If the period is below 10 µs.
     pub fn set_period(&self, period: Duration) -> Result<(), Refusal> {
-        let Some(shared) = self.link.executor() else {
+        let Some(shared) = self.link.executor::<Shared>() else {
             return Ok(());
         };
         // Releases that have arrived are on the old grid, though nobody has yet woken for them.
@@ -64,32 +64,32 @@ impl TaskHandle {
 
     /// Like [`wait`](Self::wait), for at most `timeout`. Returns whether the task has ended.
     pub fn wait_timeout(&self, timeout: Duration) -> bool {
-        self.is_finished() || while_joining(|| self.status.wait(timeout))
+        self.is_finished() || while_joining(|| self.cell.status().wait(timeout))
     }
 
     /// Whether the task has ended, so that `wait` would not wait.
     pub fn is_finished(&self) -> bool {
-        self.status.wait(Duration::ZERO)
+        self.cell.status().wait(Duration::ZERO)
     }
 
     /// How many runs have ended, by returning or by panicking.
     pub fn runs(&self) -> u64 {
-        self.status.runs()
+        self.cell.status().runs()
     }
 
     /// How many runs ended after their deadlines.
     pub fn misses(&self) -> u64 {
-        self.status.misses()
+        self.cell.status().misses()
     }
 
     /// How many runs panicked.
     pub fn panics(&self) -> u64 {
-        self.status.panics()
+        self.cell.status().panics()
     }
 
     /// What the latest panic said.
     pub fn last_panic(&self) -> Option<String> {
-        self.status.last_panic().map(|text| text.to_string())
+        self.cell.status().last_panic().map(|text| text.to_string())
     }
 }
 

@@ -77,25 +77,17 @@ where
     F: FnOnce() -> T + Send + 'static,
     T: Send + 'static,
 {
-    fn run(mut self: Arc<Self>) -> Exit {
-        let (panicked, remains) = if let Some(detached) = Arc::get_mut(&mut self) {
+    fn run(mut self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
+        if let Some(detached) = Arc::get_mut(&mut self) {
             let closure = detached.stage.get_mut().take_closure();
-            let panicked = contain(|| drop(closure()));
+            exit.panicked = contain(|| drop(closure()));
             contain(|| detached.completion.forget_waiter());
-            match size_of::<Self>() <= LARGEST_SPENT {
-                true => (panicked, Remains::Spent(self)),
-                false => (panicked, Remains::Nothing),
-            }
-        } else {
-            let result = catch(self.take_closure()).map_err(JoinError::Panicked);
-            let panicked = result.is_err();
-            (self.store(result) || panicked, Remains::Result(self))
-        };
-        Exit {
-            panicked,
-            pending: None,
-            remains,
+            return (size_of::<Self>() <= LARGEST_SPENT).then_some(self);
         }
+        let result = catch(self.take_closure()).map_err(JoinError::Panicked);
+        exit.panicked = result.is_err() | self.store(result);
+        exit.remains = Remains::Result;
+        Some(self)
     }
 
     fn publish(&self, missed: Option<MissCause>) -> Option<Waker> {

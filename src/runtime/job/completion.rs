@@ -127,6 +127,7 @@ impl Completion {
         self.waiter.notify()
     }
 
+    #[inline]
     pub(super) fn forget_waiter(&mut self) {
         *self.waiter.0.get_mut() = None;
     }

@@ -79,7 +79,7 @@ where
     F: Future + Send + 'static,
     F::Output: Send + 'static,
 {
-    fn run(self: Arc<Self>) -> Exit {
+    fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
         let mut future = match self.take_stage() {
             Stage::New(future) => Box::into_pin(future),
             Stage::Polled(future) => future,
@@ -97,11 +97,8 @@ where
         let mut result = match self.sleeps.around(|| catch(poll)) {
             Ok(Poll::Pending) => {
                 *self.future.lock() = Stage::Polled(future);
-                return Exit {
-                    panicked: false,
-                    pending: Some(self.sleeps.first_end()),
-                    remains: Remains::Nothing,
-                };
+                exit.pending = Some(self.sleeps.first_end());
+                return None;
             }
             Ok(Poll::Ready(output)) => Ok(output),
             Err(panic) => Err(JoinError::Panicked(panic)),
@@ -117,11 +114,8 @@ where
             replace(JoinError::Cancelled);
         }
         panicked |= matches!(result, Err(JoinError::Panicked(_)));
-        Exit {
-            panicked: self.result.store(result) || panicked,
-            pending: None,
-            remains: Remains::Result(self),
-        }
+        (exit.panicked, exit.remains) = (self.result.store(result) || panicked, Remains::Result);
+        Some(self)
     }
 
     fn publish(&self, missed: Option<MissCause>) -> Option<Waker> {

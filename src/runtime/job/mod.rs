@@ -15,5 +15,5 @@ pub use error::{JoinError, Panic};
 pub(super) use future::{FutureCell, WakeFuture};
 pub(super) use panic::{catch, contain};
 pub use sleep::{Sleep, sleep, sleep_until};
-pub(super) use task::{TaskCell, TaskStatus};
+pub(super) use task::{TaskCell, Watchable};
 pub(super) use work::{Exit, Remains, Work};

@@ -18,7 +18,7 @@ const FOR_EVER: Duration = Duration::from_secs(30 * 365 * 86_400);
 
 thread_local! {
     /// Those of the future that this thread is polling.
-    static POLLED: RefCell<Option<Arc<Sleeps>>> = RefCell::new(None);
+    static POLLED: RefCell<Option<Arc<Sleeps>>> = const { RefCell::new(None) };
 }
 
 /// When a sleep ends, and a number that tells it from others.

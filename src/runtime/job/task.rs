@@ -12,9 +12,9 @@ use crate::platform::{Latch, Lock};
 use crate::report::MissCause;
 
 pub(in crate::runtime) struct TaskCell<F> {
-    status: Arc<TaskStatus>,
+    status: TaskStatus,
     /// Never contended: the engine lets no two runs overlap.
-    closure: Lock<Option<Box<F>>>,
+    closure: Lock<Option<F>>,
 }
 
 /// The counts order nothing. Whoever has seen `ended` has seen their last values through it.
@@ -51,26 +51,33 @@ impl TaskStatus {
 }
 
 impl<F> TaskCell<F> {
-    pub fn new(closure: Box<F>) -> Self {
+    pub fn new(closure: F) -> Self {
         Self {
-            status: Arc::default(),
+            status: TaskStatus::default(),
             closure: Lock::new(Some(closure)),
         }
     }
 
-    pub fn take_closure(&self) -> Option<Box<F>> {
+    pub fn take_closure(&self) -> Option<F> {
         self.closure.lock().take()
     }
+}
 
-    pub fn status(&self) -> Arc<TaskStatus> {
-        Arc::clone(&self.status)
+/// The handle's side of a task.
+pub(in crate::runtime) trait Watchable: Send + Sync {
+    fn status(&self) -> &TaskStatus;
+}
+
+impl<F: Send> Watchable for TaskCell<F> {
+    fn status(&self) -> &TaskStatus {
+        &self.status
     }
 }
 
 impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
-    fn run(self: Arc<Self>) -> Exit {
+    fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
         let panic = (self.closure.lock().as_mut()).and_then(|closure| catch(closure).err());
-        let panicked = panic.is_some();
+        (exit.panicked, exit.remains) = (panic.is_some(), Remains::Task);
         if let Some(panic) = panic {
             let message = panic.message().into();
             let _last = self.status.last_panic.lock().replace(message);
@@ -78,11 +85,7 @@ impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
             contain(|| drop(panic));
         }
         self.status.runs.fetch_add(1, Relaxed);
-        Exit {
-            panicked,
-            pending: None,
-            remains: Remains::Task(self),
-        }
+        Some(self)
     }
 
     fn publish(&self, missed: Option<MissCause>) -> Option<Waker> {

@@ -9,8 +9,9 @@ use crate::report::MissCause;
 
 /// No method may be called under the executor's lock.
 pub(in crate::runtime) trait Work: Send + Sync {
-    /// Runs the closure, and whatever destructors must be held against its budget.
-    fn run(self: Arc<Self>) -> Exit;
+    /// Runs the closure, and whatever destructors must be held against its budget. Changes `exit`
+    /// from its default as need be, and returns what is left.
+    fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>>;
 
     /// Tells the handle how it went, without waiting or running user code. This comes after the job
     /// has been recorded, so that a report taken after `join` includes it. Returns a waker that is
@@ -21,20 +22,22 @@ pub(in crate::runtime) trait Work: Send + Sync {
     fn discard(&self, why: JoinError);
 }
 
+#[derive(Default)]
 pub(in crate::runtime) struct Exit {
     pub panicked: bool,
+    pub remains: Remains,
     /// For a future that is not done: when it next wants a poll, unless it is woken before.
     pub pending: Option<Option<Instant>>,
-    pub remains: Remains,
 }
 
-/// What is left after a run.
+/// What it is that is left after a run.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(in crate::runtime) enum Remains {
-    /// A handle is waiting to hear from `publish`.
-    Result(Arc<dyn Work>),
+    /// Only memory, if anything.
+    #[default]
+    Spent,
+    /// A result, whose handle is waiting to hear from `publish`.
+    Result,
     /// A task, which also wants to hear.
-    Task(Arc<dyn Work>),
-    /// Only memory.
-    Spent(Arc<dyn Work>),
-    Nothing,
+    Task,
 }

@@ -26,6 +26,7 @@ impl CpuClock {
     }
 
     /// Without a CPU clock, elapsed time stands in for it.
+    #[inline]
     pub fn read(&mut self, now: Time) -> Span {
         self.reading = self.thread.cpu_time().map_or(self.at_most(now), Span::from);
         self.read_at = now;

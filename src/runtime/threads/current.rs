@@ -9,7 +9,7 @@ use crate::platform::thread_local;
 
 thread_local! {
     /// The lane is `None` on a thread that runs no jobs, or no more.
-    static CURRENT: RefCell<Option<(Weak<Shared>, Option<LaneId>)>> = RefCell::new(None);
+    static CURRENT: RefCell<Option<(Weak<Shared>, Option<LaneId>)>> = const { RefCell::new(None) };
 }
 
 pub(super) fn enter(shared: &Arc<Shared>, lane: Option<LaneId>) {

@@ -6,7 +6,7 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use crossbeam::utils::CachePadded;
 
 use crate::engine::Host;
-use crate::platform::{Alarm, AtomicBool, Lock, OsThread, prefetch, spin_loop, thread};
+use crate::platform::{Alarm, AtomicBool, Lock, OsThread, prefetch_arc, spin_loop, thread};
 use crate::runtime::job::Work;
 
 pub(in crate::runtime) struct Live;
@@ -31,7 +31,7 @@ impl Host for Live {
 
     #[inline]
     fn prefetch(work: &Self::Work) {
-        prefetch(work);
+        prefetch_arc(work);
     }
 }
 
@@ -55,8 +55,17 @@ impl<B> Watched<B> {
     }
 
     #[inline]
+    pub fn note_core(&self) {
+        self.lock.note_core();
+    }
+
+    #[inline]
     pub fn with<R>(&self, visit: impl FnOnce(&mut B) -> R) -> R {
-        visit(&mut self.lock.lock_or(|| self.supervisor.iter().for_each(|it| it.ring())))
+        visit(
+            &mut self
+                .lock
+                .lock_or(|| self.supervisor.iter().for_each(|it| it.ring())),
+        )
     }
 }
 

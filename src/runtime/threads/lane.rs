@@ -1,5 +1,6 @@
 //! The life of a lane's thread.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Duration;
 
@@ -8,7 +9,9 @@ use super::cpu_clock::CpuClock;
 use super::current;
 use super::host::{LaneThread, Live, Watched};
 use super::shared::{Role, Shared};
-use crate::engine::{Fate, Finished, LaneId, LaneReport, NextAction, Sequel, Slot, Wait};
+use crate::engine::{
+    Fate, Finished, LaneId, LaneReport, NextAction, Sequel, Slot, TOLERANCE, Wait,
+};
 use crate::platform::{Class, Signals, os, thread};
 use crate::report::MissCause;
 use crate::runtime::job::{Exit, Remains, Work, contain};
@@ -25,7 +28,10 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         os::pin(shared.cores.of(processor));
     }
     let thread = Arc::new(LaneThread::current());
-    let slot = Arc::new(Watched::new(None, shared.setup.ladder.map(|_| &shared.supervisor)));
+    let slot = Arc::new(Watched::new(
+        None,
+        shared.setup.ladder.map(|_| &shared.supervisor),
+    ));
     let (hook, theirs) = (
         &shared.setup.on_thread_start,
         (thread.clone(), slot.clone()),
@@ -54,12 +60,13 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         blocked: None,
         pinned,
         may_doubt_at: Time::ZERO,
+        run_limit: RunLimit::default(),
     };
     lane.take_turns(now);
 }
 
 /// How a job went, and what is left of it.
-type Ended = (Finished, Remains);
+type Ended = (Finished, Remains, Option<Arc<dyn Work>>);
 
 struct Lane<'a> {
     shared: &'a Arc<Shared>,
@@ -76,6 +83,21 @@ struct Lane<'a> {
     blocked: Option<Signals>,
     pinned: u32,
     may_doubt_at: Time,
+    run_limit: RunLimit,
+}
+
+/// `RLIMIT_RTTIME`, and until when that reading is good. The process may change it at any time.
+#[derive(Default)]
+struct RunLimit(Cell<(Option<Span>, Time)>);
+
+impl RunLimit {
+    fn get(&self, now: Time) -> Option<Span> {
+        if now >= self.0.get().1 {
+            self.0
+                .set((os::run_limit().map(Span::from), now + Span::from_millis(1)));
+        }
+        self.0.get().0
+    }
 }
 
 impl Lane<'_> {
@@ -89,11 +111,7 @@ impl Lane<'_> {
                     is_batch,
                 } => {
                     self.prepare();
-                    let mut last = self.run(work, budget, self.shared.now());
-                    if is_batch {
-                        last = self.run_rest_of_batch(last);
-                    }
-                    ended.insert(last).0.finish
+                    ended.insert(self.run(work, budget, is_batch)).0.finish
                 }
                 NextAction::Wait(wait) => self.wait(wait),
                 NextAction::Again => self.shared.now(),
@@ -110,8 +128,11 @@ impl Lane<'_> {
     #[inline]
     fn turn(&mut self, ended: Option<Ended>, now: Time) -> NextAction<Arc<dyn Work>> {
         self.cpu.refresh(now);
-        let (finished, mut remains) = ended.unzip();
-        if let Some(Remains::Spent(spent)) = remains.take_if(|it| matches!(it, Remains::Spent(_))) {
+        let (finished, remains, mut left) = match ended {
+            Some((finished, remains, left)) => (Some(finished), remains, left),
+            None => (None, Remains::Spent, None),
+        };
+        if let Some(spent) = left.take_if(|_| remains == Remains::Spent) {
             // A lane hands in one a turn. The rare second has most likely a handle to free it.
             drop(self.spent.replace(spent));
         }
@@ -123,11 +144,12 @@ impl Lane<'_> {
             left_chores: std::mem::take(&mut self.left_chores),
         };
         let (shared, id, at_most) = (self.shared, self.id, self.cpu.at_most(Time::ZERO));
+        let limit = std::mem::take(&mut self.run_limit);
         let (_, next, surplus) = shared.step_then(
             Role::Other,
             |state, now| {
                 report.cpu = at_most + now.since_start();
-                let run_limit = || os::run_limit().map(Span::from);
+                let run_limit = || limit.get(now);
                 let (missed, next) = state.engine.handle_turn(now, id, report, run_limit);
                 let rests = matches!(next, NextAction::Wait(_) | NextAction::Exit);
                 if matches!(next, NextAction::Exit) {
@@ -137,11 +159,13 @@ impl Lane<'_> {
                 (missed, next, surplus)
             },
             |(missed, ..)| {
-                if let (Some(remains), Some(job)) = (remains, finished) {
-                    self.spent = self.publish(remains, *missed, job.panicked);
+                if let (Some(work), Some(job)) = (left, finished) {
+                    self.publish(&*work, *missed);
+                    self.keep(work, remains, job.panicked);
                 }
             },
         );
+        self.run_limit = limit;
         if let Some(surplus) = surplus {
             self.leave_chore(Chore::Call(Box::new(|| drop(surplus))));
         }
@@ -151,86 +175,60 @@ impl Lane<'_> {
         next
     }
 
-    /// Runs the members after the one that has `ended`, until one needs a turn to be recorded.
-    fn run_rest_of_batch(&mut self, mut ended: Ended) -> Ended {
-        loop {
-            let (job, mut remains) = ended;
-            if job.panicked || job.cpu.is_some() {
-                return (job, remains);
+    /// Runs a job, and if it is a member those after it, until one needs a turn to be recorded.
+    #[inline(never)]
+    fn run(&mut self, mut work: Arc<dyn Work>, mut budget: Span, is_batch: bool) -> Ended {
+        let (mut exit, mut start) = (Exit::default(), self.shared.now());
+        let (left, finish) = loop {
+            self.thread.set_in_job(true);
+            let mut left = work.run(&mut exit);
+            self.thread.set_in_job(false);
+            let finish = self.shared.now();
+            if !is_batch || exit.panicked || finish - start > budget + TOLERANCE {
+                break (left, finish);
             }
-            let (mut spent, has_handle) = match remains {
-                Remains::Spent(spent) => {
-                    remains = Remains::Nothing;
-                    (Some(spent), false)
-                }
-                Remains::Result(ref work) => (Some(Arc::clone(work)), true),
-                _ => (None, false),
-            };
+            let result = (exit.remains == Remains::Result).then(|| left.clone());
             let next = self.slot.with(|batch| {
                 let batch = batch.as_mut()?;
-                batch.advance::<Live>(job.start, job.finish, &mut spent)
+                batch.advance::<Live>(start, finish, &mut left)
             });
-            let Some((work, budget)) = next else {
-                return (
-                    job,
-                    spent
-                        .filter(|_| !has_handle)
-                        .map_or(remains, Remains::Spent),
-                );
+            let Some(next) = next else {
+                break (left, finish);
             };
-            let mut start = job.finish;
-            if has_handle {
-                self.publish(remains, None, false);
-                start = self.shared.now();
+            ((work, budget), start) = (next, finish);
+            if let Some(Some(result)) = result {
+                self.publish(&*result, None);
+                (exit.remains, start) = (Remains::Spent, self.shared.now());
             }
-            ended = self.run(work, budget, start);
-        }
-    }
-
-    #[inline]
-    fn run(&mut self, work: Arc<dyn Work>, budget: Span, start: Time) -> Ended {
-        self.thread.set_in_job(true);
-        let Exit {
-            panicked,
-            pending,
-            remains,
-        } = work.run();
-        self.thread.set_in_job(false);
-        let finish = self.shared.now();
+        };
         let time_of = |instant| self.shared.time_of(instant);
         let finished = Finished {
             start,
             finish,
             cpu: self.cpu.check(start, finish, budget),
-            panicked,
-            sequel: pending.map_or(Sequel::Done, |until| Sequel::Pending(until.map(time_of))),
+            panicked: exit.panicked,
+            sequel: (exit.pending)
+                .map_or(Sequel::Done, |until| Sequel::Pending(until.map(time_of))),
         };
-        (finished, remains)
+        (finished, exit.remains, left)
     }
 
-    /// Tells the handle. Returns what is then spent.
     #[inline]
-    fn publish(
-        &mut self,
-        remains: Remains,
-        missed: Option<MissCause>,
-        panicked: bool,
-    ) -> Option<Arc<dyn Work>> {
-        let (Remains::Result(work) | Remains::Task(work)) = &remains else {
-            return None;
-        };
+    fn publish(&mut self, work: &dyn Work, missed: Option<MissCause>) {
         if let Some(waker) = work.publish(missed) {
             self.leave_chore(Chore::Wake(waker));
         }
+    }
+
+    /// Sees that the last reference to a result is not dropped on this thread.
+    #[inline]
+    fn keep(&mut self, work: Arc<dyn Work>, remains: Remains, panicked: bool) {
         match remains {
             // If the handle has gone, the panic's payload goes with this reference.
-            Remains::Result(work) if panicked => {
-                self.leave_chore(Chore::Discard(work, Fate::Spent))
-            }
-            Remains::Result(work) => return Some(work),
-            _ => {}
+            Remains::Result if panicked => self.leave_chore(Chore::Discard(work, Fate::Spent)),
+            Remains::Result => self.spent = Some(work),
+            Remains::Spent | Remains::Task => {}
         }
-        None
     }
 
     fn leave_chore(&mut self, chore: Chore) {

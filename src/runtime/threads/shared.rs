@@ -7,9 +7,11 @@ use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
+use parking_lot::{Mutex, MutexGuard};
 
 use super::chores::{Chore, ChoreQueue};
 use super::host::{LaneThread, Live, Watched};
+use super::link::{Link, Tenancy};
 use super::placement::Cores;
 use super::priority::Ladder;
 use super::signals::ApplicationMask;
@@ -22,7 +24,8 @@ use crate::platform::{self, Alarm, Clock, CoreId, os, thread};
 use crate::runtime::job::WakeFuture;
 use crate::schedule::{JobId, ProcessorId, Span, Time};
 
-const LINKS: usize = 16;
+/// The spawner ahead may be kept off its core, and only the executor's own lock can help it.
+const LONGEST_QUEUEING: Duration = Duration::from_millis(1);
 
 pub(in crate::runtime) type Hook = Arc<dyn Fn() + Send + Sync>;
 
@@ -37,18 +40,6 @@ pub(in crate::runtime) struct Setup {
     pub on_thread_start: Option<Hook>,
 }
 
-/// A handle's way back to its executor. Spawning threads use different ones, so that counting
-/// references is no traffic between their cores.
-#[repr(align(128))]
-pub(in crate::runtime) struct Link(Weak<Shared>);
-
-impl Link {
-    /// `None` once nothing is left of the executor.
-    pub fn executor(&self) -> Option<Arc<Shared>> {
-        self.0.upgrade()
-    }
-}
-
 /// Who takes a step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::runtime) enum Role {
@@ -58,10 +49,12 @@ pub(in crate::runtime) enum Role {
     Other,
 }
 
+/// What a `spawn` needs comes first, so that after a pause it waits for few cache lines.
+#[repr(C)]
 pub(in crate::runtime) struct Shared {
-    pub slots: Vec<Slot<Live>>,
     pub clock: Clock,
-    links: [Arc<Link>; LINKS],
+    tenancy: Tenancy,
+    pub slots: [Slot<Live>; SLOTS],
     next_id: CachePadded<AtomicU64>,
     pub setup: Setup,
     pub cores: Cores,
@@ -70,6 +63,8 @@ pub(in crate::runtime) struct Shared {
     /// Each processor's, from its first lane on, if there were descriptors for one.
     pub(super) timers: Vec<OnceLock<Alarm>>,
     pub(super) chores: ChoreQueue,
+    /// See `queue_up`.
+    spawners: CachePadded<Mutex<()>>,
     state: CachePadded<Watched<State>>,
 }
 
@@ -86,21 +81,22 @@ impl Shared {
         let (supervisor, first_timer) = (Arc::new(Alarm::new(&clock)?), Alarm::new(&clock)?);
         let helper = setup.ladder.map(|_| &supervisor);
         let slot = |_| Arc::new(Watched::new(None, helper));
-        let slots: Vec<_> = (0..SLOTS).map(slot).collect();
+        let slots = std::array::from_fn(slot);
         Ok(
-            engine(&clock, &first_timer, slots.clone()).map(|mut engine| {
+            engine(&clock, &first_timer, slots.to_vec()).map(|mut engine| {
                 let processors = engine.view().processors();
                 let others = (1..processors).map(|_| OnceLock::new());
-                Arc::new_cyclic(|this| Self {
+                Arc::new_cyclic(|this: &Weak<Self>| Self {
                     slots,
                     clock,
-                    links: std::array::from_fn(|_| Arc::new(Link(this.clone()))),
+                    tenancy: Tenancy::new(this.clone()),
                     next_id: CachePadded::default(),
                     cores: Cores::new(&setup.cores[..processors]),
                     setup,
                     application_mask: ApplicationMask::of_current_thread(),
                     timers: [first_timer.into()].into_iter().chain(others).collect(),
                     chores: ChoreQueue::default(),
+                    spawners: CachePadded::default(),
                     state: Watched::new(State::new(engine), helper),
                     supervisor: Arc::clone(&supervisor),
                 })
@@ -127,14 +123,22 @@ impl Shared {
     }
 
     #[inline]
-    pub fn link(&self, producer: u32) -> Arc<Link> {
-        Arc::clone(&self.links[producer as usize % LINKS])
+    pub fn link(&self) -> Link {
+        self.tenancy.link()
+    }
+
+    /// Has ordinary threads come to the lock one at a time. A crowd of them asleep on it would have
+    /// it handed from one to the next, at a context switch each, with the lanes waiting among them.
+    fn queue_up(&self) -> Option<MutexGuard<'_, ()>> {
+        (self.spawners.try_lock())
+            .or_else(|| os::is_ordinary().then(|| self.spawners.try_lock_for(LONGEST_QUEUEING))?)
     }
 
     /// Holds the lock for `visit`, which must take no event. Every hold goes through here.
     #[inline]
     pub fn hold<R>(&self, visit: impl FnOnce(&mut State) -> R) -> R {
         self.state.with(|state| {
+            self.state.note_core();
             let began = state.holds.is_some().then(|| self.now());
             #[cfg(all(test, not(drowse_model)))]
             let result = crate::engine::allocations::forbid(|| visit(state));
@@ -163,6 +167,7 @@ impl Shared {
     ) -> R {
         let (mut event, mut supplies) = (Some(event), None);
         let (mut bell, mut discards) = (None, None);
+        let turn = (role == Role::Spawner).then(|| self.queue_up());
         let result = loop {
             let attempt = self.hold(|state| {
                 if let Some(supplies) = &mut supplies {
@@ -183,6 +188,7 @@ impl Shared {
                 Err(shortage) => supplies = Some(Supplies::allocate(shortage)),
             }
         };
+        drop(turn);
         if let Some(bell) = bell {
             self.ring(&bell);
         }
@@ -265,6 +271,7 @@ impl Shared {
         owed
     }
 
+    #[inline]
     fn apply(&self, state: &mut State, effect: Effect, owed: &mut Option<Bell>) {
         let on_clock = |at: Time| (at < Time::NEVER).then(|| at.since_start().duration());
         match effect {

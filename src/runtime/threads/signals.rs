@@ -47,6 +47,7 @@ impl ApplicationMask {
     }
 
     /// Asks the kernel, if that has not been done for a while. Returns whether it did.
+    #[inline]
     pub(super) fn refresh_if_stale(&self, now: Time) -> bool {
         let (age, read_at) = (now.since_start(), self.read_at_ns.load(Relaxed));
         let read_at = Span::from_nanos(read_at);

@@ -27,6 +27,7 @@ pub(in crate::schedule) trait Rule<T>: Send {
 
 /// Chooses between the processor that delays jobs and the one that relieves it, which never delays.
 /// `Err` is how much time the better of the two is short of.
+#[inline]
 pub(super) fn place<T>(
     processors: &mut Processors<T>,
     job: &Job<T>,
@@ -55,6 +56,7 @@ pub(super) fn place<T>(
 }
 
 /// Turns `id` off if it is on with nothing to do and `at` has come. Returns `at` if it has not.
+#[inline]
 pub(super) fn turn_off_when_idle<T>(
     processors: &mut Processors<T>,
     id: ProcessorId,
@@ -72,6 +74,7 @@ pub(super) fn turn_off_when_idle<T>(
 
 /// M0's rule: wake at an anchor or when out of slack, and go off when empty and on for B. Returns
 /// when the next of the two is due.
+#[inline]
 pub(super) fn delay_then_turn_off<T>(
     processors: &mut Processors<T>,
     id: ProcessorId,

@@ -51,7 +51,7 @@ impl<T> Rule<T> for Shared {
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
         let next = delay_then_turn_off(processors, self.shared);
         // Mi goes off when it is empty and M0 is off.
-        if !processors[self.shared].is_on() {
+        if !self.awake.is_empty() && !processors[self.shared].is_on() {
             self.awake.retain(|&id| {
                 turn_off_when_idle(processors, id, processors.now);
                 processors[id].is_on()

@@ -65,9 +65,10 @@ impl<T> Queue<T> {
             .or(self.front.first().map(Item::key))
     }
 
+    #[inline]
     pub fn get(&self, key: JobKey) -> Option<&Job<T>> {
-        self.first_where(|other| other >= key)
-            .filter(|job| job.key == key)
+        let is_it = |job: &&Job<T>| job.key == key;
+        (self.head().filter(is_it)).or_else(|| self.first_where(|other| other >= key).filter(is_it))
     }
 
     /// The job that EDF runs next after one at `key`.
@@ -98,6 +99,7 @@ impl<T> Queue<T> {
         self.cut(key).0
     }
 
+    #[inline]
     pub fn insert(&mut self, job: Job<T>, stock: &mut QueueStock<T>) {
         if self.is_empty() || self.front_reaches(job.key) {
             self.insert_in_front(job, stock);
@@ -108,6 +110,7 @@ impl<T> Queue<T> {
         }
     }
 
+    #[inline]
     pub fn pop(&mut self, stock: &mut QueueStock<T>) -> Option<Job<T>> {
         let head = self.front.pop()?;
         self.tails.pop();
@@ -117,6 +120,7 @@ impl<T> Queue<T> {
         Some(head)
     }
 
+    #[inline]
     pub fn remove(&mut self, key: JobKey, stock: &mut QueueStock<T>) -> Option<Job<T>> {
         if self.head()?.key == key {
             self.pop(stock)
@@ -202,6 +206,7 @@ impl<T> Queue<T> {
         earlier.map_or(0, |at| at + 1)
     }
 
+    #[inline]
     fn insert_in_front(&mut self, job: Job<T>, stock: &mut QueueStock<T>) {
         let mut at = self.front.partition_point(|other| other.key > job.key);
         self.front.insert(at, job);
@@ -228,6 +233,7 @@ impl<T> Queue<T> {
         }
     }
 
+    #[inline]
     fn refill_front(&mut self, stock: &mut QueueStock<T>) {
         let front = &mut self.front;
         let from_middle = self
@@ -240,6 +246,7 @@ impl<T> Queue<T> {
         self.refresh_tails(0);
     }
 
+    #[inline]
     fn refresh_tails(&mut self, from: usize) {
         self.tails.truncate(from);
         let mut tail = self.front_demand();

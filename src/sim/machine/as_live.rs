@@ -40,7 +40,9 @@ pub(in crate::sim) fn run(
     trace: Option<usize>,
 ) -> Result<Report, SettingsError> {
     match settings.policy {
-        Policy::Lazy | Policy::Optimum => return Err(SettingsError::SimulationOnly(settings.policy)),
+        Policy::Lazy | Policy::Optimum => {
+            return Err(SettingsError::SimulationOnly(settings.policy));
+        }
         Policy::Packed => _ = settings.processors.get_or_insert(MOST_PROCESSORS),
         _ => {}
     }
@@ -73,16 +75,24 @@ pub(in crate::sim) fn run(
     player.play(arrivals);
     let machine = &mut player.machine;
     while machine.world().witness.closures > 0 && machine.run_one(Time::HORIZON) {}
-    let end = (machine.world().now + Span::from_millis(10)).max(Time::after_start(workload.duration));
+    let end =
+        (machine.world().now + Span::from_millis(10)).max(Time::after_start(workload.duration));
     let mut tasks = workload.rows.blank(&names);
     let mut report = machine.finish(end, names, settings.break_even, power);
     for found in &report.tasks {
-        let row = player.rows.get(&*found.name).or(tasks.len().checked_sub(1).as_ref()).copied();
+        let row = player
+            .rows
+            .get(&*found.name)
+            .or(tasks.len().checked_sub(1).as_ref())
+            .copied();
         row.inspect(|row| tasks[*row].absorb(found));
     }
     report.tasks = tasks;
     if let (Some(trace), Some(order)) = (&mut report.trace, player.order) {
-        trace.jobs.iter_mut().for_each(|job| job.id = order[job.id.get() as usize]);
+        trace
+            .jobs
+            .iter_mut()
+            .for_each(|job| job.id = order[job.id.get() as usize]);
     }
     Ok(report)
 }
@@ -100,7 +110,8 @@ impl Player<'_> {
     fn play(&mut self, arrivals: impl Iterator<Item = Arrival>) {
         let Load::Tasks(tasks) = &self.workload.load else {
             for job in arrivals {
-                let script = self.script(job.key.id, job.stream, Due::At(job.key.deadline), job.work);
+                let script =
+                    self.script(job.key.id, job.stream, Due::At(job.key.deadline), job.work);
                 let command = Command::Spawn(script, Some(job.key.arrival));
                 self.machine.command(job.key.arrival - LOOKAHEAD, command);
             }
@@ -115,7 +126,8 @@ impl Player<'_> {
                 count: span.as_nanos().div_ceil(task.period.as_nanos()) as u64,
             };
             let start = Some(Time::after_start(task.offset));
-            self.machine.command(Time::ZERO, Command::Task(script, start, runs));
+            self.machine
+                .command(Time::ZERO, Command::Task(script, start, runs));
         }
         // Whoever counts arrivals is so told how far the run has come.
         for job in arrivals {

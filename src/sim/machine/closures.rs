@@ -53,13 +53,19 @@ impl Closures {
 
     #[inline]
     pub fn get(&mut self, work: Work) -> &mut Closure {
-        let closure = self.places[work.place].as_mut().filter(|it| it.id == work.id);
+        let closure = self.places[work.place]
+            .as_mut()
+            .filter(|it| it.id == work.id);
         closure.unwrap_or_else(|| panic!("job {} came out of the engine twice", work.id))
     }
 
     pub fn remove(&mut self, work: Work) -> Option<LaneId> {
         let closure = self.get(work);
-        assert!(!closure.is_running, "job {} was dropped while it ran", work.id);
+        assert!(
+            !closure.is_running,
+            "job {} was dropped while it ran",
+            work.id
+        );
         let joiner = closure.joiner;
         self.places[work.place] = None;
         self.vacant.push(work.place);

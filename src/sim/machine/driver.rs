@@ -4,7 +4,9 @@ use super::lane::Lane;
 use super::script::Command;
 use super::world::{Event, World};
 use crate::engine::{Class, Duty, Ending, LONG_GAP, LaneId, MOST_LEVELS, task_reports};
-use crate::report::{Latencies, Mode, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport};
+use crate::report::{
+    Latencies, Mode, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport,
+};
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
 pub(super) struct Machine {
@@ -66,7 +68,9 @@ impl Machine {
         match command {
             Command::Spawn(script, start) => _ = world.spawn(script, start, None),
             Command::Task(script, start, runs) => _ = world.spawn(script, start, Some(runs)),
-            Command::Cancel(back) => _ = world.tickets.get(back).copied().map(|it| world.cancel(it)),
+            Command::Cancel(back) => {
+                _ = world.tickets.get(back).copied().map(|it| world.cancel(it))
+            }
             Command::CancelTask(back) => {
                 if let Some(&task) = world.tasks.get(back) {
                     world.repeat(|engine, now| engine.handle_task_cancel(now, task));
@@ -78,7 +82,9 @@ impl Machine {
                 }
             }
             Command::Flush => world.repeat(|engine, now| engine.handle_flush(now, now)),
-            Command::Drain if world.engine.is_drained() => world.step(|it, now| it.handle_drain(now)),
+            Command::Drain if world.engine.is_drained() => {
+                world.step(|it, now| it.handle_drain(now))
+            }
             Command::Drain => {}
             Command::Report => world.repeat(|engine, now| engine.handle_collect(now, now)),
             Command::Shutdown(ending) => world.repeat(|it, now| it.handle_shutdown(now, ending)),
@@ -92,7 +98,13 @@ impl Machine {
     }
 
     /// Shuts the executor down at `at`, and reports as it would.
-    pub fn finish(&mut self, at: Time, names: Vec<String>, break_even: Span, power: PowerModel) -> Report {
+    pub fn finish(
+        &mut self,
+        at: Time,
+        names: Vec<String>,
+        break_even: Span,
+        power: PowerModel,
+    ) -> Report {
         self.command(at, Command::Shutdown(Ending::Run));
         while !self.world.engine.is_stopped() && self.run_one(Time::HORIZON) {}
         let World {
@@ -132,7 +144,9 @@ impl Machine {
     fn handle(&mut self, event: Event) {
         let world = &mut self.world;
         match event {
-            Event::Lane(id) => (self.lanes[id.index()].as_mut().expect("it lives")).handle_wake(world),
+            Event::Lane(id) => {
+                (self.lanes[id.index()].as_mut().expect("it lives")).handle_wake(world)
+            }
             Event::Supervisor => self.supervise(),
             Event::Housekeeper => self.keep_house(false),
             Event::HousekeeperTimeout(since) => {
@@ -148,12 +162,14 @@ impl Machine {
     fn supervise(&mut self) {
         let world = &mut self.world;
         if let Some(lane) = self.inspected.take() {
-            let seen = self.lanes[lane.index()].as_ref().expect("it has lived").observe(world);
+            let seen = self.lanes[lane.index()]
+                .as_ref()
+                .expect("it has lived")
+                .observe(world);
             world.step(|engine, now| engine.handle_observation(now, seen));
         }
         let chores = world.chore_state();
         let duty = world.step(|engine, now| engine.handle_supervisor(now, chores));
-        world.dbg(|| format!("duty {duty:?}")); // DBG
         let can_start = !world.hardware.failing_starts.contains(&world.now);
         let mut takes = world.hardware.turn;
         if matches!(duty, Duty::StartLane { .. } | Duty::StartHousekeeper) {
@@ -192,9 +208,12 @@ impl Machine {
             false => Class::Normal,
         };
         world.kernel.create(id.index(), processor.0, class);
-        world.kernel.stall(processor.0, world.hardware.start, world.now);
+        world
+            .kernel
+            .stall(processor.0, world.hardware.start, world.now);
         world.add_lane(id, processor);
-        self.lanes.resize_with(self.lanes.len().max(id.index() + 1), || None);
+        self.lanes
+            .resize_with(self.lanes.len().max(id.index() + 1), || None);
         self.lanes[id.index()] = Some(Lane::new(id, processor));
     }
 

@@ -70,7 +70,11 @@ impl Lateness {
             return hardware.wake;
         }
         cores.fill(now + pause);
-        let share = if self.random.bool() { 1.0 } else { self.random.f64() };
+        let share = if self.random.bool() {
+            1.0
+        } else {
+            self.random.f64()
+        };
         hardware.wake.max(most.scaled(share))
     }
 }

@@ -88,7 +88,8 @@ impl Kernel {
             cpu: Span::ZERO,
             real_time: Span::ZERO,
         };
-        self.threads.resize_with(self.threads.len().max(id + 1), fresh);
+        self.threads
+            .resize_with(self.threads.len().max(id + 1), fresh);
         self.threads[id] = fresh();
     }
 
@@ -104,7 +105,9 @@ impl Kernel {
     }
 
     pub fn set_class(&mut self, id: usize, class: Class, now: Time) {
-        self.change(self.threads[id].core, now, |this| this.threads[id].class = class);
+        self.change(self.threads[id].core, now, |this| {
+            this.threads[id].class = class
+        });
     }
 
     /// Has a thread compute for `length`. One that has just `finished` keeps its place.
@@ -121,7 +124,9 @@ impl Kernel {
 
     pub fn block(&mut self, id: usize, now: Time) {
         let core = self.threads[id].core;
-        self.change(core, now, |this| this.cores[core].ready.retain(|it| *it != id));
+        self.change(core, now, |this| {
+            this.cores[core].ready.retain(|it| *it != id)
+        });
     }
 
     pub fn stall(&mut self, core: usize, length: Span, now: Time) {
@@ -182,12 +187,16 @@ impl Kernel {
         let (mut best, mut until) = (None::<(i32, usize, Span)>, Time::NEVER);
         for &id in &core.ready {
             let (rank, meter, share) = match self.threads[id].class {
-                Class::RealTime(level) => (1 + i32::from(level), &mut core.meter, self.limits.real_time),
+                Class::RealTime(level) => {
+                    (1 + i32::from(level), &mut core.meter, self.limits.real_time)
+                }
                 Class::Normal => (0, &mut self.quota, self.limits.quota),
                 Class::Nicer(by) => (-i32::from(by), &mut self.quota, self.limits.quota),
             };
             match share.map_or(Ok(Span::HORIZON), |share| meter.allows(share, now)) {
-                Ok(most) if best.is_none_or(|(top, ..)| rank > top) => best = Some((rank, id, most)),
+                Ok(most) if best.is_none_or(|(top, ..)| rank > top) => {
+                    best = Some((rank, id, most))
+                }
                 Ok(_) => {}
                 Err(again) => (until, self.throttlings) = (until.min(again), self.throttlings + 1),
             }
@@ -197,7 +206,11 @@ impl Kernel {
         }
         core.running = best.map(|(_, id, _)| id);
         if let Some((rank, id, most)) = best {
-            let slice = if rank <= 0 && core.ready.len() > 1 { SLICE } else { most };
+            let slice = if rank <= 0 && core.ready.len() > 1 {
+                SLICE
+            } else {
+                most
+            };
             until = until.min(now + self.threads[id].left.min(most).min(slice));
         }
         self.timers.set(index, until);

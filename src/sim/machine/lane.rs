@@ -107,7 +107,11 @@ impl Lane {
                 child.is_some()
             }
             Act::Cancel => {
-                world.tickets.front().copied().inspect(|it| world.cancel(*it));
+                world
+                    .tickets
+                    .front()
+                    .copied()
+                    .inspect(|it| world.cancel(*it));
                 false
             }
             Act::Return | Act::Panic | Act::Wake(_) => false,
@@ -136,7 +140,8 @@ impl Lane {
             *count -= 1;
             is_over = *count == 0 || act == Act::Panic;
             if !is_over {
-                (sequel, closure.not_before) = (Sequel::Pending(sleeps.then(|| now + *gap)), now + *gap);
+                (sequel, closure.not_before) =
+                    (Sequel::Pending(sleeps.then(|| now + *gap)), now + *gap);
                 let wake = (!*sleeps).then_some((*gap, Event::WakeFuture(*task)));
                 wake.inspect(|(gap, event)| world.after(*gap, *event));
             }
@@ -151,7 +156,9 @@ impl Lane {
         let may_go_on = job.is_batch && !finished.panicked && finished.cpu.is_none();
         let next = may_go_on.then(|| {
             let mut batch = self.slot.borrow_mut();
-            batch.as_mut()?.advance::<Virtual>(job.start, now, &mut None)
+            batch
+                .as_mut()?
+                .advance::<Virtual>(job.start, now, &mut None)
         });
         let is_late = match next.flatten() {
             Some((work, budget)) => {
@@ -160,8 +167,12 @@ impl Lane {
             }
             None => self.turn(world, Some(finished)),
         };
-        assert_eq!(is_late, deadline.map_or(is_late, |it| now > it), "job {}", job.work.id);
-        world.dbg(|| format!("end {} late={is_late} p{} ex={:?}", job.work.id, self.processor.0, cpu.1 - job.cpu.1 - job.budget)); // DBG
+        assert_eq!(
+            is_late,
+            deadline.map_or(is_late, |it| now > it),
+            "job {}",
+            job.work.id
+        );
         world.witness.late += u64::from(is_late);
         if is_late && is_owed {
             world.witness.wronged.get_or_insert((job.work.id, now));
@@ -186,7 +197,8 @@ impl Lane {
             awake_since: self.awake_since.0,
             left_chores: false,
         };
-        let (missed, next) = world.step(|engine, now| engine.handle_turn(now, id, report, || limit));
+        let (missed, next) =
+            world.step(|engine, now| engine.handle_turn(now, id, report, || limit));
         self.state = State::Between(None);
         let goes_on = match next {
             NextAction::Run {
@@ -226,7 +238,6 @@ impl Lane {
         assert!(!closure.is_running, "two runs of task {} overlap", work.id);
         assert!(now >= closure.not_before, "job {} started early", work.id);
         closure.is_running = true;
-        let sc = closure.script; world.dbg(|| format!("run {} p{} l{} b={budget:?} c={:?} {:?} batch={is_batch} owed={} {:?}", work.id, self.processor.0, self.id.index(), sc.compute, sc.then, sc.is_owed, sc.due)); let closure = world.closures.get(work); // DBG
         self.state = State::Computing(Running {
             work,
             budget,

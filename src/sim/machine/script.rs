@@ -24,7 +24,9 @@ pub(super) enum Act {
     Panic,
     Block(Span),
     /// Spawns a job like itself that just returns, and waits for it if told to.
-    Spawn { joins: bool },
+    Spawn {
+        joins: bool,
+    },
     /// Cancels the job that was accepted last.
     Cancel,
     /// Returns, to a handle whose waker takes this long.
@@ -34,9 +36,16 @@ pub(super) enum Act {
 /// How a task's runs come about.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Runs {
-    Periodic { period: Span, count: u64 },
+    Periodic {
+        period: Span,
+        count: u64,
+    },
     /// A future that needs so many polls, `gap` apart, by sleeping or else by being woken.
-    Polls { count: u64, gap: Span, sleeps: bool },
+    Polls {
+        count: u64,
+        gap: Span,
+        sleeps: bool,
+    },
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -171,7 +171,12 @@ impl World {
     }
 
     /// Spawns a job as the runtime does, or starts a task. `None` if it is refused.
-    pub fn spawn(&mut self, script: Script, start: Option<Time>, runs: Option<Runs>) -> Option<Work> {
+    pub fn spawn(
+        &mut self,
+        script: Script,
+        start: Option<Time>,
+        runs: Option<Runs>,
+    ) -> Option<Work> {
         let work = self.closures.add(script, start.unwrap_or(self.now), runs);
         let request = Request {
             id: work.id,
@@ -186,7 +191,6 @@ impl World {
             None => self.hand_in(&request, work),
             Some(runs) => self.start_task(&request, runs, work),
         };
-        self.dbg(|| format!("spawn {} ok={is_accepted} s{} L{} learned={} {:?} b={:?} c={:?} {:?} {start:?} {runs:?}", work.id, script.origin.stream.0, script.origin.place.column()+script.origin.place.line()*100, script.origin.learned, script.due, script.budget, script.compute, script.then)); // DBG
         if !is_accepted {
             self.end_closure(work);
         }
@@ -260,7 +264,10 @@ impl World {
         }
         sleeper.waits = Some(wait);
         if wait == Wait::OnTimer {
-            assert!(timer.0.replace(lane).is_none(), "two lanes wait on one timer");
+            assert!(
+                timer.0.replace(lane).is_none(),
+                "two lanes wait on one timer"
+            );
         }
         if wait != Wait::Spinning {
             self.witness.switch();
@@ -269,7 +276,8 @@ impl World {
     }
 
     pub fn add_lane(&mut self, lane: LaneId, id: ProcessorId) {
-        self.lanes.resize(self.lanes.len().max(lane.index() + 1), Sleeper::default());
+        self.lanes
+            .resize(self.lanes.len().max(lane.index() + 1), Sleeper::default());
         self.lanes[lane.index()] = Sleeper::default();
         let delay = self.lateness.wake(&self.hardware, Some(id.0), self.now);
         self.after(self.hardware.start + delay, Event::Lane(lane));
@@ -305,9 +313,7 @@ impl World {
         task.map(|it| remember(&mut self.tasks, it)).is_some()
     }
 
-    pub fn dbg(&self, f: impl FnOnce() -> String) { static ON: std::sync::LazyLock<bool> = std::sync::LazyLock::new(|| std::env::var("DBG").is_ok()); if *ON { println!("@{} {}", self.now.since_start().nanos() / 1000, f()); } } // DBG
     fn apply(&mut self, effect: Effect) {
-        self.dbg(|| format!("  {effect:?}")); // DBG
         match effect {
             Effect::Wake(lane, _) => {
                 self.wakes += 1;

@@ -24,7 +24,7 @@ fn two_asleep() -> (Dispatcher<()>, [JobKey; 2]) {
             id: JobId(id),
         };
         let job = Job {
- guard: Span::ZERO,
+            guard: Span::ZERO,
             key,
             work: Span::from_millis(work),
             stream: StreamId(0),

@@ -37,41 +37,86 @@ pub fn check(scenario: &Scenario, seed: u64) -> Report {
             && !script.origin.learned
             && script.due.from(at) - at > script.budget.times(2) + ms(20)
         {
-            assert_eq!(machine.world().wakes(), wakes, "5: a job that can wait woke a thread");
+            assert_eq!(
+                machine.world().wakes(),
+                wakes,
+                "5: a job that can wait woke a thread"
+            );
         }
         last = at;
     }
     // Nothing is flushed, so whatever is stranded stays so.
-    assert!(machine.run_until(last + FOR_EVER), "5: the executor never comes to rest");
-    let (witness, end) = (machine.world().witness.clone(), machine.world().now);
-    assert_eq!(witness.closures, 0, "4: accepted jobs were neither run nor handed back");
-    assert!(machine.world().engine.is_drained(), "4: a drain never ended");
-    assert!(machine.world().chores.is_empty(), "4: chores were left undone");
     assert!(
-        end - witness.idle_since.max(last) < ms(4000) && witness.idle_switches <= 8 + 6 * processors as u64,
+        machine.run_until(last + FOR_EVER),
+        "5: the executor never comes to rest"
+    );
+    let (witness, end) = (machine.world().witness.clone(), machine.world().now);
+    assert_eq!(
+        witness.closures, 0,
+        "4: accepted jobs were neither run nor handed back"
+    );
+    assert!(
+        machine.world().engine.is_drained(),
+        "4: a drain never ended"
+    );
+    assert!(
+        machine.world().chores.is_empty(),
+        "4: chores were left undone"
+    );
+    assert!(
+        end - witness.idle_since.max(last) < ms(4000)
+            && witness.idle_switches <= 8 + 6 * processors as u64,
         "5: an idle executor woke {} times, until {end:?}",
         witness.idle_switches
     );
 
-    let names = (0..config.settings.streams).map(|it| it.to_string()).collect();
-    let report = machine.finish(end, names, config.settings.break_even, PowerModel::default());
-    assert!(machine.world().engine.is_stopped(), "4: the shutdown never ended");
+    let names = (0..config.settings.streams)
+        .map(|it| it.to_string())
+        .collect();
+    let report = machine.finish(
+        end,
+        names,
+        config.settings.break_even,
+        PowerModel::default(),
+    );
+    assert!(
+        machine.world().engine.is_stopped(),
+        "4: the shutdown never ended"
+    );
     if weather != Weather::Hostile {
         // A job that must run at ordinary priority can lose time, and so can those behind it.
         let status = machine.world().engine.view().status(&mut Vec::new());
         let wronged = witness.wronged.filter(|_| !status.outlasted_run_limit);
         assert_eq!(wronged, None, "1: an honest job was late");
-        assert_eq!(machine.world().kernel.throttlings(), 0, "1: the kernel throttled");
+        assert_eq!(
+            machine.world().kernel.throttlings(),
+            0,
+            "1: the kernel throttled"
+        );
         let lateness = scenario.hardware.lateness.map_or(Span::ZERO, |it| it.0);
         let most = us(1500) + lateness + scenario.hardware.start.times(processors as u64);
-        assert!(witness.longest_excess <= most, "2: an overrun kept its priority for {:?}", witness.longest_excess);
+        assert!(
+            witness.longest_excess <= most,
+            "2: an overrun kept its priority for {:?}",
+            witness.longest_excess
+        );
     }
-    if let Some(limit) = scenario.hardware.run_limit.filter(|_| weather != Weather::Hostile) {
-        assert!(witness.longest_unbroken < limit, "RLIMIT_RTTIME killed the process");
+    if let Some(limit) = scenario
+        .hardware
+        .run_limit
+        .filter(|_| weather != Weather::Hostile)
+    {
+        assert!(
+            witness.longest_unbroken < limit,
+            "RLIMIT_RTTIME killed the process"
+        );
     }
     let has_learned = |(_, it): &_| matches!(it, Command::Spawn(it, _) | Command::Task(it, ..) if it.origin.learned);
     if weather == Weather::Calm && !scenario.commands.iter().any(has_learned) {
-        assert_eq!(report.jobs.overran, 0, "2: an honest job was taken for an overrun");
+        assert_eq!(
+            report.jobs.overran, 0,
+            "2: an honest job was taken for an overrun"
+        );
     }
     check_counts(&report, witness.runs, witness.late);
     assert_eq!(forbidden_calls(), 0, "the engine called the allocator");
@@ -81,9 +126,21 @@ pub fn check(scenario: &Scenario, seed: u64) -> Report {
 fn check_counts(report: &Report, runs: u64, late: u64) {
     let (jobs, causes) = (report.jobs, report.miss_causes);
     assert_eq!(jobs.missed, late, "3: misses went uncounted");
-    assert_eq!(causes.overrun + causes.late_wakeup + causes.time_taken, late, "3: causes");
-    assert_eq!(jobs.completed + jobs.panicked, runs, "4: runs went uncounted");
-    assert_eq!(jobs.submitted, runs + jobs.rejected + jobs.cancelled, "4: {jobs:?}");
+    assert_eq!(
+        causes.overrun + causes.late_wakeup + causes.time_taken,
+        late,
+        "3: causes"
+    );
+    assert_eq!(
+        jobs.completed + jobs.panicked,
+        runs,
+        "4: runs went uncounted"
+    );
+    assert_eq!(
+        jobs.submitted,
+        runs + jobs.rejected + jobs.cancelled,
+        "4: {jobs:?}"
+    );
     assert_eq!(report.latency.response.count(), runs, "4: response times");
     let mut by_task = crate::report::TaskReport::others();
     report.tasks.iter().for_each(|row| by_task.absorb(row));

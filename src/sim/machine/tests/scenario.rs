@@ -29,8 +29,26 @@ pub fn place(number: usize) -> &'static Location<'static> {
     fn here() -> &'static Location<'static> {
         Location::caller()
     }
-    let first = [here(), here(), here(), here(), here(), here(), here(), here()];
-    let second = [here(), here(), here(), here(), here(), here(), here(), here()];
+    let first = [
+        here(),
+        here(),
+        here(),
+        here(),
+        here(),
+        here(),
+        here(),
+        here(),
+    ];
+    let second = [
+        here(),
+        here(),
+        here(),
+        here(),
+        here(),
+        here(),
+        here(),
+        here(),
+    ];
     [first, second][number / 8][number % 8]
 }
 
@@ -78,8 +96,21 @@ impl Scenario {
     pub fn new(seed: u64, jobs: usize) -> Self {
         use Policy::{AlwaysOn, Eager, Grouped, Packed, Paired, Shared, Unit};
         let random = &mut Rng::with_seed(seed);
-        let weather = pick(random, &[Weather::Calm, Weather::Rough, Weather::Rough, Weather::Hostile]);
-        let policy = pick(random, &[Shared, Shared, Packed, Packed, Paired, Grouped, Eager, AlwaysOn, Unit]);
+        let weather = pick(
+            random,
+            &[
+                Weather::Calm,
+                Weather::Rough,
+                Weather::Rough,
+                Weather::Hostile,
+            ],
+        );
+        let policy = pick(
+            random,
+            &[
+                Shared, Shared, Packed, Packed, Paired, Grouped, Eager, AlwaysOn, Unit,
+            ],
+        );
         let cores = pick(random, &[1, 2, 2, 3, 4, 8, 16, 64, 256]);
         let streams = random.usize(1..=cores.min(64));
         let is_real_time = weather != Weather::Hostile || random.bool();
@@ -116,8 +147,16 @@ impl Scenario {
             length: Span::ZERO,
             commands: Vec::new(),
         };
-        let usable = if policy == Packed { cores } else { streams.min(cores) };
-        author.write(jobs, usable as f64 * pick(random, &[0.01, 0.1, 0.5, 0.9, 1.5, 3.0]), policy == Unit);
+        let usable = if policy == Packed {
+            cores
+        } else {
+            streams.min(cores)
+        };
+        author.write(
+            jobs,
+            usable as f64 * pick(random, &[0.01, 0.1, 0.5, 0.9, 1.5, 3.0]),
+            policy == Unit,
+        );
         let mut hardware = Hardware {
             limits,
             lateness: (weather != Weather::Calm).then_some((margin, LONGEST_WINDOW + ms(20))),
@@ -156,8 +195,12 @@ impl Author {
     /// `load` is in cores.
     fn write(&mut self, jobs: usize, load: f64, is_uniform: bool) {
         let count = self.random.usize(1..=8);
-        let sources: Vec<_> = (0..count).map(|place| self.source(place, is_uniform)).collect();
-        let means = sources.iter().map(|it| (it.budgets.0 + it.budgets.1).nanos() as f64 / 2.0 + 2000.0);
+        let sources: Vec<_> = (0..count)
+            .map(|place| self.source(place, is_uniform))
+            .collect();
+        let means = sources
+            .iter()
+            .map(|it| (it.budgets.0 + it.budgets.1).nanos() as f64 / 2.0 + 2000.0);
         let work = means.sum::<f64>() * (jobs / count) as f64;
         self.length = Span::from_nanos((work / load) as i64).max(ms(20));
         for source in sources {
@@ -191,22 +234,43 @@ impl Author {
 
     fn source(&mut self, place: usize, is_uniform: bool) -> Source {
         let random = &mut self.random;
-        let budgets = [(us(1), us(1)), (us(1), us(50)), (us(50), ms(1)), (ms(1), ms(20))];
-        let windows = [(us(300), ms(3)), (ms(3), ms(20)), (ms(20), ms(20)), (ms(20), LONGEST_WINDOW)];
+        let budgets = [
+            (us(1), us(1)),
+            (us(1), us(50)),
+            (us(50), ms(1)),
+            (ms(1), ms(20)),
+        ];
+        let windows = [
+            (us(300), ms(3)),
+            (ms(3), ms(20)),
+            (ms(20), ms(20)),
+            (ms(20), LONGEST_WINDOW),
+        ];
         let is_bad = self.weather != Weather::Calm && random.u8(..3) == 0;
         Source {
             place,
             learned: !is_uniform && random.u8(..6) == 0,
-            budgets: if is_uniform { (us(200), us(200)) } else { pick(random, &budgets) },
+            budgets: if is_uniform {
+                (us(200), us(200))
+            } else {
+                pick(random, &budgets)
+            },
             windows: pick(random, &windows),
-            bad: if is_bad { pick(random, &[0.01, 0.3, 1.0]) } else { 0.0 },
+            bad: if is_bad {
+                pick(random, &[0.01, 0.3, 1.0])
+            } else {
+                0.0
+            },
         }
     }
 
     /// So many jobs of one source: as a burst, for later, as a task or as a future.
     fn group(&mut self, source: Source, kind: u8, count: u64) {
         let (at, stream) = (self.any_time(), self.random.usize(..self.streams));
-        let gap = self.between((us(20), (self.length.divided_by(count)).clamp(us(20), ms(50))));
+        let gap = self.between((
+            us(20),
+            (self.length.divided_by(count)).clamp(us(20), ms(50)),
+        ));
         let runs = match kind {
             0 => Runs::Periodic { period: gap, count },
             1 => Runs::Polls {
@@ -219,7 +283,14 @@ impl Author {
                 let apart = pick(&mut self.random, &[Span::from_nanos(100), us(10), gap]);
                 for number in 0..count {
                     let command = Command::Spawn(self.script(source, stream, false), start);
-                    self.commands.push((at + if kind == 2 { Span::ZERO } else { apart.times(number) }, command));
+                    self.commands.push((
+                        at + if kind == 2 {
+                            Span::ZERO
+                        } else {
+                            apart.times(number)
+                        },
+                        command,
+                    ));
                 }
                 return;
             }
@@ -239,7 +310,10 @@ impl Author {
             _ => Act::Return,
         };
         if self.random.f64() < source.bad {
-            let excess = pick(&mut self.random, &[us(20), us(190), ms(1), ms(10), budget.times(19)]);
+            let excess = pick(
+                &mut self.random,
+                &[us(20), us(190), ms(1), ms(10), budget.times(19)],
+            );
             match self.random.u8(..4) {
                 0 => then = Act::Block(budget + excess),
                 1 => then = Act::Spawn { joins: true },
@@ -262,7 +336,8 @@ impl Author {
             is_owed: source.bad == 0.0
                 && !source.learned
                 && !is_future
-                && (self.weather == Weather::Calm || (self.weather == Weather::Rough && has_margin)),
+                && (self.weather == Weather::Calm
+                    || (self.weather == Weather::Rough && has_margin)),
         }
     }
 
