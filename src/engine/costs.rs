@@ -79,26 +79,32 @@ impl Costs {
         }
     }
 
+    /// This settles on the median.
     pub fn observe_unpark(&mut self, cost: Span) {
-        follow_median(&mut self.now.unpark, cost, self.least.unpark);
+        follow(&mut self.now.unpark, cost, self.least.unpark, 32, 32);
     }
 
+    /// Starts vary widely, so this settles where one in nine takes longer.
     pub fn observe_start(&mut self, cost: Span) {
-        follow_median(&mut self.now.start, cost, self.least.start);
+        follow(&mut self.now.start, cost, self.least.start, 8, 64);
     }
 
     /// A job that is refused for the cost of a wake-up brings no new sample of it. So each such
     /// refusal lowers the estimates, until one is tried again.
     pub fn doubt(&mut self) {
-        self.observe_unpark(Span::ZERO);
-        self.observe_start(Span::ZERO);
+        follow(&mut self.now.unpark, Span::ZERO, self.least.unpark, 1, 32);
+        follow(&mut self.now.start, Span::ZERO, self.least.start, 1, 512);
     }
 }
 
 /// Wake-ups do not add up, and the margin is for their tail. So the estimate moves a step towards
-/// each sample, however far off that is.
-fn follow_median(estimate: &mut Span, sample: Span, least: Span) {
-    let step = estimate.divided_by(16);
-    *estimate = (*estimate + (sample - *estimate).clamp(Span::ZERO - step, step))
+/// each sample, however far off that is: by one part in `up`, or in `down`.
+fn follow(estimate: &mut Span, sample: Span, least: Span, up: u64, down: u64) {
+    let bounds = (
+        *estimate - estimate.divided_by(down),
+        *estimate + estimate.divided_by(up),
+    );
+    *estimate = sample
+        .clamp(bounds.0, bounds.1)
         .clamp(least, least.times(16));
 }

@@ -198,7 +198,7 @@ impl Pool {
         &mut self,
         lanes: &mut Lanes<H>,
         supervisor: &mut Supervisor,
-        now: Time,
+        begins: Time,
     ) {
         if !self.may_start() {
             return;
@@ -211,7 +211,7 @@ impl Pool {
         };
         supervisor.want_start(self.id, start);
         self.lanes += 1;
-        self.put(lane, State::Starting, now);
+        self.put(lane, State::Starting, begins);
     }
 
     pub fn handle_failed_start(&mut self, lane: LaneId, now: Time) {
