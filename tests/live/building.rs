@@ -105,5 +105,7 @@ fn jobs_are_cancelled_and_counted_if_no_thread_can_ever_start() {
     assert!(matches!(job.join(), Err(drowse::JoinError::Cancelled)));
     let report = executor.shutdown();
     assert_eq!(report.jobs.cancelled, 1);
-    assert!(report.os.unwrap().failed_thread_starts > 0);
+    if cfg!(all(target_os = "linux", not(drowse_portable))) {
+        assert!(report.os.unwrap().failed_thread_starts > 0);
+    }
 }

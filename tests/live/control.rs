@@ -139,3 +139,15 @@ fn a_job_that_drains_its_own_executor_does_not_wait_for_itself() {
         .unwrap();
     });
 }
+
+#[test]
+fn after_a_drain_the_handles_know_that_their_jobs_have_ended() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        for _ in 0..1000 {
+            let job = executor.spawn(timing(10_000, 1), || {}).unwrap();
+            executor.drain();
+            assert!(job.is_finished());
+        }
+    });
+}

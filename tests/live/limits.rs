@@ -205,3 +205,22 @@ fn a_closure_of_768_kib_runs_on_the_default_stack() {
         });
     });
 }
+
+#[test]
+fn an_idle_executor_gives_back_the_memory_of_large_results() {
+    in_own_process(|| {
+        let resident_kib = || {
+            let text = status("/proc/self", "RssAnon").unwrap();
+            text.trim_end_matches(" kB").parse::<u64>().unwrap()
+        };
+        let executor = prompt().stack_size(8 << 20).build().unwrap();
+        let before = resident_kib();
+        // The allocator maps each of these by itself, and so unmaps it when it is freed.
+        let spawn = |_| executor.spawn(IN_AN_HOUR, || [1u8; 256 << 10]).unwrap();
+        let jobs: Vec<_> = (0..400).map(spawn).collect();
+        executor.drain();
+        assert!(jobs.iter().all(|job| job.on_time() == Some(true)));
+        drop(jobs);
+        eventually("it is freed", || resident_kib() < before + (40 << 10));
+    });
+}

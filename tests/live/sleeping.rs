@@ -2,13 +2,14 @@
 
 use std::future::poll_fn;
 use std::pin::pin;
-use std::task::{Context, Poll, Waker};
+use std::sync::Arc;
+use std::task::{Context, Poll, Wake, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
 use drowse::{JoinError, Off, Timing, sleep, sleep_until};
 use futures::channel::oneshot;
-use futures::future::{Either, join, select};
+use futures::future::{Either, FutureExt, join, select};
 use futures::stream::{FuturesUnordered, StreamExt};
 
 use crate::support::*;
@@ -128,5 +129,30 @@ fn a_sleep_anywhere_but_in_a_spawned_future_panics_and_says_where_it_belongs() {
     match finish(executor.spawn(timing(10_000, 1000), poll_a_sleep).unwrap()) {
         Err(JoinError::Panicked(panic)) => assert_eq!(panic.message(), text),
         other => panic!("{other:?}"),
+    }
+}
+
+#[test]
+fn a_shared_sleep_wakes_its_other_waiter_when_the_future_that_polled_it_ends() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let (timer, woken) = (sleep(HOUR).shared(), Flag::default());
+        let waker = Waker::from(Arc::new(Raises(woken.clone())));
+        let mut theirs = timer.clone();
+        let poll_once = async move {
+            let poll = theirs.poll_unpin(&mut Context::from_waker(&waker));
+            assert!(poll.is_pending());
+            Some(theirs)
+        };
+        let _theirs = finish(executor.spawn_future(POLL, poll_once).unwrap()).unwrap();
+        assert!(woken.is_raised());
+    });
+}
+
+struct Raises(Flag);
+
+impl Wake for Raises {
+    fn wake(self: Arc<Self>) {
+        self.0.raise();
     }
 }

@@ -176,6 +176,7 @@ impl Executor {
                 let (shared, _turn) = (self.shared(), self.draining.lock());
                 shared.step(Role::Other, |state, now| state.engine.handle_drain(now));
                 shared.wait_until(Duration::MAX, |engine| engine.is_drained());
+                shared.wait_for_handles();
             });
         }
     }

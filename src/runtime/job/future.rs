@@ -105,7 +105,8 @@ where
         };
         self.woken.swap(true, AcqRel);
         let mut replace = |error| contain(|| drop(mem::replace(&mut result, Err(error))));
-        let dropped = catch(|| drop((future, self.sleeps.clear())));
+        let dropped = catch(|| drop(future));
+        self.sleeps.hand_back();
         let mut panicked = dropped.is_err();
         if let Err(panic) = dropped {
             replace(JoinError::Panicked(panic));
@@ -126,7 +127,8 @@ where
         self.completion().decide();
         self.woken.swap(true, AcqRel);
         let future = self.take_stage();
-        contain(|| drop((future, self.sleeps.clear())));
+        contain(|| drop(future));
+        self.sleeps.hand_back();
         self.result.fail(why);
     }
 }

@@ -12,6 +12,7 @@ use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
 use std::time::{Duration, Instant};
 
+use super::panic::contain;
 use crate::platform::{Lock, thread_local};
 
 const FOR_EVER: Duration = Duration::from_secs(30 * 365 * 86_400);
@@ -53,9 +54,13 @@ impl Sleeps {
         }
     }
 
-    /// A sleep that was leaked would otherwise keep its future's memory for ever.
-    pub fn clear(&self) {
-        let _wakers = std::mem::take(&mut self.0.lock().0);
+    /// For sleeps that outlive their future. Whoever shares one must poll it again, since nothing
+    /// here will end it; and one that was leaked would keep the future's memory for ever.
+    pub fn hand_back(&self) {
+        let left = std::mem::take(&mut self.0.lock().0);
+        for waker in left.into_values() {
+            contain(|| waker.wake());
+        }
     }
 
     fn add(&self, end: Instant, waker: Waker) -> Key {

@@ -21,6 +21,8 @@ use crate::schedule::{ProcessorId, Span, Time};
 const PAUSE: Duration = Duration::from_micros(50);
 /// How often a lane that is on the wrong core tells the supervisor.
 const DOUBT_INTERVAL: Span = Span::from_millis(100);
+/// A result's cell that is larger is not kept for a spawner to free, since none may come.
+const LARGEST_KEPT: usize = 4096;
 
 /// `pinned` is the version of the placement that the thread was started under.
 pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pinned: u32) {
@@ -145,10 +147,14 @@ impl Lane<'_> {
         };
         let (shared, id, at_most) = (self.shared, self.id, self.cpu.at_most(Time::ZERO));
         let limit = std::mem::take(&mut self.run_limit);
+        let unpublished = left
+            .is_some()
+            .then(|| &shared.unpublished[self.processor.0]);
         let (_, next, surplus) = shared.step_then(
             Role::Other,
             |state, now| {
                 report.cpu = at_most + now.since_start();
+                unpublished.inspect(|it| it.add());
                 let run_limit = || limit.get(now);
                 let (missed, next) = state.engine.handle_turn(now, id, report, run_limit);
                 let rests = matches!(next, NextAction::Wait(_) | NextAction::Exit);
@@ -163,6 +169,7 @@ impl Lane<'_> {
                     self.publish(&*work, *missed);
                     self.keep(work, remains, job.panicked);
                 }
+                unpublished.inspect(|it| it.remove());
             },
         );
         self.run_limit = limit;
@@ -184,7 +191,8 @@ impl Lane<'_> {
             let mut left = work.run(&mut exit);
             self.thread.set_in_job(false);
             let finish = self.shared.now();
-            if !is_batch || exit.panicked || finish - start > budget + TOLERANCE {
+            let is_bulky = exit.remains == Remains::Result && left.as_deref().is_some_and(is_bulky);
+            if !is_batch || exit.panicked || is_bulky || finish - start > budget + TOLERANCE {
                 break (left, finish);
             }
             let result = (exit.remains == Remains::Result).then(|| left.clone());
@@ -225,7 +233,9 @@ impl Lane<'_> {
     fn keep(&mut self, work: Arc<dyn Work>, remains: Remains, panicked: bool) {
         match remains {
             // If the handle has gone, the panic's payload goes with this reference.
-            Remains::Result if panicked => self.leave_chore(Chore::Discard(work, Fate::Spent)),
+            Remains::Result if panicked || is_bulky(&*work) => {
+                self.leave_chore(Chore::Discard(work, Fate::Spent))
+            }
             Remains::Result => self.spent = Some(work),
             Remains::Spent | Remains::Task => {}
         }
@@ -300,4 +310,9 @@ impl Lane<'_> {
         }
         self.look_around();
     }
+}
+
+#[inline]
+fn is_bulky(work: &dyn Work) -> bool {
+    size_of_val(work) > LARGEST_KEPT
 }

@@ -17,6 +17,7 @@ mod signals;
 mod state;
 mod subscribers;
 mod supervisor;
+mod unpublished;
 
 pub(super) use chores::Chore;
 pub(super) use current::{current_executor, while_joining};

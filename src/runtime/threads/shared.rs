@@ -17,6 +17,7 @@ use super::priority::Ladder;
 use super::signals::ApplicationMask;
 use super::state::State;
 use super::subscribers::Event;
+use super::unpublished::Unpublished;
 use crate::engine::{
     Class, Discard, Effect, Engine, Host, Progress, SLOTS, Slot, Supplies, TaskId, Wait,
 };
@@ -63,6 +64,8 @@ pub(in crate::runtime) struct Shared {
     /// Each processor's, from its first lane on, if there were descriptors for one.
     pub(super) timers: Vec<OnceLock<Alarm>>,
     pub(super) chores: ChoreQueue,
+    /// By processor.
+    pub(super) unpublished: Vec<Unpublished>,
     /// See `queue_up`.
     spawners: CachePadded<Mutex<()>>,
     state: CachePadded<Watched<State>>,
@@ -96,6 +99,7 @@ impl Shared {
                     application_mask: ApplicationMask::of_current_thread(),
                     timers: [first_timer.into()].into_iter().chain(others).collect(),
                     chores: ChoreQueue::default(),
+                    unpublished: (0..processors).map(|_| Unpublished::default()).collect(),
                     spawners: CachePadded::default(),
                     state: Watched::new(State::new(engine), helper),
                     supervisor: Arc::clone(&supervisor),
@@ -226,6 +230,11 @@ impl Shared {
         };
         self.hold(|state| state.waiters.retain(|it| it.id() != me.id()));
         held
+    }
+
+    /// Blocks until the handles know of every end that the engine has recorded.
+    pub fn wait_for_handles(&self) {
+        self.unpublished.iter().for_each(Unpublished::wait);
     }
 
     pub(super) fn call_housekeeper(&self, is_urgent: bool) {
