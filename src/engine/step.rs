@@ -18,7 +18,7 @@ use super::costs::Calibration;
 use super::host::Host;
 use super::jobs::{
     Admission, Books, Cancelled, Discard, Fate, Notice, Queues, Releases, Request, Rhythm, SLICE,
-    Slot, TaskId, Ticket,
+    Slot, TaskId, Ticket, cancel, cancel_any,
 };
 use super::refusal::Refusal;
 use super::supplies::{Shortage, Supplies};
@@ -145,7 +145,7 @@ impl<H: Host> Engine<H> {
             cx.lanes.emit(Effect::WakeWaiters);
         }
         if self.housekeeping.is_owed() {
-            let next_turn = self.workers.iter().map(Worker::next_turn).min();
+            let next_turn = self.workers.iter().map(|it| it.running().next_turn()).min();
             let next_step = next_turn.unwrap_or(Time::NEVER).max(now);
             cx.lanes.emit_any(self.housekeeping.call(next_step, now));
         }
@@ -272,13 +272,13 @@ impl<H: Host> Engine<H> {
 
     pub fn handle_wake(&mut self, now: Time, future: TaskId) {
         self.step(now, |Self { cx, .. }| {
-            cx.releases.wake(&mut cx.jobs, future)
+            cx.releases.tasks().wake(&mut cx.jobs, future)
         });
     }
 
     pub fn handle_period(&mut self, now: Time, task: TaskId, period: Span) -> Result<(), Refusal> {
         self.step(now, |Self { cx, .. }| {
-            cx.releases.set_period(&mut cx.jobs, task, period)
+            cx.releases.tasks().set_period(&mut cx.jobs, task, period)
         })
     }
 
@@ -286,11 +286,11 @@ impl<H: Host> Engine<H> {
     pub fn handle_cancel(&mut self, now: Time, ticket: Ticket) -> Option<H::Work> {
         self.step(now, |Self { cx, workers, .. }| {
             let planned = cx.releases.cancel(&mut cx.jobs, ticket);
-            planned.or_else(|| match cx.jobs.cancel(ticket) {
+            planned.or_else(|| match cancel(&mut cx.jobs, ticket) {
                 Cancelled::Job(work) => Some(work),
-                Cancelled::Started(id, key) => {
-                    workers[id.0].cancel_member(cx, Some((key, ticket.id)))
-                }
+                Cancelled::Started(id, key) => workers[id.0]
+                    .running_mut()
+                    .cancel_member(cx, Some((key, ticket.id))),
                 Cancelled::Nothing => None,
             })
         })
@@ -299,7 +299,7 @@ impl<H: Host> Engine<H> {
     /// Ends a task. Its closure is discarded as soon as no run has it.
     pub fn handle_task_cancel(&mut self, now: Time, task: TaskId) -> Progress {
         self.step(now, |Self { cx, .. }| {
-            cx.releases.cancel_task(&mut cx.jobs, task).into()
+            cx.releases.tasks().cancel_task(&mut cx.jobs, task).into()
         })
     }
 
@@ -312,7 +312,9 @@ impl<H: Host> Engine<H> {
     pub fn handle_collect(&mut self, now: Time, until: Time) -> Progress {
         self.step(now, |Self { cx, workers, .. }| {
             cx.jobs.close_batches();
-            workers.iter_mut().for_each(|worker| worker.collect(cx));
+            workers
+                .iter_mut()
+                .for_each(|worker| worker.running_mut().collect(cx));
             cx.release(until).into()
         })
     }
@@ -499,12 +501,16 @@ impl<H: Host> Engine<H> {
     /// Cancels a slice of the jobs that wait on a processor. Returns whether there were any.
     fn cancel_waiting(&mut self, id: ProcessorId) -> bool {
         let (cx, worker) = (&mut self.cx, &mut self.workers[id.0]);
-        let mut cancel_one = || match cx.jobs.cancel_any(id) {
+        let mut cancel_one = || match cancel_any(&mut cx.jobs, id) {
             Some(task) => {
-                task.inspect(|task| cx.releases.handle_dropped_release(&mut cx.jobs, *task));
+                task.inspect(|task| {
+                    cx.releases
+                        .tasks()
+                        .handle_dropped_release(&mut cx.jobs, *task)
+                });
                 true
             }
-            None => (worker.cancel_member(cx, None))
+            None => (worker.running_mut().cancel_member(cx, None))
                 .map(|work| cx.jobs.books_mut().discard(work, Fate::Cancelled))
                 .is_some(),
         };

@@ -34,10 +34,10 @@ impl Shortage {
     pub(super) fn of<H: Host>(cx: &mut Context<H>, is_spawner: bool) -> Option<Self> {
         let shortage = Self {
             queue_nodes: cx.schedule_mut().stock().counts(),
-            timetable_nodes: cx.releases.stock().counts(),
+            timetable_nodes: cx.releases.tasks().stock().counts(),
             batches: is_spawner && cx.jobs.spare_batches().len() == 0,
             sites: cx.jobs.books().sites().shortage(),
-            tasks: cx.releases.task_shortage(),
+            tasks: cx.releases.tasks().task_shortage(),
             lanes: cx.lanes.shortage(),
         };
         let is_short = shortage.queue_nodes.least() < LEAST_QUEUE_NODES
@@ -80,10 +80,13 @@ impl<H: Host> Supplies<H> {
     /// Leaves behind what the engine has meanwhile been given by another thread.
     pub(super) fn hand_to(&mut self, cx: &mut Context<H>) {
         cx.schedule_mut().stock().absorb(&mut self.queue_nodes);
-        cx.releases.stock().absorb(&mut self.timetable_nodes);
+        cx.releases
+            .tasks()
+            .stock()
+            .absorb(&mut self.timetable_nodes);
         cx.jobs.spare_batches().absorb(&mut self.batches);
         cx.jobs.books_mut().sites_mut().restock(&mut self.sites);
-        cx.releases.restock_tasks(&mut self.tasks);
+        cx.releases.tasks().restock_tasks(&mut self.tasks);
         cx.lanes.restock(&mut self.lanes);
     }
 
@@ -91,13 +94,14 @@ impl<H: Host> Supplies<H> {
     pub(super) fn surplus_of(cx: &mut Context<H>) -> Option<Self> {
         let leaves = [
             cx.schedule_mut().stock().counts(),
-            cx.releases.stock().counts(),
+            cx.releases.tasks().stock().counts(),
         ];
         let is_much = leaves.iter().any(|it| it.leaves > MOST_SPARE_NODES)
             || cx.jobs.spare_batches().len() > MOST_SPARE_BATCHES;
         is_much.then(|| Self {
             queue_nodes: (cx.schedule_mut().stock()).surplus(LEAST_QUEUE_NODES + MORE_NODES),
-            timetable_nodes: (cx.releases.stock()).surplus(LEAST_TIMETABLE_NODES + MORE_NODES),
+            timetable_nodes: (cx.releases.tasks().stock())
+                .surplus(LEAST_TIMETABLE_NODES + MORE_NODES),
             batches: cx.jobs.spare_batches().surplus(MORE_BATCHES),
             sites: None,
             tasks: None,

@@ -68,7 +68,9 @@ impl<'a, H: Host> View<'a, H> {
 
     /// The id, stream and start of the lane's job.
     pub fn job_of(&self, lane: LaneId) -> Option<(JobId, StreamId, Time)> {
-        self.workers[self.cx.lanes.processor(lane).0].job_of(self.cx, lane)
+        self.workers[self.cx.lanes.processor(lane).0]
+            .running()
+            .job_of(self.cx, lane)
     }
 
     /// `totals` must have room for every processor's.

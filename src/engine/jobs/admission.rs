@@ -1,32 +1,19 @@
-//! How entries join the queues, and how they leave them.
+//! How entries join the queues, and the count of those that are in.
 
 use super::batch::{Batch, Credit, Members, Slot};
-use super::books::{Books, Fate};
-use super::entry::{Content, Entry, SlotId, TaskIndex, Terms, unpromised_key};
+use super::books::Books;
+use super::entry::{Content, Entry, SlotId, Terms};
 use super::intake::{Intake, LARGEST_MEMBER, MOST_WORK, kind_of};
 use super::queues::{Queued, Queues};
 use super::request::{Request, Ticket};
-use crate::engine::costs::{ALLOWANCE, MEMBER_COST};
+use crate::engine::costs::MEMBER_COST;
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
 use crate::report::MissCause;
-use crate::schedule::{Job, JobId, JobKey, ProcessorId, Span, Spares, Time};
+use crate::schedule::{Job, JobKey, ProcessorId, Span, Spares, Time};
 
 /// A call site's first jobs go one by one, and so in exact order.
 const JOBS_BEFORE_BATCHES: u64 = 16;
-
-/// A batch that is older than this is not being filled by a flood.
-const FILLING_TIME: Span = Span::from_micros(250);
-const MOST_PASSED: usize = 16;
-
-/// Whether a batch that is being filled is passed over.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::engine) enum Passing {
-    No,
-    /// This full batch is next, and the slack pays for running it first.
-    To(JobKey),
-    NothingElse,
-}
 
 /// A job on its way to a queue.
 pub(super) struct Arrival<W> {
@@ -38,12 +25,15 @@ pub(super) struct Arrival<W> {
     pub beside: Option<ProcessorId>,
 }
 
-/// What a cancel found.
-pub(in crate::engine) enum Cancelled<W> {
-    Job(W),
-    /// The job may be among those that this processor's running batch has yet to start.
-    Started(ProcessorId, JobKey),
-    Nothing,
+impl<W> Arrival<W> {
+    pub fn new(key: JobKey, terms: Terms, content: Content<W>) -> Self {
+        Self {
+            key,
+            terms,
+            content,
+            beside: None,
+        }
+    }
 }
 
 /// A batch that spawners filled, for whoever watches for floods.
@@ -108,6 +98,11 @@ impl<H: Host> Admission<H> {
     #[inline]
     pub fn spare_batches(&mut self) -> &mut Spares<Members<H::Work>> {
         self.intake.spares()
+    }
+
+    /// Whether any job with a declared budget is waiting or running.
+    pub(super) fn has_declared(&self) -> bool {
+        self.declared > 0
     }
 
     pub fn is_idle(&self) -> bool {
@@ -274,8 +269,9 @@ impl<H: Host> Admission<H> {
         })
     }
 
+    /// The same, under a policy that lets jobs reserve what they need.
     #[inline]
-    fn need(&self, terms: Terms, key: JobKey) -> Option<Terms> {
+    pub(super) fn need(&self, terms: Terms, key: JobKey) -> Option<Terms> {
         let sites = self.books.sites();
         let budget = sites.budget(terms.site, terms.budget)?;
         let laxity = (key.deadline - key.arrival - budget).or_zero();
@@ -286,81 +282,6 @@ impl<H: Host> Admission<H> {
             era: self.era,
             ..terms
         })
-    }
-
-    /// What an idle processor should do if its first entry is a batch that spawners are still
-    /// filling. Closing each such batch at once would cost them a step every few jobs.
-    #[inline]
-    pub fn pass_filling(&self, id: ProcessorId) -> Passing {
-        let (queue, now) = (self.queues.schedule().processor(id).queue(), self.now());
-        let is_filling = |job: &Queued<H::Work>| {
-            matches!(job.data.content, Content::Credit(_)) && now - job.key.arrival < FILLING_TIME
-        };
-        if !queue.head().is_some_and(is_filling)
-            || queue.demand().guarded_start < now + ALLOWANCE + ALLOWANCE
-        {
-            return Passing::No;
-        }
-        let jobs = std::iter::successors(queue.head(), |job| queue.after(job.key));
-        let Some(next) = jobs.take(MOST_PASSED).find(|job| !is_filling(job)) else {
-            return Passing::NothingElse;
-        };
-        let terms = next.data.terms;
-        let is_covered =
-            |new: Terms| new.budget + new.padding <= terms.budget && terms.unpromised.is_none();
-        match next.data.content {
-            Content::Batch(_) if self.need(terms, next.key).is_some_and(is_covered) => {
-                Passing::To(next.key)
-            }
-            _ => Passing::No,
-        }
-    }
-
-    /// Makes sure that the processor's first entry can start without costing others their margin,
-    /// given what its site has shown since it was admitted. If it cannot, it is admitted anew with
-    /// all that it needs, or else loses its promise, as it also does if its site overruns and lanes
-    /// are running out. `replacement` is how long they would wait for another lane, beyond the usual.
-    /// Returns whether it is still first.
-    #[inline]
-    pub fn clear_head(&mut self, id: ProcessorId, replacement: Option<Span>) -> bool {
-        let processor = self.queues.schedule().processor(id);
-        if let Some(Content::Credit(slot)) = processor.due().map(|job| &job.data.content) {
-            self.close_batch(*slot);
-        }
-        let queue = self.queues.schedule().processor(id).queue();
-        let Some(head) = queue.head().filter(|it| it.data.terms.unpromised.is_none()) else {
-            return true;
-        };
-        let (key, old) = (head.key, head.data.terms);
-        let count = match &head.data.content {
-            Content::Batch(batch) => batch.waiting() as u64,
-            _ => 1,
-        };
-        let new = self.need(old, key);
-        if replacement.is_none() && new.is_none_or(|new| new.padding > Span::ZERO) {
-            self.readmit(id, key, None);
-            return false;
-        }
-        let each = new.map(|new| (new.budget + new.padding - old.budget - old.padding).or_zero());
-        let sites = self.books.sites();
-        let unforeseen = self.declared > 0 && sites.is_learned(old.site);
-        let mut once = Span::ZERO;
-        if unforeseen && old.padding == Span::ZERO {
-            once += self.queues.costs().overrun();
-        }
-        if unforeseen || sites.is_suspect(old.site) {
-            once += replacement.unwrap_or_default();
-        }
-        let lacking = each.map_or(Span::HORIZON, |each| each.times(count) + once);
-        if lacking == Span::ZERO || queue.last_key() == Some(key) {
-            return true;
-        }
-        let demand = queue.demand();
-        if self.now() + lacking <= demand.latest_start.min(demand.guarded_start + ALLOWANCE) {
-            return true;
-        }
-        self.readmit(id, key, each.map(|each| (each, lacking)));
-        false
     }
 
     /// Notes that a waiting job, which is no batch, has started.
@@ -413,53 +334,25 @@ impl<H: Host> Admission<H> {
         any
     }
 
-    pub fn cancel(&mut self, ticket: Ticket) -> Cancelled<H::Work> {
-        if let Some(slot) = self.intake.holding(ticket.entry) {
+    pub(super) fn close_batch_with(&mut self, key: JobKey) {
+        if let Some(slot) = self.intake.holding(key) {
             self.close_batch(slot);
         }
-        for id in self.queues.schedule().processor_ids() {
-            for key in [ticket.entry, unpromised_key(ticket.entry)] {
-                match self.queues.schedule().processor(id).queue().get(key) {
-                    Some(job) if job.data.is_waiting() => {
-                        let work = self.cancel_in(id, key, Some(ticket.id));
-                        return work.map_or(Cancelled::Nothing, Cancelled::Job);
-                    }
-                    Some(_) => return Cancelled::Started(id, key),
-                    None => {}
-                }
-            }
-        }
-        Cancelled::Nothing
     }
 
-    /// Cancels one job that waits on the processor, and discards it unless it is a task's release.
-    /// `None` if there is none; otherwise its task, if any.
-    pub fn cancel_any(&mut self, id: ProcessorId) -> Option<Option<TaskIndex>> {
-        self.close_batches();
-        let queue = self.queues.schedule().processor(id).queue();
-        let mut jobs = std::iter::successors(queue.head(), |job| queue.after(job.key));
-        let job = jobs.find(|job| job.data.is_waiting())?;
-        let key = job.key;
-        if let Content::Release { task, .. } = job.data.content {
-            self.cancel_release(id, key);
-            return Some(Some(task));
-        }
-        let work = self.cancel_in(id, key, None)?;
-        self.books.discard(work, Fate::Cancelled);
-        Some(None)
+    pub(super) fn recycle(&mut self, batch: Batch<H::Work>) {
+        self.intake.recycle(batch);
     }
 
-    /// Cancels a release, if it is waiting. Returns the arrival of the one before it.
-    pub(super) fn cancel_release(&mut self, id: ProcessorId, key: JobKey) -> Option<Time> {
-        let queue = self.queues.schedule().processor(id).queue();
-        let job = queue.get(key).or_else(|| queue.get(unpromised_key(key)))?;
-        let Content::Release { previous, .. } = job.data.content else {
-            return None;
-        };
-        let (key, terms, now) = (job.key, job.data.terms, self.now());
-        self.remove(id, key);
-        self.books.cancelled(terms.own_key(key), &terms, now);
-        Some(previous)
+    /// Changes a waiting entry, and takes from its work what `change` returns.
+    pub(super) fn edit(
+        &mut self,
+        id: ProcessorId,
+        key: JobKey,
+        change: impl FnOnce(&mut Entry<H::Work>, &mut Books<H::Work>) -> Span,
+    ) {
+        self.queues
+            .edit(id, key, |entry| change(entry, &mut self.books));
     }
 
     /// Takes out an entry that has not started. Its jobs are the caller's to count.
@@ -469,67 +362,7 @@ impl<H: Host> Admission<H> {
         Some(job)
     }
 
-    /// Cancels the entry's job, or one member of its batch.
-    fn cancel_in(
-        &mut self,
-        id: ProcessorId,
-        key: JobKey,
-        member: Option<JobId>,
-    ) -> Option<H::Work> {
-        let (now, books) = (self.now(), &mut self.books);
-        let (mut work, mut is_over) = (None, true);
-        self.queues.edit(id, key, |entry| {
-            let Content::Batch(batch) = &mut entry.content else {
-                return Span::ZERO;
-            };
-            let before = batch.waiting_work();
-            work = books.cancel_member(batch, member, &entry.terms, now);
-            is_over = batch.waiting() == 0;
-            before - batch.waiting_work()
-        });
-        if is_over {
-            let Entry { content, terms } = self.remove(id, key)?.data;
-            match content {
-                Content::Batch(batch) => self.intake.recycle(batch),
-                Content::Job(job) => {
-                    self.books.cancelled(terms.own_key(key), &terms, now);
-                    work = Some(job);
-                }
-                _ => unreachable!("only jobs and closed batches are cancelled here"),
-            }
-        }
-        work
-    }
-
-    /// `more` is what each job lacks, and what the entry does.
-    #[cold]
-    fn readmit(&mut self, id: ProcessorId, key: JobKey, more: Option<(Span, Span)>) {
-        let mut job = self.queues.remove(id, key).expect("it is first");
-        // The releases of a task share a closure, and so a processor.
-        let beside = matches!(job.data.content, Content::Release { .. }).then_some(id);
-        if let Some((each, lacking)) = more {
-            let terms = &mut job.data.terms;
-            if self.books.sites().is_learned(terms.site) {
-                terms.budget += each;
-                terms.padding = self.queues.costs().overrun();
-            } else {
-                terms.padding += each;
-            }
-            if let Content::Batch(batch) = &mut job.data.content {
-                batch.reserve_more(each);
-            }
-            (job.work, job.guard) = (job.work + lacking, Span::ZERO);
-            job = match self.queues.place(job, beside) {
-                Ok(processor) => return self.queues.schedule_mut().handle_flush(processor),
-                Err(refused) => refused.into_job(),
-            };
-        }
-        let beside = (!self.queues.schedule().processor(id).is_empty()).then_some(id);
-        self.queues
-            .place_unpromised(job, MissCause::Overrun, beside);
-    }
-
-    fn close_batch(&mut self, slot: SlotId) -> Option<Filled> {
+    pub(super) fn close_batch(&mut self, slot: SlotId) -> Option<Filled> {
         let (open, mut batch) = self.intake.close(slot)?;
         let filled = Filled {
             processor: open.processor,

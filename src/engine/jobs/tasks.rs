@@ -1,152 +1,387 @@
-//! Closures that run many times: periodic tasks, and futures.
+//! When each release of a periodic task or a future comes about, and when its task is over.
 
-use super::entry::{TaskIndex, Terms};
-use crate::engine::slab::{Chunk, ChunkNumber, Slab};
-use crate::schedule::{JobId, JobKey, ProcessorId, Span, Time};
+use super::admission::{Admission, Arrival};
+use super::books::{Fate, SLICE};
+use super::cancelling::cancel_release;
+use super::entry::{Content, Entry, TaskIndex, Terms};
+use super::request::Request;
+use super::task_table::{Rhythm, Task, TaskId, TaskState, TaskTable};
+use super::timetable::{Planned, Timetable, TimetableStock};
+use crate::engine::host::Host;
+use crate::engine::refusal::Refusal;
+use crate::engine::slab::{Chunk, ChunkNumber};
+use crate::report::MissCause;
+use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
-/// A task with less time than this beside its budget cannot wait for a thread to start.
-const TIGHT: Span = Span::from_micros(500);
+pub(super) const SHORTEST_PERIOD: Span = Span::from_micros(10);
 
-/// Finds a task again, for as long as it lasts.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct TaskId {
+/// What a future wants after a poll.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sequel {
+    /// Also what every closure says.
+    Done,
+    /// Another poll at a wake, or at this time if it sleeps.
+    Pending(Option<Time>),
+}
+
+/// A task has at most one entry in the timetable, which jobs for later share with them.
+pub(in crate::engine) struct Tasks<H: Host> {
+    timetable: Timetable<H::Work>,
+    table: TaskTable<H::Work>,
+    /// How many places of the table a shutdown has gone through.
+    swept: u32,
+}
+
+impl<H: Host> Tasks<H> {
+    pub(super) fn new() -> Self {
+        Self {
+            timetable: Timetable::new(),
+            table: TaskTable::new(),
+            swept: 0,
+        }
+    }
+
+    pub(super) fn is_empty(&self) -> bool {
+        self.table.is_empty()
+    }
+
+    #[inline]
+    pub(super) fn timetable_mut(&mut self) -> &mut Timetable<H::Work> {
+        &mut self.timetable
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, index: TaskIndex) {
+        self.table.prefetch(index);
+    }
+
+    pub(super) fn start(
+        &mut self,
+        jobs: &mut Admission<H>,
+        request: &Request,
+        mut terms: Terms,
+        rhythm: Rhythm,
+        work: H::Work,
+    ) -> TaskId {
+        let key = request.key(jobs.now());
+        let sites = jobs.books_mut().sites_mut();
+        if rhythm != Rhythm::Future {
+            terms.site = sites.find_for_task(request.origin);
+        }
+        sites.enter(terms.site);
+        let task = Task::new(key.id, work, terms, key.deadline - key.arrival, rhythm);
+        let (index, id) = self.table.insert(task);
+        match rhythm {
+            Rhythm::Future => self.release_poll(jobs, index, key.arrival),
+            Rhythm::Periodic { .. } => self.plan_task(jobs, index, key.arrival),
+        }
+        id
+    }
+
+    /// Ends a task whose entry has been taken from the timetable.
+    pub(super) fn end_unplanned(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+        self.table.get(index).planned = None;
+        self.end_task(jobs, index);
+    }
+
+    /// For a shutdown: ends the task in the table's next place. Returns false past the last.
+    pub(super) fn sweep(&mut self, jobs: &mut Admission<H>) -> bool {
+        let place = self.table.at(self.swept);
+        self.swept += u32::from(place.is_some());
+        place.flatten().inspect(|index| self.end_task(jobs, *index));
+        place.is_some()
+    }
+
+    #[inline]
+    pub fn timetable(&self) -> &Timetable<H::Work> {
+        &self.timetable
+    }
+
+    #[inline]
+    pub fn stock(&mut self) -> &mut TimetableStock<H::Work> {
+        self.timetable.stock()
+    }
+
+    #[inline]
+    pub fn task_shortage(&self) -> Option<ChunkNumber> {
+        self.table.shortage()
+    }
+
+    pub fn restock_tasks(&mut self, chunk: &mut Option<Chunk<Task<H::Work>>>) {
+        self.table.restock(chunk);
+    }
+
+    pub fn has_tight_task(&self) -> bool {
+        self.table.any_tight()
+    }
+
+    /// Ends a task, and cancels a slice of its waiting releases. Returns whether more may wait.
+    pub fn cancel_task(&mut self, jobs: &mut Admission<H>, id: TaskId) -> bool {
+        let Some(index) = self.table.find(id) else {
+            return false;
+        };
+        self.unplan(index);
+        let task = self.table.get(index);
+        task.state = TaskState::Cancelled;
+        let mut cancelled = 0;
+        while cancelled < SLICE.min(cancelled + task.waiting)
+            && let Some(previous) = cancel_release(jobs, task.latest.0, task.key(task.latest.1))
+        {
+            (task.latest.1, task.waiting) = (previous, task.waiting - 1);
+            cancelled += 1;
+        }
+        self.retire(jobs, index);
+        cancelled == SLICE
+    }
+
+    /// Sets the time from the task's next release to the one after, and so on.
+    pub fn set_period(
+        &mut self,
+        jobs: &mut Admission<H>,
+        id: TaskId,
+        to: Span,
+    ) -> Result<(), Refusal> {
+        if to < SHORTEST_PERIOD {
+            return Err(Refusal::PeriodTooShort);
+        }
+        if let Some(index) = self.table.find(id)
+            && let Some(next) = self.unplan(index)
+        {
+            if let Rhythm::Periodic { period, .. } = &mut self.table.get(index).rhythm {
+                *period = to;
+            }
+            self.plan_task(jobs, index, next);
+        }
+        Ok(())
+    }
+
+    pub fn wake(&mut self, jobs: &mut Admission<H>, id: TaskId) {
+        if let Some(index) = self.table.find(id) {
+            self.release_poll(jobs, index, jobs.now());
+        }
+    }
+
+    /// If the processor's first entry is a release that must not run, takes it out and says so.
+    #[inline]
+    pub fn skip_head(&mut self, jobs: &mut Admission<H>, id: ProcessorId) -> bool {
+        let Some(head) = jobs.queues().schedule().processor(id).due() else {
+            return false;
+        };
+        let Content::Release { task: index, .. } = head.data.content else {
+            return false;
+        };
+        let (key, terms, now) = (head.key, head.data.terms, jobs.now());
+        let task = self.table.get(index);
+        if task.state == TaskState::Cancelled {
+            cancel_release(jobs, id, key);
+        } else if task.running {
+            // The last run still has the closure, and waiting for it would only tie up a lane.
+            jobs.remove(id, key);
+            let books = jobs.books_mut();
+            books.room().free(terms.stream(), 1);
+            books.refused(terms.own_key(key), &terms, Refusal::Skipped, now);
+        } else {
+            return false;
+        }
+        self.handle_dropped_release(jobs, index);
+        true
+    }
+
+    /// Notes that a waiting release will not run.
+    pub fn handle_dropped_release(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+        let task = self.table.get(index);
+        task.waiting -= 1;
+        // A future that loses a poll has lost a wake.
+        if task.rhythm == Rhythm::Future {
+            task.state = TaskState::Cancelled;
+            self.unplan(index);
+        }
+        self.retire(jobs, index);
+    }
+
+    #[inline]
+    pub fn handle_run_start(&mut self, index: TaskIndex) -> H::Work {
+        let task = self.table.get(index);
+        (task.waiting, task.running) = (task.waiting - 1, true);
+        task.work.clone()
+    }
+
+    #[inline]
+    pub fn handle_run_end(&mut self, jobs: &mut Admission<H>, index: TaskIndex, sequel: Sequel) {
+        let task = self.table.get(index);
+        task.running = false;
+        if task.rhythm != Rhythm::Future {
+            return self.retire(jobs, index);
+        }
+        let woken_at = task.woken_at.take();
+        let Sequel::Pending(sleeps_until) = sequel else {
+            task.state = TaskState::Ending;
+            self.unplan(index);
+            let task = self.remove_if_over(jobs, index);
+            return jobs.books_mut().keep(task);
+        };
+        if task.state != TaskState::Live {
+            return self.retire(jobs, index);
+        }
+        let sleeps_until = sleeps_until.map(|time| time.min(Time::HORIZON));
+        if task.planned != sleeps_until {
+            self.unplan(index);
+            sleeps_until.inspect(|time| self.plan_task(jobs, index, *time));
+        }
+        woken_at.inspect(|time| self.release_poll(jobs, index, *time));
+    }
+
+    #[inline]
+    pub(super) fn plan(
+        &mut self,
+        jobs: &Admission<H>,
+        key: JobKey,
+        entry: Entry<H::Work>,
+        overlap: u64,
+    ) {
+        let need = (jobs.reserve(entry.terms, key)).map(|terms| terms.budget + terms.padding);
+        let planned = Planned::new(key, entry, need, overlap, jobs.queues());
+        self.timetable.insert(planned);
+    }
+
+    /// Plans the task's next release, or ends it if it has none.
+    #[inline]
+    fn plan_task(&mut self, jobs: &mut Admission<H>, index: TaskIndex, arrival: Time) {
+        let task = self.table.get(index);
+        let overlap = match task.rhythm {
+            Rhythm::Periodic { period, left } if task.window > period => {
+                task.window.nanos().div_ceil(period.nanos()).min(left)
+            }
+            Rhythm::Periodic { left, .. } => left.min(1),
+            Rhythm::Future => 1,
+        };
+        if overlap == 0 || arrival > Time::HORIZON {
+            return self.end_task(jobs, index);
+        }
+        task.planned = Some(arrival);
+        let (key, terms) = (task.key(arrival), task.terms);
+        let content = Content::Release {
+            task: index,
+            previous: Time::NEVER,
+        };
+        self.plan(jobs, key, Entry { content, terms }, overlap);
+    }
+
+    fn unplan(&mut self, index: TaskIndex) -> Option<Time> {
+        let task = self.table.get(index);
+        let arrival = task.planned.take()?;
+        self.timetable.remove(task.key(arrival));
+        Some(arrival)
+    }
+
+    #[inline]
+    pub(super) fn release_task(
+        &mut self,
+        jobs: &mut Admission<H>,
+        index: TaskIndex,
+        key: JobKey,
+    ) -> Option<ProcessorId> {
+        let task = self.table.get(index);
+        task.planned = None;
+        H::prefetch(&task.work);
+        let Rhythm::Periodic { period, left } = task.rhythm else {
+            self.release_poll(jobs, index, key.arrival);
+            let task = self.table.get(index);
+            return (task.waiting > 0).then_some(task.latest.0);
+        };
+        let (terms, now) = (task.terms, jobs.now());
+        jobs.books_mut().submitted(&terms, 1);
+        let too_late_by = now + terms.budget - key.deadline;
+        let verdict = match too_late_by > Span::ZERO {
+            true => Err(Refusal::Skipped),
+            false => jobs.check_room(&terms),
+        };
+        let release = next_release(jobs, task, index, key);
+        let verdict = verdict.and_then(|()| jobs.admit(release, key.arrival).map_err(|it| it.0));
+        match verdict {
+            Ok(processor) => note_admitted(jobs, task, processor, key),
+            Err(reason) => jobs.books_mut().refused(key, &terms, reason, now),
+        }
+        // After a long stop, the other hopeless releases go at once.
+        let mut steps = 1;
+        if too_late_by >= period {
+            let hopeless = (too_late_by.nanos() / period.nanos()).min(left - 1);
+            steps += u64::from(jobs.books_mut().skip_untraced(&terms, hopeless)) * hopeless;
+        }
+        let left = left - steps;
+        task.rhythm = Rhythm::Periodic { period, left };
+        self.plan_task(jobs, index, key.arrival + period.times(steps));
+        verdict.ok()
+    }
+
+    /// A wake is never refused: a poll that does not fit runs with no promise.
+    fn release_poll(&mut self, jobs: &mut Admission<H>, index: TaskIndex, woken_at: Time) {
+        let task = self.table.get(index);
+        if task.running {
+            task.woken_at.get_or_insert(woken_at);
+        } else if task.waiting == 0 && task.state == TaskState::Live {
+            let key = task.key(woken_at);
+            jobs.books_mut().submitted(&task.terms, 1);
+            let poll = next_release(jobs, task, index, key);
+            let processor = (jobs.admit(poll, woken_at))
+                .unwrap_or_else(|(_, poll)| jobs.admit_unpromised(poll, MissCause::TimeTaken));
+            note_admitted(jobs, task, processor, key);
+        }
+    }
+
+    fn end_task(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+        self.unplan(index);
+        let task = self.table.get(index);
+        if task.state == TaskState::Live {
+            task.state = TaskState::Ending;
+        }
+        self.retire(jobs, index);
+    }
+
+    /// Discards the task's closure, if the task is over.
+    #[inline]
+    fn retire(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+        if let Some(work) = self.remove_if_over(jobs, index) {
+            jobs.books_mut().discard(work, Fate::Cancelled);
+        }
+    }
+
+    #[inline]
+    fn remove_if_over(&mut self, jobs: &mut Admission<H>, index: TaskIndex) -> Option<H::Work> {
+        let task = self.table.remove_if_over(index)?;
+        jobs.books_mut().sites_mut().leave(task.terms.site);
+        Some(task.work)
+    }
+}
+
+/// Releases share a closure, so one goes where an unfinished one is, or nowhere.
+#[inline]
+fn next_release<H: Host>(
+    jobs: &Admission<H>,
+    task: &Task<H::Work>,
     index: TaskIndex,
-    pub id: JobId,
-}
-
-/// What releases a task.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Rhythm {
-    /// `left` counts the releases to come, the planned one included.
-    Periodic { period: Span, left: u64 },
-    /// A wake, or the end of a sleep.
-    Future,
-}
-
-pub(in crate::engine) struct Task<W> {
-    pub(super) id: JobId,
-    pub(super) work: W,
-    pub(super) terms: Terms,
-    /// From a release to its deadline.
-    pub(super) window: Span,
-    pub(super) rhythm: Rhythm,
-    /// The arrival of its entry in the timetable.
-    pub(super) planned: Option<Time>,
-    /// How many of its releases wait in a queue.
-    pub(super) waiting: usize,
-    /// The processor and arrival of the latest that was admitted.
-    pub(super) latest: (ProcessorId, Time),
-    pub(super) running: bool,
-    /// When a future was woken during its present poll.
-    pub(super) woken_at: Option<Time>,
-    pub(super) state: TaskState,
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum TaskState {
-    Live,
-    /// It has no further release, but those that wait will run.
-    Ending,
-    Cancelled,
-}
-
-impl<W> Task<W> {
-    pub(super) fn new(id: JobId, work: W, terms: Terms, window: Span, rhythm: Rhythm) -> Self {
-        Self {
-            id,
-            work,
-            terms,
-            window,
-            rhythm,
-            planned: None,
-            waiting: 0,
-            latest: (ProcessorId(0), Time::NEVER),
-            running: false,
-            woken_at: None,
-            state: TaskState::Live,
-        }
-    }
-
-    pub(super) fn key(&self, arrival: Time) -> JobKey {
-        JobKey {
-            deadline: arrival + self.window,
-            arrival,
-            id: self.id,
-        }
-    }
-
-    fn is_tight(&self) -> bool {
-        self.rhythm != Rhythm::Future && self.window - self.terms.budget < TIGHT
+    key: JobKey,
+) -> Arrival<H::Work> {
+    let (processor, previous) = task.latest;
+    let is_there = (task.waiting > 0 || task.running)
+        && !jobs.queues().schedule().processor(processor).is_empty();
+    let content = Content::Release {
+        task: index,
+        previous,
+    };
+    Arrival {
+        beside: is_there.then_some(processor),
+        ..Arrival::new(key, task.terms, content)
     }
 }
 
-pub(super) struct Tasks<W> {
-    table: Slab<Task<W>>,
-    tight: usize,
-}
-
-impl<W> Tasks<W> {
-    pub fn new() -> Self {
-        Self {
-            table: Slab::new(),
-            tight: 0,
-        }
-    }
-
-    #[inline]
-    pub fn shortage(&self) -> Option<ChunkNumber> {
-        self.table.shortage(1)
-    }
-
-    pub fn restock(&mut self, chunk: &mut Option<Chunk<Task<W>>>) {
-        self.table.extend(chunk);
-    }
-
-    pub fn is_empty(&self) -> bool {
-        self.table.len() == 0
-    }
-
-    pub fn any_tight(&self) -> bool {
-        self.tight > 0
-    }
-
-    pub fn insert(&mut self, task: Task<W>) -> (TaskIndex, TaskId) {
-        self.tight += usize::from(task.is_tight());
-        let id = task.id;
-        let index = TaskIndex(self.table.insert(task));
-        (index, TaskId { index, id })
-    }
-
-    /// `None` once it is over.
-    pub fn find(&self, task: TaskId) -> Option<TaskIndex> {
-        let found = self.table.get(task.index.0)?;
-        (found.id == task.id).then_some(task.index)
-    }
-
-    /// The task in this place of the table, if any. `None` past the last place.
-    pub fn at(&self, place: u32) -> Option<Option<TaskIndex>> {
-        (place < self.table.end()).then(|| self.table.get(place).map(|_| TaskIndex(place)))
-    }
-
-    #[inline]
-    pub fn get(&mut self, index: TaskIndex) -> &mut Task<W> {
-        &mut self.table[index.0]
-    }
-
-    #[inline]
-    pub fn prefetch(&self, index: TaskIndex) {
-        self.table.prefetch(index.0);
-    }
-
-    /// Removes the task if nothing of it is left to run.
-    #[inline]
-    pub fn remove_if_over(&mut self, index: TaskIndex) -> Option<Task<W>> {
-        let task = &self.table[index.0];
-        if task.state == TaskState::Live || task.waiting > 0 || task.running {
-            return None;
-        }
-        debug_assert!(task.planned.is_none());
-        self.tight -= usize::from(task.is_tight());
-        Some(self.table.remove(index.0))
-    }
+#[inline]
+fn note_admitted<H: Host>(
+    jobs: &mut Admission<H>,
+    task: &mut Task<H::Work>,
+    processor: ProcessorId,
+    key: JobKey,
+) {
+    (task.waiting, task.latest) = (task.waiting + 1, (processor, key.arrival));
+    jobs.books_mut().room().take(task.terms.stream(), 1);
 }

@@ -14,6 +14,10 @@ pub(super) struct Linger {
 }
 
 impl Linger {
+    pub fn has_worked(&self) -> bool {
+        self.is_working || self.idle_since.is_some()
+    }
+
     #[inline]
     pub fn handle_work(&mut self, now: Time) {
         self.is_working = true;

@@ -38,13 +38,17 @@
 //! - **Shutdown** turns on every processor that has work, and lanes exit only when theirs has none.
 
 mod context;
+mod dwell;
 mod flood;
 mod housekeeping;
 mod lanes;
 mod linger;
 mod pace;
+mod pauses;
 mod pool;
 mod release_timer;
+mod retention;
+mod running;
 mod stack;
 mod supervisor;
 mod timer;

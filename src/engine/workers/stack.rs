@@ -68,6 +68,12 @@ impl Stack {
         self.runs.last_mut()
     }
 
+    /// When the top job's lane will take a turn, going by its budget.
+    #[inline]
+    pub fn next_turn(&self) -> Time {
+        self.top().map_or(Time::NEVER, Run::expiry)
+    }
+
     pub fn vacated_at(&self) -> Time {
         self.vacated_at
     }

@@ -7,7 +7,7 @@ use super::watchdog::{has_budget, take_back_batch};
 use super::worker::Worker;
 use crate::engine::costs::{ALLOWANCE, TOLERANCE};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Content, Passing, SLICE, Sequel, Spent};
+use crate::engine::jobs::{Content, Passing, SLICE, Sequel, Spent, clear_head, pass_filling};
 use crate::report::{MissCause, Ran};
 use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
@@ -102,7 +102,7 @@ pub(in crate::engine) fn take_turn<H: Host>(
     let next = (!is_spent)
         .then(|| turn.next_job(wakes, run_limit))
         .flatten();
-    let again = more && !turn.worker.is_running();
+    let again = more && !turn.worker.running().is_busy();
     let next = next.or_else(|| again.then(|| turn.come_back(NextAction::Again))?);
     (missed, next.unwrap_or_else(|| turn.rest()))
 }
@@ -166,7 +166,7 @@ impl<H: Host> Turn<'_, H> {
         let (books, terms) = (cx.jobs.books_mut(), &run.terms);
         let computed_past = job.cpu.is_some_and(|cpu| cpu > terms.budget + TOLERANCE)
             && has_budget(books.sites().is_learned(terms.site), &run);
-        let losses = self.worker.losses();
+        let losses = self.worker.running_mut().losses();
         if !was_demoted {
             let excess = execution - terms.budget - TIMING_COST;
             books.sites_mut().charge(terms.site, excess, 1, most);
@@ -197,7 +197,9 @@ impl<H: Host> Turn<'_, H> {
         };
         books.ran(ran, terms, execution, was_demoted);
         if let Some(task) = run.task {
-            cx.releases.handle_run_end(&mut cx.jobs, task, job.sequel);
+            cx.releases
+                .tasks()
+                .handle_run_end(&mut cx.jobs, task, job.sequel);
         }
         missed
     }
@@ -210,8 +212,8 @@ impl<H: Host> Turn<'_, H> {
     ) -> Option<NextAction<H::Work>> {
         for _ in 0..SLICE {
             let class = self.worker.class_to_start(self.cx)?;
-            if !self.worker.is_running() {
-                match self.cx.jobs.pass_filling(self.id) {
+            if !self.worker.running().is_busy() {
+                match pass_filling(&self.cx.jobs, self.id) {
                     Passing::To(entry) => return self.start(entry, class, wakes, run_limit),
                     Passing::NothingElse
                         if self.came == Came::FromJob && self.worker.lets_fill(self.cx) =>
@@ -223,8 +225,8 @@ impl<H: Host> Turn<'_, H> {
             }
             let replacement = self.worker.wait_for_replacement(self.cx);
             let cx = &mut *self.cx;
-            if !cx.releases.skip_head(&mut cx.jobs, self.id)
-                && cx.jobs.clear_head(self.id, replacement)
+            if !cx.releases.tasks().skip_head(&mut cx.jobs, self.id)
+                && clear_head(&mut cx.jobs, self.id, replacement)
             {
                 let entry = cx.schedule().processor(self.id).due()?.key;
                 return self.start(entry, class, wakes, run_limit);
@@ -272,7 +274,7 @@ impl<H: Host> Turn<'_, H> {
         let work = match content {
             Content::Job(work) => work,
             Content::Release { task: index, .. } => {
-                cx.releases.handle_run_start(*task.insert(index))
+                cx.releases.tasks().handle_run_start(*task.insert(index))
             }
             Content::Batch(mut batch) => {
                 let first = batch
@@ -338,7 +340,7 @@ impl<H: Host> Turn<'_, H> {
                 .min(self.cx.release_timer.last_rung(on_since));
             let due = self.worker.due_since(job.key.arrival, woken_for, now);
             let (late, stream) = ((now - due).or_zero(), job.data.terms.stream());
-            self.worker.losses().woke_late += late;
+            self.worker.running_mut().losses().woke_late += late;
             let streams = &mut self.cx.jobs.books_mut().recorder().streams;
             streams[stream.0].latency.wakeup_lateness.record(late);
         }

@@ -164,3 +164,12 @@ pub(super) fn take_back_batch<H: Host>(cx: &mut Context<H>, id: ProcessorId, run
     cx.jobs.stop_batch(id, run.entry, &run.terms, batch);
     (run.key, run.terms.budget, run.is_batch) = (key, budget, false);
 }
+
+/// Sees to it that the queue holds what is left of the run's time, and `more`.
+pub(super) fn reserve_rest<H: Host>(cx: &mut Context<H>, id: ProcessorId, run: &Run, more: Span) {
+    if run.terms.unpromised.is_none() {
+        let rest = (run.allowed - run.held).or_zero() + more;
+        cx.schedule_mut()
+            .edit(id, run.entry, |job| job.work = job.work.max(rest));
+    }
+}
