@@ -1,7 +1,7 @@
 //! Which entry a lane starts next, and whether what was reserved for it is still enough.
 
 use super::admission::Admission;
-use super::entry::{Content, Terms};
+use super::entry::{Content, Terms, last_promised_key};
 use super::queues::Queued;
 use crate::engine::costs::ALLOWANCE;
 use crate::engine::host::Host;
@@ -47,6 +47,28 @@ pub(in crate::engine) fn pass_filling<H: Host>(jobs: &Admission<H>, id: Processo
         }
         _ => Passing::No,
     }
+}
+
+/// The first entry with no promise, if half of its time has gone and entries with one are ahead.
+#[inline]
+pub(in crate::engine) fn first_overdue<H: Host>(
+    jobs: &Admission<H>,
+    id: ProcessorId,
+) -> Option<JobKey> {
+    let queue = jobs.queues().schedule().processor(id).queue();
+    let promises_end = last_promised_key();
+    if queue.last_key()? <= promises_end || queue.head()?.key > promises_end {
+        return None;
+    }
+    let first = queue.after(promises_end)?;
+    let own = first.data.terms.own_key(first.key);
+    let is_due = jobs.now() >= own.arrival + (own.deadline - own.arrival).halved();
+    (is_due
+        && matches!(
+            first.data.content,
+            Content::Job(_) | Content::Release { .. } | Content::Batch(_)
+        ))
+    .then_some(first.key)
 }
 
 /// Makes sure that the processor's first entry can start without costing others their margin,

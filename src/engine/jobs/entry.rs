@@ -89,6 +89,12 @@ pub(super) fn unpromised_key(key: JobKey) -> JobKey {
     }
 }
 
+/// Parts the keys of jobs with a promise from those of jobs with none.
+#[inline]
+pub(super) fn last_promised_key() -> JobKey {
+    JobKey::past(Time::ZERO + past_all_promises() - Span::HORIZON.divided_by(4))
+}
+
 /// A deadline is at most two horizons away, and `Time::NEVER` four.
 fn past_all_promises() -> Span {
     Span::HORIZON + Span::HORIZON + Span::HORIZON.halved()

@@ -4,6 +4,7 @@ use super::admission::{Admission, Arrival};
 use super::books::{Fate, SLICE};
 use super::cancelling::cancel_release;
 use super::entry::{Content, Entry, TaskIndex, Terms};
+use super::migration::migrate;
 use super::request::Request;
 use super::task_table::{Rhythm, Task, TaskId, TaskState, TaskTable};
 use super::timetable::{Planned, Timetable, TimetableStock};
@@ -14,6 +15,8 @@ use crate::report::MissCause;
 use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
 pub(super) const SHORTEST_PERIOD: Span = Span::from_micros(10);
+/// A task that is refused with so many releases arrived loses them all at once.
+const FAR_BEHIND: u64 = 10_000;
 
 /// What a future wants after a poll.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -30,6 +33,8 @@ pub(in crate::engine) struct Tasks<H: Host> {
     table: TaskTable<H::Work>,
     /// How many places of the table a shutdown has gone through.
     swept: u32,
+    /// When a task last tried another processor. One does so in a step, to keep that short.
+    migrated_at: Time,
 }
 
 impl<H: Host> Tasks<H> {
@@ -38,6 +43,7 @@ impl<H: Host> Tasks<H> {
             timetable: Timetable::new(),
             table: TaskTable::new(),
             swept: 0,
+            migrated_at: Time::NEVER,
         }
     }
 
@@ -187,6 +193,17 @@ impl<H: Host> Tasks<H> {
         true
     }
 
+    /// Whether the entry can run out of turn: a release can if no other of its task needs the closure.
+    pub fn may_run(&mut self, jobs: &Admission<H>, id: ProcessorId, entry: JobKey) -> bool {
+        let queue = jobs.queues().schedule().processor(id).queue();
+        let Some(Content::Release { task, .. }) = queue.get(entry).map(|it| &it.data.content)
+        else {
+            return true;
+        };
+        let task = self.table.get(*task);
+        task.state != TaskState::Cancelled && !task.running && task.waiting == 1
+    }
+
     /// Notes that a waiting release will not run.
     pub fn handle_dropped_release(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
         let task = self.table.get(index);
@@ -296,16 +313,38 @@ impl<H: Host> Tasks<H> {
             true => Err(Refusal::Skipped),
             false => jobs.check_room(&terms),
         };
-        let release = next_release(jobs, task, index, key);
-        let verdict = verdict.and_then(|()| jobs.admit(release, key.arrival).map_err(|it| it.0));
+        let admit = |jobs: &mut Admission<H>, task: &Task<H::Work>| {
+            let release = next_release(jobs, task, index, key);
+            jobs.admit(release, key.arrival).map_err(|it| it.0)
+        };
+        let mut verdict = verdict.and_then(|()| admit(jobs, task));
+        if matches!(verdict, Err(Refusal::Overloaded { .. }))
+            && task.waiting > 0
+            && !task.running
+            && std::mem::replace(&mut self.migrated_at, now) != now
+            && let Some(to) = migrate(jobs.queues_mut(), task.latest, task.waiting, |it| {
+                task.key(it)
+            })
+        {
+            task.latest.0 = to;
+            verdict = admit(jobs, task);
+        }
         match verdict {
             Ok(processor) => note_admitted(jobs, task, processor, key),
             Err(reason) => jobs.books_mut().refused(key, &terms, reason, now),
         }
         // After a long stop, the other hopeless releases go at once.
         let mut steps = 1;
-        if too_late_by >= period {
-            let hopeless = (too_late_by.nanos() / period.nanos()).min(left - 1);
+        let behind = match verdict {
+            Err(Refusal::QueueFull { .. } | Refusal::Overloaded { .. })
+                if now - key.arrival > period.times(FAR_BEHIND) =>
+            {
+                now - key.arrival
+            }
+            _ => too_late_by,
+        };
+        if behind >= period {
+            let hopeless = (behind.nanos() / period.nanos()).min(left - 1);
             steps += u64::from(jobs.books_mut().skip_untraced(&terms, hopeless)) * hopeless;
         }
         let left = left - steps;

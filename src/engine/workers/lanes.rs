@@ -57,6 +57,8 @@ pub(crate) enum Effect {
 pub(super) enum Excess {
     Computed,
     Blocked,
+    /// It did not: it had no promise, and was started outside the schedule.
+    SetAside,
 }
 
 /// A job or a batch on a lane.

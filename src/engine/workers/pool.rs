@@ -117,6 +117,11 @@ impl Pool {
     }
 
     #[inline]
+    pub fn has_starting(&self) -> bool {
+        self.any(|state| state == State::Starting)
+    }
+
+    #[inline]
     pub fn has_timer_owner(&self) -> bool {
         self.timer_owner.is_some()
     }

@@ -15,6 +15,8 @@ pub(super) enum Activity {
     Standby(Time),
     /// A lane will take a turn very soon.
     Brief,
+    /// A job ends so soon that releases may wait for it, if they have the slack.
+    Short,
     /// A job with this deadline may run for long.
     Long(Time),
 }
@@ -125,7 +127,7 @@ impl ReleaseTimer {
         let (processor, cost) = (schedule.processor(id), schedule.wake_cost(id));
         let demand = processor.queue().demand();
         let mut at = match self.activity[id.0] {
-            Activity::Long(_) => timetable.wake_behind(demand.work),
+            Activity::Short | Activity::Long(_) => timetable.wake_behind(demand.work),
             Activity::Standby(end) if timetable.first_arrival() <= end => timetable.first_arrival(),
             _ if processor.is_on() || processor.is_empty() => timetable.wake_behind(Span::ZERO),
             _ => {

@@ -14,6 +14,8 @@ use crate::schedule::{JobId, JobKey, ProcessorId, Span, StreamId, Time};
 /// would yield a little more, but then starve beside any other thread once it is resumed.
 const PREEMPTED: Class = Class::Nicer(10);
 const BURIED: Class = Class::Nicer(15);
+/// How long a job that was set aside keeps the next one waiting, if it does not end.
+const ASIDE_ALONE: Span = Span::from_millis(100);
 
 pub(in crate::engine) struct Running {
     id: ProcessorId,
@@ -25,6 +27,8 @@ pub(in crate::engine) struct Running {
     follows: Option<Time>,
     /// Demoted jobs that were found computing.
     burning: usize,
+    /// From when another job may be set aside.
+    aside_from: Time,
 }
 
 impl Running {
@@ -37,6 +41,7 @@ impl Running {
             losses: Losses::default(),
             follows: None,
             burning: 0,
+            aside_from: Time::ZERO,
         }
     }
 
@@ -125,6 +130,16 @@ impl Running {
         false
     }
 
+    pub fn may_set_aside(&self, now: Time) -> bool {
+        self.stack.is_empty() && self.aside_from <= now
+    }
+
+    pub fn set_aside<H: Host>(&mut self, cx: &mut Context<H>, lane: LaneId) {
+        let run = self.pop(cx, lane).expect("it has just started");
+        (self.follows, self.aside_from) = (None, cx.now() + ASIDE_ALONE);
+        demote(cx, self.id, run, Excess::SetAside);
+    }
+
     /// The lane's job, demoted or not: its id, stream and start.
     pub fn job_of<H: Host>(
         &self,
@@ -176,6 +191,9 @@ impl Running {
         }
         let run = cx.lanes.demoted(lane).take().expect("it was working");
         self.burning -= usize::from(run.excess == Some(Excess::Computed));
+        if run.excess == Some(Excess::SetAside) {
+            self.aside_from = Time::ZERO;
+        }
         cx.schedule_mut().set_demoted_jobs(self.id, self.burning);
         run
     }

@@ -175,9 +175,10 @@ impl<H: Host> Turn<'_, H> {
                 true => losses.overruns += lost,
                 false => losses.taken += lost,
             }
-            if computed_past {
-                books.overran(run.key.id, terms, false);
-            }
+        }
+        let was_caught = was_demoted && run.excess != Some(Excess::SetAside);
+        if computed_past && !was_caught {
+            books.overran(run.key.id, terms, false);
         }
         let missed = (job.finish > run.key.deadline).then(|| match run.excess {
             _ if computed_past => MissCause::Overrun,
@@ -192,10 +193,10 @@ impl<H: Host> Turn<'_, H> {
             finish: job.finish,
             missed,
             overran: computed_past
-                || (was_demoted && has_budget(books.sites().is_learned(terms.site), &run)),
+                || (was_caught && has_budget(books.sites().is_learned(terms.site), &run)),
             panicked: job.panicked,
         };
-        books.ran(ran, terms, execution, was_demoted);
+        books.ran(ran, terms, execution, was_caught);
         if let Some(task) = run.task {
             cx.releases
                 .tasks()
@@ -212,6 +213,17 @@ impl<H: Host> Turn<'_, H> {
     ) -> Option<NextAction<H::Work>> {
         for _ in 0..SLICE {
             let class = self.worker.class_to_start(self.cx)?;
+            if let Some(entry) = self.worker.overdue(self.cx)
+                && self
+                    .cx
+                    .releases
+                    .tasks()
+                    .may_run(&self.cx.jobs, self.id, entry)
+            {
+                let next = self.start(entry, Class::Normal, wakes, run_limit)?;
+                self.worker.set_aside(self.cx, self.lane);
+                return Some(next);
+            }
             if !self.worker.running().is_busy() {
                 match pass_filling(&self.cx.jobs, self.id) {
                     Passing::To(entry) => return self.start(entry, class, wakes, run_limit),

@@ -134,10 +134,12 @@ pub(super) fn demote<H: Host>(cx: &mut Context<H>, id: ProcessorId, mut run: Run
     }
     let cost = cx.jobs.queues().costs().overrun();
     let books = cx.jobs.books_mut();
-    if has_budget(books.sites().is_learned(run.terms.site), &run) {
-        books.overran(run.key.id, &run.terms, excess == Excess::Blocked);
+    if excess != Excess::SetAside {
+        if has_budget(books.sites().is_learned(run.terms.site), &run) {
+            books.overran(run.key.id, &run.terms, excess == Excess::Blocked);
+        }
+        books.sites_mut().handle_demotion(run.terms.site, cost);
     }
-    books.sites_mut().handle_demotion(run.terms.site, cost);
     let class = match cx.config.levels {
         Some(_) => Class::Normal,
         None => Class::Nicer(19),

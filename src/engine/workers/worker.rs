@@ -15,10 +15,13 @@ use crate::engine::config::Standby;
 use crate::engine::costs::ALLOWANCE;
 use crate::engine::host::Host;
 use crate::engine::jobs::Slot;
-use crate::schedule::{ProcessorId, Span, Time};
+use crate::engine::jobs::first_overdue;
+use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
 /// Waiting this long for a job to end is about as quick as starting a thread to preempt it.
 const BRIEF: Span = Span::from_micros(300);
+/// Releases that have the slack wait this long for a job, which saves the supervisor a wake-up.
+const SHORT: Span = Span::from_millis(2);
 
 pub(in crate::engine) struct Worker {
     id: ProcessorId,
@@ -220,6 +223,22 @@ impl Worker {
         run
     }
 
+    /// A job with no promise that has waited so long that it is to run beside those that have one.
+    #[inline]
+    pub(super) fn overdue<H: Host>(&self, cx: &mut Context<H>) -> Option<JobKey> {
+        let entry = first_overdue(&cx.jobs, self.id)?;
+        let wait = self.wait_for_replacement(cx)? + cx.jobs.queues().costs().overrun();
+        let demand = cx.schedule().processor(self.id).queue().demand();
+        let is_affordable = cx.now() + wait <= demand.guarded_start && !self.pool.is_failing();
+        (is_affordable && self.running.may_set_aside(cx.now())).then_some(entry)
+    }
+
+    /// Takes the job that the lane has just started out of the schedule, which goes on without it.
+    pub(super) fn set_aside<H: Host>(&mut self, cx: &mut Context<H>, lane: LaneId) {
+        self.running.set_aside(cx, lane);
+        self.pool.count_demoted(true);
+    }
+
     /// The class in which a lane may start the first job now, if it may.
     #[inline]
     pub(super) fn class_to_start<H: Host>(&mut self, cx: &mut Context<H>) -> Option<Class> {
@@ -410,7 +429,8 @@ impl Worker {
             self.threadless_cost = is_threadless.then(|| costs.start().times(1 + others));
         }
         let cost = if self.pool.has_thread_at_hand() {
-            Some(costs.unpark())
+            // Starting a spare takes the core, at a time that others' starts decide.
+            Some(costs.unpark() + costs.start().times(self.pool.has_starting().into()))
         } else if self.pool.has_free() {
             Some(costs.start().times(cx.supervisor.lanes_coming() as u64))
         } else if self.pool.is_at_limit() {
@@ -428,7 +448,8 @@ impl Worker {
         let now = cx.now();
         let activity = match self.running.stack().top() {
             _ if self.pool.has_coming() => Activity::Brief,
-            Some(top) if top.expiry() - now > BRIEF => Activity::Long(top.entry.deadline),
+            Some(top) if top.expiry() - now > SHORT => Activity::Long(top.entry.deadline),
+            Some(top) if top.expiry() - now > BRIEF => Activity::Short,
             Some(_) => Activity::Brief,
             None => Activity::None,
         };

@@ -1,1 +1,425 @@
+//! Situations that applications get into, each held to the promises and to its own right outcome.
 
+use std::time::Duration;
+
+use super::promises::check;
+use super::scenario::{REAL_TIME_SHARE, Scenario, Weather, ms, place, us};
+use crate::engine::{Config, Due, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
+use crate::report::Report;
+use crate::schedule::{Policy, Settings, Span, StreamId, Time};
+use crate::sim::machine::hardware::Hardware;
+use crate::sim::machine::script::{Act, Command, Runs, Script};
+
+/// An executor with the live defaults, on a machine where nothing goes wrong yet.
+fn machine(policy: Policy, streams: usize, cores: usize) -> Scenario {
+    let limits = Limits {
+        real_time: Some(REAL_TIME_SHARE),
+        quota: None,
+    };
+    Scenario {
+        weather: Weather::Calm,
+        config: Config {
+            settings: Settings {
+                processors: Some(cores),
+                break_even: ms(1),
+                ..Settings::ideal(policy, streams)
+            },
+            margin: None,
+            levels: Some(MOST_LEVELS),
+            standby: Standby::default(),
+            off: Off::default(),
+            max_queued: 4_000_000,
+            limits,
+        },
+        hardware: Hardware {
+            limits,
+            ..Hardware::default()
+        },
+        commands: Vec::new(),
+    }
+}
+
+/// The same with one stream, for jobs that misbehave.
+fn rough(cores: usize) -> Scenario {
+    Scenario {
+        weather: Weather::Rough,
+        ..machine(Policy::Shared, 1, cores)
+    }
+}
+
+/// A job of the call site `site` that uses all of its budget, and is owed its deadline.
+fn honest(site: usize, budget: Span, window: Span) -> Script {
+    Script {
+        origin: Origin {
+            place: place(site),
+            name: None,
+            stream: StreamId(0),
+            learned: false,
+        },
+        due: Due::Within(window),
+        budget,
+        compute: budget,
+        then: Act::Return,
+        is_owed: true,
+    }
+}
+
+impl Script {
+    fn computing(self, compute: Span) -> Self {
+        Self {
+            compute,
+            is_owed: self.is_owed && compute <= self.budget,
+            ..self
+        }
+    }
+
+    fn learned(mut self) -> Self {
+        (self.origin.learned, self.budget, self.is_owed) = (true, Span::ZERO, false);
+        self
+    }
+
+    fn on(mut self, stream: usize) -> Self {
+        self.origin.stream = StreamId(stream);
+        self
+    }
+}
+
+impl Scenario {
+    /// `count` spawns, `gap` apart.
+    fn spawn(&mut self, from: Span, gap: Span, count: u64, script: Script) {
+        let times = (0..count).map(|it| Time::ZERO + ms(1) + from + gap.times(it));
+        (self.commands).extend(times.map(|at| (at, Command::Spawn(script, None))));
+    }
+
+    fn start(&mut self, at: Span, runs: Runs, script: Script) {
+        let command = Command::Task(script, None, runs);
+        self.commands.push((Time::ZERO + ms(1) + at, command));
+    }
+
+    fn every(&mut self, at: Span, period: Span, count: u64, script: Script) {
+        self.start(at, Runs::Periodic { period, count }, script);
+    }
+
+    fn run(&mut self) -> Report {
+        self.commands.sort_by_key(|(at, _)| *at);
+        check(self, 1)
+    }
+}
+
+/// How many jobs of a call site ran.
+fn ran(report: &Report, site: usize) -> u64 {
+    let line = format!(":{}", place(site).line());
+    let rows = report.tasks.iter().filter(|it| it.name.contains(&line));
+    rows.map(|it| it.jobs.completed).sum()
+}
+
+fn wakeups(report: &Report) -> u64 {
+    report.os.expect("a machine counts them").wakeups
+}
+
+#[test]
+fn small_overruns_do_not_add_up_and_get_the_blame() {
+    let mut case = rough(2);
+    let bad = honest(0, us(10), ms(20)).computing(us(200));
+    case.spawn(Span::ZERO, us(1), 50, bad);
+    case.spawn(us(60), us(1), 1, honest(1, us(500), ms(20)));
+    let report = case.run();
+    assert_eq!(ran(&report, 1), 1);
+    assert_eq!(report.jobs.overran, ran(&report, 0));
+    assert_eq!(report.miss_causes.overrun, report.jobs.missed);
+}
+
+#[test]
+fn what_a_job_costs_the_executor_is_reserved_too() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    let job = honest(0, us(100), ms(300)).computing(us(99));
+    case.spawn(Span::ZERO, us(1), 2000, job);
+    assert_eq!(case.run().jobs.completed, 2000);
+}
+
+#[test]
+fn twenty_thousand_light_tasks_are_all_on_time() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    for task in 0..20_000 {
+        case.every(us(50).times(task), ms(1000), 3, honest(0, us(5), ms(500)));
+    }
+    assert_eq!(case.run().jobs.completed, 60_000);
+}
+
+#[test]
+fn a_bundle_stays_under_the_real_time_limit() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    case.spawn(Span::ZERO, us(1), 20, honest(0, ms(100), ms(5000)));
+    assert_eq!(case.run().jobs.completed, 20);
+}
+
+#[test]
+fn a_bundle_stays_under_a_cpu_quota() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    let quota = Share {
+        runtime: ms(30),
+        period: ms(100),
+    };
+    let limits = Limits {
+        real_time: None,
+        quota: Some(quota),
+    };
+    (case.config.levels, case.config.limits, case.hardware.limits) = (None, limits, limits);
+    for second in 0..3 {
+        case.spawn(ms(1000 * second), us(1), 100, honest(0, ms(1), ms(1000)));
+    }
+    assert_eq!(case.run().jobs.completed, 300);
+}
+
+#[test]
+fn a_reserve_keeps_its_margin() {
+    let mut case = rough(2);
+    case.hardware.lateness = Some((ms(2), ms(50)));
+    case.spawn(Span::ZERO, us(800), 600, honest(0, ms(1), ms(30)));
+    let report = case.run();
+    assert_eq!(report.jobs.completed, 600);
+    assert!(report.processors.iter().all(|it| it.busy_ns > 0));
+}
+
+#[test]
+fn a_tight_task_runs_beside_a_long_job() {
+    let mut case = machine(Policy::Shared, 1, 1);
+    case.every(Span::ZERO, ms(1), 200, honest(0, us(100), us(290)));
+    case.spawn(ms(5), us(1), 1, honest(1, ms(100), ms(180)));
+    let report = case.run();
+    assert!(ran(&report, 0) >= 198, "{:?}", report.jobs);
+    assert_eq!(ran(&report, 1), 1);
+}
+
+#[test]
+fn releases_that_outrun_their_closure_are_refused() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    case.every(Span::ZERO, ms(5), 100, honest(0, ms(8), ms(40)));
+    let jobs = case.run().jobs;
+    assert!(jobs.rejected >= 30 && jobs.completed >= 50, "{jobs:?}");
+}
+
+#[test]
+fn tasks_that_always_have_releases_waiting_move_to_the_reserve() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    for task in 0..4 {
+        case.every(us(170).times(task), ms(1), 2000, honest(0, us(350), ms(50)));
+    }
+    let jobs = case.run().jobs;
+    assert!(jobs.rejected <= 20, "{jobs:?}");
+}
+
+#[test]
+fn a_stream_keeps_room_beside_one_that_fills_the_queue() {
+    let mut case = machine(Policy::Shared, 2, 3);
+    case.config.max_queued = 100;
+    case.spawn(Span::ZERO, us(1), 500, honest(0, us(5), ms(1000)));
+    case.spawn(ms(1), us(1), 20, honest(1, us(5), ms(1000)).on(1));
+    let report = case.run();
+    assert!(ran(&report, 0) < 100);
+    assert_eq!(ran(&report, 1), 20);
+}
+
+#[test]
+fn processors_that_start_together_reserve_for_each_other() {
+    let mut case = machine(Policy::Eager, 8, 8);
+    case.config.off = Off::TearDown;
+    for stream in 0..8 {
+        for round in 0..40 {
+            let job = honest(0, us(100), us(320 + 25 * round)).on(stream);
+            case.spawn(ms(10 * round), us(1), 1, job);
+        }
+    }
+    let report = case.run();
+    assert!(report.streams[2].jobs.completed > 0 && report.jobs.rejected > 0);
+}
+
+#[test]
+fn a_crowd_of_releases_leaves_another_stream_its_loop() {
+    let mut case = machine(Policy::Shared, 2, 3);
+    let crowd = Command::Spawn(honest(0, us(1), ms(2000)), Some(Time::ZERO + ms(50)));
+    case.commands = vec![(Time::ZERO + ms(1), crowd); 100_000];
+    case.every(Span::ZERO, ms(5), 200, honest(1, us(200), ms(5)).on(1));
+    let report = case.run();
+    assert_eq!((ran(&report, 0), ran(&report, 1)), (100_000, 200));
+}
+
+#[test]
+fn a_blocked_job_is_found_without_the_kernels_word() {
+    let mut case = rough(1);
+    case.hardware.has_proc = false;
+    let sleeper = Script {
+        then: Act::Block(ms(500)),
+        is_owed: false,
+        ..honest(0, us(100), ms(5))
+    };
+    case.spawn(Span::ZERO, us(1), 1, sleeper);
+    case.every(Span::ZERO, ms(20), 25, honest(1, ms(1), ms(20)));
+    assert_eq!(ran(&case.run(), 1), 25);
+}
+
+#[test]
+fn jobs_in_turn_stay_under_the_limit_on_an_unbroken_run() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    case.hardware.run_limit = Some(ms(200));
+    case.spawn(Span::ZERO, us(2), 5, honest(0, ms(45), ms(3000)));
+    case.spawn(us(1), us(2), 5, honest(1, ms(110), ms(3000)));
+    assert_eq!(case.run().jobs.completed, 10);
+}
+
+#[test]
+fn jobs_that_join_their_children_all_end() {
+    let mut case = rough(2);
+    let parent = Script {
+        then: Act::Spawn { joins: true },
+        is_owed: false,
+        ..honest(0, us(100), ms(1000))
+    };
+    case.spawn(Span::ZERO, us(1), 200, parent);
+    assert_eq!(case.run().jobs.completed, 400);
+}
+
+#[test]
+fn a_learned_cost_that_jumps_costs_no_declared_job_its_deadline() {
+    let mut case = rough(1);
+    let learned = honest(0, us(100), ms(20)).learned();
+    case.spawn(Span::ZERO, ms(1), 300, learned);
+    case.spawn(ms(300), ms(1), 300, learned.computing(ms(2)));
+    case.every(Span::ZERO, ms(10), 60, honest(1, ms(1), ms(15)));
+    let report = case.run();
+    assert!(ran(&report, 0) > 400 && ran(&report, 1) > 30);
+}
+
+#[test]
+fn a_new_site_that_floods_costs_no_declared_job_its_deadline() {
+    let mut case = rough(1);
+    case.every(Span::ZERO, ms(10), 60, honest(1, ms(1), ms(15)));
+    case.spawn(ms(95), us(1), 5000, honest(0, ms(1), ms(12)).learned());
+    let report = case.run();
+    assert!(ran(&report, 0) > 0 && ran(&report, 1) > 55);
+}
+
+#[test]
+fn a_job_with_no_promise_runs_beside_futures_that_never_rest() {
+    let mut case = rough(1);
+    let runs = Runs::Polls {
+        count: 20_000,
+        gap: Span::ZERO,
+        sleeps: false,
+    };
+    let poll = Script {
+        is_owed: false,
+        ..honest(0, us(100), ms(2)).computing(us(20))
+    };
+    (0..4).for_each(|_| case.start(Span::ZERO, runs, poll));
+    case.spawn(ms(50), us(1), 1, honest(1, us(100), ms(200)).learned());
+    let report = case.run();
+    assert!(report.elapsed_ns > 1_500_000_000 && ran(&report, 1) == 1);
+    assert!(report.latency.response.max() < Duration::from_millis(200));
+}
+
+#[test]
+fn a_task_that_starts_far_in_the_past_catches_up_at_once() {
+    let mut case = machine(Policy::Shared, 1, 1);
+    case.config.max_queued = 100;
+    let runs = Runs::Periodic {
+        period: us(10),
+        count: 300_000_000,
+    };
+    let task = Command::Task(honest(0, us(1), ms(3_600_000)), Some(Time::ZERO), runs);
+    case.commands.push((Time::ZERO + ms(3_000_000), task));
+    let jobs = case.run().jobs;
+    assert_eq!(jobs.submitted, 300_000_000);
+    assert!((100..120).contains(&jobs.completed), "{jobs:?}");
+}
+
+#[test]
+fn learned_budgets_save_the_wakeups_that_declared_ones_do() {
+    let job = honest(0, us(5), ms(50));
+    let [declared, learned] = [job, job.learned()].map(|job| {
+        let mut case = machine(Policy::Shared, 1, 2);
+        case.spawn(Span::ZERO, ms(1), 5000, job);
+        case.run()
+    });
+    assert_eq!((learned.jobs.completed, learned.jobs.missed), (5000, 0));
+    assert!(wakeups(&declared) < 150);
+    assert!(wakeups(&learned) < wakeups(&declared) + 50);
+}
+
+#[test]
+fn sleeping_futures_share_their_wakeups() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    for future in 0..200 {
+        let runs = Runs::Polls {
+            count: 20,
+            gap: ms(100) + us(700).times(future),
+            sleeps: true,
+        };
+        case.start(us(300).times(future), runs, honest(0, us(5), ms(50)));
+    }
+    let report = case.run();
+    assert_eq!((report.jobs.completed, report.jobs.missed), (4000, 0));
+    assert!(wakeups(&report) < 4000 / 25, "{}", wakeups(&report));
+}
+
+#[test]
+fn a_wake_that_does_not_fit_runs_late_and_is_counted() {
+    let mut case = rough(1);
+    let runs = Runs::Polls {
+        count: 10,
+        gap: ms(1),
+        sleeps: false,
+    };
+    let poll = Script {
+        is_owed: false,
+        ..honest(0, ms(2), ms(10))
+    };
+    for future in 0..20 {
+        case.start(ms(12 * future), runs, poll);
+        case.start(ms(12 * future) + us(1), runs, poll);
+    }
+    case.start(Span::ZERO, runs, poll);
+    let jobs = case.run().jobs;
+    // A future may be refused when it is spawned, and never afterwards.
+    assert_eq!(jobs.completed, (41 - jobs.rejected) * 10);
+    assert!(jobs.missed > 0, "{jobs:?}");
+}
+
+#[test]
+fn packed_uses_as_few_of_256_cores_as_the_load_needs() {
+    let mut case = machine(Policy::Packed, 64, 256);
+    for stream in 0..64 {
+        let task = honest(0, ms(1), ms(40)).on(stream);
+        case.every(us(100).times(stream as u64), ms(8), 100, task);
+    }
+    let report = case.run();
+    let used = report.processors.iter().filter(|it| it.wakeups > 0).count();
+    assert!(report.jobs.rejected <= 32, "{:?}", report.jobs);
+    assert!((8..=14).contains(&used), "{used} cores");
+    assert!(report.os.unwrap().thread_starts <= 4 * used as u64);
+}
+
+#[test]
+fn workers_stay_parked_only_while_wakeups_are_frequent() {
+    let starts = |off, gap| {
+        let mut case = machine(Policy::Shared, 1, 2);
+        case.config.off = off;
+        case.spawn(Span::ZERO, gap, 20, honest(0, us(100), ms(10)));
+        case.run().os.unwrap().thread_starts
+    };
+    let (often, seldom) = (ms(100), ms(5000));
+    assert!(starts(Off::Auto, often) <= starts(Off::Park, often) + 2);
+    assert!(starts(Off::Auto, often) + 15 < starts(Off::TearDown, often));
+    assert_eq!(starts(Off::Auto, seldom), starts(Off::TearDown, seldom));
+}
+
+#[test]
+fn a_short_job_lets_releases_with_slack_wait_for_it() {
+    let wakeups_with = |budget| {
+        let mut case = machine(Policy::Shared, 1, 2);
+        case.every(Span::ZERO, ms(1), 2000, honest(0, us(30), ms(50)));
+        case.every(Span::ZERO, ms(64), 31, honest(1, budget, ms(100)));
+        wakeups(&case.run())
+    };
+    assert!(wakeups_with(us(900)) <= wakeups_with(us(30)) + 10);
+}
