@@ -2,8 +2,8 @@
 
 use std::time::{Duration, Instant};
 
-use drowse::Policy;
 use drowse::sim::{Job, Simulation, Task, Workload};
+use drowse::{Off, Policy, Standby};
 
 fn main() {
     // `cargo test --all-targets` runs this binary too, without the flag.
@@ -41,6 +41,8 @@ fn main() {
         let machine = packed.clone().processors(count);
         print_rate(&format!("packed on {count}"), machine, &workload, 1e6);
     }
+    let live = packed.clone().as_live(Standby::Park, Off::Auto);
+    print_rate("as live", live, &workload, 1e6);
 
     println!("\nsimulate: 190 cores of such work, for 2 s");
     let workload = random_streams(190, Duration::from_secs(2));

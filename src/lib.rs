@@ -61,7 +61,9 @@ pub mod __command {
         limits, probe, respecting_nohup,
     };
     pub use crate::runtime::{lock_holds, time_lock_holds};
-    pub use crate::sim::simulation::counting_jobs;
+    pub use crate::sim::machine::rebase;
+    pub use crate::sim::rows::Rows;
+    pub use crate::sim::simulation::{counting_jobs, declaring_budgets};
 }
 
 /// Runs the manual's code with the doctests.

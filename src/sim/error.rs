@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use crate::engine::Refusal;
 use crate::schedule::SettingsError;
 
 /// Why a workload cannot be simulated or checked. An `index` is a job's or task's place in it.
@@ -35,6 +36,15 @@ pub enum Error {
         index: usize,
         /// The budget of the first in the workload.
         unit: Duration,
+    },
+    /// The live executor would not start a task.
+    #[error("task {index} cannot run live: {reason}")]
+    #[non_exhaustive]
+    TaskRefused {
+        /// The task.
+        index: usize,
+        /// Why not.
+        reason: Refusal,
     },
     /// The optimum was asked for, but one processor cannot meet all the deadlines.
     #[error("one processor cannot hold the jobs due by {deadline:?}, so they have no optimum")]

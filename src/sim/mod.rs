@@ -23,10 +23,10 @@ mod bound;
 mod check;
 mod driver;
 mod error;
-mod machine;
+pub(crate) mod machine;
 mod optimum;
 mod results;
-mod rows;
+pub(crate) mod rows;
 pub(crate) mod simulation;
 mod workload;
 

@@ -36,6 +36,16 @@ pub fn counting_jobs(mut simulation: Simulation, jobs: Arc<AtomicU64>) -> Simula
     simulation
 }
 
+/// Has jobs declare `budget` of their execution time, when `simulation` runs as live.
+#[cfg(feature = "cli")]
+pub fn declaring_budgets(
+    mut simulation: Simulation,
+    budget: fn(Duration) -> Duration,
+) -> Simulation {
+    simulation.live.budget = Some(budget);
+    simulation
+}
+
 impl Default for Simulation {
     fn default() -> Self {
         Self::new()
@@ -112,7 +122,8 @@ impl Simulation {
     /// real-time priority and its default margin, typical costs for jobs and wake-ups, the kernel's
     /// limit on real-time work, and no noise. The report's [`os`](Report::os) is then a prediction.
     ///
-    /// Unless [`processors`](Self::processors) says otherwise, `packed` has 256.
+    /// Unless [`processors`](Self::processors) says otherwise, `packed` has 256. `lazy` and
+    /// `optimum` cannot run so, and a task that the executor would not start is an error.
     pub fn as_live(mut self, standby: Standby, off: Off) -> Self {
         (self.is_live, self.live.standby, self.live.off) = (true, standby, off);
         self
@@ -135,9 +146,7 @@ impl Simulation {
         };
         if self.is_live {
             let (arrivals, settings) = (self.arrivals(workload), (settings, self.live));
-            return Ok(machine::run(
-                workload, arrivals, settings, names, self.power, self.trace,
-            )?);
+            return machine::run(workload, arrivals, settings, names, self.power, self.trace);
         }
         let mut records = Records::new(workload, names, self.trace);
         if settings.policy == Policy::Unit {

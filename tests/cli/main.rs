@@ -1,6 +1,7 @@
 //! The command, run as a user would run it.
 #![cfg(feature = "cli")]
 
+mod as_live;
 mod check;
 mod compare;
 mod live;

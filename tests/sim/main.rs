@@ -1,5 +1,6 @@
 //! The scheduling code in virtual time, against the paper and against independent models.
 
+mod as_live;
 mod check;
 mod optimum;
 mod packed;

@@ -83,7 +83,7 @@ pub struct ModelFlags {
     #[arg(long, value_name = "TIME", value_parser = parse_duration, default_value = "1ms")]
     break_even: Duration,
     /// How much earlier than necessary to wake [default: 2ms with real-time priority, 10ms
-    /// without, 0 in simulation]
+    /// without, 0 on the ideal machine]
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     margin: Option<Duration>,
     /// Where a job's anchor lies, in break-even times before its deadline, from 0 to 1
@@ -194,15 +194,52 @@ pub struct LiveFlags {
     pub model: ModelFlags,
     #[command(flatten)]
     pub machine: MachineFlags,
-    /// How a processor waits while it is on
-    #[arg(long, value_enum, value_name = "HOW", default_value = "park")]
-    standby: StandbyFlag,
+    #[command(flatten)]
+    waiting: WaitingFlags,
+    /// Exit with 1 if more than N jobs are late or refused
+    #[arg(long, value_name = "N", help_heading = "Live runs")]
+    pub max_misses: Option<u64>,
+}
+
+#[derive(Debug, clap::Args)]
+#[command(next_help_heading = "Live runs")]
+pub struct WaitingFlags {
+    /// How a processor waits while it is on [default: park]
+    #[arg(long, value_enum, value_name = "HOW")]
+    standby: Option<StandbyFlag>,
     /// What becomes of a processor's threads when it turns off [default: auto]
     #[arg(long, value_enum, value_name = "HOW")]
     off: Option<OffFlag>,
-    /// Exit with 1 if more than N jobs are late or refused
-    #[arg(long, value_name = "N")]
-    pub max_misses: Option<u64>,
+}
+
+impl WaitingFlags {
+    pub fn standby(&self) -> Standby {
+        match self.standby {
+            None | Some(StandbyFlag::Park) => Standby::Park,
+            Some(StandbyFlag::Spin) => Standby::Spin,
+        }
+    }
+
+    pub fn off(&self) -> Off {
+        match self.off {
+            None | Some(OffFlag::Auto) => Off::Auto,
+            Some(OffFlag::TearDown) => Off::TearDown,
+            Some(OffFlag::Park) => Off::Park,
+        }
+    }
+
+    pub fn note_unused(&self, when: &str) {
+        note_unused("--standby", self.standby.is_some(), when);
+        note_unused("--off", self.off.is_some(), when);
+    }
+
+    /// Notes the flags that the live executor does not heed under `policy`.
+    pub fn note_unheeded(&self, model: &ModelFlags, policy: Policy) {
+        model.note_unused_lambda(&[policy]);
+        note_unheeded("--off", self.off.is_some(), &[policy], |policy| {
+            policy != Policy::AlwaysOn
+        });
+    }
 }
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
@@ -215,7 +252,7 @@ enum StandbyFlag {
 
 #[derive(Clone, Copy, Debug, clap::ValueEnum)]
 enum OffFlag {
-    /// The executor chooses
+    /// They sleep while wake-ups come less than a second apart, and otherwise exit
     Auto,
     /// They exit, and are started anew for the next wake-up
     #[value(alias = "teardown")]
@@ -230,11 +267,7 @@ impl LiveFlags {
     }
 
     pub fn note_unused(&self) {
-        let policies = [self.policy()];
-        self.model.note_unused_lambda(&policies);
-        note_unheeded("--off", self.off.is_some(), &policies, |policy| {
-            policy != Policy::AlwaysOn
-        });
+        self.waiting.note_unheeded(&self.model, self.policy());
     }
 
     pub fn executor(&self) -> Builder {
@@ -242,15 +275,7 @@ impl LiveFlags {
             .model
             .executor(&self.machine)
             .policy(self.policy.policy);
-        let builder = builder.standby(match self.standby {
-            StandbyFlag::Park => Standby::Park,
-            StandbyFlag::Spin => Standby::Spin,
-        });
-        let off = self.off.map(|off| match off {
-            OffFlag::Auto => Off::default(),
-            OffFlag::TearDown => Off::TearDown,
-            OffFlag::Park => Off::Park,
-        });
-        with!(builder, off: off, processors: self.policy.processors, reserves: self.policy.reserves.count)
+        let builder = (builder.standby(self.waiting.standby())).off(self.waiting.off());
+        with!(builder, processors: self.policy.processors, reserves: self.policy.reserves.count)
     }
 }

@@ -4,7 +4,8 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use anyhow::{Result, anyhow, bail};
-use drowse::{JobId, sim};
+use drowse::__command::Rows;
+use drowse::{JobId, Policy, sim};
 use encoding_rs::Encoding;
 
 use crate::flags::{positive_count, positive_duration};
@@ -203,6 +204,14 @@ impl Input {
         workload.stream_names(&self.workload.streams)
     }
 
+    /// The rows by task that a simulation's report would have.
+    pub fn report_rows(&self) -> Rows {
+        match &self.workload.load {
+            Load::Tasks(rows) => Rows::of_tasks(rows.iter().map(|it| (Some(&it.name), it.stream))),
+            Load::Jobs(rows) => Rows::of_jobs(rows.iter().map(|it| (it.name.as_ref(), it.stream))),
+        }
+    }
+
     pub fn job_count(&self) -> u64 {
         match &self.workload.load {
             Load::Tasks(tasks) => tasks
@@ -215,6 +224,20 @@ impl Input {
 
     pub fn releases(&self, task: &TaskRow) -> u64 {
         releases(task.period, task.offset, self.duration)
+    }
+
+    /// Fails if the live executor's `policy` would refuse rows for their execution times.
+    pub fn validate_live(&self, policy: Policy) -> Result<()> {
+        if policy == Policy::Unit
+            && let Some(index) = self.first_unequal_wcet()
+        {
+            bail!(
+                "{} has another wcet than the first row, but the `unit` policy needs all to be \
+                 equal; use `paired` for other jobs",
+                self.blame(index)
+            );
+        }
+        Ok(())
     }
 
     /// The first row whose execution time differs from the first row's.
@@ -252,6 +275,9 @@ impl Input {
             sim::Error::Settings(error) => error.into(),
             sim::Error::NotUnit { index, .. } => {
                 anyhow!("{} does not comply: {error}", self.blame(index))
+            }
+            sim::Error::TaskRefused { index, reason, .. } => {
+                anyhow!("{} cannot run live: {reason}", self.blame(index))
             }
             _ => anyhow!("{}: {error}", self.workload.source),
         }

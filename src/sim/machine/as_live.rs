@@ -1,19 +1,22 @@
 //! A user's workload on the virtual machine, played as `drowse run` plays it.
 
-use std::collections::HashMap;
 use std::panic::Location;
+use std::time::Duration;
 
 use super::driver::Machine;
 use super::hardware::Hardware;
 use super::script::{Act, Command, Runs, Script};
 use super::world::World;
 use crate::engine::{Config, Due, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
-use crate::report::{PowerModel, Report, Trace};
+use crate::report::{JobOutcome, PowerModel, Report, Trace};
 use crate::schedule::{JobId, Policy, Settings, SettingsError, Span, StreamId, Time};
+use crate::sim::error::Error;
 use crate::sim::workload::{Arrival, Load, Workload};
 
 /// How far ahead a job list is handed to the executor.
 const LOOKAHEAD: Span = Span::from_millis(2000);
+/// How long the executor has been up at the workload's time zero.
+const LEAD: Span = Span::from_millis(5);
 /// What Linux lets real-time work have of a core, by default.
 const REAL_TIME_SHARE: Share = Share {
     runtime: Span::from_millis(950),
@@ -28,6 +31,8 @@ pub(in crate::sim) struct Live {
     pub margin: Option<Span>,
     pub standby: Standby,
     pub off: Off,
+    /// What a job declares, given its execution time. `None` for just that.
+    pub budget: Option<fn(Duration) -> Duration>,
 }
 
 /// `arrivals` are the workload's jobs in order, which only a job list needs.
@@ -38,10 +43,10 @@ pub(in crate::sim) fn run(
     names: Vec<String>,
     power: PowerModel,
     trace: Option<usize>,
-) -> Result<Report, SettingsError> {
+) -> Result<Report, Error> {
     match settings.policy {
         Policy::Lazy | Policy::Optimum => {
-            return Err(SettingsError::SimulationOnly(settings.policy));
+            return Err(SettingsError::SimulationOnly(settings.policy).into());
         }
         Policy::Packed => _ = settings.processors.get_or_insert(MOST_PROCESSORS),
         _ => {}
@@ -69,53 +74,61 @@ pub(in crate::sim) fn run(
     let mut player = Player {
         machine: Machine::new(world, true),
         workload,
-        rows: HashMap::new(),
+        budget: live.budget,
         order: trace.map(|_| Vec::new()),
     };
-    player.play(arrivals);
+    player.play(arrivals)?;
     let machine = &mut player.machine;
     while machine.world().witness.closures > 0 && machine.run_one(Time::HORIZON) {}
-    let end =
-        (machine.world().now + Span::from_millis(10)).max(Time::after_start(workload.duration));
-    let mut tasks = workload.rows.blank(&names);
-    let mut report = machine.finish(end, names, settings.break_even, power);
-    for found in &report.tasks {
-        let row = player
-            .rows
-            .get(&*found.name)
-            .or(tasks.len().checked_sub(1).as_ref())
-            .copied();
-        row.inspect(|row| tasks[*row].absorb(found));
-    }
-    report.tasks = tasks;
+    let end = machine
+        .world()
+        .now
+        .max(Time::after_start(workload.duration))
+        + LEAD;
+    let mut report = machine.finish(end, names.clone(), settings.break_even, power);
+    report.tasks = workload.rows.restore(&report.tasks, &names);
     if let (Some(trace), Some(order)) = (&mut report.trace, player.order) {
-        trace
-            .jobs
-            .iter_mut()
-            .for_each(|job| job.id = order[job.id.get() as usize]);
+        rebase(trace, LEAD.duration(), |spawned| {
+            order[spawned.get() as usize]
+        });
     }
     Ok(report)
+}
+
+/// Has a trace count from the workload's time zero, which came `lead` after the executor's, and give
+/// each job its `place` in the workload instead of that in the order of spawning.
+pub fn rebase(trace: &mut Trace, lead: Duration, place: impl Fn(JobId) -> JobId) {
+    let shift = |time: &mut Duration| *time = time.saturating_sub(lead);
+    for job in &mut trace.jobs {
+        job.id = place(job.id);
+        shift(&mut job.arrival);
+        shift(&mut job.deadline);
+        if let JobOutcome::Ran { start, finish, .. } = &mut job.outcome {
+            shift(start);
+            shift(finish);
+        }
+    }
+    let changes = trace.states.iter_mut().map(|state| &mut state.at);
+    changes.chain(&mut trace.full_at).for_each(shift);
 }
 
 struct Player<'a> {
     machine: Machine,
     workload: &'a Workload,
-    /// The workload's row, by the name that the engine knows it by.
-    rows: HashMap<&'static str, usize>,
+    budget: Option<fn(Duration) -> Duration>,
     /// Each job's or task's place in the workload, in order of spawning. Kept only for a trace.
     order: Option<Vec<JobId>>,
 }
 
 impl Player<'_> {
-    fn play(&mut self, arrivals: impl Iterator<Item = Arrival>) {
+    fn play(&mut self, arrivals: impl Iterator<Item = Arrival>) -> Result<(), Error> {
         let Load::Tasks(tasks) = &self.workload.load else {
             for job in arrivals {
-                let script =
-                    self.script(job.key.id, job.stream, Due::At(job.key.deadline), job.work);
-                let command = Command::Spawn(script, Some(job.key.arrival));
-                self.machine.command(job.key.arrival - LOOKAHEAD, command);
+                let (arrival, due) = (job.key.arrival + LEAD, Due::At(job.key.deadline + LEAD));
+                let script = self.script(job.key.id, job.stream, due, job.work);
+                (self.machine).command(arrival - LOOKAHEAD, Command::Spawn(script, Some(arrival)));
             }
-            return;
+            return Ok(());
         };
         for (index, task) in tasks.iter().enumerate() {
             let (id, due) = (JobId(index as u64), Due::Within(task.deadline.into()));
@@ -125,46 +138,34 @@ impl Player<'_> {
                 period: task.period.into(),
                 count: span.as_nanos().div_ceil(task.period.as_nanos()) as u64,
             };
-            let start = Some(Time::after_start(task.offset));
+            let start = Some(Time::after_start(task.offset) + LEAD);
             self.machine
                 .command(Time::ZERO, Command::Task(script, start, runs));
+            if let Some(reason) = self.machine.world().task_refusal {
+                return Err(Error::TaskRefused { index, reason });
+            }
         }
         // Whoever counts arrivals is so told how far the run has come.
         for job in arrivals {
             while self.machine.run_one(job.key.arrival) {}
         }
+        Ok(())
     }
 
     fn script(&mut self, id: JobId, stream: StreamId, due: Due, wcet: Span) -> Script {
         self.order.iter_mut().for_each(|order| order.push(id));
-        let row = self.workload.rows.row(id);
-        let name = row.map(name_of_row);
-        if let (Some(name), Some(row)) = (name, row) {
-            self.rows.entry(name).or_insert(row);
-        }
         Script {
             origin: Origin {
                 place: Location::caller(),
-                name,
+                name: Some(self.workload.rows.stand_in(id)),
                 stream,
                 learned: false,
             },
             due,
-            budget: wcet,
+            budget: (self.budget).map_or(wcet, |budget| budget(wcet.duration()).into()),
             compute: wcet,
             then: Act::Return,
             is_owed: false,
         }
     }
-}
-
-/// The engine wants names that last for ever, and a workload's do not. So each row goes by a
-/// stand-in: a run of dots as long as its number.
-fn name_of_row(row: usize) -> &'static str {
-    static DOTS: [u8; crate::report::MOST_TASK_ROWS] = [b'.'; _];
-    static TEXT: &str = match str::from_utf8(&DOTS) {
-        Ok(text) => text,
-        Err(_) => unreachable!(),
-    };
-    &TEXT[TEXT.len() - row..]
 }

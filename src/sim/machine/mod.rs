@@ -18,4 +18,6 @@ mod tests;
 mod witness;
 mod world;
 
+#[cfg(feature = "cli")]
+pub use as_live::rebase;
 pub(super) use as_live::{Live, run};

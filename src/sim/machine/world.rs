@@ -11,8 +11,8 @@ use super::kernel::Kernel;
 use super::script::{Runs, Script};
 use super::witness::Witness;
 use crate::engine::{
-    Calibration, Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Request, Rhythm,
-    SLOTS, Slot, Supplies, TaskId, Ticket, Wait, try_intake,
+    Calibration, Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, Request,
+    Rhythm, SLOTS, Slot, Supplies, TaskId, Ticket, Wait, try_intake,
 };
 use crate::report::Trace;
 use crate::schedule::{ProcessorId, SettingsError, Span, Time, Timers};
@@ -75,6 +75,8 @@ pub(super) struct World {
     pub blocked_at: Vec<Time>,
     pub tickets: VecDeque<Ticket>,
     pub tasks: VecDeque<TaskId>,
+    /// Why a task was last refused.
+    pub task_refusal: Option<Refusal>,
     slots: Vec<Slot<Virtual>>,
     lateness: Lateness,
     /// In order of time and then of coming about, each with its place in `events`.
@@ -114,6 +116,7 @@ impl World {
             blocked_at: vec![Time::ZERO; processors],
             tickets: VecDeque::new(),
             tasks: VecDeque::new(),
+            task_refusal: None,
             slots,
             lateness: Lateness::new(seed, processors),
             agenda: BinaryHeap::new(),
@@ -306,7 +309,8 @@ impl World {
             },
             Runs::Polls { .. } => Rhythm::Future,
         };
-        let task = self.step(|engine, now| engine.handle_task(now, request, rhythm, work).ok());
+        let task = self.step(|engine, now| engine.handle_task(now, request, rhythm, work));
+        let task = task.map_err(|(why, _)| self.task_refusal = Some(why)).ok();
         if rhythm == Rhythm::Future {
             self.closures.get(work).task = Some((runs, task));
         }

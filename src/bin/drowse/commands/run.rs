@@ -1,7 +1,6 @@
 //! `drowse run`
 
-use anyhow::{Result, bail};
-use drowse::Policy;
+use anyhow::Result;
 
 use super::single_run::{emit, live_status};
 use crate::flags::{LiveFlags, with};
@@ -30,15 +29,7 @@ pub struct Args {
 
 pub fn main(args: &Args) -> Result<Status> {
     let input = args.input.read_runnable()?;
-    if args.live.policy() == Policy::Unit
-        && let Some(index) = input.first_unequal_wcet()
-    {
-        bail!(
-            "{} has another wcet than the first row, but the `unit` policy needs all to be \
-             equal; use `paired` for other jobs",
-            input.blame(index)
-        );
-    }
+    input.validate_live(args.live.policy())?;
     args.live.note_unused();
     let outputs = args.output.prepare(Some(&args.input.file))?;
     let builder = with!(args.live.executor(), trace: outputs.trace_limit(input.job_count(), 1)?);
@@ -49,7 +40,7 @@ pub fn main(args: &Args) -> Result<Status> {
         input.subject(),
         &report,
         &|id| input.name(id),
-        &args.live.model,
+        args.live.model.simulation(),
         workload,
     )?;
     Ok(live_status(&report, args.live.max_misses))

@@ -1,12 +1,14 @@
 //! `drowse simulate`
 
 use anyhow::Result;
+use drowse::__command::declaring_budgets;
 use drowse::sim::{self, Simulation, Verdict, Workload};
 use drowse::{Policy, Report};
 
 use super::single_run::emit;
-use crate::flags::{ModelFlags, PolicyFlags, note_unused_processors, with};
+use crate::flags::{ModelFlags, PolicyFlags, WaitingFlags, note_unused_processors, with};
 use crate::input::InputFlags;
+use crate::live;
 use crate::output::OutputFlags;
 use crate::render::units::counted;
 use crate::render::usage;
@@ -23,6 +25,7 @@ const NAMED_STREAMS: usize = 3;
 Examples:
   drowse simulate tasks.csv --duration 1h
   drowse simulate tasks.csv --streams 63 --policy packed --processors 80
+  drowse simulate tasks.csv --as-live --policy packed --processors 64
   drowse simulate jobs.csv --policy optimum --jobs-out finishes.csv")]
 pub struct Args {
     #[command(flatten)]
@@ -31,6 +34,12 @@ pub struct Args {
     policy: PolicyFlags,
     #[command(flatten)]
     model: ModelFlags,
+    /// Predict what `drowse run` would do with real-time priority: run the live executor's engine
+    /// on a virtual machine, with its default margin and typical costs
+    #[arg(long, help_heading = "Live runs")]
+    as_live: bool,
+    #[command(flatten)]
+    waiting: WaitingFlags,
     /// Exit with 1 if more than N jobs are late or refused
     #[arg(long, value_name = "N", help_heading = "Output")]
     max_misses: Option<u64>,
@@ -40,11 +49,20 @@ pub struct Args {
 
 pub fn main(args: &Args) -> Result<Status> {
     let input = args.input.read_runnable()?;
-    args.model.note_unused(&[args.policy.policy]);
+    let mut machine = args.model.simulation();
+    if args.as_live {
+        input.validate_live(args.policy.policy)?;
+        args.waiting.note_unheeded(&args.model, args.policy.policy);
+        machine = machine.as_live(args.waiting.standby(), args.waiting.off());
+        machine = declaring_budgets(machine, live::budget);
+    } else {
+        args.model.note_unused(&[args.policy.policy]);
+        args.waiting.note_unused("without --as-live");
+    }
     note_unused_processors(args.policy.processors.is_some(), &[args.policy.policy]);
     let outputs = args.output.prepare(Some(&args.input.file))?;
     let trace = outputs.trace_limit(input.job_count(), 1)?;
-    let simulation = args.model.simulation().policy(args.policy.policy);
+    let simulation = machine.clone().policy(args.policy.policy);
     let simulation = with!(simulation, processors: args.policy.processors, reserves: args.policy.reserves.count, trace: trace);
     let workload = input.for_simulation();
     let report = Progress::start(input.job_count(), 1).run(simulation, &workload);
@@ -56,7 +74,7 @@ pub fn main(args: &Args) -> Result<Status> {
         input.subject(),
         &report,
         &|id| input.name(id),
-        &args.model,
+        machine,
         || Some(workload),
     )?;
     Ok(Status::of_run(&report, args.max_misses))

@@ -3,10 +3,9 @@
 use std::iter;
 
 use anyhow::Result;
-use drowse::sim::Workload;
+use drowse::sim::{Simulation, Workload};
 use drowse::{JobId, Policy, Report};
 
-use crate::flags::ModelFlags;
 use crate::output::{Outputs, Subject};
 use crate::pictures::Run;
 use crate::simulating::Progress;
@@ -14,13 +13,13 @@ use crate::status::Status;
 use crate::{glossary, live};
 
 /// Prints the report and writes its files. For the page's energy chart, the usual policies are
-/// simulated on `workload`, if that gives one.
+/// simulated on `machine` with `workload`, if that gives one.
 pub fn emit<'a>(
     outputs: &Outputs,
     subject: Subject,
     report: &Report,
     job_name: &dyn Fn(JobId) -> Option<&'a str>,
-    model: &ModelFlags,
+    machine: Simulation,
     workload: impl FnOnce() -> Option<Workload>,
 ) -> Result<()> {
     let mut baselines = Vec::new();
@@ -31,7 +30,7 @@ pub fn emit<'a>(
         let mut policies = vec![Policy::Shared, Policy::Eager, Policy::AlwaysOn];
         policies.retain(|policy| *policy != report.policy);
         let progress = Progress::start(report.jobs.submitted, policies.len());
-        let machine = progress.follow(model.simulation());
+        let machine = progress.follow(machine);
         for policy in policies {
             baselines.push(machine.clone().policy(policy).run(&workload)?);
         }

@@ -142,7 +142,7 @@ pub fn main(args: &Args) -> Result<Status> {
         subject,
         &report,
         &|_| None,
-        &args.live.model,
+        args.live.model.simulation(),
         || stress.for_simulation(),
     )?;
     Ok(live_status(&report, args.live.max_misses))

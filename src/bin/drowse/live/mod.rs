@@ -8,6 +8,7 @@ mod play;
 mod progress;
 mod stress;
 
+pub use burn::budget;
 pub use gauges::{Gauges, Readings, idle_watts};
 pub use play::{play, start};
 pub use progress::is_interrupted;

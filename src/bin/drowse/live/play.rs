@@ -4,8 +4,8 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use drowse::report::JobOutcome;
-use drowse::{BuildError, Builder, Deadline, Executor, Period, Report, Stream};
+use drowse::__command::{Rows, rebase};
+use drowse::{BuildError, Builder, Deadline, Executor, Period, Report, Stream, Timing};
 
 use super::burn::{budget, burn};
 use super::progress::{catch_interrupts, finish, follow};
@@ -24,10 +24,12 @@ pub fn play(
     label: &str,
     on_tick: &mut dyn FnMut(),
 ) -> Result<Report> {
+    let rows = input.report_rows();
     let (executor, streams) = start(builder, &input.workload.streams)?;
     let player = |first_spawns: usize| Player {
         executor: &executor,
         streams: &streams,
+        rows: &rows,
         // Time to hand in what comes first, before it is due.
         zero: Instant::now()
             + Duration::from_millis(5)
@@ -44,14 +46,17 @@ pub fn play(
             let mut order: Vec<_> = (0..jobs.len()).collect();
             order.sort_by_key(|index| jobs[*index].arrival);
             let player = player(order.partition_point(|index| jobs[*index].arrival <= LOOKAHEAD));
-            player.jobs(order.iter().map(|index| &jobs[*index]), on_tick);
+            player.jobs(order.iter().map(|&index| (index, &jobs[index])), on_tick);
             (player.zero, order)
         }
     };
     let lead = zero - executor.started_at();
     let mut report = finish(executor);
     report.notes.extend_from_slice(input.notes());
-    rebase(&mut report, lead, &order);
+    report.tasks = rows.restore(&report.tasks, &input.workload.streams);
+    if let Some(trace) = &mut report.trace {
+        rebase(trace, lead, |id| (order[id.get() as usize] as u64).into());
+    }
     Ok(report)
 }
 
@@ -78,11 +83,18 @@ pub fn start(builder: Builder, names: &[String]) -> Result<(Executor, Vec<Stream
 struct Player<'a> {
     executor: &'a Executor,
     streams: &'a [Stream],
+    rows: &'a Rows,
     zero: Instant,
     label: &'a str,
 }
 
 impl Player<'_> {
+    /// For the task or job at `index` in the input.
+    fn timing(&self, index: usize, deadline: Deadline, wcet: Duration) -> Timing {
+        let name = self.rows.stand_in((index as u64).into());
+        deadline.budget(budget(wcet)).named(name)
+    }
+
     fn tasks(&self, input: &Input, tasks: &[TaskRow], on_tick: &mut dyn FnMut()) -> Result<()> {
         let mut running = Vec::new();
         for (index, task) in tasks.iter().enumerate() {
@@ -90,7 +102,7 @@ impl Player<'_> {
                 .starting_at(self.zero + task.offset)
                 .times(input.releases(task));
             let (timing, wcet) = (
-                Deadline::within(task.deadline).budget(budget(task.wcet)),
+                self.timing(index, Deadline::within(task.deadline), task.wcet),
                 task.wcet,
             );
             let handle =
@@ -107,26 +119,33 @@ impl Player<'_> {
         Ok(())
     }
 
-    /// `jobs` come in order of arrival.
-    fn jobs<'a>(&self, jobs: impl Iterator<Item = &'a JobRow> + Clone, on_tick: &mut dyn FnMut()) {
+    /// `jobs` come in order of arrival, each with its place in the input.
+    fn jobs<'a>(
+        &self,
+        jobs: impl Iterator<Item = (usize, &'a JobRow)> + Clone,
+        on_tick: &mut dyn FnMut(),
+    ) {
         let length = jobs
             .clone()
-            .map(|job| job.deadline)
+            .map(|(_, job)| job.deadline)
             .max()
             .unwrap_or_default();
         let (mut jobs, mut pending) = (jobs.peekable(), VecDeque::new());
         follow(self.executor, self.label, length, || {
             on_tick();
             let horizon = self.zero.elapsed() + LOOKAHEAD;
-            while let Some(&JobRow {
-                arrival,
-                deadline,
-                wcet,
-                stream,
-                ..
-            }) = jobs.next_if(|job| job.arrival <= horizon)
+            while let Some((
+                index,
+                &JobRow {
+                    arrival,
+                    deadline,
+                    wcet,
+                    stream,
+                    ..
+                },
+            )) = jobs.next_if(|(_, job)| job.arrival <= horizon)
             {
-                let timing = Deadline::at(self.zero + deadline).budget(budget(wcet));
+                let timing = self.timing(index, Deadline::at(self.zero + deadline), wcet);
                 // A refusal is in the report.
                 pending.extend(self.streams[stream].spawn_at(
                     self.zero + arrival,
@@ -138,27 +157,4 @@ impl Player<'_> {
             pending.is_empty() && jobs.peek().is_none()
         });
     }
-}
-
-/// The executor numbers jobs in the order of spawning, which was `order`, and started `lead` early.
-fn rebase(report: &mut Report, lead: Duration, order: &[usize]) {
-    let Some(trace) = &mut report.trace else {
-        return;
-    };
-    let shift = |time: &mut Duration| *time = time.saturating_sub(lead);
-    for job in &mut trace.jobs {
-        job.id = (order[job.id.get() as usize] as u64).into();
-        shift(&mut job.arrival);
-        shift(&mut job.deadline);
-        if let JobOutcome::Ran { start, finish, .. } = &mut job.outcome {
-            shift(start);
-            shift(finish);
-        }
-    }
-    trace
-        .states
-        .iter_mut()
-        .map(|state| &mut state.at)
-        .chain(&mut trace.full_at)
-        .for_each(shift);
 }

@@ -19,6 +19,7 @@ use crate::render::units::{counted, duration};
 use crate::workload::MAX_JOBS;
 pub use faults::Faults;
 pub use pattern::{Pattern, Stress};
+use pattern::{job_name, task_name};
 
 impl Stress {
     pub fn run(self, builder: Builder) -> Result<Report> {
@@ -79,7 +80,9 @@ impl Stress {
         let period = Period::every(task.period)
             .starting_at(zero + task.offset)
             .times(self.releases(&task));
-        let timing = Deadline::within(task.deadline).budget(budget(task.budget));
+        let timing = Deadline::within(task.deadline)
+            .budget(budget(task.budget))
+            .named(task_name(&task));
         let mut random = Rng::with_seed(self.seed ^ task.offset.as_nanos() as u64);
         let step = move || self.faults.job(task.budget, &mut random)();
         Ok(streams[task.stream].spawn_periodic(period, timing, step)?)
@@ -93,7 +96,9 @@ impl Stress {
             .take_while(|job| sleep_until(zero + job.arrival))
         {
             // The deadline counts from the spawn: this thread's own lateness is not the executor's.
-            let timing = Deadline::within(job.deadline - job.arrival).budget(budget(job.budget));
+            let timing = Deadline::within(job.deadline - job.arrival)
+                .budget(budget(job.budget))
+                .named(job_name(&job));
             // A refusal is in the report.
             pending.extend(
                 streams[job.stream].spawn(timing, self.faults.job(job.budget, &mut random)),

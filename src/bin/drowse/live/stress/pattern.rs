@@ -9,8 +9,29 @@ use fastrand::Rng;
 
 use super::faults::Faults;
 
-/// In milliseconds; each stream has a task of each.
-const PERIODS: [u64; 6] = [20, 25, 40, 50, 100, 200];
+/// In milliseconds, with their names in a report; each stream has a task of each.
+const PERIODS: [(u64, &str); 6] = [
+    (20, "every 20 ms"),
+    (25, "every 25 ms"),
+    (40, "every 40 ms"),
+    (50, "every 50 ms"),
+    (100, "every 100 ms"),
+    (200, "every 200 ms"),
+];
+/// The work of the few long jobs in the mixed pattern, in microseconds.
+const LONG_WORK: Range<u64> = 5000..15_000;
+
+pub(super) fn task_name(task: &Task) -> &'static str {
+    let is_its = |(millis, _): &&(u64, _)| task.period == Duration::from_millis(*millis);
+    PERIODS.iter().find(is_its).map_or("periodic", |it| it.1)
+}
+
+pub(super) fn job_name(job: &Job) -> &'static str {
+    match job.budget < Duration::from_micros(LONG_WORK.start) {
+        true => "short jobs",
+        false => "long jobs",
+    }
+}
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum Pattern {
@@ -40,7 +61,7 @@ impl Pattern {
     fn kind(self, random: &mut Rng) -> (Range<u64>, Range<u64>) {
         match self {
             Self::Bursty => (20..200, 50..200),
-            Self::Mixed if random.u8(..50) == 0 => (5000..15_000, 200..400),
+            Self::Mixed if random.u8(..50) == 0 => (LONG_WORK, 200..400),
             Self::Mixed => (100..300, 20..40),
             _ => (50..500, 20..100),
         }
@@ -101,7 +122,7 @@ impl Stress {
         };
         let streams = (0..self.streams).filter(|_| self.pattern == Pattern::Periodic);
         streams
-            .flat_map(|stream| PERIODS.map(|millis| (stream, millis)))
+            .flat_map(|stream| PERIODS.map(|(millis, _)| (stream, millis)))
             .map(task)
             .collect()
     }
