@@ -37,6 +37,8 @@ pub(super) struct Lane {
     state: State,
     /// When it last woke, and its real-time CPU time then.
     awake_since: (Time, Span),
+    /// When it last began to wait.
+    waits_since: Time,
 }
 
 impl Lane {
@@ -47,6 +49,7 @@ impl Lane {
             slot: Default::default(),
             state: State::Starting,
             awake_since: (Time::ZERO, Span::ZERO),
+            waits_since: Time::ZERO,
         }
     }
 
@@ -61,7 +64,10 @@ impl Lane {
 
     /// Its thread can run again.
     pub fn handle_wake(&mut self, world: &mut World) {
-        if !matches!(self.state, State::Between(Some(Wait::Spinning))) {
+        if matches!(self.state, State::Between(Some(Wait::Spinning))) {
+            // A spinner yields to all others, so the kernel is not told of it.
+            world.witness.cpu += world.now - self.waits_since;
+        } else {
             self.awake_since = (world.now, world.kernel.cpu(self.id.index(), world.now).1);
         }
         self.compute(world, world.hardware.turn);
@@ -210,7 +216,7 @@ impl Lane {
                 return missed.is_some();
             }
             NextAction::Wait(wait) => {
-                self.state = State::Between(Some(wait));
+                (self.state, self.waits_since) = (State::Between(Some(wait)), world.now);
                 !world.wait(id, self.processor, wait)
             }
             NextAction::Again => true,
