@@ -2,7 +2,8 @@
 //!
 //! Spawn a closure with a deadline and a budget. The [`Executor`] either promises the deadline or
 //! refuses at once. It then delays the job, so that many jobs share one wake-up, and runs it by
-//! preemptive earliest-deadline-first scheduling on a pinned core.
+//! preemptive earliest-deadline-first scheduling on a pinned core. A budget can be
+//! [learned](Deadline::learned_budget), and a job can be the poll of a [future](Stream::spawn_future).
 //!
 //! ```
 //! use std::time::Duration;

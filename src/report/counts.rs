@@ -46,7 +46,7 @@ impl JobCounts {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 #[non_exhaustive]
 pub enum MissCause {
-    /// It used more CPU time than its budget.
+    /// It used more CPU time than its budget, or the jobs ahead of it did.
     Overrun,
     /// The operating system woke or started a thread late.
     LateWakeup,

@@ -90,7 +90,7 @@ impl Builder {
     }
 
     /// How much earlier than necessary processors wake, to absorb the system's lateness.
-    /// Default: 2 ms with real-time priority, 10 ms without.
+    /// Default: 2 ms with real-time priority, 10 ms without, and 20 ms on Windows.
     pub fn margin(mut self, margin: Duration) -> Self {
         self.0.margin = Some(margin);
         self

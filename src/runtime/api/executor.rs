@@ -198,9 +198,9 @@ impl Executor {
 
     /// Runs what is queued now, waits for it, and stops.
     ///
-    /// Periodic tasks end, futures that wait and jobs whose start time has not come are cancelled, and
-    /// further spawns are refused. Called from one of the executor's own jobs, this and the other two shutdowns return
-    /// at once, and the executor winds down by itself.
+    /// Periodic tasks end, futures that wait and jobs whose start time has not come are cancelled,
+    /// and further spawns are refused. Called from one of the executor's own jobs, this and the
+    /// other two shutdowns return at once, and the executor winds down by itself.
     pub fn shutdown(self) -> Report {
         self.finish(Ending::Run, Duration::MAX)
     }

@@ -46,9 +46,9 @@ impl Deadline {
     /// Has the executor learn the budget from the runs of this call site, or of this task.
     ///
     /// It is half as much again as the longest recent run: it rises at once, and falls slowly. Until
-    /// five runs have ended, jobs are not delayed, and run behind all promised ones at ordinary
-    /// priority. The promise is only statistical, since a run can be longer than any before; but
-    /// such a run does not cost a job with a declared budget its deadline.
+    /// five runs have ended, jobs are not delayed, and run at ordinary priority, below all promised
+    /// ones. The promise is only statistical, since a run can be longer than any before; but such
+    /// a run does not cost a job with a declared budget its deadline.
     /// [`Report::tasks`](crate::Report::tasks) shows what was learned.
     pub const fn learned_budget(self) -> Timing {
         Timing {
