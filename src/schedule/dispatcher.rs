@@ -122,6 +122,11 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.unsettle_processor(id);
     }
 
+    /// Has arrivals leave the processor this much more slack, until its queue is empty.
+    pub fn hold_back(&mut self, id: ProcessorId, slack: Span) {
+        self.processors.all[id.0].held_back = slack;
+    }
+
     pub fn set_parked(&mut self, id: ProcessorId, parked: bool) {
         self.processors.all[id.0].parked = parked;
     }

@@ -18,6 +18,8 @@ pub(crate) struct Processor<T> {
     /// The time that it takes to start a job other than straight after the last. `None` for the
     /// cost that all processors have by default.
     pub(super) wake_cost: Option<Span>,
+    /// Slack that arrivals must leave it beyond their guards, until its queue is empty.
+    pub(super) held_back: Span,
     /// Whether its standby is no cheaper to leave than being off.
     pub(super) parked: bool,
     /// Whether it has lost its core, so that no job with a deadline fits it.
@@ -43,6 +45,7 @@ impl<T> Processor<T> {
             idle_since: Time::ZERO,
             demoted_jobs: 0,
             wake_cost: None,
+            held_back: Span::ZERO,
             parked: false,
             closed: false,
             residency,

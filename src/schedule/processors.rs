@@ -88,7 +88,7 @@ impl<T> Processors<T> {
             Some(running) if running < job.key => self.now,
             _ => self.now + self.wake_cost_of(id),
         };
-        let demand = self[id].queue.demand_with(job);
+        let (demand, ready) = (self[id].queue.demand_with(job), ready + self[id].held_back);
         let slack = demand.latest_start - ready;
         let to_spare = slack.min(demand.guarded_start - ready + self.lateness);
         if to_spare < Span::ZERO {
@@ -150,7 +150,7 @@ impl<T> Processors<T> {
             processor.running = None;
         }
         if processor.is_empty() {
-            processor.idle_since = self.now;
+            (processor.idle_since, processor.held_back) = (self.now, Span::ZERO);
         }
         // With more to do, the driver runs the next job within this same instant.
         if processor.is_empty() || !processor.is_on() {

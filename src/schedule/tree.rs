@@ -151,7 +151,7 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
                 }
                 Body::Branch(children) => {
                     let at = child_for(children, key);
-                    next = Some(&children[at]);
+                    next.insert(&children[at]).body.prefetch();
                     (summarize(&children[..at]), summarize(&children[at + 1..]))
                 }
             };
@@ -297,14 +297,13 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
     }
 
     fn insert(&mut self, item: I, stock: &mut Stock<I, LEAF>) -> Option<Self> {
+        self.body.prefetch();
         match &mut self.body {
             Body::Leaf(items) => {
-                prefetch::<ArrayVec<I, LEAF>>(&**items);
                 let at = items.partition_point(|other| other.key() < item.key());
                 items.insert(at, item);
             }
             Body::Branch(children) => {
-                prefetch::<ArrayVec<Self, FANOUT>>(&**children);
                 let at = child_for(children, item.key());
                 if let Some(sibling) = children[at].insert(item, stock) {
                     children.insert(at + 1, sibling);
@@ -358,6 +357,15 @@ impl<I: Item, const LEAF: usize> Body<I, LEAF> {
         match self {
             Self::Leaf(items) => items.is_empty(),
             Self::Branch(children) => children.is_empty(),
+        }
+    }
+
+    /// A search would otherwise wait for its cache lines one after another.
+    #[inline]
+    fn prefetch(&self) {
+        match self {
+            Self::Leaf(items) => prefetch::<ArrayVec<I, LEAF>>(&**items),
+            Self::Branch(children) => prefetch::<ArrayVec<Node<I, LEAF>, FANOUT>>(&**children),
         }
     }
 

@@ -92,7 +92,11 @@ impl<W: Send + 'static> Planned<W> {
         let anchor = need.and(schedule.anchor(key.deadline));
         let wake = anchor.map(|anchor| start_by.min(anchor - early));
         let (work, urgent_at, start_by) = match wake.filter(|wake| *wake > key.arrival) {
-            Some(wake) => (each.times(overlap), wake, start_by),
+            // A release that waits has yet to be admitted, which costs about as much as a turn.
+            Some(wake) => {
+                let work = (each + queues.costs().job()).times(overlap);
+                (work, wake, start_by)
+            }
             None => (each, key.arrival, Time::NEVER),
         };
         Self {

@@ -106,6 +106,11 @@ impl Bucket {
         self.paused_until
     }
 
+    /// Whether it has gone without a pause for longer than it should.
+    pub fn is_overdrawn(&self, pacing: Pacing) -> bool {
+        self.drawn > pacing.size + pacing.size.divided_by(4)
+    }
+
     /// When a job that runs on will have drawn so much that it must pause within itself.
     #[inline]
     pub fn overdrawn_at(&self, pacing: Pacing) -> Time {

@@ -61,10 +61,18 @@ impl Pauses {
         self.bucket.account(pacing, false, cx.now());
         let wanted = self.bucket.pause(pacing);
         if wanted <= cx.now() {
+            cx.schedule_mut().hold_back(self.id, Span::ZERO);
             return Time::ZERO;
         }
         let demand = cx.schedule().processor(self.id).queue().demand();
-        let until = wanted.min(demand.guarded_start - cx.jobs.queues().costs().start());
+        let start = cx.jobs.queues().costs().start();
+        let until = wanted.min(demand.guarded_start - start);
+        // Each job leaves its part of a pause as slack, which arrivals would take before it added up.
+        let needed = match until < wanted && self.bucket.is_overdrawn(pacing) {
+            true => start + SHORTEST_PAUSE.times(2),
+            false => Span::ZERO,
+        };
+        cx.schedule_mut().hold_back(self.id, needed);
         if until > cx.now() + SHORTEST_PAUSE {
             until
         } else {
@@ -105,6 +113,7 @@ impl Pauses {
             top.since = now + length;
             reserve_rest(cx, self.id, top, length);
             self.until = Some(now + length);
+            cx.schedule_mut().hold_back(self.id, Span::ZERO);
             for run in stack.runs() {
                 cx.lanes.set_class(run.lane, Class::Normal);
             }

@@ -14,6 +14,8 @@ use crate::schedule::{Span, Time};
 /// Programs set their masks early on, so it is read ever less often.
 const SHORTEST_INTERVAL: Span = Span::from_millis(5);
 const LONGEST_INTERVAL: Span = Span::from_millis(2000);
+/// A loop of spawns would otherwise spend a third of its time on that system call.
+const BETWEEN_SPAWNS: Span = Span::from_micros(30);
 
 pub(in crate::runtime) struct ApplicationMask {
     builder: OsThread,
@@ -37,12 +39,16 @@ impl ApplicationMask {
 
     /// The cheap way, open only to the builder's own thread.
     pub fn refresh_if_builder(&self, now: impl FnOnce() -> Time) {
-        if OsThread::current() == self.builder {
+        if OsThread::current() != self.builder {
+            return;
+        }
+        let age = now().since_start();
+        if age - Span::from_nanos(self.read_at_ns.load(Relaxed)) > BETWEEN_SPAWNS {
             let blocked = os::blocked_signals();
             if blocked != self.get() {
                 self.blocked.store(blocked.0, Relaxed);
             }
-            (self.read_at_ns).store(now().since_start().nanos() as i64, Relaxed);
+            self.read_at_ns.store(age.nanos() as i64, Relaxed);
         }
     }
 

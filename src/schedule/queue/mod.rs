@@ -14,7 +14,7 @@ use super::tree::{End, Item, Stock, Summary, Tree, summarize};
 use demand::Demand;
 
 /// Small under test, so that short inputs build tall trees.
-const LEAF: usize = if cfg!(test) { 6 } else { 32 };
+const LEAF: usize = if cfg!(test) { 6 } else { 22 };
 /// How many jobs move between an end and the tree at once. The leaf keeps room for insertions.
 const SPILL: usize = LEAF - 2;
 

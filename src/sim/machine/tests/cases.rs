@@ -154,6 +154,21 @@ fn a_bundle_stays_under_the_real_time_limit() {
 }
 
 #[test]
+fn a_core_that_is_offered_more_than_it_can_hold_still_takes_its_pauses() {
+    for windows in [5000..100_000, 400..1500] {
+        let (mut case, mut random) = (machine(Policy::Packed, 1, 3), fastrand::Rng::with_seed(1));
+        for number in 0..30_000 {
+            let window = us(random.i64(windows.clone()));
+            let budget = us(random.i64(50..1000)).min(window.divided_by(4));
+            case.spawn(us(70).times(number), us(1), 1, honest(0, budget, window));
+        }
+        let report = case.run();
+        let busy = report.processors[0].busy_ns;
+        assert!(busy > 1_500_000_000, "the first was busy for {busy} ns");
+    }
+}
+
+#[test]
 fn a_bundle_stays_under_a_cpu_quota() {
     let mut case = machine(Policy::Shared, 1, 2);
     let quota = Share {

@@ -64,6 +64,14 @@ pub enum Weather {
     Hostile,
 }
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Extent {
+    /// About 2,500 jobs, at any load and on any number of cores.
+    Brief,
+    /// A few cores near or past their limit, for longer than the kernel's real-time period.
+    Sustained,
+}
+
 pub struct Scenario {
     pub weather: Weather,
     pub config: Config,
@@ -92,8 +100,7 @@ struct Author {
 }
 
 impl Scenario {
-    /// About `jobs` jobs.
-    pub fn new(seed: u64, jobs: usize) -> Self {
+    pub fn new(seed: u64, extent: Extent) -> Self {
         use Policy::{AlwaysOn, Eager, Grouped, Packed, Paired, Shared, Unit};
         let random = &mut Rng::with_seed(seed);
         let weather = pick(
@@ -111,7 +118,14 @@ impl Scenario {
                 Shared, Shared, Packed, Packed, Paired, Grouped, Eager, AlwaysOn, Unit,
             ],
         );
-        let cores = pick(random, &[1, 2, 2, 3, 4, 8, 16, 64, 256]);
+        let (cores, loads): (&[usize], &[f64]) = match extent {
+            Extent::Brief => (
+                &[1, 2, 2, 3, 4, 8, 16, 64, 256],
+                &[0.01, 0.1, 0.5, 0.9, 1.5, 3.0],
+            ),
+            Extent::Sustained => (&[1, 2, 2, 3], &[0.9, 1.0, 1.5, 3.0, 6.0]),
+        };
+        let cores = pick(random, cores);
         let streams = random.usize(1..=cores.min(64));
         let is_real_time = weather != Weather::Hostile || random.bool();
         let quota = Share {
@@ -152,11 +166,7 @@ impl Scenario {
         } else {
             streams.min(cores)
         };
-        author.write(
-            jobs,
-            usable as f64 * pick(random, &[0.01, 0.1, 0.5, 0.9, 1.5, 3.0]),
-            policy == Unit,
-        );
+        author.write(extent, usable as f64 * pick(random, loads), policy == Unit);
         let mut hardware = Hardware {
             limits,
             lateness: (weather != Weather::Calm).then_some((margin, LONGEST_WINDOW + ms(20))),
@@ -193,7 +203,7 @@ impl Author {
     }
 
     /// `load` is in cores.
-    fn write(&mut self, jobs: usize, load: f64, is_uniform: bool) {
+    fn write(&mut self, extent: Extent, load: f64, is_uniform: bool) {
         let count = self.random.usize(1..=8);
         let sources: Vec<_> = (0..count)
             .map(|place| self.source(place, is_uniform))
@@ -201,7 +211,12 @@ impl Author {
         let means = sources
             .iter()
             .map(|it| (it.budgets.0 + it.budgets.1).nanos() as f64 / 2.0 + 2000.0);
-        let work = means.sum::<f64>() * (jobs / count) as f64;
+        let one_of_each = means.sum::<f64>();
+        let jobs = match extent {
+            Extent::Brief => 2500,
+            Extent::Sustained => (count * (2.2e9 * load / one_of_each) as usize).min(100_000),
+        };
+        let work = one_of_each * (jobs / count) as f64;
         self.length = Span::from_nanos((work / load) as i64).max(ms(20));
         for source in sources {
             let mut left = (jobs / count) as u64;
