@@ -29,8 +29,15 @@ impl Origin {
     /// The high bits are the well mixed ones.
     #[inline]
     pub(super) fn hash(&self, salt: u64) -> u64 {
-        let name = self.name.map_or(0, |name| name.as_ptr().addr());
-        let parts = [ptr::from_ref(self.place).addr(), name, self.stream.0];
+        // Distances stay the same wherever the program is loaded, so a virtual run can be replayed.
+        static LANDMARK: u8 = 0;
+        let distance = |address: usize| address.wrapping_sub(ptr::from_ref(&LANDMARK).addr());
+        let name = self.name.map_or(0, |name| distance(name.as_ptr().addr()));
+        let parts = [
+            distance(ptr::from_ref(self.place).addr()),
+            name,
+            self.stream.0,
+        ];
         parts.into_iter().fold(salt, |hash, part| {
             (hash.rotate_left(23) ^ part as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
         })

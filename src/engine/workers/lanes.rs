@@ -76,6 +76,8 @@ pub(super) struct Run {
     pub is_batch: bool,
     /// Whether its site's jobs have had to be demoted of late.
     pub is_suspect: bool,
+    /// Whether another of the executor's threads may have had its core.
+    pub is_disturbed: bool,
     /// How long it may be on top.
     pub allowed: Span,
     /// At least what the lane's CPU clock read at the start.

@@ -130,6 +130,14 @@ impl Running {
         false
     }
 
+    /// Hears that this lane has had the core.
+    #[inline]
+    pub fn handle_visit(&mut self, lane: LaneId) {
+        if let Some(top) = self.stack.top_mut().filter(|top| top.lane != lane) {
+            top.is_disturbed = true;
+        }
+    }
+
     pub fn may_set_aside(&self, now: Time) -> bool {
         self.stack.is_empty() && self.aside_from <= now
     }
@@ -225,7 +233,13 @@ impl Running {
         }
         self.follows = follows;
         cx.supervisor.count_suspect(&run, true);
+        let is_learned = cx.jobs.books().sites().is_learned(run.terms.site);
+        let may_surprise = is_learned && run.terms.padding == Span::ZERO;
         self.stack.push(run);
+        // Jobs that arrive while it runs must not count on its budget.
+        if may_surprise {
+            self.delay_top(cx, cx.jobs.queues().costs().overrun());
+        }
     }
 
     #[inline]

@@ -83,7 +83,8 @@ pub(in crate::engine) fn take_turn<H: Host>(
     let (mut more, mut follows) = (false, report.finished.map(|job| job.finish));
     if turn.cx.releases.timetable().first_arrival() <= now && !is_spent {
         // This lane is awake, so a job here waits for no wake-up.
-        turn.cx.schedule_mut().set_wake_cost(id, Some(Span::ZERO));
+        let cost = turn.worker.pending_start(turn.cx);
+        turn.cx.schedule_mut().set_wake_cost(id, Some(cost));
         // The jobs that are in have reserved a turn each, not the admission of a crowd.
         let demand = turn.cx.schedule().processor(id).queue().demand();
         let is_pressed = demand.guarded_start < now + ALLOWANCE;
@@ -168,7 +169,12 @@ impl<H: Host> Turn<'_, H> {
             && has_budget(books.sites().is_learned(terms.site), &run);
         let losses = self.worker.running_mut().losses();
         if !was_demoted {
-            let excess = execution - terms.budget - TIMING_COST;
+            // What the executor took from a job must not cost its site's next jobs their promises.
+            let own = match run.is_disturbed {
+                true => job.cpu.unwrap_or(execution.min(terms.budget)),
+                false => execution,
+            };
+            let excess = own - terms.budget - TIMING_COST;
             books.sites_mut().charge(terms.site, excess, 1, most);
             let lost = (held - terms.budget - terms.padding - TIMING_COST).or_zero();
             match computed_past || job.cpu.is_none() {
@@ -310,6 +316,7 @@ impl<H: Host> Turn<'_, H> {
             task,
             is_batch,
             is_suspect: cx.jobs.books().sites().is_suspect(terms.site),
+            is_disturbed: false,
             allowed,
             cpu_before: wakes.cpu,
             start: now,

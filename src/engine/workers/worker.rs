@@ -121,6 +121,7 @@ impl Worker {
         let levels = cx.config.levels;
         let hook_from = (has_hook && levels.is_some()).then(|| cx.now());
         self.pool.handle_enrolment(lane, has_timer, hook_from);
+        self.running.handle_visit(lane);
         cx.supervisor.handle_start_over();
         cx.lanes.enrol(lane, thread, slot);
         let class = self.running.stack().next_class(levels);
@@ -186,6 +187,7 @@ impl Worker {
     ) -> (Came, Time) {
         let had_owner = self.pool.has_timer_owner();
         let came = self.pool.handle_turn(lane);
+        self.running.handle_visit(lane);
         let rung_for = self.timer.wanted();
         if had_owner && !self.pool.has_timer_owner() {
             self.timer.handle_awake(cx.now());
@@ -216,7 +218,8 @@ impl Worker {
         lane: LaneId,
         start: Time,
     ) -> Run {
-        let run = self.running.end(cx, lane, start);
+        let mut run = self.running.end(cx, lane, start);
+        run.is_disturbed |= self.pool.has_starting();
         if run.excess.is_some() {
             self.pool.count_demoted(false);
         }
@@ -266,6 +269,13 @@ impl Worker {
             cx.supervisor.starts_expected()
         };
         (!self.is_crowded()).then(|| cx.jobs.queues().costs().start().times(ahead as u64))
+    }
+
+    /// Starting a thread takes the core, at a time that others' starts decide.
+    #[inline]
+    pub(super) fn pending_start<H: Host>(&self, cx: &Context<H>) -> Span {
+        let start = cx.jobs.queues().costs().start();
+        start.times(self.pool.has_starting().into())
     }
 
     /// In a flood, has the lane leave the batches that are being filled until more have gathered.
@@ -429,8 +439,7 @@ impl Worker {
             self.threadless_cost = is_threadless.then(|| costs.start().times(1 + others));
         }
         let cost = if self.pool.has_thread_at_hand() {
-            // Starting a spare takes the core, at a time that others' starts decide.
-            Some(costs.unpark() + costs.start().times(self.pool.has_starting().into()))
+            Some(costs.unpark() + self.pending_start(cx))
         } else if self.pool.has_free() {
             Some(costs.start().times(cx.supervisor.lanes_coming() as u64))
         } else if self.pool.is_at_limit() {
