@@ -10,6 +10,8 @@ pub(super) const SHORTEST_GRACE: Span = Span::from_micros(200);
 pub(super) const ALLOWANCE: Span = Span::from_millis(1);
 /// Taking up and timing one job of a batch, several times over.
 pub(super) const MEMBER_COST: Span = Span::from_nanos(500);
+/// How long a lane sleeps to restart its count for `RLIMIT_RTTIME`: enough that it is sure to block.
+pub(crate) const PAUSE: Span = Span::from_micros(50);
 
 /// One stall must not make every later job look dear.
 const DEAREST_JOB: Span = Span::from_micros(50);

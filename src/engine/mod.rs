@@ -26,7 +26,7 @@ mod workers;
 
 pub(crate) use config::{Config, Limits, Share};
 pub use config::{Off, Standby};
-pub(crate) use costs::{Calibration, TOLERANCE};
+pub(crate) use costs::{Calibration, PAUSE, TOLERANCE};
 pub(crate) use host::Host;
 pub(crate) use jobs::{
     Discard, Due, Fate, Origin, Request, Rhythm, SLOTS, Sequel, Slot, TaskId, Ticket, try_intake,

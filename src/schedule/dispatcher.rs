@@ -122,6 +122,11 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.unsettle_processor(id);
     }
 
+    /// Has arrivals reckon that the running job will lose this much.
+    pub fn set_interruption(&mut self, id: ProcessorId, length: Span) {
+        self.processors.all[id.0].interruption = length;
+    }
+
     /// Has arrivals leave the processor this much more slack, until its queue is empty.
     pub fn hold_back(&mut self, id: ProcessorId, slack: Span) {
         self.processors.all[id.0].held_back = slack;

@@ -18,6 +18,8 @@ pub(crate) struct Processor<T> {
     /// The time that it takes to start a job other than straight after the last. `None` for the
     /// cost that all processors have by default.
     pub(super) wake_cost: Option<Span>,
+    /// What the driver is about to take from the running job.
+    pub(super) interruption: Span,
     /// Slack that arrivals must leave it beyond their guards, until its queue is empty.
     pub(super) held_back: Span,
     /// Whether its standby is no cheaper to leave than being off.
@@ -45,6 +47,7 @@ impl<T> Processor<T> {
             idle_since: Time::ZERO,
             demoted_jobs: 0,
             wake_cost: None,
+            interruption: Span::ZERO,
             held_back: Span::ZERO,
             parked: false,
             closed: false,

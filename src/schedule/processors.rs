@@ -85,7 +85,7 @@ impl<T> Processors<T> {
         self.all[id.0].charge(self.now, &mut self.stock);
         let ready = match self[id].running() {
             _ if self[id].closed => self.now + Span::HORIZON,
-            Some(running) if running < job.key => self.now,
+            Some(running) if running < job.key => self.now + self[id].interruption,
             _ => self.now + self.wake_cost_of(id),
         };
         let (demand, ready) = (self[id].queue.demand_with(job), ready + self[id].held_back);

@@ -20,6 +20,8 @@ pub(in crate::engine) struct Context<H: Host> {
     pub supervisor: Supervisor,
     /// Whether a shutdown is cancelling the waiting jobs, so that none may start.
     is_cancelling: bool,
+    /// Whether a lane that spins has found `RLIMIT_RTTIME` set, and so may pause before a job.
+    pub spinners_pause: bool,
     outlasted_run_limit: bool,
 }
 
@@ -35,6 +37,7 @@ impl<H: Host> Context<H> {
             lanes: Lanes::new(processors),
             supervisor: Supervisor::new(processors),
             is_cancelling: false,
+            spinners_pause: false,
             outlasted_run_limit: false,
         };
         cx.apply_mode();
@@ -77,7 +80,7 @@ impl<H: Host> Context<H> {
         let costs = self.jobs.queues().costs();
         let start = costs
             .start()
-            .times(1 + self.supervisor.lanes_coming() as u64);
+            .times(1 + self.supervisor.starts_ahead() as u64);
         // The allowance pays for one site's first overruns. Delaying leaves room for the others'.
         let others = self
             .jobs

@@ -67,6 +67,12 @@ impl Supervisor {
         self.coming
     }
 
+    /// How many starts may come before a new one. A job that wakes a reserve wakes its partner too.
+    #[inline]
+    pub(super) fn starts_ahead(&self) -> usize {
+        self.coming + self.threadless.min(1)
+    }
+
     #[inline]
     pub(super) fn starts_expected(&self) -> usize {
         self.coming + self.suspects

@@ -101,11 +101,11 @@ pub(in crate::engine) fn take_turn<H: Host>(
         cpu: report.cpu,
     };
     let next = (!is_spent)
-        .then(|| turn.next_job(wakes, run_limit))
+        .then(|| turn.next_job(wakes, &run_limit))
         .flatten();
     let again = more && !turn.worker.running().is_busy();
     let next = next.or_else(|| again.then(|| turn.come_back(NextAction::Again))?);
-    (missed, next.unwrap_or_else(|| turn.rest()))
+    (missed, next.unwrap_or_else(|| turn.rest(run_limit)))
 }
 
 /// What a job that starts must know of how its lane got here.
@@ -371,10 +371,13 @@ impl<H: Host> Turn<'_, H> {
         has_room.then_some(action)
     }
 
-    fn rest(&mut self) -> NextAction<H::Work> {
+    fn rest(&mut self, run_limit: impl Fn() -> Option<Span>) -> NextAction<H::Work> {
         // What this turn did may be what turns the processor off.
         self.cx.schedule_mut().handle_timeout();
         let wait = self.worker.rest(self.cx, self.lane, self.came);
+        if wait == Some(Wait::Spinning) {
+            self.cx.spinners_pause = run_limit().is_some();
+        }
         wait.map_or(NextAction::Exit, NextAction::Wait)
     }
 }

@@ -12,7 +12,7 @@ use super::supervisor::Duty;
 use super::timer::Timer;
 use super::watchdog::Observation;
 use crate::engine::config::Standby;
-use crate::engine::costs::ALLOWANCE;
+use crate::engine::costs::{ALLOWANCE, PAUSE};
 use crate::engine::host::Host;
 use crate::engine::jobs::Slot;
 use crate::engine::jobs::first_overdue;
@@ -438,8 +438,10 @@ impl Worker {
             let others = cx.supervisor.count_threadless(is_threadless) as u64;
             self.threadless_cost = is_threadless.then(|| costs.start().times(1 + others));
         }
+        let pending = self.pending_start(cx);
         let cost = if self.pool.has_thread_at_hand() {
-            Some(costs.unpark() + self.pending_start(cx))
+            let pause = (PAUSE + costs.unpark()).times(cx.spinners_pause.into());
+            Some(costs.unpark() + pending + pause)
         } else if self.pool.has_free() {
             Some(costs.start().times(cx.supervisor.lanes_coming() as u64))
         } else if self.pool.is_at_limit() {
@@ -448,6 +450,7 @@ impl Worker {
             self.threadless_cost
         };
         cx.schedule_mut().set_wake_cost(self.id, cost);
+        cx.schedule_mut().set_interruption(self.id, pending);
     }
 
     /// Gives the processor's next timer to its timer owner if that is free to keep it, which saves

@@ -2,7 +2,6 @@
 
 use std::cell::Cell;
 use std::sync::Arc;
-use std::time::Duration;
 
 use super::chores::Chore;
 use super::cpu_clock::CpuClock;
@@ -10,15 +9,13 @@ use super::current;
 use super::host::{LaneThread, Live, Watched};
 use super::shared::{Role, Shared};
 use crate::engine::{
-    Fate, Finished, LaneId, LaneReport, NextAction, Sequel, Slot, TOLERANCE, Wait,
+    Fate, Finished, LaneId, LaneReport, NextAction, PAUSE, Sequel, Slot, TOLERANCE, Wait,
 };
 use crate::platform::{Class, Signals, os, thread};
 use crate::report::MissCause;
 use crate::runtime::job::{Exit, Remains, Work, contain};
 use crate::schedule::{ProcessorId, Span, Time};
 
-/// Long enough that the thread is sure to have blocked.
-const PAUSE: Duration = Duration::from_micros(50);
 /// How often a lane that is on the wrong core tells the supervisor.
 const DOUBT_INTERVAL: Span = Span::from_millis(100);
 /// A result's cell that is larger is not kept for a spawner to free, since none may come.
@@ -118,7 +115,7 @@ impl Lane<'_> {
                 NextAction::Wait(wait) => self.wait(wait),
                 NextAction::Again => self.shared.now(),
                 NextAction::Pause => {
-                    thread::sleep(PAUSE);
+                    thread::sleep(PAUSE.duration());
                     self.awake_since = self.shared.now();
                     self.awake_since
                 }
@@ -272,7 +269,7 @@ impl Lane<'_> {
             Wait::Spinning => self.thread.spin(),
         }
         let now = self.shared.now();
-        if wait != Wait::Spinning && now - before > Span::from(PAUSE) {
+        if wait != Wait::Spinning && now - before > PAUSE {
             self.awake_since = now;
         }
         let is_astray = |core| core != self.shared.cores.of(self.processor);

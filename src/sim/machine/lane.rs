@@ -4,11 +4,9 @@ use super::closures::Work;
 use super::script::{Act, Runs, Script};
 use super::world::{Event, Virtual, World};
 use crate::engine::{
-    Finished, LaneId, LaneReport, NextAction, Observation, Sequel, Slot, TOLERANCE, Wait,
+    Finished, LaneId, LaneReport, NextAction, Observation, PAUSE, Sequel, Slot, TOLERANCE, Wait,
 };
 use crate::schedule::{ProcessorId, Span, Time};
-
-const PAUSE: Span = Span::from_micros(50);
 
 #[derive(Clone, Copy)]
 struct Running {
