@@ -346,9 +346,10 @@ impl<H: Host> Turn<'_, H> {
                 costs.observe_unpark(now - since);
                 (since, costs.unpark())
             }
+            // Its start was reckoned when it enrolled.
             Came::Started(since) => {
                 costs.observe_start(now - since);
-                (since, costs.start())
+                (since, Span::ZERO)
             }
         };
         let processor = self.cx.schedule().processor(self.id);

@@ -82,7 +82,6 @@ impl Worker {
         }
         if self.retention.needs_spare(cx, &self.pool) {
             self.start_lane(cx);
-            self.running.delay_top(cx, cx.jobs.queues().costs().start());
         }
         self.running.account(cx);
         self.set_wake_cost(cx);
@@ -122,6 +121,7 @@ impl Worker {
         let hook_from = (has_hook && levels.is_some()).then(|| cx.now());
         self.pool.handle_enrolment(lane, has_timer, hook_from);
         self.running.handle_visit(lane);
+        self.running.delay_top(cx, cx.jobs.queues().costs().start());
         cx.supervisor.handle_start_over();
         cx.lanes.enrol(lane, thread, slot);
         let class = self.running.stack().next_class(levels);
