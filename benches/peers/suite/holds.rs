@@ -1,7 +1,7 @@
 //! How long the executor's lock is held, which is how long anyone may have to wait for it.
 
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use drowse::__command::{lock_holds, time_lock_holds};
 use drowse::{Deadline, Executor, JobHandle, Period, Timing};
@@ -12,7 +12,8 @@ use super::table::Goal::{AtMost, Shown};
 use super::table::{Target, heading, row, target};
 
 const QUEUED: usize = 1_000_000;
-const IN_A_BURST: Timing = Deadline::within(ms(2000)).budget(us(1));
+const BURST_DEADLINE: Duration = ms(2000);
+const IN_A_BURST: Timing = Deadline::within(BURST_DEADLINE).budget(us(1));
 
 static RAN: AtomicUsize = AtomicUsize::new(0);
 
@@ -98,7 +99,12 @@ fn burst(name: &str, jobs: usize, release: impl Fn(&Executor, Instant)) -> Holds
     (0..jobs).for_each(|_| release(&executor, at));
     assert!(Instant::now() < at, "the burst came before it was set up");
     sleep_until(at - ms(10));
-    measure(name, &executor, || wait_until(|| RAN.load(Relaxed) == jobs))
+    let is_over = || RAN.load(Relaxed) == jobs || Instant::now() > at + BURST_DEADLINE;
+    let holds = measure(name, &executor, || wait_until(is_over));
+    if let left @ 1.. = jobs - RAN.load(Relaxed) {
+        println!("  {left} of them were late or refused");
+    }
+    holds
 }
 
 fn measure(name: &str, executor: &Executor, activity: impl FnOnce()) -> Holds {

@@ -221,6 +221,7 @@ impl Machine {
         let world = &mut self.world;
         if let Some(takes) = world.chores.pop_front() {
             (world.chores_taken, world.witness.idle_switches) = (world.chores_taken + 1, 0);
+            world.witness.idle_since = world.witness.idle_since.max(world.now + takes);
             world.after(takes, Event::Housekeeper);
         } else if world.step(|engine, now| engine.handle_housekeeper_idle(now, has_waited)) {
             world.idle_housekeeper = Some(world.now);

@@ -71,7 +71,7 @@ impl Lateness {
         if self
             .ends_at
             .iter()
-            .any(|at| (*at..*at + hardware.wake).contains(&now))
+            .any(|at| (*at..*at + most).contains(&now))
         {
             return hardware.wake;
         }

@@ -10,7 +10,7 @@ pub(super) struct Witness {
     pub late: u64,
     /// Closures that the engine has accepted, and neither run nor handed back.
     pub closures: u64,
-    /// When the last of them went.
+    /// When the last of them went, or the last chore ends.
     pub idle_since: Time,
     /// The first job that was late though it was owed its deadline, and when it ended.
     pub wronged: Option<(JobId, Time)>,
@@ -40,6 +40,6 @@ impl Witness {
     }
 
     pub fn closure_went(&mut self, now: Time) {
-        (self.closures, self.idle_since) = (self.closures - 1, now);
+        (self.closures, self.idle_since) = (self.closures - 1, self.idle_since.max(now));
     }
 }
