@@ -66,8 +66,12 @@ impl OsThread {
 
     #[inline]
     pub fn cpu_time(self) -> Option<Duration> {
-        // The kernel's name for a thread's scheduler clock, as `pthread_getcpuclockid` builds it.
-        read_clock((!self.0 << 3) | 6)
+        read_clock(match self == Self::current() {
+            // This spares the kernel a search for the thread.
+            true => libc::CLOCK_THREAD_CPUTIME_ID,
+            // The name of a thread's scheduler clock, as `pthread_getcpuclockid` builds it.
+            false => (!self.0 << 3) | 6,
+        })
     }
 
     /// Whether it waits for something other than a core. `None` with no `/proc`, or no descriptor.
