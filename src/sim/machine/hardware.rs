@@ -49,8 +49,8 @@ impl Default for Hardware {
 pub(super) struct Lateness {
     random: Rng,
     spared_until: Vec<Time>,
-    /// When each core's last late wake-up ends.
-    ends_at: Vec<Time>,
+    /// Each core's last late wake-up.
+    last: Vec<Range<Time>>,
 }
 
 impl Lateness {
@@ -58,23 +58,19 @@ impl Lateness {
         Self {
             random: Rng::with_seed(seed),
             spared_until: vec![Time::ZERO; cores],
-            ends_at: vec![Time::ZERO; cores],
+            last: vec![Time::ZERO..Time::ZERO; cores],
         }
     }
 
     /// How long a wake-up on this core takes. The supervisor's, for `None`, can delay any core.
-    /// One that a late thread passes on is not late again: the margin is for the two together.
+    /// It may follow from one that is late already, and the margin is for the two together.
     pub fn wake(&mut self, hardware: &Hardware, core: Option<usize>, now: Time) -> Span {
         let Some((most, pause)) = hardware.lateness.filter(|_| self.random.u8(..4) == 0) else {
             return hardware.wake;
         };
-        if self
-            .ends_at
-            .iter()
-            .any(|at| (*at..*at + most).contains(&now))
-        {
-            return hardware.wake;
-        }
+        let recent = self.last.iter().filter(|late| now < late.end + most);
+        let lost = recent.map(|late| late.end.min(now) - late.start).max();
+        let most = most - lost.unwrap_or_default();
         let cores = core.map_or(0..self.spared_until.len(), |core| core..core + 1);
         let cores = &mut self.spared_until[cores];
         if cores.iter().any(|until| now < *until) {
@@ -87,7 +83,7 @@ impl Lateness {
             self.random.f64()
         };
         let delay = hardware.wake.max(most.scaled(share));
-        self.ends_at[core.unwrap_or_default()] = now + delay;
+        self.last[core.unwrap_or_default()] = now..now + delay;
         delay
     }
 }
