@@ -142,7 +142,7 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
     #[inline]
     pub fn cut(&self, key: JobKey) -> (I::Summary, I::Summary) {
         let (mut before, mut after) = (I::Summary::EMPTY, I::Summary::EMPTY);
-        let mut next = self.root.as_ref();
+        let (mut next, mut is_root) = (self.root.as_ref(), true);
         while let Some(node) = next.take() {
             let (earlier, later) = match &node.body {
                 Body::Leaf(items) => {
@@ -151,7 +151,11 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
                 }
                 Body::Branch(children) => {
                     let at = child_for(children, key);
-                    next.insert(&children[at]).body.prefetch();
+                    let child = next.insert(&children[at]);
+                    // The root's children are in the cache, as all of a short queue is.
+                    if !std::mem::take(&mut is_root) {
+                        child.body.prefetch();
+                    }
                     (summarize(&children[..at]), summarize(&children[at + 1..]))
                 }
             };
