@@ -53,6 +53,7 @@ mod stack;
 mod supervisor;
 mod timer;
 mod turn;
+mod wake_cost;
 mod watchdog;
 mod worker;
 

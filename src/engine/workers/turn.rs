@@ -82,9 +82,7 @@ pub(in crate::engine) fn take_turn<H: Host>(
     let is_spent = turn.cx.lanes.is_spent(lane);
     let (mut more, mut follows) = (false, report.finished.map(|job| job.finish));
     if turn.cx.releases.timetable().first_arrival() <= now && !is_spent {
-        // This lane is awake, so a job here waits for no wake-up.
-        let cost = turn.worker.pending_start(turn.cx);
-        turn.cx.schedule_mut().set_wake_cost(id, Some(cost));
+        turn.worker.handle_awake(turn.cx);
         // The jobs that are in have reserved a turn each, not the admission of a crowd.
         let demand = turn.cx.schedule().processor(id).queue().demand();
         let is_pressed = demand.guarded_start < now + ALLOWANCE;

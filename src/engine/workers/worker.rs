@@ -3,16 +3,16 @@
 use super::context::Context;
 use super::dwell::Dwell;
 use super::lanes::{Class, Effect, LaneId, Run, Wait};
-use super::linger::LONG_GAP;
 use super::pool::{Came, Pool};
 use super::release_timer::Activity;
 use super::retention::Retention;
 use super::running::Running;
 use super::supervisor::Duty;
 use super::timer::Timer;
+use super::wake_cost::WakeCost;
 use super::watchdog::Observation;
 use crate::engine::config::Standby;
-use crate::engine::costs::{ALLOWANCE, PAUSE};
+use crate::engine::costs::ALLOWANCE;
 use crate::engine::host::Host;
 use crate::engine::jobs::Slot;
 use crate::engine::jobs::first_overdue;
@@ -30,8 +30,7 @@ pub(in crate::engine) struct Worker {
     timer: Timer,
     retention: Retention,
     dwell: Dwell,
-    /// What a wake-up costs it while it is off, has work and has no thread.
-    threadless_cost: Option<Span>,
+    wake_cost: WakeCost,
 }
 
 impl Worker {
@@ -43,7 +42,7 @@ impl Worker {
             timer: Timer::new(),
             retention: Retention::new(id),
             dwell: Dwell::default(),
-            threadless_cost: None,
+            wake_cost: WakeCost::new(id),
         }
     }
 
@@ -84,7 +83,7 @@ impl Worker {
             self.start_lane(cx);
         }
         self.running.account(cx);
-        self.set_wake_cost(cx);
+        self.wake_cost.update(cx, &self.pool);
         self.set_timers(cx);
     }
 
@@ -271,11 +270,10 @@ impl Worker {
         (!self.is_crowded()).then(|| cx.jobs.queues().costs().start().times(ahead as u64))
     }
 
-    /// Starting a thread takes the core, at a time that others' starts decide.
+    /// Hears that the lane in its turn admits releases, which so wait for no wake-up.
     #[inline]
-    pub(super) fn pending_start<H: Host>(&self, cx: &Context<H>) -> Span {
-        let start = cx.jobs.queues().costs().start();
-        start.times(self.pool.has_starting().into())
+    pub(super) fn handle_awake<H: Host>(&self, cx: &mut Context<H>) {
+        self.wake_cost.set_awake(cx, &self.pool);
     }
 
     /// In a flood, has the lane leave the batches that are being filled until more have gathered.
@@ -426,31 +424,6 @@ impl Worker {
         if self.running.stack().is_empty() && self.dwell.poll_flood(cx.now()) {
             self.handle_flush(cx);
         }
-    }
-
-    #[inline]
-    fn set_wake_cost<H: Host>(&mut self, cx: &mut Context<H>) {
-        let processor = cx.schedule().processor(self.id);
-        let costs = cx.jobs.queues().costs();
-        let is_threadless = !processor.is_on() && !processor.is_empty() && !self.pool.has_free();
-        if is_threadless != self.threadless_cost.is_some() {
-            // One thread starts them all, so those that might wake together do so one by one.
-            let others = cx.supervisor.count_threadless(is_threadless) as u64;
-            self.threadless_cost = is_threadless.then(|| costs.start().times(1 + others));
-        }
-        let pending = self.pending_start(cx);
-        let cost = if self.pool.has_thread_at_hand() {
-            let pause = (PAUSE + costs.unpark()).times(cx.spinners_pause.into());
-            Some(costs.unpark() + pending + pause)
-        } else if self.pool.has_free() {
-            Some(costs.start().times(cx.supervisor.lanes_coming() as u64))
-        } else if self.pool.is_at_limit() {
-            Some(LONG_GAP)
-        } else {
-            self.threadless_cost
-        };
-        cx.schedule_mut().set_wake_cost(self.id, cost);
-        cx.schedule_mut().set_interruption(self.id, pending);
     }
 
     /// Gives the processor's next timer to its timer owner if that is free to keep it, which saves

@@ -5,6 +5,7 @@
 mod cases;
 mod promises;
 mod scenario;
+mod staging;
 
 use std::panic::catch_unwind;
 
