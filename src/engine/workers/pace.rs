@@ -48,6 +48,11 @@ impl Pacing {
         }
     }
 
+    /// How much may be drawn before a pause can no longer be put off.
+    fn overdraft(self) -> Span {
+        self.size + self.size.divided_by(4)
+    }
+
     /// How long an idle processor takes to gain `time`.
     fn refill(self, time: Span) -> Span {
         time.scaled(1.0 / self.rate)
@@ -108,13 +113,13 @@ impl Bucket {
 
     /// Whether it has gone without a pause for longer than it should.
     pub fn is_overdrawn(&self, pacing: Pacing) -> bool {
-        self.drawn > pacing.size + pacing.size.divided_by(4)
+        self.drawn > pacing.overdraft()
     }
 
     /// When a job that runs on will have drawn so much that it must pause within itself.
     #[inline]
     pub fn overdrawn_at(&self, pacing: Pacing) -> Time {
-        let left = pacing.size + pacing.size.divided_by(4) - self.drawn;
+        let left = pacing.overdraft() - self.drawn;
         match self.is_drawing {
             true => (self.at + left.scaled(1.0 / (1.0 - pacing.rate))).max(self.unbroken_until),
             false => Time::NEVER,
