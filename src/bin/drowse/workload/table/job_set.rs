@@ -1,5 +1,7 @@
 //! The layout of a schedule-abstraction job set, whose columns count by position.
 
+use std::collections::HashSet;
+
 use super::heading::Heading;
 use super::role::{Certainty, DEADLINES, PERIODS, Role};
 
@@ -21,8 +23,7 @@ pub(super) const LAYOUT: &str = "a job set's columns are task, job, arrival min,
 
 /// Whether the headings are a job set's own, so that its rows may hold more than eight numbers.
 pub(super) fn is_named_by(headings: &[Heading]) -> bool {
-    let says =
-        |index: usize, words: &[&str]| words.iter().any(|word| headings[index].stem.contains(word));
+    let says = |index: usize, words| says(&headings[index], words);
     let has_role = |index: usize, role| headings[index].role == Some(role);
     let has_stream = headings.iter().any(|it| it.role == Some(Role::Stream));
     if !has_the_width(headings) || has_period(headings) || has_stream {
@@ -58,6 +59,38 @@ pub(super) fn could_head(headings: &[Heading]) -> bool {
     has_the_width(headings) && !has_period(headings) && headings.iter().enumerate().all(in_place)
 }
 
+/// Whether rows of eight numbers are jobs, though a last column `P` or a first column `Ti` could be
+/// a period. `tasks` are the cells of the first column.
+pub(super) fn shows_jobs<'a>(headings: &[Heading], tasks: impl Iterator<Item = &'a str>) -> bool {
+    headings.len() == WIDTH
+        && !has_period(headings)
+        && (speaks_of_jobs(headings) || holds_the_tasks_of_jobs(&headings[TASK], tasks))
+}
+
+fn speaks_of_jobs(headings: &[Heading]) -> bool {
+    let says = |index: usize, words| says(&headings[index], words);
+    let has_role = |index: usize, role| headings[index].role == Some(role);
+    says(JOB, &["job", "jid", "instance"])
+        || says(EARLIEST_ARRIVAL, &["earliest"])
+        || says(LATEST_ARRIVAL, &["latest"])
+        || (says(EARLIEST_ARRIVAL, &["min"]) && says(LATEST_ARRIVAL, &["max"]))
+        || (has_role(LEAST_COST, Role::Wcet) && has_role(LARGEST_COST, Role::Wcet))
+        || has_role(DEADLINE, Role::AbsoluteDeadline)
+}
+
+/// A task table names no task twice. Its periods do repeat, but do not count up from 0 or 1.
+fn holds_the_tasks_of_jobs<'a>(heading: &Heading, cells: impl Iterator<Item = &'a str>) -> bool {
+    let cells = Vec::from_iter(cells);
+    let distinct = HashSet::<&str>::from_iter(cells.iter().copied());
+    let counts_from =
+        |first: usize| (first..first + distinct.len()).all(|n| distinct.contains(&*n.to_string()));
+    match (heading.role, &*heading.stem) {
+        (_, "ti") => distinct.len() > 1 && (counts_from(0) || counts_from(1)),
+        (Some(Role::Name | Role::Id), _) | (_, "tid" | "tau" | "i") => distinct.len() < cells.len(),
+        _ => false,
+    }
+}
+
 /// A period makes it a task table, whatever its shape.
 pub(super) fn has_period(headings: &[Heading]) -> bool {
     headings.iter().enumerate().any(|(index, heading)| {
@@ -67,6 +100,10 @@ pub(super) fn has_period(headings: &[Heading]) -> bool {
         };
         heading.is(PERIODS, least) || (index < PRIORITY && heading.stem.starts_with("period"))
     })
+}
+
+fn says(heading: &Heading, words: &[&str]) -> bool {
+    words.iter().any(|word| heading.stem.contains(word))
 }
 
 fn has_the_width(headings: &[Heading]) -> bool {

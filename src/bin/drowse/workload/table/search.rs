@@ -69,9 +69,8 @@ fn recognized(text: &str) -> Result<Header<'_>, Miss> {
         }
         seen.push(line);
     }
-    let will_do = |line: &Line| {
-        line.header.is_complete(Certainty::Guess) && !job_set::could_head(line.header.filled())
-    };
+    let will_do =
+        |line: &Line| line.header.is_complete(Certainty::Guess) && !line.heads_jobs(&seen);
     let plain = seen
         .iter()
         .position(|line| will_do(line) && !line.commented && !line.is_row());
@@ -97,8 +96,7 @@ fn by_shape<'a>(lines: &[Line<'a>]) -> Option<Header<'a>> {
         .into_iter()
         .chain(most_like_a_header(lines))
         .any(|line| job_set::has_period(line.header.filled()));
-    let has_the_shape = row.width() == job_set::WIDTH && row.numbers == job_set::WIDTH;
-    (is_named || (has_the_shape && !has_period)).then(|| Header {
+    (is_named || (row.is_job_set_row() && !has_period)).then(|| Header {
         positional: true,
         body: row.section,
         ..names.map_or_else(|| row.numbered(), |names| names.header.clone())
@@ -265,6 +263,20 @@ impl<'a> Line<'a> {
 
     fn is_row(&self) -> bool {
         self.numbers >= 2
+    }
+
+    fn is_job_set_row(&self) -> bool {
+        self.width() == job_set::WIDTH && self.numbers == job_set::WIDTH
+    }
+
+    /// Whether it is better taken for a job set's header than for what its names suggest.
+    fn heads_jobs(&self, lines: &[Self]) -> bool {
+        let rows = || lines.iter().filter(|it| !it.commented && it.is_row());
+        let tasks = rows().filter(|row| row.is_job_set_row());
+        let tasks = tasks.map(|row| &*row.header.headings[job_set::TASK].text);
+        job_set::could_head(self.header.filled())
+            || (rows().next().is_some_and(Self::is_job_set_row)
+                && job_set::shows_jobs(self.header.filled(), tasks))
     }
 
     fn is_precedence_list(&self) -> bool {

@@ -78,3 +78,32 @@ fn symbols_in_a_job_sets_places_do_not_make_it_a_task_table() {
         assert_eq!(times[0], [12, 40, 3].map(us), "{header}");
     }
 }
+
+#[test]
+fn a_priority_headed_p_is_no_period_where_the_header_speaks_of_jobs() {
+    for header in [
+        "Task,Job,r,jitter,BCET,WCET,D,P",
+        "Ti,instance,O,Ji,BCET,C,Di,prio",
+        "id,n,Release min,Release max,B,WCET,Deadline,P",
+        "id,n,O,latest,Cmin,C,Di,Pi",
+        "id,n,offset,jitter,c,WCET,D,P",
+        "id,n,offset,jitter,BCET,WCET,abs deadline,P",
+    ] {
+        let times = job_times(&format!("{header}\n{ROWS}"), &with_unit(TimeUnit::Us));
+        assert_eq!(times[0], [12, 40, 3].map(us), "{header}");
+    }
+}
+
+#[test]
+fn under_a_header_that_fits_both_the_first_column_tells_jobs_from_tasks() {
+    let is_job_set = |header: &str, second_id: u8| {
+        let text = format!("{header}\n1,1,0,0,1,2,10,10\n{second_id},2,0,1,1,2,20,20");
+        matches!(accepted(text, &with_unit(TimeUnit::Us)).load, Load::Jobs(_))
+    };
+    assert!(is_job_set("id,n,O,J,B,C,D,P", 1));
+    assert!(!is_job_set("id,n,O,J,B,C,D,P", 2));
+    assert!(is_job_set("Ti,n,O,J,B,C,D,prio", 2));
+    assert!(!is_job_set("Ti,n,O,J,B,C,D,prio", 20));
+    assert!(!is_job_set("core,id,O,J,B,C,D,P", 1));
+    assert!(!is_job_set("id,job,O,J,B,C,D,T", 1));
+}
