@@ -1,5 +1,6 @@
 //! A workload file, read and made ready for a command.
 
+use std::io::{self, IsTerminal};
 use std::path::PathBuf;
 use std::time::Duration;
 
@@ -103,7 +104,7 @@ impl InputFlags {
         Ok(input)
     }
 
-    /// Reads a workload that is to be checked. The caller shows its notes.
+    /// Reads a workload that is to be checked.
     pub fn read_checkable(&self) -> Result<Input> {
         let mut input = self.read()?;
         if self.duration.is_some() && matches!(input.workload.load, Load::Tasks(_)) {
@@ -127,7 +128,6 @@ impl InputFlags {
             );
         }
         input.release_at_the_latest();
-        input.tell_notes();
         Ok(input)
     }
 }
@@ -136,6 +136,13 @@ impl Input {
     /// What was assumed about the file or left out of it, such as unused columns.
     pub fn notes(&self) -> &[String] {
         &self.workload.notes
+    }
+
+    /// For a result that comes at once and holds the notes too: a terminal need not show them twice.
+    pub fn tell_notes_if_redirected(&self) {
+        if !io::stdout().is_terminal() {
+            self.tell_notes();
+        }
     }
 
     /// Writes the notes to standard error.

@@ -1,7 +1,6 @@
 //! `drowse check`
 
 use std::collections::HashMap;
-use std::io::{self, IsTerminal};
 use std::time::Duration;
 
 use anyhow::Result;
@@ -45,10 +44,7 @@ pub struct Args {
 
 pub fn main(args: &Args) -> Result<Status> {
     let input = args.input.read_checkable()?;
-    // The result holds the notes too, and a terminal need not show them twice.
-    if !io::stdout().is_terminal() {
-        input.tell_notes();
-    }
+    input.tell_notes_if_redirected();
     let streams = sim::check(&input.for_check()).map_err(|error| input.explain(error))?;
     let packable = streams
         .iter()

@@ -29,6 +29,7 @@ pub struct Args {
 
 pub fn main(args: &Args) -> Result<Status> {
     let input = args.input.read_runnable()?;
+    input.tell_notes();
     input.validate_live(args.live.policy())?;
     args.live.note_unused();
     let outputs = args.output.prepare(Some(&args.input.file))?;

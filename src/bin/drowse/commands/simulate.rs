@@ -49,6 +49,7 @@ pub struct Args {
 
 pub fn main(args: &Args) -> Result<Status> {
     let input = args.input.read_runnable()?;
+    input.tell_notes_if_redirected();
     let mut machine = args.model.simulation();
     if args.as_live {
         input.validate_live(args.policy.policy)?;

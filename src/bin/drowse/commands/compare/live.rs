@@ -98,6 +98,7 @@ pub fn main(args: &Args) -> Result<Status> {
         bail!("--processors: --live takes one number, not a range");
     }
     let input = args.input.read_runnable()?;
+    input.tell_notes();
     let outputs = args.output.prepare(Some(&args.input.file))?;
     let builder = with!(
         args.model.executor(&args.machine),

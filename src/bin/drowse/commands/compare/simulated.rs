@@ -56,6 +56,7 @@ struct Comparison {
 
 pub fn main(args: &Args) -> Result<Status> {
     let input = args.input.read_runnable()?;
+    input.tell_notes_if_redirected();
     args.machine.note_unused("without --live");
     args.model.note_unused(policies(args));
     note_unused_processors(args.processors.is_some(), policies(args));
