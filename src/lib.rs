@@ -38,6 +38,7 @@
 //!   under the target `drowse`.
 
 mod engine;
+pub mod job;
 mod platform;
 pub mod report;
 mod runtime;
@@ -61,7 +62,7 @@ pub mod __command {
         CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, core_kinds, idle_states, kernel,
         limits, probe, respecting_nohup,
     };
-    pub use crate::runtime::{lock_holds, time_lock_holds};
+    pub use crate::runtime::{in_row, lock_holds, time_lock_holds, with_rows};
     pub use crate::sim::machine::rebase;
     pub use crate::sim::rows::Rows;
     pub use crate::sim::simulation::{counting_jobs, declaring_budgets};

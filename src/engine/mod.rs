@@ -29,7 +29,8 @@ pub use config::{Off, Standby};
 pub(crate) use costs::{Calibration, PAUSE, TOLERANCE};
 pub(crate) use host::Host;
 pub(crate) use jobs::{
-    Discard, Due, Fate, Origin, Request, Rhythm, SLOTS, Sequel, Slot, TaskId, Ticket, try_intake,
+    Assignment, Discard, Due, Fate, Label, Origin, Request, Rhythm, SLOTS, Sequel, SleepEnd, Slot,
+    TaskId, Ticket, Wake, try_intake,
 };
 pub use refusal::{EventKind, Refusal};
 pub(crate) use step::{Ending, Engine, Progress};

@@ -18,7 +18,7 @@ use super::costs::Calibration;
 use super::host::Host;
 use super::jobs::{
     Admission, Books, Cancelled, Discard, Fate, Notice, Queues, Releases, Request, Rhythm, SLICE,
-    Slot, TaskId, Ticket, cancel, cancel_any,
+    Slot, TaskId, Ticket, Wake, cancel, cancel_any,
 };
 use super::refusal::Refusal;
 use super::supplies::{Shortage, Supplies};
@@ -270,9 +270,13 @@ impl<H: Host> Engine<H> {
         })
     }
 
-    pub fn handle_wake(&mut self, now: Time, future: TaskId) {
-        self.step(now, |Self { cx, .. }| {
-            cx.releases.tasks().wake(&mut cx.jobs, future)
+    pub fn handle_wake(&mut self, now: Time, future: TaskId, wake: Wake) {
+        self.step(now, |this| {
+            let cx = &mut this.cx;
+            cx.releases.tasks().wake(&mut cx.jobs, future, wake.since);
+            if wake.is_inside {
+                this.flush();
+            }
         });
     }
 

@@ -4,7 +4,7 @@ use std::collections::HashMap;
 use std::mem;
 
 use super::host::Host;
-use super::jobs::Origin;
+use super::jobs::{Label, Origin};
 use super::workers::{Context, LaneId, Worker};
 use crate::report::{Latencies, Mode, StreamReport, TaskReport, Trace};
 use crate::schedule::{JobId, Policy, ProcessorId, Span, StreamId, Time, Totals};
@@ -109,24 +109,34 @@ impl<'a, H: Host> View<'a, H> {
     }
 }
 
-/// Names the rows that have had jobs, and adds up those that read alike.
-pub(crate) fn task_reports(sites: Vec<SiteRow>, streams: &[StreamReport]) -> Vec<TaskReport> {
-    let (mut rows, mut others) = (Vec::<TaskReport>::new(), TaskReport::others());
+/// Adds the sites that have had jobs to the `rows` that their labels name, and to new ones for
+/// those that read alike.
+pub(crate) fn task_reports(
+    sites: Vec<SiteRow>,
+    streams: &[StreamReport],
+    mut rows: Vec<TaskReport>,
+) -> Vec<TaskReport> {
+    let mut others = TaskReport::others();
+    rows.pop_if(|row| *row == others);
     let mut places = HashMap::new();
     for site in sites.into_iter().filter(|it| it.row.jobs.submitted > 0) {
-        let Some(origin) = site.origin else {
-            others.absorb(&site.row);
-            continue;
+        let mut named = |name: String, stream: StreamId| {
+            let place = match site.is_solitary {
+                true => rows.len(),
+                false => *places.entry((name.clone(), stream.0)).or_insert(rows.len()),
+            };
+            if place == rows.len() {
+                rows.push(TaskReport::new(name, streams[stream.0].name.clone()));
+            }
+            place
         };
-        let name = (origin.name).map_or_else(|| origin.place.to_string(), str::to_owned);
-        let place = match site.is_solitary {
-            true => rows.len(),
-            false => *(places.entry((name.clone(), origin.stream.0))).or_insert(rows.len()),
-        };
-        if place == rows.len() {
-            rows.push(TaskReport::new(name, streams[origin.stream.0].name.clone()));
-        }
-        rows[place].absorb(&site.row);
+        let place = site.origin.map(|origin| match origin.label {
+            Label::Site { place, .. } => named(place.to_string(), origin.stream),
+            Label::Name(name) => named(name.to_owned(), origin.stream),
+            Label::Row(row) => row.into(),
+        });
+        let row = place.and_then(|place| rows.get_mut(place));
+        row.unwrap_or(&mut others).absorb(&site.row);
     }
     rows.extend((others.jobs.submitted > 0).then_some(others));
     rows

@@ -11,10 +11,10 @@ mod model_tests;
 mod threads;
 
 pub use api::{
-    BuildError, Builder, Deadline, Events, Executor, JobHandle, Period, RealTime, SpawnError,
-    Stream, TaskHandle, Timing, unpinned,
+    BuildError, Builder, Current, Deadline, Events, Executor, JobHandle, Period, RealTime,
+    SpawnError, Stream, TaskHandle, Timing, current, unpinned,
 };
 #[cfg(feature = "cli")]
-pub use api::{lock_holds, time_lock_holds};
+pub use api::{in_row, lock_holds, time_lock_holds, with_rows};
 pub use job::{JoinError, Panic, Sleep, sleep, sleep_until};
 pub use threads::Event;

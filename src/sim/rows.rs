@@ -64,7 +64,7 @@ impl Rows {
     }
 
     /// Every row, with nothing counted yet. `streams` are the streams' names.
-    pub(super) fn blank(&self, streams: &[String]) -> Vec<TaskReport> {
+    pub fn blank(&self, streams: &[String]) -> Vec<TaskReport> {
         let named = self.labels.iter();
         let overflows = self.row_of.contains(&(MOST_TASK_ROWS as u16));
         named
@@ -73,35 +73,14 @@ impl Rows {
             .collect()
     }
 
-    /// The name to spawn a task or job under, for [`restore`](Self::restore). An executor wants
-    /// names that last for ever and merges equal ones, so each row goes by a run of dots as long as
-    /// its number.
-    pub fn stand_in(&self, id: JobId) -> &'static str {
-        static DOTS: &str = match str::from_utf8(&[b'.'; MOST_TASK_ROWS]) {
-            Ok(text) => text,
-            Err(_) => unreachable!(),
-        };
-        &DOTS[DOTS.len() - self.row(id).unwrap_or(0)..]
+    /// The row to spawn a task or job under.
+    pub fn number(&self, id: JobId) -> u16 {
+        self.row(id).unwrap_or(0) as u16
     }
 
-    /// Turns an executor's rows, which go by stand-ins, into these.
-    pub fn restore(&self, found: &[TaskReport], streams: &[String]) -> Vec<TaskReport> {
-        if self.labels.is_empty() {
-            return Vec::new();
-        }
-        let (mut rows, mut others) = (self.blank(streams), TaskReport::others());
-        rows.truncate(self.labels.len());
-        for found in found {
-            let row = rows.get_mut(found.name.len());
-            let row = row.filter(|_| found.name != others.name);
-            row.unwrap_or(&mut others).absorb(found);
-        }
-        if others.jobs.submitted > 0 {
-            // An executor has a few rows less, and an empty one may have lost its jobs to the others.
-            rows.retain(|row| row.jobs.submitted > 0);
-            rows.push(others);
-        }
-        rows
+    /// Whether the workload's report has no rows at all.
+    pub fn is_empty(&self) -> bool {
+        self.labels.is_empty()
     }
 }
 

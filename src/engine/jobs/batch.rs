@@ -205,7 +205,10 @@ impl<W> Members<W> {
     }
 
     /// Starts the first waiting member. Returns it with its budget.
-    pub(in crate::engine) fn start<H: Host<Work = W>>(&mut self, now: Time) -> Option<(W, Span)> {
+    pub(in crate::engine) fn start<H: Host<Work = W>>(
+        &mut self,
+        now: Time,
+    ) -> Option<(W, JobKey, Span)> {
         self.prefetch_first::<H>(self.next);
         (self.on_plan_until, self.stretch_until) = (now, now + LONGEST_STRETCH);
         self.start_next()
@@ -225,7 +228,7 @@ impl<W> Members<W> {
         start: Time,
         finish: Time,
         spent: &mut Spent<W>,
-    ) -> Option<(W, Span)> {
+    ) -> Option<(W, JobKey, Span)> {
         let current = &mut self.places[self.next - 1];
         let on_plan = finish <= current.key.deadline.min(self.on_plan_until + MOST_DRIFT);
         let next_end = self.on_plan_until + self.largest_budget + MEMBER_COST;
@@ -246,12 +249,12 @@ impl<W> Members<W> {
     }
 
     #[inline]
-    fn start_next(&mut self) -> Option<(W, Span)> {
+    fn start_next(&mut self) -> Option<(W, JobKey, Span)> {
         while self.waiting > 0 {
             self.next += 1;
             if let Some((work, budget)) = self.take(self.next - 1) {
                 self.on_plan_until += budget + MEMBER_COST;
-                return Some((work, budget));
+                return Some((work, self.current().key, budget));
             }
         }
         None

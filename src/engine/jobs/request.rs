@@ -5,12 +5,39 @@ use std::ptr;
 
 use crate::schedule::{JobId, JobKey, Span, StreamId, Time};
 
-/// Where jobs come from. Two are the same only if their texts lie at the same address, which is
-/// quick to tell; a report adds up those that read alike.
+/// What tells one kind of job from another.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Label {
+    /// `closure` is any number that differs between types of closure.
+    Site {
+        place: &'static Location<'static>,
+        closure: usize,
+    },
+    Name(&'static str),
+    /// A row of the table that the report is given to start with.
+    Row(u16),
+}
+
+impl Label {
+    /// Two labels are the same only if their texts lie at the same address, which is quick to tell.
+    /// A report adds up those that read alike.
+    #[inline]
+    fn identity(self) -> (usize, usize) {
+        // Distances stay the same wherever the program is loaded, so a virtual run can be replayed.
+        static LANDMARK: u8 = 0;
+        let distance = |address: usize| address.wrapping_sub(ptr::from_ref(&LANDMARK).addr());
+        match self {
+            Self::Site { place, closure } => (distance(ptr::from_ref(place).addr()), closure),
+            Self::Name(name) => (distance(name.as_ptr().addr()), !name.len()),
+            Self::Row(row) => (0, row.into()),
+        }
+    }
+}
+
+/// Where jobs come from. Those of one origin are of one kind.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Origin {
-    pub place: &'static Location<'static>,
-    pub name: Option<&'static str>,
+    pub label: Label,
     pub stream: StreamId,
     /// Whether their budget is to be learned.
     pub learned: bool,
@@ -19,8 +46,7 @@ pub(crate) struct Origin {
 impl PartialEq for Origin {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
-        ptr::eq(self.place, other.place)
-            && self.name.map(ptr::from_ref) == other.name.map(ptr::from_ref)
+        self.label.identity() == other.label.identity()
             && (self.stream, self.learned) == (other.stream, other.learned)
     }
 }
@@ -29,19 +55,34 @@ impl Origin {
     /// The high bits are the well mixed ones.
     #[inline]
     pub(super) fn hash(&self, salt: u64) -> u64 {
-        // Distances stay the same wherever the program is loaded, so a virtual run can be replayed.
-        static LANDMARK: u8 = 0;
-        let distance = |address: usize| address.wrapping_sub(ptr::from_ref(&LANDMARK).addr());
-        let name = self.name.map_or(0, |name| distance(name.as_ptr().addr()));
-        let parts = [
-            distance(ptr::from_ref(self.place).addr()),
-            name,
-            self.stream.0,
-        ];
-        parts.into_iter().fold(salt, |hash, part| {
-            (hash.rotate_left(23) ^ part as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-        })
+        let (text, number) = self.label.identity();
+        [text, number, self.stream.0]
+            .into_iter()
+            .fold(salt, |hash, part| {
+                (hash.rotate_left(23) ^ part as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
+            })
     }
+}
+
+/// What asks for a future's next poll.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Wake {
+    /// The poll's deadline counts from here.
+    pub since: Time,
+    /// Whether it comes from one of the executor's own threads, so that a core is awake already.
+    pub is_inside: bool,
+}
+
+/// What a lane is told of the job that it is to run.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Assignment {
+    pub key: JobKey,
+    pub budget: Span,
+    pub stream: StreamId,
+    /// How many releases its task has lost since its last run.
+    pub skipped: u64,
+    /// Whether it is the first of a batch, which goes on with those in the lane's slot.
+    pub is_batch: bool,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -70,6 +111,9 @@ pub(crate) struct Request {
     pub due: Due,
     /// Zero if it is to be learned.
     pub budget: Span,
+    /// The longest that it may be delayed to save a wake-up.
+    #[expect(dead_code)]
+    pub start_within: Span,
     /// Any number that tells spawning threads apart, so that each fills batches of its own.
     pub producer: u32,
 }

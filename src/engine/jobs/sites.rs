@@ -5,7 +5,7 @@
 //! thousand bad tasks is found out as soon as one that spawns a thousand bad jobs.
 
 use super::estimate::{Learner, Padding, Sample};
-use super::request::Origin;
+use super::request::{Label, Origin};
 use crate::engine::costs::SHORTEST_GRACE;
 use crate::engine::slab::{Chunk, ChunkNumber, Slab};
 use crate::report::{MOST_TASK_ROWS, TaskReport};
@@ -68,15 +68,10 @@ impl Sites {
         if let Ok(site) = self.look_up(origin) {
             return site;
         }
-        let unnamed = Origin {
-            name: None,
-            ..origin
-        };
-        let family = origin.name.map(|_| self.find(unnamed));
         if self.table.len() == MOST_TASK_ROWS + OTHERS.len() {
             return OTHERS[usize::from(origin.learned)];
         }
-        let site = self.add(Some(origin), origin.learned, family);
+        let site = self.add(Some(origin), origin.learned, None);
         if let Err(place) = self.look_up(origin) {
             self.index[place] = Some(site);
         }
@@ -86,7 +81,9 @@ impl Sites {
     /// An unnamed periodic task has a row to itself, while rows last.
     pub fn find_for_task(&mut self, origin: Origin) -> SiteId {
         let shared = self.find(origin);
-        if origin.name.is_some() || self.table.len() >= MOST_BEFORE_TASKS_SHARE {
+        if !matches!(origin.label, Label::Site { .. })
+            || self.table.len() >= MOST_BEFORE_TASKS_SHARE
+        {
             return shared;
         }
         let site = self.add(Some(origin), origin.learned, Some(shared));

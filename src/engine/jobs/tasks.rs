@@ -23,8 +23,16 @@ const FAR_BEHIND: u64 = 10_000;
 pub(crate) enum Sequel {
     /// Also what every closure says.
     Done,
-    /// Another poll at a wake, or at this time if it sleeps.
-    Pending(Option<Time>),
+    /// Another poll at a wake, or at the end of its first sleep.
+    Pending(Option<SleepEnd>),
+}
+
+/// When a sleeping future wants its next poll.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SleepEnd {
+    pub at: Time,
+    /// The poll is not delayed past this.
+    pub latest: Time,
 }
 
 /// A task has at most one entry in the timetable, which jobs for later share with them.
@@ -161,9 +169,9 @@ impl<H: Host> Tasks<H> {
         Ok(())
     }
 
-    pub fn wake(&mut self, jobs: &mut Admission<H>, id: TaskId) {
+    pub fn wake(&mut self, jobs: &mut Admission<H>, id: TaskId, since: Time) {
         if let Some(index) = self.table.find(id) {
-            self.release_poll(jobs, index, jobs.now());
+            self.release_poll(jobs, index, since);
         }
     }
 
@@ -240,7 +248,7 @@ impl<H: Host> Tasks<H> {
         if task.state != TaskState::Live {
             return self.retire(jobs, index);
         }
-        let sleeps_until = sleeps_until.map(|time| time.min(Time::HORIZON));
+        let sleeps_until = sleeps_until.map(|end| end.at.min(Time::HORIZON));
         if task.planned != sleeps_until {
             self.unplan(index);
             sleeps_until.inspect(|time| self.plan_task(jobs, index, *time));

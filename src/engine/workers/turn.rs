@@ -7,7 +7,9 @@ use super::watchdog::{has_budget, take_back_batch};
 use super::worker::Worker;
 use crate::engine::costs::{ALLOWANCE, TOLERANCE};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Content, Passing, SLICE, Sequel, Spent, clear_head, pass_filling};
+use crate::engine::jobs::{
+    Assignment, Content, Passing, SLICE, Sequel, Spent, clear_head, pass_filling,
+};
 use crate::report::{MissCause, Ran};
 use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
@@ -44,12 +46,7 @@ pub(crate) struct LaneReport<W> {
 }
 
 pub(crate) enum NextAction<W> {
-    /// Run this. If it is the first of a batch, go on with those in the lane's slot.
-    Run {
-        work: W,
-        budget: Span,
-        is_batch: bool,
-    },
+    Run(W, Assignment),
     Wait(Wait),
     /// Take another turn.
     Again,
@@ -287,6 +284,7 @@ impl<H: Host> Turn<'_, H> {
         let (terms, content) = cx.jobs.queues_mut().start(id, entry)?;
         let (mut task, mut budget, is_batch) =
             (None, terms.budget, matches!(content, Content::Batch(_)));
+        let mut key = terms.own_key(entry);
         let work = match content {
             Content::Job(work) => work,
             Content::Release { task: index, .. } => {
@@ -297,7 +295,7 @@ impl<H: Host> Turn<'_, H> {
                     .start::<H>(now)
                     .expect("an empty batch leaves its queue");
                 cx.lanes.with_batch(lane, |slot| *slot = Some(batch));
-                budget = first.1;
+                (key, budget) = (first.1, first.2);
                 first.0
             }
             Content::Credit(_) | Content::Started => unreachable!("the head was cleared to start"),
@@ -325,11 +323,17 @@ impl<H: Host> Turn<'_, H> {
             excess: None,
         };
         self.worker.begin_run(cx, run, wakes.follows, took);
-        Some(NextAction::Run {
+        let (stream, skipped) = (terms.stream(), 0);
+        Some(NextAction::Run(
             work,
-            budget,
-            is_batch,
-        })
+            Assignment {
+                key,
+                budget,
+                stream,
+                skipped,
+                is_batch,
+            },
+        ))
     }
 
     /// If the lane has slept, records how late it is. Returns what its wake-up is reckoned to cost.

@@ -167,6 +167,13 @@ impl Builder {
     }
 }
 
+/// Has every report start with these rows, which `in_row` names by number.
+#[cfg(feature = "cli")]
+pub fn with_rows(mut builder: Builder, rows: Vec<crate::report::TaskReport>) -> Builder {
+    builder.0.rows = rows;
+    builder
+}
+
 impl fmt::Debug for Builder {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Builder")

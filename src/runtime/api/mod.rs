@@ -2,6 +2,7 @@
 
 mod builder;
 mod cores;
+mod current_job;
 mod error;
 mod events;
 mod executor;
@@ -22,6 +23,7 @@ mod unpinned;
 mod wishes;
 
 pub use builder::Builder;
+pub use current_job::{Current, current};
 pub use error::{BuildError, SpawnError};
 pub use events::Events;
 pub use executor::Executor;
@@ -33,3 +35,5 @@ pub use task_handle::TaskHandle;
 pub use timing::{Deadline, Period, Timing};
 pub use unpinned::unpinned;
 pub use wishes::RealTime;
+#[cfg(feature = "cli")]
+pub use {builder::with_rows, timing::in_row};

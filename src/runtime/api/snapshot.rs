@@ -8,7 +8,8 @@ use super::notes;
 use crate::engine::{LaneId, MOST_HOUSEKEEPERS, Share, SiteRow, View, task_reports};
 use crate::platform::{EnergyMeter, OsThread, SYSFS, os};
 use crate::report::{
-    Latencies, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport, Unfinished,
+    Latencies, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport, TaskReport,
+    Unfinished,
 };
 use crate::runtime::threads::{Live, Role, Shared};
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
@@ -31,6 +32,7 @@ pub(super) struct Facts {
     pub cores: Cores,
     pub quota: Option<Share>,
     pub notes: Vec<String>,
+    pub rows: Vec<TaskReport>,
 }
 
 impl Archive {
@@ -76,7 +78,10 @@ impl Archive {
             notes,
         });
         let sites: Vec<SiteRow> = gather(shared, |view, place| view.site_at(place).map(Some));
-        (report.tasks, report.trace) = (task_reports(sites, &self.streams), trace);
+        (report.tasks, report.trace) = (
+            task_reports(sites, &self.streams, self.facts.rows.clone()),
+            trace,
+        );
         (report.notes).extend(self.facts.cores.mixture_note(&report.processors));
         if last {
             report.unfinished = self.unfinished(shared, status.now);

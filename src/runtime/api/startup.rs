@@ -60,6 +60,7 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
         cores,
         quota: config.limits.quota.filter(binds),
         notes,
+        rows: wishes.rows,
     };
     let archive = Archive::new(&shared, facts);
     let supervisor = start_supervisor(&shared).map_err(BuildError::Resources)?;

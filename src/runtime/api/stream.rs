@@ -1,5 +1,6 @@
 //! Spawning.
 
+use std::any::TypeId;
 use std::fmt;
 use std::panic::Location;
 use std::sync::{Arc, Weak};
@@ -8,8 +9,8 @@ use std::time::Instant;
 use super::error::SpawnError;
 use super::handle::{JobHandle, Target};
 use super::task_handle::TaskHandle;
-use super::timing::{self, Period, Timing};
-use crate::engine::{Due, Origin, Refusal, Request, Rhythm, TaskId, Ticket, try_intake};
+use super::timing::{self, Name, Period, Timing};
+use crate::engine::{Due, Label, Origin, Refusal, Request, Rhythm, TaskId, Ticket, try_intake};
 use crate::platform::OsThread;
 use crate::runtime::job::{FutureCell, JobCell, TaskCell, Work};
 use crate::runtime::threads::{Live, Role, Shared};
@@ -148,7 +149,7 @@ impl Stream {
     {
         let executor: Weak<Shared> = Arc::downgrade(&self.shared);
         let cell = Arc::new(FutureCell::new(Box::new(future), executor));
-        let request = self.request(None, &timing, Location::caller());
+        let request = self.request(None, &timing, site::<F>());
         match self.start_task(&request, Rhythm::Future, cell.clone(), |id| cell.set_id(id)) {
             Ok(task) => Ok(JobHandle::new(
                 cell,
@@ -171,10 +172,11 @@ impl Stream {
     ) -> Result<JobHandle<T>, SpawnError<F>>
     where
         J: FnOnce() -> T + Send + 'static,
+        F: 'static,
         T: Send + 'static,
     {
         let cell = Arc::new(JobCell::new(job));
-        match self.hand_in(start, timing, Location::caller(), cell.clone()) {
+        match self.hand_in(start, timing, site::<F>(), cell.clone()) {
             Ok(ticket) => Ok(JobHandle::new(
                 cell,
                 self.shared.link(),
@@ -185,7 +187,7 @@ impl Stream {
     }
 
     #[track_caller]
-    fn repeat<J: FnMut() + Send + 'static, F>(
+    fn repeat<J: FnMut() + Send + 'static, F: 'static>(
         &self,
         period: Period,
         timing: &Timing,
@@ -193,7 +195,7 @@ impl Stream {
         boxed: impl FnOnce(J) -> Box<F>,
     ) -> Result<TaskHandle, SpawnError<F>> {
         let cell = Arc::new(TaskCell::new(step));
-        let request = self.request(period.start, timing, Location::caller());
+        let request = self.request(period.start, timing, site::<F>());
         let rhythm = Rhythm::Periodic {
             period: period.length.into(),
             left: period.count,
@@ -211,11 +213,11 @@ impl Stream {
         &self,
         start: Option<Instant>,
         timing: &Timing,
-        place: &'static Location<'static>,
+        site: Label,
         work: Arc<dyn Work>,
     ) -> Result<Ticket, Refusal> {
         let (shared, mut work) = (&*self.shared, Some(work));
-        let request = self.request(start, timing, place);
+        let request = self.request(start, timing, site);
         match try_intake::<Live>(&shared.slots, &request, || shared.now(), &mut work) {
             Some((ticket, _spent)) => Ok(ticket),
             None => dispatch(shared, &request, work.expect("it was not taken")),
@@ -243,17 +245,16 @@ impl Stream {
     }
 
     #[inline]
-    fn request(
-        &self,
-        start: Option<Instant>,
-        timing: &Timing,
-        place: &'static Location<'static>,
-    ) -> Request {
+    fn request(&self, start: Option<Instant>, timing: &Timing, site: Label) -> Request {
         Request {
             id: self.shared.next_id(),
             origin: Origin {
-                place,
-                name: timing.name,
+                label: match timing.name {
+                    Name::None => site,
+                    Name::Text(name) => Label::Name(name),
+                    #[cfg(feature = "cli")]
+                    Name::Row(row) => Label::Row(row),
+                },
                 stream: self.id,
                 learned: timing.budget.is_none(),
             },
@@ -263,8 +264,20 @@ impl Stream {
                 timing::Due::At(instant) => Due::At(self.shared.time_of(instant)),
             },
             budget: timing.budget.unwrap_or_default().into(),
+            start_within: timing.start_within.into(),
             producer: OsThread::current().number(),
         }
+    }
+}
+
+/// One generic function can spawn closures of very different costs, so the type counts too.
+#[track_caller]
+#[inline]
+fn site<F: 'static>() -> Label {
+    let tells_types_apart: fn() -> TypeId = TypeId::of::<F>;
+    Label::Site {
+        place: Location::caller(),
+        closure: tells_types_apart as usize,
     }
 }
 

@@ -39,7 +39,8 @@ impl Deadline {
         Timing {
             due: self.0,
             budget: Some(budget),
-            name: None,
+            name: Name::None,
+            start_within: Duration::MAX,
         }
     }
 
@@ -54,7 +55,8 @@ impl Deadline {
         Timing {
             due: self.0,
             budget: None,
-            name: None,
+            name: Name::None,
+            start_within: Duration::MAX,
         }
     }
 }
@@ -65,7 +67,25 @@ pub struct Timing {
     pub(super) due: Due,
     /// `None` if it is to be learned.
     pub(super) budget: Option<Duration>,
-    pub(super) name: Option<&'static str>,
+    pub(super) name: Name,
+    pub(super) start_within: Duration,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Name {
+    None,
+    Text(&'static str),
+    #[cfg(feature = "cli")]
+    Row(u16),
+}
+
+/// Counts these jobs in a row of the table given to `with_rows`.
+#[cfg(feature = "cli")]
+pub fn in_row(timing: Timing, row: u16) -> Timing {
+    Timing {
+        name: Name::Row(row),
+        ..timing
+    }
 }
 
 impl Timing {
@@ -74,7 +94,18 @@ impl Timing {
     /// call site spawns.
     #[must_use]
     pub const fn named(mut self, name: &'static str) -> Self {
-        self.name = Some(name);
+        self.name = Name::Text(name);
+        self
+    }
+
+    /// Delays these jobs by no more than `delay` to save a wake-up. With zero, a control loop runs
+    /// at each release, as a thread that sleeps would.
+    ///
+    /// The deadline stays, and so does admission: a job that starts late still has until then, and
+    /// jobs that are due earlier still go first.
+    #[must_use]
+    pub const fn start_within(mut self, delay: Duration) -> Self {
+        self.start_within = delay;
         self
     }
 }

@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use crate::engine::{Off, Standby};
-use crate::report::PowerModel;
+use crate::report::{PowerModel, TaskReport};
 use crate::runtime::threads::Hook;
 use crate::schedule::{DEFAULT_BREAK_EVEN, Policy};
 
@@ -37,6 +37,8 @@ pub(super) struct Wishes {
     pub base_priority: Option<u8>,
     pub power: PowerModel,
     pub max_queued: usize,
+    /// The rows that every report starts with.
+    pub rows: Vec<TaskReport>,
     pub trace: Option<usize>,
     pub stack_size: Option<usize>,
     pub on_thread_start: Option<Hook>,
@@ -59,6 +61,7 @@ impl Default for Wishes {
             base_priority: None,
             power: PowerModel::default(),
             max_queued: 4_000_000,
+            rows: Vec::new(),
             trace: None,
             stack_size: None,
             on_thread_start: None,

@@ -9,7 +9,8 @@ use super::current;
 use super::host::{LaneThread, Live, Watched};
 use super::shared::{Role, Shared};
 use crate::engine::{
-    Fate, Finished, LaneId, LaneReport, NextAction, PAUSE, Sequel, Slot, TOLERANCE, Wait,
+    Assignment, Fate, Finished, LaneId, LaneReport, NextAction, PAUSE, Sequel, SleepEnd, Slot,
+    TOLERANCE, Wait,
 };
 use crate::platform::{Class, Signals, os, thread};
 use crate::report::MissCause;
@@ -104,13 +105,9 @@ impl Lane<'_> {
         let mut ended = None;
         loop {
             now = match self.turn(ended.take(), now) {
-                NextAction::Run {
-                    work,
-                    budget,
-                    is_batch,
-                } => {
+                NextAction::Run(work, job) => {
                     self.prepare();
-                    ended.insert(self.run(work, budget, is_batch)).0.finish
+                    ended.insert(self.run(work, job)).0.finish
                 }
                 NextAction::Wait(wait) => self.wait(wait),
                 NextAction::Again => self.shared.now(),
@@ -181,15 +178,17 @@ impl Lane<'_> {
 
     /// Runs a job, and if it is a member those after it, until one needs a turn to be recorded.
     #[inline(never)]
-    fn run(&mut self, mut work: Arc<dyn Work>, mut budget: Span, is_batch: bool) -> Ended {
+    fn run(&mut self, mut work: Arc<dyn Work>, mut job: Assignment) -> Ended {
         let (mut exit, mut start) = (Exit::default(), self.shared.now());
         let (left, finish) = loop {
+            current::set_job(Some(job));
             self.thread.set_in_job(true);
             let mut left = work.run(&mut exit);
             self.thread.set_in_job(false);
             let finish = self.shared.now();
             let is_bulky = exit.remains == Remains::Result && left.as_deref().is_some_and(is_bulky);
-            if !is_batch || exit.panicked || is_bulky || finish - start > budget + TOLERANCE {
+            if !job.is_batch || exit.panicked || is_bulky || finish - start > job.budget + TOLERANCE
+            {
                 break (left, finish);
             }
             let result = (exit.remains == Remains::Result).then(|| left.clone());
@@ -200,20 +199,24 @@ impl Lane<'_> {
             let Some(next) = next else {
                 break (left, finish);
             };
-            ((work, budget), start) = (next, finish);
+            ((work, job.key, job.budget), start) = (next, finish);
             if let Some(Some(result)) = result {
                 self.publish(&*result, None);
                 (exit.remains, start) = (Remains::Spent, self.shared.now());
             }
         };
-        let time_of = |instant| self.shared.time_of(instant);
+        current::set_job(None);
+        let sleep_end = |instant| SleepEnd {
+            at: self.shared.time_of(instant),
+            latest: Time::HORIZON,
+        };
         let finished = Finished {
             start,
             finish,
-            cpu: self.cpu.check(start, finish, budget),
+            cpu: self.cpu.check(start, finish, job.budget),
             panicked: exit.panicked,
             sequel: (exit.pending)
-                .map_or(Sequel::Done, |until| Sequel::Pending(until.map(time_of))),
+                .map_or(Sequel::Done, |until| Sequel::Pending(until.map(sleep_end))),
         };
         (finished, exit.remains, left)
     }

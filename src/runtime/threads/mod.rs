@@ -20,7 +20,7 @@ mod supervisor;
 mod unpublished;
 
 pub(super) use chores::Chore;
-pub(super) use current::{current_executor, while_joining};
+pub(super) use current::{current_executor, current_job, while_joining};
 pub(super) use host::Live;
 pub(super) use link::Link;
 pub(super) use priority::Ladder;

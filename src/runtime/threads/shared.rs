@@ -18,11 +18,8 @@ use super::signals::ApplicationMask;
 use super::state::State;
 use super::subscribers::Event;
 use super::unpublished::Unpublished;
-use crate::engine::{
-    Class, Discard, Effect, Engine, Host, Progress, SLOTS, Slot, Supplies, TaskId, Wait,
-};
+use crate::engine::{Class, Discard, Effect, Engine, Host, Progress, SLOTS, Slot, Supplies, Wait};
 use crate::platform::{self, Alarm, Clock, CoreId, os, thread};
-use crate::runtime::job::WakeFuture;
 use crate::schedule::{JobId, ProcessorId, Span, Time};
 
 /// The spawner ahead may be kept off its core, and only the executor's own lock can help it.
@@ -119,6 +116,10 @@ impl Shared {
             Some(after) => Time::after_start(after),
             None => Time::ZERO - Span::from(self.clock.epoch() - instant),
         }
+    }
+
+    pub fn instant_of(&self, time: Time) -> Instant {
+        self.clock.epoch() + time.since_start().duration() - (Time::ZERO - time).duration()
     }
 
     #[inline]
@@ -334,13 +335,5 @@ impl Shared {
     pub(super) fn timer(&self, id: ProcessorId) -> &Alarm {
         let timer = self.timers[id.0].get();
         timer.expect("the engine was told that there is one")
-    }
-}
-
-impl WakeFuture for Shared {
-    fn wake(&self, future: TaskId) {
-        self.step(Role::Other, |state, now| {
-            state.engine.handle_wake(now, future)
-        });
     }
 }

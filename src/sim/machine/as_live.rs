@@ -1,13 +1,12 @@
 //! A user's workload on the virtual machine, played as `drowse run` plays it.
 
-use std::panic::Location;
 use std::time::Duration;
 
 use super::driver::Machine;
 use super::hardware::Hardware;
 use super::script::{Act, Command, Runs, Script};
 use super::world::World;
-use crate::engine::{Config, Due, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
+use crate::engine::{Config, Due, Label, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
 use crate::report::{JobOutcome, PowerModel, Report, Trace};
 use crate::schedule::{JobId, Policy, Settings, SettingsError, Span, StreamId, Time};
 use crate::sim::error::Error;
@@ -85,8 +84,9 @@ pub(in crate::sim) fn run(
         .now
         .max(Time::after_start(workload.duration))
         + LEAD;
-    let mut report = machine.finish(end, names.clone(), settings.break_even, power);
-    report.tasks = workload.rows.restore(&report.tasks, &names);
+    let rows = workload.rows.blank(&names);
+    let mut report = machine.finish(end, names, settings.break_even, power, rows);
+    report.tasks.retain(|_| !workload.rows.is_empty());
     if let (Some(trace), Some(order)) = (&mut report.trace, player.order) {
         rebase(trace, LEAD.duration(), |spawned| {
             order[spawned.get() as usize]
@@ -156,8 +156,7 @@ impl Player<'_> {
         self.order.iter_mut().for_each(|order| order.push(id));
         Script {
             origin: Origin {
-                place: Location::caller(),
-                name: Some(self.workload.rows.stand_in(id)),
+                label: Label::Row(self.workload.rows.number(id)),
                 stream,
                 learned: false,
             },

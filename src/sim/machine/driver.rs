@@ -3,9 +3,9 @@
 use super::lane::Lane;
 use super::script::Command;
 use super::world::{Event, World};
-use crate::engine::{Class, Duty, Ending, LONG_GAP, LaneId, MOST_LEVELS, task_reports};
+use crate::engine::{Class, Duty, Ending, LONG_GAP, LaneId, MOST_LEVELS, Wake, task_reports};
 use crate::report::{
-    Latencies, Mode, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport,
+    Latencies, Mode, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport, TaskReport,
 };
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
@@ -104,6 +104,7 @@ impl Machine {
         names: Vec<String>,
         break_even: Span,
         power: PowerModel,
+        rows: Vec<TaskReport>,
     ) -> Report {
         self.command(at, Command::Shutdown(Ending::Run));
         while !self.world.engine.is_stopped() && self.run_one(Time::HORIZON) {}
@@ -119,7 +120,7 @@ impl Machine {
             stream.latency.absorb(&latency);
         }
         let sites = (0..).map_while(|place| view.site_at(place)).collect();
-        let tasks = task_reports(sites, &streams);
+        let tasks = task_reports(sites, &streams, rows);
         let mut report = Report::from(Parts {
             mode: Mode::Simulated,
             policy: status.policy,
@@ -155,7 +156,16 @@ impl Machine {
                     self.keep_house(true);
                 }
             }
-            Event::WakeFuture(task) => world.step(|engine, now| engine.handle_wake(now, task)),
+            Event::WakeFuture(task) => world.step(|engine, now| {
+                engine.handle_wake(
+                    now,
+                    task,
+                    Wake {
+                        since: now,
+                        is_inside: false,
+                    },
+                )
+            }),
         }
     }
 

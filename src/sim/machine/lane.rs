@@ -4,7 +4,8 @@ use super::closures::Work;
 use super::script::{Act, Runs, Script};
 use super::world::{Event, Virtual, World};
 use crate::engine::{
-    Finished, LaneId, LaneReport, NextAction, Observation, PAUSE, Sequel, Slot, TOLERANCE, Wait,
+    Finished, LaneId, LaneReport, NextAction, Observation, PAUSE, Sequel, SleepEnd, Slot,
+    TOLERANCE, Wait,
 };
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -144,8 +145,13 @@ impl Lane {
             *count -= 1;
             is_over = *count == 0 || act == Act::Panic;
             if !is_over {
-                (sequel, closure.not_before) =
-                    (Sequel::Pending(sleeps.then(|| now + *gap)), now + *gap);
+                (sequel, closure.not_before) = (
+                    Sequel::Pending(sleeps.then_some(SleepEnd {
+                        at: now + *gap,
+                        latest: Time::HORIZON,
+                    })),
+                    now + *gap,
+                );
                 let wake = (!*sleeps).then_some((*gap, Event::WakeFuture(*task)));
                 wake.inspect(|(gap, event)| world.after(*gap, *event));
             }
@@ -165,7 +171,7 @@ impl Lane {
                 .advance::<Virtual>(job.start, now, &mut None)
         });
         let is_late = match next.flatten() {
-            Some((work, budget)) => {
+            Some((work, _, budget)) => {
                 self.run(world, work, budget, true, world.hardware.member);
                 false
             }
@@ -205,12 +211,8 @@ impl Lane {
             world.step(|engine, now| engine.handle_turn(now, id, report, || limit));
         self.state = State::Between(None);
         let goes_on = match next {
-            NextAction::Run {
-                work,
-                budget,
-                is_batch,
-            } => {
-                self.run(world, work, budget, is_batch, world.hardware.turn);
+            NextAction::Run(work, job) => {
+                self.run(world, work, job.budget, job.is_batch, world.hardware.turn);
                 return missed.is_some();
             }
             NextAction::Wait(wait) => {

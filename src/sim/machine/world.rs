@@ -187,6 +187,7 @@ impl World {
             start,
             due: script.due,
             budget: script.budget,
+            start_within: Span::HORIZON,
             producer: 0,
         };
         self.witness.closure_came();

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::time::{Duration, Instant};
 
 use anyhow::{Result, anyhow};
-use drowse::__command::{Rows, rebase};
+use drowse::__command::{Rows, in_row, rebase, with_rows};
 use drowse::{BuildError, Builder, Deadline, Executor, Period, Report, Stream, Timing};
 
 use super::burn::{budget, burn};
@@ -25,6 +25,7 @@ pub fn play(
     on_tick: &mut dyn FnMut(),
 ) -> Result<Report> {
     let rows = input.report_rows();
+    let builder = with_rows(builder, rows.blank(&input.workload.streams));
     let (executor, streams) = start(builder, &input.workload.streams)?;
     let player = |first_spawns: usize| Player {
         executor: &executor,
@@ -53,7 +54,7 @@ pub fn play(
     let lead = zero - executor.started_at();
     let mut report = finish(executor);
     report.notes.extend_from_slice(input.notes());
-    report.tasks = rows.restore(&report.tasks, &input.workload.streams);
+    report.tasks.retain(|_| !rows.is_empty());
     if let Some(trace) = &mut report.trace {
         rebase(trace, lead, |id| (order[id.get() as usize] as u64).into());
     }
@@ -91,8 +92,8 @@ struct Player<'a> {
 impl Player<'_> {
     /// For the task or job at `index` in the input.
     fn timing(&self, index: usize, deadline: Deadline, wcet: Duration) -> Timing {
-        let name = self.rows.stand_in((index as u64).into());
-        deadline.budget(budget(wcet)).named(name)
+        let row = self.rows.number((index as u64).into());
+        in_row(deadline.budget(budget(wcet)), row)
     }
 
     fn tasks(&self, input: &Input, tasks: &[TaskRow], on_tick: &mut dyn FnMut()) -> Result<()> {

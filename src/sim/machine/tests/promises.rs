@@ -78,6 +78,7 @@ pub fn check(scenario: &Scenario, seed: u64) -> Report {
         names,
         config.settings.break_even,
         PowerModel::default(),
+        Vec::new(),
     );
     assert!(
         machine.world().engine.is_stopped(),

@@ -4,7 +4,7 @@ use std::panic::Location;
 
 use fastrand::Rng;
 
-use crate::engine::{Config, Due, Ending, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
+use crate::engine::{Config, Due, Ending, Label, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
 use crate::schedule::{Policy, ProcessorId, Settings, Span, StreamId, Time};
 use crate::sim::machine::hardware::Hardware;
 use crate::sim::machine::script::{Act, Command, Runs, Script};
@@ -338,8 +338,10 @@ impl Author {
         let has_margin = window - budget.scaled(1.1) >= (self.margin + ms(1)).times(2) + ms(1);
         Script {
             origin: Origin {
-                place: place(source.place),
-                name: None,
+                label: Label::Site {
+                    place: place(source.place),
+                    closure: 0,
+                },
                 stream: StreamId(stream),
                 learned: source.learned,
             },

@@ -2,7 +2,7 @@
 
 use super::promises::check;
 use super::scenario::{REAL_TIME_SHARE, Scenario, Weather, ms, place};
-use crate::engine::{Config, Due, Limits, MOST_LEVELS, Off, Origin, Standby};
+use crate::engine::{Config, Due, Label, Limits, MOST_LEVELS, Off, Origin, Standby};
 use crate::report::Report;
 use crate::schedule::{Policy, Settings, Span, StreamId, Time};
 use crate::sim::machine::hardware::Hardware;
@@ -49,8 +49,10 @@ pub fn rough(cores: usize) -> Scenario {
 pub fn honest(site: usize, budget: Span, window: Span) -> Script {
     Script {
         origin: Origin {
-            place: place(site),
-            name: None,
+            label: Label::Site {
+                place: place(site),
+                closure: 0,
+            },
             stream: StreamId(0),
             learned: false,
         },

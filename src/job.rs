@@ -1,0 +1,3 @@
+//! What a running job can learn about itself.
+
+pub use crate::runtime::{Current, current};
