@@ -12,6 +12,7 @@
 mod enums;
 mod executor;
 mod reports;
+mod second;
 mod signatures;
 mod simulation;
 mod traits;
