@@ -6,16 +6,28 @@ use std::time::Duration;
 
 use super::sysfs::{read_number, read_text};
 
-/// More than any one zone draws. It bounds how soon a counter can come round to its old value.
-const MOST_WATTS: u64 = 1000;
+/// More than any one zone draws. It bounds how far a counter can have risen since its last reading.
+const MOST_WATTS: u128 = 1000;
+/// How much later than its stated time a counter may be read, on a busy machine.
+const READING_DELAY: Duration = Duration::from_secs(1);
 
 /// Sums the RAPL counters of all packages and their memory.
 #[derive(Debug)]
 pub struct EnergyMeter {
     zones: Vec<Zone>,
     sampled_at: Duration,
-    /// `None` once a reading failed, or came too late to rule out a whole lap of a counter.
-    microjoules: Option<u64>,
+    microjoules: Result<u64, Fault>,
+}
+
+/// Why a meter has given up.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+enum Fault {
+    #[error("a counter could no longer be read; keep the right to read it")]
+    Unreadable,
+    #[error("a counter may have wrapped unseen; take a report at least once a minute")]
+    ReadTooLate,
+    #[error("a counter jumped, as it can after a suspend or a reset; measure again")]
+    Jumped,
 }
 
 #[derive(Debug)]
@@ -51,7 +63,7 @@ impl EnergyMeter {
         (!zones.is_empty()).then_some(Self {
             zones,
             sampled_at: now,
-            microjoules: Some(0),
+            microjoules: Ok(0),
         })
     }
 
@@ -59,20 +71,31 @@ impl EnergyMeter {
     pub fn sample(&mut self, now: Duration) -> Option<f64> {
         let gap = now.saturating_sub(self.sampled_at);
         self.sampled_at = now;
-        let rise: Option<u64> = self.zones.iter_mut().map(|zone| zone.rise(gap)).sum();
-        self.microjoules = self.microjoules.zip(rise).map(|(sum, rise)| sum + rise);
-        self.microjoules.map(|sum| sum as f64 / 1e6)
+        let add = |sum, zone: &mut Zone| Ok(sum + zone.rise(gap)?);
+        self.microjoules =
+            (self.microjoules).and_then(|sum| self.zones.iter_mut().try_fold(sum, add));
+        self.microjoules.ok().map(|sum| sum as f64 / 1e6)
+    }
+
+    /// Why [`sample`](Self::sample) gives nothing any more, as a note for a report.
+    pub fn note(&self) -> Option<String> {
+        let fault = self.microjoules.err()?;
+        Some(format!("energy was not measured: {fault}"))
     }
 }
 
 impl Zone {
-    fn rise(&mut self, gap: Duration) -> Option<u64> {
-        let reading = read_number(&self.counter)?;
+    fn rise(&mut self, gap: Duration) -> Result<u64, Fault> {
+        let reading = read_number(&self.counter).ok_or(Fault::Unreadable)?;
         let last = std::mem::replace(&mut self.last, reading);
-        let may_have_lapped = gap >= Duration::from_micros(self.range / MOST_WATTS);
-        let after_wrap = || (self.range + reading).checked_sub(last);
+        let most_in = |time: Duration| time.as_micros() * MOST_WATTS;
+        if most_in(gap) >= self.range.into() {
+            return Err(Fault::ReadTooLate);
+        }
+        let after_wrap = || self.range.checked_add(reading)?.checked_sub(last);
         let rise = reading.checked_sub(last).or_else(after_wrap);
-        rise.filter(|_| !may_have_lapped)
+        let is_possible = |rise: &u64| u128::from(*rise) <= most_in(gap + READING_DELAY);
+        rise.filter(is_possible).ok_or(Fault::Jumped)
     }
 }
 
@@ -121,6 +144,21 @@ mod tests {
         assert_eq!(meter.sample(SECOND), Some(3.0));
         assert_eq!(meter.sample(SECOND * 300), None);
         assert_eq!(meter.sample(SECOND * 301), None);
+        assert!(meter.note().unwrap().contains("wrapped unseen"));
+    }
+
+    #[test]
+    fn a_change_that_no_machine_could_draw_gives_a_note_and_no_reading() {
+        for (before, after) in [(25_000_000_000, 5_000_000), (5_000_000, 25_000_000_000)] {
+            let sysfs = TempDir::new().unwrap();
+            zone(&sysfs, "intel-rapl:0", "package-0", before);
+            let mut meter = EnergyMeter::open(sysfs.path(), Duration::ZERO).unwrap();
+            assert_eq!((meter.sample(SECOND), meter.note()), (Some(0.0), None));
+            zone(&sysfs, "intel-rapl:0", "package-0", after);
+            assert_eq!(meter.sample(SECOND * 3), None);
+            assert_eq!(meter.sample(SECOND * 4), None);
+            assert!(meter.note().unwrap().contains("jumped"));
+        }
     }
 
     #[test]

@@ -49,19 +49,37 @@ fn doctor_sees_a_quota_and_stays_inside_a_cpuset() {
     assert_eq!(measured_cores(&findings), [0, 2]);
 }
 
+const ZONE: &str = "/sys/class/powercap/intel-rapl:0";
+
+/// Until `/sys/class` is unmounted.
+fn make_up_a_meter(microjoules: &str, range: &str) {
+    output("mount", "-t tmpfs none /sys/class");
+    fs::create_dir_all(ZONE).unwrap();
+    for (file, value) in [
+        ("name", "package-0"),
+        ("energy_uj", microjoules),
+        ("max_energy_range_uj", range),
+    ] {
+        fs::write(format!("{ZONE}/{file}"), value).unwrap();
+    }
+}
+
+#[test]
+fn a_counter_that_is_reset_gives_a_note_in_place_of_a_reading() {
+    make_up_a_meter("100000000000", "262143328850");
+    let executor = drowse::Executor::new().unwrap();
+    fs::write(format!("{ZONE}/energy_uj"), "5000000").unwrap();
+    let report = executor.shutdown();
+    output("umount", "/sys/class");
+    assert_eq!(report.energy.measured_joules, None);
+    let says_so = |note: &String| note.contains("a counter jumped");
+    assert!(report.notes.iter().any(says_so), "{:?}", report.notes);
+}
+
 /// The made-up counter's range is so small that it must be read every 10 s.
 #[test]
 fn a_long_run_without_a_terminal_keeps_its_energy_reading() {
-    output("mount", "-t tmpfs none /sys/class");
-    let zone = "/sys/class/powercap/intel-rapl:0";
-    fs::create_dir_all(zone).unwrap();
-    for (file, value) in [
-        ("name", "package-0"),
-        ("energy_uj", "5"),
-        ("max_energy_range_uj", "10000000000"),
-    ] {
-        fs::write(format!("{zone}/{file}"), value).unwrap();
-    }
+    make_up_a_meter("5", "10000000000");
     let tasks = "task,period_ms,deadline_s,wcet_us\na,500,60,100\n";
     fs::write("/tmp/tasks.csv", tasks).unwrap();
     let report = drowse("run /tmp/tasks.csv --duration 12s --margin 60s");

@@ -89,6 +89,7 @@ impl Archive {
         report.os = os::HAS_COUNTERS.then(|| os_usage(shared));
         let (meter, elapsed) = (self.meter.as_mut(), shared.now().since_start());
         report.energy.measured_joules = meter.and_then(|meter| meter.sample(elapsed.duration()));
+        (report.notes).extend(self.meter.as_ref().and_then(EnergyMeter::note));
         report
     }
 
