@@ -55,6 +55,9 @@ pub enum Refusal {
     /// A periodic release came up too late to be on time, or while its task was still overrunning.
     #[error("the release was skipped: its time had passed, or its task was still overrunning")]
     Skipped,
+    /// The executor was built before a `fork`, and this is the child.
+    #[error("the executor belongs to the process that this one was forked from; build a new one")]
+    Forked,
 }
 
 /// What an [`Event`](crate::Event) is about.

@@ -19,6 +19,7 @@ pub mod limits;
 mod meter;
 #[cfg(feature = "cli")]
 pub mod probe;
+mod process;
 mod sysfs;
 mod threads;
 mod topology;
@@ -51,6 +52,7 @@ pub use idle::{IdleState, idle_states};
 pub use kinds::{CoreKind, core_kinds};
 pub(crate) use lend::lend;
 pub use meter::EnergyMeter;
+pub(crate) use process::Process;
 pub use sysfs::SYSFS;
 pub use threads::Usage;
 pub(crate) use threads::{Class, Priority, Signals};

@@ -190,6 +190,19 @@ pub(crate) mod os {
         true
     }
 
+    /// There is one scheduling policy here.
+    pub(crate) struct Policy;
+
+    impl Policy {
+        pub fn inheritable() -> Self {
+            Self
+        }
+
+        pub fn around<T>(&self, code: impl FnOnce() -> T) -> T {
+            code()
+        }
+    }
+
     pub(crate) fn become_ordinary() {}
 
     pub(crate) fn binding_lock_limit() -> Option<u64> {

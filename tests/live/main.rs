@@ -8,6 +8,10 @@ mod bad_jobs;
 mod behaviour;
 mod building;
 mod control;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod forks;
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+mod inheritance;
 mod learned;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod limits;

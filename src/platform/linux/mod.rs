@@ -5,6 +5,7 @@ mod alarm;
 mod lock;
 pub(crate) mod os;
 mod os_thread;
+mod policy;
 mod signals;
 
 pub(crate) use std::hint::spin_loop;

@@ -3,8 +3,9 @@
 use std::mem;
 use std::time::Duration;
 
-use thread_priority::{RealtimeThreadSchedulePolicy, ThreadPriority, ThreadSchedulePolicy};
-
+pub(crate) use super::policy::{
+    Policy, become_ordinary, become_real_time, become_responsive, is_ordinary,
+};
 pub(crate) use super::signals::{block_signals, blocked_signals, set_blocked_signals};
 use crate::platform::sysfs::SYSFS;
 use crate::platform::threads::Priority;
@@ -65,53 +66,6 @@ pub(crate) fn current_core() -> Option<CoreId> {
     usize::try_from(unsafe { libc::sched_getcpu() })
         .ok()
         .map(CoreId)
-}
-
-/// Whether the calling thread has an ordinary policy, and so is harmed by no inversion of priority.
-pub(crate) fn is_ordinary() -> bool {
-    // SAFETY: takes no pointer. The raw call is used because musl's wrapper refuses.
-    let policy = unsafe { libc::syscall(libc::SYS_sched_getscheduler, 0) } as libc::c_int;
-    let ordinary = [libc::SCHED_OTHER, libc::SCHED_BATCH, libc::SCHED_IDLE];
-    ordinary.contains(&(policy & !libc::SCHED_RESET_ON_FORK))
-}
-
-/// Makes the calling thread `SCHED_FIFO`. Threads that it starts inherit this.
-pub(crate) fn become_real_time(priority: Priority) -> bool {
-    priority.0.try_into().is_ok_and(|priority| {
-        thread_priority::set_thread_priority_and_policy(
-            thread_priority::thread_native_id(),
-            ThreadPriority::Crossplatform(priority),
-            ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Fifo),
-        )
-        .is_ok()
-    })
-}
-
-/// Makes the calling thread, and those it starts, ordinary but quick to get a core on waking:
-/// from Linux 6.12, a short time slice preempts a long one. Older kernels ignore the slice.
-pub(crate) fn become_responsive() {
-    set_ordinary(Duration::from_micros(500));
-}
-
-/// Undoes what the calling thread has inherited from the supervisor, but for its affinity.
-pub(crate) fn become_ordinary() {
-    set_ordinary(Duration::ZERO);
-    // SAFETY: takes no pointer. This is the kernel's default timer slack, in nanoseconds.
-    unsafe { libc::prctl(libc::PR_SET_TIMERSLACK, 50_000 as libc::c_ulong) };
-}
-
-/// A zero `slice` is the default one.
-fn set_ordinary(slice: Duration) {
-    // SAFETY: all zeros is a valid `sched_attr`, whose size it states itself; the other calls take
-    // no pointers.
-    unsafe {
-        let mut attributes: libc::sched_attr = mem::zeroed();
-        attributes.size = size_of::<libc::sched_attr>() as u32;
-        attributes.sched_policy = libc::SCHED_OTHER as u32;
-        attributes.sched_nice = libc::getpriority(libc::PRIO_PROCESS, 0);
-        attributes.sched_runtime = slice.as_nanos() as u64;
-        libc::syscall(libc::SYS_sched_setattr, 0, &attributes, 0);
-    }
 }
 
 /// The highest real-time priority that needs no privilege (`RLIMIT_RTPRIO`).

@@ -8,6 +8,7 @@ use std::sync::Once;
 use std::time::Duration;
 
 use super::os::read_clock;
+use super::signals::is_passing;
 use crate::platform::threads::{Class, Signals, Usage};
 
 thread_local!(static ID: Cell<libc::pid_t> = const { Cell::new(0) });
@@ -83,10 +84,10 @@ impl OsThread {
         Some(matches!(stat.get(after_name)?, b'S' | b'D'))
     }
 
+    /// `None` if that cannot be told just now.
     pub fn blocked_signals(self) -> Option<Signals> {
         let signals = Signals(self.status("\nSigBlk:", 16)?);
-        // The C library blocks them all for a moment, while it starts a thread or a child.
-        (signals.0.count_ones() < 60).then_some(signals)
+        (!is_passing(signals)).then_some(signals)
     }
 
     pub fn usage(self) -> Option<Usage> {

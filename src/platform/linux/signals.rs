@@ -34,6 +34,12 @@ fn set_of(is_member: impl Fn(libc::c_int) -> bool) -> libc::sigset_t {
     }
 }
 
+/// Whether this is the mask that the C library sets for a moment, while it starts a thread or a
+/// child. Only the library can block signal 32, which is its own: `sigfillset` leaves it out.
+pub(super) fn is_passing(mask: Signals) -> bool {
+    mask.0 >> 31 & 1 == 1
+}
+
 fn replace_mask(set: &libc::sigset_t) {
     // SAFETY: `set` is valid and only read, and the old mask may be null.
     unsafe { libc::pthread_sigmask(libc::SIG_SETMASK, set, ptr::null_mut()) };

@@ -20,6 +20,9 @@ pub struct Events {
 impl Events {
     pub(super) fn subscribe(shared: Arc<Shared>) -> Self {
         let subscriber = Arc::new(Subscriber::new());
+        if shared.is_inherited() {
+            return Self { shared, subscriber };
+        }
         // The list is replaced by a longer one, which is allocated while the lock is free.
         let mut longer = Vec::new();
         while let Some(needed) = shared.hold(|state| {
@@ -41,11 +44,14 @@ impl Events {
 
     /// The next event, if there is one already.
     pub fn try_next(&mut self) -> Option<Event> {
-        self.subscriber.receive().ok()
+        (!self.shared.is_inherited()).then(|| self.subscriber.receive().ok())?
     }
 
     /// The next event. `None` after `timeout`, or once the executor has stopped and none is left.
     pub fn next_timeout(&mut self, timeout: Duration) -> Option<Event> {
+        if self.shared.is_inherited() {
+            return None;
+        }
         let give_up = Instant::now().checked_add(timeout);
         self.subscriber.listen();
         loop {
@@ -76,7 +82,9 @@ impl Iterator for Events {
 impl Drop for Events {
     fn drop(&mut self) {
         let is_other = |it: &Arc<Subscriber>| !Arc::ptr_eq(it, &self.subscriber);
-        self.shared.hold(|state| state.subscribers.retain(is_other));
+        if !self.shared.is_inherited() {
+            self.shared.hold(|state| state.subscribers.retain(is_other));
+        }
     }
 }
 

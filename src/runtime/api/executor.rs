@@ -8,6 +8,7 @@ use parking_lot::Mutex;
 
 use super::error::{BuildError, SpawnError};
 use super::events::Events;
+use super::forked;
 use super::handle::JobHandle;
 use super::snapshot::Archive;
 use super::startup::{self, Started};
@@ -19,11 +20,14 @@ use crate::engine::Ending;
 use crate::platform::thread;
 use crate::report::Report;
 use crate::runtime::threads::{Role, Shared, Threads, current_executor, while_joining};
-use crate::schedule::StreamId;
+use crate::schedule::{Policy, StreamId};
 
 /// Runs closures by their deadlines, on pinned cores that sleep for as long as they can.
 ///
 /// Its own `spawn` methods use its first stream. Dropping it is a [`shutdown`](Self::shutdown).
+///
+/// It stays with the process that built it. In a forked child it refuses every job, its reports are
+/// empty, and dropping it or shutting it down returns at once. The child can build its own.
 ///
 /// ```
 /// use std::time::Duration;
@@ -38,6 +42,8 @@ use crate::schedule::StreamId;
 /// ```
 pub struct Executor {
     first: Stream,
+    /// As asked for, for the report that a forked child gets.
+    policy: Policy,
     /// Only callers of `report` take this; no real-time thread waits for it.
     archive: Box<Mutex<Archive>>,
     /// Held by the one who drains.
@@ -50,6 +56,7 @@ pub struct Executor {
 
 impl Executor {
     pub(super) fn start(wishes: Wishes) -> Result<Self, BuildError> {
+        let policy = wishes.policy;
         let Started {
             shared,
             archive,
@@ -58,6 +65,7 @@ impl Executor {
         #[cfg_attr(not(feature = "tracing"), expect(unused_mut))]
         let mut executor = Self {
             first: Stream::new(shared, StreamId(0)),
+            policy,
             archive: Box::new(Mutex::new(archive)),
             draining: Mutex::new(()),
             supervisor: Some(supervisor),
@@ -159,6 +167,9 @@ impl Executor {
     /// Starts all waiting work now, and returns without waiting for it. Jobs spawned for a later
     /// time keep that time.
     pub fn flush(&self) {
+        if self.shared().is_inherited() {
+            return;
+        }
         let until = self.shared().now();
         (self.shared()).repeat(Role::Other, |engine, now| engine.handle_flush(now, until));
     }
@@ -171,7 +182,7 @@ impl Executor {
     /// [`flush`](Self::flush).
     pub fn drain(&self) {
         self.flush();
-        if !self.is_own_thread() {
+        if !self.is_own_thread() && !self.shared().is_inherited() {
             while_joining(|| {
                 let (shared, _turn) = (self.shared(), self.draining.lock());
                 shared.step(Role::Other, |state, now| state.engine.handle_drain(now));
@@ -183,7 +194,7 @@ impl Executor {
 
     /// Everything recorded so far. Taking it wakes no worker and holds none up.
     pub fn report(&self) -> Report {
-        self.archive.lock().report(self.shared(), false)
+        self.take_report(false)
     }
 
     /// Subscribes to misses, overruns and refusals from now on.
@@ -219,7 +230,14 @@ impl Executor {
 
     fn finish(mut self, ending: Ending, timeout: Duration) -> Report {
         self.stop(ending, timeout);
-        self.archive.lock().report(self.shared(), true)
+        self.take_report(true)
+    }
+
+    fn take_report(&self, is_last: bool) -> Report {
+        match self.shared().is_inherited() {
+            true => forked::empty_report(self.shared(), self.policy),
+            false => self.archive.lock().report(self.shared(), is_last),
+        }
     }
 
     fn stop(&mut self, ending: Ending, timeout: Duration) {
@@ -227,6 +245,10 @@ impl Executor {
             return;
         };
         let shared = self.first.shared();
+        if shared.is_inherited() {
+            // Dropping a handle detaches its thread, whose id a thread of the child's may have now.
+            return std::mem::forget((supervisor, self.bridge.take()));
+        }
         let end = |ending| {
             shared.repeat(Role::Canceller, |engine, now| {
                 engine.handle_shutdown(now, ending)

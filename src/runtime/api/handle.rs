@@ -62,6 +62,9 @@ impl<T> JobHandle<T> {
 
     /// Waits for the job but keeps the handle, to ask [`on_time`](Self::on_time) before joining.
     pub fn wait(&mut self) {
+        if !self.is_finished() {
+            self.link.assert_process();
+        }
         self.wait_timeout(Duration::MAX);
     }
 

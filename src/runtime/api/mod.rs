@@ -6,6 +6,7 @@ mod current_job;
 mod error;
 mod events;
 mod executor;
+mod forked;
 mod handle;
 #[cfg(feature = "cli")]
 mod lock_holds;

@@ -39,6 +39,7 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
         stream_names,
         cores: cores.in_order().to_vec(),
         ladder,
+        application_policy: os::Policy::inheritable(),
         stack_size: wishes.stack_size,
         on_thread_start: wishes.on_thread_start,
     };

@@ -217,6 +217,7 @@ impl Stream {
         work: Arc<dyn Work>,
     ) -> Result<Ticket, Refusal> {
         let (shared, mut work) = (&*self.shared, Some(work));
+        shared.link().check_process()?;
         let request = self.request(start, timing, site);
         match try_intake::<Live>(&shared.slots, &request, || shared.now(), &mut work) {
             Some((ticket, _spent)) => Ok(ticket),
@@ -233,6 +234,7 @@ impl Stream {
         accepted: impl FnOnce(TaskId),
     ) -> Result<TaskId, Refusal> {
         let shared = &*self.shared;
+        shared.link().check_process()?;
         shared.application_mask.refresh_if_builder(|| shared.now());
         let (verdict, _spent) = shared.step(Role::Other, |state, now| {
             let verdict = state.engine.handle_task(now, request, rhythm, work);

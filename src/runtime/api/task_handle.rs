@@ -59,6 +59,9 @@ impl TaskHandle {
 
     /// Waits until the task has ended, its last run is over and its closure has been dropped.
     pub fn wait(&self) {
+        if !self.is_finished() {
+            self.link.assert_process();
+        }
         self.wait_timeout(Duration::MAX);
     }
 

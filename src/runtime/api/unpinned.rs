@@ -6,13 +6,14 @@ use crate::platform::{lend, os};
 use crate::runtime::job::catch;
 use crate::runtime::threads::{Chore, current_executor, while_joining};
 
-/// Runs `code` with the application's CPUs, priority and signal mask, and returns its result.
+/// Runs `code` with the application's CPUs, scheduling policy and signal mask, and returns its result.
+/// They are those of the thread that built the executor.
 ///
 /// A thread or child process inherits these from whoever starts it, so one that a job starts
 /// directly is confined to the job's core for good. That includes a pool which starts on first use,
 /// such as rayon's.
 ///
-/// In a job, `code` runs on an ordinary thread of the executor's while the job waits, which counts
+/// In a job, `code` runs on another thread of the executor's while the job waits, which counts
 /// against the job's budget. Anywhere else it is simply called.
 ///
 /// ```
@@ -35,7 +36,7 @@ pub fn unpinned<T: Send>(code: impl FnOnce() -> T + Send) -> T {
     let (mut result, blocked) = (None, shared.application_mask.get());
     let run = Box::new(|| {
         os::set_blocked_signals(blocked);
-        result = Some(catch(code));
+        result = Some(shared.setup.application_policy.around(|| catch(code)));
         os::block_signals();
     });
     while_joining(|| lend(run, |run| shared.delegate(Chore::Call(run), true)));

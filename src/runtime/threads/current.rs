@@ -32,6 +32,9 @@ fn belongs_to(shared: &Shared) -> bool {
 
 impl WakeFuture for Shared {
     fn wake(&self, future: TaskId) {
+        if self.is_inherited() {
+            return;
+        }
         let is_inside = belongs_to(self);
         self.step(Role::Other, |state, since| {
             state
@@ -48,7 +51,7 @@ pub(super) fn enter(shared: &Arc<Shared>, lane: Option<LaneId>) {
 /// The executor whose thread this is, and the lane if it is one.
 pub(in crate::runtime) fn current_executor() -> Option<(Arc<Shared>, Option<LaneId>)> {
     let (shared, lane) = CURRENT.try_with(|it| it.borrow().clone()).ok()??;
-    Some((shared.upgrade()?, lane))
+    Some((shared.upgrade().filter(|it| !it.is_inherited())?, lane))
 }
 
 /// Runs `wait`, which waits for other jobs. A lane that does so does not count against its

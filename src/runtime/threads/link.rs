@@ -9,8 +9,11 @@ use std::sync::{Arc, Weak};
 
 use parking_lot::{Mutex, RwLock};
 
+use crate::engine::Refusal;
+use crate::platform::Process;
+
 /// Written only when an executor is built or gone, so no reader waits while it lives.
-type Place = RwLock<(u64, Option<Weak<dyn Any + Send + Sync>>)>;
+type Place = RwLock<(u32, Option<Weak<dyn Any + Send + Sync>>)>;
 
 /// There are only as many places as there have been executors at one time.
 static VACANT: Mutex<Vec<&'static Place>> = Mutex::new(Vec::new());
@@ -18,15 +21,35 @@ static VACANT: Mutex<Vec<&'static Place>> = Mutex::new(Vec::new());
 #[derive(Clone, Copy)]
 pub(in crate::runtime) struct Link {
     place: &'static Place,
-    tenancy: u64,
+    tenancy: u32,
+    process: Process,
 }
 
 impl Link {
-    /// `None` once nothing is left of the executor.
+    /// `None` once nothing is left of the executor, and in a forked child.
     pub fn executor<E: Any + Send + Sync>(self) -> Option<Arc<E>> {
+        self.check_process().ok()?;
         let place = self.place.read();
         let tenant = place.1.as_ref().filter(|_| place.0 == self.tenancy);
         tenant?.upgrade()?.downcast().ok()
+    }
+
+    /// Fails in a forked child, which must leave the executor alone: it would move its parent's
+    /// timers and change its threads' priorities, or wait for a lock whose holder is not there.
+    #[inline]
+    pub fn check_process(self) -> Result<(), Refusal> {
+        match self.process.is_current() {
+            true => Ok(()),
+            false => Err(Refusal::Forked),
+        }
+    }
+
+    /// For what has no way to refuse, and in a forked child would never end.
+    #[inline]
+    pub fn assert_process(self) {
+        if let Err(reason) = self.check_process() {
+            panic!("{reason}");
+        }
     }
 }
 
@@ -41,6 +64,7 @@ impl Tenancy {
         Self(Link {
             place,
             tenancy: tenant.0,
+            process: Process::current(),
         })
     }
 
@@ -53,6 +77,9 @@ impl Tenancy {
 impl Drop for Tenancy {
     fn drop(&mut self) {
         self.0.place.write().1 = None;
-        VACANT.lock().push(self.0.place);
+        // A place whose numbers are used up is not let again.
+        if self.0.tenancy < u32::MAX {
+            VACANT.lock().push(self.0.place);
+        }
     }
 }

@@ -34,6 +34,8 @@ pub(in crate::runtime) struct Setup {
     pub cores: Vec<CoreId>,
     /// `None` in best-effort mode.
     pub ladder: Option<Ladder>,
+    /// That of the thread that built the executor.
+    pub application_policy: os::Policy,
     pub stack_size: Option<usize>,
     pub on_thread_start: Option<Hook>,
 }
@@ -132,6 +134,11 @@ impl Shared {
         self.tenancy.link()
     }
 
+    /// Whether this is a forked child of the process that built the executor.
+    pub fn is_inherited(&self) -> bool {
+        self.link().check_process().is_err()
+    }
+
     /// Has ordinary threads come to the lock one at a time. A crowd of them asleep on it would have
     /// it handed from one to the next, at a context switch each, with the lanes waiting among them.
     fn queue_up(&self) -> Option<MutexGuard<'_, ()>> {
@@ -142,6 +149,7 @@ impl Shared {
     /// Holds the lock for `visit`, which must take no event. Every hold goes through here.
     #[inline]
     pub fn hold<R>(&self, visit: impl FnOnce(&mut State) -> R) -> R {
+        self.link().assert_process();
         self.state.with(|state| {
             self.state.note_core();
             let began = state.holds.is_some().then(|| self.now());
