@@ -2,6 +2,7 @@
 
 use std::path::Path;
 
+use super::preemption::is_preempt_rt;
 use super::sysfs::{read_cpus, read_text};
 use super::topology::CoreId;
 
@@ -21,9 +22,7 @@ impl Kernel {
         let build = text("proc/sys/kernel/version").unwrap_or_default();
         Some(Self {
             release: text("proc/sys/kernel/osrelease")?,
-            // Older real-time patches spell it with a space.
-            preempt_rt: build.replace(' ', "_").contains("PREEMPT_RT")
-                || text("sys/kernel/realtime").is_some_and(|it| it == "1"),
+            preempt_rt: is_preempt_rt(&build, &root.join("sys")),
         })
     }
 }

@@ -17,6 +17,15 @@ mod latch;
 mod lend;
 pub mod limits;
 mod meter;
+#[cfg(any(
+    feature = "cli",
+    all(
+        target_os = "linux",
+        not(drowse_portable),
+        not(all(test, drowse_model))
+    )
+))]
+mod preemption;
 #[cfg(feature = "cli")]
 pub mod probe;
 mod process;

@@ -11,3 +11,4 @@ mod losing_cores;
 mod machine;
 mod placement;
 mod quota;
+mod timers;

@@ -1,11 +1,14 @@
 //! A clock, and an alarm whose time can be moved without waking the thread that waits for it.
 
-use std::os::fd::{AsRawFd, FromRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, OwnedFd};
 use std::time::{Duration, Instant};
-use std::{io, mem, ptr};
+use std::{io, ptr};
 
+use super::descriptors::{Bell, own, timespec};
 use super::os::read_clock;
+use super::policy::is_ordinary;
 use super::signals::PROCESS_WIDE;
+use super::timeout::{self, Timeout, Waited};
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Clock {
@@ -49,28 +52,30 @@ impl Clock {
 #[derive(Debug)]
 pub(crate) struct Alarm {
     epoll: OwnedFd,
-    bell: OwnedFd,
+    bell: Bell,
     timer: OwnedFd,
+    /// Only where real-time threads can starve `timer`. That is set all the same: it serves an
+    /// ordinary waiter, and one that was preempted just after it worked out how long to sleep.
+    timeout: Option<Timeout>,
     kernel_epoch: Duration,
 }
 
 impl Alarm {
     pub fn new(clock: &Clock) -> io::Result<Self> {
-        // SAFETY: none of these calls takes a pointer, and each returns a new descriptor or -1.
-        let (epoll, bell, timer) = unsafe {
+        let bell = Bell::new()?;
+        // SAFETY: neither call takes a pointer, and each returns a new descriptor or -1.
+        let (epoll, timer) = unsafe {
             (
                 own(libc::epoll_create1(libc::EPOLL_CLOEXEC))?,
-                own(libc::eventfd(0, libc::EFD_CLOEXEC | libc::EFD_NONBLOCK))?,
                 own(libc::timerfd_create(
                     libc::CLOCK_MONOTONIC,
                     libc::TFD_CLOEXEC,
                 ))?,
             )
         };
-        for source in [&bell, &timer] {
+        for source in [bell.as_raw_fd(), timer.as_raw_fd()] {
             let events = (libc::EPOLLIN | libc::EPOLLET) as u32;
-            let mut event = libc::epoll_event { events, u64: 0 };
-            let (epoll, source) = (epoll.as_raw_fd(), source.as_raw_fd());
+            let (epoll, mut event) = (epoll.as_raw_fd(), libc::epoll_event { events, u64: 0 });
             // SAFETY: both descriptors are open, and `event` outlives the call.
             if unsafe { libc::epoll_ctl(epoll, libc::EPOLL_CTL_ADD, source, &mut event) } != 0 {
                 return Err(io::Error::last_os_error());
@@ -80,49 +85,72 @@ impl Alarm {
             epoll,
             bell,
             timer,
+            timeout: timeout::IS_NEEDED.then(Timeout::new).transpose()?,
             kernel_epoch: clock.kernel_epoch,
         })
     }
 
     /// Ends the present wait, or else the next.
     pub fn ring(&self) {
-        let one = 1u64;
-        // SAFETY: the descriptor is open, and `one` is the eight bytes that an eventfd expects.
-        unsafe { libc::write(self.bell.as_raw_fd(), (&raw const one).cast(), 8) };
+        self.bell.ring();
     }
 
     /// Replaces the time, on the clock, at which the alarm rings by itself.
     #[inline]
     pub fn set(&self, at: Option<Duration>) {
-        // SAFETY: all zeros is a valid `itimerspec`, and means "disarmed".
-        let mut setting: libc::itimerspec = unsafe { mem::zeroed() };
-        if let Some(at) = at.map(|at| self.kernel_epoch + at) {
-            setting.it_value.tv_sec = at.as_secs().min(i32::MAX as u64) as _;
-            setting.it_value.tv_nsec = at.subsec_nanos() as _;
+        let at = at.map(|at| self.kernel_epoch + at);
+        if let Some(timeout) = &self.timeout {
+            timeout.set(at);
         }
-        let timer = self.timer.as_raw_fd();
-        // SAFETY: the descriptor is open, `setting` outlives the call, and the last may be null.
-        unsafe { libc::timerfd_settime(timer, libc::TFD_TIMER_ABSTIME, &setting, ptr::null_mut()) };
+        self.set_timer(at);
     }
 
     /// Sleeps until the alarm rings, and leaves the process's signals to others meanwhile. May
     /// return early.
     #[inline]
     pub fn wait(&self) {
+        match &self.timeout {
+            Some(timeout) if !is_ordinary() => {
+                if timeout.wait(&self.epoll) == Waited::Expired {
+                    self.align_timer(timeout);
+                }
+                self.take_events(0);
+            }
+            _ => self.take_events(-1),
+        }
+    }
+
+    /// Keeps the timer from ringing again for a time that has been answered. It repeats if `set`
+    /// came in between, whose setting it may have overwritten.
+    fn align_timer(&self, timeout: &Timeout) {
+        loop {
+            let at = timeout.get();
+            self.set_timer(at);
+            if timeout.get() == at {
+                return;
+            }
+        }
+    }
+
+    #[inline]
+    fn set_timer(&self, at: Option<Duration>) {
+        let setting = libc::itimerspec {
+            it_interval: timespec(Duration::ZERO),
+            // Zero means "disarmed".
+            it_value: timespec(at.unwrap_or_default()),
+        };
+        let timer = self.timer.as_raw_fd();
+        // SAFETY: the descriptor is open, `setting` outlives the call, and the last may be null.
+        unsafe { libc::timerfd_settime(timer, libc::TFD_TIMER_ABSTIME, &setting, ptr::null_mut()) };
+    }
+
+    /// Waits up to `millis` for the first, or with -1 for ever.
+    #[inline]
+    fn take_events(&self, millis: libc::c_int) {
         let mut events = [libc::epoll_event { events: 0, u64: 0 }; 2];
         let (epoll, events) = (self.epoll.as_raw_fd(), events.as_mut_ptr());
         // SAFETY: the descriptor is open, `events` has room for the two entries promised, and the
         // mask is only read.
-        unsafe { libc::epoll_pwait(epoll, events, 2, -1, &*PROCESS_WIDE) };
+        unsafe { libc::epoll_pwait(epoll, events, 2, millis, &*PROCESS_WIDE) };
     }
-}
-
-/// # Safety
-/// `descriptor` must be negative, or open and owned by nobody else.
-unsafe fn own(descriptor: libc::c_int) -> io::Result<OwnedFd> {
-    if descriptor < 0 {
-        return Err(io::Error::last_os_error());
-    }
-    // SAFETY: the caller's promise.
-    Ok(unsafe { OwnedFd::from_raw_fd(descriptor) })
 }

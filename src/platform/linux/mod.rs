@@ -2,11 +2,13 @@
 #![allow(unsafe_code)]
 
 mod alarm;
+mod descriptors;
 mod lock;
 pub(crate) mod os;
 mod os_thread;
 mod policy;
 mod signals;
+mod timeout;
 
 pub(crate) use std::hint::spin_loop;
 pub(crate) use std::sync::atomic::{AtomicBool, AtomicU8};
