@@ -164,7 +164,7 @@ impl Player<'_> {
             budget: (self.budget).map_or(wcet, |budget| budget(wcet.duration()).into()),
             compute: wcet,
             then: Act::Return,
-            is_owed: false,
+            start_within: Span::HORIZON,
         }
     }
 }

@@ -2,7 +2,7 @@
 
 use super::script::{Runs, Script};
 use crate::engine::{LaneId, TaskId};
-use crate::schedule::{JobId, Time};
+use crate::schedule::{JobId, Span, Time};
 
 /// What the engine holds in place of a closure.
 #[derive(Clone, Copy, Debug)]
@@ -16,8 +16,8 @@ pub(super) struct Closure {
     pub script: Script,
     /// No run may start before this.
     pub not_before: Time,
-    /// A job's. A task's runs have theirs from the engine.
-    pub deadline: Option<Time>,
+    /// So many of its next runs compute for this long, whatever the script says.
+    pub slow_runs: (u64, Span),
     pub task: Option<(Runs, Option<TaskId>)>,
     pub is_running: bool,
     /// The lane that waits for it.
@@ -43,7 +43,7 @@ impl Closures {
             id,
             script,
             not_before,
-            deadline: runs.is_none().then(|| script.due.from(not_before)),
+            slow_runs: (0, Span::ZERO),
             task: runs.map(|runs| (runs, None)),
             is_running: false,
             joiner: None,
@@ -51,11 +51,17 @@ impl Closures {
         Work { place, id }
     }
 
+    /// `None` if it is gone.
+    #[inline]
+    pub fn find(&mut self, work: Work) -> Option<&mut Closure> {
+        self.places[work.place]
+            .as_mut()
+            .filter(|it| it.id == work.id)
+    }
+
     #[inline]
     pub fn get(&mut self, work: Work) -> &mut Closure {
-        let closure = self.places[work.place]
-            .as_mut()
-            .filter(|it| it.id == work.id);
+        let closure = self.find(work);
         closure.unwrap_or_else(|| panic!("job {} came out of the engine twice", work.id))
     }
 

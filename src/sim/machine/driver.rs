@@ -1,9 +1,11 @@
 //! Plays the application, the supervisor and the housekeepers, from event to event.
 
+use super::agenda::Event;
+use super::journal::Fact;
 use super::lane::Lane;
-use super::script::Command;
-use super::world::{Event, World};
-use crate::engine::{Class, Duty, Ending, LONG_GAP, LaneId, MOST_LEVELS, Wake, task_reports};
+use super::script::{Command, Stall};
+use super::world::World;
+use crate::engine::{Class, Duty, Ending, LONG_GAP, LaneId, MOST_LEVELS, task_reports};
 use crate::report::{
     Latencies, Mode, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport, TaskReport,
 };
@@ -37,7 +39,13 @@ impl Machine {
     /// Lets all happen that is due by `end`. Returns whether nothing is left that ever will.
     #[cfg(all(test, not(drowse_model)))]
     pub fn run_until(&mut self, end: Time) -> bool {
-        while self.run_one(end) {}
+        const MOST_EVENTS: usize = 50_000_000;
+        let has_ended = (0..MOST_EVENTS).any(|_| !self.run_one(end));
+        assert!(
+            has_ended,
+            "the engine goes round in circles at {:?}",
+            self.world.now
+        );
         self.world.next_time().min(self.world.kernel.next_event().0) == Time::NEVER
     }
 
@@ -72,13 +80,26 @@ impl Machine {
                 _ = world.tickets.get(back).copied().map(|it| world.cancel(it))
             }
             Command::CancelTask(back) => {
-                if let Some(&task) = world.tasks.get(back) {
+                if let Some(&(task, work)) = world.tasks.get(back) {
+                    world.note(|| Fact::Cancelled(work.id));
                     world.repeat(|engine, now| engine.handle_task_cancel(now, task));
                 }
             }
             Command::SetPeriod(back, period) => {
-                if let Some(&task) = world.tasks.get(back) {
-                    _ = world.step(|engine, now| engine.handle_period(now, task, period));
+                if let Some(&(task, work)) = world.tasks.get(back) {
+                    world.repeat(|engine, now| engine.handle_releases(now, now));
+                    let verdict = world.step(|engine, now| engine.handle_period(now, task, period));
+                    verdict.expect("the period is long enough");
+                    world.note(|| Fact::PeriodSet(work.id, period));
+                }
+            }
+            Command::SlowDown(back, runs, compute) => {
+                if let Some(closure) = world
+                    .tasks
+                    .get(back)
+                    .and_then(|it| world.closures.find(it.1))
+                {
+                    closure.slow_runs = (runs, compute);
                 }
             }
             Command::Flush => world.repeat(|engine, now| engine.handle_flush(now, now)),
@@ -87,10 +108,26 @@ impl Machine {
             }
             Command::Drain => {}
             Command::Report => world.repeat(|engine, now| engine.handle_collect(now, now)),
-            Command::Shutdown(ending) => world.repeat(|it, now| it.handle_shutdown(now, ending)),
-            Command::Stall(id, length) => world.kernel.stall(id.0, length, world.now),
-            Command::Core(id, is_lost) => world.step(|it, now| it.handle_core(now, id, is_lost)),
+            Command::Shutdown(ending) => {
+                world.note(|| Fact::ShutDown);
+                world.repeat(|engine, now| engine.handle_shutdown(now, ending));
+            }
+            Command::Stall(id, length, stall) => {
+                let until = world.kernel.stall(id.0, length, stall, world.now);
+                world.note(|| Fact::Stalled(id, stall, until));
+            }
+            Command::HoldWake(length) => world.held_wake = Some(length),
+            Command::Rival(id, length) => {
+                world.note(|| Fact::Rival(id, length));
+                world.kernel.set_rival(id.0, true, world.now);
+                world.after(length, Event::RivalEnds(id));
+            }
+            Command::Core(id, is_lost) => {
+                world.note(|| Fact::Core(id, is_lost));
+                world.step(|engine, now| engine.handle_core(now, id, is_lost));
+            }
             Command::LosePriority => {
+                world.note(|| Fact::PriorityLost);
                 self.is_real_time = false;
                 world.step(|engine, now| engine.handle_lost_priority(now));
             }
@@ -156,16 +193,8 @@ impl Machine {
                     self.keep_house(true);
                 }
             }
-            Event::WakeFuture(task) => world.step(|engine, now| {
-                engine.handle_wake(
-                    now,
-                    task,
-                    Wake {
-                        since: now,
-                        is_inside: false,
-                    },
-                )
-            }),
+            Event::WakeFuture(task, id) => world.wake_future(task, id, false),
+            Event::RivalEnds(id) => world.kernel.set_rival(id.0, false, world.now),
         }
     }
 
@@ -195,11 +224,8 @@ impl Machine {
             Duty::StartLane { lane, .. } => world.step(|it, now| it.handle_failed_start(now, lane)),
             Duty::StartHousekeeper if can_start => world.after(takes, Event::Housekeeper),
             Duty::StartHousekeeper => world.engine.handle_failed_housekeeper(),
-            Duty::Inspect(lane, _) => {
-                world.witness.inspections += 1;
-                self.inspected = Some(lane);
-            }
-            Duty::DoChores => world.chores.clear(),
+            Duty::Inspect(lane, _) => self.inspected = Some(lane),
+            Duty::DoChores => while world.take_chore().is_some() {},
             Duty::Again => {}
             Duty::Sleep => return world.supervisor_sleeps(),
             Duty::Exit => return,
@@ -218,9 +244,14 @@ impl Machine {
             false => Class::Normal,
         };
         world.kernel.create(id.index(), processor.0, class);
-        world
-            .kernel
-            .stall(processor.0, world.hardware.start, world.now);
+        world.note(|| Fact::LaneStarted(id, processor));
+        world.note(|| Fact::ClassSet(id, class));
+        (world.kernel).stall(
+            processor.0,
+            world.hardware.start,
+            Stall::Uncharged,
+            world.now,
+        );
         world.add_lane(id, processor);
         self.lanes
             .resize_with(self.lanes.len().max(id.index() + 1), || None);
@@ -229,7 +260,7 @@ impl Machine {
 
     fn keep_house(&mut self, has_waited: bool) {
         let world = &mut self.world;
-        if let Some(takes) = world.chores.pop_front() {
+        if let Some(takes) = world.take_chore() {
             (world.chores_taken, world.witness.idle_switches) = (world.chores_taken + 1, 0);
             world.witness.idle_since = world.witness.idle_since.max(world.now + takes);
             world.after(takes, Event::Housekeeper);

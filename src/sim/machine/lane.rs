@@ -1,8 +1,10 @@
 //! A virtual lane: what the runtime's lane does, in virtual time.
 
+use super::agenda::Event;
 use super::closures::Work;
-use super::script::{Act, Runs, Script};
-use super::world::{Event, Virtual, World};
+use super::journal::{Fact, Told};
+use super::script::{Act, Runs, Script, Waking};
+use super::world::{Virtual, World};
 use crate::engine::{
     Finished, LaneId, LaneReport, NextAction, Observation, PAUSE, Sequel, SleepEnd, Slot,
     TOLERANCE, Wait,
@@ -63,6 +65,7 @@ impl Lane {
 
     /// Its thread can run again.
     pub fn handle_wake(&mut self, world: &mut World) {
+        world.note(|| Fact::LaneWoke(self.id));
         if matches!(self.state, State::Between(Some(Wait::Spinning))) {
             // A spinner yields to all others, so the kernel is not told of it.
             world.witness.cpu += world.now - self.waits_since;
@@ -74,9 +77,11 @@ impl Lane {
 
     /// It has computed all that it was to.
     pub fn handle_computed(&mut self, world: &mut World) {
-        let (id, unbroken) = (self.id, world.kernel.cpu(self.id.index(), world.now).1);
-        let longest = &mut world.witness.longest_unbroken;
-        *longest = (*longest).max(unbroken - self.awake_since.1);
+        let id = self.id;
+        if world.journal.is_kept() {
+            let unbroken = world.kernel.cpu(id.index(), world.now).1 - self.awake_since.1;
+            world.witness.longest_unbroken = world.witness.longest_unbroken.max(unbroken);
+        }
         match self.state {
             State::Starting => {
                 let thread = ((), self.slot.clone());
@@ -84,7 +89,7 @@ impl Lane {
                 self.state = State::Between(None);
                 self.compute(world, world.hardware.turn);
             }
-            State::Between(_) => _ = self.turn(world, None),
+            State::Between(_) => self.turn(world, None),
             State::Computing(job) => self.act(world, job),
             State::Blocked(job, act) => {
                 if matches!(act, Act::Spawn { .. }) {
@@ -122,7 +127,7 @@ impl Lane {
             Act::Return | Act::Panic | Act::Wake(_) => false,
         };
         if blocks {
-            world.blocked_at[self.processor.0] = world.now;
+            world.note(|| Fact::Blocked(id));
             self.state = State::Blocked(job, script.then);
             world.witness.switch();
             world.kernel.block(id.index(), world.now);
@@ -133,29 +138,14 @@ impl Lane {
 
     fn finish(&mut self, world: &mut World, job: Running, act: Act) {
         let (now, cpu) = (world.now, world.kernel.cpu(self.id.index(), world.now));
-        let (closure, witness) = (world.closures.get(job.work), &mut world.witness);
-        closure.is_running = false;
-        witness.runs += 1;
-        if world.blocked_at[self.processor.0] < job.start {
-            witness.longest_excess = (witness.longest_excess).max(cpu.1 - job.cpu.1 - job.budget);
-        }
-        let (mut sequel, mut is_over) = (Sequel::Done, closure.task.is_none());
-        let (deadline, is_owed) = (closure.deadline, closure.script.is_owed);
-        if let Some((Runs::Polls { count, gap, sleeps }, Some(task))) = &mut closure.task {
-            *count -= 1;
-            is_over = *count == 0 || act == Act::Panic;
-            if !is_over {
-                (sequel, closure.not_before) = (
-                    Sequel::Pending(sleeps.then_some(SleepEnd {
-                        at: now + *gap,
-                        latest: Time::HORIZON,
-                    })),
-                    now + *gap,
-                );
-                let wake = (!*sleeps).then_some((*gap, Event::WakeFuture(*task)));
-                wake.inspect(|(gap, event)| world.after(*gap, *event));
-            }
-        }
+        let (sequel, is_last) = go_on(world, job.work, act);
+        world.closures.get(job.work).is_running = false;
+        world.note(|| Fact::Ended {
+            lane: self.id,
+            cpu: cpu.0 - job.cpu.0,
+            real_time: cpu.1 - job.cpu.1,
+            is_last,
+        });
         let finished = Finished {
             start: job.start,
             finish: now,
@@ -170,34 +160,27 @@ impl Lane {
                 .as_mut()?
                 .advance::<Virtual>(job.start, now, &mut None)
         });
-        let is_late = match next.flatten() {
-            Some((work, _, budget)) => {
-                self.run(world, work, budget, true, world.hardware.member);
-                false
+        match next.flatten() {
+            Some((work, key, budget)) => {
+                let told = Told {
+                    arrival: key.arrival,
+                    budget,
+                    skipped: 0,
+                };
+                self.run(world, work, told, true, world.hardware.member);
             }
             None => self.turn(world, Some(finished)),
-        };
-        assert_eq!(
-            is_late,
-            deadline.map_or(is_late, |it| now > it),
-            "job {}",
-            job.work.id
-        );
-        world.witness.late += u64::from(is_late);
-        if is_late && is_owed {
-            world.witness.wronged.get_or_insert((job.work.id, now));
         }
         if let Act::Wake(length) = act {
-            world.chores.push_back(length);
+            world.leave_chore(job.work.id, length);
             world.call_housekeeper();
         }
-        if is_over {
+        if is_last {
             world.end_closure(job.work);
         }
     }
 
-    /// Returns whether the engine says that the finished job was late.
-    fn turn(&mut self, world: &mut World, finished: Option<Finished>) -> bool {
+    fn turn(&mut self, world: &mut World, finished: Option<Finished>) {
         let (id, limit) = (self.id, world.hardware.run_limit);
         let cpu = world.kernel.cpu(id.index(), world.now).0;
         let report = LaneReport {
@@ -209,11 +192,18 @@ impl Lane {
         };
         let (missed, next) =
             world.step(|engine, now| engine.handle_turn(now, id, report, || limit));
+        if let Some(cause) = missed {
+            world.note(|| Fact::Missed(id, cause));
+        }
         self.state = State::Between(None);
         let goes_on = match next {
             NextAction::Run(work, job) => {
-                self.run(world, work, job.budget, job.is_batch, world.hardware.turn);
-                return missed.is_some();
+                let told = Told {
+                    arrival: job.key.arrival,
+                    budget: job.budget,
+                    skipped: job.skipped,
+                };
+                return self.run(world, work, told, job.is_batch, world.hardware.turn);
             }
             NextAction::Wait(wait) => {
                 (self.state, self.waits_since) = (State::Between(Some(wait)), world.now);
@@ -230,15 +220,15 @@ impl Lane {
                 false
             }
         };
-        match goes_on {
-            true => self.compute(world, world.hardware.turn),
-            false => world.kernel.block(id.index(), world.now),
+        if goes_on {
+            return self.compute(world, world.hardware.turn);
         }
-        missed.is_some()
+        world.note(|| Fact::LaneWaits(id));
+        world.kernel.block(id.index(), world.now);
     }
 
     /// The executor's `cost` comes first. Its time on the core is the job's, as far as clocks tell.
-    fn run(&mut self, world: &mut World, work: Work, budget: Span, is_batch: bool, cost: Span) {
+    fn run(&mut self, world: &mut World, work: Work, told: Told, is_batch: bool, cost: Span) {
         let (now, cpu) = (world.now, world.kernel.cpu(self.id.index(), world.now));
         let closure = world.closures.get(work);
         assert!(!closure.is_running, "two runs of task {} overlap", work.id);
@@ -246,16 +236,66 @@ impl Lane {
         closure.is_running = true;
         self.state = State::Computing(Running {
             work,
-            budget,
+            budget: told.budget,
             is_batch,
             start: now + cost,
             cpu: (cpu.0 + cost, cpu.1 + cost),
         });
-        let length = cost + closure.script.compute;
-        self.compute(world, length);
+        let compute = match &mut closure.slow_runs {
+            (0, _) => closure.script.compute,
+            (left, compute) => {
+                *left -= 1;
+                *compute
+            }
+        };
+        if let Some((
+            Runs::Polls {
+                count: 2..,
+                gap,
+                by: Waking::DuringPoll,
+            },
+            Some(task),
+        )) = closure.task
+        {
+            world.after(gap, Event::WakeFuture(task, work.id));
+        }
+        world.note(|| Fact::Started {
+            id: work.id,
+            lane: self.id,
+            compute,
+            told,
+        });
+        self.compute(world, cost + compute);
     }
 
     fn compute(&self, world: &mut World, length: Span) {
         world.kernel.compute(self.id.index(), length, world.now);
     }
+}
+
+/// At the end of a run, sees to a future's next poll. Returns what the engine is told of that, and
+/// whether the closure is done with.
+#[inline]
+fn go_on(world: &mut World, work: Work, act: Act) -> (Sequel, bool) {
+    let (id, closure) = (work.id, world.closures.get(work));
+    let Some((Runs::Polls { count, gap, by }, Some(task))) = &mut closure.task else {
+        return (Sequel::Done, closure.task.is_none());
+    };
+    *count -= 1;
+    if *count == 0 || act == Act::Panic {
+        return (Sequel::Done, true);
+    }
+    let (gap, by, task) = (*gap, *by, *task);
+    match by {
+        Waking::Sleep => {
+            let (at, latest) = (world.now + gap, world.now + gap + gap);
+            closure.not_before = at;
+            world.note(|| Fact::PollWanted { id, at, latest });
+            return (Sequel::Pending(Some(SleepEnd { at, latest })), false);
+        }
+        Waking::AfterPoll => world.after(gap, Event::WakeFuture(task, id)),
+        Waking::DuringPoll => {}
+        Waking::Yield => world.wake_future(task, id, true),
+    }
+    (Sequel::Pending(None), false)
 }

@@ -1,15 +1,17 @@
 //! A seeded virtual machine that drives the shipped engine.
 //!
 //! - `hardware.rs` says what things cost and what goes wrong, and `script.rs` what jobs do.
-//! - `kernel.rs` shares cores among threads by fixed priority, and throttles.
+//! - `kernel.rs` shares cores among threads, stalls them and throttles.
 //! - `world.rs` carries out the engine's effects, and `lane.rs` and `driver.rs` play the runtime's
-//!   threads. `witness.rs` notes what they do.
+//!   threads. `witness.rs` counts what they do, and in tests `journal.rs` notes all of it.
 //! - `as_live.rs` runs a user's workload on it, and `tests` runs random ones and checks the promises.
 
+mod agenda;
 mod as_live;
 mod closures;
 mod driver;
 mod hardware;
+mod journal;
 mod kernel;
 mod lane;
 mod script;

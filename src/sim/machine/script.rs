@@ -13,8 +13,7 @@ pub(super) struct Script {
     pub budget: Span,
     pub compute: Span,
     pub then: Act,
-    /// Whether it is owed its deadline, if it is accepted.
-    pub is_owed: bool,
+    pub start_within: Span,
 }
 
 /// What a job does once it has computed.
@@ -40,12 +39,33 @@ pub(super) enum Runs {
         period: Span,
         count: u64,
     },
-    /// A future that needs so many polls, `gap` apart, by sleeping or else by being woken.
+    /// A future that needs so many polls, `gap` apart.
     Polls {
         count: u64,
         gap: Span,
-        sleeps: bool,
+        by: Waking,
     },
+}
+
+/// What brings about a future's next poll.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Waking {
+    /// It sleeps for the gap.
+    Sleep,
+    /// Another thread wakes it, a gap after the end of its poll.
+    AfterPoll,
+    /// Another thread wakes it, a gap after the start of its poll, which may not be over by then.
+    DuringPoll,
+    /// It wakes itself, with no gap.
+    Yield,
+}
+
+/// Whether the thread that a stall interrupts has it counted as CPU time, as in a guest that is not
+/// told of stolen time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stall {
+    Charged,
+    Uncharged,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -56,12 +76,18 @@ pub(super) enum Command {
     Cancel(usize),
     CancelTask(usize),
     SetPeriod(usize, Span),
+    /// So many of the task's next runs compute for this long.
+    SlowDown(usize, u64, Span),
     Flush,
     Drain,
     Report,
     Shutdown(Ending),
     /// The core does nothing for this long.
-    Stall(ProcessorId, Span),
+    Stall(ProcessorId, Span, Stall),
+    /// The next lane to be woken comes so much later.
+    HoldWake(Span),
+    /// An ordinary thread of another program computes on the core, until this long has passed.
+    Rival(ProcessorId, Span),
     /// The processor loses its core, or gets it back.
     Core(ProcessorId, bool),
     LosePriority,

@@ -1,21 +1,22 @@
 //! The engine with its virtual surroundings: the step that every virtual thread takes.
 
 use std::cell::RefCell;
-use std::cmp::Reverse;
-use std::collections::{BinaryHeap, VecDeque};
+use std::collections::VecDeque;
 use std::rc::Rc;
 
+use super::agenda::{Agenda, Event};
 use super::closures::{Closures, Work};
 use super::hardware::{Hardware, Lateness};
+use super::journal::{Fact, Journal};
 use super::kernel::Kernel;
 use super::script::{Runs, Script};
 use super::witness::Witness;
 use crate::engine::{
     Calibration, Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, Request,
-    Rhythm, SLOTS, Slot, Supplies, TaskId, Ticket, Wait, try_intake,
+    Rhythm, SLOTS, Slot, Supplies, TaskId, Ticket, Wait, Wake, try_intake,
 };
 use crate::report::Trace;
-use crate::schedule::{ProcessorId, SettingsError, Span, Time, Timers};
+use crate::schedule::{JobId, ProcessorId, SettingsError, Span, Time, Timers};
 
 /// How many of the latest jobs and tasks can be named.
 const RECENT: usize = 64;
@@ -39,19 +40,6 @@ impl Host for Virtual {
     }
 }
 
-/// Something that will happen to a thread.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Event {
-    /// It has been started, or woken, or its job's blocking is over.
-    Lane(LaneId),
-    Supervisor,
-    /// One is awake, or done with a chore.
-    Housekeeper,
-    /// The wait of the idle one, which began at this time, is over.
-    HousekeeperTimeout(Time),
-    WakeFuture(TaskId),
-}
-
 /// Whether a thread is waiting, and whether a wake has come ahead of its wait.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Sleeper {
@@ -66,22 +54,21 @@ pub(super) struct World {
     pub hardware: Hardware,
     pub closures: Closures,
     pub witness: Witness,
+    pub journal: Journal,
     /// How long each waiting chore takes.
     pub chores: VecDeque<Span>,
     pub chores_taken: u32,
     /// Since when a housekeeper has been idle.
     pub idle_housekeeper: Option<Time>,
-    /// When a job last blocked on each processor.
-    pub blocked_at: Vec<Time>,
+    /// How much later the next lane to be woken comes.
+    pub held_wake: Option<Span>,
     pub tickets: VecDeque<Ticket>,
-    pub tasks: VecDeque<TaskId>,
+    pub tasks: VecDeque<(TaskId, Work)>,
     /// Why a task was last refused.
     pub task_refusal: Option<Refusal>,
     slots: Vec<Slot<Virtual>>,
     lateness: Lateness,
-    /// In order of time and then of coming about, each with its place in `events`.
-    agenda: BinaryHeap<Reverse<(Time, u64, usize)>>,
-    events: (Vec<Event>, Vec<usize>, u64),
+    agenda: Agenda,
     /// Each processor's, and then the supervisor's.
     timers: Timers,
     /// The lane that waits on each processor's timer, and whether that has rung with none there.
@@ -110,17 +97,17 @@ impl World {
             hardware,
             closures: Closures::default(),
             witness: Witness::default(),
+            journal: Journal::default(),
             chores: VecDeque::new(),
             chores_taken: 0,
             idle_housekeeper: None,
-            blocked_at: vec![Time::ZERO; processors],
+            held_wake: None,
             tickets: VecDeque::new(),
             tasks: VecDeque::new(),
             task_refusal: None,
             slots,
             lateness: Lateness::new(seed, processors),
-            agenda: BinaryHeap::new(),
-            events: Default::default(),
+            agenda: Agenda::default(),
             timers: Timers::new(processors + 1),
             timer_waiters: vec![(None, false); processors],
             lanes: Vec::new(),
@@ -145,15 +132,26 @@ impl World {
         while let Some(effect) = self.engine.poll_effect() {
             self.apply(effect);
         }
-        while self.engine.poll_notice().is_some() {}
+        while let Some(notice) = self.engine.poll_notice() {
+            self.note(|| Fact::Announced(notice.job, notice.kind));
+        }
         if let Some(discards) = self.engine.poll_discards() {
-            for (work, _) in discards.filter(|(_, fate)| *fate != Fate::Spent) {
+            for (work, fate) in discards.filter(|(_, fate)| *fate != Fate::Spent) {
+                self.note(|| match fate {
+                    Fate::Refused(reason) => Fact::Refused(work.id, reason),
+                    _ => Fact::Dropped(work.id),
+                });
                 self.end_closure(work);
-                self.chores.push_back(self.hardware.turn);
+                self.leave_chore(work.id, self.hardware.turn);
             }
             self.call_housekeeper();
         }
         result
+    }
+
+    #[inline(always)]
+    pub fn note(&mut self, fact: impl FnOnce() -> Fact) {
+        self.journal.note(self.now, fact);
     }
 
     pub fn repeat(&mut self, event: impl Fn(&mut Engine<Virtual>, Time) -> Progress) {
@@ -162,8 +160,18 @@ impl World {
 
     pub fn call_housekeeper(&mut self) {
         if !self.chores.is_empty() && !self.step(|engine, now| engine.handle_chores(now, false)) {
-            self.chores.clear();
+            while self.take_chore().is_some() {}
         }
+    }
+
+    pub fn leave_chore(&mut self, job: JobId, takes: Span) {
+        self.note(|| Fact::ChoreLeft(job, takes));
+        self.chores.push_back(takes);
+    }
+
+    /// Returns how long it takes.
+    pub fn take_chore(&mut self) -> Option<Span> {
+        (self.chores.pop_front()).inspect(|_| self.note(|| Fact::ChoreTaken))
     }
 
     pub fn chore_state(&self) -> Chores {
@@ -187,23 +195,34 @@ impl World {
             start,
             due: script.due,
             budget: script.budget,
-            start_within: Span::HORIZON,
+            start_within: script.start_within,
             producer: 0,
         };
         self.witness.closure_came();
-        let is_accepted = match runs {
+        self.note(|| Fact::Spawned(work.id, Box::new((script, start, runs))));
+        let verdict = match runs {
             None => self.hand_in(&request, work),
             Some(runs) => self.start_task(&request, runs, work),
         };
-        if !is_accepted {
+        if let Err(reason) = verdict {
+            self.note(|| Fact::Refused(work.id, reason));
             self.end_closure(work);
         }
-        is_accepted.then_some(work)
+        verdict.ok().map(|()| work)
+    }
+
+    pub fn wake_future(&mut self, task: TaskId, id: JobId, is_inside: bool) {
+        let (at, since) = (self.now, self.now);
+        let latest = if is_inside { at } else { Time::NEVER };
+        self.note(|| Fact::PollWanted { id, at, latest });
+        self.step(|engine, now| engine.handle_wake(now, task, Wake { since, is_inside }));
     }
 
     pub fn cancel(&mut self, ticket: Ticket) {
         if let Some(work) = self.step(|engine, now| engine.handle_cancel(now, ticket)) {
             assert_eq!(work.id, ticket.id, "another job was cancelled");
+            self.note(|| Fact::Cancelled(work.id));
+            self.note(|| Fact::Dropped(work.id));
             self.end_closure(work);
         }
     }
@@ -222,29 +241,20 @@ impl World {
     }
 
     pub fn after(&mut self, delay: Span, event: Event) {
-        let (events, vacant, count) = &mut self.events;
-        let place = vacant.pop().unwrap_or_else(|| {
-            events.push(event);
-            events.len() - 1
-        });
-        (events[place], *count) = (event, *count + 1);
-        self.agenda.push(Reverse((self.now + delay, *count, place)));
+        self.agenda.add(self.now + delay, event);
     }
 
     /// When a timer next rings, or an event comes.
     #[inline]
     pub fn next_time(&self) -> Time {
-        let event = self.agenda.peek().map_or(Time::NEVER, |first| first.0.0);
-        event.min(self.timers.earliest().0)
+        self.agenda.next_time().min(self.timers.earliest().0)
     }
 
     /// Rings a timer that is due, or else returns the event that is.
     pub fn poll_event(&mut self) -> Option<Event> {
         let (at, index) = self.timers.earliest();
         if at > self.now {
-            let Reverse((_, _, place)) = self.agenda.pop()?;
-            self.events.1.push(place);
-            return Some(self.events.0[place]);
+            return self.agenda.pop();
         }
         self.timers.set(index, Time::NEVER);
         match self.timer_waiters.get_mut(index) {
@@ -283,7 +293,7 @@ impl World {
         self.lanes
             .resize(self.lanes.len().max(lane.index() + 1), Sleeper::default());
         self.lanes[lane.index()] = Sleeper::default();
-        let delay = self.lateness.wake(&self.hardware, Some(id.0), self.now);
+        let delay = self.wake_delay(Some(id));
         self.after(self.hardware.start + delay, Event::Lane(lane));
     }
 
@@ -295,14 +305,18 @@ impl World {
         self.witness.switch();
     }
 
-    fn hand_in(&mut self, request: &Request, work: Work) -> bool {
-        let quick = try_intake::<Virtual>(&self.slots, request, || self.now, &mut Some(work));
-        let ticket = (quick.map(|(ticket, _)| ticket))
-            .or_else(|| self.step(|engine, now| engine.handle_spawn(now, request, work).ok()));
-        ticket.map(|it| remember(&mut self.tickets, it)).is_some()
+    fn hand_in(&mut self, request: &Request, work: Work) -> Result<(), Refusal> {
+        let ticket = match try_intake::<Virtual>(&self.slots, request, || self.now, &mut Some(work))
+        {
+            Some((ticket, _)) => ticket,
+            None => (self.step(|engine, now| engine.handle_spawn(now, request, work)))
+                .map_err(|(reason, _)| reason)?,
+        };
+        remember(&mut self.tickets, ticket);
+        Ok(())
     }
 
-    fn start_task(&mut self, request: &Request, runs: Runs, work: Work) -> bool {
+    fn start_task(&mut self, request: &Request, runs: Runs, work: Work) -> Result<(), Refusal> {
         let rhythm = match runs {
             Runs::Periodic { period, count } => Rhythm::Periodic {
                 period,
@@ -311,11 +325,12 @@ impl World {
             Runs::Polls { .. } => Rhythm::Future,
         };
         let task = self.step(|engine, now| engine.handle_task(now, request, rhythm, work));
-        let task = task.map_err(|(why, _)| self.task_refusal = Some(why)).ok();
+        let task = task.map_err(|(reason, _)| *self.task_refusal.insert(reason))?;
         if rhythm == Rhythm::Future {
-            self.closures.get(work).task = Some((runs, task));
+            self.closures.get(work).task = Some((runs, Some(task)));
         }
-        task.map(|it| remember(&mut self.tasks, it)).is_some()
+        remember(&mut self.tasks, (task, work));
+        Ok(())
     }
 
     fn apply(&mut self, effect: Effect) {
@@ -326,7 +341,10 @@ impl World {
                     self.wake_lane(lane, id);
                 }
             }
-            Effect::SetClass(lane, class) => self.kernel.set_class(lane.index(), class, self.now),
+            Effect::SetClass(lane, class) => {
+                self.note(|| Fact::ClassSet(lane, class));
+                self.kernel.set_class(lane.index(), class, self.now);
+            }
             Effect::SetTimer(id, at) => {
                 self.timer_waiters[id.0].1 = false;
                 self.timers.set(id.0, at.max(self.now));
@@ -351,7 +369,7 @@ impl World {
         let delay = match sleeper.waits.take() {
             None => return sleeper.is_woken = true,
             Some(Wait::Spinning) => Span::ZERO,
-            Some(_) => self.lateness.wake(&self.hardware, Some(id.0), self.now),
+            Some(_) => self.wake_delay(Some(id)),
         };
         self.timer_waiters[id.0].0.take_if(|waiter| *waiter == lane);
         self.after(delay, Event::Lane(lane));
@@ -361,8 +379,24 @@ impl World {
         if self.supervisor.waits.take().is_none() {
             return self.supervisor.is_woken = true;
         }
-        let delay = self.lateness.wake(&self.hardware, None, self.now);
+        let delay = self.wake_delay(None);
         self.after(delay, Event::Supervisor);
+    }
+
+    /// How long the wake-up of a processor's lane takes, or for `None` the supervisor's.
+    fn wake_delay(&mut self, id: Option<ProcessorId>) -> Span {
+        let usual = self.hardware.wake;
+        if let Some(id) = id
+            && let Some(held) = self.held_wake.take()
+        {
+            self.note(|| Fact::WakeHeld(id, held));
+            return usual + held;
+        }
+        let delay = (self.lateness).wake(&self.hardware, id.map(|id| id.0), self.now);
+        if delay > usual {
+            self.note(|| Fact::Jitter(id, delay - usual));
+        }
+        delay
     }
 }
 

@@ -1,21 +1,16 @@
 //! A random machine, executor and application, all from one seed.
 
-use std::panic::Location;
+use std::fmt;
+use std::ops::Range;
 
 use fastrand::Rng;
 
-use crate::engine::{Config, Due, Ending, Label, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
+use super::kinds::{CALL_SITES, label};
+use super::units::{long, ms, us};
+use crate::engine::{Config, Due, Ending, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
 use crate::schedule::{Policy, ProcessorId, Settings, Span, StreamId, Time};
 use crate::sim::machine::hardware::Hardware;
-use crate::sim::machine::script::{Act, Command, Runs, Script};
-
-pub const fn us(micros: i64) -> Span {
-    Span::from_micros(micros)
-}
-
-pub const fn ms(millis: i64) -> Span {
-    Span::from_millis(millis)
-}
+use crate::sim::machine::script::{Act, Command, Runs, Script, Stall, Waking};
 
 pub const LONGEST_WINDOW: Span = ms(100);
 pub const REAL_TIME_SHARE: Share = Share {
@@ -23,44 +18,13 @@ pub const REAL_TIME_SHARE: Share = Share {
     period: ms(1000),
 };
 
-/// One of sixteen source locations.
-pub fn place(number: usize) -> &'static Location<'static> {
-    #[track_caller]
-    fn here() -> &'static Location<'static> {
-        Location::caller()
-    }
-    let first = [
-        here(),
-        here(),
-        here(),
-        here(),
-        here(),
-        here(),
-        here(),
-        here(),
-    ];
-    let second = [
-        here(),
-        here(),
-        here(),
-        here(),
-        here(),
-        here(),
-        here(),
-        here(),
-    ];
-    [first, second][number / 8][number % 8]
-}
-
 /// How much goes wrong.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Weather {
-    /// Nothing: every job is owed its deadline, however tight.
     Calm,
-    /// Wake-ups are late by up to the margin, and some call sites misbehave. Honest jobs with room
-    /// for the margin are owed their deadlines.
+    /// Wake-ups are late by up to the margin, some kinds of job misbehave, and other programs compete.
     Rough,
-    /// Also stalls, lost cores, failed starts and best-effort mode. No deadline is owed.
+    /// Also stalls, lost cores, failed starts and best-effort mode.
     Hostile,
 }
 
@@ -77,13 +41,20 @@ pub struct Scenario {
     pub config: Config,
     pub hardware: Hardware,
     pub commands: Vec<(Time, Command)>,
+    /// When the load is light and steady, and every fault is long past.
+    pub settled: Option<Range<Time>>,
 }
 
 /// A call site, and what its jobs are like.
 #[derive(Clone, Copy)]
 struct Source {
     place: usize,
+    /// How many types of closure it spawns.
+    closures: usize,
     learned: bool,
+    /// What each of its jobs costs, if they are all alike.
+    steady: Option<Span>,
+    start_within: Span,
     budgets: (Span, Span),
     windows: (Span, Span),
     /// The share of its jobs that misbehave.
@@ -93,7 +64,6 @@ struct Source {
 struct Author {
     random: Rng,
     weather: Weather,
-    margin: Span,
     streams: usize,
     length: Span,
     commands: Vec<(Time, Command)>,
@@ -136,14 +106,15 @@ impl Scenario {
             real_time: Some(REAL_TIME_SHARE),
             quota: (!is_real_time && random.bool()).then_some(quota),
         };
-        let margin = pick(random, &[ms(1), ms(2), ms(2), ms(5)]);
+        let margins = [None, None, None, Some(ms(1)), Some(ms(2)), Some(ms(5))];
+        let margin = pick(random, &margins);
         let config = Config {
             settings: Settings {
                 processors: Some(cores),
                 break_even: pick(random, &[Span::ZERO, ms(1), ms(1), ms(1), ms(5)]),
                 ..Settings::ideal(policy, streams)
             },
-            margin: Some(margin),
+            margin,
             levels: is_real_time.then_some(match weather {
                 Weather::Hostile => pick(random, &[2, MOST_LEVELS]),
                 _ => MOST_LEVELS,
@@ -156,7 +127,6 @@ impl Scenario {
         let mut author = Author {
             random: random.fork(),
             weather,
-            margin,
             streams,
             length: Span::ZERO,
             commands: Vec::new(),
@@ -169,11 +139,15 @@ impl Scenario {
         author.write(extent, usable as f64 * pick(random, loads), policy == Unit);
         let mut hardware = Hardware {
             limits,
-            lateness: (weather != Weather::Calm).then_some((margin, LONGEST_WINDOW + ms(20))),
+            lateness: (weather != Weather::Calm)
+                .then_some((margin.unwrap_or(ms(2)), LONGEST_WINDOW + ms(20))),
             has_proc: weather != Weather::Hostile || random.bool(),
             run_limit: pick(random, &[None, Some(ms(50)), Some(ms(200))]),
             ..Hardware::default()
         };
+        if weather != Weather::Calm && random.u8(..3) == 0 {
+            author.add_rivals();
+        }
         if weather == Weather::Hostile {
             let from = author.any_time();
             hardware.failing_starts = from..from + pick(random, &[Span::ZERO, ms(20), ms(1500)]);
@@ -185,11 +159,31 @@ impl Scenario {
             config,
             hardware,
             commands: author.commands,
+            settled: None,
         }
     }
 }
 
-fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
+impl fmt::Display for Scenario {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (config, settings) = (self.config, self.config.settings);
+        write!(
+            f,
+            "{:?}, {} on {} cores, {} streams, margin {}, break-even {}, levels {:?}, {:?}, {:?}",
+            self.weather,
+            settings.policy,
+            settings.processors.unwrap_or_default(),
+            settings.streams,
+            config.margin.map_or("default".into(), long),
+            long(settings.break_even),
+            config.levels,
+            config.standby,
+            config.off,
+        )
+    }
+}
+
+pub fn pick<T: Copy>(random: &mut Rng, choices: &[T]) -> T {
     choices[random.usize(..choices.len())]
 }
 
@@ -220,11 +214,11 @@ impl Author {
         self.length = Span::from_nanos((work / load) as i64).max(ms(20));
         for source in sources {
             let mut left = (jobs / count) as u64;
-            let kind = self.random.u8(..6);
+            let form = self.random.u8(..6);
             while left > 0 {
                 let most = pick(&mut self.random, &[1, 1, 1, 20, 400]);
                 let group = self.random.u64(1..=most).min(left);
-                self.group(source, kind, group);
+                self.group(source, form, group);
                 left -= group;
             }
         }
@@ -236,6 +230,9 @@ impl Author {
                 2..5 => Command::Report,
                 5..10 => Command::CancelTask(back),
                 10..15 => Command::SetPeriod(back, self.between((us(100), ms(20)))),
+                15..18 if self.weather != Weather::Calm => {
+                    Command::SlowDown(back, self.random.u64(1..6), self.between((us(10), ms(5))))
+                }
                 _ => Command::Cancel(back),
             };
             self.commands.push((at, command));
@@ -262,14 +259,22 @@ impl Author {
             (ms(20), LONGEST_WINDOW),
         ];
         let is_bad = self.weather != Weather::Calm && random.u8(..3) == 0;
+        let budgets = match is_uniform {
+            true => (us(200), us(200)),
+            false => pick(random, &budgets),
+        };
         Source {
             place,
-            learned: !is_uniform && random.u8(..6) == 0,
-            budgets: if is_uniform {
-                (us(200), us(200))
-            } else {
-                pick(random, &budgets)
+            closures: pick(random, &[1, 1, 1, 1, 1, 1, 30, 3000]),
+            learned: !is_uniform && random.u8(..4) == 0,
+            steady: random
+                .bool()
+                .then(|| budgets.0 + (budgets.1 - budgets.0).scaled(random.f64())),
+            start_within: match random.u8(..6) {
+                0 => pick(random, &[Span::ZERO, us(500), ms(5)]),
+                _ => Span::HORIZON,
             },
+            budgets,
             windows: pick(random, &windows),
             bad: if is_bad {
                 pick(random, &[0.01, 0.3, 1.0])
@@ -280,26 +285,30 @@ impl Author {
     }
 
     /// So many jobs of one source: as a burst, for later, as a task or as a future.
-    fn group(&mut self, source: Source, kind: u8, count: u64) {
+    fn group(&mut self, source: Source, form: u8, count: u64) {
+        use Waking::{AfterPoll, DuringPoll, Sleep, Yield};
         let (at, stream) = (self.any_time(), self.random.usize(..self.streams));
         let gap = self.between((
             us(20),
             (self.length.divided_by(count)).clamp(us(20), ms(50)),
         ));
-        let runs = match kind {
+        let runs = match form {
             0 => Runs::Periodic { period: gap, count },
             1 => Runs::Polls {
                 count,
                 gap,
-                sleeps: self.random.bool(),
+                by: pick(
+                    &mut self.random,
+                    &[Sleep, Sleep, AfterPoll, DuringPoll, Yield],
+                ),
             },
             _ => {
-                let start = (kind == 2).then(|| at + gap);
+                let start = (form == 2).then(|| at + gap);
                 let apart = pick(&mut self.random, &[Span::from_nanos(100), us(10), gap]);
                 for number in 0..count {
-                    let command = Command::Spawn(self.script(source, stream, false), start);
+                    let command = Command::Spawn(self.script(source, stream), start);
                     self.commands.push((
-                        at + if kind == 2 {
+                        at + if form == 2 {
                             Span::ZERO
                         } else {
                             apart.times(number)
@@ -310,13 +319,15 @@ impl Author {
                 return;
             }
         };
-        let script = self.script(source, stream, kind == 1);
+        let script = self.script(source, stream);
         self.commands.push((at, Command::Task(script, None, runs)));
     }
 
-    fn script(&mut self, source: Source, stream: usize, is_future: bool) -> Script {
-        let (budget, window) = (self.between(source.budgets), self.between(source.windows));
-        let mut compute = budget.scaled(pick(&mut self.random, &[0.2, 0.9, 1.0, 1.0]));
+    fn script(&mut self, source: Source, stream: usize) -> Script {
+        let budget = source.steady.unwrap_or(self.between(source.budgets));
+        let window = self.between(source.windows);
+        let share = pick(&mut self.random, &[0.2, 0.9, 1.0, 1.0]);
+        let mut compute = source.steady.unwrap_or(budget.scaled(share));
         let mut then = match self.random.u8(..60) {
             0 => Act::Panic,
             1 => Act::Spawn { joins: false },
@@ -335,13 +346,10 @@ impl Author {
                 _ => compute = budget + excess,
             }
         }
-        let has_margin = window - budget.scaled(1.1) >= (self.margin + ms(1)).times(2) + ms(1);
+        let kind = source.place + CALL_SITES * self.random.usize(..source.closures);
         Script {
             origin: Origin {
-                label: Label::Site {
-                    place: place(source.place),
-                    closure: 0,
-                },
+                label: label(kind),
                 stream: StreamId(stream),
                 learned: source.learned,
             },
@@ -349,12 +357,15 @@ impl Author {
             budget: if source.learned { Span::ZERO } else { budget },
             compute,
             then,
-            // A future's poll that does not fit is not refused, but run with no promise.
-            is_owed: source.bad == 0.0
-                && !source.learned
-                && !is_future
-                && (self.weather == Weather::Calm
-                    || (self.weather == Weather::Rough && has_margin)),
+            start_within: source.start_within,
+        }
+    }
+
+    fn add_rivals(&mut self) {
+        for core in 0..self.random.usize(1..=4) {
+            let (at, length) = (self.any_time(), self.between((ms(1), self.length)));
+            self.commands
+                .push((at, Command::Rival(ProcessorId(core), length)));
         }
     }
 
@@ -365,7 +376,12 @@ impl Author {
             let command = match self.random.u8(..12) {
                 0 => Command::LosePriority,
                 1..4 => Command::Core(id, self.random.bool()),
-                _ => Command::Stall(id, self.between((us(100), ms(60)))),
+                4 => Command::HoldWake(self.between((us(100), ms(60)))),
+                _ => {
+                    let longest = pick(&mut self.random, &[ms(1), ms(60)]);
+                    let stall = pick(&mut self.random, &[Stall::Charged, Stall::Uncharged]);
+                    Command::Stall(id, self.between((us(100), longest)), stall)
+                }
             };
             self.commands.push((at, command));
         }

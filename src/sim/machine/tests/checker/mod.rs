@@ -1,0 +1,60 @@
+//! Judges a run from the machine's journal alone.
+//!
+//! First the books: `ledger.rs` lists the jobs, `conditions.rs` what the system did, `overruns.rs`
+//! what jobs took from each other, and `room.rs` how full the executor was. Then the rules:
+//! `deadlines.rs`, `progress.rs`, `blame.rs`, `settled.rs` and `counts.rs`.
+
+mod blame;
+mod complaints;
+mod conditions;
+mod counts;
+mod deadlines;
+mod evidence;
+mod grid;
+mod job;
+mod ledger;
+mod overruns;
+mod progress;
+mod room;
+mod settled;
+
+pub use complaints::Complaints;
+pub use job::Job;
+pub use progress::Chore;
+
+use super::scenario::Scenario;
+use crate::report::Report;
+use crate::schedule::Time;
+use crate::sim::machine::journal::Fact;
+use conditions::Conditions;
+use evidence::Evidence;
+use ledger::Ledger;
+
+/// Returns the jobs in order of arrival, and the chores.
+pub fn check(
+    scenario: &Scenario,
+    facts: &[(Time, Fact)],
+    report: &Report,
+    complaints: &mut Complaints,
+) -> (Vec<Job>, Vec<Chore>) {
+    let Scenario {
+        config, hardware, ..
+    } = scenario;
+    let conditions = Conditions::new(facts, config, hardware);
+    let may_give_up = |now| !conditions.is_whole(&(now..now));
+    let ledger = Ledger::new(facts, &may_give_up, complaints);
+    let (processors, chores) = (report.processors.len(), progress::chores(facts));
+    let evidence = Evidence::new(&ledger.jobs, &conditions, processors);
+    deadlines::check(&evidence, complaints);
+    progress::check(&evidence, config, complaints);
+    progress::check_chores(&evidence, &chores, complaints);
+    let starts = hardware.start.times(processors as u64);
+    blame::check_demotions(&evidence, starts, complaints);
+    blame::check_accusations(&evidence, report.jobs.overran, complaints);
+    blame::check_causes(&evidence, complaints);
+    if let Some(during) = &scenario.settled {
+        settled::check(&evidence, facts, config, during, complaints);
+    }
+    counts::check(&ledger, report, complaints);
+    (ledger.jobs, chores)
+}
