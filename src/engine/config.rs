@@ -16,7 +16,7 @@ pub enum Standby {
 /// What becomes of a processor's threads when it turns off.
 ///
 /// Whatever is chosen, they stay parked while some periodic task leaves less than 0.5 ms beside its
-/// budget, too little to start a thread in.
+/// budget or must start within that, too little to start a thread in.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum Off {
@@ -56,7 +56,7 @@ pub(crate) struct Limits {
 pub(crate) struct Config {
     /// Its margin is ignored.
     pub settings: Settings,
-    /// `None` for the default of the mode.
+    /// `None` to have it follow the jobs and the machine.
     pub margin: Option<Span>,
     /// How many real-time priorities lanes can have. `None` in best-effort mode.
     pub levels: Option<u8>,
@@ -64,20 +64,4 @@ pub(crate) struct Config {
     pub off: Off,
     pub max_queued: usize,
     pub limits: Limits,
-}
-
-impl Config {
-    pub(super) fn margin(&self) -> Span {
-        self.margin
-            .unwrap_or_else(|| default_margin(self.levels.is_some()))
-    }
-}
-
-pub(crate) fn default_margin(real_time: bool) -> Span {
-    Span::from_millis(match real_time {
-        true => 2,
-        // Its timers tick every 15.6 ms.
-        false if cfg!(windows) => 20,
-        false => 10,
-    })
 }

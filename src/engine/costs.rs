@@ -1,17 +1,7 @@
 //! What the executor itself takes, as measured on the running machine.
 
+use super::tuning::SHORTEST_GRACE;
 use crate::schedule::Span;
-
-/// The kernel charges interrupts to whichever thread they hit, so less than this is no overrun.
-pub(crate) const TOLERANCE: Span = Span::from_micros(100);
-/// The most that a job runs past its budget while the jobs behind it have no slack to spare.
-pub(super) const SHORTEST_GRACE: Span = Span::from_micros(200);
-/// Slack that jobs keep beyond the margin, for the overruns that show a call site to be at fault.
-pub(super) const ALLOWANCE: Span = Span::from_millis(1);
-/// Taking up and timing one job of a batch, several times over.
-pub(super) const MEMBER_COST: Span = Span::from_nanos(500);
-/// How long a lane sleeps to restart its count for `RLIMIT_RTTIME`: enough that it is sure to block.
-pub(crate) const PAUSE: Span = Span::from_micros(50);
 
 /// One stall must not make every later job look dear.
 const DEAREST_JOB: Span = Span::from_micros(50);

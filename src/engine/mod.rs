@@ -5,6 +5,7 @@
 //!
 //! - `jobs` knows what is to run: admission, the timetable, tasks, batches and the counts.
 //! - `workers` knows what runs it: lanes, timers, budgets and pacing. It builds on `jobs`.
+//! - `leeway.rs` says how long a job may be delayed, and `tuning.rs` has the constants.
 //! - `step.rs` has the events, and the order of a step.
 //!
 //! No event allocates or frees, given the supplies that [`Engine::shortage`] asks for, and none does
@@ -17,16 +18,18 @@ mod config;
 mod costs;
 mod host;
 mod jobs;
+mod leeway;
 mod refusal;
 mod slab;
 mod step;
 mod supplies;
+mod tuning;
 mod view;
 mod workers;
 
 pub(crate) use config::{Config, Limits, Share};
 pub use config::{Off, Standby};
-pub(crate) use costs::{Calibration, PAUSE, TOLERANCE};
+pub(crate) use costs::Calibration;
 pub(crate) use host::Host;
 pub(crate) use jobs::{
     Assignment, Discard, Due, Fate, Label, Origin, Request, Rhythm, SLOTS, Sequel, SleepEnd, Slot,
@@ -35,8 +38,9 @@ pub(crate) use jobs::{
 pub use refusal::{EventKind, Refusal};
 pub(crate) use step::{Ending, Engine, Progress};
 pub(crate) use supplies::Supplies;
-pub(crate) use view::{SiteRow, Status, View, task_reports};
+pub(crate) use tuning::{LONG_GAP, RESET_SLEEP, TOLERANCE};
+pub(crate) use view::{Status, View, task_reports};
 pub(crate) use workers::{
-    Chores, Class, Duty, Effect, Finished, LONG_GAP, LaneId, LaneReport, MOST_HOUSEKEEPERS,
-    MOST_LEVELS, NextAction, Observation, Wait,
+    Chores, Class, Duty, Effect, Finished, LaneId, LaneReport, MOST_HOUSEKEEPERS, MOST_LEVELS,
+    NextAction, Observation, Wait,
 };

@@ -2,30 +2,27 @@
 //!
 //! # Shutting down
 //!
-//! 1. From the first `handle_shutdown` on, every request is refused. So a racing `spawn` is either
-//!    in a queue already or gets its closure back.
-//! 2. Releases that have arrived are admitted; the rest are cancelled, and tasks end. Every processor
-//!    with work is turned on, and such a processor never turns off.
+//! 1. From the first `handle_close` or `handle_shutdown` on, every request is refused. So a racing
+//!    `spawn` is either in a queue already or gets its closure back.
+//! 2. Releases that have arrived are admitted; the rest are cancelled, and periodic tasks end. Every
+//!    processor with work is turned on. Until `handle_shutdown`, futures can still be woken.
 //! 3. Waiting jobs may be cancelled: at once, or when a timeout ends. A job leaves its queue or batch
 //!    for a lane or for the canceller, and so it runs once or is counted.
 //! 4. A lane or housekeeper that finds nothing to do exits, and calls the supervisor.
 //! 5. When no job, chore or other thread is left, the engine has stopped, and the supervisor exits.
 
-use std::collections::VecDeque;
-
 use super::config::Config;
 use super::costs::Calibration;
 use super::host::Host;
 use super::jobs::{
-    Admission, Books, Cancelled, Discard, Fate, Notice, Queues, Releases, Request, Rhythm, SLICE,
-    Slot, TaskId, Ticket, Wake, cancel, cancel_any,
+    Admission, Books, Cancelled, Discard, Fate, Notice, Phase, Place, Queues, Reception, Request,
+    Rhythm, SLICE, Slot, TaskId, Tasks, Ticket, Wake, cancel_planned, reschedule, set_period,
 };
 use super::refusal::Refusal;
 use super::supplies::{Shortage, Supplies};
 use super::view::View;
 use super::workers::{
-    Chores, Context, Duty, Effect, Flood, Housekeeping, LaneId, LaneReport, NextAction,
-    Observation, Worker, take_turn,
+    Chores, Crew, Duty, Effect, Housekeeping, LaneId, LaneReport, NextAction, Observation,
 };
 use crate::report::{MissCause, Trace};
 use crate::schedule::{ProcessorId, SettingsError, Span, Time};
@@ -53,15 +50,12 @@ pub(crate) enum Ending {
 }
 
 pub(crate) struct Engine<H: Host> {
-    cx: Context<H>,
-    /// By processor.
-    workers: Vec<Worker>,
+    jobs: Admission<H>,
+    tasks: Tasks<H>,
+    reception: Reception,
+    crew: Crew<H>,
     housekeeping: Housekeeping,
-    flood: Flood,
-    inspections: VecDeque<(ProcessorId, Duty)>,
-    /// A processor whose jobs are being cancelled, for want of a thread.
-    abandoned: Option<ProcessorId>,
-    has_tight_task: bool,
+    /// Whether somebody waits to hear that a drain is over.
     is_draining: bool,
     is_stopped: bool,
 }
@@ -69,51 +63,34 @@ pub(crate) struct Engine<H: Host> {
 impl<H: Host> Engine<H> {
     /// `cores` counts those that the machine offers. `slots` are where spawners find open batches.
     pub fn new(
-        mut config: Config,
+        config: Config,
         least: Calibration,
         cores: usize,
         slots: Vec<Slot<H>>,
         trace: Option<Trace>,
     ) -> Result<Self, SettingsError> {
-        config.settings.margin = config.margin();
-        let queues = Queues::new(&config.settings, least, cores)?;
-        let ids = queues.schedule().processor_ids();
+        let mut queues = Queues::new(&config, least, cores)?;
         let books = Books::new(config.settings.streams, config.max_queued, trace);
         let mut engine = Self {
-            cx: Context::new(
-                config,
-                Admission::new(queues, books, slots),
-                Releases::new(),
-            ),
-            inspections: VecDeque::with_capacity(ids.len()),
-            workers: ids.map(Worker::new).collect(),
+            tasks: Tasks::new(queues.schedule().processor_ids().len()),
+            crew: Crew::new(config, &mut queues),
+            jobs: Admission::new(queues, books, slots),
+            reception: Reception::default(),
             housekeeping: Housekeeping::new(),
-            flood: Flood::default(),
-            abandoned: None,
-            has_tight_task: false,
             is_draining: false,
             is_stopped: false,
         };
         while let Some(shortage) = engine.shortage(false) {
             engine.restock(&mut Supplies::allocate(shortage));
         }
-        engine.redirect_all();
         Ok(engine)
     }
 
     /// One step: catch up with the clock, make a change, and bring threads and timers in line.
     #[inline]
     fn step<R>(&mut self, now: Time, change: impl FnOnce(&mut Self) -> R) -> R {
-        self.catch_up(now);
-        let result = change(self);
-        self.settle();
-        result
-    }
-
-    /// Nobody is woken just to turn a processor off, so that may lie in the past.
-    #[inline]
-    fn catch_up(&mut self, now: Time) {
-        let schedule = self.cx.schedule_mut();
+        // Nobody is woken just to turn a processor off, so that may lie in the past.
+        let schedule = self.jobs.queues_mut().schedule_mut();
         while let at = schedule.next_wake()
             && at < now
         {
@@ -121,114 +98,89 @@ impl<H: Host> Engine<H> {
             schedule.handle_timeout();
         }
         schedule.advance(now);
+        let result = change(self);
+        self.settle();
+        result
     }
 
     #[inline]
     fn settle(&mut self) {
-        let has_tight_task = self.cx.releases.has_tight_task();
-        if std::mem::replace(&mut self.has_tight_task, has_tight_task) != has_tight_task {
-            self.redirect_all();
-        }
-        self.direct_changed();
-        let cx = &mut self.cx;
-        if let Some(moved) = cx.release_timer.plan(&cx.jobs, &cx.releases) {
-            moved
-                .into_iter()
-                .for_each(|id| cx.schedule_mut().note_change(id));
-            self.direct_changed();
-        }
-        let now = self.cx.now();
-        let cx = &mut self.cx;
-        cx.settle();
-        if self.is_draining && cx.jobs.is_era_over() {
-            self.is_draining = false;
-            cx.lanes.emit(Effect::WakeWaiters);
+        let (crew, now) = (&mut self.crew, self.jobs.now());
+        crew.direct(
+            self.jobs.queues_mut(),
+            &self.tasks,
+            self.reception.unforeseen(),
+        );
+        self.jobs.record_state_changes();
+        let is_draining = !self.jobs.books().drain().is_over();
+        if std::mem::replace(&mut self.is_draining, is_draining) && !is_draining {
+            crew.emit(Some(Effect::WakeWaiters));
         }
         if self.housekeeping.is_owed() {
-            let next_turn = self.workers.iter().map(|it| it.running().next_turn()).min();
-            let next_step = next_turn.unwrap_or(Time::NEVER).max(now);
-            cx.lanes.emit_any(self.housekeeping.call(next_step, now));
+            crew.emit(self.housekeeping.call(crew.next_turn().max(now), now));
         }
         if self.housekeeping.wants_supervisor() {
-            cx.supervisor.call();
+            crew.supervisor().call();
         }
-        let effect = cx
-            .supervisor
-            .poll_effect(self.housekeeping.next_wake(), now);
-        cx.lanes.emit_any(effect);
-    }
-
-    #[inline]
-    fn direct_changed(&mut self) {
-        loop {
-            let schedule = self.cx.schedule_mut();
-            schedule.handle_timeout();
-            let Some(id) = schedule.poll_changed() else {
-                return;
-            };
-            self.workers[id.0].direct(&mut self.cx);
-        }
-    }
-
-    /// Has every processor looked at again, after a change that concerns them all.
-    fn redirect_all(&mut self) {
-        let schedule = self.cx.schedule_mut();
-        schedule
-            .processor_ids()
-            .for_each(|id| schedule.note_change(id));
+        crew.rouse_supervisor(self.jobs.queues(), self.housekeeping.next_wake());
     }
 
     /// What must be handed to `restock` before the next event, so that it need not allocate.
     #[inline]
     pub fn shortage(&mut self, is_spawner: bool) -> Option<Shortage> {
-        Shortage::of(&mut self.cx, is_spawner)
+        Shortage::of(
+            &mut self.jobs,
+            &mut self.tasks,
+            self.crew.lanes(),
+            is_spawner,
+        )
     }
 
     pub fn restock(&mut self, supplies: &mut Supplies<H>) {
-        supplies.hand_to(&mut self.cx);
+        supplies.hand_to(&mut self.jobs, &mut self.tasks, self.crew.lanes_mut());
     }
 
     /// Memory that is no longer needed, for an ordinary thread to free.
     #[inline]
     pub fn poll_surplus(&mut self) -> Option<Supplies<H>> {
-        let is_quiet = self.cx.jobs.is_idle() && !self.workers.iter().any(Worker::is_flooded);
-        is_quiet.then(|| Supplies::surplus_of(&mut self.cx))?
+        let is_quiet = self.jobs.books().drain().entries() == 0 && !self.jobs.is_flooded();
+        is_quiet.then(|| Supplies::surplus_of(&mut self.jobs, &mut self.tasks))?
     }
 
     #[inline]
     pub fn poll_effect(&mut self) -> Option<Effect> {
-        self.cx.lanes.poll_effect()
+        self.crew.lanes_mut().poll_effect()
     }
 
     #[inline]
     pub fn poll_notice(&mut self) -> Option<Notice> {
-        self.cx.jobs.books_mut().poll_notice()
+        self.jobs.books_mut().poll_notice()
     }
 
     /// Closures to drop, at ordinary priority. They must be taken after every event.
     #[inline]
     pub fn poll_discards(&mut self) -> Option<impl Iterator<Item = Discard<H::Work>> + use<H>> {
-        let books = self.cx.jobs.books_mut();
+        let books = self.jobs.books_mut();
         books.has_discards().then(|| books.take_discards())
     }
 
     /// A closure that has run, for a spawner to free.
     #[inline]
     pub fn poll_spent(&mut self) -> Option<H::Work> {
-        self.cx.jobs.books_mut().poll_spent()
+        self.jobs.books_mut().poll_spent()
     }
 
     /// What can be read between events.
     #[inline]
     pub fn view(&mut self) -> View<'_, H> {
-        View::new(&mut self.cx, &self.workers)
+        View::new(&mut self.jobs, &self.crew)
     }
 
     pub fn is_stopped(&self) -> bool {
         self.is_stopped
     }
 
-    /// Whether the last `handle_drain` has been seen through.
+    /// Whether all that the last `handle_drain` or `handle_close` waits for has ended, so far.
     pub fn is_drained(&self) -> bool {
         !self.is_draining
     }
@@ -242,16 +194,9 @@ impl<H: Host> Engine<H> {
         work: H::Work,
     ) -> Result<Ticket, (Refusal, H::Work)> {
         self.step(now, |this| {
-            let cx = &mut this.cx;
             // Releases came first, and so have the first claim to the room.
-            cx.release(now);
-            let verdict = cx.releases.submit(&mut cx.jobs, request, work);
-            if let Some(batch) = cx.jobs.poll_filled()
-                && let Some(wait) = this.flood.observe(batch, now)
-            {
-                this.workers[batch.processor.0].handle_flood(cx, wait);
-            }
-            verdict
+            this.release(now);
+            (this.reception).submit(&mut this.jobs, &mut this.tasks, request, work)
         })
     }
 
@@ -263,99 +208,130 @@ impl<H: Host> Engine<H> {
         rhythm: Rhythm,
         work: H::Work,
     ) -> Result<TaskId, (Refusal, H::Work)> {
-        self.step(now, |Self { cx, .. }| {
-            let verdict = (cx.releases).submit_task(&mut cx.jobs, request, rhythm, work);
-            cx.release(cx.now());
-            verdict
-        })
+        self.step(
+            now,
+            |Self {
+                 jobs,
+                 tasks,
+                 reception,
+                 ..
+             }| reception.submit_task(jobs, tasks, request, rhythm, work),
+        )
     }
 
+    #[inline]
     pub fn handle_wake(&mut self, now: Time, future: TaskId, wake: Wake) {
-        self.step(now, |this| {
-            let cx = &mut this.cx;
-            cx.releases.tasks().wake(&mut cx.jobs, future, wake.since);
-            if wake.is_inside {
-                this.flush();
-            }
-        });
+        self.step(
+            now,
+            |Self {
+                 jobs,
+                 tasks,
+                 reception,
+                 crew,
+                 ..
+             }| {
+                if let Some(Place::Processor(id)) = reception.wake(jobs, tasks, future, wake)
+                    && (wake.is_inside || tasks.phase() > Phase::Open)
+                {
+                    crew.flush(jobs.queues_mut(), id);
+                }
+            },
+        );
     }
 
     pub fn handle_period(&mut self, now: Time, task: TaskId, period: Span) -> Result<(), Refusal> {
-        self.step(now, |Self { cx, .. }| {
-            cx.releases.tasks().set_period(&mut cx.jobs, task, period)
+        self.step(now, |this| {
+            set_period(&mut this.jobs, &mut this.tasks, task, period)
+        })
+    }
+
+    /// Gives a periodic task a new grid of `count` releases, from `start` or else from now.
+    pub fn handle_reschedule(
+        &mut self,
+        now: Time,
+        task: TaskId,
+        period: Span,
+        start: Option<Time>,
+        count: u64,
+    ) -> Result<(), Refusal> {
+        let grid = (start.unwrap_or(now), period, count);
+        self.step(now, |this| {
+            reschedule(&mut this.jobs, &mut this.tasks, task, grid)
         })
     }
 
     /// Takes back a job that has not started. The caller discards it.
     pub fn handle_cancel(&mut self, now: Time, ticket: Ticket) -> Option<H::Work> {
-        self.step(now, |Self { cx, workers, .. }| {
-            let planned = cx.releases.cancel(&mut cx.jobs, ticket);
-            planned.or_else(|| match cancel(&mut cx.jobs, ticket) {
-                Cancelled::Job(work) => Some(work),
-                Cancelled::Started(id, key) => workers[id.0]
-                    .running_mut()
-                    .cancel_member(cx, Some((key, ticket.id))),
-                Cancelled::Nothing => None,
-            })
-        })
+        self.step(
+            now,
+            |Self {
+                 jobs, tasks, crew, ..
+             }| {
+                let planned = cancel_planned(jobs, tasks, ticket.entry);
+                planned.or_else(|| match jobs.cancel(ticket.entry, Some(ticket.id)) {
+                    Some(Cancelled::Job(work)) => Some(work),
+                    _ => crew.cancel_member(jobs, ticket),
+                })
+            },
+        )
     }
 
     /// Ends a task. Its closure is discarded as soon as no run has it.
     pub fn handle_task_cancel(&mut self, now: Time, task: TaskId) -> Progress {
-        self.step(now, |Self { cx, .. }| {
-            cx.releases.tasks().cancel_task(&mut cx.jobs, task).into()
-        })
-    }
-
-    /// Admits the releases that have arrived by `until`.
-    pub fn handle_releases(&mut self, now: Time, until: Time) -> Progress {
-        self.step(now, |this| this.cx.release(until).into())
+        self.step(now, |this| this.tasks.cancel(&mut this.jobs, task));
+        Progress::Done
     }
 
     /// Brings the counts up to `until`, for a report.
     pub fn handle_collect(&mut self, now: Time, until: Time) -> Progress {
-        self.step(now, |Self { cx, workers, .. }| {
-            cx.jobs.close_batches();
-            workers
-                .iter_mut()
-                .for_each(|worker| worker.running_mut().collect(cx));
-            cx.release(until).into()
+        self.step(now, |this| {
+            this.jobs.close_batches();
+            (this.crew.collect(&mut this.jobs, &mut this.tasks, until) || this.release(until))
+                .into()
         })
     }
 
     /// Starts all work that has arrived by `until`.
     pub fn handle_flush(&mut self, now: Time, until: Time) -> Progress {
         self.step(now, |this| {
-            let more = this.cx.release(until);
-            this.flush();
+            let more = this.release(until);
+            this.crew.flush_all(this.jobs.queues_mut());
             more.into()
         })
     }
 
-    /// Flushes, and has `is_drained` wait for every job accepted so far. One drain at a time.
+    /// Flushes, and has `is_drained` wait for every job accepted so far, and for the polls that are
+    /// woken from inside. One drain at a time.
     pub fn handle_drain(&mut self, now: Time) {
-        self.step(now, |this| {
-            debug_assert!(!this.is_draining);
-            this.cx.jobs.close_batches();
-            this.cx.jobs.end_era();
-            this.is_draining = true;
-            this.flush();
+        self.step(now, |Self { jobs, crew, .. }| {
+            jobs.close_batches();
+            jobs.books_mut().drain_mut().begin(now);
+            crew.flush_all(jobs.queues_mut());
         });
+    }
+
+    /// Ends the drain, if it `is_drained`. Returns whether it has.
+    pub fn handle_drain_end(&mut self) -> bool {
+        self.jobs.books_mut().drain_mut().end()
+    }
+
+    /// Begins a shutdown with a drain, in which futures go on.
+    pub fn handle_close(&mut self, now: Time) -> Progress {
+        self.step(now, |this| this.close(Phase::Closed).into())
     }
 
     pub fn handle_shutdown(&mut self, now: Time, ending: Ending) -> Progress {
         self.step(now, |this| {
-            let cx = &mut this.cx;
-            if ending == Ending::Cancel {
-                cx.begin_cancelling();
-            }
-            cx.jobs.close_batches();
-            let more = cx.releases.close(&mut cx.jobs)
-                || (ending == Ending::Cancel
-                    && (cx.schedule().processor_ids()).any(|id| this.cancel_waiting(id)));
-            this.flush();
-            this.cx.lanes.emit_any(this.housekeeping.wake_idle());
-            this.cx.supervisor.call();
+            let more = match ending {
+                Ending::Run => this.close(Phase::Ending),
+                Ending::Cancel => {
+                    let processors = this.jobs.queues().schedule().processor_ids();
+                    let mut places = processors.map(Place::Processor).chain([Place::Background]);
+                    this.close(Phase::Cancelling) || places.any(|it| this.cancel_waiting(it))
+                }
+            };
+            this.crew.emit(this.housekeeping.wake_idle());
+            this.crew.supervisor().call();
             more.into()
         })
     }
@@ -370,9 +346,8 @@ impl<H: Host> Engine<H> {
         has_timer: bool,
         has_hook: bool,
     ) {
-        self.on_worker_of(now, lane, |worker, cx| {
-            worker.handle_enrolment(cx, lane, thread, has_timer, has_hook);
-            cx.lanes.emit(Effect::WakeWaiters);
+        self.step(now, |Self { jobs, crew, .. }| {
+            crew.enrol(jobs.queues_mut(), lane, thread, has_timer, has_hook)
         });
     }
 
@@ -388,14 +363,19 @@ impl<H: Host> Engine<H> {
         if report.left_chores {
             self.housekeeping.handle_chores(now);
         }
-        self.on_worker_of(now, lane, |worker, cx| {
-            take_turn(cx, worker, lane, report, run_limit)
-        })
+        self.step(
+            now,
+            |Self {
+                 jobs, tasks, crew, ..
+             }| crew.take_turn(jobs, tasks, lane, report, run_limit),
+        )
     }
 
     /// Hears that the lane's job begins or ceases to wait for another job.
     pub fn handle_join(&mut self, now: Time, lane: LaneId, begins: bool) {
-        self.on_worker_of(now, lane, |worker, cx| worker.handle_join(cx, begins));
+        self.step(now, |this| {
+            this.crew.handle_join(this.jobs.queues_mut(), lane, begins)
+        });
     }
 
     /// Hears that chores are waiting. Returns false if the engine has stopped, and the caller must
@@ -413,9 +393,9 @@ impl<H: Host> Engine<H> {
     /// Hears that a housekeeper has found no chore. Returns whether it is to wait, and not exit.
     pub fn handle_housekeeper_idle(&mut self, now: Time, has_waited: bool) -> bool {
         self.step(now, |this| {
-            let is_open = this.cx.releases.is_open();
+            let is_open = this.tasks.phase() <= Phase::Closed;
             if !is_open {
-                this.cx.supervisor.call();
+                this.crew.supervisor().call();
             }
             this.housekeeping.handle_idle(is_open && !has_waited, now)
         })
@@ -432,118 +412,96 @@ impl<H: Host> Engine<H> {
 
     /// The supervisor's step. Returns what it does next.
     pub fn handle_supervisor(&mut self, now: Time, chores: Chores) -> Duty {
-        self.cx.supervisor.handle_awake(now);
-        self.step(now, |this| {
-            let cx = &mut this.cx;
-            if cx.release_timer.is_due(now) {
-                cx.release(now);
-            }
-            while let Some(id) = cx.supervisor.poll_due(now) {
-                let inspection = this.workers[id.0].handle_timeout(cx);
-                this.inspections.extend(inspection.map(|duty| (id, duty)));
-            }
-            cx.lanes.emit_any(this.housekeeping.check(chores, now));
-            this.abandoned = this.abandoned.filter(|id| this.cancel_waiting(*id));
+        self.crew.supervisor().handle_awake(now);
+        let has_cancelled = self.step(now, |this| {
+            this.crew.handle_timeout(&mut this.jobs, &mut this.tasks);
+            this.crew.emit(this.housekeeping.check(chores, now));
+            let abandoned = this.crew.abandoned().into_iter().flatten();
+            let has_cancelled = { abandoned }.any(|place| this.cancel_waiting(place));
+            this.crew.set_abandoning(has_cancelled);
+            has_cancelled
         });
-        let duty = self.next_duty(chores);
-        if matches!(duty, Duty::Sleep | Duty::Exit) {
-            self.cx.supervisor.handle_sleep();
-            self.cx.lanes.emit(Effect::WakeWaiters);
-            self.settle();
-        }
-        duty
-    }
-
-    /// The answer to [`Duty::Inspect`].
-    pub fn handle_observation(&mut self, now: Time, seen: Observation) {
-        self.step(now, |this| {
-            if let Some((id, Duty::Inspect(lane, start))) = this.inspections.pop_front() {
-                this.workers[id.0].handle_observation(&mut this.cx, (lane, start), seen);
-            }
-        });
-    }
-
-    pub fn handle_failed_start(&mut self, now: Time, lane: LaneId) {
-        let id = self.cx.lanes.processor(lane);
-        self.on_worker_of(now, lane, |worker, cx| worker.handle_failed_start(cx, lane));
-        if self.workers[id.0].is_hopeless() {
-            self.abandoned = Some(id);
-        }
-    }
-
-    /// Hears that the kernel no longer grants real-time priority.
-    pub fn handle_lost_priority(&mut self, now: Time) {
-        self.step(now, |this| {
-            this.cx.become_best_effort();
-            this.redirect_all();
-        });
-    }
-
-    /// Hears that a processor has lost its core and has none to move to, or has one again.
-    pub fn handle_core(&mut self, now: Time, id: ProcessorId, is_lost: bool) {
-        self.step(now, |this| {
-            this.workers[id.0].handle_core(&mut this.cx, is_lost)
-        });
-    }
-
-    #[inline]
-    fn on_worker_of<R>(
-        &mut self,
-        now: Time,
-        lane: LaneId,
-        change: impl FnOnce(&mut Worker, &mut Context<H>) -> R,
-    ) -> R {
-        let id = self.cx.lanes.processor(lane);
-        self.step(now, |this| change(&mut this.workers[id.0], &mut this.cx))
-    }
-
-    fn flush(&mut self) {
-        let cx = &mut self.cx;
-        self.workers.iter_mut().for_each(|it| it.handle_flush(cx));
-    }
-
-    /// Cancels a slice of the jobs that wait on a processor. Returns whether there were any.
-    fn cancel_waiting(&mut self, id: ProcessorId) -> bool {
-        let (cx, worker) = (&mut self.cx, &mut self.workers[id.0]);
-        let mut cancel_one = || match cancel_any(&mut cx.jobs, id) {
-            Some(task) => {
-                task.inspect(|task| {
-                    cx.releases
-                        .tasks()
-                        .handle_dropped_release(&mut cx.jobs, *task)
-                });
-                true
-            }
-            None => (worker.running_mut().cancel_member(cx, None))
-                .map(|work| cx.jobs.books_mut().discard(work, Fate::Cancelled))
-                .is_some(),
-        };
-        (0..SLICE).take_while(|_| cancel_one()).count() > 0
-    }
-
-    fn next_duty(&mut self, chores: Chores) -> Duty {
-        let cx = &mut self.cx;
-        let duty = (self.inspections.front().map(|it| it.1))
-            .or_else(|| cx.supervisor.poll_start())
-            .or_else(|| self.housekeeping.poll_duty());
-        if let Some(duty) = duty {
+        let duty = (self.crew.poll_duty()).or_else(|| self.housekeeping.poll_duty());
+        let is_due = has_cancelled || self.crew.next_wake(self.jobs.queues()) <= now;
+        if let Some(duty) = duty.or(is_due.then_some(Duty::Again)) {
             return duty;
         }
-        if self.abandoned.is_some() || cx.supervisor.first_due() <= cx.now() {
-            return Duty::Again;
-        }
-        self.is_stopped = !cx.releases.is_open()
-            && cx.releases.is_empty()
-            && cx.jobs.is_idle()
-            && cx.lanes.is_empty()
+        let books = self.jobs.books();
+        self.is_stopped = self.tasks.phase() > Phase::Closed
+            && self.tasks.is_empty()
+            && books.drain().entries() == 0
+            && self.crew.lanes().is_empty()
             && self.housekeeping.is_gone()
             && !chores.any_waiting
-            && !cx.jobs.books().has_discards();
-        debug_assert!(!self.is_stopped || !cx.jobs.books().has_waiting_jobs());
+            && !books.has_discards();
+        debug_assert!(!self.is_stopped || !books.has_waiting_jobs());
+        self.crew.supervisor().handle_sleep();
+        self.crew.emit(Some(Effect::WakeWaiters));
+        self.settle();
         if self.is_stopped {
             Duty::Exit
         } else {
             Duty::Sleep
         }
+    }
+
+    /// The answer to [`Duty::Inspect`].
+    pub fn handle_observation(&mut self, now: Time, seen: Observation) {
+        self.step(now, |this| {
+            this.crew.handle_observation(&mut this.jobs, seen)
+        });
+    }
+
+    pub fn handle_failed_start(&mut self, now: Time, lane: LaneId) {
+        self.step(now, |this| {
+            this.crew.handle_failed_start(this.jobs.queues_mut(), lane)
+        });
+    }
+
+    /// Hears that the kernel no longer grants real-time priority.
+    pub fn handle_lost_priority(&mut self, now: Time) {
+        self.step(now, |this| {
+            this.crew.set_levels(this.jobs.queues_mut(), None)
+        });
+    }
+
+    /// Hears that a processor has lost its core and has none to move to, or has one again.
+    pub fn handle_core(&mut self, now: Time, id: ProcessorId, is_lost: bool) {
+        self.step(now, |Self { jobs, crew, .. }| {
+            if jobs.queues().processor(id).is_closed() != is_lost {
+                jobs.queues_mut().set_closed(id, is_lost);
+                crew.flush_all(jobs.queues_mut());
+            }
+        });
+    }
+
+    /// Admits a slice of the releases that have arrived by `until`. Returns whether there are more.
+    #[inline]
+    fn release(&mut self, until: Time) -> bool {
+        self.crew.release(&mut self.jobs, &mut self.tasks, until)
+    }
+
+    fn close(&mut self, phase: Phase) -> bool {
+        self.jobs.close_batches();
+        let more = (self.reception).close(&mut self.jobs, &mut self.tasks, phase);
+        self.crew.flush_all(self.jobs.queues_mut());
+        more
+    }
+
+    /// Cancels a slice of the jobs that wait there. Returns whether there were any.
+    fn cancel_waiting(&mut self, place: Place) -> bool {
+        let Self {
+            jobs, tasks, crew, ..
+        } = self;
+        let mut cancel_one = || {
+            match (jobs.cancel_any(place))
+                .or_else(|| crew.cancel_any_member(jobs, place).map(Cancelled::Job))?
+            {
+                Cancelled::Job(work) => jobs.books_mut().discard(work, Fate::Cancelled),
+                Cancelled::Release(task) => tasks.handle_dropped_release(jobs, task),
+            }
+            Some(())
+        };
+        (0..SLICE).map_while(|_| cancel_one()).count() > 0
     }
 }

@@ -1,9 +1,9 @@
 //! The engine's memory, which its driver allocates and frees between steps.
 
 use super::host::Host;
-use super::jobs::{Entry, Members, SLICE, Site, Task, TimetableStock};
+use super::jobs::{Admission, Entry, Kind, Members, SLICE, Task, Tasks, TimetableStock};
 use super::slab::{Chunk, ChunkNumber};
-use super::workers::{Context, Lane};
+use super::workers::{Lane, Lanes};
 use crate::schedule::tree::NodeCounts;
 use crate::schedule::{QueueStock, Spares};
 
@@ -23,7 +23,7 @@ pub(crate) struct Shortage {
     queue_nodes: NodeCounts,
     timetable_nodes: NodeCounts,
     batches: bool,
-    sites: Option<ChunkNumber>,
+    kinds: Option<ChunkNumber>,
     tasks: Option<ChunkNumber>,
     lanes: Option<ChunkNumber>,
 }
@@ -31,20 +31,25 @@ pub(crate) struct Shortage {
 impl Shortage {
     /// Only a spawner opens batches, so only it is asked for them.
     #[inline]
-    pub(super) fn of<H: Host>(cx: &mut Context<H>, is_spawner: bool) -> Option<Self> {
+    pub(super) fn of<H: Host>(
+        jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
+        lanes: &Lanes<H>,
+        is_spawner: bool,
+    ) -> Option<Self> {
         let shortage = Self {
-            queue_nodes: cx.schedule_mut().stock().counts(),
-            timetable_nodes: cx.releases.tasks().stock().counts(),
-            batches: is_spawner && cx.jobs.spare_batches().len() == 0,
-            sites: cx.jobs.books().sites().shortage(),
-            tasks: cx.releases.tasks().task_shortage(),
-            lanes: cx.lanes.shortage(),
+            queue_nodes: jobs.queues_mut().schedule_mut().stock().counts(),
+            timetable_nodes: tasks.timetable_mut().stock().counts(),
+            batches: is_spawner && jobs.spare_batches().len() == 0,
+            kinds: jobs.books().kinds().shortage(),
+            tasks: tasks.table().shortage(),
+            lanes: lanes.shortage(),
         };
         let is_short = shortage.queue_nodes.least() < LEAST_QUEUE_NODES
             || shortage.timetable_nodes.least() < LEAST_TIMETABLE_NODES
             || shortage.batches
             || shortage
-                .sites
+                .kinds
                 .or(shortage.tasks)
                 .or(shortage.lanes)
                 .is_some();
@@ -56,7 +61,7 @@ pub(crate) struct Supplies<H: Host> {
     queue_nodes: QueueStock<Entry<H::Work>>,
     timetable_nodes: TimetableStock<H::Work>,
     batches: Spares<Members<H::Work>>,
-    sites: Option<Chunk<Site>>,
+    kinds: Option<Chunk<Kind>>,
     tasks: Option<Chunk<Task<H::Work>>>,
     lanes: Option<Chunk<Lane<H>>>,
 }
@@ -71,39 +76,48 @@ impl<H: Host> Supplies<H> {
                 timetable,
             ),
             batches: Spares::allocate(if shortage.batches { MORE_BATCHES } else { 0 }),
-            sites: shortage.sites.map(Chunk::allocate),
+            kinds: shortage.kinds.map(Chunk::allocate),
             tasks: shortage.tasks.map(Chunk::allocate),
             lanes: shortage.lanes.map(Chunk::allocate),
         }
     }
 
     /// Leaves behind what the engine has meanwhile been given by another thread.
-    pub(super) fn hand_to(&mut self, cx: &mut Context<H>) {
-        cx.schedule_mut().stock().absorb(&mut self.queue_nodes);
-        cx.releases
-            .tasks()
+    pub(super) fn hand_to(
+        &mut self,
+        jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
+        lanes: &mut Lanes<H>,
+    ) {
+        jobs.queues_mut()
+            .schedule_mut()
+            .stock()
+            .absorb(&mut self.queue_nodes);
+        tasks
+            .timetable_mut()
             .stock()
             .absorb(&mut self.timetable_nodes);
-        cx.jobs.spare_batches().absorb(&mut self.batches);
-        cx.jobs.books_mut().sites_mut().restock(&mut self.sites);
-        cx.releases.tasks().restock_tasks(&mut self.tasks);
-        cx.lanes.restock(&mut self.lanes);
+        jobs.spare_batches().absorb(&mut self.batches);
+        jobs.books_mut().kinds_mut().restock(&mut self.kinds);
+        tasks.table().restock(&mut self.tasks);
+        lanes.restock(&mut self.lanes);
     }
 
     /// What a long queue has left behind, if that is much.
-    pub(super) fn surplus_of(cx: &mut Context<H>) -> Option<Self> {
+    pub(super) fn surplus_of(jobs: &mut Admission<H>, tasks: &mut Tasks<H>) -> Option<Self> {
         let leaves = [
-            cx.schedule_mut().stock().counts(),
-            cx.releases.tasks().stock().counts(),
+            jobs.queues_mut().schedule_mut().stock().counts(),
+            tasks.timetable_mut().stock().counts(),
         ];
         let is_much = leaves.iter().any(|it| it.leaves > MOST_SPARE_NODES)
-            || cx.jobs.spare_batches().len() > MOST_SPARE_BATCHES;
+            || jobs.spare_batches().len() > MOST_SPARE_BATCHES;
         is_much.then(|| Self {
-            queue_nodes: (cx.schedule_mut().stock()).surplus(LEAST_QUEUE_NODES + MORE_NODES),
-            timetable_nodes: (cx.releases.tasks().stock())
+            queue_nodes: (jobs.queues_mut().schedule_mut().stock())
+                .surplus(LEAST_QUEUE_NODES + MORE_NODES),
+            timetable_nodes: (tasks.timetable_mut().stock())
                 .surplus(LEAST_TIMETABLE_NODES + MORE_NODES),
-            batches: cx.jobs.spare_batches().surplus(MORE_BATCHES),
-            sites: None,
+            batches: jobs.spare_batches().surplus(MORE_BATCHES),
+            kinds: None,
             tasks: None,
             lanes: None,
         })

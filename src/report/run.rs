@@ -28,8 +28,12 @@ pub struct Report {
     pub elapsed_ns: u64,
     /// The break-even time in force.
     pub break_even_ns: u64,
-    /// The margin in force.
+    /// The margin in force: the one that was set, or else what the machine's wake-ups have shown.
     pub margin_ns: u64,
+    /// The share of its slack that a job keeps, where that is more than `margin_ns`. Zero if the
+    /// margin was set, and in an ideal simulation.
+    #[cfg_attr(feature = "serde", serde(default))]
+    pub margin_share: f64,
     /// What became of the jobs.
     pub jobs: JobCounts,
     /// Why deadlines were missed.
@@ -148,6 +152,7 @@ impl From<Parts> for Report {
             elapsed_ns: parts.elapsed.nanos(),
             break_even_ns: parts.break_even.nanos(),
             margin_ns: parts.margin.nanos(),
+            margin_share: 0.0,
             jobs: total.jobs,
             miss_causes: total.miss_causes,
             latency: total.latency,

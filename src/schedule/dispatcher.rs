@@ -77,20 +77,15 @@ impl<T: Send + 'static> Dispatcher<T> {
         Ok(self.processors.placed_on)
     }
 
-    /// Like `handle_arrival`, for a job that must share a processor with one that is queued there.
-    pub fn handle_arrival_on(
-        &mut self,
-        id: ProcessorId,
-        job: Job<T>,
-    ) -> Result<ProcessorId, Refused<T>> {
-        debug_assert!(!self.processors[id].is_empty());
-        let short_by = Span::ZERO - self.processors.slack_with(id, &job);
-        if short_by > Span::ZERO {
-            return Err(Refused::NoRoom { job, short_by });
-        }
+    /// Turns a processor on and has it run `job`, with no admission. The job must come first there,
+    /// and the driver must know that the others can spare its work.
+    pub fn run_extra(&mut self, id: ProcessorId, job: Job<T>) {
+        let group = self.layout.group_of_processor(id);
+        self.layout.groups[group].adopt(&self.processors, id);
+        self.processors.turn_on(id);
         self.processors.enqueue(id, job);
+        self.processors.run_head(id);
         self.unsettle_processor(id);
-        Ok(id)
     }
 
     /// Lets the arrivals from now on count this much of their margins and guards as already used.
@@ -98,18 +93,18 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.processors.lateness = lateness;
     }
 
-    /// Ends the standby of the stream's first choice, if that is parked and a job that is due at
-    /// `deadline` could outwait it. The job is then delayed, where it would have woken a thread.
+    /// Ends the standby of the stream's first choice, if that is parked and `job` could outwait it.
+    /// The job is then delayed, where it would have woken a thread.
     #[inline]
-    pub fn end_parked_standby(&mut self, stream: StreamId, deadline: Time) {
-        let id = self.first_choice(stream);
+    pub fn end_parked_standby(&mut self, job: &Job<T>) {
+        let id = self.first_choice(job.stream);
         let processor = &self.processors[id];
         if processor.parked
             && processor.is_on()
             && processor.is_empty()
-            && self
-                .anchor(deadline)
-                .is_some_and(|anchor| anchor > self.now() + self.processors.break_even)
+            && self.anchor(job.key.deadline).is_some_and(|anchor| {
+                anchor.min(job.wake_by()) > self.now() + self.processors.break_even
+            })
         {
             self.processors.turn_off(id);
             self.unsettle_processor(id);
@@ -130,6 +125,11 @@ impl<T: Send + 'static> Dispatcher<T> {
     /// Has arrivals leave the processor this much more slack, until its queue is empty.
     pub fn hold_back(&mut self, id: ProcessorId, slack: Span) {
         self.processors.all[id.0].held_back = slack;
+    }
+
+    /// Has arrivals come to the processor only if they fit nowhere else.
+    pub fn set_last_resort(&mut self, id: ProcessorId, is: bool) {
+        self.processors.all[id.0].is_last_resort = is;
     }
 
     pub fn set_parked(&mut self, id: ProcessorId, parked: bool) {
@@ -266,13 +266,14 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.processors.wake_cost_of(id)
     }
 
-    /// Like the next two, this moves no timer that is set already.
+    /// Like `set_margin`, this moves no timer that is set already.
     pub fn set_default_wake_cost(&mut self, cost: Span) {
         self.processors.wake_cost = cost;
     }
 
-    pub fn set_head_start(&mut self, head_start: Span) {
-        self.processors.head_start = head_start;
+    /// Has arrivals prefer a processor that leaves them this share of their own slack.
+    pub fn set_kept_share(&mut self, share: f64) {
+        self.processors.kept_share = share;
     }
 
     pub fn set_margin(&mut self, margin: Span) {
@@ -281,10 +282,6 @@ impl<T: Send + 'static> Dispatcher<T> {
 
     pub fn margin(&self) -> Span {
         self.processors.margin
-    }
-
-    pub fn head_start_for(&self, first: JobKey) -> Span {
-        self.processors.head_start_for(first)
     }
 
     /// When a lone job that is due at `deadline` wakes a processor. `None` if no job is delayed.

@@ -63,19 +63,42 @@ pub(crate) struct Job<T> {
     pub work: Span,
     /// The slack that admission must leave it. Zero on the paper's machine.
     pub guard: Span,
+    /// The slack at which it wants its processor on, if that is sooner than the policy's rule
+    /// would have it. Zero on the paper's machine.
+    pub lead: Span,
     pub stream: StreamId,
     pub data: T,
 }
 
 impl<T> Job<T> {
+    /// A job as on the paper's machine.
+    #[inline]
+    pub fn new(key: JobKey, work: Span, stream: StreamId, data: T) -> Self {
+        Self {
+            key,
+            work,
+            guard: Span::ZERO,
+            lead: Span::ZERO,
+            stream,
+            data,
+        }
+    }
+
     pub fn with<U>(self, data: U) -> Job<U> {
         Job {
             key: self.key,
             work: self.work,
             guard: self.guard,
+            lead: self.lead,
             stream: self.stream,
             data,
         }
+    }
+
+    /// When it wants its processor on, if no other job is there.
+    #[inline]
+    pub fn wake_by(&self) -> Time {
+        self.key.deadline - self.work - self.lead
     }
 
     /// Whether its work fits between its arrival and its deadline.

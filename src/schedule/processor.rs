@@ -26,6 +26,8 @@ pub(crate) struct Processor<T> {
     pub(super) parked: bool,
     /// Whether it has lost its core, so that no job with a deadline fits it.
     pub(super) closed: bool,
+    /// Whether jobs should come here only if they fit nowhere else.
+    pub(super) is_last_resort: bool,
     pub(super) residency: Residency,
     /// Whether the driver has yet to hear of a change here.
     pub(super) changed: bool,
@@ -51,6 +53,7 @@ impl<T> Processor<T> {
             held_back: Span::ZERO,
             parked: false,
             closed: false,
+            is_last_resort: false,
             residency,
             changed: false,
         }

@@ -26,8 +26,9 @@ pub(super) struct Processors<T> {
     standby_spins: bool,
     /// Of each processor that has none of its own.
     pub wake_cost: Span,
-    /// How much earlier still a processor wakes, up to a quarter of its first job's window.
-    pub head_start: Span,
+    /// The share of its own slack that a job prefers to keep where it is placed, if that is more
+    /// than the margin. Zero on the paper's machine.
+    pub kept_share: f64,
     /// How much of the margin the arrival in hand has already lost to the driver's lateness.
     pub lateness: Span,
     /// Where the last job was put.
@@ -56,7 +57,7 @@ impl<T> Processors<T> {
             reports_timers: false,
             standby_spins: settings.standby_spins,
             wake_cost: settings.wake_cost,
-            head_start: Span::ZERO,
+            kept_share: 0.0,
             lateness: Span::ZERO,
             placed_on: ProcessorId(0),
             stock: QueueStock::default(),
@@ -93,13 +94,15 @@ impl<T> Processors<T> {
         let to_spare = slack.min(demand.guarded_start - ready + self.lateness);
         if to_spare < Span::ZERO {
             to_spare
+        } else if self[id].is_last_resort {
+            Span::ZERO
         } else {
             slack + self.lateness
         }
     }
 
     /// When a sleeping processor must start on its queue: a margin before the first anchor, or
-    /// when its slack is down to the margin or to a guard.
+    /// when its slack is down to the margin, a guard or a lead.
     #[inline]
     pub fn wake_time(&self, id: ProcessorId) -> Option<Time> {
         let queue = &self[id].queue;
@@ -107,12 +110,14 @@ impl<T> Processors<T> {
         let anchor = first.deadline - self.anchor_lead - self.margin;
         let out_of_slack = demand.latest_start - self.margin.max(cost);
         let wake = anchor.min(out_of_slack).min(demand.guarded_start - cost);
-        Some(wake - self.head_start_for(first))
+        Some(wake.min(demand.wake_by))
     }
 
-    pub fn head_start_for(&self, first: JobKey) -> Span {
-        let window = (first.deadline - first.arrival).or_zero();
-        self.head_start.min(window.divided_by(4))
+    /// The part of its own slack that `job` prefers to keep.
+    #[inline]
+    pub fn kept_by(&self, job: &Job<T>) -> Span {
+        let own = job.key.deadline - job.work - self.now;
+        own.or_zero().scaled(self.kept_share)
     }
 
     #[inline]

@@ -176,6 +176,16 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
         }
     }
 
+    /// Shows `visit` the items whose summaries are `wanted`, in order, until it returns false.
+    /// Returns whether it never did.
+    pub fn all_where(
+        &self,
+        wanted: impl Fn(I::Summary) -> bool,
+        mut visit: impl FnMut(&I) -> bool,
+    ) -> bool {
+        (self.root.iter()).all(|root| root.all_where(&wanted, &mut visit))
+    }
+
     /// The first item whose key `reaches`, which must hold of all keys from some key on.
     pub(super) fn first_reaching(&self, reaches: impl Fn(JobKey) -> bool) -> Option<&I> {
         let mut node = self.root.as_ref()?;
@@ -270,6 +280,18 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
             summary,
             body,
         }
+    }
+
+    fn all_where(
+        &self,
+        wanted: &impl Fn(I::Summary) -> bool,
+        visit: &mut impl FnMut(&I) -> bool,
+    ) -> bool {
+        !wanted(self.summary)
+            || match &self.body {
+                Body::Leaf(items) => items.iter().all(|it| !wanted(it.summary()) || visit(it)),
+                Body::Branch(children) => children.iter().all(|it| it.all_where(wanted, visit)),
+            }
     }
 
     fn refresh(&mut self) {

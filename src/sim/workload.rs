@@ -291,6 +291,7 @@ fn arrival_of(
         },
         work: budget.into(),
         guard: Span::ZERO,
+        lead: Span::ZERO,
         stream: StreamId(stream),
         data: (),
     }

@@ -1,60 +1,61 @@
-//! How entries join the queues, and the count of those that are in.
+//! How a job joins the queues: promised, in the background, as part of a batch, or not at all.
 
 use super::batch::{Batch, Credit, Members, Slot};
 use super::books::Books;
-use super::entry::{Content, Entry, SlotId, Terms};
-use super::intake::{Intake, LARGEST_MEMBER, MOST_WORK, kind_of};
-use super::queues::{Queued, Queues};
+use super::entry::{Content, Entry, Queued, SlotId, TaskIndex, Terms};
+use super::intake::{Intake, shape_of};
+use super::kinds::Need;
+use super::queues::{Place, Queues};
 use super::request::{Request, Ticket};
-use crate::engine::costs::MEMBER_COST;
 use crate::engine::host::Host;
+use crate::engine::leeway::Flood;
 use crate::engine::refusal::Refusal;
+use crate::engine::tuning::{JOBS_BEFORE_BATCHES, LARGEST_CREDIT, LARGEST_MEMBER, MEMBER_COST};
 use crate::report::MissCause;
-use crate::schedule::{Job, JobKey, ProcessorId, Span, Spares, Time};
-
-/// A call site's first jobs go one by one, and so in exact order.
-const JOBS_BEFORE_BATCHES: u64 = 16;
+use crate::schedule::{Job, JobId, JobKey, ProcessorId, Span, Spares, Time};
 
 /// A job on its way to a queue.
 pub(super) struct Arrival<W> {
     pub key: JobKey,
-    /// With the declared budget.
-    pub terms: Terms,
-    pub content: Content<W>,
-    /// The processor that it must share with another entry.
-    pub beside: Option<ProcessorId>,
+    pub entry: Entry<W>,
+    /// Its guard is for the time from here to its deadline.
+    pub since: Time,
+    /// How much of the guards it may count as lost already.
+    pub lost: Span,
+    /// It is not delayed past this.
+    pub start_by: Time,
+    /// The work of its task's backlog by its deadline, which no queue holds yet.
+    pub backlog: Span,
+    /// Whether its task has just had a run, so that the estimate is fresh.
+    pub is_recurring: bool,
 }
 
 impl<W> Arrival<W> {
-    pub fn new(key: JobKey, terms: Terms, content: Content<W>) -> Self {
+    #[inline]
+    pub fn new(key: JobKey, entry: Entry<W>, start_by: Time) -> Self {
         Self {
             key,
-            terms,
-            content,
-            beside: None,
+            entry,
+            since: key.arrival,
+            lost: Span::ZERO,
+            start_by,
+            backlog: Span::ZERO,
+            is_recurring: false,
         }
     }
 }
 
-/// A batch that spawners filled, for whoever watches for floods.
-#[derive(Clone, Copy)]
-pub(in crate::engine) struct Filled {
-    pub processor: ProcessorId,
-    pub key: JobKey,
-    pub jobs: usize,
-    pub work: Span,
+/// What a cancel took out of the queues.
+pub(in crate::engine) enum Cancelled<W> {
+    Job(W),
+    Release(TaskIndex),
 }
 
 pub(in crate::engine) struct Admission<H: Host> {
     queues: Queues<H::Work>,
     books: Books<H::Work>,
     intake: Intake<H>,
-    /// Entries that are queued or running, by era.
-    entries: [usize; 2],
-    era: bool,
-    /// Those among them whose budgets are declared.
-    declared: usize,
-    filled: Option<Filled>,
+    flood: Flood,
 }
 
 impl<H: Host> Admission<H> {
@@ -63,10 +64,7 @@ impl<H: Host> Admission<H> {
             queues,
             books,
             intake: Intake::new(slots),
-            entries: [0; 2],
-            era: false,
-            declared: 0,
-            filled: None,
+            flood: Flood::default(),
         }
     }
 
@@ -76,13 +74,13 @@ impl<H: Host> Admission<H> {
     }
 
     #[inline]
-    pub fn queues_mut(&mut self) -> &mut Queues<H::Work> {
-        &mut self.queues
+    pub fn books(&self) -> &Books<H::Work> {
+        &self.books
     }
 
     #[inline]
-    pub fn books(&self) -> &Books<H::Work> {
-        &self.books
+    pub fn queues_mut(&mut self) -> &mut Queues<H::Work> {
+        &mut self.queues
     }
 
     #[inline]
@@ -92,7 +90,7 @@ impl<H: Host> Admission<H> {
 
     #[inline]
     pub fn now(&self) -> Time {
-        self.queues.schedule().now()
+        self.queues.now()
     }
 
     #[inline]
@@ -100,22 +98,9 @@ impl<H: Host> Admission<H> {
         self.intake.spares()
     }
 
-    /// Whether any job with a declared budget is waiting or running.
-    pub(super) fn has_declared(&self) -> bool {
-        self.declared > 0
-    }
-
-    pub fn is_idle(&self) -> bool {
-        self.entries == [0; 2]
-    }
-
-    /// Sets the entries so far apart from those to come. Only `is_era_over` may follow it.
-    pub fn end_era(&mut self) {
-        self.era = !self.era;
-    }
-
-    pub fn is_era_over(&self) -> bool {
-        self.entries[usize::from(!self.era)] == 0
+    #[inline]
+    pub fn is_flooded(&self) -> bool {
+        self.flood.delay(self.now()).is_some()
     }
 
     #[inline]
@@ -124,205 +109,150 @@ impl<H: Host> Admission<H> {
         self.books.recorder().state_changes(changes);
     }
 
-    pub fn poll_filled(&mut self) -> Option<Filled> {
-        self.filled.take()
-    }
-
-    pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
-        let site = self.books.sites_mut().find(request.origin);
-        Terms::new(site, request.origin.stream, request.budget)
-    }
-
     pub(super) fn check_room(&mut self, terms: &Terms) -> Result<(), Refusal> {
         if self.books.room().left_for(terms.stream()) == 0 {
             self.close_batches();
         }
-        let room = self.books.room();
-        match room.left_for(terms.stream()) {
-            0 => Err(Refusal::QueueFull {
-                limit: room.limit(),
-            }),
-            _ => Ok(()),
+        let (room, limit) = (
+            self.books.room().left_for(terms.stream()),
+            self.books.room().limit(),
+        );
+        (room > 0).then_some(()).ok_or(Refusal::QueueFull { limit })
+    }
+
+    /// Admits one job or release. It goes to the background if its cost is unknown, or if it does
+    /// not fit by an estimate that is no more than a guess.
+    #[inline]
+    pub(super) fn admit(
+        &mut self,
+        arrival: Arrival<H::Work>,
+    ) -> Result<Place, (Refusal, Queued<H::Work>)> {
+        let Arrival { key, entry, .. } = arrival;
+        let mut job = Job::new(key, Span::ZERO, entry.terms.stream(), entry);
+        let Some(need) = self.need(&job.data.terms, key) else {
+            return Ok(self.admit_to_background(job, MissCause::TimeTaken));
+        };
+        let mut asked = need.work;
+        let refused = loop {
+            if job.data.terms.is_learned {
+                job.data.terms.budget = asked;
+            }
+            job.work = self.queues.work_for(asked);
+            job.guard = self.queues.guard(key.deadline - arrival.since, job.work);
+            let doubt = need.doubt + need.work - asked + arrival.backlog;
+            job.lead = self.queues.lead(key, job.work, doubt, arrival.start_by);
+            let terms = job.data.terms;
+            job = match self.queues.place(job, arrival.lost) {
+                Ok(id) => {
+                    self.books.enter(&terms);
+                    return Ok(Place::Processor(id));
+                }
+                // Credit is cautious, and must not be the reason for a refusal.
+                Err(refused) if self.close_batches() => refused.into_job(),
+                Err(refused) if std::mem::replace(&mut asked, need.least) > need.least => {
+                    refused.into_job()
+                }
+                Err(refused) => break refused,
+            };
+        };
+        let (reason, job) = (self.queues.explain(&refused), refused.into_job());
+        // Without another run to correct it, an estimate that is too high would refuse for ever.
+        let (terms, kinds) = (&job.data.terms, self.books.kinds());
+        let will_learn = arrival.is_recurring || kinds.present(terms) > 0;
+        let schedule = self.queues.schedule();
+        let is_busy = || {
+            self.queues.background().head().is_some()
+                || (schedule.processor_ids()).any(|id| !schedule.processor(id).is_empty())
+        };
+        match !terms.is_learned || (kinds.is_trusted(terms) && will_learn && is_busy()) {
+            true => Err((reason, job)),
+            false => Ok(self.admit_to_background(job, MissCause::TimeTaken)),
         }
+    }
+
+    pub(super) fn admit_to_background(&mut self, job: Queued<H::Work>, cause: MissCause) -> Place {
+        self.books.enter(&job.data.terms);
+        self.queues.place_in_background(job, cause);
+        Place::Background
+    }
+
+    /// `None` if the cost is unknown.
+    #[inline]
+    pub(super) fn need(&self, terms: &Terms, key: JobKey) -> Option<Need> {
+        let need = self.books.kinds().need(terms, key.deadline - key.arrival)?;
+        Some(match self.queues.is_uniform() && !terms.is_learned {
+            true => Need {
+                work: terms.budget,
+                least: terms.budget,
+                ..need
+            },
+            false => need,
+        })
     }
 
     /// Admits a job as the first of a new batch, if it suits one and all of that fits.
     pub(super) fn open_batch(
         &mut self,
         request: &Request,
-        terms: Terms,
+        mut terms: Terms,
         work: H::Work,
     ) -> Result<Ticket, H::Work> {
-        let key = request.key(self.now());
-        let is_known = self.books.sites_mut().row(terms.site).jobs.submitted >= JOBS_BEFORE_BATCHES;
-        let terms = self.reserve(terms, key).filter(|terms| {
-            let is_small = terms.budget + terms.padding <= LARGEST_MEMBER;
-            is_known && is_small && request.start.is_none() && !self.queues.is_uniform()
-        });
-        let Some(terms) = terms else {
+        let (now, key) = (self.now(), request.key(self.now()));
+        let suits = self.books.submitted_so_far(&terms) >= JOBS_BEFORE_BATCHES
+            && request.start.is_none()
+            && !self.queues.is_uniform();
+        let Some(need) = (self.need(&terms, key)).filter(|it| suits && it.work <= LARGEST_MEMBER)
+        else {
             return Err(work);
         };
-        let kind = kind_of(request, key);
-        let slot = self.intake.slot_for(kind, request);
-        self.filled = self.close_batch(slot);
+        if terms.is_learned {
+            terms.budget = need.work;
+        }
+        let shape = shape_of(request, key);
+        let slot = self.intake.slot_for(shape, request);
+        if let Some((key, jobs, work)) = self.close_batch(slot) {
+            self.flood.observe(key, jobs, work, now);
+        }
         let room = self.books.room().left_for(terms.stream());
         let jobs = self.intake.size_for(slot).unwrap_or(0).min(room);
-        let extra = terms.padding + MEMBER_COST;
-        let (each, window) = (terms.budget + extra, key.deadline - key.arrival);
-        let need = (each.times(jobs as u64).min(MOST_WORK)).min(window.divided_by(16));
-        if need < each.times(2) {
+        let (each, window) = (need.work + MEMBER_COST, key.deadline - key.arrival);
+        let credit = (each.times(jobs as u64).min(LARGEST_CREDIT)).min(window.divided_by(16));
+        if credit < each.times(2) {
             return Err(work);
         }
-        let entry = self.entry(key, terms, Content::Credit(slot), need);
-        let Ok(processor) = self.queues.place(entry, None) else {
+        let content = Content::Credit(slot);
+        let mut job = Job::new(
+            key,
+            self.queues.work_for(credit),
+            terms.stream(),
+            Entry { content, terms },
+        );
+        let delay = self
+            .flood
+            .delay(now)
+            .unwrap_or(Span::HORIZON)
+            .min(request.start_within);
+        job.guard = self.queues.guard(window, job.work);
+        job.lead = self.queues.lead(key, job.work, need.doubt, now + delay);
+        let Ok(processor) = self.queues.place(job, Span::ZERO) else {
             return Err(work);
         };
-        self.enter(&terms);
+        self.books.enter(&terms);
         self.books.room().take(terms.stream(), jobs);
         let credit = Credit {
-            kind,
+            shape,
             key,
             jobs,
-            work: need,
-            learned: request.origin.learned.then_some(terms.budget),
-            extra,
+            work: credit,
+            learned: terms.is_learned.then_some(terms.budget),
+            extra: each - terms.budget,
         };
-        let spent = self
-            .intake
-            .open(slot, processor, credit, terms.budget, work);
-        self.books.keep(spent);
+        let used = (self.intake).open(slot, processor, credit, terms.budget, work);
+        self.books.keep(used);
         Ok(Ticket {
             entry: key,
             id: key.id,
         })
-    }
-
-    /// Admits one job or release. Its guard is for the time from `since` to its deadline.
-    #[inline]
-    pub(super) fn admit(
-        &mut self,
-        arrival: Arrival<H::Work>,
-        since: Time,
-    ) -> Result<ProcessorId, (Refusal, Arrival<H::Work>)> {
-        let Some(terms) = self.reserve(arrival.terms, arrival.key) else {
-            return Ok(self.admit_unpromised(arrival, MissCause::TimeTaken));
-        };
-        let mut job = self.entry(
-            arrival.key,
-            terms,
-            arrival.content,
-            terms.budget + terms.padding,
-        );
-        job.guard = self.queues.guard(job.key.deadline - since, job.work);
-        let refused = loop {
-            match self.queues.place(job, arrival.beside) {
-                Ok(processor) => {
-                    self.enter(&terms);
-                    return Ok(processor);
-                }
-                // Credit is cautious, and must not be the reason for a refusal.
-                Err(refused) if self.close_batches() => job = refused.into_job(),
-                Err(refused) => break refused,
-            }
-        };
-        let (reason, job) = self.queues.explain(refused);
-        let arrival = Arrival {
-            content: job.data.content,
-            ..arrival
-        };
-        let sites = self.books.sites_mut();
-        if sites.is_learned(terms.site) && sites.doubt_budget(terms.site) {
-            return Ok(self.admit_unpromised(arrival, MissCause::TimeTaken));
-        }
-        Err((reason, arrival))
-    }
-
-    pub(super) fn admit_unpromised(
-        &mut self,
-        arrival: Arrival<H::Work>,
-        cause: MissCause,
-    ) -> ProcessorId {
-        let budget = self
-            .books
-            .sites()
-            .budget(arrival.terms.site, arrival.terms.budget);
-        let terms = Terms {
-            era: self.era,
-            budget: budget.unwrap_or_default(),
-            ..arrival.terms
-        };
-        self.enter(&terms);
-        let job = self.entry(arrival.key, terms, arrival.content, Span::ZERO);
-        self.queues.place_unpromised(job, cause, arrival.beside)
-    }
-
-    /// The terms on which a job joins a queue now. `None` if its budget has yet to be learned.
-    #[inline]
-    pub(super) fn reserve(&self, terms: Terms, key: JobKey) -> Option<Terms> {
-        let terms = self.need(terms, key)?;
-        Some(match self.queues.is_uniform() {
-            true => Terms {
-                padding: Span::ZERO,
-                ..terms
-            },
-            false => terms,
-        })
-    }
-
-    /// The same, under a policy that lets jobs reserve what they need.
-    #[inline]
-    pub(super) fn need(&self, terms: Terms, key: JobKey) -> Option<Terms> {
-        let sites = self.books.sites();
-        let budget = sites.budget(terms.site, terms.budget)?;
-        let laxity = (key.deadline - key.arrival - budget).or_zero();
-        let padding = sites.padding(terms.site).min(laxity.halved());
-        Some(Terms {
-            budget,
-            padding,
-            era: self.era,
-            ..terms
-        })
-    }
-
-    /// Notes that a waiting job, which is no batch, has started.
-    #[inline]
-    pub fn started(&mut self, terms: &Terms) {
-        self.books.room().free(terms.stream(), 1);
-    }
-
-    /// Notes that an entry, or a demoted job that outlived its entry, is over.
-    #[inline]
-    pub fn leave(&mut self, terms: &Terms) {
-        let sites = self.books.sites_mut();
-        sites.leave(terms.site);
-        self.declared -= usize::from(!sites.is_learned(terms.site));
-        self.entries[usize::from(terms.era)] -= 1;
-    }
-
-    #[inline]
-    pub fn enter(&mut self, terms: &Terms) {
-        let sites = self.books.sites_mut();
-        sites.enter(terms.site);
-        self.declared += usize::from(!sites.is_learned(terms.site));
-        self.entries[usize::from(terms.era)] += 1;
-    }
-
-    /// Takes a started batch back from its lane. Its entry stays only if members are waiting.
-    pub fn stop_batch(
-        &mut self,
-        id: ProcessorId,
-        key: JobKey,
-        terms: &Terms,
-        batch: Batch<H::Work>,
-    ) {
-        if batch.waiting() > 0 {
-            let need = batch.waiting_work();
-            self.queues.stop_batch(id, key, Content::Batch(batch), need);
-        } else {
-            self.queues.schedule_mut().handle_finish(id, key);
-            self.intake.recycle(batch);
-            self.leave(terms);
-        }
     }
 
     /// Returns whether any was open.
@@ -334,70 +264,87 @@ impl<H: Host> Admission<H> {
         any
     }
 
-    pub(super) fn close_batch_with(&mut self, key: JobKey) {
+    /// Returns its key, and how many jobs and how much work it has.
+    pub(super) fn close_batch(&mut self, slot: SlotId) -> Option<(JobKey, usize, Span)> {
+        let (open, mut batch) = self.intake.close(slot)?;
+        let (jobs, work, books) = (batch.waiting(), batch.waiting_work(), &mut self.books);
+        self.queues
+            .edit(Place::Processor(open.processor), open.key, |job| {
+                let (terms, unused) = (job.data.terms, batch.credit().work - work);
+                let budget = batch.largest_budget();
+                books.submitted(&Terms { budget, ..terms }, jobs as u64);
+                books.room().free(terms.stream(), batch.take_freed());
+                job.data.content = Content::Batch(batch);
+                unused
+            });
+        Some((open.key, jobs, work))
+    }
+
+    /// Takes a started batch back from its lane. `keys` are the one that it has on the processor,
+    /// and its own. Its entry stays only if members are waiting.
+    pub fn stop_batch(
+        &mut self,
+        id: ProcessorId,
+        keys: (JobKey, JobKey),
+        terms: Terms,
+        batch: Batch<H::Work>,
+    ) {
+        if batch.waiting() > 0 {
+            let (need, content) = (batch.waiting_work(), Content::Batch(batch));
+            self.queues
+                .put_back(id, keys, Entry { content, terms }, need);
+        } else {
+            self.queues.finish(id, keys.0, &terms);
+            self.intake.recycle(batch);
+            self.books.leave(&terms);
+        }
+    }
+
+    /// Cancels the entry that waits under `key`, or that `member` of its batch, or any for `None`.
+    pub fn cancel(&mut self, key: JobKey, member: Option<JobId>) -> Option<Cancelled<H::Work>> {
         if let Some(slot) = self.intake.holding(key) {
             self.close_batch(slot);
         }
-    }
-
-    pub(super) fn recycle(&mut self, batch: Batch<H::Work>) {
-        self.intake.recycle(batch);
-    }
-
-    /// Changes a waiting entry, and takes from its work what `change` returns.
-    pub(super) fn edit(
-        &mut self,
-        id: ProcessorId,
-        key: JobKey,
-        change: impl FnOnce(&mut Entry<H::Work>, &mut Books<H::Work>) -> Span,
-    ) {
-        self.queues
-            .edit(id, key, |entry| change(entry, &mut self.books));
-    }
-
-    /// Takes out an entry that has not started. Its jobs are the caller's to count.
-    pub(super) fn remove(&mut self, id: ProcessorId, key: JobKey) -> Option<Queued<H::Work>> {
-        let job = self.queues.remove(id, key)?;
-        self.leave(&job.data.terms);
-        Some(job)
-    }
-
-    pub(super) fn close_batch(&mut self, slot: SlotId) -> Option<Filled> {
-        let (open, mut batch) = self.intake.close(slot)?;
-        let filled = Filled {
-            processor: open.processor,
-            key: open.key,
-            jobs: batch.waiting(),
-            work: batch.waiting_work(),
-        };
-        let books = &mut self.books;
-        let was_queued = self.queues.edit(open.processor, open.key, |entry| {
-            let (terms, unused) = (entry.terms, batch.credit().work - filled.work);
-            let budget = batch.largest_budget();
-            books.submitted(&Terms { budget, ..terms }, filled.jobs as u64);
-            books.room().free(terms.stream(), batch.take_freed());
-            entry.content = Content::Batch(batch);
-            unused
+        let (place, now, books) = (self.queues.find(key)?, self.now(), &mut self.books);
+        let (mut work, mut is_over) = (None, true);
+        self.queues.edit(place, key, |job| {
+            let Content::Batch(batch) = &mut job.data.content else {
+                return Span::ZERO;
+            };
+            let before = batch.waiting_work();
+            work = books.cancel_member(batch, member, &job.data.terms, now);
+            is_over = batch.waiting() == 0;
+            before - batch.waiting_work()
         });
-        debug_assert!(was_queued, "credit stays in its queue until it is closed");
-        Some(filled)
+        if !is_over {
+            return work.map(Cancelled::Job);
+        }
+        let Entry { content, terms } = self.queues.remove(place, key)?.data;
+        self.books.leave(&terms);
+        let found = match content {
+            Content::Job(work) => Cancelled::Job(work),
+            Content::Release(task) => Cancelled::Release(task),
+            Content::Batch(batch) => {
+                self.intake.recycle(batch);
+                return work.map(Cancelled::Job);
+            }
+            Content::Credit(_) | Content::Started => unreachable!("it is closed and waiting"),
+        };
+        self.books.cancelled(key, &terms, now);
+        Some(found)
     }
 
-    #[inline]
-    fn entry(
-        &self,
-        key: JobKey,
-        terms: Terms,
-        content: Content<H::Work>,
-        need: Span,
-    ) -> Queued<H::Work> {
-        let work = self.queues.work_for(need);
-        Job {
-            key,
-            work,
-            guard: self.queues.guard(key.deadline - key.arrival, work),
-            stream: terms.stream(),
-            data: Entry { content, terms },
-        }
+    /// Cancels one job that waits there, if there is any.
+    pub fn cancel_any(&mut self, place: Place) -> Option<Cancelled<H::Work>> {
+        self.close_batches();
+        let job = match place {
+            Place::Background => self.queues.background().head(),
+            Place::Processor(id) => {
+                let queue = self.queues.processor(id).queue();
+                let mut entries = std::iter::successors(queue.head(), |job| queue.after(job.key));
+                entries.find(|job| job.data.is_waiting())
+            }
+        };
+        self.cancel(job?.key, None)
     }
 }

@@ -1,4 +1,4 @@
-//! Small jobs of one call site, with nearly equal deadlines, that travel as one.
+//! Small jobs of one kind, with nearly equal deadlines, that travel as one.
 //!
 //! To the schedule a batch is one job, due when its first member is, with the work of all. It is
 //! admitted while nearly empty, with room for more, so that spawners can fill it without a step.
@@ -9,16 +9,12 @@
 use arrayvec::ArrayVec;
 
 use super::request::Origin;
-use crate::engine::costs::MEMBER_COST;
 use crate::engine::host::Host;
+use crate::engine::tuning::{LONGEST_STRETCH, MEMBER_COST, MOST_DRIFT};
 use crate::platform::prefetch;
 use crate::schedule::{JobId, JobKey, Reusable, Span, Time};
 
 pub(super) const MOST_MEMBERS: usize = 128;
-/// How far behind its budgets a batch may fall before its lane must take a turn.
-const MOST_DRIFT: Span = Span::from_micros(50);
-/// An overrun is noticed up to this much later for being in a batch, so a lane takes a turn that often.
-const LONGEST_STRETCH: Span = Span::from_micros(240);
 const FETCH_AHEAD: usize = 5;
 
 pub(crate) type Batch<W> = Reusable<Members<W>>;
@@ -29,16 +25,17 @@ pub(in crate::engine) type Spent<W> = Option<W>;
 
 /// What members have in common.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) struct Kind {
+pub(super) struct Shape {
     pub origin: Origin,
     /// Equal for windows within a quarter or less of each other.
     pub window_class: u8,
+    pub start_within: Span,
 }
 
 /// The terms on which jobs may join.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Credit {
-    pub kind: Kind,
+    pub shape: Shape,
     /// The batch's key. No member is due earlier.
     pub key: JobKey,
     pub jobs: usize,
@@ -121,11 +118,11 @@ impl<W> Members<W> {
         self.credit.as_ref().expect("it has been opened")
     }
 
-    /// Whether the credit covers a job of this kind, deadline and declared budget.
+    /// Whether the credit covers a job of this shape, deadline and declared budget.
     #[inline]
-    pub(super) fn has_room_for(&self, kind: Kind, deadline: Time, budget: Span) -> bool {
+    pub(super) fn has_room_for(&self, shape: Shape, deadline: Time, budget: Span) -> bool {
         let credit = self.credit();
-        credit.kind == kind
+        credit.shape == shape
             && self.len < credit.jobs
             && deadline >= credit.key.deadline
             && self.waiting_work + credit.learned.unwrap_or(budget) + credit.extra <= credit.work
@@ -176,10 +173,10 @@ impl<W> Members<W> {
         self.waiting_work
     }
 
-    /// How long a lane may spend on them before its next turn. Padding is no part of that.
+    /// How long a lane may spend on them before its next turn. What is reserved for overruns is no part of that.
     pub(in crate::engine) fn allowed(&self) -> Span {
-        let padding = (self.credit().extra - MEMBER_COST).times(self.waiting as u64);
-        (self.waiting_work - padding).min(LONGEST_STRETCH)
+        let for_overruns = (self.credit().extra - MEMBER_COST).times(self.waiting as u64);
+        (self.waiting_work - for_overruns).min(LONGEST_STRETCH)
     }
 
     /// How many fewer are waiting than at the last call, or than the credit allowed.
@@ -189,12 +186,6 @@ impl<W> Members<W> {
 
     pub(super) fn largest_budget(&self) -> Span {
         self.largest_budget
-    }
-
-    /// Changes what is reserved for each waiting member.
-    pub(super) fn reserve_more(&mut self, each: Span) {
-        self.credit.as_mut().expect("it has been opened").extra += each;
-        self.waiting_work += each.times(self.waiting as u64);
     }
 
     /// Takes out the waiting member with this id, or the last one for `None`.

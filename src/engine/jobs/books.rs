@@ -5,12 +5,15 @@ use std::collections::VecDeque;
 use arrayvec::ArrayVec;
 
 use super::batch::{Members, Spent};
+use super::drain::Drain;
 use super::entry::Terms;
 use super::estimate::Sample;
+use super::grid::Series;
+use super::kinds::Kinds;
+use super::request::Request;
 use super::room::Room;
-use super::sites::Sites;
-use crate::engine::costs::MEMBER_COST;
 use crate::engine::refusal::{EventKind, Refusal};
+use crate::engine::tuning::MEMBER_COST;
 use crate::report::{Latencies, Ran, Recorder, StreamReport, Trace};
 use crate::schedule::{JobId, JobKey, ProcessorId, Span, StreamId, Time};
 
@@ -43,7 +46,8 @@ pub(crate) type Discard<W> = (W, Fate);
 
 pub(in crate::engine) struct Books<W> {
     recorder: Recorder,
-    sites: Sites,
+    kinds: Kinds,
+    drain: Drain,
     room: Room,
     notices: VecDeque<Notice>,
     discards: ArrayVec<Discard<W>, OUTBOX>,
@@ -61,7 +65,8 @@ impl<W> Books<W> {
                 streams: (0..streams).map(stream).collect(),
                 trace,
             },
-            sites: Sites::new(),
+            kinds: Kinds::new(),
+            drain: Drain::default(),
             room: Room::new(max_queued, streams),
             notices: VecDeque::with_capacity(OUTBOX),
             discards: ArrayVec::new(),
@@ -73,12 +78,62 @@ impl<W> Books<W> {
         &mut self.recorder
     }
 
-    pub fn sites(&self) -> &Sites {
-        &self.sites
+    #[inline]
+    pub fn kinds(&self) -> &Kinds {
+        &self.kinds
     }
 
-    pub fn sites_mut(&mut self) -> &mut Sites {
-        &mut self.sites
+    #[inline]
+    pub fn kinds_mut(&mut self) -> &mut Kinds {
+        &mut self.kinds
+    }
+
+    #[inline]
+    pub fn drain(&self) -> &Drain {
+        &self.drain
+    }
+
+    #[inline]
+    pub fn drain_mut(&mut self) -> &mut Drain {
+        &mut self.drain
+    }
+
+    #[inline]
+    pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
+        Terms {
+            era: self.drain.era(false),
+            ..self.kinds.terms_for(request)
+        }
+    }
+
+    /// Notes that an entry has joined a queue, or that a demoted job outlives its batch.
+    #[inline]
+    pub fn enter(&mut self, terms: &Terms) {
+        self.kinds.count_present(terms, 1);
+        self.drain.count(terms, 1);
+    }
+
+    /// Notes that what has entered is over.
+    #[inline]
+    pub fn leave(&mut self, terms: &Terms) {
+        self.kinds.count_present(terms, -1);
+        self.drain.count(terms, -1);
+    }
+
+    /// Notes that a waiting job, which is no batch, has started.
+    #[inline]
+    pub fn started(&mut self, terms: &Terms) {
+        self.room.free(terms.stream(), 1);
+    }
+
+    /// Records how late a lane woke for this job.
+    pub fn woke(&mut self, terms: &Terms, late: Span) {
+        let latency = &mut self.recorder.streams[terms.stream().0].latency;
+        latency.wakeup_lateness.record(late);
+    }
+
+    pub(super) fn submitted_so_far(&mut self, terms: &Terms) -> u64 {
+        self.kinds.row(terms).jobs.submitted
     }
 
     pub(super) fn room(&mut self) -> &mut Room {
@@ -92,40 +147,61 @@ impl<W> Books<W> {
     #[inline]
     pub(super) fn submitted(&mut self, terms: &Terms, count: u64) {
         self.recorder.streams[terms.stream().0].jobs.submitted += count;
-        let row = self.sites.row(terms.site);
+        let row = self.kinds.row(terms);
         row.jobs.submitted += count;
         row.budget_ns = row.budget_ns.max(terms.budget.nanos());
     }
 
-    pub fn refused(&mut self, key: JobKey, terms: &Terms, reason: Refusal, now: Time) {
+    pub(super) fn refused(&mut self, key: JobKey, terms: &Terms, reason: Refusal, now: Time) {
         self.recorder.rejected(key, terms.stream(), now);
-        let skipped = u64::from(reason == Refusal::Skipped);
-        self.recorder.streams[terms.stream().0].jobs.skipped += skipped;
-        let row = &mut self.sites.row(terms.site).jobs;
-        row.rejected += 1;
-        row.skipped += skipped;
+        self.kinds.row(terms).jobs.rejected += 1;
         self.announce(key.id, terms, EventKind::Refused(reason));
     }
 
-    /// Counts many releases as skipped at once. Returns false, and does not, if each must be traced.
-    pub(super) fn skip_untraced(&mut self, terms: &Terms, count: u64) -> bool {
-        let trace = self.recorder.trace.as_ref();
-        if trace.is_some_and(|trace| trace.full_at.is_none()) {
-            return false;
+    /// Counts releases that never met admission as skipped or cancelled. `key` is the first one's.
+    pub(super) fn forgo(
+        &mut self,
+        mut key: JobKey,
+        series: Series,
+        terms: &Terms,
+        fate: Fate,
+        now: Time,
+    ) {
+        let (is_skipped, stream, mut untraced) =
+            (fate != Fate::Cancelled, terms.stream(), series.count);
+        while untraced > 0 && (self.recorder.trace.as_ref()).is_some_and(|it| it.full_at.is_none())
+        {
+            match is_skipped {
+                true => self.recorder.rejected(key, stream, now),
+                false => self.recorder.cancelled(key, stream, now),
+            }
+            (key.arrival, key.deadline) =
+                (key.arrival + series.period, key.deadline + series.period);
+            untraced -= 1;
         }
-        let of_stream = &mut self.recorder.streams[terms.stream().0].jobs;
-        for counts in [of_stream, &mut self.sites.row(terms.site).jobs] {
-            counts.submitted += count;
-            counts.rejected += count;
-            counts.skipped += count;
+        self.submitted(terms, series.count);
+        let (of_stream, of_row) = (
+            &mut self.recorder.streams[stream.0].jobs,
+            &mut self.kinds.row(terms).jobs,
+        );
+        for (counts, count) in [(of_stream, untraced), (of_row, series.count)] {
+            match is_skipped {
+                true => {
+                    (counts.rejected, counts.skipped) =
+                        (counts.rejected + count, counts.skipped + series.count)
+                }
+                false => counts.cancelled += count,
+            }
         }
-        true
+        if is_skipped {
+            self.announce(key.id, terms, EventKind::Refused(Refusal::Skipped));
+        }
     }
 
     /// Counts a waiting job as cancelled, and frees its room.
     pub(super) fn cancelled(&mut self, key: JobKey, terms: &Terms, now: Time) {
         self.recorder.cancelled(key, terms.stream(), now);
-        self.sites.row(terms.site).jobs.cancelled += 1;
+        self.kinds.row(terms).jobs.cancelled += 1;
         self.room.free(terms.stream(), 1);
     }
 
@@ -144,43 +220,35 @@ impl<W> Books<W> {
     }
 
     /// Counts an overrun when it is found, since the job may never end.
-    pub fn overran(&mut self, job: JobId, terms: &Terms, blocked: bool) {
+    pub fn overran(&mut self, job: JobId, terms: &Terms, budget: Span, blocked: bool) {
         self.recorder.streams[terms.stream().0].jobs.overran += 1;
-        self.sites.row(terms.site).jobs.overran += 1;
-        let budget = terms.budget.duration();
+        self.kinds.row(terms).jobs.overran += 1;
+        let budget = budget.duration();
         self.announce(job, terms, EventKind::Overran { budget, blocked });
     }
 
     /// Records a job that has ended. Its overrun, if any, has been counted.
     #[inline]
-    pub fn ran(&mut self, ran: Ran, terms: &Terms, execution: Span, was_demoted: bool) {
+    pub fn ran(&mut self, ran: Ran, terms: &Terms, execution: Span) {
         self.recorder.ran(ran);
-        let row = self.sites.row(terms.site);
+        let row = self.kinds.row(terms);
         row.ran(&ran, execution);
         if ran.overran {
             row.jobs.overran -= 1;
             self.recorder.streams[ran.stream.0].jobs.overran -= 1;
         }
-        let sample = Sample {
-            count: 1,
-            total: execution,
-            longest: execution,
-        };
-        self.sites.observe(terms.site, sample, was_demoted);
         if let Some(cause) = ran.missed {
             let late_by = (ran.finish - ran.key.deadline).duration();
             self.announce(ran.key.id, terms, EventKind::Missed { late_by, cause });
         }
     }
 
-    /// Records what a lane has done with a batch since the last call. `most` is what one overrun
-    /// can cost. Returns the time that those members took.
+    /// Records what a lane has done with a batch since the last call. Returns the time that those members took.
     pub fn collect(
         &mut self,
         batch: &mut Members<W>,
         terms: &Terms,
         processor: ProcessorId,
-        most: Span,
     ) -> Span {
         self.room.free(terms.stream(), batch.take_freed());
         let ended = batch.take_ended();
@@ -207,16 +275,24 @@ impl<W> Books<W> {
             panicked: false,
         });
         self.recorder.ran_well(stream, count, records);
-        let row = self.sites.row(terms.site);
+        let row = self.kinds.row(terms);
         row.jobs.completed += count;
         row.response_max_ns = row.response_max_ns.max(response.nanos());
-        let sample = Sample {
-            count,
-            total,
-            longest,
+        row.execution_max_ns = row.execution_max_ns.max(longest.nanos());
+        let excess = (total - budgeted).or_zero();
+        let sample = match terms.is_learned {
+            true => Sample {
+                count,
+                total,
+                longest,
+            },
+            false => Sample {
+                count,
+                total: excess,
+                longest: excess.divided_by(count),
+            },
         };
-        self.sites.observe(terms.site, sample, false);
-        self.sites.charge(terms.site, total - budgeted, count, most);
+        self.kinds.observe(terms, sample);
         total
     }
 

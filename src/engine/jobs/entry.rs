@@ -1,15 +1,20 @@
-//! What the engine keeps in a processor's queue.
+//! What the engine keeps in a queue.
 
 use super::batch::Batch;
-use super::sites::SiteId;
 use crate::report::MissCause;
-use crate::schedule::{JobKey, Span, StreamId, Time};
+use crate::schedule::{Job, Span, StreamId};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::engine) struct TaskIndex(pub(super) u32);
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::engine) struct SlotId(pub(super) u8);
+
+/// A row of the report.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::engine) struct RowId(pub(super) u16);
+
+pub(in crate::engine) type Queued<W> = Job<Entry<W>>;
 
 pub(in crate::engine) struct Entry<W> {
     pub content: Content<W>,
@@ -18,11 +23,8 @@ pub(in crate::engine) struct Entry<W> {
 
 pub(in crate::engine) enum Content<W> {
     Job(W),
-    Release {
-        task: TaskIndex,
-        /// The arrival of the task's release before this one, by which a cancel finds them all.
-        previous: Time,
-    },
+    /// A run of a periodic task, or a poll of a future.
+    Release(TaskIndex),
     /// Room for the batch that spawners are filling in this slot.
     Credit(SlotId),
     Batch(Batch<W>),
@@ -31,6 +33,7 @@ pub(in crate::engine) enum Content<W> {
 }
 
 impl<W> Entry<W> {
+    #[inline]
     pub fn is_waiting(&self) -> bool {
         !matches!(self.content, Content::Started)
     }
@@ -39,63 +42,37 @@ impl<W> Entry<W> {
     pub fn may_move(&self) -> bool {
         matches!(self.content, Content::Job(_))
     }
+
+    /// How many jobs it stands for.
+    #[inline]
+    pub(super) fn jobs(&self) -> u64 {
+        match &self.content {
+            Content::Batch(batch) => batch.waiting() as u64,
+            _ => 1,
+        }
+    }
 }
 
-/// Whose a job is, and what was reserved for it. A batch's are those of each member.
+/// Whose a job is, and what it was admitted with. A batch's are those of each member.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct Terms {
+    /// As declared. For a learned budget, what it is expected to take: zero if that is unknown.
     pub budget: Span,
-    /// Reserved beyond the budget, in case of an overrun.
-    pub padding: Span,
-    pub site: SiteId,
+    pub row: RowId,
+    /// The row that holds the estimate of its kind.
+    pub(super) kind: RowId,
     pub(super) stream: u16,
+    pub is_learned: bool,
+    pub(super) is_poll: bool,
     /// Flips at each drain, which waits only for the entries from before.
     pub(super) era: bool,
-    /// For a job with no promise: why it is late, if it is. It has no time reserved, and runs at
-    /// ordinary priority once no promised job is waiting.
-    pub unpromised: Option<MissCause>,
+    /// For a background job: why it is late, if it is.
+    pub background: Option<MissCause>,
 }
 
 impl Terms {
-    pub(super) fn new(site: SiteId, stream: StreamId, budget: Span) -> Self {
-        Self {
-            budget,
-            padding: Span::ZERO,
-            site,
-            stream: stream.0 as u16,
-            era: false,
-            unpromised: None,
-        }
-    }
-
+    #[inline]
     pub fn stream(&self) -> StreamId {
         StreamId(self.stream.into())
     }
-
-    /// The job's own key, from the one that it has in its queue.
-    pub fn own_key(&self, mut key: JobKey) -> JobKey {
-        if self.unpromised.is_some() {
-            key.deadline -= past_all_promises();
-        }
-        key
-    }
-}
-
-/// Where a job stands in its queue if it has no promise.
-pub(super) fn unpromised_key(key: JobKey) -> JobKey {
-    JobKey {
-        deadline: key.deadline.min(Time::HORIZON) + past_all_promises(),
-        ..key
-    }
-}
-
-/// Parts the keys of jobs with a promise from those of jobs with none.
-#[inline]
-pub(super) fn last_promised_key() -> JobKey {
-    JobKey::past(Time::ZERO + past_all_promises() - Span::HORIZON.divided_by(4))
-}
-
-/// A deadline is at most two horizons away, and `Time::NEVER` four.
-fn past_all_promises() -> Span {
-    Span::HORIZON + Span::HORIZON + Span::HORIZON.halved()
 }

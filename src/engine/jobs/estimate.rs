@@ -1,8 +1,20 @@
-//! What a call site's past runs say of its next.
+//! What a kind's past runs say of its next.
+//!
+//! For a learned budget the samples are whole runs. For a declared one they are the time that runs
+//! took from others, beyond their budgets.
+//!
+//! The *typical* cost is what queues add up, so it follows the last few runs and ignores an outlier.
+//! The *peak* only makes processors wake earlier, so it can afford a long memory. A run that is
+//! longer than any before counts as no longer than those, until another like it comes.
 
+use crate::engine::tuning::{ESTIMATE_MEMORY, RUNS_TO_TRUST};
 use crate::schedule::Span;
 
-/// Some jobs of one site that have ended.
+const RECENT: usize = 8;
+/// In nanoseconds. Less is what the clock cannot tell.
+const NOTHING: f32 = 50.0;
+
+/// Some jobs of one kind that have ended.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct Sample {
     pub count: u64,
@@ -10,97 +22,110 @@ pub(in crate::engine) struct Sample {
     pub longest: Span,
 }
 
-/// A budget that rises at once and falls slowly.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Learner {
-    runs: u64,
-    peak: Span,
-    mean: Span,
-    /// Jobs that were demoted and have not ended, so that nobody knows how long they take.
-    open_ended: u32,
-}
-
-impl Learner {
-    const RUNS_TO_LEARN: u64 = 5;
-    /// The peak falls most of the way to the samples in this many runs.
-    const MEMORY: u64 = 128;
-    const LEAST_HEADROOM: Span = Span::from_micros(3);
-
-    pub fn budget(&self) -> Option<Span> {
-        (self.runs >= Self::RUNS_TO_LEARN && self.open_ended == 0).then(|| self.latest())
-    }
-
-    /// The budget as it stands, known well enough or not.
-    pub fn latest(&self) -> Span {
-        self.peak + self.peak.halved() + Self::LEAST_HEADROOM
-    }
-
-    /// Whether the budget rests on rare long runs, or on a stall, and so is no reason to refuse.
-    pub fn is_far_above_mean(&self) -> bool {
-        self.peak > self.mean.times(4)
-    }
-
-    pub fn observe(&mut self, sample: Sample) {
-        self.runs += sample.count;
-        let towards = |from: Span, to: Span, runs: u64| {
-            from + (to - from).scaled(sample.count.min(runs) as f64 / runs as f64)
-        };
-        let mean = sample.total.divided_by(sample.count);
-        self.mean = towards(self.mean, mean, self.runs.min(16));
-        self.peak = towards(self.peak, sample.longest, Self::MEMORY).max(sample.longest);
-    }
-
-    /// A budget that fits nowhere brings no new run. So it falls until it is tried again.
-    pub fn doubt(&mut self) {
-        self.peak -= self.peak.divided_by(16);
-    }
-
-    pub fn handle_demotion(&mut self) {
-        self.open_ended += 1;
-    }
-
-    pub fn handle_demoted_end(&mut self) {
-        self.open_ended -= 1;
-    }
-}
-
-/// What to reserve beyond the declared budgets of a site whose jobs take more.
-///
-/// The debt is the time that they have taken from other jobs, less what they have left unused since.
-/// One overrun may be an interrupt's, so padding begins only when the debt is more than one costs.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Padding {
-    debt: Span,
-    each: Span,
-}
-
-impl Padding {
-    /// What even a job that uses all its budget pays back, so that an old debt ends.
-    const FORGIVEN: Span = Span::from_nanos(250);
-
-    #[inline]
-    pub fn each(&self) -> Span {
-        self.each
-    }
-
-    #[inline]
-    pub fn is_clear(&self) -> bool {
-        self.debt == Span::ZERO
-    }
-
-    /// `count` jobs took `excess` beyond their budgets, which is negative if they took less. No job
-    /// takes more than `most` from others, since it is then demoted.
-    pub fn observe(&mut self, excess: Span, count: u64, most: Span) {
-        let excess = excess.min(most) - Self::FORGIVEN.times(count);
-        self.debt = (self.debt + excess).clamp(Span::ZERO, most.times(2));
-        if self.debt > most && excess > Span::ZERO {
-            let each = excess.divided_by(count);
-            let wanted = (each + each.divided_by(4)).min(most);
-            self.each = wanted.max(self.each - self.each.divided_by(64));
-        } else if self.is_clear() {
-            self.each = self.each.divided_by(1 + count);
+impl Sample {
+    pub fn one(length: Span) -> Self {
+        Self {
+            count: 1,
+            total: length,
+            longest: length,
         }
     }
+}
+
+/// Times are in nanoseconds.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Estimate {
+    runs: u64,
+    samples: usize,
+    typical: f32,
+    mean: f32,
+    peak: f32,
+    longest: f32,
+    recent: [f32; RECENT],
+}
+
+impl Estimate {
+    /// For a declared budget, which is believed until runs show otherwise.
+    pub fn of_nothing() -> Self {
+        Self {
+            runs: 2 * ESTIMATE_MEMORY,
+            samples: RECENT,
+            ..Self::default()
+        }
+    }
+
+    #[inline]
+    pub fn is_known(&self) -> bool {
+        self.runs > 0
+    }
+
+    #[inline]
+    pub fn is_trusted(&self) -> bool {
+        self.runs >= RUNS_TO_TRUST
+    }
+
+    #[inline]
+    pub fn typical(&self) -> Span {
+        span(self.typical)
+    }
+
+    /// Over a long time, and so with the rare long runs that the typical cost leaves out.
+    #[inline]
+    pub fn mean(&self) -> Span {
+        span(self.mean)
+    }
+
+    #[inline]
+    pub fn peak(&self) -> Span {
+        span(if self.is_trusted() {
+            self.peak
+        } else {
+            self.longest
+        })
+    }
+
+    /// Of late, outliers included.
+    #[inline]
+    pub fn longest(&self) -> Span {
+        span(self.longest)
+    }
+
+    #[inline]
+    pub fn observe(&mut self, sample: Sample) {
+        let longest = sample.longest.nanos() as f32;
+        if self.is_trusted() && longest.max(self.longest) < NOTHING {
+            (self.typical, self.mean, self.peak, self.longest) = Default::default();
+            return;
+        }
+        let each = sample.total.nanos() as f32 / sample.count as f32;
+        let credible = if self.is_known() {
+            self.longest
+        } else {
+            longest
+        };
+        // A young kind forgets quickly, since first runs are often slow.
+        let memory = (self.runs / 2).clamp(2, ESTIMATE_MEMORY) as f32;
+        let weight = (sample.count as f32 / memory).min(1.0);
+        self.mean += (each.min(credible) - self.mean) * weight;
+        self.peak = (self.peak * (1.0 - weight)).max(longest.min(credible));
+        self.longest = (self.longest * (1.0 - weight)).max(longest);
+        self.recent[self.samples % RECENT] = each;
+        (self.runs, self.samples) = (self.runs + sample.count, self.samples.wrapping_add(1));
+
+        let (mut recent, count) = (self.recent, self.samples.clamp(1, RECENT));
+        let recent = &mut recent[..count];
+        let top = (1..count).fold(0, |top, at| if recent[at] > recent[top] { at } else { top });
+        let least = recent.iter().fold(f32::MAX, |least, it| least.min(*it));
+        recent[top] = 0.0;
+        let but_the_longest = recent.iter().sum::<f32>() / (count - 1).max(1) as f32;
+        self.mean = self.mean.max(least);
+        self.typical = self.mean.min(but_the_longest).max(least);
+    }
+}
+
+#[inline]
+fn span(nanos: f32) -> Span {
+    Span::from_nanos(nanos as i64).min(Span::HORIZON)
 }
 
 #[cfg(test)]
@@ -111,38 +136,35 @@ mod tests {
         Span::from_micros(micros)
     }
 
-    fn one(length: Span) -> Sample {
-        Sample {
-            count: 1,
-            total: length,
-            longest: length,
+    fn after(mut estimate: Estimate, runs: &[(usize, i64)]) -> Estimate {
+        for &(count, micros) in runs {
+            (0..count).for_each(|_| estimate.observe(Sample::one(us(micros))));
         }
+        estimate
     }
 
     #[test]
-    fn a_learned_budget_rises_at_once_and_falls_slowly() {
-        let mut learner = Learner::default();
-        (0..4).for_each(|_| learner.observe(one(us(100))));
-        assert_eq!(learner.budget(), None);
-        learner.observe(one(us(100)));
-        assert_eq!(learner.budget(), Some(us(153)));
-        learner.observe(one(us(2000)));
-        assert_eq!(learner.budget(), Some(us(3003)));
-        (0..20).for_each(|_| learner.observe(one(us(100))));
-        assert!(learner.budget().unwrap() > us(2000));
-        (0..1000).for_each(|_| learner.observe(one(us(100))));
-        assert!(learner.budget().unwrap() < us(160));
+    fn one_outlier_changes_nothing_and_a_second_only_the_peak() {
+        let once = after(Estimate::default(), &[(300, 100), (1, 100_000)]);
+        assert_eq!((once.typical(), once.peak()), (us(100), us(100)));
+        let twice = after(once, &[(20, 100), (1, 100_000)]);
+        assert_eq!(twice.typical(), us(100));
+        assert!(twice.peak() > us(80_000) && twice.mean() > us(500));
+        assert!(after(twice, &[(1000, 100)]).peak() < us(110));
     }
 
     #[test]
-    fn one_overrun_is_forgiven_and_many_small_ones_are_reserved_for() {
-        let (mut padding, most) = (Padding::default(), us(440));
-        padding.observe(us(5000), 1, most);
-        assert_eq!(padding.each(), Span::ZERO);
-        padding.observe(us(-1000), 1, most);
-        (0..30).for_each(|_| padding.observe(us(20), 1, most));
-        assert!((us(20)..us(30)).contains(&padding.each()));
-        (0..100).for_each(|_| padding.observe(us(-10), 1, most));
-        assert_eq!(padding.each(), Span::ZERO);
+    fn the_typical_cost_follows_a_slow_start_or_a_jump_within_ten_runs() {
+        let started = after(Estimate::default(), &[(3, 100_000), (7, 50)]);
+        assert!(started.is_trusted() && started.typical() == us(50));
+        assert_eq!(after(started, &[(500, 50), (8, 2000)]).typical(), us(2000));
+    }
+
+    #[test]
+    fn a_few_overruns_cost_next_to_nothing_and_steady_ones_are_reserved() {
+        let few = after(Estimate::of_nothing(), &[(3, 440)]);
+        assert!(few.typical() < us(10) && few.longest() == us(440));
+        assert_eq!(after(few, &[(5, 440)]).typical(), us(440));
+        assert_eq!(after(few, &[(2000, 0)]).longest(), Span::ZERO);
     }
 }

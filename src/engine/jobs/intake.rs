@@ -4,16 +4,14 @@
 //! has been admitted already, whatever else the queues and the timetable hold. It is closed, and
 //! gives back what it has not used, when it is full, when a lane gets to it, and before any refusal.
 
-use super::batch::{Batch, Credit, Kind, MOST_MEMBERS, Members, Slot, Spent};
+use super::batch::{Batch, Credit, MOST_MEMBERS, Members, Shape, Slot, Spent};
 use super::entry::SlotId;
 use super::request::{Request, Ticket};
 use crate::engine::host::Host;
+use crate::engine::tuning::LARGEST_MEMBER;
 use crate::schedule::{JobKey, ProcessorId, Span, Spares, Time};
 
 pub(crate) const SLOTS: usize = 128;
-/// Its processor can wake up to this much earlier for a batch's unused credit.
-pub(super) const MOST_WORK: Span = Span::from_millis(1);
-pub(super) const LARGEST_MEMBER: Span = Span::from_micros(60);
 const FEWEST_MEMBERS: usize = 8;
 /// Beyond so many batches, more are opened only while they are half full on average. That bounds
 /// the memory of a waiting job.
@@ -32,10 +30,11 @@ pub(crate) fn try_intake<H: Host>(
         return None;
     }
     let key = request.key(now());
-    let kind = kind_of(request, key);
-    choices(kind, request).into_iter().find_map(|slot| {
+    let shape = shape_of(request, key);
+    choices(shape, request).into_iter().find_map(|slot| {
         H::try_with(&slots[usize::from(slot.0)], |batch| {
-            let has_room = |it: &&mut Batch<_>| it.has_room_for(kind, key.deadline, request.budget);
+            let has_room =
+                |it: &&mut Batch<_>| it.has_room_for(shape, key.deadline, request.budget);
             let batch = batch.as_mut().filter(has_room)?;
             let ticket = Ticket {
                 entry: batch.credit().key,
@@ -47,20 +46,21 @@ pub(crate) fn try_intake<H: Host>(
 }
 
 #[inline]
-pub(super) fn kind_of(request: &Request, key: JobKey) -> Kind {
+pub(super) fn shape_of(request: &Request, key: JobKey) -> Shape {
     let window = (key.deadline - key.arrival).nanos() | 4;
     let magnitude = window.ilog2();
-    Kind {
+    Shape {
         origin: request.origin,
         window_class: (4 * magnitude + (window >> (magnitude - 2)) as u32 % 4) as u8,
+        start_within: request.start_within,
     }
 }
 
-/// Two slots, so that two busy kinds seldom have to share one.
+/// Two slots, so that two busy shapes seldom have to share one.
 #[inline]
-fn choices(kind: Kind, request: &Request) -> [SlotId; 2] {
-    let salt = u64::from(request.producer) << 8 | u64::from(kind.window_class);
-    let first = (kind.origin.hash(salt) >> (u64::BITS - SLOTS.ilog2())) as u8;
+fn choices(shape: Shape, request: &Request) -> [SlotId; 2] {
+    let salt = u64::from(request.producer) << 8 | u64::from(shape.window_class);
+    let first = (shape.origin.hash(salt) >> (u64::BITS - SLOTS.ilog2())) as u8;
     [SlotId(first), SlotId(first ^ 1)]
 }
 
@@ -68,7 +68,7 @@ fn choices(kind: Kind, request: &Request) -> [SlotId; 2] {
 pub(super) struct Open {
     pub processor: ProcessorId,
     pub key: JobKey,
-    kind: Kind,
+    shape: Shape,
 }
 
 pub(super) struct Intake<H: Host> {
@@ -119,14 +119,14 @@ impl<H: Host> Intake<H> {
         None
     }
 
-    /// The slot for the next batch of this kind: the one that has its last, or else a free one.
-    pub fn slot_for(&self, kind: Kind, request: &Request) -> SlotId {
+    /// The slot for the next batch of this shape: the one that has its last, or else a free one.
+    pub fn slot_for(&self, shape: Shape, request: &Request) -> SlotId {
         let rank = |slot: &SlotId| match self.open[usize::from(slot.0)] {
-            Some(open) if open.kind == kind => 0,
+            Some(open) if open.shape == shape => 0,
             None => 1,
             Some(_) => 2,
         };
-        let [first, second] = choices(kind, request);
+        let [first, second] = choices(shape, request);
         std::cmp::min_by_key(first, second, rank)
     }
 
@@ -146,7 +146,7 @@ impl<H: Host> Intake<H> {
         budget: Span,
         work: H::Work,
     ) -> Spent<H::Work> {
-        let (Credit { key, kind, .. }, index) = (credit, usize::from(slot.0));
+        let (Credit { key, shape, .. }, index) = (credit, usize::from(slot.0));
         let mut batch = self.spares.take();
         batch.prefetch_first::<H>(0);
         batch.open(credit);
@@ -155,7 +155,7 @@ impl<H: Host> Intake<H> {
         self.open[index] = Some(Open {
             processor,
             key,
-            kind,
+            shape,
         });
         self.is_open |= 1 << index;
         H::with(&self.slots[index], |place| *place = Some(batch));

@@ -1,37 +1,42 @@
 //! What is to run, and what became of it. Nothing here knows of lanes.
+//!
+//! A job is *promised*, and has its time reserved in a processor's queue, or it is *background*.
 
 mod admission;
+mod background;
 mod batch;
 mod books;
-mod cancelling;
-mod clearance;
+mod choice;
+mod drain;
 mod entry;
 mod estimate;
+mod grid;
 mod intake;
-mod migration;
+mod kinds;
 mod queues;
-mod releases;
+mod reception;
 mod request;
 mod room;
-mod sites;
 mod task_table;
 mod tasks;
 mod timetable;
 
-pub(super) use admission::{Admission, Filled};
+pub(super) use admission::{Admission, Cancelled};
 pub(crate) use batch::{Batch, Slot};
 pub(super) use batch::{Members, Spent};
 pub(super) use books::{Books, SLICE};
 pub(crate) use books::{Discard, Fate, Notice};
-pub(super) use cancelling::{Cancelled, cancel, cancel_any};
-pub(super) use clearance::{Passing, clear_head, first_overdue, pass_filling};
+pub(super) use choice::{Choice, Situation, Start, background_time, choose};
 pub(super) use entry::{Content, Entry, TaskIndex, Terms};
+pub(super) use estimate::Sample;
 pub(crate) use intake::{SLOTS, try_intake};
-pub(super) use queues::{Inflation, Queues};
-pub(super) use releases::Releases;
-pub(crate) use request::{Assignment, Due, Label, Origin, Request, Ticket, Wake};
-pub(super) use sites::Site;
+pub(crate) use kinds::Kind;
+pub(super) use queues::{Inflation, Place, Queues};
+pub(super) use reception::{Reception, cancel_planned, release, reschedule, set_period};
+pub(crate) use request::{
+    Assignment, Due, Label, Origin, Request, Rhythm, Sequel, SleepEnd, Ticket, Wake,
+};
 pub(super) use task_table::Task;
-pub(crate) use task_table::{Rhythm, TaskId};
-pub(crate) use tasks::{Sequel, SleepEnd};
-pub(super) use timetable::TimetableStock;
+pub(crate) use task_table::TaskId;
+pub(super) use tasks::{Phase, Tasks};
+pub(super) use timetable::{Timetable, TimetableStock};

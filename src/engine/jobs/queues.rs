@@ -1,29 +1,29 @@
-//! The processors' queues, and what a job must reserve to join one.
+//! The processors' queues and the background's, and what a job must reserve to join one.
 //!
-//! Beside its budget, a job reserves:
-//! - the executor's own cost of running it;
-//! - *padding*, if its call site has been overrunning;
-//! - *inflation*, once there is so much work that the kernel would throttle it. The pauses that
-//!   prevent that are paid from this.
-//!
-//! It also has a *guard*: slack that no later job may take from it. That is the margin and the
-//! allowance for overruns, or a part of what the job has if its deadline is too close for those.
+//! Beside what its kind needs, a job reserves the executor's own cost of running it, and
+//! *inflation* once there is so much work that the kernel would throttle it. The pauses that prevent
+//! that are paid from this.
 
 use std::mem;
 
-use super::entry::{Content, Entry, Terms, unpromised_key};
-use crate::engine::costs::{ALLOWANCE, Calibration, Costs};
+use super::background::Background;
+use super::entry::{Content, Entry, Queued, Terms};
+use crate::engine::config::Config;
+use crate::engine::costs::{Calibration, Costs};
+use crate::engine::leeway::{Margin, wake_by};
 use crate::engine::refusal::Refusal;
 use crate::report::MissCause;
 use crate::schedule::{
-    Dispatcher, Job, JobKey, Policy, ProcessorId, Refused, Settings, SettingsError, Span, StreamId,
-    Time,
+    Demand, Dispatcher, Job, JobKey, Policy, Processor, ProcessorId, Refused, Settings,
+    SettingsError, Span, StreamId, Time,
 };
 
-/// The guard of a job that could not have the margin even on an idle processor.
-const GUARD_BELOW_MARGIN: Span = Span::from_millis(3);
-
-pub(in crate::engine) type Queued<W> = Job<Entry<W>>;
+/// Where an entry waits.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::engine) enum Place {
+    Processor(ProcessorId),
+    Background,
+}
 
 /// How work is stretched to fit under a limit of the kernel's.
 #[derive(Clone, Copy, Debug)]
@@ -36,11 +36,15 @@ pub(in crate::engine) struct Inflation {
 
 pub(in crate::engine) struct Queues<W> {
     schedule: Dispatcher<Entry<W>>,
+    background: Background<W>,
     costs: Costs,
+    margin: Margin,
     inflation: Option<Inflation>,
     /// Until when some processor is not rested.
     strained_until: Time,
-    /// For the entries that have not started.
+    /// Until when the last loss of time is being made up.
+    behind_until: Time,
+    /// For the promised entries that have not started.
     reserved: Span,
     /// Whether a job could use more cores under `packed`.
     cores_unused: bool,
@@ -50,24 +54,27 @@ pub(in crate::engine) struct Queues<W> {
 }
 
 impl<W: Send + 'static> Queues<W> {
-    pub fn new(
-        settings: &Settings,
-        least: Calibration,
-        cores: usize,
-    ) -> Result<Self, SettingsError> {
+    pub fn new(config: &Config, least: Calibration, cores: usize) -> Result<Self, SettingsError> {
+        let margin = Margin::new(config.margin);
         let settings = Settings {
             wake_cost: least.start,
-            ..*settings
+            margin: margin.least(),
+            ..config.settings
         };
         let mut schedule = Dispatcher::new(&settings, Entry::may_move)?;
         schedule.prepare_for_threads();
+        // With the whole share, a processor that is about to wake would send arrivals elsewhere.
+        schedule.set_kept_share(margin.share() / 2.0);
         let open_to_a_stream = if schedule.policy().delays() { 2 } else { 1 };
         Ok(Self {
             costs: Costs::new(least, schedule.policy() == Policy::Unit),
             cores_unused: schedule.policy() != Policy::Packed && cores > open_to_a_stream,
             schedule,
+            background: Background::new(),
+            margin,
             inflation: None,
             strained_until: Time::ZERO,
+            behind_until: Time::ZERO,
             reserved: Span::ZERO,
             streams: settings.streams,
             closed: 0,
@@ -86,6 +93,53 @@ impl<W: Send + 'static> Queues<W> {
     }
 
     #[inline]
+    pub fn now(&self) -> Time {
+        self.schedule.now()
+    }
+
+    #[inline]
+    pub fn processor(&self, id: ProcessorId) -> &Processor<Entry<W>> {
+        self.schedule.processor(id)
+    }
+
+    #[inline]
+    pub fn demand(&self, id: ProcessorId) -> Demand {
+        self.processor(id).queue().demand()
+    }
+
+    /// The time that the processor's jobs can give to one that may then have to be demoted.
+    #[inline]
+    pub fn spare(&mut self, id: ProcessorId) -> Span {
+        self.schedule.charge(id);
+        self.demand(id).guarded_start - self.now() - self.costs.overrun()
+    }
+
+    /// Has the processor's worker look at it again at the end of the step.
+    #[inline]
+    pub fn note_change(&mut self, id: ProcessorId) {
+        self.schedule.note_change(id);
+    }
+
+    #[inline]
+    pub fn background(&self) -> &Background<W> {
+        &self.background
+    }
+
+    #[inline]
+    pub fn background_mut(&mut self) -> &mut Background<W> {
+        &mut self.background
+    }
+
+    /// When the background needs a further processor.
+    #[inline]
+    pub fn background_needs_help_at(&self) -> Time {
+        self.background.head().map_or(Time::NEVER, |job| {
+            let first = self.processor(self.schedule.first_choice(job.stream));
+            (self.background).needs_help_at(first.due().is_some(), self.costs.start())
+        })
+    }
+
+    #[inline]
     pub fn costs(&self) -> &Costs {
         &self.costs
     }
@@ -93,6 +147,30 @@ impl<W: Send + 'static> Queues<W> {
     #[inline]
     pub fn costs_mut(&mut self) -> &mut Costs {
         &mut self.costs
+    }
+
+    #[inline]
+    pub fn margin(&self) -> Margin {
+        self.margin
+    }
+
+    /// Hears how late a lane has woken.
+    pub fn observe_wakeup(&mut self, late: Span) {
+        self.observe_loss(late);
+        self.margin.observe(late);
+        self.schedule.set_margin(self.margin.least());
+    }
+
+    /// Hears that time has been lost: to a late wake-up, a stall or an overrun.
+    #[inline]
+    pub fn observe_loss(&mut self, lost: Span) {
+        self.behind_until = self.behind_until.max(self.now() + lost.times(2));
+    }
+
+    /// How much of their guards jobs may have lost lately.
+    #[inline]
+    pub(super) fn recent_loss(&self) -> Span {
+        (self.behind_until - self.now()).or_zero().halved()
     }
 
     pub fn set_inflation(&mut self, inflation: Option<Inflation>) {
@@ -105,13 +183,19 @@ impl<W: Send + 'static> Queues<W> {
 
     /// Notes whether a processor has lost its core, and so takes no further jobs.
     pub fn set_closed(&mut self, id: ProcessorId, closed: bool) {
-        self.closed -= usize::from(self.schedule.processor(id).is_closed());
+        self.closed -= usize::from(self.processor(id).is_closed());
         self.closed += usize::from(closed);
         self.schedule.set_closed(id, closed);
     }
 
+    /// Whether the processor has a core, or no other has either.
+    pub fn is_open(&self, id: ProcessorId) -> bool {
+        !self.processor(id).is_closed() || self.closed == self.schedule.processor_ids().len()
+    }
+
     /// Whether every job must reserve the same.
-    pub fn is_uniform(&self) -> bool {
+    #[inline]
+    pub(super) fn is_uniform(&self) -> bool {
         self.schedule.policy() == Policy::Unit
     }
 
@@ -122,7 +206,7 @@ impl<W: Send + 'static> Queues<W> {
         let Some(inflation) = self.inflation.filter(|_| !self.is_uniform()) else {
             return work;
         };
-        let rested = self.schedule.now() >= self.strained_until;
+        let rested = self.now() >= self.strained_until;
         let free = (inflation.free - self.reserved).or_zero();
         let paid = if rested { work - free } else { work };
         match paid > Span::ZERO {
@@ -133,32 +217,30 @@ impl<W: Send + 'static> Queues<W> {
 
     /// The guard of an entry that has `window` in which to do `work`.
     #[inline]
-    pub fn guard(&self, window: Span, work: Span) -> Span {
-        let laxity = (window - work - self.costs.start()).or_zero();
-        let margin = self.schedule.margin();
-        let full = match margin > laxity {
-            true => GUARD_BELOW_MARGIN.min(margin + ALLOWANCE),
-            false => margin + ALLOWANCE,
-        };
-        (laxity - full).max(laxity.divided_by(4)).min(full)
+    pub(super) fn guard(&self, window: Span, work: Span) -> Span {
+        self.margin
+            .guard((window - work - self.costs.start()).or_zero())
     }
 
-    /// Admits an entry, to the processor `beside` if it must share one with another entry.
+    /// The lead of an entry that may take `doubt` beyond its `work`, and is to start by `allowed`.
+    #[inline]
+    pub(super) fn lead(&self, key: JobKey, work: Span, doubt: Span, allowed: Time) -> Span {
+        let wake = wake_by(key, work + doubt, self.margin, allowed).max(Time::ZERO);
+        (key.deadline - work - wake).or_zero()
+    }
+
+    /// Admits an entry, which may count `lost` as taken from every guard already.
     #[inline]
     pub(super) fn place(
         &mut self,
         job: Queued<W>,
-        beside: Option<ProcessorId>,
+        lost: Span,
     ) -> Result<ProcessorId, Refused<Entry<W>>> {
         let (key, work, stream) = (job.key, job.work, job.stream);
-        let mut placed = match beside {
-            Some(id) => self.schedule.handle_arrival_on(id, job),
-            None => {
-                self.schedule.end_parked_standby(stream, key.deadline);
-                self.schedule.handle_arrival(job)
-            }
-        };
-        if self.closed > 0 && beside.is_none() {
+        self.schedule.set_lateness(lost);
+        self.schedule.end_parked_standby(&job);
+        let mut placed = self.schedule.handle_arrival(job);
+        if self.closed > 0 {
             placed = self.detour(placed, stream);
         }
         let id = placed?;
@@ -167,135 +249,171 @@ impl<W: Send + 'static> Queues<W> {
         Ok(id)
     }
 
-    /// Queues an entry with no promise, behind all that have one, and wakes its processor.
-    pub(super) fn place_unpromised(
-        &mut self,
-        mut job: Queued<W>,
-        cause: MissCause,
-        beside: Option<ProcessorId>,
-    ) -> ProcessorId {
-        (job.key, job.work, job.guard) = (unpromised_key(job.key), Span::ZERO, Span::ZERO);
-        job.data.terms.unpromised = Some(cause);
-        let id = loop {
-            match self.place(job, beside) {
-                Ok(id) => break id,
-                Err(Refused::NotUnit { job: again, unit }) => {
-                    job = Job {
-                        work: unit,
-                        ..again
-                    }
-                }
-                Err(Refused::NoRoom { .. }) => unreachable!("it is due a horizon after all others"),
-            }
-        };
-        self.schedule.handle_flush(id);
-        id
+    pub(super) fn place_in_background(&mut self, mut job: Queued<W>, cause: MissCause) {
+        job.data.terms.background = Some(cause);
+        let now = self.now();
+        self.background.insert(job, self.schedule.stock(), now);
     }
 
-    /// Takes out an entry that has not started.
-    pub(super) fn remove(&mut self, id: ProcessorId, key: JobKey) -> Option<Queued<W>> {
+    /// Turns on the processor of an entry that is not to be delayed.
+    #[inline]
+    pub(super) fn flush(&mut self, place: Place) {
+        if let Place::Processor(id) = place {
+            self.schedule.handle_flush(id);
+        }
+    }
+
+    /// Sees that a waiting entry is not delayed past `start_by`.
+    pub(super) fn hasten(&mut self, key: JobKey, start_by: Time) -> Option<Place> {
+        let place = self.find(key)?;
+        self.edit(place, key, |job| {
+            job.lead = job.lead.max(key.deadline - job.work - start_by);
+            Span::ZERO
+        });
+        Some(place)
+    }
+
+    /// The entry with this key, if it is waiting.
+    pub(super) fn find(&self, key: JobKey) -> Option<Place> {
+        let is_there = |id: &ProcessorId| {
+            let job = self.processor(*id).queue().get(key);
+            job.is_some_and(|job| job.data.is_waiting())
+        };
+        let promised = self.schedule.processor_ids().find(is_there);
+        (promised.map(Place::Processor)).or(self.background.get(key).map(|_| Place::Background))
+    }
+
+    /// Takes out an entry that is waiting.
+    pub(super) fn remove(&mut self, place: Place, key: JobKey) -> Option<Queued<W>> {
+        let Place::Processor(id) = place else {
+            return self.background.remove(key, self.schedule.stock());
+        };
         let job = self.schedule.handle_finish(id, key)?;
-        debug_assert!(job.data.is_waiting());
-        self.unreserve(job.work);
+        self.reserved = (self.reserved - job.work).or_zero();
         Some(job)
     }
 
-    /// Changes an entry's content, and takes from its work what `change` returns.
+    /// Changes a waiting entry, and takes from its work what `change` returns.
     pub(super) fn edit(
         &mut self,
-        id: ProcessorId,
+        place: Place,
         key: JobKey,
-        change: impl FnOnce(&mut Entry<W>) -> Span,
-    ) -> bool {
+        change: impl FnOnce(&mut Queued<W>) -> Span,
+    ) {
         let shrink = |job: &mut Queued<W>| {
-            let less = change(&mut job.data).min(job.work);
+            let less = change(job).min(job.work);
             job.work -= less;
             less
         };
-        let less = self.schedule.edit(id, key, shrink);
-        less.map(|less| self.unreserve(less)).is_some()
+        if let Place::Processor(id) = place {
+            let less = self.schedule.edit(id, key, shrink).expect("it is there");
+            self.reserved = (self.reserved - less).or_zero();
+        } else {
+            let mut job = self.remove(place, key).expect("it is there");
+            shrink(&mut job);
+            let now = self.now();
+            self.background.insert(job, self.schedule.stock(), now);
+        }
     }
 
-    /// Marks an entry as running, and takes its content.
+    /// Marks a promised entry as running, and takes its content.
     #[inline]
-    pub fn start(&mut self, id: ProcessorId, key: JobKey) -> Option<(Terms, Content<W>)> {
-        let take = |entry: &mut Entry<W>| {
-            (
-                entry.terms,
-                mem::replace(&mut entry.content, Content::Started),
-            )
-        };
-        let head = self.schedule.processor(id).due()?;
-        let (work, taken) = if head.key == key {
+    pub fn start(&mut self, id: ProcessorId, key: JobKey) -> Option<Content<W>> {
+        let take = |entry: &mut Entry<W>| mem::replace(&mut entry.content, Content::Started);
+        let head = self.processor(id).due()?;
+        let (work, content) = if head.key == key {
             (head.work, take(self.schedule.run_head(id)?.1))
         } else {
             self.schedule.run_out_of_turn(id, key);
             (self.schedule).edit(id, key, |job| (job.work, take(&mut job.data)))?
         };
-        self.unreserve(work);
-        Some(taken)
+        self.reserved = (self.reserved - work).or_zero();
+        Some(content)
     }
 
-    /// Puts a batch back in the place that it has held since it started.
-    pub(super) fn stop_batch(
+    /// Has the processor run the first background entry for up to `allowed`: just ahead of its own
+    /// jobs, or behind any that may come if it has none. Returns its key there, and its content.
+    pub fn start_background(
         &mut self,
         id: ProcessorId,
-        key: JobKey,
-        content: Content<W>,
-        need: Span,
-    ) {
-        let cost = self.costs.job();
-        let work = self.schedule.put_back(id, key, |job| {
-            job.data.content = content;
-            if job.data.terms.unpromised.is_none() {
-                job.work = job.work.max(need + cost);
-            }
-            job.work
-        });
-        self.reserved += work.expect("a started entry stays in its queue");
+        allowed: Span,
+    ) -> Option<(JobKey, Content<W>)> {
+        let mut job = self.remove(Place::Background, self.background.head()?.key)?;
+        let first = self.processor(id).queue().head();
+        let last = Time::HORIZON + Span::HORIZON + Span::HORIZON.halved();
+        job.key.deadline = first.map_or(last, |it| it.key.deadline - Span::from_nanos(1));
+        (job.work, job.guard, job.lead) = (allowed + self.costs.job(), Span::ZERO, Span::ZERO);
+        let started = (
+            job.key,
+            mem::replace(&mut job.data.content, Content::Started),
+        );
+        self.background.handle_start(self.now());
+        self.schedule.run_extra(id, job);
+        Some(started)
     }
 
-    /// Why a job was refused, in a user's terms.
-    pub(super) fn explain(&mut self, refused: Refused<Entry<W>>) -> (Refusal, Queued<W>) {
-        match refused {
-            Refused::NotUnit { job, unit } => {
-                let unit = (unit - self.costs.job()).duration();
-                (Refusal::NotUnit { unit }, job)
-            }
-            Refused::NoRoom { job, short_by } => {
-                let short_by = short_by.duration();
-                let need = self.costs.start() + self.costs.job() + job.data.terms.budget;
-                if self.schedule.now() + need > job.key.deadline {
-                    self.costs.doubt();
-                    return (Refusal::DeadlineTooClose { short_by }, job);
-                }
-                let cores_unused = self.cores_unused;
-                let reason = Refusal::Overloaded {
-                    short_by,
-                    cores_unused,
-                };
-                (reason, job)
-            }
+    /// Takes a started entry off its processor.
+    #[inline]
+    pub fn finish(&mut self, id: ProcessorId, entry: JobKey, terms: &Terms) {
+        self.schedule.handle_finish(id, entry);
+        if terms.background.is_some() {
+            self.background.handle_stop();
         }
     }
 
-    #[inline]
-    fn unreserve(&mut self, work: Span) {
-        self.reserved = (self.reserved - work).or_zero();
+    /// Has what is left of a started batch wait again: `entry` is its key on the processor, and
+    /// `key` its own. A promised one keeps the place that it has held.
+    pub(super) fn put_back(
+        &mut self,
+        id: ProcessorId,
+        (entry, key): (JobKey, JobKey),
+        rest: Entry<W>,
+        need: Span,
+    ) {
+        let work = need + self.costs.job();
+        let Some(cause) = rest.terms.background else {
+            let work = self.schedule.put_back(id, entry, |job| {
+                (job.data, job.work) = (rest, job.work.max(work));
+                job.work
+            });
+            return self.reserved += work.expect("a started entry stays in its queue");
+        };
+        self.finish(id, entry, &rest.terms);
+        self.place_in_background(Job::new(key, work, rest.terms.stream(), rest), cause);
+    }
+
+    /// Why a job was refused, in a user's terms.
+    pub(super) fn explain(&mut self, refused: &Refused<Entry<W>>) -> Refusal {
+        match refused {
+            Refused::NotUnit { unit, .. } => Refusal::NotUnit {
+                unit: (*unit - self.costs.job()).duration(),
+            },
+            Refused::NoRoom { job, short_by } => {
+                let (short_by, cores_unused) = (short_by.duration(), self.cores_unused);
+                let need = self.costs.start() + self.costs.job() + job.data.terms.budget;
+                if self.now() + need <= job.key.deadline {
+                    return Refusal::Overloaded {
+                        short_by,
+                        cores_unused,
+                    };
+                }
+                self.costs.doubt();
+                Refusal::DeadlineTooClose { short_by }
+            }
+        }
     }
 
     /// One thread starts all lanes in turn, so each start makes the next one dearer.
     #[inline]
     fn count_thread_start(&mut self, id: ProcessorId, key: JobKey) {
-        let (schedule, processor) = (&self.schedule, self.schedule.processor(id));
+        let (schedule, processor) = (&self.schedule, self.processor(id));
         if schedule.has_default_wake_cost(id)
             && processor.queue().head().is_some_and(|job| job.key == key)
             && (processor.is_on() || schedule.wake_time(id) <= Some(schedule.now()))
         {
             let cost = self.schedule.wake_cost(id);
             self.schedule.set_wake_cost(id, Some(cost));
-            self.schedule
-                .set_default_wake_cost(cost + self.costs.start());
+            (self.schedule).set_default_wake_cost(cost + self.costs.start());
         }
     }
 

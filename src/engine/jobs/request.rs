@@ -64,6 +64,32 @@ impl Origin {
     }
 }
 
+/// What releases a task.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Rhythm {
+    /// `left` counts its releases.
+    Periodic { period: Span, left: u64 },
+    /// A wake, or the end of a sleep.
+    Future,
+}
+
+/// What a future wants after a poll.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Sequel {
+    /// Also what every closure says.
+    Done,
+    /// Another poll at a wake, or at the end of its first sleep.
+    Pending(Option<SleepEnd>),
+}
+
+/// When a sleeping future wants its next poll.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct SleepEnd {
+    pub at: Time,
+    /// The poll is not delayed past this.
+    pub latest: Time,
+}
+
 /// What asks for a future's next poll.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Wake {
@@ -112,7 +138,6 @@ pub(crate) struct Request {
     /// Zero if it is to be learned.
     pub budget: Span,
     /// The longest that it may be delayed to save a wake-up.
-    #[expect(dead_code)]
     pub start_within: Span,
     /// Any number that tells spawning threads apart, so that each fills batches of its own.
     pub producer: u32,

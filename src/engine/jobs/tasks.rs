@@ -1,72 +1,80 @@
 //! When each release of a periodic task or a future comes about, and when its task is over.
 
 use super::admission::{Admission, Arrival};
-use super::books::{Fate, SLICE};
-use super::cancelling::cancel_release;
+use super::books::Fate;
 use super::entry::{Content, Entry, TaskIndex, Terms};
-use super::migration::migrate;
-use super::request::Request;
-use super::task_table::{Rhythm, Task, TaskId, TaskState, TaskTable};
-use super::timetable::{Planned, Timetable, TimetableStock};
+use super::grid::{Grid, Series};
+use super::queues::Place;
+use super::request::{Request, Rhythm, Sequel, Wake};
+use super::task_table::{Source, Stage, Task, TaskId, TaskTable};
+use super::timetable::{Planned, Timetable, Wish};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
-use crate::engine::slab::{Chunk, ChunkNumber};
 use crate::report::MissCause;
-use crate::schedule::{JobKey, ProcessorId, Span, Time};
+use crate::schedule::{Span, StreamId, Time};
 
-pub(super) const SHORTEST_PERIOD: Span = Span::from_micros(10);
-/// A task that is refused with so many releases arrived loses them all at once.
-const FAR_BEHIND: u64 = 10_000;
-
-/// What a future wants after a poll.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Sequel {
-    /// Also what every closure says.
-    Done,
-    /// Another poll at a wake, or at the end of its first sleep.
-    Pending(Option<SleepEnd>),
-}
-
-/// When a sleeping future wants its next poll.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct SleepEnd {
-    pub at: Time,
-    /// The poll is not delayed past this.
-    pub latest: Time,
+/// How far a shutdown has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::engine) enum Phase {
+    Open,
+    /// No request is taken, and nothing more is planned. Futures can still be woken.
+    Closed,
+    /// Futures end too.
+    Ending,
+    /// Nothing more starts.
+    Cancelling,
 }
 
 /// A task has at most one entry in the timetable, which jobs for later share with them.
 pub(in crate::engine) struct Tasks<H: Host> {
     timetable: Timetable<H::Work>,
     table: TaskTable<H::Work>,
-    /// How many places of the table a shutdown has gone through.
-    swept: u32,
-    /// When a task last tried another processor. One does so in a step, to keep that short.
-    migrated_at: Time,
+    phase: Phase,
+    /// When a release last found no room, and in which stream.
+    overloaded: Option<(Time, StreamId)>,
 }
 
 impl<H: Host> Tasks<H> {
-    pub(super) fn new() -> Self {
+    pub fn new(processors: usize) -> Self {
         Self {
-            timetable: Timetable::new(),
+            timetable: Timetable::new(processors),
             table: TaskTable::new(),
-            swept: 0,
-            migrated_at: Time::NEVER,
+            phase: Phase::Open,
+            overloaded: None,
         }
     }
 
-    pub(super) fn is_empty(&self) -> bool {
-        self.table.is_empty()
+    #[inline]
+    pub fn timetable(&self) -> &Timetable<H::Work> {
+        &self.timetable
     }
 
     #[inline]
-    pub(super) fn timetable_mut(&mut self) -> &mut Timetable<H::Work> {
+    pub fn timetable_mut(&mut self) -> &mut Timetable<H::Work> {
         &mut self.timetable
     }
 
     #[inline]
-    pub(super) fn prefetch(&self, index: TaskIndex) {
-        self.table.prefetch(index);
+    pub fn table(&mut self) -> &mut TaskTable<H::Work> {
+        &mut self.table
+    }
+
+    #[inline]
+    pub fn phase(&self) -> Phase {
+        self.phase
+    }
+
+    pub(super) fn set_phase(&mut self, phase: Phase) {
+        self.phase = phase;
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.table.is_empty() && self.timetable.first_arrival() == Time::NEVER
+    }
+
+    #[inline]
+    pub fn any_tight(&self) -> bool {
+        self.table.any_tight()
     }
 
     pub(super) fn start(
@@ -78,357 +86,420 @@ impl<H: Host> Tasks<H> {
         work: H::Work,
     ) -> TaskId {
         let key = request.key(jobs.now());
-        let sites = jobs.books_mut().sites_mut();
-        if rhythm != Rhythm::Future {
-            terms.site = sites.find_for_task(request.origin);
-        }
-        sites.enter(terms.site);
-        let task = Task::new(key.id, work, terms, key.deadline - key.arrival, rhythm);
-        let (index, id) = self.table.insert(task);
-        match rhythm {
-            Rhythm::Future => self.release_poll(jobs, index, key.arrival),
-            Rhythm::Periodic { .. } => self.plan_task(jobs, index, key.arrival),
-        }
+        let source = match rhythm {
+            Rhythm::Periodic { period, left } => {
+                jobs.books_mut()
+                    .kinds_mut()
+                    .set_apart(request.origin, &mut terms);
+                Source::Grid(Grid::new(Series {
+                    first: key.arrival,
+                    period,
+                    count: left,
+                }))
+            }
+            Rhythm::Future => Source::Wakes(Some(Wake {
+                since: key.arrival,
+                is_inside: false,
+            })),
+        };
+        terms.is_poll = rhythm == Rhythm::Future;
+        let (index, id) = self.table.insert(Task {
+            id: key.id,
+            work,
+            terms,
+            window: key.deadline - key.arrival,
+            start_within: request.start_within,
+            stage: Stage::Idle,
+            planned: None,
+            lost: 0,
+            kept: 0,
+            source,
+        });
+        self.proceed(jobs, index, false);
         id
     }
 
-    /// Ends a task whose entry has been taken from the timetable.
-    pub(super) fn end_unplanned(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
-        self.table.get(index).planned = None;
-        self.end_task(jobs, index);
-    }
-
-    /// For a shutdown: ends the task in the table's next place. Returns false past the last.
-    pub(super) fn sweep(&mut self, jobs: &mut Admission<H>) -> bool {
-        let place = self.table.at(self.swept);
-        self.swept += u32::from(place.is_some());
-        place.flatten().inspect(|index| self.end_task(jobs, *index));
-        place.is_some()
-    }
-
-    #[inline]
-    pub fn timetable(&self) -> &Timetable<H::Work> {
-        &self.timetable
-    }
-
-    #[inline]
-    pub fn stock(&mut self) -> &mut TimetableStock<H::Work> {
-        self.timetable.stock()
-    }
-
-    #[inline]
-    pub fn task_shortage(&self) -> Option<ChunkNumber> {
-        self.table.shortage()
-    }
-
-    pub fn restock_tasks(&mut self, chunk: &mut Option<Chunk<Task<H::Work>>>) {
-        self.table.restock(chunk);
-    }
-
-    pub fn has_tight_task(&self) -> bool {
-        self.table.any_tight()
-    }
-
-    /// Ends a task, and cancels a slice of its waiting releases. Returns whether more may wait.
-    pub fn cancel_task(&mut self, jobs: &mut Admission<H>, id: TaskId) -> bool {
-        let Some(index) = self.table.find(id) else {
-            return false;
-        };
-        self.unplan(index);
-        let task = self.table.get(index);
-        task.state = TaskState::Cancelled;
-        let mut cancelled = 0;
-        while cancelled < SLICE.min(cancelled + task.waiting)
-            && let Some(previous) = cancel_release(jobs, task.latest.0, task.key(task.latest.1))
-        {
-            (task.latest.1, task.waiting) = (previous, task.waiting - 1);
-            cancelled += 1;
+    /// Ends a task, and cancels its releases that have arrived.
+    pub fn cancel(&mut self, jobs: &mut Admission<H>, id: TaskId) {
+        if let Some(index) = self.table.find(id) {
+            self.cancel_at(jobs, index);
         }
-        self.retire(jobs, index);
-        cancelled == SLICE
     }
 
-    /// Sets the time from the task's next release to the one after, and so on.
-    pub fn set_period(
+    /// Has `change` remake the releases that a periodic task has yet to get.
+    pub(super) fn change(
         &mut self,
         jobs: &mut Admission<H>,
         id: TaskId,
-        to: Span,
-    ) -> Result<(), Refusal> {
-        if to < SHORTEST_PERIOD {
-            return Err(Refusal::PeriodTooShort);
-        }
-        if let Some(index) = self.table.find(id)
-            && let Some(next) = self.unplan(index)
+        change: impl FnOnce(Series) -> Series,
+    ) {
+        if let Some(index) = self.table.find(id).filter(|_| self.phase == Phase::Open)
+            && let Some(grid) = self.table.get(index).grid()
         {
-            if let Rhythm::Periodic { period, .. } = &mut self.table.get(index).rhythm {
-                *period = to;
-            }
-            self.plan_task(jobs, index, next);
-        }
-        Ok(())
-    }
-
-    pub fn wake(&mut self, jobs: &mut Admission<H>, id: TaskId, since: Time) {
-        if let Some(index) = self.table.find(id) {
-            self.release_poll(jobs, index, since);
+            grid.change_after(jobs.now(), change);
+            self.unplan(index);
+            self.proceed(jobs, index, false);
         }
     }
 
-    /// If the processor's first entry is a release that must not run, takes it out and says so.
+    /// Returns where the poll waits, and the future's window.
     #[inline]
-    pub fn skip_head(&mut self, jobs: &mut Admission<H>, id: ProcessorId) -> bool {
-        let Some(head) = jobs.queues().schedule().processor(id).due() else {
-            return false;
-        };
-        let Content::Release { task: index, .. } = head.data.content else {
-            return false;
-        };
-        let (key, terms, now) = (head.key, head.data.terms, jobs.now());
-        let task = self.table.get(index);
-        if task.state == TaskState::Cancelled {
-            cancel_release(jobs, id, key);
-        } else if task.running {
-            // The last run still has the closure, and waiting for it would only tie up a lane.
-            jobs.remove(id, key);
-            let books = jobs.books_mut();
-            books.room().free(terms.stream(), 1);
-            books.refused(terms.own_key(key), &terms, Refusal::Skipped, now);
-        } else {
-            return false;
+    pub(super) fn wake(
+        &mut self,
+        jobs: &mut Admission<H>,
+        id: TaskId,
+        wake: Wake,
+    ) -> Option<(Place, Span)> {
+        let index = self.table.find(id)?;
+        let place = self.release_poll(jobs, index, wake, Time::NEVER)?;
+        Some((place, self.table.get(index).window))
+    }
+
+    /// Does to a task what the phase asks. Returns false past the last place of the table.
+    pub(super) fn wind_down(
+        &mut self,
+        jobs: &mut Admission<H>,
+        place: u32,
+        closed_at: Time,
+    ) -> bool {
+        let found = self.table.at(place);
+        if let Some(index) = found.flatten() {
+            self.unplan(index);
+            let task = self.table.get(index);
+            match &mut task.source {
+                Source::Grid(grid) => grid.end(closed_at),
+                source if self.phase > Phase::Closed => *source = Source::Nowhere,
+                _ => {}
+            }
+            match self.phase {
+                Phase::Cancelling => self.cancel_at(jobs, index),
+                _ => self.proceed(jobs, index, true),
+            }
         }
-        self.handle_dropped_release(jobs, index);
-        true
+        found.is_some()
     }
 
-    /// Whether the entry can run out of turn: a release can if no other of its task needs the closure.
-    pub fn may_run(&mut self, jobs: &Admission<H>, id: ProcessorId, entry: JobKey) -> bool {
-        let queue = jobs.queues().schedule().processor(id).queue();
-        let Some(Content::Release { task, .. }) = queue.get(entry).map(|it| &it.data.content)
-        else {
-            return true;
-        };
-        let task = self.table.get(*task);
-        task.state != TaskState::Cancelled && !task.running && task.waiting == 1
-    }
-
-    /// Notes that a waiting release will not run.
+    /// Notes that a waiting release was cancelled without its task.
     pub fn handle_dropped_release(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
         let task = self.table.get(index);
-        task.waiting -= 1;
+        task.stage = Stage::Idle;
         // A future that loses a poll has lost a wake.
-        if task.rhythm == Rhythm::Future {
-            task.state = TaskState::Cancelled;
-            self.unplan(index);
+        match task.terms.is_poll || self.phase > Phase::Open {
+            true => self.cancel_at(jobs, index),
+            false => self.proceed(jobs, index, false),
         }
-        self.retire(jobs, index);
     }
 
+    /// Returns its closure, and how many releases it has lost since its last run.
     #[inline]
-    pub fn handle_run_start(&mut self, index: TaskIndex) -> H::Work {
+    pub fn handle_run_start(&mut self, index: TaskIndex) -> (H::Work, u64) {
         let task = self.table.get(index);
-        (task.waiting, task.running) = (task.waiting - 1, true);
-        task.work.clone()
+        (task.stage, task.kept) = (Stage::Running, task.kept.saturating_add(1));
+        (task.work.clone(), std::mem::take(&mut task.lost))
     }
 
     #[inline]
     pub fn handle_run_end(&mut self, jobs: &mut Admission<H>, index: TaskIndex, sequel: Sequel) {
         let task = self.table.get(index);
-        task.running = false;
-        if task.rhythm != Rhythm::Future {
-            return self.retire(jobs, index);
-        }
-        let woken_at = task.woken_at.take();
-        let Sequel::Pending(sleeps_until) = sequel else {
-            task.state = TaskState::Ending;
-            self.unplan(index);
-            let task = self.remove_if_over(jobs, index);
-            return jobs.books_mut().keep(task);
-        };
-        if task.state != TaskState::Live {
-            return self.retire(jobs, index);
-        }
-        let sleeps_until = sleeps_until.map(|end| end.at.min(Time::HORIZON));
-        if task.planned != sleeps_until {
-            self.unplan(index);
-            sleeps_until.inspect(|time| self.plan_task(jobs, index, *time));
-        }
-        woken_at.inspect(|time| self.release_poll(jobs, index, *time));
-    }
-
-    #[inline]
-    pub(super) fn plan(
-        &mut self,
-        jobs: &Admission<H>,
-        key: JobKey,
-        entry: Entry<H::Work>,
-        overlap: u64,
-    ) {
-        let need = (jobs.reserve(entry.terms, key)).map(|terms| terms.budget + terms.padding);
-        let planned = Planned::new(key, entry, need, overlap, jobs.queues());
-        self.timetable.insert(planned);
-    }
-
-    /// Plans the task's next release, or ends it if it has none.
-    #[inline]
-    fn plan_task(&mut self, jobs: &mut Admission<H>, index: TaskIndex, arrival: Time) {
-        let task = self.table.get(index);
-        let overlap = match task.rhythm {
-            Rhythm::Periodic { period, left } if task.window > period => {
-                task.window.nanos().div_ceil(period.nanos()).min(left)
+        task.stage = Stage::Idle;
+        match (sequel, task.source) {
+            (Sequel::Done, _) if task.terms.is_poll => {
+                self.unplan(index);
+                return jobs.books_mut().keep(Some(self.table.remove(index)));
             }
-            Rhythm::Periodic { left, .. } => left.min(1),
-            Rhythm::Future => 1,
-        };
-        if overlap == 0 || arrival > Time::HORIZON {
-            return self.end_task(jobs, index);
+            (Sequel::Pending(sleep), Source::Wakes(woken)) => {
+                // A poll that follows at once says again when its sleep ends.
+                let sleep = sleep.filter(|_| woken.is_none() && self.phase == Phase::Open);
+                self.unplan(index);
+                if let Some(end) = sleep {
+                    let wish = Wish {
+                        start_by: end.latest,
+                        period: Span::HORIZON,
+                    };
+                    self.plan(jobs, index, end.at.min(Time::HORIZON), wish, 1);
+                }
+            }
+            _ => {}
         }
-        task.planned = Some(arrival);
-        let (key, terms) = (task.key(arrival), task.terms);
-        let content = Content::Release {
-            task: index,
-            previous: Time::NEVER,
-        };
-        self.plan(jobs, key, Entry { content, terms }, overlap);
+        self.proceed(jobs, index, true);
     }
 
-    fn unplan(&mut self, index: TaskIndex) -> Option<Time> {
-        let task = self.table.get(index);
-        let arrival = task.planned.take()?;
-        self.timetable.remove(task.key(arrival));
-        Some(arrival)
-    }
-
+    /// Counts the releases that could no longer be on time at `now`. Returns whether there were any.
     #[inline]
-    pub(super) fn release_task(
+    pub fn skip_hopeless(&mut self, jobs: &mut Admission<H>, index: TaskIndex, now: Time) -> bool {
+        let task = self.table.get(index);
+        // Nothing is hopeless on a guess while half of its time is left.
+        let least = match jobs.need(&task.terms, task.key(now)) {
+            Some(need) if task.terms.is_learned => need.least.min(task.window.halved()),
+            _ => task.terms.budget,
+        };
+        let (last, lost) = (now + least - task.window - Span::from_nanos(1), task.lost);
+        while let Some(series) = task.grid().and_then(|grid| grid.take(last, u64::MAX)) {
+            (task.lost, task.kept) = (task.lost + series.count, 0);
+            let (key, fate) = (task.key(series.first), Fate::Refused(Refusal::Skipped));
+            jobs.books_mut().forgo(key, series, &task.terms, fate, now);
+        }
+        task.lost > lost
+    }
+
+    /// Releases a task whose entry has been taken from the timetable.
+    #[inline]
+    pub(super) fn release(
         &mut self,
         jobs: &mut Admission<H>,
         index: TaskIndex,
-        key: JobKey,
-    ) -> Option<ProcessorId> {
+        at: Time,
+        wish: Wish,
+    ) -> Option<Place> {
         let task = self.table.get(index);
         task.planned = None;
         H::prefetch(&task.work);
-        let Rhythm::Periodic { period, left } = task.rhythm else {
-            self.release_poll(jobs, index, key.arrival);
-            let task = self.table.get(index);
-            return (task.waiting > 0).then_some(task.latest.0);
-        };
-        let (terms, now) = (task.terms, jobs.now());
-        jobs.books_mut().submitted(&terms, 1);
-        let too_late_by = now + terms.budget - key.deadline;
-        let verdict = match too_late_by > Span::ZERO {
-            true => Err(Refusal::Skipped),
-            false => jobs.check_room(&terms),
-        };
-        let admit = |jobs: &mut Admission<H>, task: &Task<H::Work>| {
-            let release = next_release(jobs, task, index, key);
-            jobs.admit(release, key.arrival).map_err(|it| it.0)
-        };
-        let mut verdict = verdict.and_then(|()| admit(jobs, task));
-        if matches!(verdict, Err(Refusal::Overloaded { .. }))
-            && task.waiting > 0
-            && !task.running
-            && std::mem::replace(&mut self.migrated_at, now) != now
-            && let Some(to) = migrate(jobs.queues_mut(), task.latest, task.waiting, |it| {
-                task.key(it)
-            })
-        {
-            task.latest.0 = to;
-            verdict = admit(jobs, task);
+        match task.terms.is_poll {
+            true => self.release_poll(
+                jobs,
+                index,
+                Wake {
+                    since: at,
+                    is_inside: false,
+                },
+                wish.start_by,
+            ),
+            false => self.release_run(jobs, index, false),
         }
-        match verdict {
-            Ok(processor) => note_admitted(jobs, task, processor, key),
-            Err(reason) => jobs.books_mut().refused(key, &terms, reason, now),
-        }
-        // After a long stop, the other hopeless releases go at once.
-        let mut steps = 1;
-        let behind = match verdict {
-            Err(Refusal::QueueFull { .. } | Refusal::Overloaded { .. })
-                if now - key.arrival > period.times(FAR_BEHIND) =>
-            {
-                now - key.arrival
+    }
+
+    /// Has an idle task go on: to its next release, to the timetable, or to its end. A backlog meets
+    /// admission `at_once`, or else in its turn.
+    #[inline]
+    fn proceed(&mut self, jobs: &mut Admission<H>, index: TaskIndex, at_once: bool) {
+        let task = self.table.get(index);
+        let ahead = match &mut task.source {
+            _ if task.stage != Stage::Idle => return,
+            Source::Wakes(woken) => {
+                if let Some(wake) = woken.take() {
+                    self.release_poll(jobs, index, wake, Time::NEVER);
+                }
+                return;
             }
-            _ => too_late_by,
+            Source::Grid(grid) => grid.ahead(),
+            Source::Nowhere => None,
         };
-        if behind >= period {
-            let hopeless = (behind.nanos() / period.nanos()).min(left - 1);
-            steps += u64::from(jobs.books_mut().skip_untraced(&terms, hopeless)) * hopeless;
+        let Some(Series {
+            first,
+            period,
+            count,
+        }) = ahead
+        else {
+            return jobs
+                .books_mut()
+                .discard(self.table.remove(index), Fate::Cancelled);
+        };
+        let now = jobs.now();
+        if at_once && first <= now {
+            self.release_run(jobs, index, true);
+        } else if self.phase > Phase::Open {
+            self.cancel_at(jobs, index);
+        } else if first <= Time::HORIZON {
+            // Under overload a release holds back a little, the more the longer its task has lost
+            // none. So those that came too late last time come first, and they all take turns.
+            let is_recent =
+                |(at, stream)| stream == task.terms.stream() && now - at < period.times(2);
+            let held = match self.overloaded.is_some_and(is_recent) {
+                true => (task.window - task.terms.budget)
+                    .min(period)
+                    .min(task.start_within),
+                false => Span::ZERO,
+            };
+            let held = held.scaled(f64::from(task.kept) / (8.0 * (f64::from(task.kept) + 1.0)));
+            let wish = Wish {
+                start_by: first + task.start_within,
+                period,
+            };
+            let releases = overlap(task.window, period).min(count);
+            self.plan(jobs, index, first + held, wish, releases);
         }
-        let left = left - steps;
-        task.rhythm = Rhythm::Periodic { period, left };
-        self.plan_task(jobs, index, key.arrival + period.times(steps));
-        verdict.ok()
     }
 
-    /// A wake is never refused: a poll that does not fit runs with no promise.
-    fn release_poll(&mut self, jobs: &mut Admission<H>, index: TaskIndex, woken_at: Time) {
-        let task = self.table.get(index);
-        if task.running {
-            task.woken_at.get_or_insert(woken_at);
-        } else if task.waiting == 0 && task.state == TaskState::Live {
-            let key = task.key(woken_at);
-            jobs.books_mut().submitted(&task.terms, 1);
-            let poll = next_release(jobs, task, index, key);
-            let processor = (jobs.admit(poll, woken_at))
-                .unwrap_or_else(|(_, poll)| jobs.admit_unpromised(poll, MissCause::TimeTaken));
-            note_admitted(jobs, task, processor, key);
+    /// Hands admission the first release of the backlog that can still be on time. `has_waited` tells
+    /// whether it had to wait for the run before it.
+    #[inline]
+    fn release_run(
+        &mut self,
+        jobs: &mut Admission<H>,
+        index: TaskIndex,
+        has_waited: bool,
+    ) -> Option<Place> {
+        self.skip_hopeless(jobs, index, jobs.now());
+        let (task, now) = (self.table.get(index), jobs.now());
+        let Some(release) = task.grid().and_then(|grid| grid.take(now, 1)) else {
+            self.proceed(jobs, index, false);
+            return None;
+        };
+        let is_awaited = jobs.books().drain().awaits_release(release.first);
+        let mut arrival = arrival(jobs, task, index, release.first, is_awaited);
+        let (key, terms) = (arrival.key, arrival.entry.terms);
+        arrival.backlog = terms.budget.times(overlap(task.window, release.period) - 1);
+        arrival.is_recurring = task.lost == 0;
+        if has_waited {
+            arrival.since = now;
+        }
+        match jobs.admit(arrival) {
+            Ok(place) => Some(note_waiting(jobs, task, key.arrival, place, is_awaited)),
+            Err((reason, _)) => {
+                jobs.books_mut().refused(key, &terms, reason, now);
+                (task.lost, task.kept) = (task.lost + 1, 0);
+                if matches!(reason, Refusal::Overloaded { .. }) {
+                    self.overloaded = Some((now, terms.stream()));
+                }
+                self.proceed(jobs, index, false);
+                None
+            }
         }
     }
 
-    fn end_task(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+    /// A wake is never refused: a poll that does not fit goes to the background.
+    #[inline]
+    fn release_poll(
+        &mut self,
+        jobs: &mut Admission<H>,
+        index: TaskIndex,
+        wake: Wake,
+        start_by: Time,
+    ) -> Option<Place> {
+        let (task, now) = (self.table.get(index), jobs.now());
+        let Source::Wakes(woken) = &mut task.source else {
+            return None;
+        };
+        match task.stage {
+            Stage::Running => _ = woken.get_or_insert(wake),
+            Stage::Waiting(arrival) => {
+                let (key, queues) = (task.key(arrival), jobs.queues_mut());
+                return queues.hasten(key, if wake.is_inside { now } else { start_by });
+            }
+            Stage::Idle => {
+                let is_closed = self.phase > Phase::Open;
+                let is_awaited =
+                    (wake.is_inside || is_closed) && jobs.books_mut().drain_mut().follow_wake(now);
+                if is_awaited || !is_closed {
+                    let mut poll = arrival(jobs, task, index, wake.since, is_awaited);
+                    poll.start_by = poll.start_by.min(start_by);
+                    let place = (jobs.admit(poll)).unwrap_or_else(|(_, job)| {
+                        jobs.admit_to_background(job, MissCause::TimeTaken)
+                    });
+                    return Some(note_waiting(
+                        jobs,
+                        task,
+                        wake.since,
+                        place,
+                        wake.is_inside || is_closed,
+                    ));
+                }
+            }
+        }
+        None
+    }
+
+    fn cancel_at(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
         self.unplan(index);
+        self.skip_hopeless(jobs, index, jobs.now());
+        let (task, now) = (self.table.get(index), jobs.now());
+        if let Stage::Waiting(arrival) = task.stage {
+            jobs.cancel(task.key(arrival), None);
+            task.stage = Stage::Idle;
+        }
+        while let Some(series) = task.grid().and_then(|grid| grid.take(now, u64::MAX)) {
+            (jobs.books_mut()).forgo(
+                task.key(series.first),
+                series,
+                &task.terms,
+                Fate::Cancelled,
+                now,
+            );
+        }
+        task.source = Source::Nowhere;
+        self.proceed(jobs, index, false);
+    }
+
+    #[inline]
+    fn plan(
+        &mut self,
+        jobs: &Admission<H>,
+        index: TaskIndex,
+        arrival: Time,
+        mut wish: Wish,
+        releases: u64,
+    ) {
         let task = self.table.get(index);
-        if task.state == TaskState::Live {
-            task.state = TaskState::Ending;
-        }
-        self.retire(jobs, index);
+        task.planned = Some(arrival);
+        wish.start_by = wish.start_by.min(arrival + task.start_within);
+        let (key, terms, content) = (task.key(arrival), task.terms, Content::Release(index));
+        let need = jobs.need(&terms, key);
+        let planned = Planned::new(
+            key,
+            Entry { content, terms },
+            wish,
+            need,
+            releases,
+            jobs.queues(),
+        );
+        self.timetable.insert(planned);
     }
 
-    /// Discards the task's closure, if the task is over.
     #[inline]
-    fn retire(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
-        if let Some(work) = self.remove_if_over(jobs, index) {
-            jobs.books_mut().discard(work, Fate::Cancelled);
+    fn unplan(&mut self, index: TaskIndex) {
+        let task = self.table.get(index);
+        if let Some(arrival) = task.planned.take() {
+            self.timetable.remove(task.key(arrival));
         }
-    }
-
-    #[inline]
-    fn remove_if_over(&mut self, jobs: &mut Admission<H>, index: TaskIndex) -> Option<H::Work> {
-        let task = self.table.remove_if_over(index)?;
-        jobs.books_mut().sites_mut().leave(task.terms.site);
-        Some(task.work)
     }
 }
 
-/// Releases share a closure, so one goes where an unfinished one is, or nowhere.
+/// How many releases can have arrived by the deadline of the first.
 #[inline]
-fn next_release<H: Host>(
-    jobs: &Admission<H>,
+fn overlap(window: Span, period: Span) -> u64 {
+    match window > period {
+        true => window.nanos().div_ceil(period.nanos()),
+        false => 1,
+    }
+}
+
+/// Counts the release that arrives `at` as submitted. `is_awaited` tells whether a drain waits for it.
+#[inline]
+fn arrival<H: Host>(
+    jobs: &mut Admission<H>,
     task: &Task<H::Work>,
     index: TaskIndex,
-    key: JobKey,
+    at: Time,
+    is_awaited: bool,
 ) -> Arrival<H::Work> {
-    let (processor, previous) = task.latest;
-    let is_there = (task.waiting > 0 || task.running)
-        && !jobs.queues().schedule().processor(processor).is_empty();
-    let content = Content::Release {
-        task: index,
-        previous,
+    jobs.books_mut().submitted(&task.terms, 1);
+    let terms = Terms {
+        era: jobs.books().drain().era(is_awaited),
+        ..task.terms
     };
+    let content = Content::Release(index);
     Arrival {
-        beside: is_there.then_some(processor),
-        ..Arrival::new(key, task.terms, content)
+        lost: jobs.queues().recent_loss(),
+        ..Arrival::new(
+            task.key(at),
+            Entry { content, terms },
+            at + task.start_within,
+        )
     }
 }
 
 #[inline]
-fn note_admitted<H: Host>(
+fn note_waiting<H: Host>(
     jobs: &mut Admission<H>,
     task: &mut Task<H::Work>,
-    processor: ProcessorId,
-    key: JobKey,
-) {
-    (task.waiting, task.latest) = (task.waiting + 1, (processor, key.arrival));
+    arrival: Time,
+    place: Place,
+    is_undelayed: bool,
+) -> Place {
+    task.stage = Stage::Waiting(arrival);
     jobs.books_mut().room().take(task.terms.stream(), 1);
+    if is_undelayed {
+        jobs.queues_mut().flush(place);
+    }
+    place
 }

@@ -5,8 +5,11 @@
 //! forecast up to date: the last time at which a step still finds room for all. A forecast that is
 //! wrong can cost a wake-up or a refusal, but never a promise, since none is given before admission.
 
-use super::entry::{Content, Entry, Terms};
+use super::entry::Entry;
+use super::kinds::Need;
 use super::queues::Queues;
+use crate::engine::leeway::wake_by;
+use crate::engine::tuning::{BRIEF, FULL_CORE, MOST_RELEASES_SEARCHED};
 use crate::schedule::tree::{Item, Stock, Summary, Tree};
 use crate::schedule::{JobKey, Queue, Span, StreamId, Time};
 
@@ -14,16 +17,28 @@ const LEAF: usize = if cfg!(test) { 4 } else { 12 };
 
 pub(in crate::engine) type TimetableStock<W> = Stock<Planned<W>, LEAF>;
 
-/// A job spawned for later, or a task's next release.
+/// A job spawned for later, a task's next release, or the end of a future's sleep.
 pub(in crate::engine) struct Planned<W> {
     pub(super) key: JobKey,
+    /// Its part of the work of one core.
     work: Span,
+    /// The share of a core that it stands for.
+    load: f32,
     /// When it wakes a processor by itself.
     urgent_at: Time,
     /// When it must start to keep its margin; `NEVER` if it is urgent on arrival.
     start_by: Time,
-    pub(super) terms: Terms,
-    pub(super) content: Content<W>,
+    pub(super) wish: Wish,
+    pub(super) entry: Entry<W>,
+}
+
+/// What the user has asked of a planned release.
+#[derive(Clone, Copy)]
+pub(super) struct Wish {
+    /// It is not delayed past this.
+    pub start_by: Time,
+    /// The time to its task's next. A horizon if there is none.
+    pub period: Span,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -74,55 +89,76 @@ impl<W> Item for Planned<W> {
 }
 
 impl<W: Send + 'static> Planned<W> {
-    /// `need` is `None` for a budget that has yet to be learned. `overlap` counts the releases that
-    /// can have arrived by this one's deadline, itself included; it stands for them all.
+    /// `need` is `None` if the cost is unknown. It stands for `releases` of its task, all that can
+    /// have arrived by its deadline.
     #[inline]
     pub(super) fn new(
         key: JobKey,
         entry: Entry<W>,
-        need: Option<Span>,
-        overlap: u64,
+        wish: Wish,
+        need: Option<Need>,
+        releases: u64,
         queues: &Queues<W>,
     ) -> Self {
-        let (schedule, each) = (queues.schedule(), queues.work_for(need.unwrap_or_default()));
-        let guard = queues.guard(key.deadline - key.arrival, each);
-        let early = schedule.head_start_for(key);
-        let slack = guard.max(schedule.margin()) + queues.costs().start() + early;
-        let start_by = key.deadline - slack - each.times(overlap);
-        let anchor = need.and(schedule.anchor(key.deadline));
-        let wake = anchor.map(|anchor| start_by.min(anchor - early));
+        let (costs, each) = (
+            queues.costs(),
+            queues.work_for(need.map_or(Span::ZERO, |it| it.work)),
+        );
+        let (all, doubt) = (each.times(releases), need.map_or(Span::ZERO, |it| it.doubt));
+        let guarded = key.deadline - queues.guard(key.deadline - key.arrival, each) - all;
+        let start_by = wake_by(key, all + doubt, queues.margin(), guarded) - costs.start();
+        let anchor = need.and(queues.schedule().anchor(key.deadline));
+        let wake = anchor.map(|anchor| start_by.min(anchor).min(wish.start_by));
         let (work, urgent_at, start_by) = match wake.filter(|wake| *wake > key.arrival) {
             // A release that waits has yet to be admitted, which costs about as much as a turn.
-            Some(wake) => {
-                let work = (each + queues.costs().job()).times(overlap);
-                (work, wake, start_by)
-            }
+            Some(wake) => (all + costs.job().times(releases), wake, start_by),
             None => (each, key.arrival, Time::NEVER),
         };
         Self {
             key,
             work: work.min(Span::HORIZON),
+            load: each.nanos() as f32
+                / (key.deadline - queues.now())
+                    .min(wish.period)
+                    .nanos()
+                    .max(1) as f32,
             urgent_at,
             start_by,
-            terms: entry.terms,
-            content: entry.content,
+            wish,
+            entry,
         }
     }
+}
+
+/// The release that is due first.
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct First {
+    pub stream: StreamId,
+    pub deadline: Time,
+    /// From its arrival to the deadline of its task's next.
+    pub reach: Span,
 }
 
 pub(in crate::engine) struct Timetable<W> {
     tree: Tree<Planned<W>, LEAF>,
     stock: TimetableStock<W>,
+    load: f64,
+    processors: usize,
+    edits: u64,
 }
 
 impl<W> Timetable<W> {
-    pub fn new() -> Self {
+    pub fn new(processors: usize) -> Self {
         Self {
             tree: Tree::new(),
             stock: Stock::default(),
+            load: 0.0,
+            processors,
+            edits: 0,
         }
     }
 
+    #[inline]
     pub fn stock(&mut self) -> &mut TimetableStock<W> {
         &mut self.stock
     }
@@ -133,36 +169,69 @@ impl<W> Timetable<W> {
         self.tree.summary().first_arrival
     }
 
-    pub fn insert(&mut self, planned: Planned<W>) {
+    /// Differs whenever the entries do.
+    #[inline]
+    pub fn version(&self) -> u64 {
+        self.edits
+    }
+
+    /// The forecast spreads its work over as many processors as the load needs.
+    pub(super) fn insert(&mut self, mut planned: Planned<W>) {
+        planned.load = planned.load.min(1.0);
+        (self.edits, self.load) = (self.edits + 1, self.load + f64::from(planned.load));
+        if self.load > FULL_CORE {
+            let cores = ((self.load / FULL_CORE).ceil() as usize).min(self.processors);
+            planned.work = planned.work.divided_by(cores as u64);
+        }
         self.tree.insert(planned, &mut self.stock);
     }
 
-    pub fn remove(&mut self, key: JobKey) -> Option<Planned<W>> {
-        self.tree.remove(key, &mut self.stock)
+    pub(super) fn remove(&mut self, key: JobKey) -> Option<Planned<W>> {
+        let planned = self.tree.remove(key, &mut self.stock)?;
+        (self.edits, self.load) = (self.edits + 1, self.load - f64::from(planned.load));
+        Some(planned)
     }
 
     /// Of those that arrive by `time`, the one that is due first. So a crowd with time to spare
     /// does not keep an urgent release waiting.
     #[inline]
-    pub fn pop_arrived(&mut self, time: Time) -> Option<Planned<W>> {
-        self.remove(self.next_arrived(time)?.key)
-    }
-
-    #[inline]
     pub(super) fn next_arrived(&self, time: Time) -> Option<&Planned<W>> {
         self.tree.first_where(|it| it.first_arrival <= time)
     }
 
-    /// The stream of the release that is due first, and its deadline.
-    pub fn first(&self) -> Option<(StreamId, Time)> {
-        let first = self.tree.first_where(|_| true)?;
-        Some((first.terms.stream(), first.key.deadline))
+    #[inline]
+    pub fn first(&self) -> Option<First> {
+        self.tree.first_where(|_| true).map(|it| First {
+            stream: it.entry.terms.stream(),
+            deadline: it.key.deadline,
+            reach: it.key.deadline - it.key.arrival + it.wish.period,
+        })
     }
 
     /// When the first release arrives that is due before `deadline`.
     pub fn first_arrival_before(&self, deadline: Time) -> Time {
         let earlier = JobKey::past(deadline - Span::from_nanos(1));
         self.tree.cut(earlier).0.first_arrival
+    }
+
+    /// When the last release arrives that would join a bundle at `wake`. In a crowd, just `wake`.
+    pub fn last_arrival_by(&self, wake: Time) -> Time {
+        let (mut last, mut left) = (Time::ZERO, 0..MOST_RELEASES_SEARCHED);
+        let is_known = self.tree.all_where(
+            |run| run.first_arrival <= wake,
+            |planned| {
+                let (first, period) = (planned.key.arrival, planned.wish.period);
+                last = last.max(first + period.times((wake - first).nanos() / period.nanos()));
+                left.next().is_some()
+            },
+        );
+        if is_known { last } else { wake }
+    }
+
+    /// When the first release needs a step for its own sake.
+    #[inline]
+    pub fn urgent_at(&self) -> Time {
+        self.tree.summary().urgent_at
     }
 
     /// When a step is needed if `ahead` must be done before any release.
@@ -180,7 +249,7 @@ impl<W> Timetable<W> {
         // Work that is due long enough after the first deadline cannot bring the start forward.
         let first = queue.head().map_or(first, |it| it.key.deadline.min(first));
         for _ in 0..3 {
-            if queued + planned < Span::from_micros(300) {
+            if queued + planned < BRIEF {
                 break;
             }
             let horizon = JobKey::past(first + queued + planned);

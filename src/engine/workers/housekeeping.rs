@@ -4,8 +4,8 @@
 //! and none has been taken up for a while, another is started.
 
 use super::lanes::Effect;
-use super::linger::LONG_GAP;
 use super::supervisor::Duty;
+use crate::engine::tuning::LONG_GAP;
 use crate::schedule::{Span, Time};
 
 pub(crate) const MOST_HOUSEKEEPERS: usize = 512;

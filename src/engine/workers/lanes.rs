@@ -52,13 +52,14 @@ pub(crate) enum Effect {
     WakeWaiters,
 }
 
-/// How a job went past its budget.
+/// Why a job has left the schedule, to go on as an ordinary thread.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Excess {
-    Computed,
+pub(super) enum Demotion {
+    /// It computed past a declared budget.
+    Overran,
     Blocked,
-    /// It did not: it had no promise, and was started outside the schedule.
-    SetAside,
+    /// It broke no word, but the others can spare it no more time.
+    OutOfTime,
 }
 
 /// A job or a batch on a lane.
@@ -67,19 +68,22 @@ pub(super) struct Run {
     pub lane: LaneId,
     /// What its place in the stack entitles it to.
     pub class: Class,
-    /// Its key in the queue.
+    /// Its key in the processor's queue.
     pub entry: JobKey,
     /// The job's own key.
     pub key: JobKey,
     pub terms: Terms,
     pub task: Option<TaskIndex>,
     pub is_batch: bool,
-    /// Whether its site's jobs have had to be demoted of late.
-    pub is_suspect: bool,
     /// Whether another of the executor's threads may have had its core.
     pub is_disturbed: bool,
-    /// How long it may be on top.
+    /// The time beyond which it has overrun. `None` if that has yet to be learned.
+    pub budget: Option<Span>,
+    pub has_overrun: bool,
+    /// How long it may be on top, as things stand.
     pub allowed: Span,
+    /// When its lane last blocked.
+    pub awake_since: Time,
     /// At least what the lane's CPU clock read at the start.
     pub cpu_before: Span,
     pub start: Time,
@@ -90,8 +94,7 @@ pub(super) struct Run {
     pub look_after: Time,
     /// What the lane's CPU clock read when the supervisor last looked.
     pub cpu_seen: Option<Span>,
-    /// Why it was demoted, if it was.
-    pub excess: Option<Excess>,
+    pub demotion: Option<Demotion>,
 }
 
 impl Run {
@@ -153,13 +156,6 @@ impl<H: Host> Lanes<H> {
     }
 
     #[inline]
-    pub fn emit_any(&mut self, effect: Option<Effect>) {
-        if let Some(effect) = effect {
-            self.emit(effect);
-        }
-    }
-
-    #[inline]
     pub fn poll_effect(&mut self) -> Option<Effect> {
         self.effects.pop_front()
     }
@@ -216,7 +212,7 @@ impl<H: Host> Lanes<H> {
 
     /// Whether it has been made nicer, which cannot be undone: it must exit after its job.
     #[inline]
-    pub(super) fn is_spent(&self, lane: LaneId) -> bool {
+    pub(super) fn is_reniced(&self, lane: LaneId) -> bool {
         matches!(self.class(lane), Some(Class::Nicer(_)))
     }
 
@@ -240,6 +236,10 @@ impl<H: Host> Lanes<H> {
 
     pub(super) fn demoted(&mut self, lane: LaneId) -> &mut Option<Run> {
         &mut self.table[lane.0].demoted
+    }
+
+    pub(super) fn demoted_runs(&self) -> impl Iterator<Item = &Run> {
+        (0..self.table.end()).filter_map(|place| self.table.get(place)?.demoted.as_ref())
     }
 
     pub(super) fn demoted_run(&self, lane: LaneId) -> Option<&Run> {

@@ -1,4 +1,4 @@
-//! What runs the jobs. Each processor has a [`Worker`]: lanes, which are threads pinned to its core.
+//! What runs the jobs. Each processor has a *worker*: lanes, which are threads pinned to its core.
 //!
 //! Jobs that have started and are within their budgets form a *stack*, latest deadline at the
 //! bottom, each on its own lane and a priority above the last, so the kernel does the preempting. A
@@ -13,7 +13,7 @@
 //!
 //! # Why no job is stranded
 //!
-//! Every step ends with [`Worker::direct`] on each processor that changed, and every turn counts as
+//! Every step ends with `Worker::direct` on each processor that changed, and every turn counts as
 //! a change. It leaves one of these true of a processor whose first job has not started:
 //!
 //! 1. A lane is *coming* (wanted, starting or called), so it will take a turn.
@@ -21,6 +21,9 @@
 //!    and a lane waits on the processor's timer, and otherwise the supervisor's.
 //! 3. Some lane is working and will take a turn after its job. The supervisor's timer is set for
 //!    just after that job's budget, unless the job has been demoted and no further lane can be had.
+//!
+//! Background work that waits has a processor called for it, or the supervisor's timer set to call
+//! one, or is starved. Then every processor has been directed, and each takes it in a later turn.
 //!
 //! States change only in steps, and each of the three rests on a thread that will take one:
 //!
@@ -37,12 +40,10 @@
 //!   cancelled.
 //! - **Shutdown** turns on every processor that has work, and lanes exit only when theirs has none.
 
-mod context;
-mod dwell;
-mod flood;
+mod crew;
+mod finish;
 mod housekeeping;
 mod lanes;
-mod linger;
 mod pace;
 mod pauses;
 mod pool;
@@ -53,20 +54,16 @@ mod stack;
 mod supervisor;
 mod timer;
 mod turn;
-mod wake_cost;
 mod watchdog;
 mod worker;
 
-pub(super) use context::Context;
-pub(super) use flood::Flood;
+pub(super) use crew::Crew;
+pub(crate) use finish::Finished;
 pub(super) use housekeeping::Housekeeping;
 pub(crate) use housekeeping::{Chores, MOST_HOUSEKEEPERS};
-pub(super) use lanes::Lane;
 pub(crate) use lanes::{Class, Effect, LaneId, Wait};
-pub(crate) use linger::LONG_GAP;
+pub(super) use lanes::{Lane, Lanes};
 pub(crate) use stack::MOST_LEVELS;
 pub(crate) use supervisor::Duty;
-pub(super) use turn::take_turn;
-pub(crate) use turn::{Finished, LaneReport, NextAction};
+pub(crate) use turn::{LaneReport, NextAction};
 pub(crate) use watchdog::Observation;
-pub(super) use worker::Worker;

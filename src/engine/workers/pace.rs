@@ -10,12 +10,13 @@ use crate::schedule::{Span, Time};
 
 /// The limit that applies, as each processor's bucket.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::engine) struct Pacing {
+pub(super) struct Pacing {
     rate: f64,
     size: Span,
     /// How many buckets may be drawn on by work that reserves no pauses.
     buckets: usize,
     period: Span,
+    is_real_time: bool,
 }
 
 impl Pacing {
@@ -27,6 +28,7 @@ impl Pacing {
                 size: share.period.scaled(spare * 0.4),
                 buckets,
                 period: share.period,
+                is_real_time: config.levels.is_some(),
             })
         };
         match (config.levels, config.limits.real_time, config.limits.quota) {
@@ -39,6 +41,11 @@ impl Pacing {
             }
             _ => None,
         }
+    }
+
+    /// Whether only real-time work counts, so that a job can pause by going on without it.
+    pub fn is_real_time(self) -> bool {
+        self.is_real_time
     }
 
     pub fn inflation(self) -> Inflation {

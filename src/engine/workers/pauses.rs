@@ -1,21 +1,17 @@
 //! When a processor pauses, to stay under the kernel's limit. `pace.rs` has the arithmetic.
 
-use super::context::Context;
-use super::lanes::{Class, Run};
-use super::pace::Bucket;
+use super::lanes::{Class, Lanes, Run};
+use super::pace::{Bucket, Pacing};
 use super::stack::Stack;
 use super::watchdog::reserve_rest;
 use crate::engine::host::Host;
+use crate::engine::jobs::Queues;
+use crate::engine::tuning::{LONGEST_GRACE, LONGEST_PAUSE, SHORTEST_PAUSE};
 use crate::schedule::{ProcessorId, Span, Time};
-
-const SHORTEST_PAUSE: Span = Span::from_micros(200);
-/// Of one within a job.
-const LONGEST_PAUSE: Span = Span::from_millis(3);
-/// A job with less than this left is not paused within itself.
-const SHORTEST_REST: Span = Span::from_millis(1);
 
 pub(super) struct Pauses {
     id: ProcessorId,
+    pacing: Option<Pacing>,
     bucket: Bucket,
     /// Until when the running job pauses, by going on at ordinary priority.
     until: Option<Time>,
@@ -27,53 +23,67 @@ impl Pauses {
     pub fn new(id: ProcessorId) -> Self {
         Self {
             id,
+            pacing: None,
             bucket: Bucket::default(),
             until: None,
             not_before: Time::ZERO,
         }
     }
 
-    pub fn handle_timeout<H: Host>(&mut self, cx: &mut Context<H>, stack: &mut Stack) {
+    pub fn set_pacing(&mut self, pacing: Option<Pacing>) {
+        self.pacing = pacing;
+    }
+
+    pub fn handle_timeout<H: Host>(
+        &mut self,
+        queues: &mut Queues<H::Work>,
+        lanes: &mut Lanes<H>,
+        stack: &mut Stack,
+    ) {
         match self.until {
-            _ if self.next_wake(cx, stack) > cx.now() => {}
-            Some(_) => self.end(cx, stack),
-            None => self.begin(cx, stack),
+            _ if self.next_wake(stack) > queues.now() => {}
+            Some(_) => self.end(lanes, stack, queues.now()),
+            None => self.begin(queues, lanes, stack),
         }
     }
 
     #[inline]
-    pub fn account<H: Host>(&mut self, cx: &mut Context<H>, stack: &Stack) {
-        let Some(pacing) = cx.pacing else { return };
-        let is_limited = |top: &Run| top.class != Class::Normal || cx.config.levels.is_none();
+    pub fn account<W: Send + 'static>(&mut self, queues: &mut Queues<W>, stack: &Stack) {
+        let Some(pacing) = self.pacing else { return };
+        let is_limited = |top: &Run| top.class != Class::Normal || !pacing.is_real_time();
         let is_drawing = self.until.is_none() && stack.top().is_some_and(is_limited);
-        self.bucket.account(pacing, is_drawing, cx.now());
+        self.bucket.account(pacing, is_drawing, queues.now());
         if let Some(until) = self.bucket.strained_until(pacing) {
-            cx.jobs.queues_mut().set_strained_until(until);
+            queues.set_strained_until(until);
         }
     }
 
     /// Between jobs: until when to pause, as far as the waiting jobs' guards allow.
     #[inline]
-    pub fn between_jobs<H: Host>(&mut self, cx: &mut Context<H>, stack: &Stack) -> Time {
-        let Some(pacing) = cx.pacing.filter(|_| stack.is_empty()) else {
+    pub fn between_jobs<W: Send + 'static>(
+        &mut self,
+        queues: &mut Queues<W>,
+        stack: &Stack,
+    ) -> Time {
+        let Some(pacing) = self.pacing.filter(|_| stack.is_empty()) else {
             return Time::ZERO;
         };
-        self.bucket.account(pacing, false, cx.now());
+        self.bucket.account(pacing, false, queues.now());
         let wanted = self.bucket.pause(pacing);
-        if wanted <= cx.now() {
-            cx.schedule_mut().hold_back(self.id, Span::ZERO);
+        if wanted <= queues.now() {
+            queues.schedule_mut().hold_back(self.id, Span::ZERO);
             return Time::ZERO;
         }
-        let demand = cx.schedule().processor(self.id).queue().demand();
-        let start = cx.jobs.queues().costs().start();
+        let demand = queues.demand(self.id);
+        let start = queues.costs().start();
         let until = wanted.min(demand.guarded_start - start);
         // Each job leaves its part of a pause as slack, which arrivals would take before it added up.
         let needed = match until < wanted && self.bucket.is_overdrawn(pacing) {
             true => start + SHORTEST_PAUSE.times(2),
             false => Span::ZERO,
         };
-        cx.schedule_mut().hold_back(self.id, needed);
-        if until > cx.now() + SHORTEST_PAUSE {
+        queues.schedule_mut().hold_back(self.id, needed);
+        if until > queues.now() + SHORTEST_PAUSE {
             until
         } else {
             Time::ZERO
@@ -82,12 +92,12 @@ impl Pauses {
 
     /// When `handle_timeout` is next needed: to pause the running job within itself, or to end that.
     #[inline]
-    pub fn next_wake<H: Host>(&self, cx: &Context<H>, stack: &Stack) -> Time {
-        match (self.until, cx.pacing.filter(|_| cx.config.levels.is_some())) {
+    pub fn next_wake(&self, stack: &Stack) -> Time {
+        match (self.until, self.pacing.filter(|it| it.is_real_time())) {
             (Some(until), _) => until,
             (None, Some(pacing)) => {
                 let at = self.bucket.overdrawn_at(pacing).max(self.not_before);
-                let is_worthwhile = at + SHORTEST_REST < stack.next_turn();
+                let is_worthwhile = at + LONGEST_GRACE < stack.next_turn();
                 if is_worthwhile { at } else { Time::NEVER }
             }
             (None, None) => Time::NEVER,
@@ -95,11 +105,16 @@ impl Pauses {
     }
 
     /// Pauses the running job, for as long as its own inflation or the queue's slack pays for.
-    fn begin<H: Host>(&mut self, cx: &mut Context<H>, stack: &mut Stack) {
-        let now = cx.now();
+    fn begin<H: Host>(
+        &mut self,
+        queues: &mut Queues<H::Work>,
+        lanes: &mut Lanes<H>,
+        stack: &mut Stack,
+    ) {
+        let now = queues.now();
         self.not_before = now + LONGEST_PAUSE;
-        cx.schedule_mut().charge(self.id);
-        let queue = cx.schedule().processor(self.id).queue();
+        queues.schedule_mut().charge(self.id);
+        let queue = queues.processor(self.id).queue();
         let is_first = |top: &&mut Run| queue.head().is_some_and(|head| head.key == top.entry);
         let (Some(top), Some(head)) = (stack.top_mut().filter(is_first), queue.head()) else {
             return;
@@ -111,23 +126,23 @@ impl Pauses {
         if length >= SHORTEST_PAUSE {
             top.stop_clock(now);
             top.since = now + length;
-            reserve_rest(cx, self.id, top, length);
+            reserve_rest(queues, self.id, top, length);
             self.until = Some(now + length);
-            cx.schedule_mut().hold_back(self.id, Span::ZERO);
+            queues.schedule_mut().hold_back(self.id, Span::ZERO);
             for run in stack.runs() {
-                cx.lanes.set_class(run.lane, Class::Normal);
+                lanes.set_class(run.lane, Class::Normal);
             }
         }
     }
 
     #[inline]
-    pub fn end<H: Host>(&mut self, cx: &mut Context<H>, stack: &mut Stack) {
+    pub fn end<H: Host>(&mut self, lanes: &mut Lanes<H>, stack: &mut Stack, now: Time) {
         if self.until.take().is_some() {
             if let Some(top) = stack.top_mut() {
-                top.since = top.since.min(cx.now());
+                top.since = top.since.min(now);
             }
             for run in stack.runs() {
-                cx.lanes.set_class(run.lane, run.class);
+                lanes.set_class(run.lane, run.class);
             }
         }
     }

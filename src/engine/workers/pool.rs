@@ -5,9 +5,10 @@ use arrayvec::ArrayVec;
 use super::lanes::{Class, Effect, LaneId, Lanes, Wait};
 use super::supervisor::{Duty, Supervisor};
 use crate::engine::host::Host;
+use crate::engine::tuning::{HOOK_BUDGET, RETRY_AFTER};
 use crate::schedule::{ProcessorId, Span, Time};
 
-/// With this many demoted jobs, a processor starts only those of call sites that keep to their
+/// With this many demoted jobs, a processor starts only those of kinds that keep to their
 /// budgets. Here and in the next, jobs that wait for other jobs do not count, since they would then
 /// wait for themselves.
 const MOST_STUCK: usize = 128;
@@ -15,11 +16,8 @@ const MOST_STUCK: usize = 128;
 const MOST_LANES: usize = 256;
 /// Idle lanes beyond these exit, so that a burst of overruns leaves no crowd behind.
 const MOST_IDLE: usize = 4;
-const RETRY_AFTER: Span = Span::from_millis(2);
 /// After this long without a thread, a processor's jobs are cancelled, so that no `join` hangs.
 const GIVE_UP_AFTER: Span = Span::from_millis(1000);
-/// The user's hook has no budget of its own. After this long it goes on at ordinary priority.
-const HOOK_BUDGET: Span = Span::from_micros(500);
 
 #[derive(Clone, Copy, Debug)]
 struct Free {
@@ -122,8 +120,8 @@ impl Pool {
     }
 
     #[inline]
-    pub fn has_timer_owner(&self) -> bool {
-        self.timer_owner.is_some()
+    pub fn timer_owner(&self) -> Option<LaneId> {
+        self.timer_owner
     }
 
     #[inline]
@@ -146,7 +144,11 @@ impl Pool {
     /// Whether threads have failed to start for long, and no lane will come free by itself.
     pub fn is_hopeless(&self) -> bool {
         let for_long = |(first, latest)| latest - first >= GIVE_UP_AFTER;
-        self.lanes == self.joining && self.failing.is_some_and(for_long)
+        self.is_without_thread() && self.failing.is_some_and(for_long)
+    }
+
+    pub fn is_without_thread(&self) -> bool {
+        self.lanes - usize::from(self.has_starting()) == self.joining
     }
 
     pub fn count_joining(&mut self, is: bool) {
@@ -292,6 +294,16 @@ impl Pool {
             if matches!(free.state, State::Idle(wait) if unwanted(wait, free.since)) {
                 call(free, lanes, now);
             }
+        }
+    }
+
+    /// Calls a parked lane, so that it comes to wait on the timer instead.
+    pub fn recall_for_timer<H: Host>(&mut self, lanes: &mut Lanes<H>, now: Time) {
+        if self.has_timer
+            && !self.has_coming()
+            && let Some(free) = self.free.first_mut()
+        {
+            call(free, lanes, now);
         }
     }
 

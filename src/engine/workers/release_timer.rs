@@ -1,11 +1,10 @@
 //! When the timetable next needs a step, given what the processors are doing.
 
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Releases};
+use crate::engine::jobs::{Admission, Place, Queues, Tasks, Timetable, release};
+use crate::engine::leeway::Unforeseen;
+use crate::engine::tuning::BETWEEN_SLICES;
 use crate::schedule::{ProcessorId, Span, Time, Timers};
-
-/// Between the supervisor's slices of a crowd of releases, so that lanes get to run meanwhile.
-const BETWEEN_SLICES: Span = Span::from_micros(100);
 
 /// What a processor's lanes are doing, as far as releases are concerned.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -21,7 +20,7 @@ pub(super) enum Activity {
     Long(Time),
 }
 
-pub(in crate::engine) struct ReleaseTimer {
+pub(super) struct ReleaseTimer {
     at: Time,
     /// The processor that the releases will likely go to, whose timer this rides on.
     processor: ProcessorId,
@@ -30,10 +29,13 @@ pub(in crate::engine) struct ReleaseTimer {
     long_jobs: Timers,
     /// When the last slice left arrived releases behind, if it did.
     cut_short_at: Option<Time>,
+    last_placed: ProcessorId,
     /// When it was due and when a step came, from its ringing until all that had arrived are in.
     rung: Option<(Time, Time)>,
     /// The same for its last ring.
     last_rung: (Time, Time),
+    /// The last search for the end of a bundle: the timetable's version, the wake-up, and the answer.
+    searched: (u64, Time, Time),
 }
 
 impl ReleaseTimer {
@@ -44,8 +46,10 @@ impl ReleaseTimer {
             activity: vec![Activity::None; processors],
             long_jobs: Timers::new(processors),
             cut_short_at: None,
+            last_placed: ProcessorId(0),
             rung: None,
             last_rung: (Time::NEVER, Time::NEVER),
+            searched: (0, Time::NEVER, Time::NEVER),
         }
     }
 
@@ -55,7 +59,7 @@ impl ReleaseTimer {
     }
 
     #[inline]
-    pub(super) fn time_for(&self, id: ProcessorId) -> Time {
+    pub fn time_for(&self, id: ProcessorId) -> Time {
         if self.processor == id {
             self.at
         } else {
@@ -64,7 +68,7 @@ impl ReleaseTimer {
     }
 
     #[inline]
-    pub(super) fn set_activity(&mut self, id: ProcessorId, activity: Activity) {
+    pub fn set_activity(&mut self, id: ProcessorId, activity: Activity) {
         if std::mem::replace(&mut self.activity[id.0], activity) != activity {
             let negated = match activity {
                 Activity::Long(deadline) => Time::ZERO - deadline.since_start(),
@@ -74,17 +78,8 @@ impl ReleaseTimer {
         }
     }
 
-    /// How late the step is that answers it. `None` if it has not rung.
-    #[inline]
-    pub(super) fn lateness(&mut self, now: Time) -> Option<Span> {
-        if self.at <= now {
-            self.last_rung = *self.rung.get_or_insert((self.at, now));
-        }
-        self.rung.map(|(due, came)| came - due)
-    }
-
     /// When it was due, if it was answered at `came`.
-    pub(super) fn last_rung(&self, came: Time) -> Time {
+    pub fn last_rung(&self, came: Time) -> Time {
         if self.last_rung.1 == came {
             self.last_rung.0
         } else {
@@ -92,49 +87,70 @@ impl ReleaseTimer {
         }
     }
 
-    pub(super) fn handle_slice(&mut self, more: bool, now: Time) {
-        self.cut_short_at = more.then_some(now);
-        self.rung = self.rung.filter(|_| more);
+    /// Hands admission at `most` so many of the releases that have arrived by `until`. Returns
+    /// whether there are more.
+    #[inline]
+    pub fn release<H: Host>(
+        &mut self,
+        jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
+        until: Time,
+        most: usize,
+    ) -> bool {
+        if tasks.timetable().first_arrival() > until {
+            return false;
+        }
+        let now = jobs.now();
+        if self.at <= now {
+            self.last_rung = *self.rung.get_or_insert((self.at, now));
+        }
+        let late = self.rung.map(|(due, came)| came - due);
+        if let Some(Place::Processor(id)) = release(jobs, tasks, until, most, late) {
+            self.last_placed = id;
+        }
+        let more = tasks.timetable().first_arrival() <= until;
+        (self.cut_short_at, self.rung) = (more.then_some(now), self.rung.filter(|_| more));
+        more
     }
 
     /// Works out the time anew. If it has changed, returns the processors whose timers that moves.
     #[inline]
-    pub fn plan<H: Host>(
+    pub fn plan<W: Send + 'static>(
         &mut self,
-        jobs: &Admission<H>,
-        releases: &Releases<H>,
+        queues: &Queues<W>,
+        timetable: &Timetable<W>,
+        unforeseen: &Unforeseen,
     ) -> Option<[ProcessorId; 2]> {
-        let before = (self.at, self.processor);
-        (self.at, self.processor) = match releases.timetable().first() {
-            Some((stream, first)) if releases.is_open() => {
-                let id = jobs.queues().schedule().first_choice(stream);
-                (self.time(jobs, releases, id, first), id)
-            }
-            _ => (Time::NEVER, self.processor),
+        let (before, now) = ((self.at, self.processor), queues.now());
+        let Some(first) = timetable.first() else {
+            (self.at, self.cut_short_at, self.rung) = (Time::NEVER, None, None);
+            return (before.0 < Time::NEVER).then_some([self.processor; 2]);
         };
-        (before != (self.at, self.processor)).then_some([before.1, self.processor])
-    }
-
-    fn time<H: Host>(
-        &mut self,
-        jobs: &Admission<H>,
-        releases: &Releases<H>,
-        id: ProcessorId,
-        first: Time,
-    ) -> Time {
-        let (timetable, schedule, now) =
-            (releases.timetable(), jobs.queues().schedule(), jobs.now());
-        let (processor, cost) = (schedule.processor(id), schedule.wake_cost(id));
-        let demand = processor.queue().demand();
+        let schedule = queues.schedule();
+        let id = schedule.first_choice(first.stream);
+        let (processor, demand) = (schedule.processor(id), queues.demand(id));
         let mut at = match self.activity[id.0] {
-            Activity::Short | Activity::Long(_) => timetable.wake_behind(demand.work),
+            // Each turn admits what has arrived.
+            Activity::Brief | Activity::Short => timetable.urgent_at(),
+            Activity::Long(_) => timetable.wake_behind(demand.work),
             Activity::Standby(end) if timetable.first_arrival() <= end => timetable.first_arrival(),
             _ if processor.is_on() || processor.is_empty() => timetable.wake_behind(Span::ZERO),
             _ => {
                 let start = (demand.latest_start - schedule.margin()).min(demand.guarded_start);
-                timetable.wake_beside(processor.queue(), start - cost, first)
+                let start = (start - schedule.wake_cost(id)).min(demand.wake_by);
+                timetable.wake_beside(processor.queue(), start, first.deadline)
             }
         };
+        // Waiting past the last release of the bundle would only spend slack.
+        if processor.due().is_none()
+            && at > timetable.first_arrival()
+            && unforeseen.can_wait(first.reach, now)
+        {
+            if (self.searched.0, self.searched.1) != (timetable.version(), at) {
+                self.searched = (timetable.version(), at, timetable.last_arrival_by(at));
+            }
+            at = self.searched.2;
+        }
         // A release that would preempt does so at once, or later ones might find no room.
         if let (negated, _) = self.long_jobs.earliest()
             && negated < Time::NEVER
@@ -145,12 +161,14 @@ impl ReleaseTimer {
             (self.cut_short_at, self.rung) = (None, None);
         }
         let is_near = |id: ProcessorId| self.activity[id.0] == Activity::Brief;
-        match self.cut_short_at {
-            // It cannot be late for a time that has only just been asked of it.
+        self.at = match self.cut_short_at {
+            // A time in the past would make the step that answers it seem late by the difference.
             None if at <= now => self.at.min(now),
-            Some(_) if at <= now && (is_near(id) || is_near(releases.last_placed())) => Time::NEVER,
+            Some(_) if at <= now && (is_near(id) || is_near(self.last_placed)) => Time::NEVER,
             Some(slice) => at.max(slice + BETWEEN_SLICES),
             None => at,
-        }
+        };
+        self.processor = id;
+        (before != (self.at, id)).then_some([before.1, id])
     }
 }

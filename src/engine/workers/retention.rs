@@ -1,48 +1,89 @@
 //! Which of a processor's lanes exist while it has no job for them.
 
-use super::context::Context;
-use super::lanes::Wait;
-use super::linger::{LONG_GAP, Linger};
+use super::lanes::{Lanes, Wait};
 use super::pool::{Came, Pool};
-use super::release_timer::Activity;
 use crate::engine::config::Off;
 use crate::engine::host::Host;
+use crate::engine::jobs::{Phase, Queues, Tasks};
+use crate::engine::tuning::LONG_GAP;
 use crate::schedule::{DEFAULT_BREAK_EVEN, Policy, ProcessorId, Span, Time};
+
+/// What the processor has done, as far as `Off::Auto` guesses the gap ahead from the last.
+#[derive(Clone, Copy)]
+enum History {
+    Unused,
+    Working { after_short_gap: bool },
+    Idle { since: Time, after_short_gap: bool },
+}
 
 pub(super) struct Retention {
     id: ProcessorId,
-    linger: Linger,
+    off: Off,
+    break_even: Span,
+    history: History,
 }
 
 impl Retention {
-    pub fn new(id: ProcessorId) -> Self {
+    pub fn new(id: ProcessorId, off: Off, break_even: Span) -> Self {
         Self {
             id,
-            linger: Linger::default(),
+            off,
+            break_even,
+            history: History::Unused,
         }
     }
 
     #[inline]
-    pub fn linger(&mut self) -> &mut Linger {
-        &mut self.linger
+    pub fn handle_work(&mut self, now: Time) {
+        let after_short_gap = match self.history {
+            History::Unused => false,
+            History::Working { after_short_gap } => after_short_gap,
+            History::Idle { since, .. } => now - since < LONG_GAP,
+        };
+        self.history = History::Working { after_short_gap };
+    }
+
+    #[inline]
+    pub fn handle_idle(&mut self, since: Time) {
+        if let History::Working { after_short_gap } = self.history {
+            self.history = History::Idle {
+                since,
+                after_short_gap,
+            };
+        }
     }
 
     /// Whether a lane that has found no job in its turn stays.
     #[inline]
-    pub fn lets_stay<H: Host>(&self, cx: &Context<H>, pool: &Pool, came: Came) -> bool {
-        let is_stale = matches!(came, Came::Unparked(_)) && self.is_surplus(cx, pool);
-        self.keeps_lanes(cx) && !is_stale
+    pub fn lets_stay<H: Host>(
+        &self,
+        queues: &Queues<H::Work>,
+        tasks: &Tasks<H>,
+        pool: &Pool,
+        came: Came,
+    ) -> bool {
+        let is_stale = matches!(came, Came::Unparked(_)) && self.is_surplus(tasks, pool);
+        self.keeps_lanes(queues, tasks) && !is_stale
     }
 
     /// Calls the idle lanes that are not to stay as they are.
     #[inline]
-    pub fn recall<H: Host>(&self, cx: &mut Context<H>, pool: &mut Pool) {
+    pub fn recall<H: Host>(
+        &self,
+        queues: &Queues<H::Work>,
+        tasks: &Tasks<H>,
+        pool: &mut Pool,
+        lanes: &mut Lanes<H>,
+    ) {
         if !pool.has_idle() {
             return;
         }
-        let (now, is_on) = (cx.now(), cx.schedule().processor(self.id).is_on());
-        let (keeps, thins) = (self.keeps_lanes(cx), self.is_surplus(cx, pool));
-        pool.recall(&mut cx.lanes, now, |wait, since| match wait {
+        let (now, is_on) = (queues.now(), queues.processor(self.id).is_on());
+        let (keeps, thins) = (
+            self.keeps_lanes(queues, tasks),
+            self.is_surplus(tasks, pool),
+        );
+        pool.recall(lanes, now, |wait, since| match wait {
             _ if !keeps => true,
             Wait::Spinning => !is_on,
             _ => thins && now - since >= LONG_GAP,
@@ -50,83 +91,108 @@ impl Retention {
     }
 
     /// Under `Off::Auto`, whether a lane beside another one is not needed.
-    fn is_surplus<H: Host>(&self, cx: &Context<H>, pool: &Pool) -> bool {
-        cx.config.off == Off::Auto && pool.has_timer_owner() && !cx.releases.has_tight_task()
+    fn is_surplus<H: Host>(&self, tasks: &Tasks<H>, pool: &Pool) -> bool {
+        self.off == Off::Auto && pool.timer_owner().is_some() && !tasks.any_tight()
     }
 
     /// Whether a lane with no job stays rather than exits.
     #[inline]
-    fn keeps_lanes<H: Host>(&self, cx: &Context<H>) -> bool {
-        cx.releases.is_open()
-            && (cx.schedule().processor(self.id).is_on() || self.stays_until(cx) > cx.now())
+    fn keeps_lanes<H: Host>(&self, queues: &Queues<H::Work>, tasks: &Tasks<H>) -> bool {
+        tasks.phase() <= Phase::Closed
+            && (queues.processor(self.id).is_on() || self.stays_until(queues, tasks) > queues.now())
     }
 
     /// Until when idle lanes stay while the processor is off.
     #[inline]
-    fn stays_until<H: Host>(&self, cx: &Context<H>) -> Time {
-        match cx.config.off {
-            _ if cx.schedule().processor(self.id).is_closed() => Time::ZERO,
-            _ if cx.releases.has_tight_task() => Time::NEVER,
-            Off::Park => Time::NEVER,
-            Off::TearDown => Time::ZERO,
-            Off::Auto => {
-                let (schedule, timetable) = (cx.schedule(), cx.releases.timetable());
-                let is_ours = |(stream, _): &_| schedule.first_choice(*stream) == self.id;
-                let release = timetable.first().filter(is_ours);
-                let known = (release
-                    .map(|_| timetable.wake_behind(Span::ZERO))
-                    .into_iter())
-                .chain(schedule.wake_time(self.id))
-                .min();
-                self.linger.until(known.unwrap_or(Time::NEVER), cx.now())
-            }
+    fn stays_until<H: Host>(&self, queues: &Queues<H::Work>, tasks: &Tasks<H>) -> Time {
+        let (schedule, timetable, soon) = (
+            queues.schedule(),
+            tasks.timetable(),
+            queues.now() + LONG_GAP,
+        );
+        let has_work_soon = || {
+            let is_ours = || {
+                (timetable.first()).is_some_and(|it| schedule.first_choice(it.stream) == self.id)
+            };
+            schedule.wake_time(self.id).is_some_and(|wake| wake < soon)
+                || (timetable.wake_behind(Span::ZERO) < soon && is_ours())
+        };
+        match (self.off, self.history) {
+            _ if queues.processor(self.id).is_closed() => Time::ZERO,
+            _ if tasks.any_tight() => Time::NEVER,
+            (Off::Park, _) => Time::NEVER,
+            (Off::TearDown, _) => Time::ZERO,
+            _ if has_work_soon() => Time::NEVER,
+            (
+                _,
+                History::Working {
+                    after_short_gap: true,
+                },
+            ) => soon,
+            (
+                _,
+                History::Idle {
+                    since,
+                    after_short_gap: true,
+                },
+            ) => since + LONG_GAP,
+            _ => Time::ZERO,
         }
     }
 
     /// Whether a lane should be started ahead of any job.
     #[inline]
-    pub fn needs_spare<H: Host>(&self, cx: &Context<H>, pool: &Pool) -> bool {
-        let (policy, is_tight) = (cx.schedule().policy(), cx.releases.has_tight_task());
+    pub fn needs_spare<H: Host>(
+        &self,
+        queues: &Queues<H::Work>,
+        tasks: &Tasks<H>,
+        pool: &Pool,
+    ) -> bool {
+        let (policy, is_tight) = (queues.schedule().policy(), tasks.any_tight());
         let is_wanted = match is_tight {
             // A tight release may have to preempt.
             true => pool.len() < 2 || !pool.has_free(),
-            false => pool.len() == 0 && (cx.config.off == Off::Park || policy == Policy::AlwaysOn),
+            false => pool.len() == 0 && (self.off == Off::Park || policy == Policy::AlwaysOn),
         };
-        if !is_wanted || !pool.may_start() || pool.is_failing() || !cx.releases.is_open() {
+        if !is_wanted || !pool.may_start() || pool.is_failing() || tasks.phase() > Phase::Open {
             return false;
         }
         // Under `packed` most processors may never be used, and must cost nothing until then.
         let is_in_use = policy != Policy::Packed
-            || self.linger.has_worked()
+            || !matches!(self.history, History::Unused)
             || self.id.0 <= usize::from(is_tight);
         // Starting a thread takes the core from the jobs that are on it.
-        let processor = cx.schedule().processor(self.id);
-        let started = cx.now() + cx.jobs.queues().costs().start();
-        is_in_use && !processor.is_closed() && started <= processor.queue().demand().guarded_start
+        let started = queues.now() + queues.costs().start();
+        is_in_use
+            && !queues.processor(self.id).is_closed()
+            && started <= queues.demand(self.id).guarded_start
     }
 
-    /// When idle lanes are to exit, or to stop spinning.
+    /// When idle lanes are to exit, or to stop spinning. And until when the processor stands by so
+    /// that a release should run as it arrives, if it does.
     #[inline]
-    pub fn next_wake<H: Host>(&self, cx: &mut Context<H>, pool: &Pool) -> Time {
-        let processor = cx.schedule().processor(self.id);
+    pub fn next_wake<H: Host>(
+        &self,
+        queues: &mut Queues<H::Work>,
+        tasks: &Tasks<H>,
+        pool: &Pool,
+    ) -> (Time, Option<Time>) {
+        let processor = queues.processor(self.id);
         if !pool.has_idle() || processor.due().is_some() {
-            return Time::NEVER;
+            return (Time::NEVER, None);
         }
-        let (is_on, stays_until) = (processor.is_on(), self.stays_until(cx));
-        let (standby_ends, spins) = (cx.schedule().timer_of(self.id), pool.has_spinner());
+        let (is_on, stays_until) = (processor.is_on(), self.stays_until(queues, tasks));
+        let (standby_ends, spins) = (queues.schedule().timer_of(self.id), pool.has_spinner());
         // A parked lane that stays parked need not hear that its processor is off.
-        let outstays = stays_until > cx.now() + cx.config.settings.break_even && !spins;
+        let outstays = stays_until > queues.now() + self.break_even && !spins;
         // A long standby is worth more than a parked thread, or the user would not have asked for it.
-        let is_short = cx.config.settings.break_even <= DEFAULT_BREAK_EVEN;
-        cx.schedule_mut().set_parked(self.id, outstays && is_short);
-        if is_on && (spins || !is_short) {
-            cx.release_timer
-                .set_activity(self.id, Activity::Standby(standby_ends));
-        }
-        if is_on && !outstays {
+        let is_short = self.break_even <= DEFAULT_BREAK_EVEN;
+        (queues.schedule_mut()).set_parked(self.id, outstays && is_short);
+        let at = if is_on && !outstays {
             standby_ends
         } else {
             stays_until
-        }
+        };
+        (at, (is_on && (spins || !is_short)).then_some(standby_ends))
     }
 }

@@ -1,24 +1,30 @@
 //! One processor's jobs from their start to their end: timing, pausing and demoting them.
 
-use super::context::Context;
-use super::lanes::{Class, Excess, LaneId, Run};
+use super::finish::{Finished, record};
+use super::lanes::{Class, Demotion, LaneId, Lanes, Run};
+use super::pace::Pacing;
 use super::pauses::Pauses;
 use super::stack::{Losses, Stack};
 use super::supervisor::Duty;
-use super::watchdog::{Observation, Verdict, Watch, demote, grace, judge, reserve_rest};
-use crate::engine::costs::SHORTEST_GRACE;
+use super::watchdog::{
+    Observation, Verdict, Watch, extension, grace, judge, reserve_rest, take_back_batch,
+};
 use crate::engine::host::Host;
-use crate::schedule::{JobId, JobKey, ProcessorId, Span, StreamId, Time};
+use crate::engine::jobs::{Admission, Queues, Sample, Situation};
+use crate::engine::tuning::{SHORTEST_GRACE, TOLERANCE};
+use crate::report::MissCause;
+use crate::schedule::{JobId, JobKey, ProcessorId, Span, Time};
 
-/// In best-effort mode, how much nicer a preempted lane gets, and those below it. At nice 19 it
-/// would yield a little more, but then starve beside any other thread once it is resumed.
+/// In best-effort mode, how much nicer a lane gets that must make way, and those below it. At nice
+/// 19 it would yield a little more, but then starve beside any other thread once it is resumed.
 const PREEMPTED: Class = Class::Nicer(10);
 const BURIED: Class = Class::Nicer(15);
-/// How long a job that was set aside keeps the next one waiting, if it does not end.
-const ASIDE_ALONE: Span = Span::from_millis(100);
+const PUNISHED: Class = Class::Nicer(19);
 
-pub(in crate::engine) struct Running {
+pub(super) struct Running {
     id: ProcessorId,
+    /// How many real-time priorities lanes can have. `None` in best-effort mode.
+    levels: Option<u8>,
     stack: Stack,
     watch: Watch,
     pauses: Pauses,
@@ -27,32 +33,51 @@ pub(in crate::engine) struct Running {
     follows: Option<Time>,
     /// Demoted jobs that were found computing.
     burning: usize,
-    /// From when another job may be set aside.
-    aside_from: Time,
 }
 
 impl Running {
     pub fn new(id: ProcessorId) -> Self {
         Self {
             id,
+            levels: None,
             stack: Stack::new(),
             watch: Watch::new(),
             pauses: Pauses::new(id),
             losses: Losses::default(),
             follows: None,
             burning: 0,
-            aside_from: Time::ZERO,
         }
     }
 
-    #[inline]
-    pub(super) fn stack(&self) -> &Stack {
-        &self.stack
+    pub fn set_mode(&mut self, levels: Option<u8>, pacing: Option<Pacing>) {
+        self.levels = levels;
+        self.pauses.set_pacing(pacing);
     }
 
     #[inline]
-    pub fn is_busy(&self) -> bool {
-        !self.stack.is_empty()
+    pub fn is_real_time(&self) -> bool {
+        self.levels.is_some()
+    }
+
+    #[inline]
+    pub fn stack(&self) -> &Stack {
+        &self.stack
+    }
+
+    /// The class of a job that starts now, if there is room for one.
+    #[inline]
+    pub fn next_class(&self) -> Option<Class> {
+        self.stack.next_class(self.levels)
+    }
+
+    #[inline]
+    pub fn situation(&self, is_crowded: bool) -> Situation {
+        Situation {
+            top: self.stack.top().map(|top| (top.entry, top.key.deadline)),
+            has_overruns: self.losses.overruns > Span::ZERO,
+            has_demoted: self.burning > 0,
+            is_crowded,
+        }
     }
 
     /// When a lane will next take a turn, going by the running job's budget.
@@ -63,71 +88,130 @@ impl Running {
 
     /// When `handle_timeout` is next needed.
     #[inline]
-    pub fn next_wake<H: Host>(&self, cx: &Context<H>) -> Time {
-        self.watch.at().min(self.pauses.next_wake(cx, &self.stack))
+    pub fn next_wake(&self) -> Time {
+        self.watch.at().min(self.pauses.next_wake(&self.stack))
     }
 
     /// Returns whether the watchdog's time has come, and if so a lane to inspect.
-    pub fn handle_timeout<H: Host>(&mut self, cx: &mut Context<H>) -> Option<Option<Duty>> {
-        let now = cx.now();
-        self.pauses.handle_timeout(cx, &mut self.stack);
-        (self.watch.at() <= now).then(|| {
-            self.watch.clear();
-            let top = self.stack.top_mut().filter(|top| top.expiry() < now)?;
+    pub fn handle_timeout<H: Host>(
+        &mut self,
+        queues: &mut Queues<H::Work>,
+        lanes: &mut Lanes<H>,
+    ) -> (bool, Option<Duty>) {
+        self.pauses.handle_timeout(queues, lanes, &mut self.stack);
+        let now = queues.now();
+        if self.watch.at() > now {
+            return (false, None);
+        }
+        self.watch.clear();
+        let overdue = self.stack.top_mut().filter(|top| top.expiry() < now);
+        let inspection = overdue.map(|top| {
             top.look_after = Time::NEVER;
-            Some(Duty::Inspect(top.lane, top.start))
-        })
+            Duty::Inspect(top.lane, top.start)
+        });
+        (true, inspection)
     }
 
-    /// Brings the processor's use of its share up to date, at the end of a step.
+    /// Tells the schedule what the stack has come to, at the end of a step.
     #[inline]
-    pub fn account<H: Host>(&mut self, cx: &mut Context<H>) {
-        self.pauses.account(cx, &self.stack);
+    pub fn account<W: Send + 'static>(&mut self, queues: &mut Queues<W>) {
+        self.pauses.account(queues, &self.stack);
+        let is_held_back = self.stack.holds_back_background(queues.now());
+        queues.schedule_mut().set_last_resort(self.id, is_held_back);
     }
 
     /// Until when the next job should not start, if that is later than now.
     #[inline]
-    pub fn paused_until<H: Host>(&mut self, cx: &mut Context<H>) -> Time {
-        self.pauses.between_jobs(cx, &self.stack)
-    }
-
-    /// Gives a job that pauses its priority back, so that another can be put above it.
-    pub fn end_pause<H: Host>(&mut self, cx: &mut Context<H>) {
-        self.pauses.end(cx, &mut self.stack);
+    pub fn paused_until<W: Send + 'static>(&mut self, queues: &mut Queues<W>) -> Time {
+        self.pauses.between_jobs(queues, &self.stack)
     }
 
     /// `start` tells the job that was looked at from a later one on the same lane. Returns whether it
     /// was demoted.
     pub fn handle_observation<H: Host>(
         &mut self,
-        cx: &mut Context<H>,
+        jobs: &mut Admission<H>,
+        lanes: &mut Lanes<H>,
         (lane, start): (LaneId, Time),
         seen: Observation,
     ) -> bool {
-        let now = cx.now();
-        cx.schedule_mut().note_change(self.id);
+        let (queues, id) = (jobs.queues_mut(), self.id);
+        let now = queues.now();
+        queues.note_change(id);
         self.stack.handle_look(now);
-        let is_it = |top: &&mut Run| (top.lane, top.start) == (lane, start);
-        let Some(run) = self.stack.top_mut().filter(is_it) else {
+        let Some(run) = (self.stack.top_mut()).filter(|top| (top.lane, top.start) == (lane, start))
+        else {
             return false;
         };
-        match judge(run, seen, now) {
-            Verdict::LookAgain => {}
-            Verdict::Refund(used) => {
-                self.losses.taken += run.held - used;
-                run.held = used;
-                reserve_rest(cx, self.id, run, Span::ZERO);
+        queues.observe_loss(run.held + (now - run.since) - run.allowed);
+        let demotion = match judge(run, seen, now) {
+            Verdict::LookAgain => return false,
+            Verdict::Blocked => Demotion::Blocked,
+            Verdict::Used(used) => {
+                let limit = seen.run_limit.filter(|_| run.class != Class::Normal);
+                let more = match used > run.allowed {
+                    true => extension(run, used, queues.spare(id), limit, now),
+                    false => Ok(run.allowed - used.or_zero()),
+                };
+                self.losses.taken += (run.held - used).or_zero();
+                run.held = used.or_zero();
+                match more {
+                    Err(demotion) => demotion,
+                    Ok(more) => {
+                        run.allowed = run.held + more;
+                        reserve_rest(queues, id, run, Span::ZERO);
+                        return false;
+                    }
+                }
             }
-            Verdict::Demote(excess) => {
-                let run = self.pop(cx, lane).expect("it is on top");
-                self.losses.overruns += run.held - run.allowed;
-                self.burning += usize::from(excess == Excess::Computed);
-                cx.schedule_mut().set_demoted_jobs(self.id, self.burning);
-                demote(cx, self.id, run, excess);
-                return true;
-            }
+        };
+        let run = self.pop(lanes, lane, now).expect("it is on top");
+        self.demote(jobs, lanes, run, demotion);
+        true
+    }
+
+    /// Takes a job out of the schedule, and lets it go on below all that are in.
+    fn demote<H: Host>(
+        &mut self,
+        jobs: &mut Admission<H>,
+        lanes: &mut Lanes<H>,
+        mut run: Run,
+        demotion: Demotion,
+    ) {
+        self.losses.overruns += run.held - run.allowed;
+        self.burning += usize::from(demotion != Demotion::Blocked);
+        (jobs.queues_mut().schedule_mut()).set_demoted_jobs(self.id, self.burning);
+        if run.is_batch {
+            jobs.books_mut().enter(&run.terms);
+            take_back_batch(jobs, lanes, self.id, &mut run);
+        } else {
+            jobs.queues_mut().finish(self.id, run.entry, &run.terms);
         }
-        false
+        let (cost, is_blocked) = (
+            jobs.queues().costs().overrun(),
+            demotion == Demotion::Blocked,
+        );
+        let is_past =
+            |budget: &Span| demotion == Demotion::Overran || run.held > *budget + TOLERANCE;
+        let (books, broken) = (jobs.books_mut(), run.budget.filter(is_past));
+        if let Some(budget) = broken {
+            books.overran(run.key.id, &run.terms, budget, is_blocked);
+        }
+        let is_at_fault = broken.is_some() && !run.terms.is_learned;
+        if is_at_fault {
+            books.kinds_mut().observe(&run.terms, Sample::one(cost));
+        } else if run.budget.is_none() && !is_blocked {
+            // It may never end, and the next of its kind must not be taken for stuck as early.
+            books.kinds_mut().observe(&run.terms, Sample::one(run.held));
+        }
+        let class = match self.levels {
+            None if is_at_fault => PUNISHED,
+            None if !is_blocked => PREEMPTED,
+            _ => Class::Normal,
+        };
+        lanes.set_class(run.lane, class);
+        (run.demotion, run.has_overrun) = (Some(demotion), broken.is_some());
+        *lanes.demoted(run.lane) = Some(run);
     }
 
     /// Hears that this lane has had the core.
@@ -138,151 +222,154 @@ impl Running {
         }
     }
 
-    pub fn may_set_aside(&self, now: Time) -> bool {
-        self.stack.is_empty() && self.aside_from <= now
-    }
-
-    pub fn set_aside<H: Host>(&mut self, cx: &mut Context<H>, lane: LaneId) {
-        let run = self.pop(cx, lane).expect("it has just started");
-        (self.follows, self.aside_from) = (None, cx.now() + ASIDE_ALONE);
-        demote(cx, self.id, run, Excess::SetAside);
-    }
-
-    /// The lane's job, demoted or not: its id, stream and start.
-    pub fn job_of<H: Host>(
-        &self,
-        cx: &Context<H>,
-        lane: LaneId,
-    ) -> Option<(JobId, StreamId, Time)> {
-        let on_stack = self.stack.runs().iter().find(|run| run.lane == lane);
-        let run = on_stack.or(cx.lanes.demoted_run(lane))?;
-        let member = (cx.lanes).with_batch(lane, |batch| Some(batch.as_ref()?.current().key));
-        Some((member.unwrap_or(run.key).id, run.terms.stream(), run.start))
-    }
-
     /// Records what its lanes have done with their batches so far.
-    pub fn collect<H: Host>(&mut self, cx: &mut Context<H>) {
-        let most = cx.jobs.queues().costs().overrun();
+    pub fn collect<H: Host>(&self, jobs: &mut Admission<H>, lanes: &Lanes<H>) {
         for run in self.stack.runs().iter().filter(|run| run.is_batch) {
-            cx.lanes.with_batch(run.lane, |batch| {
+            lanes.with_batch(run.lane, |batch| {
                 let batch = batch.as_mut().expect("the lane runs a batch");
-                (cx.jobs.books_mut()).collect(batch, &run.terms, self.id, most);
+                jobs.books_mut().collect(batch, &run.terms, self.id);
             });
         }
     }
 
-    /// Cancels a waiting member of a running batch: this one of this entry, or any for `None`.
+    /// Cancels a waiting member of a running batch: this one of this batch, or any for `None`.
     pub fn cancel_member<H: Host>(
-        &mut self,
-        cx: &mut Context<H>,
+        &self,
+        jobs: &mut Admission<H>,
+        lanes: &Lanes<H>,
         which: Option<(JobKey, JobId)>,
     ) -> Option<H::Work> {
-        let now = cx.now();
-        let holds_it = |run: &&Run| run.is_batch && which.is_none_or(|it| it.0 == run.entry);
+        let (now, id) = (jobs.now(), which.map(|it| it.1));
+        let holds_it = |run: &&Run| run.is_batch && which.is_none_or(|it| it.0 == run.key);
         self.stack.runs().iter().filter(holds_it).find_map(|run| {
-            cx.lanes.with_batch(run.lane, |batch| {
-                let (books, id) = (cx.jobs.books_mut(), which.map(|it| it.1));
-                books.cancel_member(batch.as_mut()?, id, &run.terms, now)
+            lanes.with_batch(run.lane, |batch| {
+                (jobs.books_mut()).cancel_member(batch.as_mut()?, id, &run.terms, now)
             })
         })
     }
 
-    /// Takes the lane's job from the stack, or from among the demoted.
+    /// Takes the lane's job from the stack, or from among the demoted, and records it. Returns it,
+    /// and why it was late. `is_disturbed` tells whether a thread is being started on this core.
     #[inline]
-    pub(super) fn end<H: Host>(&mut self, cx: &mut Context<H>, lane: LaneId, start: Time) -> Run {
-        let follows = self.follows.take();
-        if let Some(run) = self.pop(cx, lane) {
-            if let Some(end) = follows.filter(|_| !run.is_batch) {
-                cx.jobs.queues_mut().costs_mut().observe_job(start - end);
+    pub fn end<H: Host>(
+        &mut self,
+        jobs: &mut Admission<H>,
+        lanes: &mut Lanes<H>,
+        lane: LaneId,
+        job: &Finished,
+        is_disturbed: bool,
+    ) -> (Run, Option<MissCause>) {
+        let (follows, queues) = (self.follows.take(), jobs.queues_mut());
+        let mut run = (self.pop(lanes, lane, queues.now()))
+            .unwrap_or_else(|| lanes.demoted(lane).take().expect("it was working"));
+        if run.is_batch {
+            take_back_batch(jobs, lanes, self.id, &mut run);
+        } else {
+            if let Some(demotion) = run.demotion {
+                self.burning -= usize::from(demotion != Demotion::Blocked);
+                (queues.schedule_mut()).set_demoted_jobs(self.id, self.burning);
+            } else {
+                follows.inspect(|end| queues.costs_mut().observe_job(job.start - *end));
+                queues.finish(self.id, run.entry, &run.terms);
             }
-            return run;
+            jobs.books_mut().leave(&run.terms);
         }
-        let run = cx.lanes.demoted(lane).take().expect("it was working");
-        self.burning -= usize::from(run.excess == Some(Excess::Computed));
-        if run.excess == Some(Excess::SetAside) {
-            self.aside_from = Time::ZERO;
-        }
-        cx.schedule_mut().set_demoted_jobs(self.id, self.burning);
-        run
+        run.is_disturbed |= is_disturbed;
+        let missed = record(jobs, self.id, &run, job, &mut self.losses);
+        (run, missed)
     }
 
+    pub fn observe_wakeup(&mut self, late: Span) {
+        self.losses.woke_late += late;
+    }
+
+    /// Hears that the queue is empty.
     #[inline]
-    pub(super) fn losses(&mut self) -> &mut Losses {
-        &mut self.losses
+    pub fn forget_losses(&mut self) {
+        self.losses = Losses::default();
     }
 
     /// Puts a job that starts on the stack. `follows` is when its lane's last job ended, and
     /// `took` what its wake-up has cost a job that it preempts.
     #[inline]
-    pub(super) fn begin<H: Host>(
+    pub fn begin<H: Host>(
         &mut self,
-        cx: &mut Context<H>,
+        queues: &mut Queues<H::Work>,
+        lanes: &mut Lanes<H>,
         run: Run,
         follows: Option<Time>,
         took: Span,
     ) {
-        self.pauses.end(cx, &mut self.stack);
-        if run.class == Class::Normal {
-            self.lower_stack(cx);
-        }
-        cx.lanes.set_class(run.lane, run.class);
+        self.make_way(queues, lanes, run.class, (run.key.deadline, run.allowed));
+        lanes.set_class(run.lane, run.class);
         if self.stack.is_empty() && follows.is_none() {
             self.watch.handle_first_job(run.allowed);
         } else if took > Span::ZERO {
-            self.delay_top(cx, took);
+            self.delay_top(queues, took);
         }
         self.follows = follows;
-        cx.supervisor.count_suspect(&run, true);
-        let is_learned = cx.jobs.books().sites().is_learned(run.terms.site);
-        let may_surprise = is_learned && run.terms.padding == Span::ZERO;
         self.stack.push(run);
-        // Jobs that arrive while it runs must not count on its budget.
-        if may_surprise {
-            self.delay_top(cx, cx.jobs.queues().costs().overrun());
-        }
     }
 
     #[inline]
-    fn pop<H: Host>(&mut self, cx: &mut Context<H>, lane: LaneId) -> Option<Run> {
-        let run = self.stack.pop(lane, cx.now())?;
-        cx.supervisor.count_suspect(&run, false);
-        self.pauses.end(cx, &mut self.stack);
+    fn pop<H: Host>(&mut self, lanes: &mut Lanes<H>, lane: LaneId, now: Time) -> Option<Run> {
+        let run = self.stack.pop(lane, now)?;
+        self.pauses.end(lanes, &mut self.stack, now);
         Some(run)
     }
 
     /// Reserves for the running job what the executor takes from it.
-    pub fn delay_top<H: Host>(&self, cx: &mut Context<H>, by: Span) {
-        if let Some(top) = self
-            .stack
-            .top()
-            .filter(|top| top.terms.unpromised.is_none())
-        {
-            cx.schedule_mut()
-                .edit(self.id, top.entry, |job| job.work += by);
+    pub fn delay_top<W: Send + 'static>(&self, queues: &mut Queues<W>, by: Span) {
+        if let Some(top) = self.stack.top() {
+            (queues.schedule_mut()).edit(self.id, top.entry, |job| job.work += by);
         }
     }
 
-    /// Makes way for a more urgent lane where priorities cannot: by making the others nicer.
-    pub fn lower_stack<H: Host>(&mut self, cx: &mut Context<H>) {
-        for (depth, run) in self.stack.runs().iter().rev().enumerate() {
-            let class = if depth == 0 { PREEMPTED } else { BURIED };
-            cx.lanes.set_class(run.lane, class);
+    /// Readies the stack for a job in `class` with this deadline and work. Without priorities, the
+    /// others are made nicer. That costs each its thread, so it is done only if an equal share of the
+    /// core would be too little.
+    #[inline]
+    pub fn make_way<H: Host>(
+        &mut self,
+        queues: &Queues<H::Work>,
+        lanes: &mut Lanes<H>,
+        class: Class,
+        (deadline, work): (Time, Span),
+    ) {
+        self.pauses.end(lanes, &mut self.stack, queues.now());
+        let (runs, now) = (self.stack.runs(), queues.now());
+        if class != Class::Normal || runs.is_empty() {
+            return;
+        }
+        let shared = (work + queues.margin().least()).times(1 + runs.len() as u64);
+        if self.levels.is_some() || now + shared > deadline {
+            for (depth, run) in runs.iter().rev().enumerate() {
+                lanes.set_class(run.lane, if depth == 0 { PREEMPTED } else { BURIED });
+            }
         }
     }
 
     /// `is_called` tells whether a lane is, and `wake` is when the timer owner will wake for work.
     #[inline]
-    pub fn set_watch<H: Host>(&mut self, cx: &Context<H>, is_called: bool, wake: Time) {
-        let grace = || grace(cx, self.id, self.losses.overruns > SHORTEST_GRACE);
+    pub fn set_watch<W: Send + 'static>(
+        &mut self,
+        queues: &Queues<W>,
+        is_called: bool,
+        wake: Time,
+    ) {
+        let (now, has_lost) = (queues.now(), self.losses.overruns > SHORTEST_GRACE);
+        let grace = || grace(queues.demand(self.id), has_lost, now);
         match self.stack.top() {
             Some(top) if !is_called || self.watch.at() > top.expiry() => {
-                self.watch.cover(top, grace());
+                self.watch.cover(top, grace())
             }
-            None if !is_called => self.watch.cover_next_bundle(wake, cx.now()),
+            None if !is_called => self.watch.cover_next_bundle(wake, now),
             _ => {}
         }
-        if is_called && let Some(job) = cx.schedule().processor(self.id).due() {
-            self.watch.cover_call(job.work, grace(), cx.now());
+        if is_called
+            && let Some(job) = (queues.processor(self.id).due()).or(queues.background().head())
+        {
+            self.watch.cover_call(job.work, grace(), now);
         }
     }
 }

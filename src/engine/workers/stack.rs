@@ -74,6 +74,16 @@ impl Stack {
         self.top().map_or(Time::NEVER, Run::expiry)
     }
 
+    /// Whether a background job has been kept off the core for a good part of its time.
+    #[inline]
+    pub fn holds_back_background(&self, now: Time) -> bool {
+        self.runs.first().is_some_and(|run| {
+            let is_top = self.runs.len() == 1;
+            let kept_off = if is_top { run.since } else { now } - run.start - run.held;
+            run.terms.background.is_some() && kept_off.times(8) > run.key.deadline - run.key.arrival
+        })
+    }
+
     pub fn vacated_at(&self) -> Time {
         self.vacated_at
     }

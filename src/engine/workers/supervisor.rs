@@ -1,6 +1,6 @@
 //! What the supervisor's thread is there for: timers that no lane keeps, and starting threads.
 
-use super::lanes::{Effect, LaneId, Run};
+use super::lanes::{Effect, LaneId};
 use super::timer::Timer;
 use crate::schedule::{ProcessorId, Time, Timers};
 
@@ -39,8 +39,6 @@ pub(in crate::engine) struct Supervisor {
     coming: usize,
     /// Processors that are off, have work, and will need a thread for it.
     threadless: usize,
-    /// Running jobs that are likely to be demoted, and to need a thread in their place.
-    suspects: usize,
 }
 
 impl Supervisor {
@@ -54,7 +52,6 @@ impl Supervisor {
             needed_by: Timers::new(processors),
             coming: 0,
             threadless: 0,
-            suspects: 0,
         }
     }
 
@@ -71,18 +68,6 @@ impl Supervisor {
     #[inline]
     pub(super) fn starts_ahead(&self) -> usize {
         self.coming + self.threadless.min(1)
-    }
-
-    #[inline]
-    pub(super) fn starts_expected(&self) -> usize {
-        self.coming + self.suspects
-    }
-
-    #[inline]
-    pub(super) fn count_suspect(&mut self, run: &Run, starts: bool) {
-        if run.is_suspect {
-            self.suspects = self.suspects + usize::from(starts) - usize::from(!starts);
-        }
     }
 
     pub fn call(&mut self) {
@@ -148,9 +133,9 @@ impl Supervisor {
         self.threadless - usize::from(is)
     }
 
-    /// What wakes it, now or at the earlier of its own timers and `other`.
+    /// What wakes it, now or `at` that time.
     #[inline]
-    pub fn poll_effect(&mut self, other: Time, now: Time) -> Option<Effect> {
+    pub fn poll_effect(&mut self, at: Time, now: Time) -> Option<Effect> {
         if self.awake {
             return None;
         }
@@ -158,7 +143,7 @@ impl Supervisor {
             self.awake = true;
             return Some(Effect::WakeSupervisor);
         }
-        let at = self.timer.ring_by(self.first_due().min(other), now)?;
+        let at = self.timer.ring_by(at, now)?;
         Some(Effect::SetSupervisorTimer(at))
     }
 }

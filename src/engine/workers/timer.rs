@@ -1,11 +1,7 @@
 //! Keeps a timer set, with as few system calls as possible.
 
-use crate::schedule::{Span, Time};
-
-/// In a burst of spawns, each one moves the wake-up a little earlier. After this many moves in
-/// quick succession, one early ring is cheaper than a system call a job.
-const BURST_MOVES: u32 = 8;
-const BURST_GAP: Span = Span::from_micros(200);
+use crate::engine::tuning::{BURST_GAP, BURST_MOVES};
+use crate::schedule::Time;
 
 pub(super) struct Timer {
     /// When it rings; [`Time::NEVER`] if it does not.

@@ -3,15 +3,11 @@
 //! The supervisor's timer is kept a little past the end of the running job's budget, and moved on
 //! as jobs finish. So it rings only for a job that is overdue.
 
-use super::context::Context;
-use super::lanes::{Class, Excess, Run};
-use crate::engine::costs::{SHORTEST_GRACE, TOLERANCE};
+use super::lanes::{Demotion, Lanes, Run};
 use crate::engine::host::Host;
-use crate::schedule::{ProcessorId, Span, Time};
-
-const LONGEST_GRACE: Span = Span::from_millis(1);
-/// The timer is left alone while it is at least this far past the budget.
-const LEAST_LEAD: Span = Span::from_micros(120);
+use crate::engine::jobs::{Admission, Queues};
+use crate::engine::tuning::{FIRST_LOOK, LONGEST_GRACE, SHORTEST_GRACE, TOLERANCE};
+use crate::schedule::{Demand, ProcessorId, Span, Time};
 
 /// What the supervisor saw of an overdue lane.
 #[derive(Clone, Copy, Debug)]
@@ -22,6 +18,8 @@ pub(crate) struct Observation {
     pub blocked: Option<bool>,
     /// Whether it is in the closure. A lane that waits for its turn looks blocked too.
     pub in_job: bool,
+    /// `RLIMIT_RTTIME`.
+    pub run_limit: Option<Span>,
 }
 
 /// When the supervisor looks at one processor.
@@ -57,8 +55,8 @@ impl Watch {
     /// once a job.
     #[inline]
     pub fn cover(&mut self, run: &Run, grace: Span) {
-        let [earliest, latest] =
-            [LEAST_LEAD, grace].map(|it| (run.expiry() + it).max(run.look_after));
+        let [earliest, latest] = [TOLERANCE + TOLERANCE.divided_by(5), grace]
+            .map(|it| (run.expiry() + it).max(run.look_after));
         if !(earliest..=latest).contains(&self.at) {
             self.at = latest;
         }
@@ -87,8 +85,7 @@ impl Watch {
 /// How long past its budget a job may run on this processor. The allowance pays for the shortest,
 /// and for twice that the first time; more comes from slack that nobody needs.
 #[inline]
-pub(super) fn grace<H: Host>(cx: &Context<H>, id: ProcessorId, has_lost: bool) -> Span {
-    let (demand, now) = (cx.schedule().processor(id).queue().demand(), cx.now());
+pub(super) fn grace(demand: Demand, has_lost: bool, now: Time) -> Span {
     let least = SHORTEST_GRACE.times(if has_lost { 1 } else { 2 });
     let affordable = least + (demand.guarded_start - now).or_zero().halved();
     let all = (demand.latest_start - now).halved().max(SHORTEST_GRACE);
@@ -96,9 +93,10 @@ pub(super) fn grace<H: Host>(cx: &Context<H>, id: ProcessorId, has_lost: bool) -
 }
 
 pub(super) enum Verdict {
-    Demote(Excess),
-    /// Something else had the core, and the job has used only this much.
-    Refund(Span),
+    Blocked,
+    /// It is computing, and has used this much. That may be within its time, if something else had
+    /// the core.
+    Used(Span),
     LookAgain,
 }
 
@@ -108,70 +106,73 @@ pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
     let earlier = std::mem::replace(&mut run.cpu_seen, seen.cpu);
     // Where the kernel will not say, a thread that has not run between two looks is taken for blocked.
     let stands_still = earlier.zip(seen.cpu).map(|(then, now)| now == then);
-    match seen.blocked.or(stands_still) {
-        _ if !seen.in_job => {}
-        _ if used > run.allowed + TOLERANCE => return Verdict::Demote(Excess::Computed),
-        Some(true) => return Verdict::Demote(Excess::Blocked),
+    let verdict = match seen.blocked.or(stands_still) {
+        _ if !seen.in_job => Verdict::Used(used.min(run.allowed)),
+        _ if used > run.allowed + TOLERANCE => Verdict::Used(used),
+        Some(true) => Verdict::Blocked,
+        Some(false) => Verdict::Used(used.min(run.allowed)),
         None => {
             run.look_after = now + SHORTEST_GRACE;
             return Verdict::LookAgain;
         }
-        Some(false) => {}
-    }
-    if seen.blocked.is_none() {
-        run.cpu_seen = None;
-    }
-    Verdict::Refund(used.clamp(Span::ZERO, run.allowed))
-}
-
-/// Takes a job out of the schedule, and lets it go on below all that have a promise.
-pub(super) fn demote<H: Host>(cx: &mut Context<H>, id: ProcessorId, mut run: Run, excess: Excess) {
-    if run.is_batch {
-        cx.jobs.enter(&run.terms);
-        take_back_batch(cx, id, &mut run);
-    } else {
-        cx.schedule_mut().handle_finish(id, run.entry);
-    }
-    let cost = cx.jobs.queues().costs().overrun();
-    let books = cx.jobs.books_mut();
-    if excess != Excess::SetAside {
-        if has_budget(books.sites().is_learned(run.terms.site), &run) {
-            books.overran(run.key.id, &run.terms, excess == Excess::Blocked);
-        }
-        books.sites_mut().handle_demotion(run.terms.site, cost);
-    }
-    let class = match cx.config.levels {
-        Some(_) => Class::Normal,
-        None => Class::Nicer(19),
     };
-    cx.lanes.set_class(run.lane, class);
-    run.excess = Some(excess);
-    *cx.lanes.demoted(run.lane) = Some(run);
+    run.cpu_seen = None;
+    verdict
 }
 
-/// A job whose budget has yet to be learned cannot overrun it.
-#[inline]
-pub(super) fn has_budget(is_learned: bool, run: &Run) -> bool {
-    !is_learned || run.terms.budget > Span::ZERO
+/// How much longer a job that has computed for all its time, `used`, may go on. If it has broken no
+/// word it gets as much again, as far as the others can `spare` it, until it seems to be stuck.
+pub(super) fn extension(
+    run: &Run,
+    used: Span,
+    spare: Span,
+    run_limit: Option<Span>,
+    now: Time,
+) -> Result<Span, Demotion> {
+    let (budget, window) = (
+        run.budget.unwrap_or(FIRST_LOOK),
+        run.key.deadline - run.key.arrival,
+    );
+    let most = match run.terms.is_learned {
+        _ if run.is_batch => run.allowed,
+        true => window.max(budget.times(4)),
+        false => budget,
+    };
+    if used > most && !run.terms.is_learned {
+        return Err(Demotion::Overran);
+    }
+    let unbroken = run_limit.map_or(Span::HORIZON, |limit| {
+        limit.halved() - (now - run.awake_since)
+    });
+    let more = used.max(FIRST_LOOK).min(spare.halved()).min(unbroken);
+    (more >= SHORTEST_GRACE && used < most)
+        .then(|| more.min(most - used))
+        .ok_or(Demotion::OutOfTime)
 }
 
 /// Records the batch's members that are done, requeues those that wait, and leaves `run` standing
 /// for the one that started last.
-pub(super) fn take_back_batch<H: Host>(cx: &mut Context<H>, id: ProcessorId, run: &mut Run) {
-    let batch = cx.lanes.with_batch(run.lane, Option::take);
-    let mut batch = batch.expect("the lane runs a batch");
-    let most = cx.jobs.queues().costs().overrun();
-    run.held -= (cx.jobs.books_mut()).collect(&mut batch, &run.terms, id, most);
+pub(super) fn take_back_batch<H: Host>(
+    jobs: &mut Admission<H>,
+    lanes: &Lanes<H>,
+    id: ProcessorId,
+    run: &mut Run,
+) {
+    let mut batch = (lanes.with_batch(run.lane, Option::take)).expect("the lane runs a batch");
+    run.held -= jobs.books_mut().collect(&mut batch, &run.terms, id);
     let (key, budget) = (batch.current().key, batch.current().budget());
-    cx.jobs.stop_batch(id, run.entry, &run.terms, batch);
-    (run.key, run.terms.budget, run.is_batch) = (key, budget, false);
+    jobs.stop_batch(id, (run.entry, run.key), run.terms, batch);
+    (run.key, run.terms.budget, run.allowed, run.is_batch) = (key, budget, budget, false);
+    run.budget = jobs.books().kinds().budget(&run.terms);
 }
 
 /// Sees to it that the queue holds what is left of the run's time, and `more`.
-pub(super) fn reserve_rest<H: Host>(cx: &mut Context<H>, id: ProcessorId, run: &Run, more: Span) {
-    if run.terms.unpromised.is_none() {
-        let rest = (run.allowed - run.held).or_zero() + more;
-        cx.schedule_mut()
-            .edit(id, run.entry, |job| job.work = job.work.max(rest));
-    }
+pub(super) fn reserve_rest<W: Send + 'static>(
+    queues: &mut Queues<W>,
+    id: ProcessorId,
+    run: &Run,
+    more: Span,
+) {
+    let rest = (run.allowed - run.held).or_zero() + more;
+    (queues.schedule_mut()).edit(id, run.entry, |job| job.work = job.work.max(rest));
 }

@@ -1,48 +1,61 @@
 //! One processor's lanes and timers, kept in line with its queue.
 
-use super::context::Context;
-use super::dwell::Dwell;
-use super::lanes::{Class, Effect, LaneId, Run, Wait};
+use super::finish::Finished;
+use super::lanes::{Class, Effect, LaneId, Lanes, Run, Wait};
 use super::pool::{Came, Pool};
-use super::release_timer::Activity;
+use super::release_timer::{Activity, ReleaseTimer};
 use super::retention::Retention;
 use super::running::Running;
-use super::supervisor::Duty;
+use super::supervisor::{Duty, Supervisor};
 use super::timer::Timer;
-use super::wake_cost::WakeCost;
 use super::watchdog::Observation;
-use crate::engine::config::Standby;
-use crate::engine::costs::ALLOWANCE;
+use crate::engine::config::{Config, Standby};
 use crate::engine::host::Host;
-use crate::engine::jobs::Slot;
-use crate::engine::jobs::first_overdue;
-use crate::schedule::{JobKey, ProcessorId, Span, Time};
+use crate::engine::jobs::{Admission, Phase, Queues, Situation, Slot, Tasks, background_time};
+use crate::engine::tuning::{ALLOWANCE, BRIEF, GATHERING, LONG_GAP, RESET_SLEEP, SHORT};
+use crate::report::MissCause;
+use crate::schedule::{ProcessorId, Span, Time};
 
-/// Waiting this long for a job to end is about as quick as starting a thread to preempt it.
-const BRIEF: Span = Span::from_micros(300);
-/// Releases that have the slack wait this long for a job, which saves the supervisor a wake-up.
-const SHORT: Span = Span::from_millis(2);
+/// What an awake processor does with a first job while its lane is parked.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Hold {
+    /// It may leave it for the next timer, so that its `spawn` wakes nobody.
+    Undecided,
+    Until(Time),
+    /// It has been flushed, and starts it at once.
+    Never,
+}
 
-pub(in crate::engine) struct Worker {
+pub(super) struct Worker {
     id: ProcessorId,
     pool: Pool,
     running: Running,
     timer: Timer,
     retention: Retention,
-    dwell: Dwell,
-    wake_cost: WakeCost,
+    hold: Hold,
+    longest_hold: Span,
+    spins: bool,
+    /// Whether a lane that spins has found `RLIMIT_RTTIME` set, and so may sleep before a job.
+    spinner_sleeps: bool,
+    /// What a wake-up costs while the processor is off, has work and has no thread.
+    threadless: Option<Span>,
+    has_outlasted_run_limit: bool,
 }
 
 impl Worker {
-    pub fn new(id: ProcessorId) -> Self {
+    pub fn new(id: ProcessorId, config: &Config) -> Self {
         Self {
             id,
             pool: Pool::new(id),
             running: Running::new(id),
             timer: Timer::new(),
-            retention: Retention::new(id),
-            dwell: Dwell::default(),
-            wake_cost: WakeCost::new(id),
+            retention: Retention::new(id, config.off, config.settings.break_even),
+            hold: Hold::Undecided,
+            longest_hold: GATHERING.min(config.settings.break_even),
+            spins: config.standby == Standby::Spin,
+            spinner_sleeps: false,
+            threadless: None,
+            has_outlasted_run_limit: false,
         }
     }
 
@@ -56,422 +69,426 @@ impl Worker {
         &mut self.running
     }
 
+    #[inline]
+    pub fn pool(&self) -> &Pool {
+        &self.pool
+    }
+
+    pub fn has_outlasted_run_limit(&self) -> bool {
+        self.has_outlasted_run_limit
+    }
+
+    #[inline]
+    pub fn situation(&self) -> Situation {
+        self.running.situation(self.pool.is_crowded())
+    }
+
     /// Brings the lanes and timers in line with the queue.
     #[inline]
-    pub fn direct<H: Host>(&mut self, cx: &mut Context<H>) {
-        self.keep_flood_time(cx);
-        let processor = cx.schedule().processor(self.id);
-        match processor.due() {
-            Some(job) if job.data.is_waiting() => {
-                if !self.lets_wait(cx, job.data.terms.unpromised.is_none()) {
-                    self.summon(cx);
-                }
-            }
+    pub fn direct<H: Host>(
+        &mut self,
+        queues: &mut Queues<H::Work>,
+        tasks: &Tasks<H>,
+        lanes: &mut Lanes<H>,
+        supervisor: &mut Supervisor,
+        releases: &mut ReleaseTimer,
+    ) {
+        let wants_background = queues.background().wants(self.id) && {
+            let wait = queues.schedule().wake_cost(self.id);
+            let has_time = background_time(queues, self.id, self.situation(), wait).is_some();
+            let can = has_time && self.running.next_class().is_some();
+            queues.background_mut().set_called(self.id, can);
+            can
+        };
+        let processor = queues.processor(self.id);
+        let due = processor.due().map(|job| (job.key, job.data.is_waiting()));
+        match due {
             // It is on top of the stack: just started, or resumed now that the job above is gone.
-            Some(job) => {
-                debug_assert_eq!(
-                    self.running.stack().top().map(|top| top.entry),
-                    Some(job.key)
-                );
-                if processor.running() != Some(job.key) {
-                    cx.schedule_mut().run_head(self.id);
-                }
+            Some((key, false)) if processor.running() != Some(key) => {
+                _ = queues.schedule_mut().run_head(self.id)
             }
-            None => self.stand_down(cx),
+            None if !wants_background => {
+                self.hold = Hold::Undecided;
+                self.running.forget_losses();
+                self.retention.handle_idle(queues.now());
+                self.retention.recall(queues, tasks, &mut self.pool, lanes);
+            }
+            _ => {}
         }
-        if self.retention.needs_spare(cx, &self.pool) {
-            self.start_lane(cx);
+        if (wants_background || matches!(due, Some((_, true))))
+            && tasks.phase() < Phase::Cancelling
+            && !self.lets_wait(queues, wants_background)
+        {
+            self.summon(queues, lanes, supervisor);
         }
-        self.running.account(cx);
-        self.wake_cost.update(cx, &self.pool);
-        self.set_timers(cx);
+        if self.retention.needs_spare(queues, tasks, &self.pool) {
+            self.start_lane(queues, lanes, supervisor);
+        }
+        self.running.account(queues);
+        self.update_wake_cost(queues, supervisor);
+        let at = self.set_timers(queues, tasks, lanes, releases);
+        supervisor.set_due(
+            self.id,
+            at.min(self.running.next_wake()).min(self.pool.next_wake()),
+        );
     }
 
     /// The supervisor's look at a processor whose time has come. Returns a lane to inspect.
-    pub fn handle_timeout<H: Host>(&mut self, cx: &mut Context<H>) -> Option<Duty> {
-        let now = cx.now();
-        cx.schedule_mut().note_change(self.id);
-        self.pool.handle_timeout(&mut cx.lanes, now);
-        let inspection = self.running.handle_timeout(cx)?;
-        self.pool.call_again(&mut cx.lanes);
+    pub fn handle_timeout<H: Host>(
+        &mut self,
+        queues: &mut Queues<H::Work>,
+        lanes: &mut Lanes<H>,
+    ) -> Option<Duty> {
+        queues.note_change(self.id);
+        self.pool.handle_timeout(lanes, queues.now());
+        let (is_overdue, inspection) = self.running.handle_timeout(queues, lanes);
+        if is_overdue {
+            self.pool.call_again(lanes);
+        }
         inspection
     }
 
     pub fn handle_observation<H: Host>(
         &mut self,
-        cx: &mut Context<H>,
+        jobs: &mut Admission<H>,
+        lanes: &mut Lanes<H>,
         run: (LaneId, Time),
         seen: Observation,
     ) {
-        if self.running.handle_observation(cx, run, seen) {
+        if self.running.handle_observation(jobs, lanes, run, seen) {
             self.pool.count_demoted(true);
         }
     }
 
     pub fn handle_enrolment<H: Host>(
         &mut self,
-        cx: &mut Context<H>,
+        queues: &mut Queues<H::Work>,
+        lanes: &mut Lanes<H>,
         lane: LaneId,
         (thread, slot): (H::Thread, Slot<H>),
         has_timer: bool,
         has_hook: bool,
     ) {
-        let levels = cx.config.levels;
-        let hook_from = (has_hook && levels.is_some()).then(|| cx.now());
+        let hook_from = (has_hook && self.running.is_real_time()).then(|| queues.now());
         self.pool.handle_enrolment(lane, has_timer, hook_from);
         self.running.handle_visit(lane);
-        self.running.delay_top(cx, cx.jobs.queues().costs().start());
-        cx.supervisor.handle_start_over();
-        cx.lanes.enrol(lane, thread, slot);
-        let class = self.running.stack().next_class(levels);
-        cx.lanes.set_class(lane, class.unwrap_or(Class::Normal));
-        cx.schedule_mut().note_change(self.id);
+        self.running.delay_top(queues, queues.costs().start());
+        lanes.enrol(lane, thread, slot);
+        lanes.set_class(lane, self.running.next_class().unwrap_or(Class::Normal));
     }
 
-    pub fn handle_failed_start<H: Host>(&mut self, cx: &mut Context<H>, lane: LaneId) {
-        self.pool.handle_failed_start(lane, cx.now());
-        cx.supervisor.handle_start_over();
-        cx.lanes.remove(lane);
-        cx.schedule_mut().note_change(self.id);
+    pub fn handle_failed_start(&mut self, lane: LaneId, now: Time) {
+        self.pool.handle_failed_start(lane, now);
     }
 
-    pub fn handle_join<H: Host>(&mut self, cx: &mut Context<H>, begins: bool) {
+    pub fn handle_join(&mut self, begins: bool) {
         self.pool.count_joining(begins);
-        cx.schedule_mut().note_change(self.id);
     }
 
     /// Starts all waiting work now.
-    pub fn handle_flush<H: Host>(&mut self, cx: &mut Context<H>) {
-        self.dwell.set_hurried(true);
-        cx.schedule_mut().handle_flush(self.id);
-        cx.schedule_mut().note_change(self.id);
+    pub fn handle_flush<W: Send + 'static>(&mut self, queues: &mut Queues<W>) {
+        self.hold = Hold::Never;
+        queues.schedule_mut().handle_flush(self.id);
+        queues.note_change(self.id);
     }
 
-    /// Lets no job wait for longer than `wait`, until the flood has passed.
-    pub fn handle_flood<H: Host>(&mut self, cx: &mut Context<H>, wait: Span) {
-        let is_on = cx.schedule().processor(self.id).is_on();
-        if self.dwell.handle_flood(wait, is_on, cx.now()) {
-            cx.schedule_mut().note_change(self.id);
-        }
-    }
-
-    pub fn handle_core<H: Host>(&mut self, cx: &mut Context<H>, is_lost: bool) {
-        if cx.schedule().processor(self.id).is_closed() != is_lost {
-            cx.jobs.queues_mut().set_closed(self.id, is_lost);
-            self.handle_flush(cx);
-        }
-    }
-
-    /// Whether its waiting jobs must be cancelled, for want of a thread.
-    pub fn is_hopeless(&self) -> bool {
-        self.pool.is_hopeless()
-    }
-
-    /// Whether so many of its jobs are stuck that only trusted ones may start.
+    /// Opens a lane's turn. Returns how it came, and the time that its timer was set for.
     #[inline]
-    pub fn is_crowded(&self) -> bool {
-        self.pool.is_crowded()
-    }
-
-    pub fn is_flooded(&self) -> bool {
-        self.dwell.is_flooded()
-    }
-
-    /// Opens a lane's turn.
-    #[inline]
-    pub(super) fn begin_turn<H: Host>(
+    pub fn begin_turn<W: Send + 'static>(
         &mut self,
-        cx: &mut Context<H>,
+        queues: &mut Queues<W>,
         lane: LaneId,
     ) -> (Came, Time) {
-        let had_owner = self.pool.has_timer_owner();
-        let came = self.pool.handle_turn(lane);
-        self.running.handle_visit(lane);
         let rung_for = self.timer.wanted();
-        if had_owner && !self.pool.has_timer_owner() {
-            self.timer.handle_awake(cx.now());
+        if self.pool.timer_owner() == Some(lane) {
+            self.timer.handle_awake(queues.now());
         }
-        cx.schedule_mut().set_parked(self.id, false);
-        cx.schedule_mut().note_change(self.id);
-        self.keep_flood_time(cx);
-        (came, rung_for)
-    }
-
-    #[inline]
-    pub(super) fn begin_run<H: Host>(
-        &mut self,
-        cx: &mut Context<H>,
-        run: Run,
-        follows: Option<Time>,
-        took: Span,
-    ) {
-        self.retention.linger().handle_work(run.start);
-        self.dwell.hold(None);
-        self.running.begin(cx, run, follows, took);
-    }
-
-    #[inline]
-    pub(super) fn end_run<H: Host>(
-        &mut self,
-        cx: &mut Context<H>,
-        lane: LaneId,
-        start: Time,
-    ) -> Run {
-        let mut run = self.running.end(cx, lane, start);
-        run.is_disturbed |= self.pool.has_starting();
-        if run.excess.is_some() {
-            self.pool.count_demoted(false);
-        }
-        run
-    }
-
-    /// A job with no promise that has waited so long that it is to run beside those that have one.
-    #[inline]
-    pub(super) fn overdue<H: Host>(&self, cx: &mut Context<H>) -> Option<JobKey> {
-        let entry = first_overdue(&cx.jobs, self.id)?;
-        let wait = self.wait_for_replacement(cx)? + cx.jobs.queues().costs().overrun();
-        let demand = cx.schedule().processor(self.id).queue().demand();
-        let is_affordable = cx.now() + wait <= demand.guarded_start && !self.pool.is_failing();
-        (is_affordable && self.running.may_set_aside(cx.now())).then_some(entry)
-    }
-
-    /// Takes the job that the lane has just started out of the schedule, which goes on without it.
-    pub(super) fn set_aside<H: Host>(&mut self, cx: &mut Context<H>, lane: LaneId) {
-        self.running.set_aside(cx, lane);
-        self.pool.count_demoted(true);
-    }
-
-    /// The class in which a lane may start the first job now, if it may.
-    #[inline]
-    pub(super) fn class_to_start<H: Host>(&mut self, cx: &mut Context<H>) -> Option<Class> {
-        let job = cx.schedule().processor(self.id).due()?;
-        let is_promised = job.data.terms.unpromised.is_none();
-        if !job.data.is_waiting() || cx.is_cancelling() || self.running.paused_until(cx) > cx.now()
-        {
-            return None;
-        }
-        match is_promised {
-            true => self.running.stack().next_class(cx.config.levels),
-            false => {
-                (self.running.stack().is_empty() && !self.is_crowded()).then_some(Class::Normal)
-            }
-        }
-    }
-
-    /// How much longer than usual the next job would wait for a lane, if one that starts now were
-    /// demoted. `None` if too many have been.
-    #[inline]
-    pub(super) fn wait_for_replacement<H: Host>(&self, cx: &Context<H>) -> Option<Span> {
-        let ahead = if self.pool.has_idle() {
-            0
-        } else {
-            cx.supervisor.starts_expected()
-        };
-        (!self.is_crowded()).then(|| cx.jobs.queues().costs().start().times(ahead as u64))
+        self.running.handle_visit(lane);
+        queues.schedule_mut().set_parked(self.id, false);
+        (self.pool.handle_turn(lane), rung_for)
     }
 
     /// Hears that the lane in its turn admits releases, which so wait for no wake-up.
     #[inline]
-    pub(super) fn handle_awake<H: Host>(&self, cx: &mut Context<H>) {
-        self.wake_cost.set_awake(cx, &self.pool);
+    pub fn handle_awake<W: Send + 'static>(&self, queues: &mut Queues<W>) {
+        let cost = self.pending_start(queues);
+        queues.schedule_mut().set_wake_cost(self.id, Some(cost));
     }
 
-    /// In a flood, has the lane leave the batches that are being filled until more have gathered.
-    pub(super) fn lets_fill<H: Host>(&mut self, cx: &Context<H>) -> bool {
-        let may_dwell = cx.schedule().policy().delays() && cx.config.standby == Standby::Park;
-        let lets = may_dwell && self.dwell.is_flooded() && cx.releases.is_open();
-        if lets {
-            self.dwell.set_hurried(false);
+    #[inline]
+    pub fn begin_run<H: Host>(
+        &mut self,
+        queues: &mut Queues<H::Work>,
+        lanes: &mut Lanes<H>,
+        run: Run,
+        follows: Option<Time>,
+        took: Span,
+    ) {
+        self.retention.handle_work(run.start);
+        self.has_outlasted_run_limit |= run.class == Class::Normal && self.running.is_real_time();
+        if self.hold != Hold::Never {
+            self.hold = Hold::Undecided;
         }
-        lets
+        self.running.begin(queues, lanes, run, follows, took);
+    }
+
+    /// Returns the run, and why it was late.
+    #[inline]
+    pub fn end_run<H: Host>(
+        &mut self,
+        jobs: &mut Admission<H>,
+        lanes: &mut Lanes<H>,
+        lane: LaneId,
+        job: &Finished,
+    ) -> (Run, Option<MissCause>) {
+        let (run, missed) = (self.running).end(jobs, lanes, lane, job, self.pool.has_starting());
+        if run.demotion.is_some() {
+            self.pool.count_demoted(false);
+        }
+        (run, missed)
+    }
+
+    /// Whether the lane may leave the batches that a flood is filling until more have gathered.
+    pub fn may_gather<W: Send + 'static>(&mut self, queues: &Queues<W>) -> bool {
+        self.hold = Hold::Undecided;
+        queues.schedule().policy().delays() && !self.spins
     }
 
     /// Since when a lane has been due for the job that arrived at `arrival`.
     #[inline]
-    pub(super) fn due_since(&self, arrival: Time, on_since: Time, now: Time) -> Time {
-        let held = self.dwell.held_until().map(|until| until.min(now));
+    pub fn due_since(&self, arrival: Time, on_since: Time, now: Time) -> Time {
         let due = arrival.max(on_since).max(self.running.stack().vacated_at());
-        held.map_or(due, |held| due.max(held))
+        match self.hold {
+            Hold::Until(until) => due.max(until.min(now)),
+            _ => due,
+        }
     }
 
     /// For a lane that is to take another turn by itself. Returns false if there are too many.
-    pub(super) fn expect_back(&mut self, lane: LaneId, now: Time) -> bool {
+    pub fn expect_back(&mut self, lane: LaneId, now: Time) -> bool {
         let has_room = self.pool.has_room();
         has_room.then(|| self.pool.expect_back(lane, now)).is_some()
     }
 
     /// How a lane with no job waits. `None` if it exits.
     #[inline]
-    pub(super) fn rest<H: Host>(
+    pub fn rest<H: Host>(
         &mut self,
-        cx: &mut Context<H>,
-        lane: LaneId,
-        came: Came,
+        queues: &Queues<H::Work>,
+        tasks: &Tasks<H>,
+        lanes: &mut Lanes<H>,
+        (lane, came): (LaneId, Came),
+        run_limit: impl Fn() -> Option<Span>,
     ) -> Option<Wait> {
-        let now = cx.now();
-        self.note_if_idle(now);
-        let is_on = cx.schedule().processor(self.id).is_on();
-        let has_work = cx.schedule().processor(self.id).due().is_some() && !self.pool.has_free();
-        let stays = has_work || self.retention.lets_stay(cx, &self.pool, came);
-        if !stays || !self.pool.has_room() || cx.lanes.is_spent(lane) {
+        let (processor, is_idle) = (queues.processor(self.id), self.running.stack().is_empty());
+        if is_idle {
+            self.retention.handle_idle(queues.now());
+        }
+        let has_work = processor.due().is_some() && !self.pool.has_free();
+        let stays = has_work || self.retention.lets_stay(queues, tasks, &self.pool, came);
+        if !stays || !self.pool.has_room() || lanes.is_reniced(lane) {
             self.pool.handle_exit();
-            cx.lanes.remove(lane);
-            if !cx.releases.is_open() {
-                cx.supervisor.call();
-            }
+            lanes.remove(lane);
             return None;
         }
-        let spins = cx.config.standby == Standby::Spin
-            && is_on
-            && !has_work
-            && self.running.stack().is_empty()
-            && !self.pool.has_spinner();
+        let spins =
+            self.spins && processor.is_on() && !has_work && is_idle && !self.pool.has_spinner();
+        self.spinner_sleeps = if spins {
+            run_limit().is_some()
+        } else {
+            self.spinner_sleeps
+        };
         // Spinning at real-time priority would starve the core and get it throttled.
-        let class = match (cx.config.levels, cx.lanes.class(lane)) {
-            (None, _) => Class::Normal,
-            _ if spins => Class::Normal,
-            (_, Some(class @ Class::RealTime(_))) => class,
+        let class = match lanes.class(lane) {
+            _ if spins || !self.running.is_real_time() => Class::Normal,
+            Some(class @ Class::RealTime(_)) => class,
             _ => Class::RealTime(0),
         };
-        cx.lanes.set_class(lane, class);
-        Some(self.pool.park(lane, spins, now))
+        lanes.set_class(lane, class);
+        Some(self.pool.park(lane, spins, queues.now()))
     }
 
-    /// Whether the first job, which could start, is better left for a turn or a timer.
-    fn lets_wait<H: Host>(&mut self, cx: &mut Context<H>, is_promised: bool) -> bool {
-        let now = cx.now();
+    /// Whether a job that could start is better left for a turn or a timer.
+    fn lets_wait<W: Send + 'static>(
+        &mut self,
+        queues: &mut Queues<W>,
+        is_background: bool,
+    ) -> bool {
+        let now = queues.now();
         if let Some(top) = self.running.stack().top() {
-            let end = top.expiry();
-            cx.schedule_mut().charge(self.id);
-            let demand = cx.schedule().processor(self.id).queue().demand();
+            queues.schedule_mut().charge(self.id);
+            let (end, demand) = (top.expiry(), queues.demand(self.id));
             let can_wait =
                 end.max(now) <= demand.guarded_start.min(demand.latest_start - ALLOWANCE);
-            let is_quick = top.class != Class::Normal || cx.config.levels.is_none();
-            return !is_promised || (end - now <= BRIEF && can_wait && is_quick);
+            let is_quick = top.class != Class::Normal || !self.running.is_real_time();
+            let first = queues.processor(self.id).due().filter(|_| !is_background);
+            let is_prompt = first.is_some_and(|job| job.wake_by() <= job.key.arrival);
+            let brief = match is_prompt && self.pool.has_thread_at_hand() {
+                true => queues.costs().unpark(),
+                false => BRIEF,
+            };
+            return end - now <= brief && can_wait && is_quick;
         }
-        if !is_promised && self.is_crowded() {
-            return true;
-        }
-        if let pause = self.running.paused_until(cx)
+        if let pause = self.running.paused_until(queues)
             && pause > now
         {
-            self.dwell.hold(Some(pause));
+            self.hold = Hold::Until(pause);
             return true;
         }
-        let is_parked = self.pool.has_timer_owner() && !self.pool.has_coming();
-        let may_dwell = is_parked && is_promised && !self.pool.has_spinner();
-        let (schedule, break_even) = (cx.schedule(), cx.config.settings.break_even);
-        let wake = || schedule.wake_time(self.id).unwrap_or(now);
-        may_dwell
-            && schedule.policy().delays()
-            && self
-                .dwell
-                .dwells(wake(), self.timer.wanted(), break_even, now)
+        let is_parked = self.pool.timer_owner().is_some()
+            && !self.pool.has_coming()
+            && !self.pool.has_spinner();
+        let until = match self.hold {
+            _ if !is_parked || is_background || !queues.schedule().policy().delays() => {
+                return false;
+            }
+            Hold::Never => return false,
+            Hold::Until(until) => until,
+            Hold::Undecided => (now + self.longest_hold).min(self.timer.wanted()),
+        };
+        let until = until.min(queues.schedule().wake_time(self.id).unwrap_or(now));
+        self.hold = Hold::Until(until);
+        until > now
     }
 
     /// Gets a lane on its way, at a priority above the running job's.
-    fn summon<H: Host>(&mut self, cx: &mut Context<H>) {
-        let Some(class) = self.running.stack().next_class(cx.config.levels) else {
+    fn summon<H: Host>(
+        &mut self,
+        queues: &Queues<H::Work>,
+        lanes: &mut Lanes<H>,
+        supervisor: &mut Supervisor,
+    ) {
+        let Some(class) = self.running.next_class() else {
             return;
         };
-        if cx.is_cancelling() {
-            return;
-        }
-        self.running.end_pause(cx);
-        let now = cx.now();
-        self.pool.summon(&mut cx.lanes, class, now);
+        self.pool.summon(lanes, class, queues.now());
         if !self.pool.has_thread_at_hand() {
-            let latest = cx
-                .schedule()
-                .processor(self.id)
-                .queue()
-                .demand()
-                .latest_start;
-            self.start_lane(cx);
-            cx.supervisor.hurry_start(self.id, latest);
+            self.start_lane(queues, lanes, supervisor);
+            supervisor.hurry_start(self.id, queues.demand(self.id).latest_start);
         }
-        if class == Class::Normal && self.pool.has_free() {
-            self.running.lower_stack(cx);
+        let first = queues
+            .processor(self.id)
+            .due()
+            .filter(|job| job.data.is_waiting());
+        if let Some(job) = first
+            .or(queues.background().head())
+            .filter(|_| self.pool.has_free())
+        {
+            (self.running).make_way(queues, lanes, class, (job.key.deadline, job.work));
         }
     }
 
-    fn start_lane<H: Host>(&mut self, cx: &mut Context<H>) {
+    fn start_lane<H: Host>(
+        &mut self,
+        queues: &Queues<H::Work>,
+        lanes: &mut Lanes<H>,
+        supervisor: &mut Supervisor,
+    ) {
         // Its wait for the starts ahead of it is no part of what a start costs.
-        let ahead = cx.supervisor.lanes_coming() as u64;
-        let begins = cx.now() + cx.jobs.queues().costs().start().times(ahead);
+        let ahead = queues
+            .costs()
+            .start()
+            .times(supervisor.lanes_coming() as u64);
         self.pool
-            .start_lane(&mut cx.lanes, &mut cx.supervisor, begins);
+            .start_lane(lanes, supervisor, queues.now() + ahead);
     }
 
-    /// With no job to run: dismisses the lanes that are not to stay.
+    /// Starting a thread takes the core, at a time that others' starts decide.
     #[inline]
-    fn stand_down<H: Host>(&mut self, cx: &mut Context<H>) {
-        self.dwell.hold(None);
-        self.dwell.set_hurried(false);
-        *self.running.losses() = Default::default();
-        self.note_if_idle(cx.now());
-        self.retention.recall(cx, &mut self.pool);
+    fn pending_start<W: Send + 'static>(&self, queues: &Queues<W>) -> Span {
+        queues
+            .costs()
+            .start()
+            .times(self.pool.has_starting().into())
     }
 
-    fn note_if_idle(&mut self, now: Time) {
-        if self.running.stack().is_empty() && self.retention.linger().handle_idle(now) {
-            self.dwell.handle_idle(now);
+    /// Tells admission what to reserve for getting a lane to a job.
+    #[inline]
+    fn update_wake_cost<W: Send + 'static>(
+        &mut self,
+        queues: &mut Queues<W>,
+        supervisor: &mut Supervisor,
+    ) {
+        let (processor, costs, pool) = (queues.processor(self.id), queues.costs(), &self.pool);
+        let is_threadless = !processor.is_on() && !processor.is_empty() && !pool.has_free();
+        if is_threadless != self.threadless.is_some() {
+            // One thread starts them all, so those that might wake together do so one by one.
+            let others = supervisor.count_threadless(is_threadless) as u64;
+            self.threadless = is_threadless.then(|| costs.start().times(1 + others));
         }
+        let pending = self.pending_start(queues);
+        let cost = if pool.has_thread_at_hand() {
+            let sleep = (RESET_SLEEP + costs.unpark()).times(self.spinner_sleeps.into());
+            Some(costs.unpark() + pending + sleep)
+        } else if pool.has_free() {
+            Some(costs.start().times(supervisor.lanes_coming() as u64))
+        } else if pool.is_at_limit() {
+            Some(LONG_GAP)
+        } else {
+            self.threadless
+        };
+        queues.schedule_mut().set_wake_cost(self.id, cost);
+        queues.schedule_mut().set_interruption(self.id, pending);
     }
 
+    /// Gives the processor's next timer to its timer owner if that can keep it, which saves a
+    /// wake-up. Returns the time that is left to the supervisor.
     #[inline]
-    fn keep_flood_time<H: Host>(&mut self, cx: &mut Context<H>) {
-        if self.running.stack().is_empty() && self.dwell.poll_flood(cx.now()) {
-            self.handle_flush(cx);
-        }
-    }
-
-    /// Gives the processor's next timer to its timer owner if that is free to keep it, which saves
-    /// a wake-up, and otherwise to the supervisor.
-    #[inline]
-    fn set_timers<H: Host>(&mut self, cx: &mut Context<H>) {
-        let now = cx.now();
-        let activity = match self.running.stack().top() {
+    fn set_timers<H: Host>(
+        &mut self,
+        queues: &mut Queues<H::Work>,
+        tasks: &Tasks<H>,
+        lanes: &mut Lanes<H>,
+        releases: &mut ReleaseTimer,
+    ) -> Time {
+        let (now, top, owner) = (
+            queues.now(),
+            self.running.stack().top(),
+            self.pool.timer_owner(),
+        );
+        let mut activity = match top {
             _ if self.pool.has_coming() => Activity::Brief,
             Some(top) if top.expiry() - now > SHORT => Activity::Long(top.entry.deadline),
             Some(top) if top.expiry() - now > BRIEF => Activity::Short,
             Some(_) => Activity::Brief,
             None => Activity::None,
         };
-        cx.release_timer.set_activity(self.id, activity);
-        let mut at = cx.release_timer.time_for(self.id);
-        let mut for_work = Time::NEVER;
-        if self.running.stack().is_empty() {
-            for_work = at.min(self.next_wake_for_work(cx));
-            at = for_work.min(self.retention.next_wake(cx, &self.pool));
-        }
-        let has_owner = self.pool.has_timer_owner();
-        let owner_keeps_it = has_owner && self.running.stack().is_empty();
-        let (for_owner, for_supervisor) = match owner_keeps_it {
-            true => (at, Time::NEVER),
-            false => (Time::NEVER, at),
-        };
-        // With no owner the timer wakes nobody, and may as well stay as it is.
-        if has_owner && let Some(at) = self.timer.ring_by(for_owner, now) {
-            cx.lanes.emit(Effect::SetTimer(self.id, at));
-        }
-        let wake = if owner_keeps_it {
-            for_work
+        let (mut at, mut for_work) = (releases.time_for(self.id), Time::NEVER);
+        let mut keeper = owner;
+        if let Some(top) = top {
+            // For a tight release, a lane waits above the running job and preempts it by itself.
+            let class =
+                (self.running.next_class()).filter(|_| tasks.any_tight() && at < top.expiry());
+            keeper = owner.zip(class).map(|(owner, class)| {
+                lanes.set_class(owner, class);
+                owner
+            });
+            if owner.is_none() && class.is_some() && at > now + BRIEF {
+                self.pool.recall_for_timer(lanes, now);
+            }
         } else {
-            Time::NEVER
-        };
-        self.running.set_watch(cx, self.pool.has_called(), wake);
-        let own = self.running.next_wake(cx).min(self.pool.next_wake());
-        cx.supervisor.set_due(self.id, for_supervisor.min(own));
-    }
-
-    #[inline]
-    fn next_wake_for_work<H: Host>(&self, cx: &Context<H>) -> Time {
-        let processor = cx.schedule().processor(self.id);
-        let delayed = match processor.is_on() || processor.is_empty() {
-            true => Time::NEVER,
-            false => cx.schedule().timer_of(self.id),
-        };
-        delayed.min(self.dwell.next_wake(cx.now()))
+            let processor = queues.processor(self.id);
+            let is_delaying = !processor.is_on() && !processor.is_empty();
+            for_work = match self.hold {
+                Hold::Until(until) if until > now => at.min(until),
+                _ if is_delaying => at.min(queues.schedule().timer_of(self.id)),
+                _ => at,
+            };
+            let (for_lanes, standby) = self.retention.next_wake(queues, tasks, &self.pool);
+            (at, activity) = (
+                for_work.min(for_lanes),
+                standby.map_or(activity, Activity::Standby),
+            );
+        }
+        releases.set_activity(self.id, activity);
+        let if_kept = |time| keeper.map_or(Time::NEVER, |_| time);
+        // With no owner the timer wakes nobody, and may as well stay as it is.
+        if owner.is_some()
+            && let Some(at) = self.timer.ring_by(if_kept(at), now)
+        {
+            lanes.emit(Effect::SetTimer(self.id, at));
+        }
+        (self.running).set_watch(queues, self.pool.has_called(), if_kept(for_work));
+        keeper.map_or(at, |_| Time::NEVER)
     }
 }

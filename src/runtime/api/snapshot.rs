@@ -5,7 +5,7 @@
 
 use super::cores::Cores;
 use super::notes;
-use crate::engine::{LaneId, MOST_HOUSEKEEPERS, Share, SiteRow, View, task_reports};
+use crate::engine::{LaneId, MOST_HOUSEKEEPERS, Share, View, task_reports};
 use crate::platform::{EnergyMeter, OsThread, SYSFS, os};
 use crate::report::{
     Latencies, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport, TaskReport,
@@ -77,9 +77,10 @@ impl Archive {
             processors: (processors.map(|(n, it)| ProcessorReport::new(core(n), it))).collect(),
             notes,
         });
-        let sites: Vec<SiteRow> = gather(shared, |view, place| view.site_at(place).map(Some));
+        report.margin_share = status.margin_share;
+        let kinds = gather(shared, |view, place| view.kind_at(place).map(Some));
         (report.tasks, report.trace) = (
-            task_reports(sites, &self.streams, self.facts.rows.clone()),
+            task_reports(kinds, &self.streams, self.facts.rows.clone()),
             trace,
         );
         (report.notes).extend(self.facts.cores.mixture_note(&report.processors));

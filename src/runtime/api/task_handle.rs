@@ -47,11 +47,6 @@ impl TaskHandle {
         let Some(shared) = self.link.executor::<Shared>() else {
             return Ok(());
         };
-        // Releases that have arrived are on the old grid, though nobody has yet woken for them.
-        let until = shared.now();
-        shared.repeat(Role::Other, |engine, now| {
-            engine.handle_releases(now, until)
-        });
         shared.step(Role::Other, |state, now| {
             state.engine.handle_period(now, self.task, period.into())
         })

@@ -9,8 +9,8 @@ use super::current;
 use super::host::{LaneThread, Live, Watched};
 use super::shared::{Role, Shared};
 use crate::engine::{
-    Assignment, Fate, Finished, LaneId, LaneReport, NextAction, PAUSE, Sequel, SleepEnd, Slot,
-    TOLERANCE, Wait,
+    Assignment, Fate, Finished, LaneId, LaneReport, NextAction, RESET_SLEEP, Sequel, SleepEnd,
+    Slot, TOLERANCE, Wait,
 };
 use crate::platform::{Class, Signals, os, thread};
 use crate::report::MissCause;
@@ -111,8 +111,8 @@ impl Lane<'_> {
                 }
                 NextAction::Wait(wait) => self.wait(wait),
                 NextAction::Again => self.shared.now(),
-                NextAction::Pause => {
-                    thread::sleep(PAUSE.duration());
+                NextAction::Sleep => {
+                    thread::sleep(RESET_SLEEP.duration());
                     self.awake_since = self.shared.now();
                     self.awake_since
                 }
@@ -272,7 +272,7 @@ impl Lane<'_> {
             Wait::Spinning => self.thread.spin(),
         }
         let now = self.shared.now();
-        if wait != Wait::Spinning && now - before > PAUSE {
+        if wait != Wait::Spinning && now - before > RESET_SLEEP {
             self.awake_since = now;
         }
         let is_astray = |core| core != self.shared.cores.of(self.processor);

@@ -113,6 +113,7 @@ impl Supervisor {
         let seen = Observation {
             cpu: os.and_then(|os| os.cpu_time()).map(Span::from),
             blocked: os.and_then(|os| os.is_blocked()),
+            run_limit: os::run_limit().map(Span::from),
             // Read last: a lane clears it before it can block on a lock of the executor's.
             in_job: thread.is_some_and(|thread| thread.is_in_job()),
         };

@@ -50,7 +50,7 @@ impl Packed {
     ) -> Result<(ProcessorId, Role), Span> {
         // No processor leaves more slack than the job has of its own, so that ends the search too.
         let own_slack = job.key.deadline - job.work - processors.now + processors.lateness;
-        let enough = processors.margin.min(own_slack).max(Span::ZERO);
+        let enough = (processors.margin.min(own_slack)).max(processors.kept_by(job));
         let lateness = processors.lateness;
         let may_leave = |least, id: ProcessorId| {
             let backlog = self.backlogs.get(id.0);
@@ -128,6 +128,10 @@ impl<T> Rule<T> for Packed {
         processors.enqueue(id, job);
         self.plan(processors, id);
         Ok(())
+    }
+
+    fn adopt(&mut self, _processors: &Processors<T>, id: ProcessorId) {
+        self.roles.assign_any(id);
     }
 
     fn handle_change(&mut self, processors: &mut Processors<T>, id: ProcessorId) {

@@ -12,6 +12,9 @@ pub(in crate::schedule) trait Rule<T>: Send {
     /// later than now, unless a job arrives or finishes before.
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time>;
 
+    /// Hears that a processor is about to be turned on and given a job from outside the rule.
+    fn adopt(&mut self, _processors: &Processors<T>, _id: ProcessorId) {}
+
     /// Hears that a processor's queue, state or wake-up cost was changed from outside the rule.
     fn handle_change(&mut self, _processors: &mut Processors<T>, _id: ProcessorId) {}
 
@@ -34,11 +37,13 @@ pub(super) fn place<T>(
     delaying: ProcessorId,
     relief: ProcessorId,
 ) -> Result<ProcessorId, Span> {
-    if processors[relief].is_on() && processors.slack_with(relief, job) >= Span::ZERO {
+    let kept = processors.kept_by(job);
+    let is_preferred = processors[relief].is_on() && !processors[relief].is_last_resort;
+    if is_preferred && processors.slack_with(relief, job) >= kept {
         return Ok(relief);
     }
     let delayed_slack = processors.slack_with(delaying, job);
-    if delayed_slack >= processors.margin {
+    if delayed_slack >= processors.margin.max(kept) {
         return Ok(delaying);
     }
     // The margin is out of reach, but it never causes a refusal: take the roomier of the two.

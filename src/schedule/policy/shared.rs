@@ -48,6 +48,12 @@ impl<T> Rule<T> for Shared {
         Ok(())
     }
 
+    fn adopt(&mut self, processors: &Processors<T>, id: ProcessorId) {
+        if id != self.shared && !processors[id].is_on() {
+            self.awake.push(id);
+        }
+    }
+
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
         let next = delay_then_turn_off(processors, self.shared);
         // Mi goes off when it is empty and M0 is off.

@@ -11,6 +11,8 @@ pub(crate) struct Demand {
     pub latest_start: Time,
     /// The same, with every job keeping its guard.
     pub guarded_start: Time,
+    /// The same, with every job keeping its lead.
+    pub wake_by: Time,
 }
 
 impl Demand {
@@ -20,6 +22,7 @@ impl Demand {
             work: self.work + work,
             latest_start: self.latest_start - work,
             guarded_start: self.guarded_start - work,
+            wake_by: self.wake_by - work,
         }
     }
 }
@@ -29,6 +32,7 @@ impl Summary for Demand {
         work: Span::ZERO,
         latest_start: Time::NEVER,
         guarded_start: Time::NEVER,
+        wake_by: Time::NEVER,
     };
 
     #[inline]
@@ -38,6 +42,7 @@ impl Summary for Demand {
             work: later.work,
             latest_start: self.latest_start.min(later.latest_start),
             guarded_start: self.guarded_start.min(later.guarded_start),
+            wake_by: self.wake_by.min(later.wake_by),
         }
     }
 }
@@ -57,6 +62,7 @@ impl<T> Item for Job<T> {
             work: self.work,
             latest_start,
             guarded_start: latest_start - self.guard,
+            wake_by: latest_start - self.lead,
         }
     }
 }

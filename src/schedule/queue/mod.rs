@@ -11,7 +11,7 @@ mod tests;
 use super::job::{Job, JobKey};
 use super::time::Span;
 use super::tree::{End, Item, Stock, Summary, Tree, summarize};
-use demand::Demand;
+pub(crate) use demand::Demand;
 
 /// Small under test, so that short inputs build tall trees.
 const LEAF: usize = if cfg!(test) { 6 } else { 22 };

@@ -64,6 +64,7 @@ impl Both {
             key,
             work: Span::from_nanos(work),
             guard: Span::from_nanos(id * 7 % 30),
+            lead: Span::ZERO,
             stream: StreamId(0),
             data: (),
         };

@@ -87,7 +87,6 @@ impl Machine {
             }
             Command::SetPeriod(back, period) => {
                 if let Some(&(task, work)) = world.tasks.get(back) {
-                    world.repeat(|engine, now| engine.handle_releases(now, now));
                     let verdict = world.step(|engine, now| engine.handle_period(now, task, period));
                     verdict.expect("the period is long enough");
                     world.note(|| Fact::PeriodSet(work.id, period));
@@ -156,7 +155,7 @@ impl Machine {
             view.swap_stream(StreamId(index), stream, &mut latency);
             stream.latency.absorb(&latency);
         }
-        let sites = (0..).map_while(|place| view.site_at(place)).collect();
+        let sites = (0..).map_while(|place| view.kind_at(place)).collect();
         let tasks = task_reports(sites, &streams, rows);
         let mut report = Report::from(Parts {
             mode: Mode::Simulated,
@@ -170,6 +169,7 @@ impl Machine {
             notes: view.notes(),
         });
         (report.tasks, report.trace) = (tasks, view.take_trace());
+        report.margin_share = status.margin_share;
         report.os = Some(OsUsage {
             wakeups: witness.switches + witness.thread_starts,
             cpu_ns: witness.cpu.nanos(),

@@ -6,7 +6,7 @@ use super::journal::{Fact, Told};
 use super::script::{Act, Runs, Script, Waking};
 use super::world::{Virtual, World};
 use crate::engine::{
-    Finished, LaneId, LaneReport, NextAction, Observation, PAUSE, Sequel, SleepEnd, Slot,
+    Finished, LaneId, LaneReport, NextAction, Observation, RESET_SLEEP, Sequel, SleepEnd, Slot,
     TOLERANCE, Wait,
 };
 use crate::schedule::{ProcessorId, Span, Time};
@@ -59,6 +59,7 @@ impl Lane {
         Observation {
             cpu: Some(world.kernel.cpu(thread, world.now).0),
             blocked: (world.hardware.has_proc).then(|| !world.kernel.is_ready(thread)),
+            run_limit: world.hardware.run_limit,
             in_job: matches!(self.state, State::Computing(_) | State::Blocked(..)),
         }
     }
@@ -210,9 +211,9 @@ impl Lane {
                 !world.wait(id, self.processor, wait)
             }
             NextAction::Again => true,
-            NextAction::Pause => {
+            NextAction::Sleep => {
                 world.witness.switch();
-                world.after(PAUSE, Event::Lane(id));
+                world.after(RESET_SLEEP, Event::Lane(id));
                 false
             }
             NextAction::Exit => {

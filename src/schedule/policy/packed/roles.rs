@@ -93,6 +93,15 @@ impl Roles {
         }
     }
 
+    /// Gives a processor whichever role is open, unless it has one.
+    pub fn assign_any(&mut self, id: ProcessorId) {
+        if self.of_processor[id.0].is_none() {
+            let reserve = self.reserves.iter().position(Option::is_none);
+            let reserve = reserve.filter(|_| self.room_in_pool == 0);
+            self.assign(id, reserve.map_or(Role::Pooled, Role::Reserve));
+        }
+    }
+
     /// Notes that the processor has no work, and whether it is on.
     pub fn vacate(&mut self, id: ProcessorId, is_on: bool, is_closed: bool) {
         match self.of_processor[id.0].take() {

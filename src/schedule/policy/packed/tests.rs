@@ -25,6 +25,7 @@ fn two_asleep() -> (Dispatcher<()>, [JobKey; 2]) {
         };
         let job = Job {
             guard: Span::ZERO,
+            lead: Span::ZERO,
             key,
             work: Span::from_millis(work),
             stream: StreamId(0),

@@ -1,0 +1,188 @@
+//! Which entry a lane starts next, and for how long that may run.
+
+use super::admission::Admission;
+use super::entry::{Content, Queued, Terms};
+use super::queues::{Place, Queues};
+use crate::engine::host::Host;
+use crate::engine::tuning::{ALLOWANCE, FILLING_TIME, FIRST_LOOK, SHORTEST_GRACE};
+use crate::report::MissCause;
+use crate::schedule::{JobKey, ProcessorId, Span, Time};
+
+/// Looking further for a full batch would make a turn long.
+const MOST_PASSED: usize = 16;
+
+/// What a processor's lanes are doing, as far as the choice goes.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::engine) struct Situation {
+    /// The job on top of the stack: its key in the queue, and its own deadline.
+    pub top: Option<(JobKey, Time)>,
+    /// Whether overruns have taken time since the queue was last empty.
+    pub has_overruns: bool,
+    /// Whether a demoted job is computing there.
+    pub has_demoted: bool,
+    /// Whether so many are stuck that only kinds with a clean record may start.
+    pub is_crowded: bool,
+}
+
+pub(in crate::engine) enum Choice {
+    Start(Start),
+    /// There is only a batch that spawners are still filling. Closing each such batch at once would
+    /// cost them a step every few jobs.
+    LetFill,
+    /// The queues have changed, and the choice must be made anew.
+    Again,
+    Nothing,
+}
+
+#[derive(Clone, Copy)]
+pub(in crate::engine) struct Start {
+    /// Its own key.
+    pub key: JobKey,
+    pub terms: Terms,
+    /// How long it may be on top before the supervisor looks at it.
+    pub allowed: Span,
+    /// The part of that which its entry has not reserved.
+    pub unreserved: Span,
+}
+
+/// `lets_fill` tells whether the lane may leave a batch that is being filled for later.
+#[inline]
+pub(in crate::engine) fn choose<H: Host>(
+    jobs: &mut Admission<H>,
+    id: ProcessorId,
+    here: Situation,
+    lets_fill: bool,
+) -> Choice {
+    if let Some(most) = background_time(jobs.queues_mut(), id, here, Span::ZERO) {
+        let job = jobs.queues().background().head().expect("it has time");
+        let budget = jobs.books().kinds().budget(&job.data.terms);
+        return Choice::Start(start(job, budget.unwrap_or(FIRST_LOOK), most));
+    }
+    let Some(head) = (jobs.queues().processor(id).due()).filter(|it| it.data.is_waiting()) else {
+        return Choice::Nothing;
+    };
+    if let Content::Credit(slot) = head.data.content {
+        match here
+            .top
+            .is_none()
+            .then(|| pass_filling(jobs.queues(), id))
+            .flatten()
+        {
+            Some(Some(full)) => return Choice::Start(start(full, Span::ZERO, Span::HORIZON)),
+            Some(None) if lets_fill => return Choice::LetFill,
+            _ => _ = jobs.close_batch(slot),
+        }
+        return Choice::Again;
+    }
+    let (key, terms) = (head.key, head.data.terms);
+    if !terms.is_learned && !here.has_overruns && !here.is_crowded {
+        return Choice::Start(start(head, terms.budget, Span::HORIZON));
+    }
+    if let Some(work) = must_go_last(jobs, id, head, here) {
+        let queues = jobs.queues_mut();
+        let job = queues
+            .remove(Place::Processor(id), key)
+            .expect("it is first");
+        queues.place_in_background(Queued { work, ..job }, MissCause::Overrun);
+        return Choice::Again;
+    }
+    // A learned job gets its whole budget at once if it can, which spares the supervisor a look.
+    let mut start = start(head, terms.budget, Span::HORIZON);
+    let more = jobs.books().kinds().budget(&terms).unwrap_or_default() - terms.budget;
+    if more > SHORTEST_GRACE && !matches!(head.data.content, Content::Batch(_)) {
+        start.unreserved = more.min(jobs.queues_mut().spare(id).halved()).or_zero();
+        start.allowed += start.unreserved;
+    }
+    Choice::Start(start)
+}
+
+/// How long the processor can give the first background job after `wait`, if it should start it.
+#[inline]
+pub(in crate::engine) fn background_time<W: Send + 'static>(
+    queues: &mut Queues<W>,
+    id: ProcessorId,
+    here: Situation,
+    wait: Span,
+) -> Option<Span> {
+    let job = (queues.background().head()).filter(|_| !here.is_crowded && queues.is_open(id))?;
+    let (deadline, work, is_learned) = (job.key.deadline, job.work, job.data.terms.is_learned);
+    let Some(first) = queues.processor(id).queue().head() else {
+        return Some(Span::HORIZON);
+    };
+    let top = here.top.filter(|(entry, _)| *entry == first.key);
+    let is_earlier = deadline < top.map_or(first.key.deadline, |(_, deadline)| deadline);
+    let is_starved = queues.background().is_starved() && first.data.terms.background.is_none();
+    let spare = (is_earlier || is_starved).then(|| queues.spare(id) - wait)?;
+    // Beside promised work that never ends, a job may never get all its time at once. It then goes
+    // on at ordinary priority, which is no loss to one that is late anyway.
+    let takes_part =
+        is_starved && !here.has_demoted && (is_learned || queues.now() + work > deadline);
+    (spare > Span::ZERO && (takes_part || spare >= work.max(FIRST_LOOK))).then_some(spare)
+}
+
+#[inline]
+fn start<W>(job: &Queued<W>, budget: Span, most: Span) -> Start {
+    let allowed = match &job.data.content {
+        Content::Batch(batch) => batch.allowed(),
+        _ => budget.min(most),
+    };
+    Start {
+        key: job.key,
+        terms: job.data.terms,
+        allowed,
+        unreserved: Span::ZERO,
+    }
+}
+
+/// If the first entry is a batch that a flood is filling, and the slack pays for passing it over:
+/// the full batch to run first, if there is anything else at all.
+#[inline]
+fn pass_filling<W: Send + 'static>(
+    queues: &Queues<W>,
+    id: ProcessorId,
+) -> Option<Option<&Queued<W>>> {
+    let (queue, now) = (queues.processor(id).queue(), queues.now());
+    let is_filling = |job: &Queued<W>| {
+        matches!(job.data.content, Content::Credit(_))
+            && now < job.wake_by().min(job.key.arrival + FILLING_TIME)
+    };
+    if !queue.head().is_some_and(is_filling)
+        || queue.demand().guarded_start < now + ALLOWANCE.times(2)
+    {
+        return None;
+    }
+    let entries = std::iter::successors(queue.head(), |job| queue.after(job.key));
+    let next = entries.take(MOST_PASSED).find(|job| !is_filling(job));
+    (next.is_none_or(|job| matches!(job.data.content, Content::Batch(_)))).then_some(next)
+}
+
+/// If the first entry's kind has been taking more than it reserved, and the jobs behind it can no
+/// longer pay for that: what the entry is now expected to take.
+fn must_go_last<H: Host>(
+    jobs: &Admission<H>,
+    id: ProcessorId,
+    head: &Queued<H::Work>,
+    here: Situation,
+) -> Option<Span> {
+    let (queues, books, terms) = (jobs.queues(), jobs.books(), &head.data.terms);
+    let work = jobs.need(terms, head.key)?.least.times(head.data.jobs());
+    let excess = books.kinds().longest_excess(terms);
+    if here.is_crowded && excess >= SHORTEST_GRACE {
+        return Some(work);
+    }
+    // Among jobs of one kind, sending the first last would help nobody.
+    let has_others = here.has_overruns && books.kinds().present(terms) < books.drain().entries();
+    let surprise = excess
+        .min(queues.costs().overrun())
+        .times(has_others.into());
+    let lacking = surprise.max((work - head.work).times(terms.is_learned.into()));
+    if lacking == Span::ZERO {
+        return None;
+    }
+    let (demand, is_alone) = (
+        queues.demand(id),
+        queues.processor(id).queue().last_key() == Some(head.key),
+    );
+    let affordable = demand.latest_start.min(demand.guarded_start + ALLOWANCE);
+    (queues.now() + lacking > affordable && !is_alone).then_some(work)
+}

@@ -1,0 +1,245 @@
+//! The kinds of job: a row of the report each, and an estimate.
+//!
+//! An unnamed periodic task has a row of its own, and learns its own budget there. If its budget is
+//! declared it is still of its call site's kind, so a loop that starts a thousand bad tasks is
+//! found out as soon as one that spawns a thousand bad jobs.
+
+use super::entry::{RowId, Terms};
+use super::estimate::{Estimate, Sample};
+use super::request::{Label, Origin, Request};
+use crate::engine::slab::{Chunk, ChunkNumber, Slab};
+use crate::engine::tuning::TIMING_COST;
+use crate::report::{MOST_TASK_ROWS, TaskReport};
+use crate::schedule::Span;
+
+/// Tasks that come and go must leave rows for call sites.
+const MOST_BEFORE_TASKS_SHARE: usize = MOST_TASK_ROWS * 3 / 4;
+const INDEX_BITS: u32 = (2 * MOST_TASK_ROWS).ilog2();
+/// For all that find the table full, by whether their budgets are learned.
+const OTHERS: [RowId; 2] = [RowId(0), RowId(1)];
+
+#[derive(Clone)]
+pub(crate) struct Kind {
+    estimate: Estimate,
+    /// How many of its entries are waiting or running.
+    present: u32,
+    /// With no name yet.
+    row: TaskReport,
+    /// `None` for the two that gather the others.
+    origin: Option<Origin>,
+    /// Whether it is an unnamed task's, and so is added to no other row.
+    is_solitary: bool,
+}
+
+impl Kind {
+    /// Its origin, whether it stands alone, and its counts.
+    pub(in crate::engine) fn into_row(mut self) -> (Option<Origin>, bool, TaskReport) {
+        if self.row.learned {
+            self.row.budget_ns = reserve(&self.estimate).nanos();
+        }
+        (self.origin, self.is_solitary, self.row)
+    }
+}
+
+/// What a job asks of a queue.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Need {
+    /// What admission sets aside, if there is room.
+    pub work: Span,
+    /// What it settles for.
+    pub least: Span,
+    /// How much more it and the waiting jobs of its kind may take. Its processor wakes so much earlier.
+    pub doubt: Span,
+}
+
+pub(in crate::engine) struct Kinds {
+    table: Slab<Kind>,
+    /// Open addressing, at most half full.
+    index: Vec<Option<RowId>>,
+}
+
+impl Kinds {
+    pub fn new() -> Self {
+        let mut kinds = Self {
+            table: Slab::new(),
+            index: vec![None; 1 << INDEX_BITS],
+        };
+        for learned in [false, true] {
+            kinds.add(None, learned);
+        }
+        kinds
+    }
+
+    #[inline]
+    pub fn shortage(&self) -> Option<ChunkNumber> {
+        let more = 2.min(MOST_TASK_ROWS + OTHERS.len() - self.table.len());
+        self.table.shortage(more)
+    }
+
+    pub fn restock(&mut self, chunk: &mut Option<Chunk<Kind>>) {
+        self.table.extend(chunk);
+    }
+
+    /// `None` past the last.
+    pub fn at(&self, place: u32) -> Option<Kind> {
+        self.table.get(place).cloned()
+    }
+
+    pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
+        let origin = request.origin;
+        let row = match self.look_up(origin) {
+            Ok(row) => row,
+            Err(_) if self.table.len() == MOST_TASK_ROWS + OTHERS.len() => {
+                OTHERS[usize::from(origin.learned)]
+            }
+            Err(place) => {
+                let row = self.add(Some(origin), origin.learned);
+                *self.index[place].insert(row)
+            }
+        };
+        Terms {
+            budget: request.budget,
+            row,
+            kind: row,
+            stream: origin.stream.0 as u16,
+            is_learned: origin.learned,
+            is_poll: false,
+            era: false,
+            background: None,
+        }
+    }
+
+    /// Gives an unnamed periodic task a row to itself, while rows last.
+    pub(super) fn set_apart(&mut self, origin: Origin, terms: &mut Terms) {
+        if matches!(origin.label, Label::Site { .. }) && self.table.len() < MOST_BEFORE_TASKS_SHARE
+        {
+            terms.row = self.add(Some(origin), origin.learned);
+            self.get_mut(terms.row).is_solitary = true;
+            if origin.learned {
+                terms.kind = terms.row;
+            }
+        }
+    }
+
+    #[inline]
+    pub(super) fn prefetch(&self, terms: &Terms) {
+        self.table.prefetch(terms.row.0.into());
+    }
+
+    #[inline]
+    pub(super) fn row(&mut self, terms: &Terms) -> &mut TaskReport {
+        &mut self.get_mut(terms.row).row
+    }
+
+    /// For a job that has `window` from its arrival to its deadline. `None` if its cost is unknown.
+    #[inline]
+    pub(super) fn need(&self, terms: &Terms, window: Span) -> Option<Need> {
+        let Kind {
+            estimate, present, ..
+        } = self.get(terms.kind);
+        let typical = estimate.is_known().then(|| estimate.typical())?;
+        let rare = (estimate.mean() - typical)
+            .or_zero()
+            .times((*present).into());
+        if terms.is_learned {
+            let work = typical + typical.divided_by(8) + TIMING_COST;
+            let doubt = (reserve(estimate) - work).or_zero() + rare;
+            return Some(Need {
+                work,
+                least: typical,
+                doubt,
+            });
+        }
+        let work = terms.budget + typical.min((window - terms.budget).or_zero().halved());
+        Some(Need {
+            work,
+            least: if *present > 0 { work } else { terms.budget },
+            doubt: estimate.peak() + rare,
+        })
+    }
+
+    /// The time beyond which a job has overrun. `None` if that has yet to be learned.
+    #[inline]
+    pub fn budget(&self, terms: &Terms) -> Option<Span> {
+        if !terms.is_learned {
+            return Some(terms.budget);
+        }
+        let estimate = &self.get(terms.kind).estimate;
+        estimate.is_known().then(|| reserve(estimate))
+    }
+
+    /// The most that a job of this kind has lately taken beyond what this one was admitted with.
+    #[inline]
+    pub(super) fn longest_excess(&self, terms: &Terms) -> Span {
+        let longest = self.get(terms.kind).estimate.longest();
+        (longest - terms.budget.times(terms.is_learned.into())).or_zero()
+    }
+
+    pub(super) fn is_trusted(&self, terms: &Terms) -> bool {
+        self.get(terms.kind).estimate.is_trusted()
+    }
+
+    #[inline]
+    pub(super) fn present(&self, terms: &Terms) -> usize {
+        self.get(terms.kind).present as usize
+    }
+
+    #[inline]
+    pub(super) fn count_present(&mut self, terms: &Terms, change: i32) {
+        let present = &mut self.get_mut(terms.kind).present;
+        *present = present.strict_add_signed(change);
+    }
+
+    /// Hears how long jobs with a learned budget took, or by how much others overran.
+    #[inline]
+    pub fn observe(&mut self, terms: &Terms, sample: Sample) {
+        self.get_mut(terms.kind).estimate.observe(sample);
+    }
+
+    /// `Err` is where in the index it belongs.
+    fn look_up(&self, origin: Origin) -> Result<RowId, usize> {
+        let mut place = (origin.hash(0) >> (u64::BITS - INDEX_BITS)) as usize;
+        while let Some(row) = self.index[place] {
+            if self.get(row).origin == Some(origin) {
+                return Ok(row);
+            }
+            place = (place + 1) % self.index.len();
+        }
+        Err(place)
+    }
+
+    fn add(&mut self, origin: Option<Origin>, learned: bool) -> RowId {
+        let kind = Kind {
+            estimate: if learned {
+                Estimate::default()
+            } else {
+                Estimate::of_nothing()
+            },
+            present: 0,
+            row: TaskReport {
+                learned,
+                ..TaskReport::new(String::new(), String::new())
+            },
+            origin,
+            is_solitary: false,
+        };
+        RowId(self.table.insert(kind) as u16)
+    }
+
+    #[inline]
+    fn get(&self, row: RowId) -> &Kind {
+        &self.table[row.0.into()]
+    }
+
+    #[inline]
+    fn get_mut(&mut self, row: RowId) -> &mut Kind {
+        &mut self.table[row.0.into()]
+    }
+}
+
+/// A learned budget: half as much again as the peak, and room for an interrupt's worth of noise.
+#[inline]
+fn reserve(estimate: &Estimate) -> Span {
+    let peak = estimate.peak();
+    peak + peak.halved() + TIMING_COST.times(3)
+}

@@ -1,0 +1,354 @@
+//! All the processors' workers, with the lanes, the supervisor and the timers that they share.
+
+use std::collections::VecDeque;
+
+use super::lanes::{Effect, LaneId, Lanes};
+use super::pace::Pacing;
+use super::release_timer::ReleaseTimer;
+use super::supervisor::{Duty, Supervisor};
+use super::turn::{LaneReport, NextAction, take_turn};
+use super::watchdog::Observation;
+use super::worker::Worker;
+use crate::engine::config::Config;
+use crate::engine::host::Host;
+use crate::engine::jobs::{Admission, Phase, Place, Queues, SLICE, Slot, Tasks, Ticket};
+use crate::engine::leeway::Unforeseen;
+use crate::report::MissCause;
+use crate::schedule::{JobId, ProcessorId, Span, StreamId, Time};
+
+pub(in crate::engine) struct Crew<H: Host> {
+    config: Config,
+    /// By processor.
+    workers: Vec<Worker>,
+    lanes: Lanes<H>,
+    supervisor: Supervisor,
+    releases: ReleaseTimer,
+    inspections: VecDeque<(ProcessorId, Duty)>,
+    /// A processor whose jobs are being cancelled, for want of a thread.
+    abandoned: Option<ProcessorId>,
+    has_tight_task: bool,
+}
+
+impl<H: Host> Crew<H> {
+    pub fn new(config: Config, queues: &mut Queues<H::Work>) -> Self {
+        let ids = queues.schedule().processor_ids();
+        let mut crew = Self {
+            config,
+            lanes: Lanes::new(ids.len()),
+            supervisor: Supervisor::new(ids.len()),
+            releases: ReleaseTimer::new(ids.len()),
+            inspections: VecDeque::with_capacity(ids.len()),
+            workers: ids.map(|id| Worker::new(id, &config)).collect(),
+            abandoned: None,
+            has_tight_task: false,
+        };
+        crew.set_levels(queues, config.levels);
+        crew
+    }
+
+    /// Sets how many real-time priorities lanes can have: `None` in best-effort mode.
+    pub fn set_levels(&mut self, queues: &mut Queues<H::Work>, levels: Option<u8>) {
+        self.config.levels = levels;
+        let pacing = Pacing::of(&self.config, self.workers.len());
+        queues.set_inflation(pacing.map(Pacing::inflation));
+        for worker in &mut self.workers {
+            worker.running_mut().set_mode(levels, pacing);
+        }
+        redirect_all(queues);
+    }
+
+    pub fn is_real_time(&self) -> bool {
+        self.config.levels.is_some()
+    }
+
+    pub fn processors(&self) -> usize {
+        self.workers.len()
+    }
+
+    /// Whether the supervisor sleeps, and the lanes that are always there have started.
+    pub fn is_ready(&self) -> bool {
+        !self.supervisor.is_awake() && self.supervisor.lanes_coming() == 0
+    }
+
+    /// Whether some processor has so many stuck jobs that only trusted ones may start.
+    pub fn is_crowded(&self) -> bool {
+        self.workers.iter().any(|it| it.pool().is_crowded())
+    }
+
+    pub fn has_outlasted_run_limit(&self) -> bool {
+        self.workers.iter().any(Worker::has_outlasted_run_limit)
+    }
+
+    #[inline]
+    pub fn lanes(&self) -> &Lanes<H> {
+        &self.lanes
+    }
+
+    #[inline]
+    pub fn lanes_mut(&mut self) -> &mut Lanes<H> {
+        &mut self.lanes
+    }
+
+    #[inline]
+    pub fn supervisor(&mut self) -> &mut Supervisor {
+        &mut self.supervisor
+    }
+
+    #[inline]
+    pub fn emit(&mut self, effect: Option<Effect>) {
+        effect.inspect(|effect| self.lanes.emit(*effect));
+    }
+
+    /// When a lane will next take a turn, going by the budgets.
+    pub fn next_turn(&self) -> Time {
+        (self.workers.iter()).fold(Time::NEVER, |first, it| first.min(it.running().next_turn()))
+    }
+
+    /// The lane's job, demoted or not: its id, stream and start.
+    pub fn job_of(&self, lane: LaneId) -> Option<(JobId, StreamId, Time)> {
+        let runs = self.workers[self.lanes.processor(lane).0]
+            .running()
+            .stack()
+            .runs();
+        let run = (runs.iter().find(|run| run.lane == lane)).or(self.lanes.demoted_run(lane))?;
+        let member = (self.lanes).with_batch(lane, |batch| Some(batch.as_ref()?.current().key));
+        Some((member.unwrap_or(run.key).id, run.terms.stream(), run.start))
+    }
+
+    /// Brings threads and timers in line with the queues, at the end of a step.
+    #[inline]
+    pub fn direct(
+        &mut self,
+        queues: &mut Queues<H::Work>,
+        tasks: &Tasks<H>,
+        unforeseen: &Unforeseen,
+    ) {
+        if std::mem::replace(&mut self.has_tight_task, tasks.any_tight()) != tasks.any_tight() {
+            redirect_all(queues);
+        }
+        self.direct_changed(queues, tasks);
+        if queues.background_needs_help_at() <= queues.now() {
+            self.help_background(queues);
+            self.direct_changed(queues, tasks);
+        }
+        if let Some(moved) = self.releases.plan(queues, tasks.timetable(), unforeseen) {
+            moved.into_iter().for_each(|id| queues.note_change(id));
+            self.direct_changed(queues, tasks);
+        }
+        let starts = 1 + self.supervisor.starts_ahead() as u64;
+        let cost = queues.costs().start().times(starts);
+        queues.schedule_mut().set_default_wake_cost(cost);
+    }
+
+    #[inline]
+    fn direct_changed(&mut self, queues: &mut Queues<H::Work>, tasks: &Tasks<H>) {
+        let Self {
+            workers,
+            lanes,
+            supervisor,
+            releases,
+            ..
+        } = self;
+        loop {
+            queues.schedule_mut().handle_timeout();
+            let Some(id) = queues.schedule_mut().poll_changed() else {
+                return;
+            };
+            workers[id.0].direct(queues, tasks, lanes, supervisor, releases);
+        }
+    }
+
+    /// Calls the idle processor that is cheapest to have. If none is idle, each may spare some time.
+    #[cold]
+    fn help_background(&mut self, queues: &mut Queues<H::Work>) {
+        let is_idle = |id: &ProcessorId| {
+            let pool = self.workers[id.0].pool();
+            let has_lane = pool.has_free() || !pool.is_at_limit();
+            queues.processor(*id).due().is_none()
+                && queues.is_open(*id)
+                && !pool.is_crowded()
+                && has_lane
+        };
+        let cost = |id: &ProcessorId| {
+            let pool = self.workers[id.0].pool();
+            (
+                pool.is_failing() && !pool.has_free(),
+                !queues.processor(*id).is_on(),
+            )
+        };
+        let (idle, now) = (
+            queues
+                .schedule()
+                .processor_ids()
+                .filter(is_idle)
+                .min_by_key(cost),
+            queues.now(),
+        );
+        queues.background_mut().handle_help(idle, now);
+        match idle {
+            Some(id) => self.flush(queues, id),
+            None => redirect_all(queues),
+        }
+    }
+
+    /// When the supervisor is next needed.
+    #[inline]
+    pub fn next_wake(&self, queues: &Queues<H::Work>) -> Time {
+        (self.supervisor.first_due()).min(queues.background_needs_help_at())
+    }
+
+    /// Sees that the supervisor wakes when it is needed, here or at `other`.
+    #[inline]
+    pub fn rouse_supervisor(&mut self, queues: &Queues<H::Work>, other: Time) {
+        let effect = (self.supervisor).poll_effect(self.next_wake(queues).min(other), queues.now());
+        self.emit(effect);
+    }
+
+    /// Starts all of a processor's waiting work now.
+    pub fn flush(&mut self, queues: &mut Queues<H::Work>, id: ProcessorId) {
+        self.workers[id.0].handle_flush(queues);
+    }
+
+    pub fn flush_all(&mut self, queues: &mut Queues<H::Work>) {
+        (self.workers.iter_mut()).for_each(|worker| worker.handle_flush(queues));
+    }
+
+    /// Admits a slice of the releases that have arrived by `until`. Returns whether there are more.
+    #[inline]
+    pub fn release(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
+        self.releases.release(jobs, tasks, until, SLICE)
+    }
+
+    /// Records what running jobs keep from the counts: the done members of their batches, and the
+    /// releases that a stuck run has cost its task by `until`. Returns whether there may be more.
+    pub fn collect(&self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
+        (self.workers.iter()).for_each(|it| it.running().collect(jobs, &self.lanes));
+        let stuck = self.lanes.demoted_runs().filter_map(|run| run.task);
+        let skipping = stuck.filter(|task| tasks.skip_hopeless(jobs, *task, until));
+        skipping.take(SLICE).count() == SLICE
+    }
+
+    /// Cancels a job that waits in a running batch.
+    pub fn cancel_member(&self, jobs: &mut Admission<H>, ticket: Ticket) -> Option<H::Work> {
+        let which = Some((ticket.entry, ticket.id));
+        (self.workers.iter()).find_map(|it| it.running().cancel_member(jobs, &self.lanes, which))
+    }
+
+    pub fn cancel_any_member(&self, jobs: &mut Admission<H>, place: Place) -> Option<H::Work> {
+        match place {
+            Place::Processor(id) => {
+                (self.workers[id.0].running()).cancel_member(jobs, &self.lanes, None)
+            }
+            Place::Background => None,
+        }
+    }
+
+    #[inline]
+    pub fn take_turn(
+        &mut self,
+        jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
+        lane: LaneId,
+        report: LaneReport<H::Work>,
+        run_limit: impl Fn() -> Option<Span>,
+    ) -> (Option<MissCause>, NextAction<H::Work>) {
+        let (id, lanes) = (self.lanes.processor(lane), &mut self.lanes);
+        jobs.queues_mut().note_change(id);
+        let outcome = take_turn(
+            &mut self.workers[id.0],
+            jobs,
+            tasks,
+            lanes,
+            &mut self.releases,
+            (lane, report),
+            run_limit,
+        );
+        if matches!(outcome.1, NextAction::Exit) && tasks.phase() > Phase::Closed {
+            self.supervisor.call();
+        }
+        outcome
+    }
+
+    pub fn enrol(
+        &mut self,
+        queues: &mut Queues<H::Work>,
+        lane: LaneId,
+        thread: (H::Thread, Slot<H>),
+        has_timer: bool,
+        has_hook: bool,
+    ) {
+        let id = self.lanes.processor(lane);
+        self.workers[id.0].handle_enrolment(
+            queues,
+            &mut self.lanes,
+            lane,
+            thread,
+            has_timer,
+            has_hook,
+        );
+        self.supervisor.handle_start_over();
+        self.lanes.emit(Effect::WakeWaiters);
+        queues.note_change(id);
+    }
+
+    pub fn handle_failed_start(&mut self, queues: &mut Queues<H::Work>, lane: LaneId) {
+        let id = self.lanes.processor(lane);
+        self.workers[id.0].handle_failed_start(lane, queues.now());
+        self.supervisor.handle_start_over();
+        self.lanes.remove(lane);
+        self.abandoned = (self.workers[id.0].pool().is_hopeless().then_some(id)).or(self.abandoned);
+        // Another processor may have a thread for the background.
+        if queues.background().wants(id) {
+            queues.background_mut().set_called(id, false);
+        }
+        queues.note_change(id);
+    }
+
+    /// Where jobs must be cancelled, since no thread can be had for them.
+    pub fn abandoned(&self) -> [Option<Place>; 2] {
+        let has_none = |it: &Worker| it.pool().is_without_thread();
+        let everywhere = self.abandoned.filter(|_| self.workers.iter().all(has_none));
+        [
+            self.abandoned.map(Place::Processor),
+            everywhere.map(|_| Place::Background),
+        ]
+    }
+
+    /// Hears whether there were any such jobs left.
+    pub fn set_abandoning(&mut self, goes_on: bool) {
+        self.abandoned = self.abandoned.filter(|_| goes_on);
+    }
+
+    pub fn handle_join(&mut self, queues: &mut Queues<H::Work>, lane: LaneId, begins: bool) {
+        let id = self.lanes.processor(lane);
+        self.workers[id.0].handle_join(begins);
+        queues.note_change(id);
+    }
+
+    /// The supervisor's look at all whose time has come.
+    pub fn handle_timeout(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>) {
+        let now = jobs.now();
+        if self.releases.is_due(now) {
+            self.release(jobs, tasks, now);
+        }
+        while let Some(id) = self.supervisor.poll_due(now) {
+            let inspection = self.workers[id.0].handle_timeout(jobs.queues_mut(), &mut self.lanes);
+            self.inspections.extend(inspection.map(|duty| (id, duty)));
+        }
+    }
+
+    pub fn poll_duty(&mut self) -> Option<Duty> {
+        (self.inspections.front().map(|it| it.1)).or_else(|| self.supervisor.poll_start())
+    }
+
+    pub fn handle_observation(&mut self, jobs: &mut Admission<H>, seen: Observation) {
+        if let Some((id, Duty::Inspect(lane, start))) = self.inspections.pop_front() {
+            self.workers[id.0].handle_observation(jobs, &mut self.lanes, (lane, start), seen);
+        }
+    }
+}
+
+/// Has every processor looked at again, after a change that concerns them all.
+fn redirect_all<W: Send + 'static>(queues: &mut Queues<W>) {
+    (queues.schedule().processor_ids()).for_each(|id| queues.note_change(id));
+}

@@ -1,0 +1,103 @@
+//! Recording a job that has ended: how long it took, whether it overran, and why it was late.
+
+use super::lanes::{Demotion, Run};
+use super::stack::Losses;
+use crate::engine::host::Host;
+use crate::engine::jobs::{Admission, Sample, Sequel};
+use crate::engine::tuning::{FIRST_LOOK, TIMING_COST, TOLERANCE};
+use crate::report::{MissCause, Ran};
+use crate::schedule::{ProcessorId, Span, Time};
+
+/// A job that has run, as its lane saw it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Finished {
+    pub start: Time,
+    pub finish: Time,
+    /// The least CPU time that it can have used. Read only if it seemed to overrun.
+    pub cpu: Option<Span>,
+    pub panicked: bool,
+    pub sequel: Sequel,
+}
+
+/// Returns why it was late, if it was.
+#[inline]
+pub(super) fn record<H: Host>(
+    jobs: &mut Admission<H>,
+    id: ProcessorId,
+    run: &Run,
+    job: &Finished,
+    losses: &mut Losses,
+) -> Option<MissCause> {
+    let (terms, elapsed) = (&run.terms, job.finish - job.start);
+    let (is_demoted, was_blocked) = (
+        run.demotion.is_some(),
+        run.demotion == Some(Demotion::Blocked),
+    );
+    let held = if is_demoted {
+        elapsed
+    } else {
+        elapsed.min(run.held.or_zero())
+    };
+    let execution = match job.cpu {
+        // Waiting counts, but a long absence from the core is more likely somebody else's doing.
+        Some(cpu) if held - cpu > FIRST_LOOK && !was_blocked => cpu,
+        Some(cpu) => held.max(cpu),
+        None => held,
+    };
+    let computed_past =
+        (job.cpu.zip(run.budget)).is_some_and(|(cpu, budget)| cpu > budget + TOLERANCE);
+    if let lost = held - run.allowed - TIMING_COST
+        && lost > Span::ZERO
+        && !is_demoted
+    {
+        jobs.queues_mut().observe_loss(lost);
+        match job.cpu.is_none_or(|cpu| cpu > run.allowed + TOLERANCE) {
+            true => losses.overruns += lost,
+            false => losses.taken += lost,
+        }
+    }
+    let most = jobs.queues().costs().overrun();
+    let lesson = match terms.is_learned {
+        // A job can wait for another that waits behind its budget, which would so grow without end.
+        true if was_blocked => {
+            Some(execution.min((run.key.deadline - run.key.arrival).or_zero().divided_by(4)))
+        }
+        true => Some(execution),
+        // Its kind has heard of it already.
+        false if run.has_overrun => None,
+        // What the executor took from a job must not be held against its kind.
+        false if run.is_disturbed || is_demoted => Some(job.cpu.unwrap_or_default() - terms.budget),
+        false => Some(execution - terms.budget),
+    };
+    let books = jobs.books_mut();
+    if let Some(time) = lesson {
+        let time = if terms.is_learned {
+            time
+        } else {
+            (time - TIMING_COST).clamp(Span::ZERO, most)
+        };
+        books.kinds_mut().observe(terms, Sample::one(time));
+    }
+    if computed_past && !run.has_overrun {
+        books.overran(run.key.id, terms, run.budget.unwrap_or_default(), false);
+    }
+    let missed = (job.finish > run.key.deadline).then(|| match terms.background {
+        _ if computed_past => MissCause::Overrun,
+        _ if was_blocked => MissCause::TimeTaken,
+        Some(cause) => cause,
+        None if is_demoted => MissCause::Overrun,
+        None => losses.cause(),
+    });
+    let ran = Ran {
+        key: run.key,
+        stream: terms.stream(),
+        processor: id,
+        start: job.start.max(run.key.arrival),
+        finish: job.finish,
+        missed,
+        overran: computed_past || run.has_overrun,
+        panicked: job.panicked,
+    };
+    books.ran(ran, terms, execution);
+    missed
+}
