@@ -1,17 +1,40 @@
 //! How fast the simulator runs many streams, and how long the optimum takes.
+//!
+//! `cargo bench --bench simulate -- as-live` runs one workload; the others are `periodic-streams`,
+//! `packed` and `optimum`.
 
 use std::time::{Duration, Instant};
 
 use drowse::sim::{Job, Simulation, Task, Workload};
 use drowse::{Off, Policy, Standby};
 
+const WORKLOADS: [(&str, fn()); 4] = [
+    ("periodic-streams", periodic_streams),
+    ("packed", packed),
+    ("as-live", as_live),
+    ("optimum", optimum),
+];
+
 fn main() {
+    let arguments: Vec<_> = std::env::args().skip(1).collect();
     // `cargo test --all-targets` runs this binary too, without the flag.
-    if !std::env::args().any(|arg| arg == "--bench") {
+    if !arguments.iter().any(|it| it == "--bench") {
         return;
     }
+    let names: Vec<_> = arguments.iter().filter(|it| !it.starts_with('-')).collect();
+    for (name, run) in WORKLOADS {
+        if names.is_empty() || names.iter().any(|it| *it == name) {
+            run();
+        }
+    }
+}
+
+const fn us(micros: u64) -> Duration {
+    Duration::from_micros(micros)
+}
+
+fn periodic_streams() {
     let mut random = fastrand::Rng::with_seed(1);
-    let us = Duration::from_micros;
     let tasks = (0..63 * 4).map(|index| {
         let period = random.u64(1000..20_000);
         let task = Task::new(us(period), us(period / random.u64(10..100)));
@@ -19,7 +42,7 @@ fn main() {
     });
     let workload = Workload::tasks(tasks.collect(), Duration::from_secs(60));
     println!(
-        "\nsimulate: 252 periodic tasks in 63 streams, for 60 s (target: 2 million jobs a second)"
+        "\nperiodic-streams: 252 periodic tasks in 63 streams, for 60 s (target: 2 million jobs a second)"
     );
     for policy in [Policy::Shared, Policy::Paired, Policy::Eager] {
         print_rate(
@@ -29,9 +52,11 @@ fn main() {
             2e6,
         );
     }
+}
 
+fn packed() {
     println!(
-        "\nsimulate: 8 cores of work at random in 64 streams, for 60 s, margin 2 ms \
+        "\npacked: 8 cores of work at random in 64 streams, for 60 s, margin 2 ms \
          (target: 1 million jobs a second)"
     );
     let workload = random_streams(8, Duration::from_secs(60));
@@ -41,15 +66,31 @@ fn main() {
         let machine = packed.clone().processors(count);
         print_rate(&format!("packed on {count}"), machine, &workload, 1e6);
     }
-    let live = packed.clone().as_live(Standby::Park, Off::Auto);
-    print_rate("as live", live, &workload, 1e6);
 
-    println!("\nsimulate: 190 cores of such work, for 2 s");
+    println!("\npacked: 190 cores of such work, for 2 s");
     let workload = random_streams(190, Duration::from_secs(2));
     let (jobs, time) = timed(packed.processors(256), &workload);
     println!("packed on 256 {:.2?} a job", time / jobs as u32);
+}
 
+fn as_live() {
+    println!(
+        "\nas-live: 8 cores of work at random in 64 streams, for 60 s, margin 2 ms \
+         (target: 0.3 million jobs a second)"
+    );
+    let workload = random_streams(8, Duration::from_secs(60));
+    let packed = Simulation::new().policy(Policy::Packed).margin(us(2000));
+    print_rate(
+        "packed",
+        packed.as_live(Standby::Park, Off::Auto),
+        &workload,
+        0.3e6,
+    );
+}
+
+fn optimum() {
     println!("\noptimum: jobs with overlapping windows");
+    let mut random = fastrand::Rng::with_seed(1);
     for count in [60, 150] {
         let job = |index: u64| {
             let arrival = index * 700 + random.u64(0..700);
@@ -71,7 +112,6 @@ fn main() {
 /// Poisson arrivals in 64 streams, of jobs of 0.05 to 1 ms that are due in 5 to 100 ms.
 fn random_streams(cores_of_work: u32, duration: Duration) -> Workload {
     let mut random = fastrand::Rng::with_seed(1);
-    let us = Duration::from_micros;
     let (mut jobs, mut arrival) = (Vec::new(), Duration::ZERO);
     while arrival < duration {
         let deadline = arrival + us(random.u64(5000..=100_000));

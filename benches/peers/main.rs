@@ -1,4 +1,5 @@
-//! drowse beside tokio, rayon, a channel pool and a thread per task, measured from outside.
+//! drowse beside tokio with and without a nap, rayon, a channel pool and a thread per task, measured
+//! from outside.
 //!
 //! `cargo bench --bench peers` runs every workload; `-- sparse flood` runs those named. For tuning,
 //! `--quick` measures once, and `--only=drowse` leaves out every row but that one.

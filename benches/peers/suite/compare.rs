@@ -4,7 +4,7 @@ use super::measure::percentile;
 use super::options::Options;
 use super::pool::Kind;
 use super::privilege::unprivileged;
-use super::table::{heading, row};
+use super::table::{heading, not_permitted, row};
 
 /// One figure of a run `R`, and how those of several runs are combined.
 pub struct Column<R> {
@@ -52,13 +52,15 @@ impl<R: Send> Results<R> {
         rounds: usize,
         measure: impl Fn(Kind) -> Option<R> + Sync,
     ) -> Self {
-        let kinds = kinds.iter().filter(|kind| options.measures(kind.name()));
+        let kinds = kinds
+            .iter()
+            .filter(|kind| options.measures(&kind.to_string()));
         let mut results: Vec<_> = kinds.map(|kind| (*kind, Vec::new())).collect();
         for _ in 0..options.rounds(rounds) {
             for (kind, runs) in &mut results {
-                runs.extend(match kind {
-                    Kind::DrowseUnprivileged => unprivileged(|| measure(*kind)),
-                    _ => measure(*kind),
+                runs.extend(match kind.is_unprivileged() {
+                    true => unprivileged(|| measure(*kind)),
+                    false => measure(*kind),
                 });
             }
         }
@@ -92,10 +94,10 @@ impl<R: Send> Results<R> {
         heading(title, &titles);
         for (kind, runs) in &self.0 {
             if runs.is_empty() {
-                println!("{:<26}not permitted here", kind.name());
+                not_permitted(&kind.to_string());
             } else {
                 let figures: Vec<_> = columns.iter().map(|it| self.get(*kind, *it)).collect();
-                row(kind.name(), &figures);
+                row(&kind.to_string(), &figures);
             }
         }
     }

@@ -53,7 +53,7 @@ pub fn run(_: &Options) -> Vec<Target> {
         target(
             "bytes a queued job, beside its closure",
             deep[1],
-            AtMost(256.0),
+            AtMost(200.0),
         ),
     ]
 }

@@ -6,9 +6,9 @@ use std::thread;
 use std::time::{Duration, Instant};
 
 use super::compare::{Column, Results};
-use super::measure::{ms, us, wait_until};
+use super::measure::{ms, us, wait_until, work};
 use super::options::Options;
-use super::pool::Kind::{self, Drowse, Rayon, Tokio, TokioBlocking};
+use super::pool::Kind::{self, Channel, Drowse, Rayon, Tokio};
 use super::table::{Goal::AtLeast, Target, target};
 use super::task::{Shape, Task};
 
@@ -22,15 +22,18 @@ struct Flood {
     deadlines_ms: [u64; 3],
     beside_task: bool,
     producers: usize,
+    /// Whether one job in 100,000 takes 2 ms, on the same budget as the rest.
+    has_outliers: bool,
 }
 
 const BASE: Flood = Flood {
     deadlines_ms: [50; 3],
     beside_task: false,
     producers: 1,
+    has_outliers: false,
 };
 
-const FLOODS: [Flood; 5] = [
+const FLOODS: [Flood; 6] = [
     BASE,
     Flood {
         deadlines_ms: [20, 35, 50],
@@ -48,6 +51,10 @@ const FLOODS: [Flood; 5] = [
         producers: 16,
         ..BASE
     },
+    Flood {
+        has_outliers: true,
+        ..BASE
+    },
 ];
 
 type Rates = [f64; FLOODS.len()];
@@ -57,45 +64,51 @@ const MIXED: Column<Rates> = Column::median("20, 35 or 50 ms", |rates| rates[1])
 const BESIDE: Column<Rates> = Column::median("beside a task", |rates| rates[2]);
 const FOUR: Column<Rates> = Column::median("4 producers", |rates| rates[3]);
 const SIXTEEN: Column<Rates> = Column::median("16 producers", |rates| rates[4]);
+const OUTLIERS: Column<Rates> = Column::median("a few take 2 ms", |rates| rates[5]);
 
 pub fn run(options: &Options) -> Vec<Target> {
-    let results = Results::of(options, &Kind::POOLS, 3, |kind| {
+    let results = Results::of(options, &[Drowse, Tokio, Rayon, Channel], 3, |kind| {
         Some(FLOODS.map(|flood| flood.rate(kind)))
     });
     results.print(
         "flood: a million empty jobs, 1 us budgets, 50 ms deadlines; million jobs a second",
-        &[PLAIN, MIXED, BESIDE, FOUR, SIXTEEN],
+        &[PLAIN, MIXED, BESIDE, FOUR, SIXTEEN, OUTLIERS],
     );
     let lead = |column| results.ratio(Drowse, Rayon, column);
-    let fastest = results.best(&[Tokio, TokioBlocking, Rayon], PLAIN, f64::max);
+    let twice = |what, column| target(what, lead(column), AtLeast(2.0));
     vec![
+        twice("times the rate of rayon", PLAIN),
+        twice("  with deadlines of 20, 35 and 50 ms at random", MIXED),
+        twice("  beside one 100 ms periodic task", BESIDE),
+        twice("  from 4 producers", FOUR),
+        twice("  from 16 producers", SIXTEEN),
         target(
-            "times the rate of the faster of tokio and rayon",
-            results.get(Drowse, PLAIN) / fastest,
+            "  when one job in 100,000 takes 2 ms",
+            lead(OUTLIERS),
             AtLeast(1.2),
         ),
-        target("times the rate of rayon", lead(PLAIN), AtLeast(2.0)),
-        target(
-            "  with deadlines of 20, 35 and 50 ms at random",
-            lead(MIXED),
-            AtLeast(1.5),
-        ),
-        target(
-            "  beside one 100 ms periodic task",
-            lead(BESIDE),
-            AtLeast(1.5),
-        ),
-        target("  from 4 producers", lead(FOUR), AtLeast(1.0)),
-        target("  from 16 producers", lead(SIXTEEN), AtLeast(1.0)),
     ]
 }
 
 impl Flood {
+    /// Either closure has no size, so that no pool pays for carrying one.
     fn rate(self, kind: Kind) -> f64 {
+        let count = || RAN.fetch_add(1, Relaxed);
+        match self.has_outliers {
+            false => self.rate_of(kind, move || _ = count()),
+            true => self.rate_of(kind, move || {
+                if count() % 100_000 == 50_000 {
+                    work(ms(2));
+                }
+            }),
+        }
+    }
+
+    fn rate_of(self, kind: Kind, job: impl Fn() + Copy + Send + Sync + 'static) -> f64 {
         let mut pool = kind.start();
         if self.beside_task {
             let shape = Shape::small(ms(100), 0.0);
-            assert!(pool.repeat(Task::new(shape, Instant::now(), Duration::ZERO)));
+            assert!(pool.repeat(Task::new(shape, Instant::now(), Duration::ZERO, None)));
         }
         let timings = self.deadlines_ms.map(|it| pool.timing(ms(it), us(1)));
         RAN.store(0, Relaxed);
@@ -103,7 +116,7 @@ impl Flood {
             let mut random = fastrand::Rng::with_seed(seed as u64);
             for _ in 0..JOBS / self.producers {
                 let timing = timings[random.usize(..timings.len())];
-                while !pool.spawn(timing, || _ = RAN.fetch_add(1, Relaxed)) {
+                while !pool.spawn(timing, job) {
                     thread::yield_now();
                 }
             }

@@ -11,6 +11,7 @@ use rustix::time::{ClockId, clock_gettime};
 pub struct Others {
     /// Voluntary context switches plus thread starts.
     pub wakeups: f64,
+    pub starts: f64,
     pub cpu_us: f64,
 }
 
@@ -19,9 +20,10 @@ impl Others {
         let (first_id, before) = (next_thread_id(), Self::so_far());
         workload();
         let after = Self::so_far();
-        let starts = next_thread_id() - first_id - 1;
+        let starts = (next_thread_id() - first_id - 1) as f64;
         Self {
-            wakeups: after.wakeups - before.wakeups + starts as f64,
+            wakeups: after.wakeups - before.wakeups + starts,
+            starts,
             cpu_us: after.cpu_us - before.cpu_us,
         }
     }
@@ -30,6 +32,7 @@ impl Others {
         let switches = |who| getrusage(who).unwrap().voluntary_context_switches() as f64;
         Self {
             wakeups: switches(UsageWho::RUSAGE_SELF) - switches(UsageWho::RUSAGE_THREAD),
+            starts: 0.0,
             cpu_us: process_cpu_us() - read_us(ClockId::ThreadCPUTime),
         }
     }

@@ -43,7 +43,9 @@ const LONG: Column<[f64; 2]> = Column::mean("long jobs", |failed| failed[0]);
 const SHORT: Column<[f64; 2]> = Column::mean("short jobs", |failed| failed[1]);
 
 pub fn run(options: &Options) -> Vec<Target> {
-    let results = Results::of(options, &Kind::POOLS, 3, |kind| Some(measure(kind)));
+    let nap = Kind::nap_within(CLASSES[1].deadline);
+    let kinds = [Kind::Drowse, Kind::Tokio, nap, Kind::Rayon, Kind::Channel];
+    let results = Results::of(options, &kinds, 2, |kind| Some(measure(kind)));
     results.print(
         "mixed: two 15 ms jobs every 50 ms (due in 200 ms), a 200 us job every 2 ms (due in 5 ms); % late or refused",
         &[LONG, SHORT],

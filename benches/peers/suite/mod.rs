@@ -1,7 +1,8 @@
 //! The workloads, and what they are measured with.
 
+mod collector;
 mod compare;
-mod floor;
+mod disturbance;
 mod load;
 mod measure;
 mod options;
@@ -11,15 +12,20 @@ mod table;
 mod task;
 
 mod depth;
+mod few_urgent;
 mod flood;
 #[cfg(feature = "cli")]
 mod holds;
 mod mixed;
+mod offset;
 mod periodic;
+mod ping_pong;
 mod service;
 mod sparse;
+mod stalls;
 mod timeouts;
 mod timers;
+mod unprivileged;
 mod urgent;
 
 use options::Options;
@@ -34,10 +40,18 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("timers", timers::run),
     ("futures", timers::futures),
     ("sparse", sparse::run),
+    ("few-urgent", few_urgent::run),
+    ("sensors", unprivileged::sensors),
+    ("busy", unprivileged::beside_busy_threads),
+    ("ping-pong", ping_pong::run),
     ("flood", flood::run),
     ("mixed", mixed::run),
     ("periodic", periodic::rosace),
     ("step", periodic::empty_step),
+    ("offset", offset::run),
+    ("stall-loop", stalls::lone_loop),
+    ("stall-rosace", stalls::rosace),
+    ("stall-sparse", stalls::requests),
     ("timeouts", timeouts::run),
     #[cfg(feature = "cli")]
     ("holds", holds::run),

@@ -6,7 +6,7 @@ use std::time::Duration;
 use super::load::{ALL_CPU, CPU, LATE, Load, WAKEUPS};
 use super::measure::{ms, us};
 use super::options::Options;
-use super::pool::Kind::{Drowse, DrowseParked, Threads};
+use super::pool::Kind::{Drowse, Threads};
 use super::pool::ThreadPolicy::{Ordinary, RateMonotonic, Reservation};
 use super::table::{Goal::AtMost, Target, target};
 use super::task::Shape;
@@ -17,8 +17,8 @@ const ROSACE: [(u64, u64, usize); 4] = [(5, 200, 1), (5, 100, 2), (10, 100, 5), 
 
 pub fn rosace(options: &Options) -> Vec<Target> {
     let threads = [Threads(RateMonotonic), Threads(Reservation)];
-    let kinds = [[Drowse, DrowseParked], threads].concat();
-    let results = load(&ROSACE).compare(options, &kinds);
+    let kinds = [&[Drowse][..], &threads].concat();
+    let results = rosace_tasks().compare(options, &kinds);
     results.print(
         "periodic: the ROSACE task table",
         &[WAKEUPS, CPU, ALL_CPU, LATE],
@@ -44,8 +44,8 @@ pub fn rosace(options: &Options) -> Vec<Target> {
 }
 
 pub fn empty_step(options: &Options) -> Vec<Target> {
-    let kinds = [Drowse, DrowseParked, Threads(Ordinary)];
-    let results = load(&[(10, 0, 1)]).compare(options, &kinds);
+    let kinds = [Drowse, Threads(Ordinary)];
+    let results = lone_loop().compare(options, &kinds);
     results.print(
         "step: an empty step every 10 ms",
         &[WAKEUPS, CPU, ALL_CPU, LATE],
@@ -54,8 +54,17 @@ pub fn empty_step(options: &Options) -> Vec<Target> {
     vec![target(
         "CPU, times that of a thread that sleeps",
         cost,
-        AtMost(2.0),
+        AtMost(1.7),
     )]
+}
+
+pub fn rosace_tasks() -> Load {
+    load(&ROSACE)
+}
+
+/// An empty step every 10 ms.
+pub fn lone_loop() -> Load {
+    load(&[(10, 0, 1)])
 }
 
 /// All tasks start together, and each job is due when its period ends.
@@ -71,7 +80,7 @@ fn load(table: &[(u64, u64, usize)]) -> Load {
         iter::repeat_n(shape, count)
     });
     Load {
-        requests: Vec::new(),
         tasks: tasks.collect(),
+        ..Load::default()
     }
 }

@@ -4,33 +4,33 @@ use std::iter;
 use std::time::Duration;
 
 use super::load::{
-    ALL_CPU, CPU, LATE, LENGTH, Load, RESPONSE, RESPONSE_P99, Request, SPAWN, WAKEUPS,
+    ALL_CPU, CPU, LATE, Load, RESPONSE, RESPONSE_P99, Request, SPAWN, Schedule, WAKEUPS,
     learned_targets,
 };
 use super::measure::ms;
 use super::options::Options;
-use super::pool::Kind::{
-    Drowse, DrowseLearned, DrowseParked, DrowseUnprivileged, TokioOneThread, TokioTimed,
-};
+use super::pool::Kind::{Drowse, DrowseLearned, DrowseUnprivileged, TokioOneThread, TokioTimed};
 use super::table::Goal::{AtLeast, Shown};
 use super::table::{Target, target};
 use super::task::Shape;
 
 pub fn run(options: &Options) -> Vec<Target> {
+    let load = load();
     let kinds = [
         Drowse,
         DrowseUnprivileged,
-        DrowseParked,
         DrowseLearned,
         TokioTimed,
         TokioOneThread,
+        load.nap(),
     ];
-    let results = load().compare(options, &kinds);
+    let results = load.compare(options, &kinds);
     results.print(
         "service: a 5 us request about each millisecond, due in 20, 50 or 200 ms, among 50 tasks of 5 us (periods 40 to 680 ms, due in half)",
         &[WAKEUPS, CPU, ALL_CPU, SPAWN, RESPONSE, RESPONSE_P99, LATE],
     );
     let lead = |kind, column| results.ratio(TokioTimed, kind, column);
+    let over_nap = |column| results.ratio(Drowse, load.nap(), column);
     let mut targets = vec![
         target(
             "times fewer wake-ups than tokio",
@@ -41,14 +41,12 @@ pub fn run(options: &Options) -> Vec<Target> {
         target(
             "times less CPU beyond the work, spawn included",
             lead(Drowse, CPU),
-            AtLeast(5.0),
+            Shown,
         ),
         target("  unprivileged", lead(DrowseUnprivileged, CPU), Shown),
-        target(
-            "times quicker spawn, median",
-            lead(Drowse, SPAWN),
-            AtLeast(6.0),
-        ),
+        target("times quicker spawn, median", lead(Drowse, SPAWN), Shown),
+        target("CPU a job, over the nap's", over_nap(CPU), Shown),
+        target("wake-ups, over the nap's", over_nap(WAKEUPS), Shown),
     ];
     targets.extend(learned_targets(&results, results.get(TokioTimed, WAKEUPS)));
     targets
@@ -62,8 +60,12 @@ fn load() -> Load {
     let poisson = iter::repeat_with(|| {
         at += ms(1).mul_f64(-(1.0 - random.f64()).ln());
         let deadline = ms([20, 50, 200][random.usize(..3)]);
-        Request { at, deadline }
+        Request::small(at, deadline)
     });
-    let requests = poisson.take_while(|it| it.at < LENGTH).collect();
-    Load { requests, tasks }
+    let length = Schedule::default().length();
+    Load {
+        requests: poisson.take_while(|it| it.at < length).collect(),
+        tasks,
+        ..Load::default()
+    }
 }

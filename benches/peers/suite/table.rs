@@ -1,5 +1,7 @@
 //! Printing figures, and the targets that they are held against.
 
+const NAME_WIDTH: usize = 32;
+
 /// Which side of its limit a figure must be on.
 #[derive(Clone, Copy)]
 pub enum Goal {
@@ -21,7 +23,7 @@ pub fn target(what: &'static str, figure: f64, goal: Goal) -> Target {
 
 pub fn print_targets(by_workload: &[(&str, Vec<Target>)]) {
     println!(
-        "\n{:<10}{:<60}{:>9}{:>10}",
+        "\n{:<14}{:<60}{:>9}{:>10}",
         "workload", "measure", "figure", "target"
     );
     for (name, targets) in by_workload {
@@ -37,7 +39,7 @@ pub fn print_targets(by_workload: &[(&str, Vec<Target>)]) {
             } else {
                 verdict
             };
-            let line = format!("{name:<10}{what:<60}{figure:>9.2}{goal:>10}  {verdict}");
+            let line = format!("{name:<14}{what:<60}{figure:>9.2}{goal:>10}  {verdict}");
             println!("{}", line.trim_end());
         }
     }
@@ -45,10 +47,17 @@ pub fn print_targets(by_workload: &[(&str, Vec<Target>)]) {
 
 pub fn heading(title: &str, columns: &[&str]) {
     let cells: String = columns.iter().map(|it| format!("{it:>18}")).collect();
-    println!("\n{title}\n{:<26}{cells}", "");
+    println!("\n{title}\n{:<NAME_WIDTH$}{cells}", "");
+}
+
+pub fn not_permitted(name: &str) {
+    println!("{name:<NAME_WIDTH$}not permitted here");
 }
 
 pub fn row(name: &str, figures: &[f64]) {
     let cell = |figure: &f64| format!("{figure:>18.*}", if *figure < 1.0 { 3 } else { 2 });
-    println!("{name:<26}{}", figures.iter().map(cell).collect::<String>());
+    println!(
+        "{name:<NAME_WIDTH$}{}",
+        figures.iter().map(cell).collect::<String>()
+    );
 }

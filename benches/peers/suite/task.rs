@@ -3,6 +3,7 @@
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use super::collector::Collector;
 use super::measure::{us, work};
 
 /// What a request, or a small task, computes for.
@@ -53,16 +54,23 @@ pub struct Task {
     shape: Shape,
     first: Instant,
     responses: Box<[Response]>,
+    collector: Option<&'static Collector>,
 }
 
 impl Task {
     /// Keeps a record for `length` from `start`. It is leaked, so that no job counts references.
-    pub fn new(shape: Shape, start: Instant, length: Duration) -> &'static Self {
+    pub fn new(
+        shape: Shape,
+        start: Instant,
+        length: Duration,
+        collector: Option<&'static Collector>,
+    ) -> &'static Self {
         let releases = length.div_duration_f64(shape.period) as usize + 1;
         Box::leak(Box::new(Self {
             shape,
             first: start + shape.phase,
             responses: (0..releases).map(|_| Response::default()).collect(),
+            collector,
         }))
     }
 
@@ -80,6 +88,9 @@ impl Task {
         let since_first = self.first.elapsed().as_nanos() as u64;
         let index = (since_first / self.shape.period.as_nanos() as u64) as usize;
         work(self.shape.work);
+        if let Some(collector) = self.collector {
+            collector.feed();
+        }
         if let Some(response) = self.responses.get(index) {
             response.end(self.release(index));
         }

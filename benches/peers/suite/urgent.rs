@@ -16,6 +16,15 @@ use super::table::{Goal::AtMost, Target, heading, row, target};
 /// Longer than the break-even time, so that the processor has turned off again.
 const PAUSE: Duration = Duration::from_millis(2);
 
+const POOLS: [Kind; 6] = [
+    Kind::Drowse,
+    Kind::DrowseParked,
+    Kind::Tokio,
+    Kind::TokioBlocking,
+    Kind::Rayon,
+    Kind::Channel,
+];
+
 /// When the latest job started, in nanoseconds from the epoch; zero until it has.
 static STARTED: AtomicU64 = AtomicU64::new(0);
 
@@ -28,7 +37,7 @@ pub fn run(options: &Options) -> Vec<Target> {
     let epoch = Instant::now();
     let job = move || STARTED.store(epoch.elapsed().as_nanos() as u64, SeqCst);
     let timing = Deadline::within(Duration::from_millis(1)).budget(Duration::from_micros(100));
-    let pools = Kind::POOLS.map(Kind::start);
+    let pools = POOLS.map(Kind::start);
     let cores = core_affinity::get_core_ids().unwrap();
 
     let (done, worker_core) = (Arc::new(AtomicBool::new(false)), cores[cores.len() - 1]);
@@ -73,10 +82,10 @@ pub fn run(options: &Options) -> Vec<Target> {
         .iter()
         .map(|it| [50, 99].map(|percent| percentile(it, percent)))
         .collect();
-    let names = Kind::POOLS.map(Kind::name).into_iter().chain([floor]);
+    let names = POOLS.iter().map(Kind::to_string).chain([floor.into()]);
     names
         .zip(&figures)
-        .for_each(|(name, figures)| row(name, figures));
+        .for_each(|(name, figures)| row(&name, figures));
     let (parked, bare) = (figures[1], figures[pools.len()]);
     vec![
         target(
