@@ -25,6 +25,7 @@
 //! ```
 //!
 //! - [`Builder`] holds every setting, and [`Stream`] the ways to spawn.
+//! - [`time`] has sleeps and timeouts for futures, and `io` has their sockets.
 //! - [`Report`] tells what happened, and [`Events`] tells of trouble as it happens.
 //! - [`sim`] answers the same questions in virtual time, for any number of cores.
 //!
@@ -33,17 +34,21 @@
 //!
 //! # Features
 //! - `cli` (default): the `drowse` command. A library user wants `default-features = false`.
+//! - `futures-io`: `io::Async` is `AsyncRead` and `AsyncWrite`.
 //! - `serde`: reports serialize and deserialize.
 //! - `tracing`: if a subscriber is installed when an executor is built, its [`Event`]s go there,
 //!   under the target `drowse`.
 
 mod engine;
+#[cfg(unix)]
+pub mod io;
 pub mod job;
 mod platform;
 pub mod report;
 mod runtime;
 mod schedule;
 pub mod sim;
+pub mod time;
 
 pub use engine::{EventKind, Off, Refusal, Standby};
 pub use report::{MissCause, Mode, Report};

@@ -2,7 +2,7 @@
 //!
 //! The service is the same on both: one future adds up the counters that arrive as UDP datagrams,
 //! and the totals are flushed twice a second. Nobody needs a sample before the next flush, which
-//! drowse can be told: its datagrams wait in the socket, and are read some fifty at a time.
+//! drowse can be told: its datagrams wait in the socket, and are read some forty at a time.
 
 mod counters;
 mod usage;
@@ -13,8 +13,6 @@ use std::time::{Duration, Instant};
 use std::{io, thread};
 
 use anyhow::{Result, ensure};
-use async_io::Async;
-use drowse::{Deadline, Executor};
 
 use counters::Counters;
 use usage::Usage;
@@ -81,22 +79,28 @@ fn on_tokio(socket: UdpSocket, counters: Arc<Counters>) -> Result<u64> {
     Ok(runtime.metrics().num_workers() as u64)
 }
 
+#[cfg(not(unix))]
+fn on_drowse(_: UdpSocket, _: Arc<Counters>) -> Result<u64> {
+    anyhow::bail!("drowse::io needs Unix")
+}
+
+#[cfg(unix)]
 fn on_drowse(socket: UdpSocket, counters: Arc<Counters>) -> Result<u64> {
+    use drowse::{Deadline, Executor, io::Async};
+
     let executor = Executor::new()?;
     let timing = Deadline::within(PATIENCE).learned_budget();
     let (address, theirs) = (socket.local_addr()?, Arc::clone(&counters));
-    // The first `Async` starts the thread that watches sockets. Made in a job, it would be pinned.
     let socket = Async::new(socket)?;
     executor.spawn_future(timing.named("receive"), async move {
         let mut datagram = [0; 1500];
-        while let Ok(length) = socket.recv(&mut datagram).await {
+        while let Ok(length) = socket.read_with(|it| it.recv(&mut datagram)).await {
             theirs.add(&datagram[..length]);
         }
     })?;
     executor.spawn_periodic(FLUSH_EVERY, timing.named("flush"), move || counters.flush())?;
     play_clients(address)?;
-    let own_threads = executor.shutdown().os.map_or(0, |os| os.thread_starts);
-    Ok(own_threads + 1)
+    Ok(executor.shutdown().os.map_or(0, |os| os.thread_starts))
 }
 
 /// Stands for the programs that report to the collector. It runs on the main thread, which is the

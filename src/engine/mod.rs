@@ -25,6 +25,8 @@ mod step;
 mod supplies;
 mod tuning;
 mod view;
+#[cfg(unix)]
+mod watch;
 mod workers;
 
 pub(crate) use config::{Config, Limits, Share};
@@ -40,6 +42,8 @@ pub(crate) use step::{Ending, Engine, Progress};
 pub(crate) use supplies::Supplies;
 pub(crate) use tuning::{LONG_GAP, RESET_SLEEP, TOLERANCE};
 pub(crate) use view::{Status, View, task_reports};
+#[cfg(unix)]
+pub(crate) use watch::{Look, Peer, Watch};
 pub(crate) use workers::{
     Chores, Class, Duty, Effect, Finished, LaneId, LaneReport, MOST_HOUSEKEEPERS, MOST_LEVELS,
     NextAction, Observation, Wait,

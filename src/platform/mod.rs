@@ -17,6 +17,8 @@ mod latch;
 mod lend;
 pub mod limits;
 mod meter;
+#[cfg(unix)]
+mod poller;
 #[cfg(any(
     feature = "cli",
     all(
@@ -61,6 +63,10 @@ pub use idle::{IdleState, idle_states};
 pub use kinds::{CoreKind, core_kinds};
 pub(crate) use lend::lend;
 pub use meter::EnergyMeter;
+#[cfg(all(unix, feature = "futures-io"))]
+pub(crate) use poller::shut_down_writing;
+#[cfg(unix)]
+pub(crate) use poller::{BothWays, Direction, Poller, PollerWait, check_ready, set_nonblocking};
 pub(crate) use process::Process;
 pub use sysfs::SYSFS;
 pub use threads::Usage;

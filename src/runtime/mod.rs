@@ -10,11 +10,14 @@ mod job;
 mod model_tests;
 mod threads;
 
+#[cfg(unix)]
+pub use api::Async;
 pub use api::{
     BuildError, Builder, Current, Deadline, Events, Executor, JobHandle, Period, RealTime,
     SpawnError, Stream, TaskHandle, Timing, current, unpinned,
 };
 #[cfg(feature = "cli")]
 pub use api::{in_row, lock_holds, time_lock_holds, with_rows};
+pub(crate) use job::FOR_EVER;
 pub use job::{JoinError, Panic, Sleep, sleep, sleep_until};
 pub use threads::Event;

@@ -6,10 +6,14 @@
 mod admission;
 mod bad_jobs;
 mod behaviour;
+mod blocking;
 mod building;
 mod control;
+#[cfg(unix)]
+mod descriptors;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod forks;
+mod hangs;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod inheritance;
 mod learned;
@@ -30,6 +34,8 @@ mod support;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod surroundings;
 mod task_rows;
+#[cfg(unix)]
+mod traffic;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod user_code;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]

@@ -78,3 +78,22 @@ fn destructors_that_panic_lose_no_job() {
         assert_eq!((report.jobs.panicked, report.jobs.cancelled), (3, 2));
     });
 }
+
+#[test]
+fn a_result_that_panics_when_dropped_never_reaches_the_owner_of_its_handle() {
+    in_both_modes(|builder| {
+        let executor = builder.processors(1).build().unwrap();
+        let mut ended = executor.spawn(timing(10_000, 1000), || Bomb).unwrap();
+        assert!(ended.wait_timeout(PATIENCE));
+        let gate = occupy(&executor);
+        let waiting = executor.spawn(timing(100_000, 1000), || Bomb).unwrap();
+        let dropper = std::thread::spawn(move || drop((ended, waiting)));
+        assert!(dropper.join().is_ok());
+        gate.raise();
+        assert_eq!(
+            finish(executor.spawn(timing(100_000, 1), || 1).unwrap()).unwrap(),
+            1
+        );
+        assert_balanced(&executor.shutdown());
+    });
+}

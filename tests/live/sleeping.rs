@@ -1,12 +1,14 @@
-//! `sleep` and `sleep_until`.
+//! Sleeps, timeouts and intervals.
 
-use std::future::poll_fn;
+use std::future::{pending, poll_fn};
+use std::io;
 use std::pin::pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
 
+use drowse::time::{interval, timeout};
 use drowse::{JoinError, Off, Timing, sleep, sleep_until};
 use futures::channel::oneshot;
 use futures::future::{Either, FutureExt, join, select};
@@ -146,6 +148,98 @@ fn a_shared_sleep_wakes_its_other_waiter_when_the_future_that_polled_it_ends() {
         };
         let _theirs = finish(executor.spawn_future(POLL, poll_once).unwrap()).unwrap();
         assert!(woken.is_raised());
+    });
+}
+
+#[test]
+fn a_timeout_gives_the_result_or_drops_the_future_once_its_time_has_passed() {
+    in_both_modes(|builder| {
+        let (executor, dropped) = (builder.build().unwrap(), Flag::default());
+        let handle = executor.spawn_future(POLL, async move {
+            assert_eq!(timeout(Duration::ZERO, async { 1 }).await, Ok(1));
+            assert_eq!(timeout(Duration::MAX, sleep(ms(2))).await, Ok(()));
+            let (owned, start) = (dropped.raised_on_drop(), Instant::now());
+            let never = async move {
+                let _owned = owned;
+                pending::<()>().await;
+            };
+            let elapsed = timeout(ms(20), never).await.unwrap_err();
+            assert!(start.elapsed() >= ms(20) && dropped.is_raised());
+            io::Error::from(elapsed).kind()
+        });
+        assert_eq!(finish(handle.unwrap()).unwrap(), io::ErrorKind::TimedOut);
+    });
+}
+
+#[test]
+fn an_interval_ticks_at_once_and_then_on_its_grid_and_skips_what_it_has_missed() {
+    const PERIOD: Duration = ms(10);
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let handle = executor.spawn_future(timing(10_000, 1000), async {
+            assert!(interval(HOUR).tick().now_or_never().is_some());
+            let (mut ticks, mut all) = (interval(PERIOD), Vec::new());
+            for n in 0..8 {
+                all.push(ticks.tick().await);
+                assert!(all[n] <= Instant::now());
+                if n == 3 {
+                    thread::sleep(PERIOD * 5);
+                }
+            }
+            all
+        });
+        let all = finish(handle.unwrap()).unwrap();
+        let gaps: Vec<_> = all.windows(2).map(|it| it[1] - it[0]).collect();
+        let is_on_grid = |gap: &Duration| gap.as_nanos().is_multiple_of(PERIOD.as_nanos());
+        assert!(gaps.iter().all(|gap| *gap >= PERIOD && is_on_grid(gap)));
+        assert!(gaps[3] >= PERIOD * 5, "{gaps:?}");
+    });
+}
+
+#[test]
+#[should_panic = "a period above zero"]
+fn an_interval_of_zero_is_refused() {
+    interval(Duration::ZERO);
+}
+
+/// The future that polls it last is stuck, and must not keep the other waiting.
+#[test]
+fn each_future_that_shares_a_sleep_is_polled_for_its_end() {
+    in_both_modes(|builder| {
+        let executor = builder.processors(1).build().unwrap();
+        let (timer, polled) = (sleep(ms(500)).shared(), Flag::default());
+        let urgent = executor.spawn_future(POLL, timer.clone()).unwrap();
+        executor.drain();
+        let (tell, release) = (polled.clone(), Flag::default());
+        let (hear, mut theirs) = (release.clone(), timer.clone());
+        let stuck = poll_fn(move |context| {
+            _ = theirs.poll_unpin(context);
+            tell.raise();
+            hear.wait();
+            Poll::Ready(())
+        });
+        let _stuck = executor.spawn_future(timing(3_600_000, 1), stuck).unwrap();
+        executor.flush();
+        polled.wait();
+        finish(urgent).unwrap();
+        release.raise();
+    });
+}
+
+#[test]
+fn a_sleep_that_is_moved_ends_in_its_new_future() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let (send, receive) = oneshot::channel();
+        let _first = executor.spawn_future(IN_AN_HOUR, async {
+            let mut timer = sleep(ms(100));
+            _ = poll_fn(|context| Poll::Ready(timer.poll_unpin(context))).await;
+            send.send(timer).unwrap();
+            pending::<()>().await;
+        });
+        executor.flush();
+        let second = executor.spawn_future(POLL, async { receive.await.unwrap().await });
+        finish(second.unwrap()).unwrap();
     });
 }
 

@@ -4,7 +4,8 @@
 use std::cell::RefCell;
 use std::panic::panic_any;
 use std::pin::Pin;
-use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
+use std::sync::{Arc, mpsc};
 use std::task::{Context, Wake, Waker};
 use std::time::Instant;
 
@@ -165,6 +166,40 @@ fn blocked_wakers_strand_no_other_waker() {
             !any_gave_up,
             "a waker was called only after another returned"
         );
+    });
+}
+
+#[test]
+fn a_crowd_of_slow_wakers_does_not_go_ahead_of_another_kind() {
+    const CROWD: usize = 300;
+    struct OfCrowd(Stall, Arc<AtomicUsize>, Flag);
+    impl Wake for OfCrowd {
+        fn wake(self: Arc<Self>) {
+            self.1.fetch_add(1, SeqCst);
+            match self.0 {
+                _ if self.2.is_raised() => {}
+                Stall::Computes => spin_for(ms(3)),
+                Stall::Blocks => std::thread::sleep(ms(3)),
+            }
+        }
+    }
+    struct Unrelated(Arc<AtomicUsize>, mpsc::Sender<usize>);
+    impl Wake for Unrelated {
+        fn wake(self: Arc<Self>) {
+            self.1.send(self.0.load(SeqCst)).unwrap();
+        }
+    }
+    with_slow_code(|executor, slow| {
+        let (gate, begun) = (occupy(executor), Arc::new(AtomicUsize::new(0)));
+        let of_crowd = || OfCrowd(slow.stall, Arc::clone(&begun), slow.let_go.clone());
+        let _crowd: Vec<_> = (0..CROWD).map(|_| awaited(executor, of_crowd())).collect();
+        let (send, receive) = mpsc::channel();
+        let _last = awaited(executor, Unrelated(Arc::clone(&begun), send));
+        gate.raise();
+        let ahead = receive.recv_timeout(PATIENCE).unwrap();
+        slow.let_go.raise();
+        assert!(ahead < CROWD / 2, "{ahead} wakers went first");
+        eventually("all are woken", || begun.load(SeqCst) == CROWD);
     });
 }
 

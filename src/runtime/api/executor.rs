@@ -6,6 +6,7 @@ use std::time::{Duration, Instant};
 
 use parking_lot::Mutex;
 
+use super::ending;
 use super::error::{BuildError, SpawnError};
 use super::events::Events;
 use super::forked;
@@ -19,7 +20,7 @@ use super::wishes::Wishes;
 use crate::engine::Ending;
 use crate::platform::thread;
 use crate::report::Report;
-use crate::runtime::threads::{Role, Shared, Threads, current_executor, while_joining};
+use crate::runtime::threads::{Shared, Threads, current_executor, take_helpers, while_joining};
 use crate::schedule::{Policy, StreamId};
 
 /// Runs closures by their deadlines, on pinned cores that sleep for as long as they can.
@@ -164,14 +165,24 @@ impl Executor {
         self.first.spawn_future(timing, future)
     }
 
+    /// [`Stream::spawn_blocking`] on the first stream.
+    ///
+    /// # Errors
+    /// If the call is refused. The error says why, and gives the closure back.
+    pub fn spawn_blocking<F, T>(&self, call: F) -> Result<JobHandle<T>, SpawnError<F>>
+    where
+        F: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        self.first.spawn_blocking(call)
+    }
+
     /// Starts all waiting work now, and returns without waiting for it. Jobs spawned for a later
     /// time keep that time.
     pub fn flush(&self) {
-        if self.shared().is_inherited() {
-            return;
+        if !self.shared().is_inherited() {
+            ending::flush(self.shared());
         }
-        let until = self.shared().now();
-        (self.shared()).repeat(Role::Other, |engine, now| engine.handle_flush(now, until));
     }
 
     /// Starts all waiting work now, and waits for it and for the jobs that are running. Unlike a
@@ -184,10 +195,8 @@ impl Executor {
         self.flush();
         if !self.is_own_thread() && !self.shared().is_inherited() {
             while_joining(|| {
-                let (shared, _turn) = (self.shared(), self.draining.lock());
-                shared.step(Role::Other, |state, now| state.engine.handle_drain(now));
-                shared.wait_until(Duration::MAX, |engine| engine.is_drained());
-                shared.wait_for_handles();
+                let _turn = self.draining.lock();
+                ending::drain(self.shared());
             });
         }
     }
@@ -249,23 +258,31 @@ impl Executor {
             // Dropping a handle detaches its thread, whose id a thread of the child's may have now.
             return std::mem::forget((supervisor, self.bridge.take()));
         }
-        let end = |ending| {
-            shared.repeat(Role::Canceller, |engine, now| {
-                engine.handle_shutdown(now, ending)
-            });
-        };
-        end(ending);
         if self.is_own_thread() {
-            return;
+            return ending::shut_down(shared, ending);
         }
-        if !while_joining(|| shared.wait_until(timeout, |engine| engine.is_stopped())) {
-            return end(Ending::Cancel);
+        let began = Instant::now();
+        let left = || timeout.saturating_sub(began.elapsed());
+        let has_stopped = while_joining(|| {
+            if ending == Ending::Run {
+                ending::wind_down(shared, timeout, 0);
+            }
+            ending::shut_down(shared, ending);
+            shared.wait_until(left(), |engine| engine.is_stopped())
+                && shared.calls.wait(shared.calls.latest(), left())
+        });
+        if !has_stopped {
+            return ending::shut_down(shared, Ending::Cancel);
         }
         // A panic in these would be the executor's own, and the panic hook has shown it. A lane that
         // is dropping its thread-locals can be the one that got here.
         let others = supervisor.join().unwrap_or_default().into_iter();
         let is_other = |it: &thread::JoinHandle<()>| it.thread().id() != thread::current().id();
-        for thread in others.chain(self.bridge.take()).filter(is_other) {
+        for thread in others
+            .chain(take_helpers(shared))
+            .chain(self.bridge.take())
+            .filter(is_other)
+        {
             _ = thread.join();
         }
     }

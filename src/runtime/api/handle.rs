@@ -9,7 +9,7 @@ use std::time::{Duration, Instant};
 use crate::engine::{Fate, TaskId, Ticket};
 use crate::platform::thread;
 use crate::report::MissCause;
-use crate::runtime::job::{End, JoinError, Outcome, Waiter};
+use crate::runtime::job::{End, JoinError, Outcome, Waiter, contain};
 use crate::runtime::threads::{Chore, Link, Role, Shared, while_joining};
 use crate::schedule::JobId;
 
@@ -18,10 +18,14 @@ use crate::schedule::JobId;
 pub(super) enum Target {
     Closure(Ticket),
     Future(TaskId),
+    Blocking(JobId),
 }
 
 /// Waits for a job or a future, cancels it, or tells how it went. Dropping the handle lets it
 /// run on.
+///
+/// Dropping the handle never panics. If the destructor of a result that nobody takes does, the panic
+/// hook shows that, and it goes no further.
 ///
 /// Waiting does not hurry a job: it still starts as late as its deadline allows, unless
 /// [`Executor::flush`](crate::Executor::flush) is called.
@@ -48,6 +52,7 @@ impl<T> JobHandle<T> {
         match self.target {
             Target::Closure(ticket) => ticket.id,
             Target::Future(task) => task.id,
+            Target::Blocking(id) => id,
         }
     }
 
@@ -55,6 +60,9 @@ impl<T> JobHandle<T> {
     ///
     /// # Errors
     /// If the job panicked, was cancelled, or was refused at a later start time.
+    ///
+    /// # Panics
+    /// If the caller is that very job, which would wait for ever. So do `wait` and `.await`.
     pub fn join(mut self) -> Result<T, JoinError> {
         self.wait();
         self.take_result()
@@ -64,6 +72,7 @@ impl<T> JobHandle<T> {
     pub fn wait(&mut self) {
         if !self.is_finished() {
             self.link.assert_process();
+            self.assert_not_own();
         }
         self.wait_timeout(Duration::MAX);
     }
@@ -111,13 +120,13 @@ impl<T> JobHandle<T> {
         let Some(shared) = self.link.executor::<Shared>() else {
             return false;
         };
+        let discard =
+            |work: Option<_>| (work.map(|it| Chore::Discard(it, Fate::Cancelled).run())).is_some();
         match self.target {
-            Target::Closure(ticket) => {
-                let work = shared.step(Role::Other, |state, now| {
-                    state.engine.handle_cancel(now, ticket)
-                });
-                (work.map(|work| Chore::Discard(work, Fate::Cancelled).run())).is_some()
-            }
+            Target::Closure(ticket) => discard(shared.step(Role::Other, |state, now| {
+                state.engine.handle_cancel(now, ticket)
+            })),
+            Target::Blocking(id) => discard(shared.calls.cancel(id)),
             Target::Future(task) => {
                 let is_first = self.outcome.completion().decide();
                 if is_first {
@@ -128,6 +137,11 @@ impl<T> JobHandle<T> {
                 is_first
             }
         }
+    }
+
+    fn assert_not_own(&self) {
+        let is_own = self.outcome.completion().is_own();
+        assert!(!is_own, "a job cannot wait for its own end");
     }
 
     fn verdict(&self) -> Option<Option<MissCause>> {
@@ -147,7 +161,8 @@ impl<T> Future for JobHandle<T> {
     type Output = Result<T, JoinError>;
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        let waiter = || Waiter::Task(context.waker().clone());
+        self.assert_not_own();
+        let waiter = || Waiter::of(context.waker());
         match self.outcome.completion().end_or_wait(waiter) {
             Some(_) => Poll::Ready(self.get_mut().take_result()),
             None => Poll::Pending,
@@ -159,7 +174,7 @@ impl<T> Drop for JobHandle<T> {
     fn drop(&mut self) {
         // A stored result is dropped here, so that its destructor never runs between two jobs.
         if std::mem::needs_drop::<T>() {
-            drop(self.outcome.leave());
+            contain(|| drop(self.outcome.leave()));
         }
     }
 }

@@ -1,8 +1,11 @@
 //! What users hold.
 
+#[cfg(unix)]
+mod async_io;
 mod builder;
 mod cores;
 mod current_job;
+mod ending;
 mod error;
 mod events;
 mod executor;
@@ -12,6 +15,8 @@ mod handle;
 mod lock_holds;
 mod notes;
 mod snapshot;
+#[cfg(unix)]
+mod source;
 mod startup;
 mod stream;
 mod task_handle;
@@ -23,6 +28,8 @@ mod tracing_bridge;
 mod unpinned;
 mod wishes;
 
+#[cfg(unix)]
+pub use async_io::Async;
 pub use builder::Builder;
 pub use current_job::{Current, current};
 pub use error::{BuildError, SpawnError};

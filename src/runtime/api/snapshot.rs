@@ -5,13 +5,13 @@
 
 use super::cores::Cores;
 use super::notes;
-use crate::engine::{LaneId, MOST_HOUSEKEEPERS, Share, View, task_reports};
+use crate::engine::{LaneId, Share, View, task_reports};
 use crate::platform::{EnergyMeter, OsThread, SYSFS, os};
 use crate::report::{
     Latencies, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport, TaskReport,
     Unfinished,
 };
-use crate::runtime::threads::{Live, Role, Shared};
+use crate::runtime::threads::{Live, MOST_HELPERS, Role, Shared};
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
 const ROWS_A_HOLD: usize = 32;
@@ -86,6 +86,12 @@ impl Archive {
         (report.notes).extend(self.facts.cores.mixture_note(&report.processors));
         if last {
             report.unfinished = self.unfinished(shared, status.now);
+            let calls = shared.calls.unfinished();
+            (report.notes).extend((calls > 0).then(|| {
+                format!(
+                    "blocking calls that had not ended at the shutdown, and were left to: {calls}"
+                )
+            }));
         }
         report.os = os::HAS_COUNTERS.then(|| os_usage(shared));
         let (meter, elapsed) = (self.meter.as_mut(), shared.now().since_start());
@@ -130,7 +136,7 @@ fn gather_lanes<T>(shared: &Shared, of: impl Fn(&View<'_, Live>, LaneId) -> Opti
 fn os_usage(shared: &Shared) -> OsUsage {
     let mut attempts = 0..4;
     loop {
-        let mut threads = Vec::with_capacity(MOST_HOUSEKEEPERS + 2);
+        let mut threads = Vec::with_capacity(MOST_HELPERS);
         let tally = shared.hold(|state| {
             threads.extend_from_slice(&state.helpers);
             state.tally

@@ -40,6 +40,9 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
         cores: cores.in_order().to_vec(),
         ladder,
         application_policy: os::Policy::inheritable(),
+        #[cfg(unix)]
+        break_even: config.settings.break_even,
+        max_queued: config.max_queued,
         stack_size: wishes.stack_size,
         on_thread_start: wishes.on_thread_start,
     };

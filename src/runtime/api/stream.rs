@@ -12,9 +12,9 @@ use super::task_handle::TaskHandle;
 use super::timing::{self, Name, Period, Timing};
 use crate::engine::{Due, Label, Origin, Refusal, Request, Rhythm, TaskId, Ticket, try_intake};
 use crate::platform::OsThread;
-use crate::runtime::job::{FutureCell, JobCell, TaskCell, Work};
-use crate::runtime::threads::{Live, Role, Shared};
-use crate::schedule::StreamId;
+use crate::runtime::job::{FutureCell, JobCell, TaskCell, Urgency, Waits, Work};
+use crate::runtime::threads::{Live, Role, Shared, spawn_blocking};
+use crate::schedule::{StreamId, Time};
 
 /// A larger closure is boxed at once, so that it is not copied from stack frame to stack frame.
 const LARGEST_INLINE: usize = 1024;
@@ -115,10 +115,11 @@ impl Stream {
     /// the wake that asks for it, so a wake that can wait wakes no thread.
     ///
     /// A wake is never lost or refused: a poll that does not fit runs behind the promised jobs, and
-    /// is counted if that makes it late. Use [`sleep`](crate::sleep) for timers. Channels and I/O
-    /// that belong to no runtime work; tokio's timers and sockets need a tokio runtime.
+    /// is counted if that makes it late. A wake from one of the executor's own jobs is not
+    /// delayed. Use [`time`](crate::time) for timers, and `io::Async` for sockets. Channels that
+    /// belong to no runtime work; tokio's timers and sockets need a tokio runtime.
     ///
-    /// A shutdown runs the poll that is waiting, if any, and then cancels the future.
+    /// A shutdown runs the polls that the executor's own work asks for, and then cancels the future.
     ///
     /// ```
     /// use std::time::Duration;
@@ -148,8 +149,15 @@ impl Stream {
         F::Output: Send + 'static,
     {
         let executor: Weak<Shared> = Arc::downgrade(&self.shared);
-        let cell = Arc::new(FutureCell::new(Box::new(future), executor));
         let request = self.request(None, &timing, site::<F>());
+        let urgency = Urgency {
+            window: request.due.from(Time::ZERO).since_start(),
+            start_within: request.start_within,
+        };
+        let cell = Arc::new(FutureCell::new(
+            Box::new(future),
+            Waits::new(executor, urgency),
+        ));
         match self.start_task(&request, Rhythm::Future, cell.clone(), |id| cell.set_id(id)) {
             Ok(task) => Ok(JobHandle::new(
                 cell,
@@ -157,6 +165,38 @@ impl Stream {
                 Target::Future(task),
             )),
             Err(reason) => Err(SpawnError::new(reason, cell.take_future())),
+        }
+    }
+
+    /// Runs `call`, which may block, at once on an ordinary unpinned thread. It has no deadline and no
+    /// budget, and the report does not count it as a job.
+    ///
+    /// An executor has at most 256 such threads, and further calls wait for one in order. A thread exits
+    /// after a second with no call. A drain or a shutdown waits for these calls as it does for jobs.
+    ///
+    /// ```
+    /// let executor = drowse::Executor::new()?;
+    /// let folder = executor.spawn_blocking(|| std::fs::metadata("."))?;
+    /// assert!(folder.join()??.is_dir());
+    /// # Ok::<(), Box<dyn std::error::Error>>(())
+    /// ```
+    ///
+    /// # Errors
+    /// If [too many](crate::Builder::max_queued) calls are waiting, or a shutdown has ended the
+    /// executor's futures. The error gives the closure back.
+    pub fn spawn_blocking<F, T>(&self, call: F) -> Result<JobHandle<T>, SpawnError<F>>
+    where
+        F: FnOnce() -> T + Send + 'static,
+        T: Send + 'static,
+    {
+        let (shared, cell) = (&self.shared, Arc::new(JobCell::new(Box::new(call))));
+        let verdict = shared.link().check_process().and_then(|()| {
+            shared.application_mask.refresh_if_builder(|| shared.now());
+            spawn_blocking(shared, cell.clone())
+        });
+        match verdict {
+            Ok(id) => Ok(JobHandle::new(cell, shared.link(), Target::Blocking(id))),
+            Err(reason) => Err(SpawnError::new(reason, cell.take_closure())),
         }
     }
 

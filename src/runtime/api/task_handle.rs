@@ -53,6 +53,8 @@ impl TaskHandle {
     }
 
     /// Waits until the task has ended, its last run is over and its closure has been dropped.
+    ///
+    /// Called from the task's own closure or its destructor, this returns at once.
     pub fn wait(&self) {
         if !self.is_finished() {
             self.link.assert_process();
@@ -62,7 +64,8 @@ impl TaskHandle {
 
     /// Like [`wait`](Self::wait), for at most `timeout`. Returns whether the task has ended.
     pub fn wait_timeout(&self, timeout: Duration) -> bool {
-        self.is_finished() || while_joining(|| self.cell.status().wait(timeout))
+        let status = self.cell.status();
+        self.is_finished() || !status.is_own() && while_joining(|| status.wait(timeout))
     }
 
     /// Whether the task has ended, so that `wait` would not wait.

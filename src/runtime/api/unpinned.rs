@@ -39,7 +39,7 @@ pub fn unpinned<T: Send>(code: impl FnOnce() -> T + Send) -> T {
         result = Some(shared.setup.application_policy.around(|| catch(code)));
         os::block_signals();
     });
-    while_joining(|| lend(run, |run| shared.delegate(Chore::Call(run), true)));
+    while_joining(|| lend(run, |run| shared.delegate(Chore::call(run), true)));
     let result = result.expect("every chore is done");
     result.unwrap_or_else(|panic| resume_unwind(panic.into_payload()))
 }

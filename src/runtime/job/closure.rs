@@ -6,6 +6,7 @@ use std::task::Waker;
 
 use super::completion::{Completion, End, Outcome};
 use super::error::JoinError;
+use super::inside::before;
 use super::panic::{catch, contain};
 use super::work::{Exit, Remains, Work};
 use crate::platform::Lock;
@@ -84,7 +85,8 @@ where
             contain(|| detached.completion.forget_waiter());
             return (size_of::<Self>() <= LARGEST_SPENT).then_some(self);
         }
-        let result = catch(self.take_closure()).map_err(JoinError::Panicked);
+        let result =
+            before(&self.completion, || catch(self.take_closure())).map_err(JoinError::Panicked);
         exit.panicked = result.is_err() | self.store(result);
         exit.remains = Remains::Result;
         Some(self)
@@ -96,7 +98,7 @@ where
 
     fn discard(&self, why: JoinError) {
         let closure = self.take_closure();
-        contain(|| drop(closure));
+        before(&self.completion, || contain(|| drop(closure)));
         self.fail(why);
     }
 }

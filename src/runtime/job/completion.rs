@@ -1,9 +1,12 @@
 //! Telling a handle that its job has ended, without ever waiting for the handle's thread.
 
+use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Acquire};
 use std::task::Waker;
 
 use super::error::JoinError;
+use super::inside::is_before;
+use super::waits::Waits;
 use crate::platform::{AtomicU8, Lock, thread};
 use crate::report::MissCause;
 
@@ -23,8 +26,17 @@ pub(in crate::runtime) enum End {
 
 pub(in crate::runtime) enum Waiter {
     Thread(thread::Thread),
+    /// A future of some executor's, with its own waker.
+    Future(Arc<Waits>),
     /// Waking it is user code.
     Task(Waker),
+}
+
+impl Waiter {
+    pub fn of(waker: &Waker) -> Self {
+        let own = Waits::current().filter(|waits| waits.owns(waker));
+        own.map_or_else(|| Self::Task(waker.clone()), Self::Future)
+    }
 }
 
 /// One waiter, for news that is published by a read-modify-write of some atomic.
@@ -40,7 +52,7 @@ impl WaiterSlot {
         let _last = self.0.lock().replace(waiter);
     }
 
-    /// Wakes a thread, or returns a waker.
+    /// Wakes a thread or a future, or returns a waker.
     pub fn notify(&self) -> Option<Waker> {
         let mut slot = self.0.try_lock()?;
         if let Some(Waiter::Thread(thread)) = &*slot {
@@ -50,7 +62,13 @@ impl WaiterSlot {
             thread.unpark();
             return None;
         }
-        match slot.take()? {
+        let waiter = slot.take()?;
+        drop(slot);
+        match waiter {
+            Waiter::Future(waits) => {
+                waits.ask_for_poll(None);
+                None
+            }
             Waiter::Task(waker) => Some(waker),
             Waiter::Thread(_) => None,
         }
@@ -103,6 +121,11 @@ impl Completion {
             // The publisher may have passed by, and a spent cell must hold no waker.
             end.inspect(|_| self.waiter.clear())
         })
+    }
+
+    /// Whether the caller is the job itself, which would wait for ever.
+    pub fn is_own(&self) -> bool {
+        is_before(self)
     }
 
     /// Returns whether this is the first call.

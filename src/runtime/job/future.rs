@@ -1,41 +1,28 @@
-//! The allocation behind a future, which is also its waker.
-//!
-//! Whether a poll is waiting or running is the engine's to know. `woken` only spares it a step for
-//! each further wake: it is set by the first, and cleared just before the next poll, so a wake that
-//! finds it set is seen by that poll.
+//! The allocation behind a future.
 //!
 //! The async-task crate would do much of this, but cannot drop an idle future at a shutdown, and
 //! runs the waker of whoever awaits the result on the polling thread.
 
 use std::mem;
 use std::pin::Pin;
-use std::sync::atomic::Ordering::AcqRel;
-use std::sync::{Arc, OnceLock, Weak};
-use std::task::{Context, Poll, Wake, Waker};
+use std::sync::Arc;
+use std::task::{Context, Poll, Waker};
 
 use super::closure::JobCell;
 use super::completion::{Completion, End, Outcome};
 use super::error::JoinError;
+use super::inside::before;
 use super::panic::{catch, contain};
-use super::sleep::Sleeps;
+use super::waits::Waits;
 use super::work::{Exit, Remains, Work};
 use crate::engine::TaskId;
-use crate::platform::{AtomicBool, Lock};
+use crate::platform::Lock;
 use crate::report::MissCause;
 
-/// The executor, as a future's waker sees it.
-pub(in crate::runtime) trait WakeFuture: Send + Sync {
-    fn wake(&self, future: TaskId);
-}
-
 pub(in crate::runtime) struct FutureCell<F: Future> {
-    woken: AtomicBool,
     /// Never contended: the engine lets no two polls overlap.
     future: Lock<Stage<F>>,
-    sleeps: Arc<Sleeps>,
-    executor: Weak<dyn WakeFuture>,
-    /// Set in the step that accepts it, and so before its first poll.
-    id: OnceLock<TaskId>,
+    waits: Arc<Waits>,
     result: JobCell<(), F::Output>,
 }
 
@@ -46,19 +33,16 @@ enum Stage<F> {
 }
 
 impl<F: Future> FutureCell<F> {
-    pub fn new(future: Box<F>, executor: Weak<dyn WakeFuture>) -> Self {
+    pub fn new(future: Box<F>, waits: Waits) -> Self {
         Self {
-            woken: AtomicBool::new(true),
             future: Lock::new(Stage::New(future)),
-            sleeps: Arc::default(),
-            executor,
-            id: OnceLock::new(),
+            waits: Arc::new(waits),
             result: JobCell::new(()),
         }
     }
 
     pub fn set_id(&self, id: TaskId) {
-        _ = self.id.set(id);
+        self.waits.set_id(id);
     }
 
     /// Takes back a future that was refused.
@@ -85,28 +69,21 @@ where
             Stage::Polled(future) => future,
             Stage::Gone => unreachable!("a future that is over is not polled"),
         };
-        let waker = Waker::from(Arc::clone(&self));
-        let poll = || {
-            // The sleeps that have ended are what this poll is for, and must not ask for another.
-            self.woken.swap(true, AcqRel);
-            self.sleeps.wake_ended();
-            // Pairs with the swap in `wake_by_ref`.
-            self.woken.swap(false, AcqRel);
-            future.as_mut().poll(&mut Context::from_waker(&waker))
-        };
-        let mut result = match self.sleeps.around(|| catch(poll)) {
+        let poll = |context: &mut Context<'_>| catch(|| future.as_mut().poll(context));
+        let (polled, sleep_end) = before(self.completion(), || self.waits.around(poll));
+        let mut result = match polled {
             Ok(Poll::Pending) => {
                 *self.future.lock() = Stage::Polled(future);
-                exit.pending = Some(self.sleeps.first_end());
+                exit.pending = Some(sleep_end);
                 return None;
             }
             Ok(Poll::Ready(output)) => Ok(output),
             Err(panic) => Err(JoinError::Panicked(panic)),
         };
-        self.woken.swap(true, AcqRel);
+        self.waits.ignore_wakes();
         let mut replace = |error| contain(|| drop(mem::replace(&mut result, Err(error))));
-        let dropped = catch(|| drop(future));
-        self.sleeps.hand_back();
+        let dropped = before(self.completion(), || catch(|| drop(future)));
+        self.waits.hand_back();
         let mut panicked = dropped.is_err();
         if let Err(panic) = dropped {
             replace(JoinError::Panicked(panic));
@@ -125,29 +102,11 @@ where
 
     fn discard(&self, why: JoinError) {
         self.completion().decide();
-        self.woken.swap(true, AcqRel);
+        self.waits.ignore_wakes();
         let future = self.take_stage();
-        contain(|| drop(future));
-        self.sleeps.hand_back();
+        before(self.completion(), || contain(|| drop(future)));
+        self.waits.hand_back();
         self.result.fail(why);
-    }
-}
-
-impl<F> Wake for FutureCell<F>
-where
-    F: Future + Send + 'static,
-    F::Output: Send + 'static,
-{
-    fn wake(self: Arc<Self>) {
-        self.wake_by_ref();
-    }
-
-    fn wake_by_ref(self: &Arc<Self>) {
-        if !self.woken.swap(true, AcqRel)
-            && let (Some(executor), Some(id)) = (self.executor.upgrade(), self.id.get())
-        {
-            executor.wake(*id);
-        }
     }
 }
 

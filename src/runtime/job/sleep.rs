@@ -1,104 +1,72 @@
 //! Sleeping in a future.
-//!
-//! A future keeps its own sleeps. After each poll it tells the engine of the earliest, which is its
-//! one entry in the timetable; at the start of each it wakes those that have ended. So a sleep costs
-//! no step of its own, and one that is dropped within a poll leaves no trace.
 
-use std::cell::RefCell;
 use std::collections::BTreeMap;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll, Waker};
+use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use super::panic::contain;
-use crate::platform::{Lock, thread_local};
+use super::waits::{Sleeper, Waits};
 
-const FOR_EVER: Duration = Duration::from_secs(30 * 365 * 86_400);
-
-thread_local! {
-    /// Those of the future that this thread is polling.
-    static POLLED: RefCell<Option<Arc<Sleeps>>> = const { RefCell::new(None) };
-}
-
-/// When a sleep ends, and a number that tells it from others.
-type Key = (Instant, u64);
-
-/// Wakers are user code, so none is cloned, woken or dropped under the lock.
-#[derive(Default)]
-pub(super) struct Sleeps(Lock<(BTreeMap<Key, Waker>, u64)>);
-
-impl Sleeps {
-    /// Runs `poll`, which must not unwind, with sleeps going to this future.
-    pub fn around<R>(self: &Arc<Self>, poll: impl FnOnce() -> R) -> R {
-        let outer = POLLED.with(|polled| polled.replace(Some(Arc::clone(self))));
-        let result = poll();
-        POLLED.with(|polled| polled.replace(outer));
-        result
-    }
-
-    pub fn first_end(&self) -> Option<Instant> {
-        Some(self.0.lock().0.first_key_value()?.0.0)
-    }
-
-    pub fn wake_ended(&self) {
-        let mut now = None;
-        let mut next = || {
-            let mut sleeps = self.0.lock();
-            let first = sleeps.0.first_entry()?;
-            (first.key().0 <= *now.get_or_insert_with(Instant::now)).then(|| first.remove())
-        };
-        while let Some(waker) = next() {
-            waker.wake();
-        }
-    }
-
-    /// For sleeps that outlive their future. Whoever shares one must poll it again, since nothing
-    /// here will end it; and one that was leaked would keep the future's memory for ever.
-    pub fn hand_back(&self) {
-        let left = std::mem::take(&mut self.0.lock().0);
-        for waker in left.into_values() {
-            contain(|| waker.wake());
-        }
-    }
-
-    fn add(&self, end: Instant, waker: Waker) -> Key {
-        let (sleeps, count) = &mut *self.0.lock();
-        *count += 1;
-        sleeps.insert((end, *count), waker);
-        (end, *count)
-    }
-}
+/// Longer times are cut to this, so that an `Instant` can hold them.
+pub(crate) const FOR_EVER: Duration = Duration::from_secs(30 * 365 * 86_400);
 
 /// Completes after `duration`, and never before. See [`sleep_until`].
 pub fn sleep(duration: Duration) -> Sleep {
-    sleep_until(Instant::now() + duration.min(FOR_EVER))
+    let duration = duration.min(FOR_EVER);
+    Sleep::new(Instant::now() + duration, duration)
 }
 
 /// Completes at `end`, and never before.
 ///
-/// The poll that follows is a job that arrives at `end`, and like any other it is delayed for as
-/// long as the future's deadline allows. Dropping a sleep cancels it.
+/// The poll that follows is a job that arrives at `end`. To share a wake-up it is delayed by at most
+/// the sleep's own length, and never past the future's deadline. Futures that share a sleep each keep
+/// their own deadline. Dropping a sleep cancels it.
 ///
 /// # Panics
 /// If it must wait, and is polled outside a future from
 /// [`spawn_future`](crate::Stream::spawn_future).
 pub fn sleep_until(end: Instant) -> Sleep {
-    Sleep { end, entry: None }
+    Sleep::new(end, end.saturating_duration_since(Instant::now()))
 }
 
 /// The future of [`sleep`] and [`sleep_until`].
 #[must_use = "a sleep does nothing until it is awaited"]
 pub struct Sleep {
     end: Instant,
-    entry: Option<(Arc<Sleeps>, Key)>,
+    latest: Instant,
+    /// Its entry with the future that polled it last.
+    last: Option<Sleeper>,
+    /// Those with other futures, by the address of their waits.
+    others: BTreeMap<usize, Sleeper>,
+    /// With more than this many, those of futures that have ended are cleared out.
+    most_others: usize,
 }
 
 impl Sleep {
-    fn withdraw(&mut self) {
-        if let Some((sleeps, key)) = self.entry.take() {
-            let _waker = sleeps.0.lock().0.remove(&key);
+    /// Its poll is delayed by at most `stretch`.
+    pub(crate) fn new(end: Instant, stretch: Duration) -> Self {
+        Self {
+            end,
+            latest: end.checked_add(stretch).unwrap_or(end),
+            last: None,
+            others: BTreeMap::new(),
+            most_others: 0,
+        }
+    }
+
+    /// Withdraws its entry with `waits`, and keeps those with other futures.
+    fn hand_to(&mut self, waits: &Arc<Waits>) {
+        let address = |waits: &Arc<Waits>| Arc::as_ptr(waits).addr();
+        self.others.remove(&address(waits));
+        let Some(last) = (self.last.take()).filter(|it| !Arc::ptr_eq(it.waits(), waits)) else {
+            return;
+        };
+        self.others.insert(address(last.waits()), last);
+        if self.others.len() > self.most_others {
+            self.others.retain(|_, it| !it.waits().is_over());
+            self.most_others = 2 * self.others.len();
         }
     }
 }
@@ -107,23 +75,16 @@ impl Future for Sleep {
     type Output = ();
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
-        self.withdraw();
         if Instant::now() >= self.end {
+            (self.last, self.others) = (None, BTreeMap::new());
             return Poll::Ready(());
         }
-        let sleeps = POLLED.with(|polled| polled.borrow().clone());
-        let sleeps = sleeps.expect(
+        let waits = Waits::current().expect(
             "drowse::sleep works only in a future from `spawn_future`; elsewhere use that runtime's",
         );
-        let key = sleeps.add(self.end, context.waker().clone());
-        self.entry = Some((sleeps, key));
+        self.hand_to(&waits);
+        self.last = Some(waits.add_sleep(self.end, self.latest, context.waker()));
         Poll::Pending
-    }
-}
-
-impl Drop for Sleep {
-    fn drop(&mut self) {
-        self.withdraw();
     }
 }
 

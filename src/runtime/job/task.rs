@@ -6,6 +6,7 @@ use std::task::Waker;
 use std::time::Duration;
 
 use super::error::JoinError;
+use super::inside::{before, is_before};
 use super::panic::{catch, contain};
 use super::work::{Exit, Remains, Work};
 use crate::platform::{Latch, Lock};
@@ -44,6 +45,11 @@ impl TaskStatus {
         self.last_panic.lock().clone()
     }
 
+    /// Whether the caller is the task's own closure, or its destructor.
+    pub fn is_own(&self) -> bool {
+        is_before(self)
+    }
+
     /// Returns whether the task has ended.
     pub fn wait(&self, timeout: Duration) -> bool {
         self.ended.wait(timeout)
@@ -76,7 +82,8 @@ impl<F: Send> Watchable for TaskCell<F> {
 
 impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
     fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
-        let panic = (self.closure.lock().as_mut()).and_then(|closure| catch(closure).err());
+        let run = |closure| before(&self.status, || catch(closure)).err();
+        let panic = self.closure.lock().as_mut().and_then(run);
         (exit.panicked, exit.remains) = (panic.is_some(), Remains::Task);
         if let Some(panic) = panic {
             let message = panic.message().into();
@@ -97,7 +104,7 @@ impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
 
     fn discard(&self, _why: JoinError) {
         let closure = self.take_closure();
-        contain(|| drop(closure));
+        before(&self.status, || contain(|| drop(closure)));
         self.status.ended.open();
     }
 }

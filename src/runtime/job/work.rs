@@ -1,5 +1,6 @@
 //! The executor's side of a job, task or future.
 
+use std::any::TypeId;
 use std::sync::Arc;
 use std::task::Waker;
 use std::time::Instant;
@@ -8,7 +9,7 @@ use super::error::JoinError;
 use crate::report::MissCause;
 
 /// No method may be called under the executor's lock.
-pub(in crate::runtime) trait Work: Send + Sync {
+pub(in crate::runtime) trait Work: Send + Sync + 'static {
     /// Runs the closure, and whatever destructors must be held against its budget. Changes `exit`
     /// from its default as need be, and returns what is left.
     fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>>;
@@ -20,14 +21,22 @@ pub(in crate::runtime) trait Work: Send + Sync {
 
     /// Drops the closure, which will not run (again), and tells the handle. This runs user code.
     fn discard(&self, why: JoinError);
+
+    /// Tells this type of closure or future from others.
+    fn kind(&self) -> TypeId {
+        TypeId::of::<Self>()
+    }
 }
+
+/// When a sleeping future wants its next poll, and by when that must start.
+pub(super) type SleepEnd = (Instant, Instant);
 
 #[derive(Default)]
 pub(in crate::runtime) struct Exit {
     pub panicked: bool,
     pub remains: Remains,
     /// For a future that is not done: when it next wants a poll, unless it is woken before.
-    pub pending: Option<Option<Instant>>,
+    pub pending: Option<Option<SleepEnd>>,
 }
 
 /// What it is that is left after a run.

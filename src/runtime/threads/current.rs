@@ -4,9 +4,8 @@ use std::cell::{Cell, RefCell};
 use std::sync::{Arc, Weak};
 
 use super::shared::{Role, Shared};
-use crate::engine::{Assignment, LaneId, TaskId, Wake};
+use crate::engine::{Assignment, LaneId};
 use crate::platform::thread_local;
-use crate::runtime::job::WakeFuture;
 
 thread_local! {
     /// The lane is `None` on a thread that runs no jobs, or no more.
@@ -24,24 +23,10 @@ pub(in crate::runtime) fn current_job() -> Option<Assignment> {
 }
 
 /// Whether this is one of the executor's own threads.
-fn belongs_to(shared: &Shared) -> bool {
+pub(super) fn belongs_to(shared: &Shared) -> bool {
     let is_it = |it: &(Weak<Shared>, _)| std::ptr::eq(it.0.as_ptr(), shared);
     let found = CURRENT.try_with(|it| it.borrow().as_ref().is_some_and(is_it));
     found.unwrap_or(false)
-}
-
-impl WakeFuture for Shared {
-    fn wake(&self, future: TaskId) {
-        if self.is_inherited() {
-            return;
-        }
-        let is_inside = belongs_to(self);
-        self.step(Role::Other, |state, since| {
-            state
-                .engine
-                .handle_wake(since, future, Wake { since, is_inside })
-        });
-    }
 }
 
 pub(super) fn enter(shared: &Arc<Shared>, lane: Option<LaneId>) {

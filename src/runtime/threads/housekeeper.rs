@@ -3,7 +3,6 @@
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::chores::Chore;
 use super::current;
 use super::shared::{Role, Shared};
 use crate::engine::LONG_GAP;
@@ -23,10 +22,7 @@ pub(super) fn main(shared: &Arc<Shared>, application: &[CoreId]) {
     shared.hold(|state| state.helper_starts());
     let (me, mut has_waited) = (thread::current(), false);
     loop {
-        while let Some(chore) = shared.chores.pop() {
-            Chore::run(chore);
-            has_waited = false;
-        }
+        has_waited &= !shared.chores.run_all();
         let next = shared.step(Role::Other, |state, now| {
             if shared.chores.state().any_waiting {
                 Next::Look

@@ -168,7 +168,7 @@ impl Lane<'_> {
         );
         self.run_limit = limit;
         if let Some(surplus) = surplus {
-            self.leave_chore(Chore::Call(Box::new(|| drop(surplus))));
+            self.leave_chore(Chore::call(|| drop(surplus)));
         }
         if std::mem::take(&mut self.left_chores) {
             self.shared.call_housekeeper(false);
@@ -206,9 +206,9 @@ impl Lane<'_> {
             }
         };
         current::set_job(None);
-        let sleep_end = |instant| SleepEnd {
-            at: self.shared.time_of(instant),
-            latest: Time::HORIZON,
+        let sleep_end = |(at, latest)| SleepEnd {
+            at: self.shared.time_of(at),
+            latest: self.shared.time_of(latest),
         };
         let finished = Finished {
             start,
@@ -224,7 +224,7 @@ impl Lane<'_> {
     #[inline]
     fn publish(&mut self, work: &dyn Work, missed: Option<MissCause>) {
         if let Some(waker) = work.publish(missed) {
-            self.leave_chore(Chore::Wake(waker));
+            self.leave_chore(Chore::Wake(waker, work.kind()));
         }
     }
 

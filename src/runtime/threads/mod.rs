@@ -3,29 +3,46 @@
 //! The engine lies behind one lock. Whoever holds it can step, so `spawn` does its own dispatching
 //! and wakes nobody for a job that can wait.
 
+mod blocking;
+mod calls;
 mod chores;
 mod cpu_clock;
 mod current;
+#[cfg(unix)]
+mod descriptors;
+mod futures;
+mod helpers;
 mod host;
 mod housekeeper;
 mod lane;
 mod link;
 mod placement;
 mod priority;
+mod reminders;
 mod shared;
 mod signals;
 mod state;
 mod subscribers;
 mod supervisor;
 mod unpublished;
+#[cfg(unix)]
+mod watcher;
 
+pub(super) use blocking::spawn_blocking;
 pub(super) use chores::Chore;
 pub(super) use current::{current_executor, current_job, while_joining};
+#[cfg(unix)]
+pub(super) use descriptors::Descriptor;
+pub(super) use helpers::take_helpers;
 pub(super) use host::Live;
 pub(super) use link::Link;
 pub(super) use priority::Ladder;
 pub(super) use shared::{Hook, Role, Setup, Shared};
-pub(super) use state::Tally;
+pub(super) use state::{MOST_HELPERS, Tally};
 pub use subscribers::Event;
 pub(super) use subscribers::Subscriber;
 pub(super) use supervisor::{Threads, start_supervisor};
+#[cfg(unix)]
+pub(super) use watcher::{
+    Blocked, cancel_wait, look_now, note_write, stop_watching, wait_for_event,
+};

@@ -1,19 +1,21 @@
 //! What all of an executor's threads and handles share, and the step that each of them takes.
 
 use std::io;
-use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
 use crossbeam::utils::CachePadded;
 use parking_lot::{Mutex, MutexGuard};
 
+use super::calls::Calls;
 use super::chores::{Chore, ChoreQueue};
 use super::host::{LaneThread, Live, Watched};
 use super::link::{Link, Tenancy};
 use super::placement::Cores;
 use super::priority::Ladder;
+use super::reminders::Reminders;
 use super::signals::ApplicationMask;
 use super::state::State;
 use super::subscribers::Event;
@@ -36,6 +38,9 @@ pub(in crate::runtime) struct Setup {
     pub ladder: Option<Ladder>,
     /// That of the thread that built the executor.
     pub application_policy: os::Policy,
+    #[cfg(unix)]
+    pub break_even: Span,
+    pub max_queued: usize,
     pub stack_size: Option<usize>,
     pub on_thread_start: Option<Hook>,
 }
@@ -63,6 +68,12 @@ pub(in crate::runtime) struct Shared {
     /// Each processor's, from its first lane on, if there were descriptors for one.
     pub(super) timers: Vec<OnceLock<Alarm>>,
     pub(super) chores: ChoreQueue,
+    pub calls: Calls,
+    pub(super) reminders: Reminders,
+    #[cfg(unix)]
+    pub(super) descriptors: platform::Lock<super::descriptors::Watching>,
+    /// Those from `start_helper`, each with whether it is done. No real-time thread takes this.
+    pub(super) helpers: Mutex<Vec<(thread::JoinHandle<()>, Arc<AtomicBool>)>>,
     /// By processor.
     pub(super) unpublished: Vec<Unpublished>,
     /// See `queue_up`.
@@ -98,6 +109,11 @@ impl Shared {
                     application_mask: ApplicationMask::of_current_thread(),
                     timers: [first_timer.into()].into_iter().chain(others).collect(),
                     chores: ChoreQueue::default(),
+                    calls: Calls::default(),
+                    reminders: Reminders::default(),
+                    #[cfg(unix)]
+                    descriptors: platform::Lock::default(),
+                    helpers: Mutex::default(),
                     unpublished: (0..processors).map(|_| Unpublished::default()).collect(),
                     spawners: CachePadded::default(),
                     state: Watched::new(State::new(engine), helper),
@@ -246,12 +262,26 @@ impl Shared {
         self.unpublished.iter().for_each(Unpublished::wait);
     }
 
+    pub fn are_handles_told(&self) -> bool {
+        self.unpublished.iter().all(Unpublished::is_empty)
+    }
+
+    pub fn unfinished_chores(&self) -> u32 {
+        self.chores.unfinished()
+    }
+
+    /// Under the lock.
+    #[inline]
+    pub(super) fn set_supervisor_timer(&self, at: Time) {
+        self.supervisor.set(on_clock(at));
+    }
+
     pub(super) fn call_housekeeper(&self, is_urgent: bool) {
         let comes = self.step(Role::Other, |state, now| {
             state.engine.handle_chores(now, is_urgent)
         });
         if !comes {
-            std::iter::from_fn(|| self.chores.pop()).for_each(Chore::run);
+            self.chores.run_all();
         }
     }
 
@@ -291,7 +321,6 @@ impl Shared {
 
     #[inline]
     fn apply(&self, state: &mut State, effect: Effect, owed: &mut Option<Bell>) {
-        let on_clock = |at: Time| (at < Time::NEVER).then(|| at.since_start().duration());
         match effect {
             Effect::Wake(lane, wait) => {
                 let view = state.engine.view();
@@ -321,7 +350,9 @@ impl Shared {
                 }
             }
             Effect::SetTimer(id, at) => self.timer(id).set(on_clock(at)),
-            Effect::SetSupervisorTimer(at) => self.supervisor.set(on_clock(at)),
+            Effect::SetSupervisorTimer(at) => {
+                self.set_supervisor_timer(state.supervisor_timer.set_for_engine(at))
+            }
             Effect::WakeSupervisor => self.supervisor.ring(),
             Effect::WakeHousekeeper => state
                 .idle_housekeeper
@@ -344,4 +375,9 @@ impl Shared {
         let timer = self.timers[id.0].get();
         timer.expect("the engine was told that there is one")
     }
+}
+
+#[inline]
+fn on_clock(at: Time) -> Option<Duration> {
+    (at < Time::NEVER).then(|| at.since_start().duration())
 }

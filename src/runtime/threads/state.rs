@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use arrayvec::ArrayVec;
 
+use super::calls::MOST_BLOCKING_THREADS;
 use super::host::Live;
+use super::reminders::SupervisorTimer;
 use super::subscribers::Subscriber;
 use crate::engine::{Engine, MOST_HOUSEKEEPERS};
 use crate::platform::{CoreId, OsThread, Usage, os, thread};
@@ -12,16 +14,20 @@ use crate::report::Latency;
 
 /// The builder, the one who drains and the one who shuts down.
 const MOST_WAITERS: usize = 3;
+/// A thread for blocking calls can start while another exits.
+pub(in crate::runtime) const MOST_HELPERS: usize =
+    MOST_HOUSEKEEPERS + 2 * MOST_BLOCKING_THREADS + 3;
 
 pub(in crate::runtime) struct State {
     pub engine: Engine<Live>,
     pub tally: Tally,
     /// Replaced whole, so that it never grows under the lock.
     pub subscribers: Vec<Arc<Subscriber>>,
-    /// The supervisor and the housekeepers.
+    /// Every thread that is no lane.
     pub helpers: Vec<OsThread>,
     /// How long the lock has been held each time, if somebody asked.
     pub holds: Option<Latency>,
+    pub(super) supervisor_timer: SupervisorTimer,
     pub(super) idle_housekeeper: Option<thread::Thread>,
     pub(super) waiters: ArrayVec<thread::Thread, MOST_WAITERS>,
 }
@@ -32,8 +38,9 @@ impl State {
             engine,
             tally: Tally::default(),
             subscribers: Vec::new(),
-            helpers: Vec::with_capacity(MOST_HOUSEKEEPERS + 2),
+            helpers: Vec::with_capacity(MOST_HELPERS),
             holds: None,
+            supervisor_timer: SupervisorTimer::UNSET,
             idle_housekeeper: None,
             waiters: ArrayVec::new(),
         }
@@ -66,6 +73,11 @@ pub(in crate::runtime) struct Tally {
 }
 
 impl Tally {
+    pub(super) fn thread_fails_to_start(&mut self, error: &std::io::Error) {
+        self.failed_thread_starts += 1;
+        self.start_error = error.raw_os_error();
+    }
+
     /// The kernel forgets a thread's counts when it exits. Reading one's own reads no file.
     pub(super) fn thread_exits(&mut self) {
         self.thread_exits += 1;

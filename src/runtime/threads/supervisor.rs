@@ -5,10 +5,10 @@ use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::chores::Chore;
+use super::helpers::spawn;
 use super::placement::Placement;
 use super::shared::{Role, Shared};
-use super::{current, housekeeper, lane};
+use super::{current, futures, housekeeper, lane};
 use crate::engine::{Duty, LaneId, Observation};
 use crate::platform::{Alarm, os, thread};
 use crate::schedule::{ProcessorId, Span};
@@ -52,6 +52,7 @@ impl Supervisor {
             if shared.cores.take_doubt() {
                 self.survey(true);
             }
+            futures::pass_on_reminders(&shared);
             let duty = shared.step(Role::Other, |state, now| {
                 let duty = state.engine.handle_supervisor(now, shared.chores.state());
                 if duty == Duty::Exit {
@@ -70,12 +71,16 @@ impl Supervisor {
                 Duty::StartHousekeeper => self.start_housekeeper(),
                 Duty::DoChores => {
                     os::become_ordinary();
-                    std::iter::from_fn(|| shared.chores.pop()).for_each(Chore::run);
+                    shared.chores.run_all();
                     self.take_priority();
                 }
                 Duty::Again => {}
                 Duty::Sleep => shared.supervisor.wait(),
-                Duty::Exit => return self.threads.into_iter().map(|it| it.0).collect(),
+                Duty::Exit => {
+                    #[cfg(unix)]
+                    super::watcher::close(&shared);
+                    return self.threads.into_iter().map(|it| it.0).collect();
+                }
             }
         }
     }
@@ -160,29 +165,8 @@ impl Supervisor {
         self.threads.retain(|(_, is_done)| !is_done.load(Relaxed));
         let started = started.map(|thread| self.threads.push(thread));
         if let Err(error) = &started {
-            self.shared.hold(|state| {
-                state.tally.failed_thread_starts += 1;
-                state.tally.start_error = error.raw_os_error();
-            });
+            (self.shared).hold(|state| state.tally.thread_fails_to_start(error));
         }
         started.is_ok()
     }
-}
-
-fn spawn(
-    shared: &Arc<Shared>,
-    name: String,
-    main: impl FnOnce(&Arc<Shared>) + Send + 'static,
-) -> io::Result<(thread::JoinHandle<()>, Arc<AtomicBool>)> {
-    let mut builder = thread::Builder::new().name(name);
-    if let Some(size) = shared.setup.stack_size {
-        builder = builder.stack_size(size);
-    }
-    let (shared, is_done) = (Arc::clone(shared), Arc::new(AtomicBool::new(false)));
-    let theirs = Arc::clone(&is_done);
-    let thread = builder.spawn(move || {
-        main(&shared);
-        theirs.store(true, Relaxed);
-    })?;
-    Ok((thread, is_done))
 }

@@ -23,13 +23,17 @@ impl Unpublished {
 
     #[inline]
     pub fn remove(&self) {
-        // Pairs with the Acquire load in `wait`.
+        // Pairs with the Acquire load in `is_empty`.
         self.0.fetch_sub(1, Release);
+    }
+
+    pub fn is_empty(&self) -> bool {
+        self.0.load(Acquire) == 0
     }
 
     /// It sleeps, since the lane may need this very core.
     pub fn wait(&self) {
-        while self.0.load(Acquire) > 0 {
+        while !self.is_empty() {
             thread::sleep(BETWEEN_LOOKS);
         }
     }

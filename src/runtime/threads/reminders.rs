@@ -1,0 +1,82 @@
+//! Polls that may be waiting in a `block_on`, and when to look after each.
+//!
+//! The engine hears of a future's sleeps only when its poll ends, so these times are not its own. They
+//! share the supervisor's timer with it. Nearly all are withdrawn within microseconds, and lie behind
+//! the end of the poll's budget, so they wake nobody and seldom move the timer.
+
+use std::sync::Arc;
+
+use crate::platform::Lock;
+use crate::runtime::job::Waits;
+use crate::schedule::Time;
+
+/// There is at most one for each lane.
+#[derive(Default)]
+pub(super) struct Reminders(Lock<Vec<(Time, Arc<Waits>)>>);
+
+impl Reminders {
+    /// Replaces the reminder of `waits`. `tell` hears of the first time, before any other change.
+    pub fn set(&self, waits: &Arc<Waits>, at: Option<Time>, tell: impl FnOnce(Time)) {
+        let mut all = self.0.lock();
+        all.retain(|(_, it)| !Arc::ptr_eq(it, waits));
+        all.extend(at.map(|at| (at, Arc::clone(waits))));
+        tell(first_of(&all));
+    }
+
+    /// Takes those that are due. `tell` hears of the first time that is left.
+    pub fn take_due(&self, now: Time, tell: impl FnOnce(Time)) -> Vec<Arc<Waits>> {
+        let mut all = self.0.lock();
+        let due = all.extract_if(.., |(at, _)| *at <= now);
+        let due = due.map(|(_, waits)| waits).collect();
+        tell(first_of(&all));
+        due
+    }
+}
+
+fn first_of(all: &[(Time, Arc<Waits>)]) -> Time {
+    all.iter().map(|(at, _)| *at).min().unwrap_or(Time::NEVER)
+}
+
+/// The two times that the supervisor's one timer stands for. A method that returns a time asks for the
+/// timer to be set to it.
+pub(super) struct SupervisorTimer {
+    for_engine: Time,
+    for_reminder: Time,
+}
+
+impl SupervisorTimer {
+    pub const UNSET: Self = Self {
+        for_engine: Time::NEVER,
+        for_reminder: Time::NEVER,
+    };
+
+    #[inline]
+    pub fn set_for_engine(&mut self, at: Time) -> Time {
+        self.for_engine = at;
+        self.first()
+    }
+
+    pub fn set_for_reminder(&mut self, at: Time) -> Option<Time> {
+        let before = self.first();
+        self.for_reminder = at;
+        Some(self.first()).filter(|first| *first != before)
+    }
+
+    /// Hears that the supervisor is about to step, so that the engine's time is used up if it has come.
+    pub fn handle_awake(&mut self, now: Time) -> Option<Time> {
+        if self.for_engine > now {
+            return None;
+        }
+        self.for_engine = Time::NEVER;
+        Some(self.for_reminder).filter(|at| *at < Time::NEVER)
+    }
+
+    pub fn is_reminder_due(&self, now: Time) -> bool {
+        self.for_reminder <= now
+    }
+
+    #[inline]
+    fn first(&self) -> Time {
+        self.for_engine.min(self.for_reminder)
+    }
+}

@@ -1,0 +1,329 @@
+//! `io::Async`: every kind of descriptor, and every way in which a wait can end.
+
+use std::io::{self, ErrorKind, Read, Write, pipe};
+use std::net::{TcpListener, TcpStream, UdpSocket};
+use std::os::unix::net::UnixStream;
+use std::sync::Arc;
+use std::thread;
+
+use drowse::io::Async;
+use drowse::time::{sleep, timeout};
+use drowse::{Builder, Executor, JobHandle, JoinError, Timing};
+use futures::executor::block_on;
+use futures::stream::{FuturesUnordered, StreamExt};
+use futures::{AsyncReadExt, AsyncWriteExt, FutureExt};
+
+use crate::support::*;
+
+const POLL: Timing = timing(100, 1);
+
+/// With descriptors that are always armed, and with ones that are looked at.
+fn in_every_way(test: impl Fn(Builder) + Sync) {
+    in_both_modes(|builder| {
+        test(builder.clone());
+        test(builder.margin(ms(20)));
+    });
+}
+
+fn pair() -> (Async<UnixStream>, UnixStream) {
+    let (ours, theirs) = UnixStream::pair().unwrap();
+    theirs.set_read_timeout(Some(PATIENCE)).unwrap();
+    (Async::new(ours).unwrap(), theirs)
+}
+
+async fn read_byte<T>(from: &Async<T>) -> io::Result<Option<u8>>
+where
+    for<'a> &'a T: Read,
+{
+    let mut byte = [0];
+    let length = from.read_with(|mut it| it.read(&mut byte)).await?;
+    Ok((length == 1).then_some(byte[0]))
+}
+
+/// Spawns a future, and returns once it waits.
+fn waiting<F>(executor: &Executor, future: F) -> JobHandle<F::Output>
+where
+    F: Future<Output: Send> + Send + 'static,
+{
+    let handle = executor.spawn_future(POLL, future).unwrap();
+    executor.drain();
+    assert!(!handle.is_finished());
+    handle
+}
+
+#[test]
+fn a_tcp_server_echoes_more_than_its_buffers_hold() {
+    in_every_way(|builder| {
+        let executor = builder.build().unwrap();
+        let listener = Async::new(TcpListener::bind("127.0.0.1:0").unwrap()).unwrap();
+        let address = listener.get_ref().local_addr().unwrap();
+        let server = waiting(&executor, async move {
+            let socket = Async::new(listener.read_with(TcpListener::accept).await?.0)?;
+            let length = futures::io::copy(&socket, &mut &socket).await?;
+            (&socket).close().await.map(|()| (length, socket))
+        });
+        let sent: Vec<_> = (0..8 << 20).map(|n: u32| (n % 251) as u8).collect();
+        let (client, mut echoed) = (TcpStream::connect(address).unwrap(), Vec::new());
+        client.set_read_timeout(Some(PATIENCE)).unwrap();
+        thread::scope(|scope| {
+            scope.spawn(|| {
+                (&client).write_all(&sent).unwrap();
+                client.shutdown(std::net::Shutdown::Write).unwrap();
+            });
+            thread::sleep(ms(200));
+            (&client).read_to_end(&mut echoed).unwrap();
+        });
+        assert!(echoed == sent);
+        assert_eq!(finish(server).unwrap().unwrap().0, 8 << 20);
+        assert_balanced(&executor.shutdown());
+    });
+}
+
+#[test]
+fn two_futures_pass_data_through_a_pipe_until_it_is_closed() {
+    in_every_way(|builder| {
+        let (executor, (reader, writer)) = (builder.build().unwrap(), pipe().unwrap());
+        let (mut reader, mut writer) = (Async::new(reader).unwrap(), Async::new(writer).unwrap());
+        let writes = waiting(&executor, async move {
+            writer.write_all(&vec![7; 300_000]).await
+        });
+        let reads = async move { reader.read_to_end(&mut Vec::new()).await };
+        let reads = executor.spawn_future(POLL, reads).unwrap();
+        finish(writes).unwrap().unwrap();
+        assert_eq!(finish(reads).unwrap().unwrap(), 300_000);
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_serial_line_gives_its_data_and_then_its_hang_up() {
+    use std::fs::File;
+
+    in_every_way(|builder| {
+        let executor = builder.build().unwrap();
+        let Ok(terminal) = nix::pty::openpty(None, None) else {
+            return skip("there are no pseudo-terminals");
+        };
+        let line = Async::new(File::from(terminal.master)).unwrap();
+        let reads = waiting(&executor, async move {
+            let first = read_byte(&line).await.unwrap();
+            (first, read_byte(&line).await.is_err())
+        });
+        let mut device = File::from(terminal.slave);
+        device.write_all(b"$").unwrap();
+        thread::sleep(ms(150));
+        drop(device);
+        assert_eq!(finish(reads).unwrap(), (Some(b'$'), true));
+    });
+}
+
+#[test]
+fn an_error_or_a_hang_up_wakes_readers_and_writers() {
+    in_every_way(|builder| {
+        let (executor, (reader, writer)) = (builder.build().unwrap(), pipe().unwrap());
+        let mut writer = Async::new(writer).unwrap();
+        let writes = waiting(&executor, async move {
+            writer.write_all(&vec![0; 1 << 20]).await
+        });
+        drop(reader);
+        assert_eq!(
+            finish(writes).unwrap().unwrap_err().kind(),
+            ErrorKind::BrokenPipe
+        );
+
+        let (ours, theirs) = pair();
+        let reads = waiting(&executor, async move { read_byte(&ours).await });
+        drop(theirs);
+        assert_eq!(finish(reads).unwrap().unwrap(), None);
+
+        // The peer is connected elsewhere, so the system refuses our datagram.
+        let [ours, peer] = [(); 2].map(|()| UdpSocket::bind("127.0.0.1:0").unwrap());
+        peer.connect(peer.local_addr().unwrap()).unwrap();
+        ours.connect(peer.local_addr().unwrap()).unwrap();
+        let (sender, ours) = (ours.try_clone().unwrap(), Async::new(ours).unwrap());
+        let reads = waiting(&executor, async move {
+            ours.read_with(|it| it.recv(&mut [0])).await
+        });
+        sender.send(&[1]).unwrap();
+        assert_eq!(
+            finish(reads).unwrap().unwrap_err().kind(),
+            ErrorKind::ConnectionRefused
+        );
+    });
+}
+
+#[test]
+fn readable_holds_for_as_long_as_there_is_data() {
+    in_every_way(|builder| {
+        let (executor, (ours, mut theirs)) = (builder.build().unwrap(), pair());
+        let reads = waiting(&executor, async move {
+            ours.writable().await.unwrap();
+            for _ in 0..3 {
+                ours.readable().await.unwrap();
+                ours.get_ref().read_exact(&mut [0]).unwrap();
+            }
+            ours.readable().now_or_never().is_none()
+        });
+        theirs.write_all(b"abc").unwrap();
+        assert!(finish(reads).unwrap());
+    });
+}
+
+#[test]
+fn a_read_that_is_given_up_loses_no_data_and_causes_no_poll() {
+    in_every_way(|builder| {
+        let (executor, (ours, mut theirs)) = (builder.build().unwrap(), pair());
+        let ((resume, resumed), gave_up) = (futures::channel::oneshot::channel(), Flag::default());
+        let tell = gave_up.clone();
+        let reads = executor.spawn_future(POLL.named("reads"), async move {
+            timeout(ms(5), read_byte(&ours)).await.unwrap_err();
+            tell.raise();
+            resumed.await.unwrap();
+            let mut bytes = [0; 4];
+            (&ours).read_exact(&mut bytes[..3]).await.unwrap();
+            bytes[3] = read_byte(&ours).await.unwrap().unwrap();
+            bytes
+        });
+        gave_up.wait();
+        executor.drain();
+        let polls = row(&executor.report(), "reads").jobs.submitted;
+        for byte in 1..=3 {
+            theirs.write_all(&[byte]).unwrap();
+            thread::sleep(ms(20));
+        }
+        executor.drain();
+        assert_eq!(row(&executor.report(), "reads").jobs.submitted, polls);
+        resume.send(()).unwrap();
+        executor.drain();
+        theirs.write_all(&[4]).unwrap();
+        assert_eq!(finish(reads.unwrap()).unwrap(), [1, 2, 3, 4]);
+    });
+}
+
+#[test]
+fn cancelling_and_shutting_down_close_the_descriptor_of_a_future_that_waits() {
+    in_every_way(|builder| {
+        let executor = builder.build().unwrap();
+        let [first, second] = [pair(), pair()].map(|(ours, theirs)| {
+            (
+                waiting(&executor, async move { read_byte(&ours).await }),
+                theirs,
+            )
+        });
+        let assert_ended = |(handle, mut theirs): (JobHandle<_>, UnixStream)| {
+            assert!(matches!(finish(handle), Err(JoinError::Cancelled)));
+            assert_eq!(theirs.read(&mut [0]).unwrap(), 0);
+        };
+        assert!(first.0.cancel());
+        assert_ended(first);
+        assert_balanced(&executor.shutdown());
+        assert_ended(second);
+    });
+}
+
+#[test]
+fn executors_can_share_a_descriptor_and_it_outlives_them() {
+    in_every_way(|builder| {
+        let (ours, mut theirs) = pair();
+        let ours = Arc::new(ours);
+        let [first, second] = [(); 2].map(|()| builder.clone().build().unwrap());
+        let read_on = |executor| {
+            let ours = Arc::clone(&ours);
+            waiting(
+                executor,
+                async move { read_byte(&ours).await.unwrap().unwrap() },
+            )
+        };
+        let readers = [&first, &first, &second].map(read_on);
+        theirs.write_all(&[1, 2, 4]).unwrap();
+        assert_eq!(readers.map(|it| finish(it).unwrap()).iter().sum::<u8>(), 7);
+
+        let (_cancelled, survivor) = (read_on(&first), read_on(&second));
+        drop(first);
+        theirs.write_all(&[9]).unwrap();
+        assert_eq!(finish(survivor).unwrap(), 9);
+
+        let again = Async::new(Arc::into_inner(ours).unwrap().into_inner()).unwrap();
+        let reader = waiting(&second, async move { read_byte(&again).await.unwrap() });
+        theirs.write_all(&[10]).unwrap();
+        assert_eq!(finish(reader).unwrap(), Some(10));
+    });
+}
+
+/// More become ready at once than one look takes, and each waits with a waker of the combinator's.
+#[test]
+fn a_combinator_hears_of_each_of_many_descriptors() {
+    in_every_way(|builder| {
+        let executor = builder.build().unwrap();
+        let (ours, theirs): (Vec<_>, Vec<_>) = (0..200).map(|_| pair()).unzip();
+        let count = waiting(&executor, async move {
+            let reads: FuturesUnordered<_> = ours.iter().map(read_byte).collect();
+            reads.filter_map(async |it| it.unwrap()).count().await
+        });
+        theirs.iter().for_each(|mut it| it.write_all(&[1]).unwrap());
+        assert_eq!(finish(count).unwrap(), 200);
+    });
+}
+
+#[test]
+fn a_read_ends_in_a_block_on_inside_a_future() {
+    in_every_way(|builder| {
+        let (executor, (ours, mut theirs)) = (builder.build().unwrap(), pair());
+        let reads = async move { [(); 3].map(|()| block_on(read_byte(&ours)).unwrap().unwrap()) };
+        let reads = executor.spawn_future(POLL, reads).unwrap();
+        for byte in 1..=3 {
+            thread::sleep(ms(30));
+            theirs.write_all(&[byte]).unwrap();
+        }
+        assert_eq!(finish(reads).unwrap(), [1, 2, 3]);
+    });
+}
+
+#[test]
+fn a_descriptor_that_is_always_ready_does_not_outlast_a_timeout() {
+    let _turn = take_turn();
+    let executor = prompt().build().unwrap();
+    let zeros = Async::new(std::fs::File::open("/dev/zero").unwrap()).unwrap();
+    let flood = async move {
+        for _ in 0..20_000_000 {
+            read_byte(&zeros).await.unwrap();
+        }
+    };
+    let handle = executor.spawn_future(POLL, timeout(ms(20), flood)).unwrap();
+    assert!(finish(handle).unwrap().is_err());
+}
+
+#[test]
+fn a_wait_that_nobody_can_watch_fails_with_the_reason() {
+    let _turn = take_turn();
+    let (ours, _theirs) = pair();
+    let error = block_on(read_byte(&ours)).unwrap_err();
+    assert!(error.to_string().contains("spawn_future"), "{error}");
+
+    let executor = prompt().build().unwrap();
+    let twice = executor.spawn_future(POLL, async move {
+        let second = Async::new(ours.get_ref()).unwrap();
+        _ = futures::future::select(Box::pin(ours.readable()), sleep(ms(1))).await;
+        timeout(ms(100), second.readable()).await
+    });
+    let outcome = finish(twice.unwrap()).unwrap();
+    if cfg!(target_os = "linux") {
+        let error = outcome.unwrap().unwrap_err();
+        assert!(error.to_string().contains("try_clone"), "{error}");
+    }
+}
+
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+#[test]
+fn no_descriptor_and_no_thread_is_left_behind() {
+    let open = || std::fs::read_dir("/proc/self/fd").unwrap().count();
+    in_own_process(|| {
+        let before = open();
+        for _ in 0..5 {
+            let (executor, (ours, _theirs)) = (Executor::new().unwrap(), pair());
+            let _reads = waiting(&executor, async move { read_byte(&ours).await });
+        }
+        assert_eq!(open(), before);
+        eventually("the threads are gone", || threads("drowse-").is_empty());
+    });
+}
