@@ -16,6 +16,7 @@ mod few_urgent;
 mod flood;
 #[cfg(feature = "cli")]
 mod holds;
+mod http;
 mod mixed;
 mod offset;
 mod periodic;
@@ -53,12 +54,15 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("stall-rosace", stalls::rosace),
     ("stall-sparse", stalls::requests),
     ("timeouts", timeouts::run),
+    ("http", http::run),
+    ("silent", http::silent),
     #[cfg(feature = "cli")]
     ("holds", holds::run),
     ("urgent", urgent::run),
 ];
 
 pub fn main() {
+    http::play_if_asked();
     let names: Vec<_> = WORKLOADS.iter().map(|(name, _)| *name).collect();
     let Some(options) = Options::from_arguments(&names) else {
         return;
