@@ -65,6 +65,11 @@ impl<'a, H: Host> View<'a, H> {
         self.crew.job_of(lane)
     }
 
+    /// How many entries a drain still waits for, not counting polls.
+    pub fn closures_to_drain(&self) -> usize {
+        self.jobs.books().drain().closures_left()
+    }
+
     /// `totals` must have room for every processor's.
     pub fn status(&self, totals: &mut Vec<Totals>) -> Status {
         let schedule = self.jobs.queues().schedule();
@@ -127,6 +132,7 @@ pub(crate) fn task_reports(
             Label::Site { place, .. } => named(place.to_string(), origin.stream),
             Label::Name(name) => named(name.to_owned(), origin.stream),
             Label::Row(row) => row.into(),
+            Label::Look => unreachable!("none is counted as submitted"),
         });
         let row = place.and_then(|place| rows.get_mut(place));
         row.unwrap_or(&mut others).absorb(&counts);

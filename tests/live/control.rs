@@ -57,6 +57,47 @@ fn a_task_can_change_its_own_period_and_keeps_its_count() {
 }
 
 #[test]
+fn a_paused_task_resumes() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let task = executor.spawn_periodic(ms(5), timing(10_000, 1), || {});
+        let task = task.unwrap();
+        for resume in [TaskHandle::set_period, TaskHandle::reschedule] {
+            task.set_period(Duration::MAX).unwrap();
+            thread::sleep(ms(60));
+            executor.drain();
+            let runs = task.runs();
+            assert!(!task.wait_timeout(ms(60)) && task.runs() == runs);
+            resume(&task, ms(50)).unwrap();
+            eventually("it runs again", || task.runs() >= runs + 2);
+        }
+    });
+}
+
+#[test]
+fn a_task_that_is_rescheduled_does_not_wait_for_its_next_release() {
+    in_both_modes(|builder| {
+        let (executor, (send, arrivals)) = (builder.build().unwrap(), mpsc::channel());
+        let step = move || {
+            send.send(drowse::job::current().unwrap().arrival())
+                .unwrap()
+        };
+        let task = executor.spawn_periodic(ms(3_600_000), timing(10_000, 1), step);
+        let task = task.unwrap();
+        arrivals.recv_timeout(PATIENCE).unwrap();
+        assert_eq!(
+            task.reschedule(Duration::ZERO),
+            Err(Refusal::PeriodTooShort)
+        );
+        let start = Instant::now() + ms(30);
+        let grid = Period::every(ms(100)).starting_at(start).times(3);
+        task.reschedule(grid).unwrap();
+        assert!(task.wait_timeout(PATIENCE));
+        assert!(arrivals.iter().eq([0, 100, 200].map(|it| start + ms(it))));
+    });
+}
+
+#[test]
 fn a_period_that_is_too_short_is_refused_and_changes_nothing() {
     let _turn = take_turn();
     let executor = prompt().build().unwrap();

@@ -11,6 +11,7 @@ mod building;
 mod control;
 #[cfg(unix)]
 mod descriptors;
+mod draining;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod forks;
 mod hangs;

@@ -151,6 +151,27 @@ fn a_shared_sleep_wakes_its_other_waiter_when_the_future_that_polled_it_ends() {
     });
 }
 
+/// With a deadline of an hour, a sleep that was stretched by that would never end.
+#[test]
+fn short_sleeps_do_not_run_into_a_long_timeout() {
+    in_both_modes(|builder| {
+        let executor = builder.margin(ms(2)).build().unwrap();
+        let handle = executor.spawn_future(IN_AN_HOUR, async {
+            let mut ticks = interval(ms(10));
+            for _ in 0..40 {
+                let operation = async {
+                    sleep(ms(2)).await;
+                    sleep_until(Instant::now() + ms(2)).await;
+                };
+                timeout(ms(5000), operation).await.unwrap();
+                ticks.tick().await;
+            }
+        });
+        executor.flush();
+        finish(handle.unwrap()).unwrap();
+    });
+}
+
 #[test]
 fn a_timeout_gives_the_result_or_drops_the_future_once_its_time_has_passed() {
     in_both_modes(|builder| {

@@ -10,6 +10,7 @@ use std::time::Instant;
 
 use async_io::Async;
 use drowse::{Deadline, Executor, JobHandle, JoinError, Refusal, Timing};
+use futures::stream::FuturesUnordered;
 use futures::{SinkExt, StreamExt};
 use parking_lot::Mutex;
 
@@ -49,6 +50,28 @@ fn a_future_can_be_joined_or_awaited_here_or_on_another_runtime() {
         let handle = executor.spawn_future(POLL, async { "awaited" }).unwrap();
         assert_eq!(tokio.block_on(handle).unwrap(), "awaited");
         assert_balanced(&executor.shutdown());
+    });
+}
+
+/// Each child takes its deadline, but the parent would take an hour.
+#[test]
+fn awaiting_a_child_costs_no_second_delay() {
+    in_both_modes(|builder| {
+        let executor = builder.margin(ms(2)).build().unwrap();
+        let stream = executor.stream("default").unwrap();
+        let parent = executor.spawn_future(IN_AN_HOUR, async move {
+            let (mut sum, child) = (0, Deadline::within(ms(30)).learned_budget());
+            for n in 0..10 {
+                sum += stream.spawn(child, move || n).unwrap().await.unwrap();
+                // This one goes through a combinator's waker, and so through a housekeeper.
+                let future = stream.spawn_future(child, async move { n }).unwrap();
+                let mut one: FuturesUnordered<_> = [future].into_iter().collect();
+                sum += one.next().await.unwrap().unwrap();
+            }
+            sum
+        });
+        executor.flush();
+        assert_eq!(finish(parent.unwrap()).unwrap(), 90);
     });
 }
 

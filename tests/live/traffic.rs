@@ -71,7 +71,7 @@ fn an_urgent_future_is_not_held_to_the_pace_of_a_patient_one() {
             executor.drain();
             thread::sleep(ms(20));
         }
-        for timing in [timing(200, 1), timing(100, 1)] {
+        for timing in [timing(200, 1), IN_AN_HOUR.start_within(ms(100))] {
             let urgent = echoing(&executor, timing);
             for _ in 0..3 {
                 thread::sleep(ms(50));
@@ -147,6 +147,8 @@ fn datagrams_share_wake_ups_and_polls_and_each_poll_counts_from_before_its_first
         arrivals.dedup();
         assert!(arrivals.len() < 50, "{} polls", arrivals.len());
         let report = executor.shutdown();
+        assert_eq!(report.tasks.len(), 1, "looks are no jobs of the user's");
+        assert_eq!(report.jobs, report.tasks[0].jobs);
         let wakeups = report.os.map_or(0, |os| os.wakeups);
         assert!(wakeups < 100, "{wakeups} wake-ups");
     });

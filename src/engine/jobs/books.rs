@@ -146,6 +146,9 @@ impl<W> Books<W> {
 
     #[inline]
     pub(super) fn submitted(&mut self, terms: &Terms, count: u64) {
+        if terms.is_look {
+            return;
+        }
         self.recorder.streams[terms.stream().0].jobs.submitted += count;
         let row = self.kinds.row(terms);
         row.jobs.submitted += count;
@@ -153,6 +156,9 @@ impl<W> Books<W> {
     }
 
     pub(super) fn refused(&mut self, key: JobKey, terms: &Terms, reason: Refusal, now: Time) {
+        if terms.is_look {
+            return;
+        }
         self.recorder.rejected(key, terms.stream(), now);
         self.kinds.row(terms).jobs.rejected += 1;
         self.announce(key.id, terms, EventKind::Refused(reason));
@@ -200,8 +206,10 @@ impl<W> Books<W> {
 
     /// Counts a waiting job as cancelled, and frees its room.
     pub(super) fn cancelled(&mut self, key: JobKey, terms: &Terms, now: Time) {
-        self.recorder.cancelled(key, terms.stream(), now);
-        self.kinds.row(terms).jobs.cancelled += 1;
+        if !terms.is_look {
+            self.recorder.cancelled(key, terms.stream(), now);
+            self.kinds.row(terms).jobs.cancelled += 1;
+        }
         self.room.free(terms.stream(), 1);
     }
 
@@ -221,6 +229,9 @@ impl<W> Books<W> {
 
     /// Counts an overrun when it is found, since the job may never end.
     pub fn overran(&mut self, job: JobId, terms: &Terms, budget: Span, blocked: bool) {
+        if terms.is_look {
+            return;
+        }
         self.recorder.streams[terms.stream().0].jobs.overran += 1;
         self.kinds.row(terms).jobs.overran += 1;
         let budget = budget.duration();
@@ -230,6 +241,9 @@ impl<W> Books<W> {
     /// Records a job that has ended. Its overrun, if any, has been counted.
     #[inline]
     pub fn ran(&mut self, ran: Ran, terms: &Terms, execution: Span) {
+        if terms.is_look {
+            return;
+        }
         self.recorder.ran(ran);
         let row = self.kinds.row(terms);
         row.ran(&ran, execution);

@@ -32,6 +32,10 @@ impl Drain {
         self.entries[usize::from(!self.era)] == [0; 2]
     }
 
+    pub fn closures_left(&self) -> usize {
+        self.entries[usize::from(!self.era)][0]
+    }
+
     /// Stops following wakes, if it is over. Returns whether it is.
     pub fn end(&mut self) -> bool {
         self.began = self.began.filter(|_| !self.is_over());
@@ -46,7 +50,7 @@ impl Drain {
     /// Whether it waits for the poll of a future that is woken now.
     #[inline]
     pub(super) fn follow_wake(&mut self, now: Time) -> bool {
-        if self.began.is_none() || self.entries[usize::from(!self.era)][0] > 0 {
+        if self.began.is_none() || self.closures_left() > 0 {
             return self.began.is_some();
         }
         let (since, count) = self.last_wakes.get_or_insert((now, 0));

@@ -64,6 +64,7 @@ pub(in crate::engine) struct Terms {
     pub(super) stream: u16,
     pub is_learned: bool,
     pub(super) is_poll: bool,
+    pub(super) is_look: bool,
     /// Flips at each drain, which waits only for the entries from before.
     pub(super) era: bool,
     /// For a background job: why it is late, if it is.

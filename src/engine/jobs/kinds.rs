@@ -104,6 +104,7 @@ impl Kinds {
             stream: origin.stream.0 as u16,
             is_learned: origin.learned,
             is_poll: false,
+            is_look: matches!(origin.label, Label::Look),
             era: false,
             background: None,
         }

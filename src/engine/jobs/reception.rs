@@ -46,8 +46,11 @@ impl Reception {
         let (now, terms) = (jobs.now(), jobs.books_mut().terms_for(request));
         let (key, open) = (request.key(now), self.check_open(jobs, &terms));
         let (is_later, start_by) = (key.arrival > now, key.arrival + request.start_within);
-        if open.is_ok() && !is_later {
+        // A look stands for events that have yet to come, and so gains from waiting.
+        if open.is_ok() && (!is_later || terms.is_look) {
             self.unforeseen.observe(key.deadline - now, now);
+        }
+        if open.is_ok() && !is_later {
             work = match jobs.open_batch(request, terms, work) {
                 Ok(ticket) => return Ok(ticket),
                 Err(work) => work,

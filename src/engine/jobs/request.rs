@@ -16,6 +16,9 @@ pub(crate) enum Label {
     Name(&'static str),
     /// A row of the table that the report is given to start with.
     Row(u16),
+    /// The executor's own look at descriptors, which no report counts.
+    #[cfg_attr(not(unix), expect(dead_code))]
+    Look,
 }
 
 impl Label {
@@ -30,6 +33,7 @@ impl Label {
             Self::Site { place, closure } => (distance(ptr::from_ref(place).addr()), closure),
             Self::Name(name) => (distance(name.as_ptr().addr()), !name.len()),
             Self::Row(row) => (0, row.into()),
+            Self::Look => (0, usize::MAX),
         }
     }
 }

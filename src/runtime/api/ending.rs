@@ -6,14 +6,17 @@
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use super::snapshot::gather_lanes;
 use crate::engine::{Ending, Fate};
-use crate::platform::thread;
+use crate::platform::{os, thread};
 use crate::runtime::threads::{Chore, Role, Shared};
+use crate::schedule::Span;
 
 /// Once the work that was there has ended, what it has started is followed for this long.
 const LONGEST_TAIL: Duration = Duration::from_millis(250);
 /// A job that has been blocked for this long may be waiting for a future that only the shutdown ends.
 const PATIENCE: Duration = Duration::from_secs(1);
+const BETWEEN_SAMPLES: Duration = Duration::from_millis(100);
 const BETWEEN_LOOKS: Duration = Duration::from_micros(200);
 
 pub(super) fn flush(shared: &Arc<Shared>) {
@@ -24,32 +27,68 @@ pub(super) fn flush(shared: &Arc<Shared>) {
 }
 
 /// One at a time, after a flush.
-pub(super) fn drain(shared: &Arc<Shared>) {
+pub(super) fn drain(shared: &Shared) {
     shared.calls.wait(shared.calls.latest(), Duration::MAX);
+    shared.step(Role::Other, |state, now| state.engine.handle_drain(now));
     settle(shared, 0, || {
         shared.wait_until(Duration::MAX, |engine| engine.is_drained())
     });
 }
 
-/// Lets what is queued run, with the polls that it wakes, for at most `timeout`. `own_chores` is one if
-/// the caller is itself a chore.
-pub(super) fn wind_down(shared: &Arc<Shared>, timeout: Duration, own_chores: u32) {
+/// Returns whether the executor has stopped within `timeout`. If not, what waits has been cancelled.
+pub(super) fn shut_down(shared: &Arc<Shared>, ending: Ending, timeout: Duration) -> bool {
     let began = Instant::now();
     let left = || timeout.saturating_sub(began.elapsed());
-    flush(shared);
-    let (latest, mut unfinished) = (shared.calls.latest(), shared.calls.unfinished());
-    while !shared.calls.wait(latest, PATIENCE.min(left())) && !left().is_zero() {
-        if std::mem::replace(&mut unfinished, shared.calls.unfinished()) <= unfinished {
-            break;
-        }
+    if ending == Ending::Run {
+        wind_down(shared, 0, left);
     }
+    end(shared, ending);
+    let has_stopped = shared.wait_until(left(), |engine| engine.is_stopped())
+        && shared.calls.wait(shared.calls.latest(), left());
+    if !has_stopped {
+        end(shared, Ending::Cancel);
+    }
+    has_stopped
+}
+
+/// For one of the executor's own threads, which cannot wait. A housekeeper does that for it.
+pub(super) fn begin_to_shut_down(shared: &Arc<Shared>, ending: Ending) {
+    if ending == Ending::Cancel {
+        return end(shared, ending);
+    }
+    close(shared);
+    let theirs = Arc::clone(shared);
+    let rest = move || {
+        wind_down(&theirs, 1, || Duration::MAX);
+        end(&theirs, ending);
+    };
+    shared.delegate(Chore::call(rest), true);
+}
+
+/// Lets what is queued run, with the polls that it wakes, while there is time `left`. `own_chores` is
+/// one if the caller is itself a chore.
+fn wind_down(shared: &Arc<Shared>, own_chores: u32, left: impl Fn() -> Duration) {
+    flush(shared);
+    let latest = shared.calls.latest();
+    let calls_left = || Some(shared.calls.unfinished());
+    wait_patiently(|time| shared.calls.wait(latest, time), calls_left, &left);
+    close(shared);
+    let is_drained = |time| shared.wait_until(time, |engine| engine.is_drained());
+    let jobs_left = || {
+        let closures = shared.hold(|state| state.engine.view().closures_to_drain());
+        (!is_long_job_computing(shared)).then_some(closures)
+    };
     settle(shared, own_chores, || {
-        shared.wait_until(PATIENCE.min(left()), |engine| engine.is_drained()) && !left().is_zero()
+        wait_patiently(is_drained, jobs_left, &left) && !left().is_zero()
     });
 }
 
+fn close(shared: &Shared) {
+    shared.repeat(Role::Canceller, |engine, now| engine.handle_close(now));
+}
+
 /// Ends the futures, and has the threads exit once they have nothing left to do.
-pub(super) fn shut_down(shared: &Shared, ending: Ending) {
+fn end(shared: &Shared, ending: Ending) {
     shared.calls.close();
     if ending == Ending::Cancel {
         (shared.calls.cancel_all()).for_each(|work| Chore::Discard(work, Fate::Cancelled).run());
@@ -59,22 +98,53 @@ pub(super) fn shut_down(shared: &Shared, ending: Ending) {
     });
 }
 
-/// `wait_for_engine` returns false to give up.
-fn settle(shared: &Shared, own_chores: u32, mut wait_for_engine: impl FnMut() -> bool) {
-    shared.step(Role::Other, |state, now| state.engine.handle_drain(now));
-    let mut give_up = None;
+/// Ends the engine's drain. `wait_for_engine` returns false to give up.
+fn settle(shared: &Shared, own_chores: u32, wait_for_engine: impl Fn() -> bool) {
+    let mut tail_ends = None;
     while wait_for_engine() {
         shared.wait_for_handles();
+        let now = Instant::now();
+        let is_over = now >= *tail_ends.get_or_insert(now + LONGEST_TAIL);
         // Under the lock the engine starts nothing, and each of the others can only start a later one.
-        let is_settled = shared.hold(|state| {
-            state.engine.is_drained()
-                && shared.are_handles_told()
+        let has_ended = shared.hold(|state| {
+            let is_quiet = shared.are_handles_told()
                 && shared.unfinished_chores() <= own_chores
-                && shared.calls.is_idle()
+                && shared.calls.is_idle();
+            (is_quiet || is_over) && state.engine.handle_drain_end()
         });
-        if is_settled || Instant::now() >= *give_up.get_or_insert(Instant::now() + LONGEST_TAIL) {
-            break;
+        if has_ended {
+            return;
         }
         thread::sleep(BETWEEN_LOOKS);
     }
+}
+
+/// Repeats `wait` until it succeeds, and returns whether it has. It gives up once `unfinished` has not
+/// fallen for a while. That is `None` if work goes on all the same.
+fn wait_patiently(
+    wait: impl Fn(Duration) -> bool,
+    unfinished: impl Fn() -> Option<usize>,
+    left: impl Fn() -> Duration,
+) -> bool {
+    let (mut fewest, mut since) = (usize::MAX, Instant::now());
+    while !wait(BETWEEN_SAMPLES.min(left())) {
+        let count = unfinished();
+        if count.is_none_or(|count| count < fewest) {
+            (fewest, since) = (count.unwrap_or(fewest), Instant::now());
+        }
+        if since.elapsed() >= PATIENCE || left().is_zero() {
+            return false;
+        }
+    }
+    true
+}
+
+/// Brief runs do not count, since the polls of some futures never end.
+fn is_long_job_computing(shared: &Shared) -> bool {
+    let long_ago = shared.now() - Span::from(BETWEEN_SAMPLES);
+    let threads = gather_lanes(shared, |view, lane| {
+        view.job_of(lane).filter(|(.., start)| *start < long_ago)?;
+        Some(view.thread(lane)?.0.os)
+    });
+    os::HAS_COUNTERS && threads.iter().any(|it| it.is_blocked() == Some(false))
 }

@@ -188,8 +188,11 @@ impl Executor {
     /// Starts all waiting work now, and waits for it and for the jobs that are running. Unlike a
     /// shutdown it needs no ownership, so it suits an executor in a static, and the executor goes on.
     ///
+    /// It also waits for blocking calls, and for the polls that any of this work wakes. Once the last
+    /// job has ended, futures that wake each other are followed for 10,000 wakes or 250 ms at most.
+    ///
     /// It does not wait for jobs spawned meanwhile or for a later time, for later releases, or for
-    /// futures that are waiting for a wake. Called from one of the executor's own jobs, it is a
+    /// futures that are waiting for anything else. Called from one of the executor's own jobs, it is a
     /// [`flush`](Self::flush).
     pub fn drain(&self) {
         self.flush();
@@ -218,9 +221,12 @@ impl Executor {
 
     /// Runs what is queued now, waits for it, and stops.
     ///
-    /// Periodic tasks end, futures that wait and jobs whose start time has not come are cancelled,
-    /// and further spawns are refused. Called from one of the executor's own jobs, this and the
-    /// other two shutdowns return at once, and the executor winds down by itself.
+    /// Periodic tasks end, jobs whose start time has not come are cancelled, and further spawns are
+    /// refused. Futures are polled as in a [`drain`](Self::drain), and then cancelled. That also happens
+    /// once only blocked jobs or calls have been left for a second, since they may be waiting for it.
+    ///
+    /// Called from one of the executor's own jobs, this and the other two shutdowns return at once, and
+    /// the executor winds down by itself.
     pub fn shutdown(self) -> Report {
         self.finish(Ending::Run, Duration::MAX)
     }
@@ -259,20 +265,10 @@ impl Executor {
             return std::mem::forget((supervisor, self.bridge.take()));
         }
         if self.is_own_thread() {
-            return ending::shut_down(shared, ending);
+            return ending::begin_to_shut_down(shared, ending);
         }
-        let began = Instant::now();
-        let left = || timeout.saturating_sub(began.elapsed());
-        let has_stopped = while_joining(|| {
-            if ending == Ending::Run {
-                ending::wind_down(shared, timeout, 0);
-            }
-            ending::shut_down(shared, ending);
-            shared.wait_until(left(), |engine| engine.is_stopped())
-                && shared.calls.wait(shared.calls.latest(), left())
-        });
-        if !has_stopped {
-            return ending::shut_down(shared, Ending::Cancel);
+        if !while_joining(|| ending::shut_down(shared, ending, timeout)) {
+            return;
         }
         // A panic in these would be the executor's own, and the panic hook has shown it. A lane that
         // is dropping its thread-locals can be the one that got here.

@@ -127,7 +127,10 @@ fn gather<T>(shared: &Shared, at: impl Fn(&View<'_, Live>, u32) -> Option<Option
     }
 }
 
-fn gather_lanes<T>(shared: &Shared, of: impl Fn(&View<'_, Live>, LaneId) -> Option<T>) -> Vec<T> {
+pub(super) fn gather_lanes<T>(
+    shared: &Shared,
+    of: impl Fn(&View<'_, Live>, LaneId) -> Option<T>,
+) -> Vec<T> {
     gather(shared, |view, place| {
         Some(view.lane_at(place)?.and_then(|lane| of(view, lane)))
     })

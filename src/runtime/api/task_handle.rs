@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 use std::time::Duration;
 
+use super::timing::Period;
 use crate::engine::{Refusal, TaskId};
 use crate::runtime::job::Watchable;
 use crate::runtime::threads::{Link, Role, Shared, while_joining};
@@ -41,6 +42,8 @@ impl TaskHandle {
     /// Changes the period from the next release on: that one keeps its time, and starts a new grid.
     /// The deadline and the budget stay. On a task that has ended, this does nothing.
     ///
+    /// `Duration::MAX` pauses the task after that release, until it is given another period.
+    ///
     /// # Errors
     /// If the period is below 10 µs.
     pub fn set_period(&self, period: Duration) -> Result<(), Refusal> {
@@ -49,6 +52,27 @@ impl TaskHandle {
         };
         shared.step(Role::Other, |state, now| {
             state.engine.handle_period(now, self.task, period.into())
+        })
+    }
+
+    /// Gives the task a new grid, in place of all releases that have not arrived. The first is now,
+    /// unless `period` has a start, and a count of releases counts from there. The deadline and the
+    /// budget stay. On a task that has ended, this does nothing.
+    ///
+    /// # Errors
+    /// If the period is below 10 µs.
+    pub fn reschedule(&self, period: impl Into<Period>) -> Result<(), Refusal> {
+        let Some(shared) = self.link.executor::<Shared>() else {
+            return Ok(());
+        };
+        let Period {
+            length,
+            start,
+            count,
+        } = period.into();
+        let start = start.map(|start| shared.time_of(start));
+        shared.step(Role::Other, |state, now| {
+            (state.engine).handle_reschedule(now, self.task, length.into(), start, count)
         })
     }
 

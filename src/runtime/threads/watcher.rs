@@ -18,7 +18,7 @@ use crate::engine::{Due, Label, Look, Origin, Request, Wake, Watch};
 use crate::platform::{Direction, PollerWait, os};
 use crate::report::MissCause;
 use crate::runtime::job::{Exit, JoinError, Waits, Work};
-use crate::schedule::{Policy, Span, StreamId, Time};
+use crate::schedule::{Span, StreamId, Time};
 
 const LOOK_BUDGET: Span = Span::from_micros(100 + 3 * MOST_EVENTS as i64);
 
@@ -116,8 +116,7 @@ fn open(shared: &Arc<Shared>) -> io::Result<()> {
     }
     let mut totals = Vec::with_capacity(shared.setup.cores.len());
     let status = shared.hold(|state| state.engine.view().status(&mut totals));
-    let delays = !matches!(status.policy, Policy::Eager | Policy::AlwaysOn);
-    let margin = delays.then_some(status.margin);
+    let margin = status.policy.delays().then_some(status.margin);
     let (table, wait) = Descriptors::new(Watch::new(now(shared), shared.setup.break_even, margin))?;
     *watching = Watching::Open(Box::new(table));
     drop(watching);
@@ -184,7 +183,7 @@ fn plan(shared: &Arc<Shared>, look: Look) {
     let request = Request {
         id: shared.next_id(),
         origin: Origin {
-            label: Label::Name("looking at descriptors"),
+            label: Label::Look,
             stream: StreamId(0),
             learned: false,
         },

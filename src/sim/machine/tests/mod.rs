@@ -5,6 +5,8 @@
 
 mod cases;
 mod checker;
+#[cfg(unix)]
+mod descriptors;
 mod kinds;
 mod light;
 mod play;
