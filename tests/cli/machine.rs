@@ -79,6 +79,8 @@ fn doctor_names_the_kernel_and_measures_every_core_or_those_named() {
     assert_eq!(measured_cores(&one), [first]);
     let text = folder.run(&named).text(0);
     assert!(text.contains("PREEMPT_RT") && text.contains(&format!("core {first}")));
+    let (_, row) = text.split_once(&format!("core {first} ")).unwrap();
+    assert!(row.contains(|c| ('▁'..='█').contains(&c)), "{text}");
 
     let missing = folder.run("doctor --cores 100000");
     assert!(missing.code == Some(2) && missing.err.contains("outside the allowed set"));

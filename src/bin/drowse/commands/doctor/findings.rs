@@ -67,10 +67,26 @@ impl Findings {
             recommended_margin_ns: (2 * lateness.worst().as_nanos() as u64)
                 .next_multiple_of(MILLISECOND_NS)
                 .max(lateness.default_margin_ns),
-            recommended_break_even_ns: deepest.map_or(MILLISECOND_NS, |deepest| {
-                (deepest + restart).next_multiple_of(100_000)
-            }),
+            recommended_break_even_ns: deepest
+                .map_or(MILLISECOND_NS, |deepest| rounded_up(deepest + restart)),
             lateness,
         }
+    }
+}
+
+/// To two significant figures, so that nearly equal measurements give nearly equal advice.
+fn rounded_up(nanos: u64) -> u64 {
+    nanos.next_multiple_of(10u64.pow(nanos.max(1).ilog10().saturating_sub(1)))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn rounding_adds_at_most_a_tenth() {
+        let measured = [0, 99_200, 100_400, 685_000, 1_234_567];
+        let advised = [0, 100_000, 110_000, 690_000, 1_300_000];
+        assert_eq!(measured.map(rounded_up), advised);
     }
 }

@@ -1,6 +1,7 @@
 //! `drowse doctor`
 
 mod findings;
+mod histogram;
 mod lateness;
 mod limits;
 mod machine;

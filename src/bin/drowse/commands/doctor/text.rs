@@ -6,6 +6,7 @@ use drowse::Mode;
 use drowse::report::Latency;
 
 use super::findings::{Findings, IdleState, Meter};
+use super::histogram::{AXIS, histogram};
 use crate::render::units::{duration, exact, nanos};
 use crate::render::{Table, paragraph};
 
@@ -74,12 +75,20 @@ fn idle_states(states: &[IdleState]) -> String {
 }
 
 fn lateness(findings: &Findings) -> Table {
-    let mut table = Table::new(["Wake-up lateness", "samples", "median", "p99", "max"]);
+    let mut table = Table::new(["Wake-up lateness", "samples", "median", "p99", "max", AXIS]);
     let mut row = |name: String, latency: Option<&Latency>| {
         let samples = latency.map_or("not allowed".into(), |it| it.count().to_string());
         let sampled = latency.filter(|it| it.count() > 0);
         let figure = |percent| sampled.map_or("-".into(), |it| duration(it.percentile(percent)));
-        table.row([name, samples, figure(50.0), figure(99.0), figure(100.0)]);
+        let [median, p99, max] = [50.0, 99.0, 100.0].map(figure);
+        table.row([
+            name,
+            samples,
+            median,
+            p99,
+            max,
+            sampled.map_or(String::new(), histogram),
+        ]);
     };
     let lateness = &findings.lateness;
     row(
