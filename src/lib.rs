@@ -64,8 +64,8 @@ pub use schedule::{JobId, Policy, SettingsError};
 #[doc(hidden)]
 pub mod __command {
     pub use crate::platform::{
-        CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, core_kinds, idle_states, kernel,
-        limits, probe, respecting_nohup,
+        Allocator, CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, core_kinds, idle_states,
+        kernel, limits, probe, respecting_nohup,
     };
     pub use crate::runtime::{in_row, lock_holds, time_lock_holds, with_rows};
     pub use crate::sim::machine::rebase;

@@ -4,6 +4,8 @@
 //! the standard library and has no real-time priority. `model` runs the executor under a model
 //! checker, so the runtime takes every thread, lock, atomic and clock from here.
 
+#[cfg(feature = "cli")]
+mod allocator;
 mod cache;
 #[cfg(feature = "cli")]
 mod hang_up;
@@ -52,6 +54,8 @@ mod backend;
 #[path = "model.rs"]
 pub(crate) mod backend;
 
+#[cfg(feature = "cli")]
+pub use allocator::Allocator;
 pub(crate) use backend::{
     Alarm, AtomicBool, AtomicU8, Clock, Latch, Lock, OsThread, os, spin_loop, thread, thread_local,
 };

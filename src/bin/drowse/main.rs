@@ -5,6 +5,7 @@ mod flags;
 mod glossary;
 mod input;
 mod live;
+mod memory;
 mod output;
 mod pictures;
 mod render;
