@@ -4,6 +4,7 @@
 mod as_live;
 mod check;
 mod compare;
+mod files;
 mod live;
 #[cfg(target_os = "linux")]
 mod machine;

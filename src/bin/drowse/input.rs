@@ -88,7 +88,7 @@ impl InputFlags {
         let mut workload = workload::read(&self.file, &options, self.columns.as_ref())?;
         if let (Load::Jobs(jobs), Some(end)) = (&mut workload.load, self.duration) {
             let all = jobs.len();
-            jobs.retain(|job| job.arrival < end);
+            jobs.retain(|job| job.arrival < workload.origin + end);
             if jobs.len() < all {
                 workload.notes.push(format!(
                     "--duration leaves out {} of {all} jobs",
@@ -115,7 +115,8 @@ impl InputFlags {
     }
 
     /// Reads a workload that is to be run, in real or virtual time. Its tasks have no jitter left:
-    /// their offsets and deadlines are those of the latest release.
+    /// their offsets and deadlines are those of the latest release. Its jobs' times count from its
+    /// origin.
     pub fn read_runnable(&self) -> Result<Input> {
         let mut input = self.read()?;
         if let Load::Tasks(tasks) = &input.workload.load
@@ -128,6 +129,7 @@ impl InputFlags {
             );
         }
         input.release_at_the_latest();
+        input.count_from_origin();
         Ok(input)
     }
 }
@@ -166,6 +168,19 @@ impl Input {
         for task in tasks {
             (task.offset, task.deadline) = (task.offset + task.jitter, task.window());
             task.jitter = Duration::ZERO;
+        }
+    }
+
+    fn count_from_origin(&mut self) {
+        let origin = self.workload.origin;
+        if let (Load::Jobs(jobs), false) = (&mut self.workload.load, origin.is_zero()) {
+            for job in jobs {
+                (job.arrival, job.deadline) = (job.arrival - origin, job.deadline - origin);
+            }
+            self.workload.notes.push(format!(
+                "the run counts from the first arrival, at {}; --jobs-out keeps the file's times",
+                exact(origin)
+            ));
         }
     }
 
@@ -293,6 +308,7 @@ impl Input {
     pub fn subject(&self) -> Subject<'_> {
         Subject {
             title: &self.workload.source,
+            origin: self.workload.origin,
             order: match self.workload.load {
                 Load::Tasks(_) => JobOrder::ByArrival,
                 Load::Jobs(_) => JobOrder::ById,

@@ -135,6 +135,7 @@ pub fn main(args: &Args) -> Result<Status> {
     }
     let subject = Subject {
         title: &title,
+        origin: Duration::ZERO,
         order: JobOrder::ByArrival,
     };
     emit(

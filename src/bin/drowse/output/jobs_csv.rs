@@ -53,7 +53,13 @@ const COLUMNS: [&str; 13] = [
     "overran",
 ];
 
-pub(super) fn write(out: &mut dyn Write, runs: &[Run], order: JobOrder) -> io::Result<()> {
+/// `origin` is added to every time.
+pub(super) fn write(
+    out: &mut dyn Write,
+    runs: &[Run],
+    order: JobOrder,
+    origin: Duration,
+) -> io::Result<()> {
     // The header is written by hand so that a run with no jobs has one too.
     let mut writer = csv::WriterBuilder::new()
         .has_headers(false)
@@ -84,7 +90,7 @@ pub(super) fn write(out: &mut dyn Write, runs: &[Run], order: JobOrder) -> io::R
                 run: compared.then_some(run.label),
                 name: inert((run.job_name)(job.id).unwrap_or("")),
                 stream: &streams[job.stream],
-                ..Row::from(job)
+                ..Row::new(job, origin)
             };
             writer.serialize(row).map_err(unwrapped)?;
         }
@@ -92,9 +98,9 @@ pub(super) fn write(out: &mut dyn Write, runs: &[Run], order: JobOrder) -> io::R
     writer.flush()
 }
 
-impl From<&JobRecord> for Row<'_> {
-    fn from(job: &JobRecord) -> Self {
-        let nanos = |time: Duration| time.as_nanos() as u64;
+impl Row<'_> {
+    fn new(job: &JobRecord, origin: Duration) -> Self {
+        let nanos = |time: Duration| (origin + time).as_nanos() as u64;
         let row = Self {
             id: job.id.get(),
             arrival_ns: nanos(job.arrival),

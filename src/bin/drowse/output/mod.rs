@@ -4,6 +4,7 @@ mod destination;
 mod jobs_csv;
 
 use std::path::{Path, PathBuf};
+use std::time::Duration;
 
 use anyhow::{Result, bail};
 
@@ -48,6 +49,8 @@ pub struct OutputFlags {
 pub struct Subject<'a> {
     pub title: &'a str,
     pub order: JobOrder,
+    /// What the workload's own clock showed when the run started.
+    pub origin: Duration,
 }
 
 /// Outputs that are known to be writable, and to harm neither the input nor each other.
@@ -162,10 +165,9 @@ impl Outputs {
         }
         let mut results = Vec::new();
         if let Some(file) = &self.jobs {
-            results.push(
-                require_every_job(file, runs)
-                    .and_then(|()| file.write(|out| jobs_csv::write(out, runs, subject.order))),
-            );
+            results.push(require_every_job(file, runs).and_then(|()| {
+                file.write(|out| jobs_csv::write(out, runs, subject.order, subject.origin))
+            }));
         }
         if let Some(file) = &self.html {
             let topic = Topic {

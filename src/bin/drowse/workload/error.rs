@@ -53,6 +53,12 @@ impl Fault {
         }
     }
 
+    /// Adds another way out.
+    pub fn or(mut self, remedy: &str) -> Self {
+        self.remedy += &format!(". {remedy}");
+        self
+    }
+
     pub fn column(&self) -> Option<usize> {
         self.column
     }

@@ -86,6 +86,7 @@ fn parse(
         streams: content.streams,
         load: content.load,
         fixed_phases: content.fixed_phases,
+        origin: content.origin,
         notes: notes.lines,
         unused: notes.unused,
     })

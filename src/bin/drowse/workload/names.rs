@@ -1,12 +1,13 @@
 //! Names of tasks and streams.
 
 use std::borrow::Cow;
-use std::collections::HashMap;
+use std::collections::{HashMap, HashSet};
 
 use unicode_normalization::UnicodeNormalization;
 
 use super::error::Fault;
 use super::limits::MAX_STREAMS;
+use super::rows::TaskRow;
 use super::text::quoted;
 
 /// The stream of rows that name none.
@@ -72,6 +73,27 @@ pub(super) fn lookalikes(streams: &[String]) -> Option<String> {
             quoted(name)
         ))
     })
+}
+
+/// A note on the first name that several tasks of one stream have. Such a table is often a list of
+/// one task's jobs, and counts its load several times.
+pub(super) fn repeated(tasks: &[TaskRow]) -> Option<String> {
+    let mut seen = HashSet::new();
+    let mut again = tasks
+        .iter()
+        .filter(|it| !seen.insert((it.stream, &it.name)));
+    let first = again.next()?;
+    let is_first = |it: &&TaskRow| (it.stream, &it.name) == (first.stream, &first.name);
+    let others = match again.any(|it| !is_first(&it)) {
+        true => ", and other names repeat too",
+        false => "",
+    };
+    Some(format!(
+        "{} rows are named {}{others}; each row counts as a task of its own, so if they are jobs \
+         of one task, keep one",
+        tasks.iter().filter(is_first).count(),
+        quoted(&first.name)
+    ))
 }
 
 #[cfg(test)]

@@ -14,6 +14,8 @@ pub struct Workload {
     /// Whether the file fixes how its tasks' releases lie against each other: it gives offsets,
     /// and its periods are exact.
     pub fixed_phases: bool,
+    /// The time in the file at which a run starts: zero, or a trace's first arrival.
+    pub origin: Duration,
     /// What the reader assumed or left out, for the user to see. Safe for a terminal.
     pub notes: Vec<String>,
     /// The columns or keys that had no effect, as the file spells them. The notes name them too.
@@ -52,7 +54,7 @@ impl TaskRow {
     }
 }
 
-/// A single job. Both of its times count from the start of the run.
+/// A single job. Its arrival and deadline are on one clock.
 #[derive(Clone, Debug, PartialEq)]
 pub struct JobRow {
     pub name: Option<Arc<str>>,
@@ -70,4 +72,5 @@ pub(super) struct Content {
     pub streams: Vec<String>,
     pub load: Load,
     pub fixed_phases: bool,
+    pub origin: Duration,
 }

@@ -12,7 +12,7 @@ use std::collections::{BTreeSet, HashMap};
 use std::time::Duration;
 
 use self::json::{Member, Parser};
-use self::thread::{DEADLINE_POLICY, Reader, Thread};
+use self::thread::{DEADLINE_POLICY, Reader, Thread, keep_grids};
 use super::error::Fault;
 use super::limits::DEFAULT_DURATION;
 use super::notes::Notes;
@@ -55,13 +55,22 @@ pub(super) fn read(text: &str, options: &Options, notes: &mut Notes) -> Result<C
     let stated_duration = read_global(&document, &mut reader)?;
     let mut threads = read_threads(&document, &mut reader)?;
     notes.not_used("keys", &Vec::from_iter(reader.unused), "");
+    notes.extend(
+        reader
+            .zero_loop
+            .map(|line| format!("line {line}: a \"loop\" of 0 repeats for ever, as in rt-app")),
+    );
+    keep_grids(&mut threads);
     threads.retain(|thread| thread.instances > 0);
     let eventless = threads.extract_if(.., |thread| thread.phases.is_empty());
-    let eventless: Vec<_> = eventless.map(|thread| quoted(&thread.name)).collect();
+    let eventless: Vec<_> = eventless.collect();
+    if let ([], [first, ..]) = (&threads[..], &eventless[..]) {
+        return Err(no_events(first));
+    }
     if !eventless.is_empty() {
         notes.push(format!(
             "threads left out, with neither events nor a SCHED_DEADLINE reservation: {}",
-            list(eventless.into_iter())
+            list(eventless.iter().map(|thread| quoted(&thread.name)))
         ));
     }
     notes.extend(shared_timer(&threads));
@@ -83,7 +92,19 @@ pub(super) fn read(text: &str, options: &Options, notes: &mut Notes) -> Result<C
         streams,
         load: Load::Jobs(jobs),
         fixed_phases: true,
+        origin: Duration::ZERO,
     })
+}
+
+fn no_events(thread: &Thread) -> Fault {
+    let mut cause = format!("no thread runs: {} has no events", quoted(&thread.name));
+    if !thread.unknown_keys.is_empty() {
+        let keys = list(thread.unknown_keys.iter().map(|key| quoted(key)));
+        cause += &format!(" (not events: {keys})");
+    }
+    let remedy =
+        "write its work as \"run\": 1000, and its period as \"timer\": { \"period\": 10000 }";
+    Fault::at(thread.line, cause, remedy)
 }
 
 /// Returns the duration.

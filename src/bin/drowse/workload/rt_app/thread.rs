@@ -1,6 +1,6 @@
 //! A thread of an rt-app file: phases of runs, sleeps and timers.
 
-use std::collections::{BTreeSet, HashMap};
+use std::collections::{BTreeSet, HashMap, HashSet};
 use std::time::Duration;
 
 use super::json::Member;
@@ -29,6 +29,8 @@ pub(super) struct Thread {
     pub repeats: Repeats,
     /// Each takes some time, so that a loop over them always moves on.
     pub phases: Vec<Phase>,
+    /// Its keys that are neither events nor settings.
+    pub unknown_keys: BTreeSet<String>,
 }
 
 pub(super) struct Phase {
@@ -72,6 +74,8 @@ pub(super) struct Reader<'a> {
     /// Whether SCHED_DEADLINE is the default policy.
     pub deadline_policy: bool,
     pub unused: BTreeSet<&'a str>,
+    /// The line of the first phase that repeats for ever because its `loop` is 0.
+    pub zero_loop: Option<u64>,
     timers: HashMap<Option<&'a str>, usize>,
 }
 
@@ -84,6 +88,7 @@ impl<'a> Reader<'a> {
             delay: Duration::ZERO,
             repeats: Repeats::Forever,
             phases: Vec::new(),
+            unknown_keys: BTreeSet::new(),
         };
         let has_phases = object.get("phases")?.map(Member::members).transpose()?;
         let has_phases = has_phases.is_some_and(|phases| !phases.is_empty());
@@ -97,10 +102,12 @@ impl<'a> Reader<'a> {
             match member.key.as_str() {
                 "instance" => thread.instances = member.count()?,
                 "delay" => thread.delay = member.time(TimeUnit::Us)?,
-                "loop" => thread.repeats = member.repeats()?,
+                "loop" if has_phases => thread.repeats = member.repeats()?,
+                // The thread is then its own one phase.
+                "loop" => thread.repeats = self.phase_repeats(member)?,
                 "phases" => phases.extend(member.members()?),
                 "runtime" if has_phases => {}
-                _ => self.key(&thread.name, &mut own, member)?,
+                _ => self.key(&mut thread, &mut own, member)?,
             }
         }
         // A thread's `runtime` is the old spelling of `dl-runtime`, and without phases an event too.
@@ -115,8 +122,8 @@ impl<'a> Reader<'a> {
             let mut phase = Phase::on(own.cpu);
             for member in object.members()? {
                 match member.key.as_str() {
-                    "loop" => phase.repeats = member.repeats()?,
-                    _ => self.key(&thread.name, &mut phase, member)?,
+                    "loop" => phase.repeats = self.phase_repeats(member)?,
+                    _ => self.key(&mut thread, &mut phase, member)?,
                 }
             }
             thread.phases.push(phase);
@@ -133,7 +140,23 @@ impl<'a> Reader<'a> {
         Ok(thread)
     }
 
-    fn key(&mut self, thread: &str, phase: &mut Phase, member: &'a Member) -> Result<(), Fault> {
+    /// rt-app counts a pass before it compares the count, so it never finds 0.
+    fn phase_repeats(&mut self, member: &Member) -> Result<Repeats, Fault> {
+        Ok(match member.repeats()? {
+            Repeats::Times(0) => {
+                self.zero_loop.get_or_insert(member.line);
+                Repeats::Forever
+            }
+            repeats => repeats,
+        })
+    }
+
+    fn key(
+        &mut self,
+        thread: &mut Thread,
+        phase: &mut Phase,
+        member: &'a Member,
+    ) -> Result<(), Fault> {
         let (key, line) = (member.key.as_str(), member.line);
         let among = |prefixes: &[&str]| {
             !NOT_EVENTS.contains(&key) && prefixes.iter().any(|prefix| key.starts_with(prefix))
@@ -173,7 +196,7 @@ impl<'a> Reader<'a> {
                     "the event {} makes {} depend on other threads, \
                      which independent jobs cannot express",
                     quoted(key),
-                    quoted(thread)
+                    quoted(&thread.name)
                 );
                 return Err(Fault::at(
                     line,
@@ -189,7 +212,10 @@ impl<'a> Reader<'a> {
                     "replace it with a run of the same length",
                 ));
             }
-            _ => is_used = false,
+            _ => {
+                thread.unknown_keys.insert(key.into());
+                is_used = false;
+            }
         }
         if !is_used {
             self.unused.insert(key);
@@ -219,6 +245,23 @@ impl<'a> Reader<'a> {
             period,
             absolute,
         }))
+    }
+}
+
+/// The mode belongs to the timer: if one use of it says "absolute", that holds for all.
+pub(super) fn keep_grids(threads: &mut [Thread]) {
+    let identity = |thread: usize, timer: &Timer| (timer.id, (!timer.shared).then_some(thread));
+    let mut absolute = HashSet::new();
+    for (index, thread) in threads.iter().enumerate() {
+        let timers = thread.timers().filter(|timer| timer.absolute);
+        absolute.extend(timers.map(|timer| identity(index, &timer)));
+    }
+    for (index, thread) in threads.iter_mut().enumerate() {
+        for event in thread.phases.iter_mut().flat_map(|phase| &mut phase.events) {
+            if let Event::Timer(timer) = event {
+                timer.absolute = absolute.contains(&identity(index, timer));
+            }
+        }
     }
 }
 
@@ -255,8 +298,6 @@ impl Thread {
 
     /// Works out what holds in each phase, and drops the phases that take no time.
     fn prepare(&mut self, mut scheduling: Scheduling) {
-        self.phases
-            .retain(|phase| phase.repeats != Repeats::Times(0));
         for round in 0..2 {
             for phase in &mut self.phases {
                 scheduling = scheduling.with(phase.settings);

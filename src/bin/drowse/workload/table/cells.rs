@@ -54,6 +54,14 @@ impl<'a> Table<'a> {
         self.lacked_unit.get()
     }
 
+    /// The cell's time if it has one, for a look ahead that is no part of the reading.
+    pub fn peek(&self, record: Record, column: usize) -> Option<Duration> {
+        let lacked_unit = self.lacked_unit.get();
+        let time = self.optional_time(record, column);
+        self.lacked_unit.set(lacked_unit);
+        time.ok().flatten()
+    }
+
     /// Zero where there is no such column, or the cell is empty.
     pub fn time_or_zero(&self, record: Record, column: Option<usize>) -> Result<Duration, Fault> {
         let time = column.map(|column| self.optional_time(record, column));

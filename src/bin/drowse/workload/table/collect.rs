@@ -10,7 +10,7 @@ use super::records::Record;
 use super::screen::Tally;
 use crate::workload::error::Fault;
 use crate::workload::limits::{MAX_JOBS, MAX_TASKS};
-use crate::workload::names::{DEFAULT_STREAM, Streams, normalized};
+use crate::workload::names::{DEFAULT_STREAM, Streams, normalized, repeated};
 use crate::workload::notes::Notes;
 use crate::workload::rows::{Content, JobRow, Load, TaskRow};
 
@@ -159,7 +159,7 @@ impl Rows {
         self.streams.index(name, record.line)
     }
 
-    pub fn finish(self, table: &Table, notes: &mut Notes) -> Result<Content, Fault> {
+    pub fn finish(mut self, table: &Table, notes: &mut Notes) -> Result<Content, Fault> {
         if self.tasks.is_empty() && self.jobs.is_empty() {
             let cause = "there are no rows below the header";
             return Err(Fault::at(
@@ -186,7 +186,10 @@ impl Rows {
         if sporadic && table.columns.offset.is_some() {
             notes.push("sporadic tasks can drift together, so `check` does not count on offsets");
         }
+        notes.extend(repeated(&self.tasks));
+        self.jobs.shrink_to_fit();
         Ok(Content {
+            origin: origin(&self.jobs),
             streams: self.streams.into_names(),
             load: match table.columns.kind {
                 Kind::Tasks { .. } => Load::Tasks(self.tasks),
@@ -194,6 +197,23 @@ impl Rows {
             },
             fixed_phases: table.columns.offset.is_some() && !sporadic,
         })
+    }
+}
+
+/// A trace is stamped by some clock, such as the uptime, that started long before it. A short wait
+/// for the first job is taken to be meant.
+fn origin(jobs: &[JobRow]) -> Duration {
+    let first = jobs.iter().map(|job| job.arrival).min().unwrap_or_default();
+    let last = jobs
+        .iter()
+        .map(|job| job.deadline)
+        .max()
+        .unwrap_or_default();
+    let longest_meant = (last - first).clamp(Duration::from_secs(1), Duration::from_secs(60));
+    if first > longest_meant {
+        first
+    } else {
+        Duration::ZERO
     }
 }
 

@@ -23,6 +23,11 @@ impl Header<'_> {
         &self.headings[..last.map_or(0, |last| last + 1)]
     }
 
+    /// Whether the file has none, so that its columns are only numbered.
+    pub fn is_absent(&self) -> bool {
+        self.headings[0].text == Heading::numbered(0).text
+    }
+
     pub fn has(&self, roles: &[Role], least: Certainty) -> bool {
         self.headings.iter().any(|heading| heading.is(roles, least))
     }
@@ -45,18 +50,38 @@ impl Header<'_> {
 
     /// Why it is not complete.
     pub fn what_is_missing(&self) -> Fault {
-        let (column, remedy) = if self.has(&[Role::Wcet], Certainty::Guess) {
+        let (roles, column, remedy) = if self.has(&[Role::Wcet], Certainty::Guess) {
             (
+                &[Role::Period, Role::Rate, Role::Arrival][..],
                 "period or arrival",
                 "head a column period_us or rate_hz for tasks, or arrival_us for jobs, \
                  or name it as in --columns period_us=2",
             )
         } else {
             (
+                &[Role::Wcet][..],
                 "execution time",
                 "head a column wcet_us or the like, or name it as in --columns wcet_us=3",
             )
         };
+        let nearly = (1..).zip(&self.headings).find_map(|(place, it)| {
+            let role = it.begins_as.filter(|role| roles.contains(role))?;
+            (it.certainty != Certainty::Chosen).then_some((place, it, role))
+        });
+        if let Some((place, heading, role)) = nearly {
+            let (text, what) = (quoted(&heading.text), role.in_words());
+            let meaning = match role {
+                Role::Wcet => "wcet_us",
+                Role::Rate => "rate_hz",
+                Role::Period => "period_us",
+                _ => "arrival_us",
+            };
+            return Fault::at(
+                self.line,
+                format!("{text} begins like the {what}, but does not end in a known unit"),
+                format!("to read it, name it with its unit, as in --columns {meaning}={place}"),
+            );
+        }
         let unknown = self
             .headings
             .iter()

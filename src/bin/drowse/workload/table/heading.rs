@@ -7,6 +7,8 @@ use crate::workload::time::Unit;
 
 /// A longer cell is prose, and is not searched for a name and its symbol.
 const MOST_WORDS: usize = 8;
+/// Units of time that have no length of their own, so that `--unit` must give one.
+const ABSTRACT_UNITS: &str = "tick ticks slot slots quanta jiffies tu units timeunit timeunits";
 
 /// A cell of a header.
 #[derive(Clone, Debug)]
@@ -19,6 +21,8 @@ pub(super) struct Heading {
     /// Whether it heads the least time between releases, rather than an exact period.
     pub sporadic: bool,
     pub unit: Option<Unit>,
+    /// What its first words name, if that is a time, and other words follow: most likely a unit.
+    pub begins_as: Option<Role>,
 }
 
 impl Heading {
@@ -27,7 +31,10 @@ impl Heading {
         let lower = String::from_iter(text.nfkc()).to_lowercase();
         let (words, unit) = split_unit(words(&lower));
         let stem = words.concat();
-        let named = Role::named(&stem).or_else(|| name_and_symbol(&words));
+        let whole = named_by(&words);
+        let start = leading_time(&words).filter(|_| whole.is_none());
+        let in_ticks = start.as_ref().filter(|it| it.rest_is_abstract_unit);
+        let named = whole.or(in_ticks.map(|it| (it.role, it.certainty.min(Certainty::Likely))));
         let named = named.filter(|(role, _)| role.is_time() || unit.is_none());
         Self {
             text: text.to_owned(),
@@ -37,6 +44,7 @@ impl Heading {
                 .any(|end| is_sporadic(&words[..end].concat())),
             stem,
             unit,
+            begins_as: start.map(|it| it.role),
         }
     }
 
@@ -71,6 +79,30 @@ impl Heading {
 fn words(text: &str) -> Vec<&str> {
     let pieces = text.split(|c: char| !c.is_alphanumeric());
     pieces.filter(|word| !word.is_empty()).collect()
+}
+
+fn named_by(words: &[String]) -> Option<(Role, Certainty)> {
+    Role::named(&words.concat()).or_else(|| name_and_symbol(words))
+}
+
+/// The start of a heading such as `Period (ticks)` or `WCET in cycles`.
+struct LeadingTime {
+    role: Role,
+    certainty: Certainty,
+    rest_is_abstract_unit: bool,
+}
+
+fn leading_time(words: &[String]) -> Option<LeadingTime> {
+    (1..words.len().min(MOST_WORDS)).rev().find_map(|end| {
+        let (role, certainty) = named_by(&words[..end]).filter(|(role, _)| role.is_time())?;
+        let rest = &words[end..];
+        let rest = rest[usize::from(rest[0] == "in")..].concat();
+        Some(LeadingTime {
+            role,
+            certainty,
+            rest_is_abstract_unit: ABSTRACT_UNITS.split(' ').any(|unit| unit == rest),
+        })
+    })
 }
 
 /// As in `Execution time (C)` or `T (period)`.

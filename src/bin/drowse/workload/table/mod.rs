@@ -12,6 +12,7 @@ mod role;
 mod screen;
 mod search;
 mod spaces;
+mod two_periods;
 
 use self::cells::Table;
 use self::collect::Rows;
@@ -29,6 +30,8 @@ use super::text::quoted;
 
 const EXAMPLES: &str = "start with a header such as task,period_us,wcet_us for tasks, \
                         or arrival_us,deadline_us,wcet_us for jobs, or pass it to --columns";
+const NOT_A_JOB_SET: &str =
+    "Rows of eight numbers are read as a job set; if this is none, name its columns with --columns";
 
 pub(super) fn read(
     text: &str,
@@ -43,19 +46,21 @@ pub(super) fn read(
         Ok(header) => return read_body(header, false, options, notes),
         Err(miss) => miss,
     };
-    let (mut in_body, mut in_header) = (None, None);
-    for gap in [Gap::AnySpace, Gap::Wide] {
+    let (mut in_body, mut in_header, mut bare) = (None, None, None);
+    for gap in [Gap::AnySpace, Gap::Wide, Gap::EvenBeforeBrackets] {
         let text = spaces::to_tabs(text, gap);
         match search::find(&text, mapping).map(|header| read_body(header, true, options, notes)) {
             Ok(Ok(content)) => return Ok(content),
             Ok(Err(fault)) => in_body = in_body.or(Some(fault)),
             Err(Miss::Near(fault)) => in_header = in_header.or(Some(fault)),
+            Err(Miss::Rows(fault)) => bare = bare.or(Some(fault)),
             Err(Miss::Nothing) => {}
         }
     }
     Err(match miss {
         Miss::Near(fault) => fault,
-        Miss::Nothing => in_body.or(in_header).unwrap_or_else(|| {
+        Miss::Rows(fault) => in_body.or(in_header).unwrap_or(fault),
+        Miss::Nothing => in_body.or(in_header).or(bare).unwrap_or_else(|| {
             let cause =
                 "no header was found with commas, semicolons, tabs or spaces between its columns";
             Fault::at(1, cause, EXAMPLES)
@@ -89,6 +94,7 @@ fn read_body(
                 notes.extend(left_out);
                 return Ok(content);
             }
+            Err(fault) if header.positional && header.is_absent() => fault.or(NOT_A_JOB_SET),
             Err(fault) => fault,
         };
         let Some(column) = [fault.column(), release]
@@ -106,6 +112,7 @@ fn read_body(
 }
 
 fn read_rows(mut table: Table, spaced: bool, notes: &mut Notes) -> Result<Content, Fault> {
+    notes.extend(two_periods::weigh(&table)?);
     table.columns.account(&table.header, table.options, notes)?;
     let mut records = table.header.body.records();
     let (mut screen, mut rows) = (Screen::new(spaced), Rows::default());

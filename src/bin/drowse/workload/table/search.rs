@@ -27,6 +27,8 @@ struct Line<'a> {
 pub(super) enum Miss {
     /// A line is meant as the header, but will not do.
     Near(Fault),
+    /// There are rows of numbers, but no line says what they hold.
+    Rows(Fault),
     Nothing,
 }
 
@@ -128,8 +130,32 @@ fn nearest_miss(lines: &[Line]) -> Miss {
     }
     match most_like_a_header(lines) {
         Some(line) => Miss::Near(line.header.what_is_missing()),
-        None => Miss::Nothing,
+        None => unexplained_rows(lines).map_or(Miss::Nothing, Miss::Rows),
     }
+}
+
+fn unexplained_rows(lines: &[Line]) -> Option<Fault> {
+    let first = lines.iter().position(|it| !it.commented && it.is_row())?;
+    let row = &lines[first];
+    let is_names = |it: &&Line| !it.commented && it.width() == row.width() && it.has_words();
+    if let Some(names) = lines[..first].iter().rfind(is_names) {
+        return Some(names.header.what_is_missing());
+    }
+    // An example of the right length. Which number is which, only the user knows.
+    let (mut times, mut names) = (["period_ms", "wcet_ms"].into_iter(), ["task"].into_iter());
+    let meaning = |cell: &Heading| match is_quantity(&cell.text) {
+        true => times.next().unwrap_or("-"),
+        false => names.next().unwrap_or("-"),
+    };
+    let example: Vec<_> = row.header.filled().iter().map(meaning).collect();
+    Some(Fault::at(
+        row.header.line,
+        format!("no header says what the {} columns hold", row.width()),
+        format!(
+            "name them in their order, as in --columns {}, or add that line as a header",
+            example.join(",")
+        ),
+    ))
 }
 
 fn mapped<'a>(lines: &[Line<'a>], mapping: &Mapping) -> Result<Header<'a>, Miss> {

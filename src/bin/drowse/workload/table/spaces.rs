@@ -8,6 +8,8 @@ pub(super) enum Gap {
     AnySpace,
     /// A tab or several spaces, so that a cell may hold several words.
     Wide,
+    /// Any space, even before a bracket, as in the `10.0001 [0002]` of a tool's log.
+    EvenBeforeBrackets,
 }
 
 /// The same lines, with one tab between cells.
@@ -23,7 +25,7 @@ pub(super) fn to_tabs(text: &str, gap: Gap) -> String {
             if !previous.is_empty() {
                 in_remark |= word == "#";
                 let is_narrow = gap == Gap::Wide && space == " ";
-                let joins = in_remark || is_narrow || belongs_to(previous, word);
+                let joins = in_remark || is_narrow || belongs_to(previous, word, gap);
                 table.push(if joins { ' ' } else { '\t' });
             }
             table += word;
@@ -43,10 +45,10 @@ fn word_length(text: &str) -> usize {
 }
 
 /// Whether the two words are one cell, as in `10 ms`, `Period (ms)` or `# task`.
-fn belongs_to(previous: &str, word: &str) -> bool {
+fn belongs_to(previous: &str, word: &str, gap: Gap) -> bool {
     let is_bracketed = |word: &str| word.starts_with(['(', '[']);
     matches!(previous, "#" | "//")
-        || (is_bracketed(word) && !is_bracketed(previous))
+        || (gap != Gap::EvenBeforeBrackets && is_bracketed(word) && !is_bracketed(previous))
         || (previous.ends_with(|c: char| c.is_ascii_digit())
             && is_quantity(previous)
             && Unit::named(word).is_some())

@@ -154,3 +154,69 @@ fn a_mapping_that_does_not_fit_is_refused() {
         assert!(message.contains(words), "{mapping}: {message}");
     }
 }
+
+#[test]
+fn t_and_p_are_refused_where_the_rows_speak_for_p_and_noted_where_they_allow_it() {
+    for text in [
+        "task t c d p\nA 50 4 6 6\nB 60 4 9 9",
+        "T,C,P\n0,4,6\n5,4,9",
+    ] {
+        let message = read(text, None).unwrap_err();
+        assert!(message.contains("could each be the period"), "{message}");
+    }
+    let settled = times("t c d p\n50 4 6 6", Some("offset=1,period=4"));
+    assert_eq!(settled, [[4, 6, 6, 50, 0, 0]]);
+    assert_eq!(times("t c d p\n50 4 6 6", Some("period=1"))[0][1], 50);
+    for (text, is_noted) in [
+        ("T,C,D,P\n50,4,6,6", true),
+        ("t,c,p\n50,4,6", true),
+        ("t,c,d,p\n50,4,50,99", false),
+        ("t,c,d,p\n50,4,6,6\n60,4,9,1", false),
+    ] {
+        assert_eq!(times(text, None)[0][1], 50);
+        let notes = read(text, None).unwrap().notes.join("\n");
+        assert_eq!(notes.contains("is read as the period"), is_noted, "{text}");
+    }
+}
+
+#[test]
+fn ticks_take_the_flags_unit_and_give_way_to_a_real_one() {
+    for text in [
+        "Period (ticks),WCET (ticks)\n10,4",
+        "T [time units];Execution time (C) in slots\n10;4",
+        "Period (ticks)  C (tu)\n10  4",
+        "period_ticks,wcet_ticks,Ti,Ci\n7,7,10,4",
+    ] {
+        assert_eq!(times(text, None), [[4, 10, 10, 0, 0, 0]], "{text}");
+    }
+    assert_refused("T (ticks),C\n10,4", &Options::default(), "f:2: ", "--unit");
+    let message = read("period,WCET (cycles)\n10,4", None).unwrap_err();
+    assert!(
+        message.contains("\"WCET (cycles)\" begins like") && message.contains("wcet_us=2"),
+        "{message}"
+    );
+}
+
+#[test]
+fn a_bracket_is_a_cell_of_its_own_where_nothing_else_fits() {
+    for (text, mapping) in [
+        ("10 [0002] a[7] 4", Some("period,stream,task,wcet")),
+        ("task cpu T C\na [2] 10 4", None),
+        ("task T C\na (fast) 10 4", None),
+    ] {
+        assert_eq!(times(text, mapping), [[4, 10, 10, 0, 0, 0]], "{text}");
+    }
+}
+
+#[test]
+fn rows_with_no_header_get_an_example_of_their_own_width() {
+    for (text, words) in [
+        ("10,1,10", "--columns period_ms,wcet_ms,-,"),
+        ("2\na 10 1\nb 20 1", "--columns task,period_ms,wcet_ms,"),
+        ("1 9 9 3 4 5 6 7", "name its columns with --columns"),
+        ("foo,bar\n10,1", "not recognized: \"foo\", \"bar\""),
+    ] {
+        let message = read(text, None).unwrap_err();
+        assert!(message.contains(words), "{message}");
+    }
+}

@@ -96,6 +96,7 @@ fn what_independent_jobs_cannot_express_is_named() {
         (r#""run": -5"#, "\"run\" is not a time"),
         (r#""run": 5 "sleep": 5"#, "expected a comma"),
         (r#""loop": -1"#, "no thread runs"),
+        (r#""exec": 5, "period": 50"#, "not events: \"exec\""),
     ] {
         assert_refused(file(thread), &Options::default(), "f:", words);
     }
@@ -256,4 +257,37 @@ fn whatever_has_no_effect_is_named() {
 
     let thread = format!(r#"{RESERVED}, "run": 11000, "timer": {{ "period": 200000 }}"#);
     assert!(accepted(file(&thread), &Options::default()).notes[0].contains("would throttle"));
+}
+
+#[test]
+fn absolute_mode_holds_for_every_use_of_its_timer_and_for_no_other_threads_own() {
+    let timer = |mode| format!(r#""timer": {{ "ref": "unique", "period": 20000, {mode} }}"#);
+    let (plain, absolute) = (timer(""), timer(r#""mode": "absolute""#));
+    let thread = |second: &str| {
+        format!(
+            r#""loop": 1, "phases": {{ "a": {{ "run": 50000, {plain} }},
+               "b": {{ "loop": 2, "run": 5000, {second} }} }}"#
+        )
+    };
+    let both = format!(
+        r#"{{ "tasks": {{ "t": {{ {} }}, "u": {{ {} }} }} }}"#,
+        thread(&absolute),
+        thread(&plain)
+    );
+    let jobs = job_times(&both, &Options::default());
+    let arrivals: Vec<_> = jobs.iter().map(|job| job[0]).collect();
+    assert_eq!(arrivals, [0, 0, 20, 40, 50, 70].map(ms));
+}
+
+#[test]
+fn a_phase_whose_loop_is_zero_repeats_for_ever() {
+    let phase = format!(r#""loop": 0, "run": 1000, {TIMER}"#);
+    let in_phases =
+        format!(r#""loop": 1, "phases": {{ "a": {{ {phase} }}, "b": {{ "run": 7 }} }}"#);
+    let endless = job_times(&file(&phase.replacen('0', "-1", 1)), &until(100));
+    assert!(endless.len() > 2);
+    for thread in [phase, in_phases] {
+        assert_eq!(job_times(&file(&thread), &until(100)), endless);
+        assert!(accepted(file(&thread), &until(100)).notes[0].contains("for ever"));
+    }
 }
