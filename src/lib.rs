@@ -64,8 +64,8 @@ pub use schedule::{JobId, Policy, SettingsError};
 #[doc(hidden)]
 pub mod __command {
     pub use crate::platform::{
-        Allocator, CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, core_kinds, idle_states,
-        kernel, limits, probe, respecting_nohup,
+        Allocator, CoreId, EnergyMeter, IdleState, SYSFS, Topology, Usage, activity, core_kinds,
+        idle_states, kernel, limits, on_each_core, probe, respecting_nohup,
     };
     pub use crate::runtime::{in_row, lock_holds, time_lock_holds, with_rows};
     pub use crate::sim::machine::rebase;

@@ -5,6 +5,8 @@
 //! checker, so the runtime takes every thread, lock, atomic and clock from here.
 
 #[cfg(feature = "cli")]
+pub mod activity;
+#[cfg(feature = "cli")]
 mod allocator;
 mod cache;
 #[cfg(feature = "cli")]
@@ -63,7 +65,7 @@ pub(crate) use cache::{prefetch, prefetch_arc};
 #[cfg(feature = "cli")]
 pub use hang_up::respecting_nohup;
 #[cfg(feature = "cli")]
-pub use idle::{IdleState, idle_states};
+pub use idle::{IdleState, idle_states, on_each_core};
 pub use kinds::{CoreKind, core_kinds};
 pub(crate) use lend::lend;
 pub use meter::EnergyMeter;

@@ -80,7 +80,8 @@ fn compare_ends_with_what_to_use_what_it_saves_and_what_it_costs() {
     let folder = Folder::with(TASKS);
     let json = folder.run("compare in.csv --format json").json(0);
     assert_eq!(json["conclusion"]["flags"], json!([]));
-    let saving = number(row(&json, "shared"), "/saving_vs_eager_percent");
+    assert_eq!(json["as_live_rows"][0]["policy"], "shared");
+    let saving = number(&json, "/as_live_rows/0/saving_vs_eager_percent");
     let text = folder.run("compare in.csv").text(0);
     let (_, ending) = text.split_once("Use the default, shared").unwrap();
     assert!(ending.contains(&format!("Against eager: {saving:.1}% less modelled energy")));
@@ -151,4 +152,20 @@ fn a_comparison_fits_a_terminal_and_has_one_word_for_a_refusal() {
             outcome.out
         );
     }
+}
+
+#[test]
+fn a_policy_that_ends_late_does_not_thin_out_the_cores_on() {
+    let folder =
+        Folder::with("task,period_ms,wcet_ms,offset_ms,stream\na,10,5,0,x\nb,1000,1,990,y\n");
+    let json = folder
+        .run("compare in.csv --duration 1s --format json")
+        .json(0);
+    for policy in ["shared", "paired", "eager", "lazy"] {
+        let on = number(row(&json, policy), "/cores_on");
+        assert!((0.5..0.62).contains(&on), "{policy}: {on}");
+    }
+    let shared = format!("{:.3}", number(row(&json, "shared"), "/cores_on"));
+    let alone = folder.run("simulate in.csv --duration 1s").text(0);
+    assert!(shared.starts_with("0.50") && alone.contains(&format!("{shared} on")));
 }

@@ -8,7 +8,8 @@ use serde_json::Value;
 use crate::support::*;
 
 /// Deadlines of a minute, and a margin that has jobs start at once.
-const PATIENT: &str = "task,period_ms,deadline_s,wcet_us,offset_ms\na,5,60,100,0\nb,20,60,300,7\n";
+pub const PATIENT: &str =
+    "task,period_ms,deadline_s,wcet_us,offset_ms\na,5,60,100,0\nb,20,60,300,7\n";
 
 pub fn take_turn() -> File {
     let file = File::open(env!("CARGO_MANIFEST_PATH")).unwrap();

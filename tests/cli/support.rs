@@ -4,6 +4,8 @@ use std::fs;
 use std::path::PathBuf;
 use std::process::{Command, Output};
 
+use base64::prelude::{BASE64_STANDARD, Engine};
+use flate2::read::ZlibDecoder;
 use serde_json::Value;
 use tempfile::TempDir;
 
@@ -95,4 +97,20 @@ pub fn number(value: &Value, path: &str) -> f64 {
         .pointer(path)
         .and_then(Value::as_f64)
         .unwrap_or_else(|| panic!("no number at {path} in {value}"))
+}
+
+/// What the scripts of a page are given.
+pub fn page_data(html: &str) -> Value {
+    let (_, rest) = html
+        .split_once(r#"<script id="data" type="text/plain">"#)
+        .unwrap();
+    let packed = BASE64_STANDARD
+        .decode(rest.split_once('<').unwrap().0)
+        .unwrap();
+    serde_json::from_reader(ZlibDecoder::new(&packed[..])).unwrap()
+}
+
+pub fn list<'a>(value: &'a Value, path: &str) -> &'a [Value] {
+    let list = value.pointer(path).and_then(Value::as_array);
+    list.unwrap_or_else(|| panic!("no list at {path} in {value}"))
 }

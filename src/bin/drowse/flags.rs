@@ -159,11 +159,11 @@ pub struct MachineFlags {
 }
 
 impl MachineFlags {
-    /// The CPUs that a run may use.
+    /// The CPUs to watch during a run: those named, or else all that it and its threads may use.
     pub fn cores(&self) -> Vec<CoreId> {
         match &self.cores {
             Some(named) => named.iter().copied().map(CoreId).collect(),
-            None => probe::topology().worker_cores(),
+            None => probe::topology().cores.concat(),
         }
     }
 }

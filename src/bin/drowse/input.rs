@@ -244,6 +244,14 @@ impl Input {
         }
     }
 
+    /// About how long a live run takes.
+    pub fn length(&self) -> Duration {
+        match &self.workload.load {
+            Load::Tasks(_) => self.duration,
+            Load::Jobs(jobs) => jobs.iter().map(|it| it.deadline).max().unwrap_or_default(),
+        }
+    }
+
     pub fn releases(&self, task: &TaskRow) -> u64 {
         releases(task.period, task.offset, self.duration)
     }

@@ -2,9 +2,12 @@
 
 mod commands;
 mod flags;
+mod gauges;
 mod glossary;
 mod input;
 mod live;
+#[cfg(test)]
+mod made_up;
 mod memory;
 mod output;
 mod pictures;

@@ -4,6 +4,7 @@ use anyhow::Result;
 
 use super::single_run::{emit, live_status};
 use crate::flags::{LiveFlags, with};
+use crate::gauges::Gauges;
 use crate::input::InputFlags;
 use crate::live;
 use crate::output::OutputFlags;
@@ -34,12 +35,16 @@ pub fn main(args: &Args) -> Result<Status> {
     args.live.note_unused();
     let outputs = args.output.prepare(Some(&args.input.file))?;
     let builder = with!(args.live.executor(), trace: outputs.trace_limit(input.job_count(), 1)?);
+    let cores = args.live.machine.cores();
+    let gauges = Gauges::start(&cores);
     let report = live::play(&input, builder, "running", &mut || {})?;
+    let sleep = gauges.finish().sleep;
     let workload = || Some(input.for_simulation());
     emit(
         &outputs,
         input.subject(),
         &report,
+        sleep.as_ref(),
         &|id| input.name(id),
         args.live.model.simulation(),
         workload,

@@ -1,7 +1,6 @@
 //! `drowse simulate`
 
 use anyhow::Result;
-use drowse::__command::declaring_budgets;
 use drowse::sim::{self, Simulation, Verdict, Workload};
 use drowse::{Policy, Report};
 
@@ -54,8 +53,7 @@ pub fn main(args: &Args) -> Result<Status> {
     if args.as_live {
         input.validate_live(args.policy.policy)?;
         args.waiting.note_unheeded(&args.model, args.policy.policy);
-        machine = machine.as_live(args.waiting.standby(), args.waiting.off());
-        machine = declaring_budgets(machine, live::budget);
+        machine = live::predicting(machine, args.waiting.standby(), args.waiting.off());
     } else {
         args.model.note_unused(&[args.policy.policy]);
         args.waiting.note_unused("without --as-live");
@@ -74,6 +72,7 @@ pub fn main(args: &Args) -> Result<Status> {
         &outputs,
         input.subject(),
         &report,
+        None,
         &|id| input.name(id),
         machine,
         || Some(workload),

@@ -6,6 +6,7 @@ use anyhow::Result;
 use drowse::sim::{Simulation, Workload};
 use drowse::{JobId, Policy, Report};
 
+use crate::gauges::Sleep;
 use crate::output::{Outputs, Subject};
 use crate::pictures::Run;
 use crate::simulating::Progress;
@@ -18,6 +19,7 @@ pub fn emit<'a>(
     outputs: &Outputs,
     subject: Subject,
     report: &Report,
+    sleep: Option<&Sleep>,
     job_name: &dyn Fn(JobId) -> Option<&'a str>,
     machine: Simulation,
     workload: impl FnOnce() -> Option<Workload>,
@@ -45,7 +47,7 @@ pub fn emit<'a>(
             job_name,
         })
         .collect();
-    outputs.emit(subject, runs[0], &runs[1..])
+    outputs.emit(subject, runs[0], sleep, &runs[1..])
 }
 
 pub fn live_status(report: &Report, max_misses: Option<u64>) -> Status {

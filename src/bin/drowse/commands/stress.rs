@@ -9,6 +9,7 @@ use serde_json::json;
 
 use super::single_run::{emit, live_status};
 use crate::flags::{LiveFlags, note_unused, positive_count, positive_duration, with};
+use crate::gauges::{Gauges, Sleep, Survey};
 use crate::live::{self, Faults, Pattern, Stress};
 use crate::output::{Format, JobOrder, OutputFlags, Outputs, Subject};
 use crate::render::units::{count, counted, duration};
@@ -128,7 +129,7 @@ pub fn main(args: &Args) -> Result<Status> {
     } else {
         None
     };
-    let report = stress.run(with!(args.live.executor(), trace: trace))?;
+    let (report, sleep) = measure(args, stress, trace)?;
     let title = stress.to_string();
     if outputs.format == Format::Text {
         terminal::print(&paragraph("Load      ", &title))?;
@@ -142,6 +143,7 @@ pub fn main(args: &Args) -> Result<Status> {
         &outputs,
         subject,
         &report,
+        sleep.as_ref(),
         &|_| None,
         args.live.model.simulation(),
         || stress.for_simulation(),
@@ -149,57 +151,80 @@ pub fn main(args: &Args) -> Result<Status> {
     Ok(live_status(&report, args.live.max_misses))
 }
 
+fn measure(args: &Args, stress: Stress, trace: Option<usize>) -> Result<(Report, Option<Sleep>)> {
+    let cores = args.live.machine.cores();
+    let gauges = Gauges::start(&cores);
+    let report = stress.run(with!(args.live.executor(), trace: trace))?;
+    Ok((report, gauges.finish().sleep))
+}
+
+#[derive(serde::Serialize)]
+struct Step {
+    utilization: f64,
+    report: Report,
+    sleep: Option<Sleep>,
+}
+
+impl Step {
+    fn is_clean(&self) -> bool {
+        self.report.jobs.missed + self.report.jobs.rejected == 0
+    }
+}
+
 fn sweep(args: &Args, stress: Stress, outputs: &Outputs) -> Result<Status> {
-    let is_clean = |report: &Report| report.jobs.missed + report.jobs.rejected == 0;
     let mut steps = Vec::new();
     for tenths in SWEEP_TENTHS {
         let utilization = f64::from(tenths) / 10.0;
-        let report = Stress {
+        let (report, sleep) = measure(
+            args,
+            Stress {
+                utilization,
+                ..stress
+            },
+            None,
+        )?;
+        let step = Step {
             utilization,
-            ..stress
-        }
-        .run(args.live.executor())?;
-        if live::is_interrupted() {
-            break;
-        }
-        if !is_clean(&steps.push_mut((utilization, report)).1) {
+            report,
+            sleep,
+        };
+        if live::is_interrupted() || !steps.push_mut(step).is_clean() {
             break;
         }
     }
-    let best = steps.iter().rfind(|(_, report)| is_clean(report));
+    let best = steps.iter().rfind(|step| step.is_clean());
     match outputs.format {
         Format::Json => {
-            let steps: Vec<_> = steps
-                .iter()
-                .map(
-                    |(utilization, report)| json!({ "utilization": utilization, "report": report }),
-                )
-                .collect();
-            terminal::print_json(
-                &json!({ "highest_utilization": best.map(|best| best.0), "steps": steps }),
-            )?;
+            let highest = best.map(|best| best.utilization);
+            terminal::print_json(&json!({ "highest_utilization": highest, "steps": steps }))?;
         }
         Format::Text => {
             let mut table = Table::new(["Utilization", "jobs", "missed", "refused"]);
-            for (utilization, Report { jobs, .. }) in &steps {
+            for step in &steps {
+                let jobs = step.report.jobs;
                 table.row([
-                    format!("{utilization:.1}"),
+                    format!("{:.1}", step.utilization),
                     count(jobs.submitted),
                     count(jobs.missed),
                     count(jobs.rejected),
                 ]);
             }
             let finding = match best {
-                Some((utilization, report)) => format!(
+                Some(Step {
+                    utilization,
+                    report,
+                    sleep,
+                }) => format!(
                     "The highest utilization with no job late or refused was {utilization:.1} a stream:\n\n{}",
-                    render::report(report)
+                    render::report(report, Survey::of_run(sleep.as_ref(), report).as_ref())
                 ),
                 None => "No step was free of late or refused jobs; `drowse doctor` may tell why.\n"
                     .into(),
             };
-            let last = steps.last().filter(|(_, report)| !is_clean(report));
-            let ending = last.map_or(String::new(), |(utilization, report)| {
-                paragraph("", &format!("At {utilization:.1}, {}.", failure(report)))
+            let last = steps.last().filter(|step| !step.is_clean());
+            let ending = last.map_or(String::new(), |step| {
+                let (utilization, failure) = (step.utilization, failure(&step.report));
+                paragraph("", &format!("At {utilization:.1}, {failure}."))
             });
             terminal::print(&format!("{table}\n{ending}{finding}"))?;
         }

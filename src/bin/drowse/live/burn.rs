@@ -2,7 +2,10 @@
 
 use std::time::{Duration, Instant};
 
+use drowse::__command::declaring_budgets;
 use drowse::__command::probe::thread_cpu_time;
+use drowse::sim::Simulation;
+use drowse::{Off, Standby};
 
 use super::progress::is_interrupted;
 
@@ -12,6 +15,11 @@ const SHORT: Duration = Duration::from_micros(20);
 /// The budget to declare for burning `wcet`: that, and room for reading the clocks.
 pub fn budget(wcet: Duration) -> Duration {
     wcet + Duration::from_micros(if wcet < SHORT { 2 } else { 15 })
+}
+
+/// `simulation`, on the live engine and with these budgets.
+pub fn predicting(simulation: Simulation, standby: Standby, off: Off) -> Simulation {
+    declaring_budgets(simulation.as_live(standby, off), budget)
 }
 
 /// Computes until this thread has had `wcet` on its core, or Ctrl-C is pressed.

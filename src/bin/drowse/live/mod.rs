@@ -1,15 +1,11 @@
-//! Putting load on a real executor, and reading the machine meanwhile.
+//! Putting load on a real executor.
 
 mod burn;
-mod gauges;
-#[cfg(test)]
-pub mod made_up;
 mod play;
 mod progress;
 mod stress;
 
-pub use burn::budget;
-pub use gauges::{Gauges, Readings, idle_watts};
+pub use burn::predicting;
 pub use play::{play, start};
-pub use progress::is_interrupted;
+pub use progress::{is_interrupted, rest};
 pub use stress::{Faults, Pattern, Stress};

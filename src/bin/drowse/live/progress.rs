@@ -92,6 +92,13 @@ pub fn follow(
     }
 }
 
+/// Does for `length` what [`follow`] does with no executor, so that a run's cores can be set against
+/// a machine that differs only by the run.
+pub fn rest(length: Duration) {
+    let end = Instant::now() + length;
+    while Instant::now() < end && sleep_until(end.min(Instant::now() + TICK)) {}
+}
+
 /// A report costs CPU time, which a run may be measuring, so none is taken for nothing.
 fn report_interval(has_bar: bool, may_have_meter: bool) -> Option<Duration> {
     (has_bar.then_some(REDRAW)).or(may_have_meter.then_some(METER_READING))

@@ -7,10 +7,12 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
+use drowse::Report;
 
 use self::destination::Destination;
 pub use self::jobs_csv::JobOrder;
-use crate::pictures::{self, Run, Topic};
+use crate::gauges::{Sleep, Survey};
+use crate::pictures::{self, Findings, Run, Topic};
 use crate::render::{self, units};
 use crate::terminal;
 use crate::workload::MAX_JOBS;
@@ -51,6 +53,15 @@ pub struct Subject<'a> {
     pub order: JobOrder,
     /// What the workload's own clock showed when the run started.
     pub origin: Duration,
+}
+
+/// A report's own fields, and after a live run what the machine counted.
+#[derive(serde::Serialize)]
+struct WithSleep<'a> {
+    #[serde(flatten)]
+    report: &'a Report,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    sleep: Option<&'a Sleep>,
 }
 
 /// Outputs that are known to be writable, and to harm neither the input nor each other.
@@ -137,23 +148,28 @@ impl Outputs {
     }
 
     /// Prints one run's report and writes every file.
-    pub fn emit(&self, subject: Subject, run: Run, baselines: &[Run]) -> Result<()> {
-        let printed = match self.format {
-            Format::Text => terminal::print(&render::report(run.report)),
-            Format::Json => terminal::print_json(run.report),
-        };
-        printed.and(self.write_files(subject, &[run], baselines, &[]))
-    }
-
-    /// Tries every file even if one fails, because a live run cannot be had again. `conclusion` is
-    /// what a comparison found, its verdict first.
-    pub fn write_files(
+    pub fn emit(
         &self,
         subject: Subject,
-        runs: &[Run],
+        run: Run,
+        sleep: Option<&Sleep>,
         baselines: &[Run],
-        conclusion: &[String],
     ) -> Result<()> {
+        let (report, survey) = (run.report, Survey::of_run(sleep, run.report));
+        let printed = match self.format {
+            Format::Text => terminal::print(&render::report(report, survey.as_ref())),
+            Format::Json => terminal::print_json(&WithSleep { report, sleep }),
+        };
+        let findings = Findings {
+            baselines,
+            survey: survey.as_ref(),
+            ..Findings::default()
+        };
+        printed.and(self.write_files(subject, &[run], findings))
+    }
+
+    /// Tries every file even if one fails, because a live run cannot be had again.
+    pub fn write_files(&self, subject: Subject, runs: &[Run], findings: Findings) -> Result<()> {
         let traces = runs.iter().filter_map(|run| run.report.trace.as_ref());
         let full_at = traces.filter_map(|trace| trace.full_at).min();
         if let Some(time) = full_at {
@@ -173,9 +189,8 @@ impl Outputs {
             let topic = Topic {
                 title: subject.title,
                 is_task_table: subject.order == JobOrder::ByArrival,
-                conclusion,
             };
-            results.push(file.write(|out| pictures::write_html(out, topic, runs, baselines)));
+            results.push(file.write(|out| pictures::write_html(out, topic, runs, findings)));
         }
         if let Some(file) = &self.trace {
             results.push(file.write(|out| pictures::write_trace(out, runs)));

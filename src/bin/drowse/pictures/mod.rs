@@ -1,6 +1,7 @@
 //! Pictures of finished runs: a page, a trace for Perfetto and an HdrHistogram log.
 
 mod chrome;
+mod findings;
 mod hdr_log;
 mod page;
 mod recording;
@@ -10,6 +11,7 @@ mod tests;
 mod text;
 
 pub use chrome::write_trace;
+pub use findings::{Bar, Chart, Findings};
 pub use hdr_log::write_hdr_log;
 pub use page::{Topic, write_html};
 pub use run::Run;

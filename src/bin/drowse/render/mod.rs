@@ -1,6 +1,7 @@
 //! Text for a terminal of 80 columns.
 
 mod report;
+pub mod sleep;
 mod table;
 mod tasks;
 pub mod units;

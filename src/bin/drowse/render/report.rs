@@ -5,23 +5,27 @@ use std::cmp::Reverse;
 use drowse::report::{Latency, ProcessorReport};
 use drowse::{MissCause, Mode, Report};
 
+use super::sleep::by_core;
 use super::table::Table;
 use super::tasks::tasks;
 use super::units::{cores, count, counted, duration, joules, nanos, percent};
 use super::usage::{cores_on, processors_used};
 use super::wrap::paragraph;
+use crate::gauges::Survey;
 use crate::workload::quoted;
 
 /// Longer lists of streams, processors or jobs are cut; the JSON has all of them.
 const MAX_ROWS: usize = 16;
 
-pub fn report(report: &Report) -> String {
+/// `survey` is what the machine counted meanwhile.
+pub fn report(report: &Report, survey: Option<&Survey>) -> String {
     let sections = [
         summary(report),
         tasks(report),
         streams(report),
         latencies(report),
         processors(report),
+        survey.map(by_core).unwrap_or_default(),
         remarks(report),
     ];
     let sections: Vec<_> = sections

@@ -2,6 +2,8 @@
 
 use std::time::Duration;
 
+use crate::gauges::Spread;
+
 const TIME_UNITS: [(&str, u128); 3] = [("s", 1_000_000_000), ("ms", 1_000_000), ("us", 1_000)];
 
 /// To three significant figures, such as `13.2 ms`.
@@ -92,6 +94,15 @@ pub fn decimal(number: f64, places: usize) -> String {
     match text.strip_prefix('-') {
         Some(rest) if rest.trim_matches(['0', '.']).is_empty() => rest.into(),
         _ => text,
+    }
+}
+
+/// The mean as `show` writes it, and after several runs how far off the furthest was: `12 ms ±4%`.
+pub fn with_spread(figure: Spread, show: impl Fn(f64) -> String) -> String {
+    let mean = figure.mean();
+    match figure.furthest().filter(|_| mean != 0.0) {
+        Some(furthest) => format!("{} ±{:.0}%", show(mean), 100.0 * furthest / mean.abs()),
+        None => show(mean),
     }
 }
 

@@ -8,10 +8,13 @@ pub fn processors_used(report: &Report) -> usize {
     processors.filter(|each| each.wakeups > 0).count()
 }
 
-/// The time over which runs of the same jobs are compared. A policy that delays jobs ends later,
-/// and must not look the better for it.
-pub fn longest<'a>(reports: impl Iterator<Item = &'a Report>) -> u64 {
-    reports.map(|report| report.elapsed_ns).max().unwrap_or(0)
+/// The time over which runs of the same jobs are compared: the shortest run's, unless a processor
+/// was on for longer. A policy that delays jobs ends later, and that must not thin out any figure.
+pub fn common_span<'a>(reports: impl Iterator<Item = &'a Report> + Clone) -> u64 {
+    let shortest = reports.clone().map(|report| report.elapsed_ns).min();
+    let processors = reports.flat_map(|report| &report.processors);
+    let times_on = processors.map(|it| it.busy_ns.saturating_add(it.standby_ns));
+    times_on.chain(shortest).max().unwrap_or(0)
 }
 
 /// How many processors were on, on average over `span_ns`. Unlike a share of time spent off, it

@@ -1,9 +1,12 @@
 //! `drowse compare`
 
 mod args;
+mod choice;
 mod conclusion;
 mod live;
 mod simulated;
+#[cfg(test)]
+mod tests;
 
 use anyhow::Result;
 

@@ -104,7 +104,7 @@ impl Limits {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::live::made_up::tree;
+    use crate::made_up::tree;
 
     #[test]
     fn lifting_the_throttle_is_advised_only_where_that_works() {

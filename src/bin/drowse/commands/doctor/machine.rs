@@ -168,7 +168,7 @@ fn ranges(cpus: &[usize]) -> String {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::live::made_up::tree;
+    use crate::made_up::tree;
 
     fn read(files: &[(&str, &str, &str)], allowed: &[usize]) -> Machine {
         let root = tree(files);

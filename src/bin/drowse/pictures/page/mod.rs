@@ -5,6 +5,7 @@
 mod detail;
 mod figures;
 mod opening;
+mod sleep;
 mod summary;
 mod timeline;
 
@@ -12,16 +13,19 @@ use std::io::{self, BufWriter, Write};
 
 use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
+use drowse::Policy;
 use flate2::Compression;
 use flate2::write::ZlibEncoder;
 use serde::Serialize;
 
+use super::findings::{Chart, Findings};
 use super::recording::{Nanos, Recording, Window};
 use super::run::Run;
 use super::text::{html_escaped, printable};
 use crate::render::usage;
 use detail::Detail;
 use figures::Figures;
+use sleep::Sleep;
 use summary::Bins;
 use timeline::Timeline;
 
@@ -31,10 +35,11 @@ const DETAILED_JOBS: usize = 100_000;
 const BODY: &str = include_str!("assets/body.html");
 const STYLE: &str = concat!(
     include_str!("assets/page.css"),
+    include_str!("assets/bars.css"),
     include_str!("assets/media.css")
 );
 /// They share one scope, and the last one starts the page.
-const SCRIPTS: [&str; 13] = [
+const SCRIPTS: [&str; 15] = [
     include_str!("assets/text.js"),
     include_str!("assets/model.js"),
     include_str!("assets/canvas.js"),
@@ -46,7 +51,9 @@ const SCRIPTS: [&str; 13] = [
     include_str!("assets/timeline.js"),
     include_str!("assets/latency.js"),
     include_str!("assets/totals.js"),
+    include_str!("assets/bars.js"),
     include_str!("assets/energy.js"),
+    include_str!("assets/measured.js"),
     include_str!("assets/main.js"),
 ];
 const CONTENT_POLICY: &str =
@@ -58,19 +65,17 @@ pub struct Topic<'a> {
     pub title: &'a str,
     /// Whether a job's id is that of its task.
     pub is_task_table: bool,
-    /// What a comparison found, its verdict first. Empty for a single run.
-    pub conclusion: &'a [String],
 }
 
-/// Writes a page with a timeline for each of `runs`. `baselines` join them in the energy chart.
+/// Writes a page with a timeline for each of `runs`.
 pub fn write_html(
     out: &mut dyn Write,
     topic: Topic,
     runs: &[Run],
-    baselines: &[Run],
+    findings: Findings,
 ) -> io::Result<()> {
     let title = html_escaped(&printable(topic.title));
-    let data = Page::new(topic, runs, baselines, DETAILED_JOBS).packed()?;
+    let data = Page::new(topic, runs, findings, DETAILED_JOBS).packed()?;
     let script = SCRIPTS.join("\n");
     write!(
         out,
@@ -111,11 +116,16 @@ struct Page {
     bin_width: Nanos,
     runs: Vec<Figures>,
     baselines: Vec<Figures>,
+    as_live: Vec<Figures>,
+    /// The label of the run that energy is set against.
+    eager: String,
+    charts: Vec<Chart>,
+    sleep: Option<Sleep>,
     timelines: Vec<Timeline>,
 }
 
 impl Page {
-    fn new(topic: Topic, runs: &[Run], baselines: &[Run], detailed_jobs: usize) -> Self {
+    fn new(topic: Topic, runs: &[Run], findings: Findings, detailed_jobs: usize) -> Self {
         let (traced, recordings): (Vec<usize>, Vec<Recording>) = (0..runs.len())
             .filter_map(|index| Some((index, Recording::of(runs[index].report)?)))
             .unzip();
@@ -126,20 +136,26 @@ impl Page {
         let bins = Bins::covering(end, &recordings);
         let timeline =
             |(index, recording)| Timeline::new(index, &runs[index], recording, &detail, bins);
-        let span = usage::longest(
-            runs.iter()
-                .map(|run| run.report)
-                .chain(baselines.iter().map(|run| run.report)),
-        );
+        // A single run has its own length, as in its text, whatever it is set against.
+        let compared = findings
+            .baselines
+            .iter()
+            .filter(|_| !findings.conclusion.is_empty());
+        let reports = runs.iter().map(|run| run.report);
+        let span = usage::common_span(reports.chain(compared.map(|run| run.report)));
         let figures = |run: &Run| Figures::new(run, span);
         Self {
-            conclusion: topic.conclusion.to_vec(),
+            conclusion: findings.conclusion.to_vec(),
             is_task_table: topic.is_task_table,
             end,
             opening,
             bin_width: bins.width,
             runs: runs.iter().map(figures).collect(),
-            baselines: baselines.iter().map(figures).collect(),
+            baselines: findings.baselines.iter().map(figures).collect(),
+            as_live: findings.as_live.iter().map(figures).collect(),
+            eager: findings.eager.unwrap_or(Policy::Eager.name()).into(),
+            charts: findings.charts.to_vec(),
+            sleep: findings.survey.map(Sleep::new),
             timelines: traced.into_iter().zip(&recordings).map(timeline).collect(),
             detailed: detail.windows,
         }

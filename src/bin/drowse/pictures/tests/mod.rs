@@ -13,7 +13,7 @@ use drowse::report::JobOutcome;
 use drowse::sim::{Job, Simulation, Workload};
 use drowse::{MissCause, Policy, Report};
 
-use super::{Run, Topic, write_hdr_log, write_html, write_trace};
+use super::{Findings, Run, Topic, write_hdr_log, write_html, write_trace};
 
 const AWKWARD: &str = "</script><script>alert(\"&'\")</script>\x1b[2J";
 const AWKWARD_SHOWN: &str = "</script><script>alert(\"&'\")</script>\\u{1b}[2J";

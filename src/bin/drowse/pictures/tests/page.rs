@@ -7,12 +7,15 @@ fn topic(title: &str) -> Topic<'_> {
     Topic {
         title,
         is_task_table: false,
-        conclusion: &[],
     }
 }
 
 fn html(runs: &[Run], baselines: &[Run]) -> String {
-    written(|out| write_html(out, topic("title"), runs, baselines))
+    let findings = Findings {
+        baselines,
+        ..Findings::default()
+    };
+    written(|out| write_html(out, topic("title"), runs, findings))
 }
 
 /// What the page's scripts are given.
@@ -254,7 +257,11 @@ fn names_add_no_markup_and_reach_the_scripts_as_text() {
         job_name: &|_| Some(AWKWARD),
         ..run(AWKWARD, &report)
     };
-    let awkward = written(|out| write_html(out, topic(AWKWARD), &[named], &[named]));
+    let findings = Findings {
+        baselines: &[named],
+        ..Findings::default()
+    };
+    let awkward = written(|out| write_html(out, topic(AWKWARD), &[named], findings));
     assert_eq!(
         awkward.matches('<').count(),
         html(&[], &[]).matches('<').count()
@@ -294,11 +301,11 @@ fn the_page_holds_the_conclusion_and_each_tasks_results_under_its_printable_name
     let workload = workload(&[(0, 100, 3, 0), (0, 1, 3, 0)]).names([AWKWARD, "hopeless"]);
     let report = Simulation::new().trace(2).run(&workload).unwrap();
     let conclusion = ["Use it.".to_owned()];
-    let topic = Topic {
+    let findings = Findings {
         conclusion: &conclusion,
-        ..topic("title")
+        ..Findings::default()
     };
-    let page = written(|out| write_html(out, topic, &[run("r", &report)], &[]));
+    let page = written(|out| write_html(out, topic("title"), &[run("r", &report)], findings));
     let data = data(&page);
     assert_eq!(data["conclusion"], json!(conclusion));
     let tasks = &data["runs"][0]["tasks"];

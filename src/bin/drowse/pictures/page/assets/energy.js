@@ -1,4 +1,4 @@
-// The energy chart: a bar for each run, with a line on what its policy does.
+// The charts of modelled energy: a bar for each run, with a line on what its policy does.
 
 const ENERGY_PARTS = [
   { key: "busy", colour: "busy", name: "busy" },
@@ -6,20 +6,56 @@ const ENERGY_PARTS = [
   { key: "waking", colour: "wakeup", name: "waking up" },
 ];
 
-function showEnergy({ runs, baselines }) {
-  const all = [...runs, ...baselines];
-  const modelled = (run) => run.energy.modelled_joules;
-  const whole = all.filter((run) => run.jobs.rejected === 0);
-  const base = whole.find((run) => run.label === "eager") ?? whole[0] ?? all[0];
+const modelled = (run) => run.energy.modelled_joules;
+
+function showEnergy({ runs, baselines, asLive, eager }) {
+  const own = [...runs, ...baselines];
+  const all = [...asLive, ...own];
   const most = greatest(all, modelled);
-  const parts = (run) => ENERGY_PARTS.map((part) => ({ ...part, amount: run.joules[part.key] }));
   const powers = all.map(
     ({ energy }) => `${energy.busy_watts} W busy and ${energy.standby_watts} W in standby`,
   );
-  const bars = all.flatMap((run) => {
+  const origin = (run) =>
+    run.mode === own[0].mode ? run.about : `Simulated on the ideal machine. ${run.about}`;
+  const chart = (group, about) => energyBars(group, eager, most, about);
+  const heading = (text) => element("h3", "across", text);
+  const isToldAbove = (run) => asLive.some((other) => other.label === run.label);
+  const rows =
+    asLive.length === 0
+      ? chart(own, origin)
+      : [
+          heading("As live: what drowse run would do, and what the advice goes by"),
+          ...chart(asLive, (run) => run.about),
+          heading("Ideal: the paper's machine, which the rest of this page shows"),
+          ...chart(own, (run) => (isToldAbove(run) ? "" : run.about)),
+        ];
+  const refusals = all.some((run) => run.jobs.rejected > 0)
+    ? [legendKey("series-7", "jobs were refused, so less work was done", "hatched")]
+    : [];
+  byId("energy").append(
+    element(
+      "p",
+      "quiet",
+      `Not measured: worked out from ${[...new Set(powers)].join(", or ")}. ` +
+        "A wake-up costs the break-even time in standby.",
+    ),
+    element("div", "bars", ...rows),
+    element(
+      "p",
+      "legend",
+      ...ENERGY_PARTS.map(({ colour, name }) => legendKey(colour, name)),
+      ...refusals,
+    ),
+  );
+}
+
+/** A run is set against the one labelled `eager` only if both did the same work on one machine. */
+function energyBars(runs, eager, most, about) {
+  const base = runs.find((run) => run.label === eager);
+  return runs.flatMap((run) => {
     const remarks = [];
-    const hasSameWork = base.jobs.rejected === run.jobs.rejected;
-    if (run !== base && hasSameWork && modelled(base) > 0) {
+    const isAlike = base?.mode === run.mode && base.jobs.rejected === run.jobs.rejected;
+    if (run !== base && isAlike && modelled(base) > 0) {
       const ratio = (modelled(run) / modelled(base)).toFixed(2);
       remarks.push(element("span", "quiet", ` ${ratio}× ${base.label}`));
     }
@@ -31,63 +67,15 @@ function showEnergy({ runs, baselines }) {
       const share = percent(number / run.jobs.submitted);
       if (number > 0) remarks.push(element("div", "bad", `${count(number)} ${name} (${share})`));
     }
-    const about = run.mode === all[0].mode ? run.about : `Simulated. ${run.about}`;
-    return energyBar(run, about, parts(run), most, [joules(modelled(run)), ...remarks]);
+    const pieces = ENERGY_PARTS.map(({ key, colour, name }) => {
+      const amount = run.joules[key];
+      return { name, amount, colour: `var(--${colour})`, text: joules(amount) };
+    });
+    return barRow(
+      [element("b", "", run.label), element("div", "quiet hint", about(run))],
+      stackedBar(run.label, pieces, most, run.jobs.rejected > 0 ? "hatched" : ""),
+      joules(modelled(run)),
+      ...remarks,
+    );
   });
-  const refusals = all.some((run) => run.jobs.rejected > 0)
-    ? [legendKey("series-7", "jobs were refused, so less work was done", "hatched")]
-    : [];
-  byId("energy").append(
-    element(
-      "p",
-      "quiet",
-      `Not measured: worked out from ${[...new Set(powers)].join(", or ")}. ` +
-        "A wake-up costs the break-even time in standby.",
-    ),
-    element("div", "bars", ...bars),
-    element(
-      "p",
-      "legend",
-      ...ENERGY_PARTS.map(({ colour, name }) => legendKey(colour, name)),
-      ...refusals,
-    ),
-  );
-  showMeasuredEnergy(all.filter((run) => run.energy.measured_joules !== null));
-}
-
-/** On a scale of its own: a meter counts the whole machine, so it cannot be set against the model. */
-function showMeasuredEnergy(runs) {
-  if (runs.length === 0) return;
-  const most = greatest(runs, (run) => run.energy.measured_joules);
-  const bars = runs.flatMap((run) => {
-    const amount = run.energy.measured_joules;
-    return energyBar(run, "", [{ colour: "series-7", name: "measured", amount }], most, [
-      joules(amount),
-    ]);
-  });
-  byId("energy").append(
-    element("h2", "", "Measured energy"),
-    element("p", "quiet", "From the machine's RAPL counters, for all processes together."),
-    element("div", "bars", ...bars),
-  );
-}
-
-/** The three cells of one row of bars. */
-function energyBar(run, about, parts, most, figures) {
-  const stack = element("div", "stack");
-  for (const { colour, amount } of parts) {
-    const piece = stack.appendChild(element("div", run.jobs.rejected > 0 ? "hatched" : ""));
-    piece.style.width = `${most > 0 ? (100 * amount) / most : 0}%`;
-    piece.style.backgroundColor = `var(--${colour})`;
-  }
-  const rows = parts.map(({ name, amount }) => [name, joules(amount)]);
-  stack.addEventListener("pointermove", (event) => showTooltip(event, { title: run.label, rows }));
-  stack.addEventListener("pointerleave", hideTooltip);
-  const name = element(
-    "div",
-    "name",
-    element("b", "", run.label),
-    element("div", "quiet hint", about),
-  );
-  return [name, stack, element("div", "figures", ...figures)];
 }

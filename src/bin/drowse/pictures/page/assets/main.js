@@ -5,11 +5,14 @@ document.querySelector("main").hidden = false;
 showConclusion(loaded);
 if (loaded.runs.length > 0) showHeadline(loaded);
 showNotes(loaded);
+showMeasured(loaded);
+showSleep(loaded);
 showEnergy(loaded);
 showTaskResults(loaded);
 showLatency(loaded);
 if (loaded.timelines.length > 0) new TimelineSection(loaded);
 else byId("timeline").hidden = true;
-// A comparison opens on its energy chart, and a single run on what happened in it.
-if (loaded.conclusion.length === 0) byId("latency").before(byId("energy"));
+// A comparison opens on its charts, and a single run on what happened in it.
+if (loaded.conclusion.length === 0 && loaded.charts.length === 0)
+  byId("timeline").after(...document.querySelectorAll("#sleep, #energy"));
 byId("status").remove();

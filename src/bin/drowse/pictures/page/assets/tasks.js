@@ -2,36 +2,49 @@
 
 const TASK_ROW = { pitch: 22, bar: 10 };
 const MOST_TASK_ROWS = 200;
+/** Of more tasks than this, the table shows the worst and folds the rest away. */
+const OPEN_TASKS = 16;
 /** With fewer pixels than this for each job, arrivals and deadlines would merge into a band. */
 const PIXELS_FOR_MARKS = 6;
 
 const lostJobs = (task) => task.jobs.missed + task.jobs.rejected;
 
 function showTaskResults({ runs }) {
-  const results = runs.map(resultsByKey);
-  const keys = [...new Set(results.flatMap((tasks) => [...tasks.keys()]))];
-  if (keys.length === 0) return byId("tasks").remove();
-  const resultsOf = (key) => results.map((tasks) => tasks.get(key));
-  if (keys.length > MOST_TASK_ROWS) {
-    const lost = new Map(keys.map((key) => [key, sum(resultsOf(key).filter(Boolean), lostJobs)]));
-    keys.sort((a, b) => lost.get(b) - lost.get(a));
-  }
+  const tasks = resultsByTask(runs);
+  if (tasks.length === 0) return byId("tasks").remove();
   const isSingle = runs.length === 1;
-  const rows = keys.slice(0, MOST_TASK_ROWS).map((key) => {
-    const { name, stream, jobs } = resultsOf(key).find(Boolean);
-    const start = [name, stream, count(jobs.submitted)].map((text) => element("td", "", text));
-    return [...start, ...resultsOf(key).flatMap(isSingle ? cellsOfOnlyRun : cellOfComparedRun)];
-  });
   const headings = isSingle
     ? ["missed", "refused", "worst response"]
     : runs.map((run) => run.label);
-  if (!isSingle)
-    byId("tasks").append(element("p", "quiet", "The worst response under each policy."));
-  byId("tasks").append(table(["task", "stream", "jobs", ...headings], rows));
-  if (keys.length > rows.length) {
-    const rest = `And ${count(keys.length - rows.length)} more, none with more jobs missed or refused.`;
-    byId("tasks").append(element("p", "quiet", rest));
-  }
+  const row = (results) => {
+    const { name, stream, jobs } = results.find(Boolean);
+    const start = [name, stream, count(jobs.submitted)].map((text) => element("td", "", text));
+    return [...start, ...results.flatMap(isSingle ? cellsOfOnlyRun : cellOfComparedRun)];
+  };
+  const tableOf = (some) => table(["task", "stream", "jobs", ...headings], some.map(row));
+  const rest = tasks.length > OPEN_TASKS ? tasks.sort(worstFirst).splice(OPEN_TASKS) : [];
+  const about = [
+    isSingle ? "" : "The worst response under each policy.",
+    rest.length > 0 ? "Those with the most jobs missed or refused come first, then the slowest." : "",
+  ];
+  byId("tasks").append(
+    element("p", "quiet", about.join(" ")),
+    tableOf(tasks),
+    rest.length > 0 ? folded(plural(rest.length, "more task"), () => tableOf(rest)) : "",
+  );
+}
+
+/** For each task, its result in each run that has one. */
+function resultsByTask(runs) {
+  const results = runs.map(resultsByKey);
+  const keys = new Set(results.flatMap((tasks) => [...tasks.keys()]));
+  return [...keys].map((key) => results.map((tasks) => tasks.get(key)));
+}
+
+function worstFirst(a, b) {
+  const lost = (results) => sum(results.filter(Boolean), lostJobs);
+  const slowest = (results) => greatest(results.filter(Boolean), (task) => task.response_max_ns);
+  return lost(b) - lost(a) || slowest(b) - slowest(a);
 }
 
 /** A run's results under keys that hold across runs, even where tasks share a name. */
@@ -67,14 +80,15 @@ function cellOfComparedRun(task) {
   return cell;
 }
 
-/** The tasks that get a row: all, or of too many those with a late or refused job first. */
-function tasksWithRows({ tasks, timelines }) {
+/** The tasks that get a row: all, or of too many the worst, in the order of the table of results. */
+function tasksWithRows({ tasks, runs }) {
   if (tasks.length <= MOST_TASK_ROWS) return tasks;
-  const isLost = ({ outcome }) => outcome.missed || outcome.rejected;
-  const troubled = new Set(
-    timelines.flatMap(({ jobs }) => jobs.filter(isLost).map((job) => job.id)),
-  );
-  return tasks.toSorted((a, b) => troubled.has(b.id) - troubled.has(a.id)).slice(0, MOST_TASK_ROWS);
+  const names = resultsByTask(runs)
+    .sort(worstFirst)
+    .map((results) => results.find(Boolean).name);
+  const ranks = new Map(names.map((name, rank) => [name, rank]).reverse());
+  const rank = ({ name }) => ranks.get(name) ?? names.length;
+  return tasks.toSorted((a, b) => rank(a) - rank(b)).slice(0, MOST_TASK_ROWS);
 }
 
 function layOutTasks(page, timeline) {

@@ -2,6 +2,8 @@
 
 const NARROWEST_VIEW = 100;
 const ZOOM_STEP = 2;
+/** After this many milliseconds with no change, what is off the screen is drawn too. */
+const SETTLED = 200;
 
 class TimelineSection {
   constructor(page) {
@@ -23,6 +25,7 @@ class TimelineSection {
     this.addLegend();
     this.listen();
     this.show(spanInAddress() ?? page.opening);
+    this.draw(Infinity);
   }
 
   addLane(timeline) {
@@ -229,6 +232,9 @@ class TimelineSection {
       this.frame = null;
       this.draw();
     });
+    // A capture of the whole page does not scroll, and tells no script that it is coming.
+    clearTimeout(this.settling);
+    this.settling = setTimeout(() => this.draw(Infinity), SETTLED);
   }
 
   /** Draws what is stale, up to `reach` pixels off the screen. */

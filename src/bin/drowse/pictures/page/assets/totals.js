@@ -2,6 +2,11 @@
 
 const wakeupsOf = (run) => sum(run.processors, (processor) => processor.wakeups);
 
+function machineOf({ mode, osWakeups }) {
+  if (mode !== "simulated") return mode;
+  return osWakeups === null ? "simulated on the ideal machine" : "simulated as live";
+}
+
 function jobsPerWakeup(run) {
   const wakeups = wakeupsOf(run);
   const ratio = (run.jobs.completed + run.jobs.panicked) / wakeups;
@@ -62,10 +67,10 @@ function showConclusion({ conclusion: [verdict, ...grounds] }) {
 const withCode = (text) =>
   text.split("`").map((part, index) => (index % 2 ? element("code", "", part) : part));
 
-function showHeadline({ runs }) {
+function showHeadline({ runs, asLive }) {
   const values = (of) => [...new Set(runs.map(of))].join(" or ");
   byId("settings").textContent = [
-    values((run) => run.mode),
+    values(machineOf),
     values((run) => plural(run.streams.length, "stream")),
     `break-even ${values((run) => duration(run.breakEven))}`,
     `margin ${values((run) => duration(run.margin))}`,
@@ -79,7 +84,7 @@ function showHeadline({ runs }) {
       element("div", "tile", value("b", figure, runs[0]), element("span", "quiet", figure.name));
     return byId("headline").append(element("div", "tiles", ...figures.map(tile)));
   }
-  const names = ["policy", ...figures.map(({ name }) => name)];
+  const names = [asLive.length > 0 ? "ideal" : "policy", ...figures.map(({ name }) => name)];
   const row = (run) => [
     element("td", "", run.label),
     ...figures.map((each) => value("td", each, run)),
@@ -94,6 +99,8 @@ function showNotes(page) {
     const labels = noting.map((run) => run.label).join("; ");
     return noting.length === page.runs.length ? note : `${labels}: ${note}`;
   });
+  if (page.sleep?.runs > 1)
+    notes.push("Modelled energy, this table and all below it show each setting's first run.");
   for (const { run, cutShort, thinned, end } of page.timelines) {
     const full =
       `The trace filled up after ${duration(end)} of ${duration(run.elapsed)}, so the timeline ` +
