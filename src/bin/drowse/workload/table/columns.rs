@@ -1,7 +1,5 @@
 //! Decides which column supplies what.
 
-use std::cmp::Reverse;
-
 use super::header::Header;
 use super::heading::Heading;
 use super::job_set;
@@ -208,8 +206,7 @@ fn surest(
     let mut found: Vec<_> = all
         .filter(|&(index, it)| it.is(roles, Certainty::Guess) && qualify(index, it))
         .collect();
-    // Of equals, one in ticks gives way: it is there beside the same time in a real unit.
-    found.sort_by_key(|(_, it)| (Reverse(it.certainty), it.begins_as.is_some()));
+    found.sort_by_key(|(_, heading)| std::cmp::Reverse(heading.certainty));
     match found[..] {
         [(_, first), (_, second), ..] if first.is_sure() && first.certainty == second.certainty => {
             let [first, second] = [first, second].map(|heading| quoted(&heading.text));

@@ -38,6 +38,14 @@ impl Header<'_> {
             && self.has(&[Role::Period, Role::Rate, Role::Arrival], least)
     }
 
+    /// Columns in ticks are read only if the table needs them. Beside real times, they are extras.
+    pub fn with_ticks_if_needed(mut self) -> Self {
+        if !self.is_complete(Certainty::Guess) {
+            self.headings.iter_mut().for_each(Heading::accept_ticks);
+        }
+        self
+    }
+
     /// Whether `column` may well hold something other than its heading suggests: it is a guess, or
     /// stands where names do, or adds to a table that is complete by surer names.
     pub fn could_do_without(&self, column: usize) -> bool {
@@ -65,7 +73,10 @@ impl Header<'_> {
             )
         };
         let nearly = (1..).zip(&self.headings).find_map(|(place, it)| {
-            let role = it.begins_as.filter(|role| roles.contains(role))?;
+            let role = it
+                .start
+                .map(|it| it.role)
+                .filter(|role| roles.contains(role))?;
             (it.certainty != Certainty::Chosen).then_some((place, it, role))
         });
         if let Some((place, heading, role)) = nearly {

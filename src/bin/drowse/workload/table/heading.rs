@@ -21,8 +21,8 @@ pub(super) struct Heading {
     /// Whether it heads the least time between releases, rather than an exact period.
     pub sporadic: bool,
     pub unit: Option<Unit>,
-    /// What its first words name, if that is a time, and other words follow: most likely a unit.
-    pub begins_as: Option<Role>,
+    /// For a heading with no role: the time that its first words name.
+    pub start: Option<LeadingTime>,
 }
 
 impl Heading {
@@ -31,11 +31,7 @@ impl Heading {
         let lower = String::from_iter(text.nfkc()).to_lowercase();
         let (words, unit) = split_unit(words(&lower));
         let stem = words.concat();
-        let whole = named_by(&words);
-        let start = leading_time(&words).filter(|_| whole.is_none());
-        let in_ticks = start.as_ref().filter(|it| it.rest_is_abstract_unit);
-        let named = whole.or(in_ticks.map(|it| (it.role, it.certainty.min(Certainty::Likely))));
-        let named = named.filter(|(role, _)| role.is_time() || unit.is_none());
+        let named = named_by(&words).filter(|(role, _)| role.is_time() || unit.is_none());
         Self {
             text: text.to_owned(),
             role: named.map(|(role, _)| role),
@@ -44,13 +40,21 @@ impl Heading {
                 .any(|end| is_sporadic(&words[..end].concat())),
             stem,
             unit,
-            begins_as: start.map(|it| it.role),
+            start: leading_time(&words).filter(|_| named.is_none()),
         }
     }
 
     /// For a column that has no heading.
     pub fn numbered(index: usize) -> Self {
         Self::new(&format!("column {}", index + 1))
+    }
+
+    /// Gives it the role of its first words, if the rest says only that it counts in ticks.
+    pub fn accept_ticks(&mut self) {
+        if let Some(start) = self.start.take_if(|it| it.rest_is_abstract_unit) {
+            (self.role, self.certainty) =
+                (Some(start.role), start.certainty.min(Certainty::Likely));
+        }
     }
 
     pub fn is(&self, roles: &[Role], least: Certainty) -> bool {
@@ -86,8 +90,9 @@ fn named_by(words: &[String]) -> Option<(Role, Certainty)> {
 }
 
 /// The start of a heading such as `Period (ticks)` or `WCET in cycles`.
-struct LeadingTime {
-    role: Role,
+#[derive(Clone, Copy, Debug)]
+pub(super) struct LeadingTime {
+    pub role: Role,
     certainty: Certainty,
     rest_is_abstract_unit: bool,
 }

@@ -230,7 +230,8 @@ impl<'a> Line<'a> {
                 headings: record.cells().map(Heading::new).collect(),
                 positional: false,
                 body,
-            },
+            }
+            .with_ticks_if_needed(),
             section,
             commented: record.is_comment(),
             numbers: record.cells().filter(|cell| is_quantity(cell)).count(),

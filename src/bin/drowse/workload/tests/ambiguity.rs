@@ -84,7 +84,7 @@ fn doubtful_columns_do_not_fall_back_on_defaults() {
         "looks like the deadline",
     );
     refused(
-        "period_ms,offset_cycles,wcet_ms\n10,5,1",
+        "period_ms,offset_ticks,wcet_ms\n10,5,1",
         "f:1: ",
         "looks like the offset",
     );

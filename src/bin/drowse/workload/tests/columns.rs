@@ -185,7 +185,7 @@ fn ticks_take_the_flags_unit_and_give_way_to_a_real_one() {
         "Period (ticks),WCET (ticks)\n10,4",
         "T [time units];Execution time (C) in slots\n10;4",
         "Period (ticks)  C (tu)\n10  4",
-        "period_ticks,wcet_ticks,Ti,Ci\n7,7,10,4",
+        "wcet_ticks,jitter_ticks,P,Ci\n7,7,10,4",
     ] {
         assert_eq!(times(text, None), [[4, 10, 10, 0, 0, 0]], "{text}");
     }
