@@ -71,7 +71,7 @@ impl Conclusion {
                 notes.push(note.clone());
             }
         }
-        text.extend(notes.iter().map(|note| format!("Its run notes: {note}.")));
+        text.extend(notes.iter().map(|note| format!("Note on its run: {note}.")));
         Self {
             label: best.label.into(),
             flags: best.flags.to_vec(),

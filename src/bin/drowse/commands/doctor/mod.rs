@@ -24,7 +24,8 @@ use machine::Machine;
 /// Show what this machine grants, how late it wakes, and which settings to use
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
-Run it under the load that the machine will really have.
+Run it under the load that the machine will really have. The histograms show how many wake-ups were
+how late, from 1 us on the left to over 50 ms. Their heights are logarithmic, so one stall shows.
 
 Examples:
   drowse doctor

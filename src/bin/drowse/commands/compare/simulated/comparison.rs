@@ -119,7 +119,7 @@ impl Machine<'_> {
         })
     }
 
-    /// About how many runs [`Self::narrow`] makes.
+    /// About how many runs [`Self::narrow`] makes, at the most.
     pub fn runs_to_narrow(args: &Args, input: &Input) -> usize {
         let spreading = SPREADING
             .iter()
@@ -143,8 +143,11 @@ impl Machine<'_> {
             };
             let mut enough = run.report.processors.len();
             while fewest < enough && usage::processors_used(&run.report) > 1 {
-                let count = fewest.midpoint(enough);
+                // Doubling, then halving: most loads need few.
+                let count = (2 * fewest - 2).clamp(fewest, fewest.midpoint(enough));
                 let narrower = tried.push_mut(self.run((policy, Some(count)), None)?);
+                // Only totals decide, and thousands of streams' histograms would fill the memory.
+                narrower.report.streams = Vec::new();
                 if narrower.entry().lost() <= run.entry().lost() {
                     enough = count;
                 } else {
