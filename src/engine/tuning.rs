@@ -45,7 +45,7 @@ pub(super) const FIRST_LOOK: Span = ms(1);
 /// An estimate is no reason for a refusal until its kind's slow first runs have left it.
 pub(super) const RUNS_TO_TRUST: u64 = 10;
 /// A long run is mostly forgotten after so many short ones.
-pub(super) const ESTIMATE_MEMORY: u64 = 128;
+pub(super) const ESTIMATE_MEMORY: u64 = 64;
 
 // Batches.
 

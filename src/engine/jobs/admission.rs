@@ -10,7 +10,9 @@ use super::request::{Request, Ticket};
 use crate::engine::host::Host;
 use crate::engine::leeway::Flood;
 use crate::engine::refusal::Refusal;
-use crate::engine::tuning::{JOBS_BEFORE_BATCHES, LARGEST_CREDIT, LARGEST_MEMBER, MEMBER_COST};
+use crate::engine::tuning::{
+    ALLOWANCE, JOBS_BEFORE_BATCHES, LARGEST_CREDIT, LARGEST_MEMBER, MEMBER_COST,
+};
 use crate::report::MissCause;
 use crate::schedule::{Job, JobId, JobKey, ProcessorId, Span, Spares, Time};
 
@@ -132,13 +134,22 @@ impl<H: Host> Admission<H> {
         let Some(need) = self.need(&job.data.terms, key) else {
             return Ok(self.admit_to_background(job, MissCause::TimeTaken));
         };
-        let mut asked = need.work;
+        let (mut asked, mut most_guard) = (need.work, Span::HORIZON);
+        // A release that we left waiting gives up its allowance rather than be refused for a small
+        // error in our forecast.
+        let least_guard = match self.now() - arrival.since > ALLOWANCE {
+            true => self.queues.guard(Span::HORIZON, Span::ZERO) - ALLOWANCE,
+            false => most_guard,
+        };
         let refused = loop {
             if job.data.terms.is_learned {
                 job.data.terms.budget = asked;
             }
             job.work = self.queues.work_for(asked);
-            job.guard = self.queues.guard(key.deadline - arrival.since, job.work);
+            job.guard = self
+                .queues
+                .guard(key.deadline - arrival.since, job.work)
+                .min(most_guard);
             let doubt = need.doubt + need.work - asked + arrival.backlog;
             job.lead = self.queues.lead(key, job.work, doubt, arrival.start_by);
             let terms = job.data.terms;
@@ -149,7 +160,8 @@ impl<H: Host> Admission<H> {
                 }
                 // Credit is cautious, and must not be the reason for a refusal.
                 Err(refused) if self.close_batches() => refused.into_job(),
-                Err(refused) if std::mem::replace(&mut asked, need.least) > need.least => {
+                Err(refused) if (asked, most_guard) != (need.least, least_guard) => {
+                    (asked, most_guard) = (need.least, least_guard);
                     refused.into_job()
                 }
                 Err(refused) => break refused,

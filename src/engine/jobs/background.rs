@@ -5,7 +5,7 @@
 //! there is none, the queue is *starved*, and busy processors spend spare slack on it.
 
 use super::entry::{Entry, Queued};
-use crate::schedule::{JobKey, ProcessorId, Queue, QueueStock, Span, Time};
+use crate::schedule::{JobKey, Queue, QueueStock, Span, Time};
 
 pub(in crate::engine) struct Background<W> {
     queue: Queue<Entry<W>>,
@@ -13,7 +13,8 @@ pub(in crate::engine) struct Background<W> {
     running: u64,
     /// When a job last started, or came to an empty queue.
     moved_at: Time,
-    called: Option<ProcessorId>,
+    /// Processors that have been called, and whose lanes have yet to come.
+    called: u64,
     is_starved: bool,
 }
 
@@ -26,7 +27,7 @@ impl<W> Background<W> {
             waiting: 0,
             running: 0,
             moved_at: Time::ZERO,
-            called: None,
+            called: 0,
             is_starved: false,
         }
     }
@@ -58,7 +59,7 @@ impl<W> Background<W> {
         stock: &mut QueueStock<Entry<W>>,
     ) -> Option<Queued<W>> {
         let job = self.queue.remove(key, stock)?;
-        (self.waiting, self.called, self.is_starved) = (self.waiting - 1, None, false);
+        (self.waiting, self.is_starved) = (self.waiting - 1, false);
         Some(job)
     }
 
@@ -76,11 +77,11 @@ impl<W> Background<W> {
     pub(super) fn needs_help_at(&self, is_served: bool, thread_start: Span) -> Time {
         let Some(head) = self
             .head()
-            .filter(|_| self.called.is_none() && !self.is_starved)
+            .filter(|_| self.called < self.waiting && !self.is_starved)
         else {
             return Time::NEVER;
         };
-        let servers = self.running.max(is_served.into());
+        let servers = (self.running + self.called).max(is_served.into());
         let left = (head.key.deadline - head.work - self.moved_at).or_zero();
         let pace = left.divided_by(2 * self.waiting).times(servers);
         self.moved_at
@@ -89,24 +90,23 @@ impl<W> Background<W> {
                 .max(thread_start.times(servers.min(1)))
     }
 
-    /// Notes the answer to its need: this processor, or none.
-    pub fn handle_help(&mut self, idle: Option<ProcessorId>, now: Time) {
-        (self.called, self.is_starved, self.moved_at) = (idle, idle.is_none(), now);
+    /// Notes the answer to its need: whether any processor was idle.
+    pub fn handle_help(&mut self, any_idle: bool, now: Time) {
+        (self.is_starved, self.moved_at) = (!any_idle, now);
     }
 
-    #[inline]
     pub fn is_starved(&self) -> bool {
         self.is_starved
     }
 
-    /// Whether the processor should get a lane for it, if it can.
-    #[inline]
-    pub fn wants(&self, id: ProcessorId) -> bool {
-        self.called.map_or(self.is_starved, |called| called == id)
+    /// Whether a busy processor should get a lane for it, if it can spare the time.
+    pub fn wants_any(&self) -> bool {
+        self.is_starved && self.called == 0
     }
 
-    /// Notes whether a processor that it `wants` is getting a lane.
-    pub fn set_called(&mut self, id: ProcessorId, is: bool) {
-        self.called = is.then_some(id);
+    /// Sets a processor's note of whether it has been called, and keeps count.
+    pub fn set_called(&mut self, note: &mut bool, is_called: bool) {
+        self.called = self.called + u64::from(is_called) - u64::from(*note);
+        *note = is_called;
     }
 }

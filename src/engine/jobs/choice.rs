@@ -4,7 +4,9 @@ use super::admission::Admission;
 use super::entry::{Content, Queued, Terms};
 use super::queues::{Place, Queues};
 use crate::engine::host::Host;
-use crate::engine::tuning::{ALLOWANCE, FILLING_TIME, FIRST_LOOK, SHORTEST_GRACE};
+use crate::engine::tuning::{
+    ALLOWANCE, FILLING_TIME, FIRST_LOOK, SHORTEST_GRACE, TIMING_COST, TOLERANCE,
+};
 use crate::report::MissCause;
 use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
@@ -165,24 +167,28 @@ fn must_go_last<H: Host>(
     here: Situation,
 ) -> Option<Span> {
     let (queues, books, terms) = (jobs.queues(), jobs.books(), &head.data.terms);
-    let work = jobs.need(terms, head.key)?.least.times(head.data.jobs());
+    let need = jobs.need(terms, head.key)?;
+    let work = need.least.times(head.data.jobs());
     let excess = books.kinds().longest_excess(terms);
     if here.is_crowded && excess >= SHORTEST_GRACE {
         return Some(work);
     }
     // Among jobs of one kind, sending the first last would help nobody.
-    let has_others = here.has_overruns && books.kinds().present(terms) < books.drain().entries();
-    let surprise = excess
-        .min(queues.costs().overrun())
-        .times(has_others.into());
-    let lacking = surprise.max((work - head.work).times(terms.is_learned.into()));
-    if lacking == Span::ZERO {
-        return None;
-    }
-    let (demand, is_alone) = (
-        queues.demand(id),
-        queues.processor(id).queue().last_key() == Some(head.key),
+    let has_others = books.kinds().present(terms) < books.drain().entries();
+    let catch = queues.costs().overrun();
+    let is_culprit =
+        here.has_overruns && (excess > TOLERANCE || need.work > terms.budget + TIMING_COST);
+    let (behind, now) = (
+        queues.processor(id).queue().demand_behind_head(),
+        queues.now(),
     );
-    let affordable = demand.latest_start.min(demand.guarded_start + ALLOWANCE);
-    (queues.now() + lacking > affordable && !is_alone).then_some(work)
+    let (slack, grown) = (behind.latest_start - now, work - head.work);
+    let is_too_dear = match terms.is_learned {
+        _ if is_culprit && slack < excess.min(catch) + catch && has_others => true,
+        true if grown > Span::ZERO => grown > slack.min(behind.guarded_start + ALLOWANCE - now),
+        // Our own guess must not be what costs a job with next to no slack its deadline.
+        true => has_others && (Span::ZERO..catch).contains(&slack),
+        false => false,
+    };
+    is_too_dear.then_some(work)
 }

@@ -149,7 +149,7 @@ mod tests {
         assert_eq!((once.typical(), once.peak()), (us(100), us(100)));
         let twice = after(once, &[(20, 100), (1, 100_000)]);
         assert_eq!(twice.typical(), us(100));
-        assert!(twice.peak() > us(80_000) && twice.mean() > us(500));
+        assert!(twice.peak() > us(60_000) && twice.mean() > us(500));
         assert!(after(twice, &[(1000, 100)]).peak() < us(110));
     }
 
@@ -163,7 +163,7 @@ mod tests {
     #[test]
     fn a_few_overruns_cost_next_to_nothing_and_steady_ones_are_reserved() {
         let few = after(Estimate::of_nothing(), &[(3, 440)]);
-        assert!(few.typical() < us(10) && few.longest() == us(440));
+        assert!(few.typical() < us(15) && few.longest() == us(440));
         assert_eq!(after(few, &[(5, 440)]).typical(), us(440));
         assert_eq!(after(few, &[(2000, 0)]).longest(), Span::ZERO);
     }

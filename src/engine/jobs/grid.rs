@@ -1,6 +1,8 @@
 //! The releases of a periodic task that have yet to meet admission. Those among them that have
 //! arrived are its *backlog*.
 
+use arrayvec::ArrayVec;
+
 use crate::schedule::{Span, Time};
 
 /// Evenly spaced releases.
@@ -31,54 +33,59 @@ impl Series {
     }
 }
 
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Grid {
-    series: Series,
-    /// What follows it, since a change that came while there was a backlog.
-    then: Option<Series>,
-}
+/// In order, and none empty. Each change of period that comes during a backlog adds one.
+#[derive(Clone, Debug)]
+pub(super) struct Grid(ArrayVec<Series, 4>);
 
 impl Grid {
     pub fn new(series: Series) -> Self {
-        Self { series, then: None }
+        Self((series.count > 0).then_some(series).into_iter().collect())
     }
 
     /// `None` if no release is left.
     #[inline]
     pub fn ahead(&self) -> Option<Series> {
-        (self.series.count > 0).then_some(self.series)
+        self.0.first().copied()
     }
 
     /// Takes at `most` so many of the releases that arrive by `time`, as far as they are evenly spaced.
     #[inline]
     pub fn take(&mut self, time: Time, most: u64) -> Option<Series> {
-        let count = match most {
-            _ if time < self.series.first => return None,
-            1 => self.series.count.min(1),
-            _ => self.series.arrived_by(time).min(most),
-        };
-        let taken = self.series.take(count);
-        self.turn_over();
-        (count > 0).then_some(taken)
-    }
-
-    /// Has `change` remake the releases that come after `now`.
-    pub fn change_after(&mut self, now: Time, change: impl FnOnce(Series) -> Series) {
-        let mut later = self.series;
-        self.series = later.take(later.arrived_by(now));
-        self.then = Some(change(self.then.unwrap_or(later)));
-        self.turn_over();
-    }
-
-    /// Drops the releases that come after `now`.
-    pub fn end(&mut self, now: Time) {
-        self.change_after(now, |mut later| later.take(later.arrived_by(now)));
-    }
-
-    #[inline]
-    fn turn_over(&mut self) {
-        if self.series.count == 0 {
-            self.series = self.then.take().unwrap_or(self.series);
+        let series = self.0.first_mut().filter(|it| it.first <= time)?;
+        let taken = series.take(if most == 1 {
+            1
+        } else {
+            series.arrived_by(time)
+        });
+        if series.count == 0 {
+            self.0.remove(0);
         }
+        Some(taken)
+    }
+
+    /// Whether the backlog is from before the last change.
+    pub fn is_behind(&self) -> bool {
+        self.0.len() > 2
+    }
+
+    /// Has `change` remake the releases that come after `now`. If there is no room for that, returns
+    /// the oldest, which are lost.
+    pub fn change_after(
+        &mut self,
+        now: Time,
+        change: impl FnOnce(Series) -> Series,
+    ) -> Option<Series> {
+        let none = Series {
+            first: now,
+            period: Span::HORIZON,
+            count: 0,
+        };
+        let mut later = self.0.pop().unwrap_or(none);
+        let arrived = later.take(later.arrived_by(now));
+        self.0.extend((arrived.count > 0).then_some(arrived));
+        let changed = Some(change(later)).filter(|it| it.count > 0);
+        let lost = (changed.is_some() && self.0.is_full()).then(|| self.0.remove(0));
+        self.0.extend(changed);
+        lost
     }
 }

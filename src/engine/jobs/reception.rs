@@ -247,6 +247,7 @@ pub(in crate::engine) fn release<H: Host>(
             jobs.queues_mut().flush(place);
         }
         last = placed.or(last);
+        next = next.or_else(|| prefetch_next(jobs, tasks, until));
     }
     last
 }

@@ -40,7 +40,6 @@ pub(super) enum Stage {
 }
 
 /// Where its further releases come from.
-#[derive(Clone, Copy, Debug)]
 pub(super) enum Source {
     Grid(Grid),
     /// With the first wake that has come during the present poll.

@@ -133,12 +133,22 @@ impl<H: Host> Tasks<H> {
         id: TaskId,
         change: impl FnOnce(Series) -> Series,
     ) {
-        if let Some(index) = self.table.find(id).filter(|_| self.phase == Phase::Open)
-            && let Some(grid) = self.table.get(index).grid()
+        let Some(index) = self.table.find(id).filter(|_| self.phase == Phase::Open) else {
+            return;
+        };
+        let (task, now) = (self.table.get(index), jobs.now());
+        if let Some(lost) = task.grid().and_then(|grid| grid.change_after(now, change)) {
+            skip(jobs, task, lost);
+        }
+        // A grid has room for few changes, so a backlog that outlives two is worked off.
+        let is_behind = task.grid().is_some_and(|grid| grid.is_behind());
+        self.unplan(index);
+        self.proceed(jobs, index, is_behind);
+        if is_behind
+            && let Some(task) = self.table.find(id).map(|it| self.table.get(it))
+            && let Stage::Waiting(arrival) = task.stage
         {
-            grid.change_after(jobs.now(), change);
-            self.unplan(index);
-            self.proceed(jobs, index, false);
+            jobs.queues_mut().hasten(task.key(arrival), now);
         }
     }
 
@@ -167,7 +177,9 @@ impl<H: Host> Tasks<H> {
             self.unplan(index);
             let task = self.table.get(index);
             match &mut task.source {
-                Source::Grid(grid) => grid.end(closed_at),
+                Source::Grid(grid) => {
+                    _ = grid.change_after(closed_at, |later| Series { count: 0, ..later })
+                }
                 source if self.phase > Phase::Closed => *source = Source::Nowhere,
                 _ => {}
             }
@@ -182,7 +194,7 @@ impl<H: Host> Tasks<H> {
     /// Notes that a waiting release was cancelled without its task.
     pub fn handle_dropped_release(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
         let task = self.table.get(index);
-        task.stage = Stage::Idle;
+        (task.stage, task.lost) = (Stage::Idle, task.lost + 1);
         // A future that loses a poll has lost a wake.
         match task.terms.is_poll || self.phase > Phase::Open {
             true => self.cancel_at(jobs, index),
@@ -202,7 +214,7 @@ impl<H: Host> Tasks<H> {
     pub fn handle_run_end(&mut self, jobs: &mut Admission<H>, index: TaskIndex, sequel: Sequel) {
         let task = self.table.get(index);
         task.stage = Stage::Idle;
-        match (sequel, task.source) {
+        match (sequel, &task.source) {
             (Sequel::Done, _) if task.terms.is_poll => {
                 self.unplan(index);
                 return jobs.books_mut().keep(Some(self.table.remove(index)));
@@ -224,20 +236,21 @@ impl<H: Host> Tasks<H> {
         self.proceed(jobs, index, true);
     }
 
-    /// Counts the releases that could no longer be on time at `now`. Returns whether there were any.
+    /// Counts the releases that could not be on time if they started `at` that time. Returns whether there were any.
     #[inline]
-    pub fn skip_hopeless(&mut self, jobs: &mut Admission<H>, index: TaskIndex, now: Time) -> bool {
-        let task = self.table.get(index);
+    pub fn skip_hopeless(&mut self, jobs: &mut Admission<H>, index: TaskIndex, at: Time) -> bool {
+        let (task, now) = (self.table.get(index), jobs.now());
         // Nothing is hopeless on a guess while half of its time is left.
         let least = match jobs.need(&task.terms, task.key(now)) {
             Some(need) if task.terms.is_learned => need.least.min(task.window.halved()),
             _ => task.terms.budget,
         };
-        let (last, lost) = (now + least - task.window - Span::from_nanos(1), task.lost);
+        let (last, lost) = (
+            (at + least - task.window - Span::from_nanos(1)).min(now),
+            task.lost,
+        );
         while let Some(series) = task.grid().and_then(|grid| grid.take(last, u64::MAX)) {
-            (task.lost, task.kept) = (task.lost + series.count, 0);
-            let (key, fate) = (task.key(series.first), Fate::Refused(Refusal::Skipped));
-            jobs.books_mut().forgo(key, series, &task.terms, fate, now);
+            skip(jobs, task, series);
         }
         task.lost > lost
     }
@@ -348,8 +361,13 @@ impl<H: Host> Tasks<H> {
             Err((reason, _)) => {
                 jobs.books_mut().refused(key, &terms, reason, now);
                 (task.lost, task.kept) = (task.lost + 1, 0);
-                if matches!(reason, Refusal::Overloaded { .. }) {
-                    self.overloaded = Some((now, terms.stream()));
+                match reason {
+                    Refusal::Overloaded { .. } => self.overloaded = Some((now, terms.stream())),
+                    // Those behind it that lack the time for a wake-up too would only keep the rest waiting.
+                    Refusal::DeadlineTooClose { short_by } => {
+                        _ = self.skip_hopeless(jobs, index, now + short_by.into())
+                    }
+                    _ => {}
                 }
                 self.proceed(jobs, index, false);
                 None
@@ -452,6 +470,16 @@ impl<H: Host> Tasks<H> {
             self.timetable.remove(task.key(arrival));
         }
     }
+}
+
+fn skip<H: Host>(jobs: &mut Admission<H>, task: &mut Task<H::Work>, series: Series) {
+    (task.lost, task.kept) = (task.lost + series.count, 0);
+    let (key, fate, now) = (
+        task.key(series.first),
+        Fate::Refused(Refusal::Skipped),
+        jobs.now(),
+    );
+    jobs.books_mut().forgo(key, series, &task.terms, fate, now);
 }
 
 /// How many releases can have arrived by the deadline of the first.

@@ -163,7 +163,8 @@ impl<H: Host> Crew<H> {
     fn help_background(&mut self, queues: &mut Queues<H::Work>) {
         let is_idle = |id: &ProcessorId| {
             let pool = self.workers[id.0].pool();
-            let has_lane = pool.has_free() || !pool.is_at_limit();
+            let has_lane =
+                !self.workers[id.0].is_called() && (pool.has_free() || !pool.is_at_limit());
             queues.processor(*id).due().is_none()
                 && queues.is_open(*id)
                 && !pool.is_crowded()
@@ -184,9 +185,12 @@ impl<H: Host> Crew<H> {
                 .min_by_key(cost),
             queues.now(),
         );
-        queues.background_mut().handle_help(idle, now);
+        queues.background_mut().handle_help(idle.is_some(), now);
         match idle {
-            Some(id) => self.flush(queues, id),
+            Some(id) => {
+                self.workers[id.0].set_called(queues, true);
+                self.flush(queues, id);
+            }
             None => redirect_all(queues),
         }
     }
@@ -298,9 +302,7 @@ impl<H: Host> Crew<H> {
         self.lanes.remove(lane);
         self.abandoned = (self.workers[id.0].pool().is_hopeless().then_some(id)).or(self.abandoned);
         // Another processor may have a thread for the background.
-        if queues.background().wants(id) {
-            queues.background_mut().set_called(id, false);
-        }
+        self.workers[id.0].set_called(queues, false);
         queues.note_change(id);
     }
 

@@ -51,7 +51,10 @@ pub(super) fn record<H: Host>(
         && !is_demoted
     {
         jobs.queues_mut().observe_loss(lost);
-        match job.cpu.is_none_or(|cpu| cpu > run.allowed + TOLERANCE) {
+        match job
+            .cpu
+            .map_or(!run.is_disturbed, |cpu| cpu > run.allowed + TOLERANCE)
+        {
             true => losses.overruns += lost,
             false => losses.taken += lost,
         }

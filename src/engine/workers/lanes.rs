@@ -152,6 +152,13 @@ impl<H: Host> Lanes<H> {
 
     #[inline]
     pub fn emit(&mut self, effect: Effect) {
+        // A step can set a timer twice: before it knows the next release, and after.
+        if let (Effect::SetTimer(id, _), Some(Effect::SetTimer(last, _))) =
+            (effect, self.effects.back())
+            && id == *last
+        {
+            self.effects.pop_back();
+        }
         self.effects.push_back(effect);
     }
 

@@ -70,7 +70,11 @@ impl Pauses {
         };
         self.bucket.account(pacing, false, queues.now());
         let wanted = self.bucket.pause(pacing);
-        if wanted <= queues.now() {
+        let is_prompt = queues
+            .processor(self.id)
+            .due()
+            .is_some_and(|job| job.wake_by() <= job.key.arrival);
+        if wanted <= queues.now() || (is_prompt && !self.bucket.is_overdrawn(pacing)) {
             queues.schedule_mut().hold_back(self.id, Span::ZERO);
             return Time::ZERO;
         }

@@ -110,6 +110,9 @@ impl ReleaseTimer {
         }
         let more = tasks.timetable().first_arrival() <= until;
         (self.cut_short_at, self.rung) = (more.then_some(now), self.rung.filter(|_| more));
+        if !more && self.at <= now {
+            self.at = Time::NEVER;
+        }
         more
     }
 

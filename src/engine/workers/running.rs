@@ -74,7 +74,7 @@ impl Running {
     pub fn situation(&self, is_crowded: bool) -> Situation {
         Situation {
             top: self.stack.top().map(|top| (top.entry, top.key.deadline)),
-            has_overruns: self.losses.overruns > Span::ZERO,
+            has_overruns: self.losses.overruns > TOLERANCE,
             has_demoted: self.burning > 0,
             is_crowded,
         }

@@ -64,7 +64,7 @@ pub(super) fn take_turn<H: Host>(
     let (id, now, is_reniced) = (lanes.processor(lane), jobs.now(), lanes.is_reniced(lane));
     let (came, timer_was_for) = worker.begin_turn(jobs.queues_mut(), lane);
     if !is_reniced {
-        worker.handle_awake(jobs.queues_mut());
+        worker.handle_awake(jobs.queues_mut(), now - report.awake_since);
     }
     let missed = report.finished.and_then(|job| {
         let (run, missed) = worker.end_run(jobs, lanes, lane, &job);
@@ -94,12 +94,12 @@ pub(super) fn take_turn<H: Host>(
         awake_since: report.awake_since,
         cpu: report.cpu,
     };
+    let took = observe_wakeup(worker, jobs, releases, turn).unwrap_or_default();
     let may_start = !is_reniced && tasks.phase() < Phase::Cancelling;
     let unasked = match may_start.then(|| next_job(worker, jobs, turn)).flatten() {
-        Some((Choice::Start(start), class)) => {
-            match class_under_limit(class, start.allowed, now - turn.awake_since, &run_limit) {
+        Some((Choice::Start(mut start), class)) => {
+            match class_under_limit(class, &mut start, now - turn.awake_since, &run_limit) {
                 Some(class) => {
-                    let took = observe_wakeup(worker, jobs, releases, turn, start);
                     let (run, next) = begin(jobs, tasks, lanes, turn, start, class);
                     worker.begin_run(jobs.queues_mut(), lanes, run, follows, took);
                     return (missed, next);
@@ -147,17 +147,18 @@ fn next_job<H: Host>(
 #[inline]
 fn class_under_limit(
     class: Class,
-    allowed: Span,
+    job: &mut Start,
     awake: Span,
     run_limit: impl Fn() -> Option<Span>,
 ) -> Option<Class> {
-    match (class != Class::Normal && awake + allowed > LONG_RUN)
-        .then(run_limit)
-        .flatten()
-    {
-        Some(limit) if allowed > limit.halved() => Some(Class::Normal),
-        Some(limit) if awake + allowed > limit.halved() + limit.divided_by(8) => None,
-        _ => Some(class),
+    let may_matter = class != Class::Normal && awake + job.allowed > LONG_RUN;
+    let Some(half) = may_matter.then(run_limit).flatten().map(Span::halved) else {
+        return Some(class);
+    };
+    job.allowed = job.allowed.min(job.terms.budget.max(half));
+    match job.allowed > half {
+        true => Some(Class::Normal),
+        false => (awake + job.allowed <= half + half.divided_by(4)).then_some(class),
     }
 }
 
@@ -238,18 +239,23 @@ fn begin<H: Host>(
     (run, NextAction::Run(work, job))
 }
 
-/// If the lane has slept, records how late it is. Returns what its wake-up is reckoned to cost.
+/// If the lane has slept and a job waits, records how late it is. Returns what its wake-up is reckoned to cost.
 #[inline]
 fn observe_wakeup<H: Host>(
     worker: &mut Worker,
     jobs: &mut Admission<H>,
     releases: &ReleaseTimer,
     turn: Turn,
-    job: Start,
-) -> Span {
+) -> Option<Span> {
     let (now, queues) = (jobs.now(), jobs.queues_mut());
+    let promised = queues
+        .processor(turn.id)
+        .due()
+        .filter(|job| job.data.is_waiting());
+    let job = promised.or(queues.background().head())?;
+    let (arrival, terms) = (job.key.arrival, job.data.terms);
     let (asked_at, cost) = match turn.came {
-        Came::FromJob | Came::Again => return Span::ZERO,
+        Came::FromJob | Came::Again => return None,
         Came::ByTimer => (turn.timer_was_for, queues.costs().unpark()),
         Came::Unparked(since) => {
             queues.costs_mut().observe_unpark(now - since);
@@ -265,14 +271,11 @@ fn observe_wakeup<H: Host>(
     let on_since = queues
         .processor(turn.id)
         .on_since()
-        .filter(|_| job.terms.background.is_none());
+        .filter(|_| terms.background.is_none());
     let woken_for = on_since.map_or(asked_at, |on| on.min(asked_at).min(releases.last_rung(on)));
-    let late = (now - worker.due_since(job.key.arrival, woken_for, now)).or_zero();
+    let late = (now - worker.due_since(arrival, woken_for, now).min(asked_at)).or_zero();
     worker.running_mut().observe_wakeup(late);
-    // A wait behind other jobs says nothing of the machine.
-    queues.observe_wakeup(late.min(
-        (now - asked_at.min(on_since.map_or(Time::NEVER, |on| releases.last_rung(on)))).or_zero(),
-    ));
-    jobs.books_mut().woke(&job.terms, late);
-    cost
+    queues.observe_wakeup(late);
+    jobs.books_mut().woke(&terms, late);
+    Some(cost)
 }

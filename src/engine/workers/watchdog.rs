@@ -83,11 +83,13 @@ impl Watch {
 }
 
 /// How long past its budget a job may run on this processor. The allowance pays for the shortest,
-/// and for twice that the first time; more comes from slack that nobody needs.
+/// and for twice that the first time. Only until then is slack spent on moving the timer less often.
 #[inline]
 pub(super) fn grace(demand: Demand, has_lost: bool, now: Time) -> Span {
-    let least = SHORTEST_GRACE.times(if has_lost { 1 } else { 2 });
-    let affordable = least + (demand.guarded_start - now).or_zero().halved();
+    if has_lost {
+        return SHORTEST_GRACE;
+    }
+    let affordable = SHORTEST_GRACE.times(2) + (demand.guarded_start - now).or_zero().halved();
     let all = (demand.latest_start - now).halved().max(SHORTEST_GRACE);
     affordable.min(all).min(LONGEST_GRACE)
 }
@@ -136,7 +138,7 @@ pub(super) fn extension(
     let most = match run.terms.is_learned {
         _ if run.is_batch => run.allowed,
         true => window.max(budget.times(4)),
-        false => budget,
+        false => budget + TOLERANCE,
     };
     if used > most && !run.terms.is_learned {
         return Err(Demotion::Overran);

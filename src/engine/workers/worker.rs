@@ -12,7 +12,7 @@ use super::watchdog::Observation;
 use crate::engine::config::{Config, Standby};
 use crate::engine::host::Host;
 use crate::engine::jobs::{Admission, Phase, Queues, Situation, Slot, Tasks, background_time};
-use crate::engine::tuning::{ALLOWANCE, BRIEF, GATHERING, LONG_GAP, RESET_SLEEP, SHORT};
+use crate::engine::tuning::{ALLOWANCE, BRIEF, GATHERING, LONG_GAP, LONG_RUN, RESET_SLEEP, SHORT};
 use crate::report::MissCause;
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -34,6 +34,8 @@ pub(super) struct Worker {
     retention: Retention,
     hold: Hold,
     longest_hold: Span,
+    /// Whether it is to get a lane for the background.
+    is_called: bool,
     spins: bool,
     /// Whether a lane that spins has found `RLIMIT_RTTIME` set, and so may sleep before a job.
     spinner_sleeps: bool,
@@ -52,6 +54,7 @@ impl Worker {
             retention: Retention::new(id, config.off, config.settings.break_even),
             hold: Hold::Undecided,
             longest_hold: GATHERING.min(config.settings.break_even),
+            is_called: false,
             spins: config.standby == Standby::Spin,
             spinner_sleeps: false,
             threadless: None,
@@ -93,13 +96,11 @@ impl Worker {
         supervisor: &mut Supervisor,
         releases: &mut ReleaseTimer,
     ) {
-        let wants_background = queues.background().wants(self.id) && {
+        if self.is_called || queues.background().wants_any() {
             let wait = queues.schedule().wake_cost(self.id);
             let has_time = background_time(queues, self.id, self.situation(), wait).is_some();
-            let can = has_time && self.running.next_class().is_some();
-            queues.background_mut().set_called(self.id, can);
-            can
-        };
+            self.set_called(queues, has_time && self.running.next_class().is_some());
+        }
         let processor = queues.processor(self.id);
         let due = processor.due().map(|job| (job.key, job.data.is_waiting()));
         match due {
@@ -107,7 +108,7 @@ impl Worker {
             Some((key, false)) if processor.running() != Some(key) => {
                 _ = queues.schedule_mut().run_head(self.id)
             }
-            None if !wants_background => {
+            None if !self.is_called => {
                 self.hold = Hold::Undecided;
                 self.running.forget_losses();
                 self.retention.handle_idle(queues.now());
@@ -115,9 +116,9 @@ impl Worker {
             }
             _ => {}
         }
-        if (wants_background || matches!(due, Some((_, true))))
+        if (self.is_called || matches!(due, Some((_, true))))
             && tasks.phase() < Phase::Cancelling
-            && !self.lets_wait(queues, wants_background)
+            && !self.lets_wait(queues)
         {
             self.summon(queues, lanes, supervisor);
         }
@@ -185,6 +186,16 @@ impl Worker {
         self.pool.count_joining(begins);
     }
 
+    pub fn is_called(&self) -> bool {
+        self.is_called
+    }
+
+    pub fn set_called<W: Send + 'static>(&mut self, queues: &mut Queues<W>, is_called: bool) {
+        queues
+            .background_mut()
+            .set_called(&mut self.is_called, is_called);
+    }
+
     /// Starts all waiting work now.
     pub fn handle_flush<W: Send + 'static>(&mut self, queues: &mut Queues<W>) {
         self.hold = Hold::Never;
@@ -203,15 +214,19 @@ impl Worker {
         if self.pool.timer_owner() == Some(lane) {
             self.timer.handle_awake(queues.now());
         }
+        self.set_called(queues, false);
         self.running.handle_visit(lane);
         queues.schedule_mut().set_parked(self.id, false);
         (self.pool.handle_turn(lane), rung_for)
     }
 
-    /// Hears that the lane in its turn admits releases, which so wait for no wake-up.
+    /// Hears that the lane in its turn admits releases, which so wait for no wake-up, unless it has
+    /// been `awake` for so long that it may have to sleep first.
     #[inline]
-    pub fn handle_awake<W: Send + 'static>(&self, queues: &mut Queues<W>) {
-        let cost = self.pending_start(queues);
+    pub fn handle_awake<W: Send + 'static>(&self, queues: &mut Queues<W>, awake: Span) {
+        let sleep =
+            (RESET_SLEEP + queues.costs().unpark()).times((awake > LONG_RUN.halved()).into());
+        let cost = self.pending_start(queues) + sleep;
         queues.schedule_mut().set_wake_cost(self.id, Some(cost));
     }
 
@@ -309,11 +324,7 @@ impl Worker {
     }
 
     /// Whether a job that could start is better left for a turn or a timer.
-    fn lets_wait<W: Send + 'static>(
-        &mut self,
-        queues: &mut Queues<W>,
-        is_background: bool,
-    ) -> bool {
+    fn lets_wait<W: Send + 'static>(&mut self, queues: &mut Queues<W>) -> bool {
         let now = queues.now();
         if let Some(top) = self.running.stack().top() {
             queues.schedule_mut().charge(self.id);
@@ -321,7 +332,7 @@ impl Worker {
             let can_wait =
                 end.max(now) <= demand.guarded_start.min(demand.latest_start - ALLOWANCE);
             let is_quick = top.class != Class::Normal || !self.running.is_real_time();
-            let first = queues.processor(self.id).due().filter(|_| !is_background);
+            let first = queues.processor(self.id).due().filter(|_| !self.is_called);
             let is_prompt = first.is_some_and(|job| job.wake_by() <= job.key.arrival);
             let brief = match is_prompt && self.pool.has_thread_at_hand() {
                 true => queues.costs().unpark(),
@@ -339,7 +350,7 @@ impl Worker {
             && !self.pool.has_coming()
             && !self.pool.has_spinner();
         let until = match self.hold {
-            _ if !is_parked || is_background || !queues.schedule().policy().delays() => {
+            _ if !is_parked || self.is_called || !queues.schedule().policy().delays() => {
                 return false;
             }
             Hold::Never => return false,
@@ -428,7 +439,16 @@ impl Worker {
             self.threadless
         };
         queues.schedule_mut().set_wake_cost(self.id, cost);
-        queues.schedule_mut().set_interruption(self.id, pending);
+        // Arrivals must not count on a learned budget either.
+        let is_guessed = self
+            .running
+            .stack()
+            .top()
+            .is_some_and(|top| top.terms.is_learned);
+        let interruption = pending + queues.costs().overrun().times(is_guessed.into());
+        queues
+            .schedule_mut()
+            .set_interruption(self.id, interruption);
     }
 
     /// Gives the processor's next timer to its timer owner if that can keep it, which saves a

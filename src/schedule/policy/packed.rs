@@ -51,7 +51,7 @@ impl Packed {
         // No processor leaves more slack than the job has of its own, so that ends the search too.
         let own_slack = job.key.deadline - job.work - processors.now + processors.lateness;
         let enough = (processors.margin.min(own_slack)).max(processors.kept_by(job));
-        let lateness = processors.lateness;
+        let (lateness, is_on_threads) = (processors.lateness, processors.reports_timers);
         let may_leave = |least, id: ProcessorId| {
             let backlog = self.backlogs.get(id.0);
             backlog.is_none_or(|backlog| backlog.most_slack_with(job) + lateness >= least)
@@ -59,7 +59,10 @@ impl Packed {
         let candidates = || self.roles.candidates(job.stream);
         let is_roomy =
             |&(id, _): &_| may_leave(enough, id) && slack_on(processors, id, job) >= enough;
-        if let Some(choice) = candidates().find(is_roomy) {
+        // On threads each wake-up is dear, so a reserve that is working takes what it can. It would
+        // otherwise wake for each job that a full pool turns away.
+        let working = self.roles.reserve_of(job.stream).filter(|_| is_on_threads);
+        if let Some(choice) = working.into_iter().chain(candidates()).find(is_roomy) {
             return Ok(choice);
         }
         let mut roomiest = |least: Option<Span>| {

@@ -86,6 +86,13 @@ impl<T> Queue<T> {
         self.front_demand().then(rest)
     }
 
+    /// The demand, looking only at the deadlines behind the head's.
+    pub fn demand_behind_head(&self) -> Demand {
+        let front = self.tails.iter().nth_back(1).unwrap_or(&Demand::EMPTY);
+        let behind = front.then(self.middle.summary()).then(self.back_demand);
+        behind.behind(self.head().map_or(Span::ZERO, |head| head.work))
+    }
+
     /// The demand if `job` joined, looking only at the deadlines that it would affect: its own and
     /// the later ones.
     #[inline]

@@ -57,12 +57,17 @@ impl Roles {
         self.pooled.ones().map(ProcessorId)
     }
 
+    pub fn reserve_of(&self, stream: StreamId) -> Option<(ProcessorId, Role)> {
+        let slot = stream.0 % self.reserves.len();
+        self.reserves[slot].map(|id| (id, Role::Reserve(slot)))
+    }
+
     /// Where a job of `stream` may go, in order of preference, each with the role it would then
     /// have. The last may be a processor that has yet to be added.
     pub fn candidates(&self, stream: StreamId) -> impl Iterator<Item = (ProcessorId, Role)> {
         let beyond_pool = iter::once_with(move || {
             let slot = stream.0 % self.reserves.len();
-            let reserve = self.reserves[slot].map(|id| (id, Role::Reserve(slot)));
+            let reserve = self.reserve_of(stream);
             let role_for_empty = match reserve {
                 _ if self.room_in_pool > 0 => Some(Role::Pooled),
                 None => Some(Role::Reserve(slot)),

@@ -78,7 +78,9 @@ pub fn check_causes(evidence: &Evidence, complaints: &mut Complaints) {
             continue;
         };
         let so_far = Time::ZERO..run.end;
+        // A job that pauses within itself shares its core with ordinary threads meanwhile.
         if first_unclear <= run.end
+            || run.real_time < run.cpu
             || !conditions.is_real_time(run.end)
             || !conditions.is_whole(&so_far)
         {

@@ -64,6 +64,8 @@ fn exposure(evidence: &Evidence, job: &Job, run: &Run) -> Range<Time> {
     // Admission saw what had been lost by then. Only a kind that overran answers for older losses.
     if room.is_honest(job.kind) {
         since = since.max(job.ready - (job.deadline - job.arrival));
+    } else {
+        since = overruns.any_busy_since(job.ready);
     }
     since.min(overruns.held_since(run.core, job.ready)) - WAKING..run.end
 }
@@ -96,8 +98,13 @@ fn judge(evidence: &Evidence, job: &Job, run: &Run, complaints: &mut Complaints)
     }
     let kept = kept_slack(job, conditions.margin());
     let by_system = conditions.taken(&during);
-    let by_overruns = match kept < conditions.margin() {
-        // The one thread that replaces overrunning lanes on any core also starts this job's.
+    let may_go_last = !room.is_honest(job.kind);
+    if may_go_last && overruns.any_crowded(&during) {
+        return;
+    }
+    let by_overruns = match kept < conditions.margin() || may_go_last {
+        // The one thread that replaces overrunning lanes on any core also starts this job's. And a
+        // job that was sent last may have waited on another core than it ran on.
         true => overruns.taken_anywhere(&during),
         false => Span::ZERO,
     };

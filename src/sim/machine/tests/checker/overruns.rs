@@ -13,6 +13,11 @@ const LONGEST_GRACE: Span = ms(1);
 const REPLACEMENT: Span = us(300);
 /// A core that is without a job for longer than this has ended its busy stretch.
 const LONGEST_GAP: Span = ms(1);
+/// A rested core works for longer than this before it must pause, and pauses for less than that.
+const LONGEST_BURST: Span = ms(100);
+const LONGEST_PAUSE: Span = ms(10);
+/// The limit in docs/guarantees.md.
+const MOST_STUCK: usize = 128;
 
 struct Entry<'a> {
     job: &'a Job,
@@ -57,6 +62,10 @@ impl<'a> Overruns<'a> {
         last.map_or(time, |it| it.busy_since)
     }
 
+    pub fn any_busy_since(&self, time: Time) -> Time {
+        (0..self.0.len()).fold(time, |since, core| since.min(self.busy_since(core, time)))
+    }
+
     /// The start of the oldest run that still held the core at `time`, or else `time`.
     pub fn held_since(&self, core: usize, time: Time) -> Time {
         let entries = &self.0[core];
@@ -80,6 +89,25 @@ impl<'a> Overruns<'a> {
         let each = (0..self.0.len())
             .map(|core| self.taken(core, &(self.held_since(core, during.start)..during.end)));
         each.fold(Span::ZERO, Span::saturating_add)
+    }
+
+    /// How long the core may pause at `time`, to stay under the kernel's limit on real-time work.
+    pub fn pause(&self, core: usize, time: Time) -> Span {
+        let lately = time - LONGEST_BURST..time;
+        let runs = self.runs(core, &(self.held_since(core, lately.start)..time));
+        let held = runs
+            .map(|(_, run)| (run.held_until().min(time) - run.start.max(lately.start)).or_zero());
+        let is_full = held.fold(Span::ZERO, Span::saturating_add) > LONGEST_BURST.scaled(0.8);
+        LONGEST_PAUSE.times(is_full.into())
+    }
+
+    /// Whether some processor had so many jobs stuck that only kinds with a clean record could start.
+    pub fn any_crowded(&self, during: &Range<Time>) -> bool {
+        (0..self.0.len()).any(|core| {
+            let runs = self.runs(core, &(Time::ZERO..during.end));
+            let stuck = runs.filter(|(_, run)| run.lowered_at.is_some() && run.end >= during.start);
+            stuck.count() >= MOST_STUCK
+        })
     }
 
     /// The jobs that started on the core in the range, in order.

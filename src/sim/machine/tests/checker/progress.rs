@@ -8,10 +8,12 @@ use super::job::{Fate, Form, Job, Run};
 use crate::engine::{Config, Refusal};
 use crate::schedule::{JobId, Span, Time};
 use crate::sim::machine::journal::Fact;
-use crate::sim::machine::tests::units::{long, ms, when};
+use crate::sim::machine::tests::units::{long, ms, us, when};
 
 /// What "at once" allows for: the turns of a lane or two, beside the start of a thread.
 const AT_ONCE: Span = ms(1);
+/// For each job of a crowd that arrives together, accepted or not.
+const ADMISSION: Span = us(10);
 /// How long after a stall the engine may still refuse jobs for it.
 const AFTER_A_STALL: Span = ms(5);
 /// No estimate of what a wake-up costs is as long as this.
@@ -95,7 +97,10 @@ fn check_start(evidence: &Evidence, job: &Job, run: &Run, is_first: bool, to: &m
         1 => Span::ZERO,
         _ => room.time_for_all(&waiting),
     };
-    let allowed = latest + AT_ONCE + others + conditions.taken(&waiting);
+    let pause = evidence.overruns.pause(run.core, latest);
+    let arrived = |by: Time| evidence.jobs.partition_point(|it| it.arrival <= by) as u64;
+    let crowd = ADMISSION.times(arrived(run.start) - arrived(job.ready - AT_ONCE));
+    let allowed = latest + AT_ONCE + others + pause + crowd + conditions.taken(&waiting);
     let is_hindered = !conditions.is_whole(&waiting)
         || (!conditions.is_real_time(run.start) && conditions.has_rivals(&waiting));
     // One that has no plain room may be in the background, behind jobs that are themselves delayed.
