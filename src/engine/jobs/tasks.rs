@@ -133,7 +133,11 @@ impl<H: Host> Tasks<H> {
         id: TaskId,
         change: impl FnOnce(Series) -> Series,
     ) {
-        let Some(index) = self.table.find(id).filter(|_| self.phase == Phase::Open) else {
+        let index = self
+            .table
+            .find(id)
+            .filter(|it| self.table.get(*it).grid().is_some());
+        let Some(index) = index.filter(|_| self.phase == Phase::Open) else {
             return;
         };
         let (task, now) = (self.table.get(index), jobs.now());
