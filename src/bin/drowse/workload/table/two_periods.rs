@@ -22,7 +22,12 @@ pub(super) fn weigh(table: &Table) -> Result<Option<String>, Fault> {
         return Ok(None);
     };
 
-    let (mut has_zero_t, mut has_due_at_t, mut has_due_at_p) = (false, false, false);
+    let [
+        mut has_zero_t,
+        mut has_due_at_t,
+        mut has_due_at_p,
+        mut has_due_after_p,
+    ] = [false; 4];
     let mut records = header.body.records();
     while let Some(record) = records.next_record() {
         let time = |column| table.peek(record, column);
@@ -37,13 +42,14 @@ pub(super) fn weigh(table: &Table) -> Result<Option<String>, Fault> {
         has_zero_t |= first == Duration::ZERO;
         has_due_at_t |= deadline == Some(first);
         has_due_at_p |= deadline == Some(second);
+        has_due_after_p |= deadline > Some(second);
     }
 
     let [first, second] = [t, p].map(|at| quoted(&headings[at].text));
     let for_p = format!("--columns offset={},period={}", t + 1, p + 1);
-    // Beside a capital T, a priority that equals the deadline is only deadline-monotonic order.
-    let is_small = headings[t].text.contains('t');
-    if has_zero_t || (is_small && has_due_at_p && !has_due_at_t) {
+    // In capitals, a P that equals the deadline is only a deadline-monotonic priority.
+    let is_small = headings[t].text.contains('t') && headings[p].text.contains('p');
+    if has_zero_t || (is_small && has_due_at_p && !has_due_at_t && !has_due_after_p) {
         return Err(Fault::at(
             header.line,
             format!("{first} and {second} could each be the period"),

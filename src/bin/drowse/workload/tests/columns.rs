@@ -170,6 +170,7 @@ fn t_and_p_are_refused_where_the_rows_speak_for_p_and_noted_where_they_allow_it(
     for (text, is_noted) in [
         ("T,C,D,P\n50,4,6,6", true),
         ("t,c,p\n50,4,6", true),
+        ("t,c,d,p\n50,1,6,6\n60,1,9,2", true),
         ("t,c,d,p\n50,4,50,99", false),
         ("t,c,d,p\n50,4,6,6\n60,4,9,1", false),
     ] {
