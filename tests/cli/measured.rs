@@ -41,6 +41,10 @@ fn run_and_stress_show_each_core_and_one_that_spins_is_not_idle() {
         assert!(cores.iter().any(|&(core, idle)| core == used && idle < 0.5));
         let page = page_data(&folder.read("page.html"));
         assert_eq!(number(&page, "/sleep/cores/0/number"), used);
+        assert!(
+            number(&page, "/baselines/0/osWakeups") > 0.0,
+            "simulated as live"
+        );
         assert!(serde_json::from_value::<drowse::Report>(json).is_ok());
     }
     let text = folder

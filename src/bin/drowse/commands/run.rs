@@ -2,7 +2,7 @@
 
 use anyhow::Result;
 
-use super::single_run::{emit, live_status};
+use super::single_run::{emit, like_live, live_status};
 use crate::flags::{LiveFlags, with};
 use crate::gauges::Gauges;
 use crate::input::InputFlags;
@@ -46,7 +46,7 @@ pub fn main(args: &Args) -> Result<Status> {
         &report,
         sleep.as_ref(),
         &|id| input.name(id),
-        args.live.model.simulation(),
+        like_live(&args.live),
         workload,
     )?;
     Ok(live_status(&report, args.live.max_misses))

@@ -4,8 +4,9 @@ use std::iter;
 
 use anyhow::Result;
 use drowse::sim::{Simulation, Workload};
-use drowse::{JobId, Policy, Report};
+use drowse::{JobId, Off, Policy, Report, Standby};
 
+use crate::flags::LiveFlags;
 use crate::gauges::Sleep;
 use crate::output::{Outputs, Subject};
 use crate::pictures::Run;
@@ -34,7 +35,8 @@ pub fn emit<'a>(
         let progress = Progress::start(report.jobs.submitted, policies.len());
         let machine = progress.follow(machine);
         for policy in policies {
-            baselines.push(machine.clone().policy(policy).run(&workload)?);
+            // The chart can do without one, and a live run's report cannot be had again.
+            baselines.extend(machine.clone().policy(policy).run(&workload));
         }
     }
     let job_name = &|id| job_name(id);
@@ -48,6 +50,11 @@ pub fn emit<'a>(
         })
         .collect();
     outputs.emit(subject, runs[0], sleep, &runs[1..])
+}
+
+/// The machine to simulate a live run's baselines on. The ideal one would flatter those that delay.
+pub fn like_live(flags: &LiveFlags) -> Simulation {
+    live::predicting(flags.model.simulation(), Standby::default(), Off::default())
 }
 
 pub fn live_status(report: &Report, max_misses: Option<u64>) -> Status {

@@ -7,7 +7,7 @@ use drowse::__command::probe;
 use drowse::{Policy, Report};
 use serde_json::json;
 
-use super::single_run::{emit, live_status};
+use super::single_run::{emit, like_live, live_status};
 use crate::flags::{LiveFlags, note_unused, positive_count, positive_duration, with};
 use crate::gauges::{Gauges, Sleep, Survey};
 use crate::live::{self, Faults, Pattern, Stress};
@@ -145,7 +145,7 @@ pub fn main(args: &Args) -> Result<Status> {
         &report,
         sleep.as_ref(),
         &|_| None,
-        args.live.model.simulation(),
+        like_live(&args.live),
         || stress.for_simulation(),
     )?;
     Ok(live_status(&report, args.live.max_misses))

@@ -63,7 +63,7 @@ pub fn disturbances(survey: &Survey) -> Vec<String> {
             all if labels.len() == survey.series().len() => {
                 format!("up to {most} cores, in {} of {all} runs", hit().count())
             }
-            _ => format!("up to {most} cores, during {}", labels.join("; ")),
+            _ => format!("up to {most} cores, in some runs ({})", labels.join("; ")),
         })
     };
     let mut names = Vec::new();

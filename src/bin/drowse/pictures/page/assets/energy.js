@@ -16,7 +16,7 @@ function showEnergy({ runs, baselines, asLive, eager }) {
     ({ energy }) => `${energy.busy_watts} W busy and ${energy.standby_watts} W in standby`,
   );
   const origin = (run) =>
-    run.mode === own[0].mode ? run.about : `Simulated on the ideal machine. ${run.about}`;
+    run.mode === own[0].mode ? run.about : `Simulated as live. ${run.about}`;
   const chart = (group, about) => energyBars(group, eager, most, about);
   const heading = (text) => element("h3", "across", text);
   const isToldAbove = (run) => asLive.some((other) => other.label === run.label);
@@ -49,12 +49,12 @@ function showEnergy({ runs, baselines, asLive, eager }) {
   );
 }
 
-/** A run is set against the one labelled `eager` only if both did the same work on one machine. */
+/** A run is set against the one labelled `eager` only if both did the same work. */
 function energyBars(runs, eager, most, about) {
   const base = runs.find((run) => run.label === eager);
   return runs.flatMap((run) => {
     const remarks = [];
-    const isAlike = base?.mode === run.mode && base.jobs.rejected === run.jobs.rejected;
+    const isAlike = base?.jobs.rejected === run.jobs.rejected;
     if (run !== base && isAlike && modelled(base) > 0) {
       const ratio = (modelled(run) / modelled(base)).toFixed(2);
       remarks.push(element("span", "quiet", ` ${ratio}× ${base.label}`));
