@@ -28,7 +28,8 @@ pub fn reserve(runtime: Duration, period: Duration) -> bool {
         flags: DeadlineFlags::empty(),
     };
     let policy = ThreadSchedulePolicy::Realtime(RealtimeThreadSchedulePolicy::Deadline);
-    thread_priority::set_thread_priority_and_policy(0, priority, policy).is_ok()
+    // Here zero means the calling thread. With musl, a thread's id is a pointer.
+    thread_priority::set_thread_priority_and_policy(0 as _, priority, policy).is_ok()
 }
 
 /// Runs `code` on a thread that, like all it starts, has no capabilities and no real-time limit.
