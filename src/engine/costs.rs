@@ -63,7 +63,6 @@ impl Costs {
     }
 
     /// These add up over a queue, so their mean matters. Half as much again is reserved.
-    #[inline]
     pub fn observe_job(&mut self, cost: Span) {
         self.mean_job += (cost.min(DEAREST_JOB) - self.mean_job).divided_by(32);
         if !self.fixed_job {

@@ -11,7 +11,6 @@ use super::tuning::{
 use crate::schedule::{JobKey, Span, Time};
 
 /// By when a job that may take `reserve` wants its processor on, if it is to start by `allowed`.
-#[inline]
 pub(super) fn wake_by(key: JobKey, reserve: Span, margin: Margin, allowed: Time) -> Time {
     let latest_start = key.deadline - reserve;
     allowed.min(latest_start - margin.of(latest_start - key.arrival))
@@ -32,13 +31,11 @@ impl Margin {
     }
 
     /// What every job has.
-    #[inline]
     pub fn least(self) -> Span {
         let (Self::Exact(least) | Self::Learned(least)) = self;
         least
     }
 
-    #[inline]
     pub fn share(self) -> f64 {
         match self {
             Self::Exact(_) => 0.0,
@@ -46,14 +43,12 @@ impl Margin {
         }
     }
 
-    #[inline]
     pub fn of(self, slack: Span) -> Span {
         self.least().max(slack.scaled(self.share()))
     }
 
     /// The slack that no later job may take from one that has `slack`: the margin and the allowance
     /// for overruns, or a part of what it has. What is learned is no part of it, and so refuses no job.
-    #[inline]
     pub fn guard(self, slack: Span) -> Span {
         let full = ALLOWANCE
             + match self {
@@ -64,7 +59,6 @@ impl Margin {
     }
 
     /// It rises past a late wake-up at once, but only so far that one stop does not end all bundling.
-    #[inline]
     pub fn observe(&mut self, late: Span) {
         if let Self::Learned(shown) = self {
             let covering = (late + late.divided_by(4)).min(shown.times(4));
@@ -83,7 +77,6 @@ pub(super) struct Unforeseen {
 }
 
 impl Unforeseen {
-    #[inline]
     pub fn observe(&mut self, window: Span, now: Time) {
         if window <= self.shortest_window || now >= self.until {
             (self.shortest_window, self.until) = (window, now + window.times(4));
@@ -91,7 +84,6 @@ impl Unforeseen {
     }
 
     /// Whether the next of them can be expected to wait for `gap`.
-    #[inline]
     pub fn can_wait(&self, gap: Span, now: Time) -> bool {
         now >= self.until || self.shortest_window >= gap
     }
@@ -125,7 +117,6 @@ impl Flood {
     }
 
     /// How long a batch that opens now may be delayed, if there is a flood.
-    #[inline]
     pub fn delay(&self, now: Time) -> Option<Span> {
         (now < self.until).then_some(self.delay)
     }

@@ -20,7 +20,6 @@ mod host;
 mod jobs;
 mod leeway;
 mod refusal;
-mod slab;
 mod step;
 mod supplies;
 mod tuning;

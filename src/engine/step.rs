@@ -87,7 +87,6 @@ impl<H: Host> Engine<H> {
     }
 
     /// One step: catch up with the clock, make a change, and bring threads and timers in line.
-    #[inline]
     fn step<R>(&mut self, now: Time, change: impl FnOnce(&mut Self) -> R) -> R {
         // Nobody is woken just to turn a processor off, so that may lie in the past.
         let schedule = self.jobs.queues_mut().schedule_mut();
@@ -103,7 +102,6 @@ impl<H: Host> Engine<H> {
         result
     }
 
-    #[inline]
     fn settle(&mut self) {
         let (crew, now) = (&mut self.crew, self.jobs.now());
         crew.direct(
@@ -126,7 +124,6 @@ impl<H: Host> Engine<H> {
     }
 
     /// What must be handed to `restock` before the next event, so that it need not allocate.
-    #[inline]
     pub fn shortage(&mut self, is_spawner: bool) -> Option<Shortage> {
         Shortage::of(
             &mut self.jobs,
@@ -141,37 +138,31 @@ impl<H: Host> Engine<H> {
     }
 
     /// Memory that is no longer needed, for an ordinary thread to free.
-    #[inline]
     pub fn poll_surplus(&mut self) -> Option<Supplies<H>> {
         let is_quiet = self.jobs.books().drain().entries() == 0 && !self.jobs.is_flooded();
         is_quiet.then(|| Supplies::surplus_of(&mut self.jobs, &mut self.tasks))?
     }
 
-    #[inline]
     pub fn poll_effect(&mut self) -> Option<Effect> {
         self.crew.lanes_mut().poll_effect()
     }
 
-    #[inline]
     pub fn poll_notice(&mut self) -> Option<Notice> {
         self.jobs.books_mut().poll_notice()
     }
 
     /// Closures to drop, at ordinary priority. They must be taken after every event.
-    #[inline]
     pub fn poll_discards(&mut self) -> Option<impl Iterator<Item = Discard<H::Work>> + use<H>> {
         let books = self.jobs.books_mut();
         books.has_discards().then(|| books.take_discards())
     }
 
     /// A closure that has run, for a spawner to free.
-    #[inline]
     pub fn poll_spent(&mut self) -> Option<H::Work> {
         self.jobs.books_mut().poll_spent()
     }
 
     /// What can be read between events.
-    #[inline]
     pub fn view(&mut self) -> View<'_, H> {
         View::new(&mut self.jobs, &self.crew)
     }
@@ -186,7 +177,6 @@ impl<H: Host> Engine<H> {
     }
 
     /// Accepts a job that `try_intake` did not take, or refuses it.
-    #[inline]
     pub fn handle_spawn(
         &mut self,
         now: Time,
@@ -219,7 +209,6 @@ impl<H: Host> Engine<H> {
         )
     }
 
-    #[inline]
     pub fn handle_wake(&mut self, now: Time, future: TaskId, wake: Wake) {
         self.step(
             now,
@@ -352,7 +341,6 @@ impl<H: Host> Engine<H> {
     }
 
     /// Returns why the lane's last job was late, if it was, and its next action.
-    #[inline]
     pub fn handle_turn(
         &mut self,
         now: Time,
@@ -476,7 +464,6 @@ impl<H: Host> Engine<H> {
     }
 
     /// Admits a slice of the releases that have arrived by `until`. Returns whether there are more.
-    #[inline]
     fn release(&mut self, until: Time) -> bool {
         self.crew.release(&mut self.jobs, &mut self.tasks, until)
     }

@@ -2,8 +2,8 @@
 
 use super::host::Host;
 use super::jobs::{Admission, Entry, Kind, Members, SLICE, Task, Tasks, TimetableStock};
-use super::slab::{Chunk, ChunkNumber};
 use super::workers::{Lane, Lanes};
+use crate::schedule::slab::{Chunk, ChunkNumber};
 use crate::schedule::tree::NodeCounts;
 use crate::schedule::{QueueStock, Spares};
 
@@ -30,7 +30,6 @@ pub(crate) struct Shortage {
 
 impl Shortage {
     /// Only a spawner opens batches, so only it is asked for them.
-    #[inline]
     pub(super) fn of<H: Host>(
         jobs: &mut Admission<H>,
         tasks: &mut Tasks<H>,

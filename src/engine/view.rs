@@ -28,7 +28,6 @@ pub(crate) struct Status {
 }
 
 impl<'a, H: Host> View<'a, H> {
-    #[inline]
     pub(super) fn new(jobs: &'a mut Admission<H>, crew: &'a Crew<H>) -> Self {
         Self { jobs, crew }
     }
@@ -48,7 +47,6 @@ impl<'a, H: Host> View<'a, H> {
     }
 
     /// The lane's thread and processor, from its enrolment to its last turn.
-    #[inline]
     pub fn thread(&self, lane: LaneId) -> Option<(&H::Thread, ProcessorId)> {
         let lanes = self.crew.lanes();
         Some((lanes.thread(lane)?, lanes.processor(lane)))

@@ -12,6 +12,7 @@ mod processors;
 mod queue;
 mod residency;
 mod settings;
+pub(crate) mod slab;
 mod spares;
 mod time;
 mod timers;

@@ -57,10 +57,8 @@ fn without_privilege_it_works_and_insisting_gives_the_remedy() {
         let job = executor.spawn(IN_AN_HOUR, || 3).unwrap();
         let report = executor.shutdown();
         assert_eq!(job.join().unwrap(), 3);
-        assert_eq!(
-            (report.mode, report.margin_ns),
-            (Mode::BestEffort, 10_000_000)
-        );
+        assert_eq!((report.mode, report.margin_share), (Mode::BestEffort, 0.2));
+        assert!(report.margin_ns >= 2_000_000);
         let error = Executor::builder()
             .real_time(RealTime::Require)
             .build()

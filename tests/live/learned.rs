@@ -47,7 +47,7 @@ fn a_job_is_delayed_only_once_its_budget_is_known() {
 }
 
 #[test]
-fn a_learned_budget_has_headroom_rises_at_once_and_falls_slowly() {
+fn a_learned_budget_has_headroom_rises_with_a_second_long_run_and_falls_slowly() {
     in_both_modes(|builder| {
         let executor = builder.build().unwrap();
         let budget = |times, length| {
@@ -55,8 +55,8 @@ fn a_learned_budget_has_headroom_rises_at_once_and_falls_slowly() {
             assert!(row.learned);
             Duration::from_nanos(row.budget_ns)
         };
-        assert!(budget(20, ms(1)) > ms(1));
-        let risen = budget(1, ms(40));
+        assert!(budget(100, ms(1)) > ms(1));
+        let risen = budget(2, ms(40));
         assert!(risen > ms(40), "{risen:?}");
         let kept = budget(3, ms(0));
         assert!(kept > risen / 2, "{kept:?} after {risen:?}");

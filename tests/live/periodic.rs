@@ -69,7 +69,8 @@ fn cancelling_ends_a_task_and_its_waiting_releases() {
     let task = executor
         .spawn_periodic(ms(1), IN_AN_HOUR, move || _ = held.clone())
         .unwrap();
-    eventually("releases pile up", || executor.report().jobs.submitted > 5);
+    eventually("a release waits", || executor.report().jobs.submitted > 1);
+    std::thread::sleep(ms(10));
     task.cancel();
     assert!(task.is_finished());
     assert_eq!((task.runs(), Arc::strong_count(&capture)), (0, 1));
@@ -77,6 +78,7 @@ fn cancelling_ends_a_task_and_its_waiting_releases() {
     let report = executor.shutdown();
     assert_balanced(&report);
     assert_eq!(report.jobs.cancelled, report.jobs.submitted - 1);
+    assert!(report.jobs.cancelled >= 10, "{:?}", report.jobs);
 }
 
 #[test]
@@ -126,7 +128,6 @@ fn a_panicking_run_shows_on_the_handle_and_the_task_goes_on() {
     });
 }
 
-/// Field case: two equal periodic tasks, one always overrunning.
 #[test]
 fn a_task_that_always_overruns_does_not_starve_its_twin() {
     in_both_modes(|builder| {
@@ -136,7 +137,7 @@ fn a_task_that_always_overruns_does_not_starve_its_twin() {
             .processors(1)
             .build()
             .unwrap();
-        let (period, timing) = (Period::every(ms(20)).times(20), timing(3000, 10));
+        let (period, timing) = (Period::every(ms(20)).times(20), timing(2000, 10));
         let hog = executor
             .spawn_periodic(period, timing, || spin_for(ms(150)))
             .unwrap();

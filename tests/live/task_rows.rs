@@ -114,9 +114,8 @@ fn past_4096_rows_the_rest_share_one_and_no_job_goes_uncounted() {
             .unwrap();
     }
     let report = executor.shutdown();
-    // The call site takes a row's place too, though it has no job under its own name.
-    assert_eq!(report.tasks.len(), 4095 + 1);
-    assert_eq!(row(&report, "(others)").jobs.completed, 5000 - 4095);
+    assert_eq!(report.tasks.len(), 4096 + 1);
+    assert_eq!(row(&report, "(others)").jobs.completed, 5000 - 4096);
     let completed = report.tasks.iter().map(|row| row.jobs.completed);
     assert_eq!(completed.sum::<u64>(), 5000);
 }

@@ -33,7 +33,6 @@ pub(super) struct Arrival<W> {
 }
 
 impl<W> Arrival<W> {
-    #[inline]
     pub fn new(key: JobKey, entry: Entry<W>, start_by: Time) -> Self {
         Self {
             key,
@@ -54,14 +53,14 @@ pub(in crate::engine) enum Cancelled<W> {
 }
 
 pub(in crate::engine) struct Admission<H: Host> {
-    queues: Queues<H::Work>,
+    queues: Queues<H>,
     books: Books<H::Work>,
     intake: Intake<H>,
     flood: Flood,
 }
 
 impl<H: Host> Admission<H> {
-    pub fn new(queues: Queues<H::Work>, books: Books<H::Work>, slots: Vec<Slot<H>>) -> Self {
+    pub fn new(queues: Queues<H>, books: Books<H::Work>, slots: Vec<Slot<H>>) -> Self {
         Self {
             queues,
             books,
@@ -70,42 +69,34 @@ impl<H: Host> Admission<H> {
         }
     }
 
-    #[inline]
-    pub fn queues(&self) -> &Queues<H::Work> {
+    pub fn queues(&self) -> &Queues<H> {
         &self.queues
     }
 
-    #[inline]
     pub fn books(&self) -> &Books<H::Work> {
         &self.books
     }
 
-    #[inline]
-    pub fn queues_mut(&mut self) -> &mut Queues<H::Work> {
+    pub fn queues_mut(&mut self) -> &mut Queues<H> {
         &mut self.queues
     }
 
-    #[inline]
     pub fn books_mut(&mut self) -> &mut Books<H::Work> {
         &mut self.books
     }
 
-    #[inline]
     pub fn now(&self) -> Time {
         self.queues.now()
     }
 
-    #[inline]
     pub fn spare_batches(&mut self) -> &mut Spares<Members<H::Work>> {
         self.intake.spares()
     }
 
-    #[inline]
     pub fn is_flooded(&self) -> bool {
         self.flood.delay(self.now()).is_some()
     }
 
-    #[inline]
     pub fn record_state_changes(&mut self) {
         let changes = self.queues.schedule_mut().drain_state_changes();
         self.books.recorder().state_changes(changes);
@@ -124,7 +115,6 @@ impl<H: Host> Admission<H> {
 
     /// Admits one job or release. It goes to the background if its cost is unknown, or if it does
     /// not fit by an estimate that is no more than a guess.
-    #[inline]
     pub(super) fn admit(
         &mut self,
         arrival: Arrival<H::Work>,
@@ -189,7 +179,6 @@ impl<H: Host> Admission<H> {
     }
 
     /// `None` if the cost is unknown.
-    #[inline]
     pub(super) fn need(&self, terms: &Terms, key: JobKey) -> Option<Need> {
         let need = self.books.kinds().need(terms, key.deadline - key.arrival)?;
         Some(match self.queues.is_uniform() && !terms.is_learned {

@@ -32,7 +32,6 @@ impl<W> Background<W> {
         }
     }
 
-    #[inline]
     pub fn head(&self) -> Option<&Queued<W>> {
         self.queue.head()
     }

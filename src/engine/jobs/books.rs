@@ -78,27 +78,22 @@ impl<W> Books<W> {
         &mut self.recorder
     }
 
-    #[inline]
     pub fn kinds(&self) -> &Kinds {
         &self.kinds
     }
 
-    #[inline]
     pub fn kinds_mut(&mut self) -> &mut Kinds {
         &mut self.kinds
     }
 
-    #[inline]
     pub fn drain(&self) -> &Drain {
         &self.drain
     }
 
-    #[inline]
     pub fn drain_mut(&mut self) -> &mut Drain {
         &mut self.drain
     }
 
-    #[inline]
     pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
         Terms {
             era: self.drain.era(false),
@@ -107,21 +102,18 @@ impl<W> Books<W> {
     }
 
     /// Notes that an entry has joined a queue, or that a demoted job outlives its batch.
-    #[inline]
     pub fn enter(&mut self, terms: &Terms) {
         self.kinds.count_present(terms, 1);
         self.drain.count(terms, 1);
     }
 
     /// Notes that what has entered is over.
-    #[inline]
     pub fn leave(&mut self, terms: &Terms) {
         self.kinds.count_present(terms, -1);
         self.drain.count(terms, -1);
     }
 
     /// Notes that a waiting job, which is no batch, has started.
-    #[inline]
     pub fn started(&mut self, terms: &Terms) {
         self.room.free(terms.stream(), 1);
     }
@@ -144,7 +136,6 @@ impl<W> Books<W> {
         !self.room.is_unused()
     }
 
-    #[inline]
     pub(super) fn submitted(&mut self, terms: &Terms, count: u64) {
         if terms.is_look {
             return;
@@ -239,7 +230,6 @@ impl<W> Books<W> {
     }
 
     /// Records a job that has ended. Its overrun, if any, has been counted.
-    #[inline]
     pub fn ran(&mut self, ran: Ran, terms: &Terms, execution: Span) {
         if terms.is_look {
             return;
@@ -315,7 +305,6 @@ impl<W> Books<W> {
     }
 
     /// Keeps a spent closure for a spawner to free.
-    #[inline]
     pub fn keep(&mut self, spent: Spent<W>) {
         if spent.is_some() && self.spent.len() == MOST_SPENT {
             let oldest = self.spent.drain(MOST_SPENT - SLICE..);
@@ -328,12 +317,10 @@ impl<W> Books<W> {
         self.spent.pop()
     }
 
-    #[inline]
     pub fn poll_notice(&mut self) -> Option<Notice> {
         self.notices.pop_front()
     }
 
-    #[inline]
     pub fn has_discards(&self) -> bool {
         !self.discards.is_empty()
     }

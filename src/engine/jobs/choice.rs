@@ -48,7 +48,6 @@ pub(in crate::engine) struct Start {
 }
 
 /// `lets_fill` tells whether the lane may leave a batch that is being filled for later.
-#[inline]
 pub(in crate::engine) fn choose<H: Host>(
     jobs: &mut Admission<H>,
     id: ProcessorId,
@@ -99,9 +98,8 @@ pub(in crate::engine) fn choose<H: Host>(
 }
 
 /// How long the processor can give the first background job after `wait`, if it should start it.
-#[inline]
-pub(in crate::engine) fn background_time<W: Send + 'static>(
-    queues: &mut Queues<W>,
+pub(in crate::engine) fn background_time<H: Host>(
+    queues: &mut Queues<H>,
     id: ProcessorId,
     here: Situation,
     wait: Span,
@@ -122,7 +120,6 @@ pub(in crate::engine) fn background_time<W: Send + 'static>(
     (spare > Span::ZERO && (takes_part || spare >= work.max(FIRST_LOOK))).then_some(spare)
 }
 
-#[inline]
 fn start<W>(job: &Queued<W>, budget: Span, most: Span) -> Start {
     let allowed = match &job.data.content {
         Content::Batch(batch) => batch.allowed(),
@@ -138,13 +135,9 @@ fn start<W>(job: &Queued<W>, budget: Span, most: Span) -> Start {
 
 /// If the first entry is a batch that a flood is filling, and the slack pays for passing it over:
 /// the full batch to run first, if there is anything else at all.
-#[inline]
-fn pass_filling<W: Send + 'static>(
-    queues: &Queues<W>,
-    id: ProcessorId,
-) -> Option<Option<&Queued<W>>> {
+fn pass_filling<H: Host>(queues: &Queues<H>, id: ProcessorId) -> Option<Option<&Queued<H::Work>>> {
     let (queue, now) = (queues.processor(id).queue(), queues.now());
-    let is_filling = |job: &Queued<W>| {
+    let is_filling = |job: &Queued<H::Work>| {
         matches!(job.data.content, Content::Credit(_))
             && now < job.wake_by().min(job.key.arrival + FILLING_TIME)
     };

@@ -15,7 +15,6 @@ pub(in crate::engine) struct Drain {
 }
 
 impl Drain {
-    #[inline]
     pub fn entries(&self) -> usize {
         self.entries.as_flattened().iter().sum()
     }
@@ -27,7 +26,6 @@ impl Drain {
         (self.began, self.last_wakes) = (Some(now), None);
     }
 
-    #[inline]
     pub fn is_over(&self) -> bool {
         self.entries[usize::from(!self.era)] == [0; 2]
     }
@@ -42,13 +40,11 @@ impl Drain {
         self.began.is_none()
     }
 
-    #[inline]
     pub(super) fn awaits_release(&self, arrival: Time) -> bool {
         self.began.is_some_and(|began| arrival <= began)
     }
 
     /// Whether it waits for the poll of a future that is woken now.
-    #[inline]
     pub(super) fn follow_wake(&mut self, now: Time) -> bool {
         if self.began.is_none() || self.closures_left() > 0 {
             return self.began.is_some();
@@ -59,12 +55,10 @@ impl Drain {
     }
 
     /// The era of an entry that joins now.
-    #[inline]
     pub(super) fn era(&self, is_awaited: bool) -> bool {
         self.era != is_awaited
     }
 
-    #[inline]
     pub(super) fn count(&mut self, terms: &Terms, change: isize) {
         let count = &mut self.entries[usize::from(terms.era)][usize::from(terms.is_poll)];
         *count = count.strict_add_signed(change);

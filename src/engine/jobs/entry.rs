@@ -33,7 +33,6 @@ pub(in crate::engine) enum Content<W> {
 }
 
 impl<W> Entry<W> {
-    #[inline]
     pub fn is_waiting(&self) -> bool {
         !matches!(self.content, Content::Started)
     }
@@ -44,7 +43,6 @@ impl<W> Entry<W> {
     }
 
     /// How many jobs it stands for.
-    #[inline]
     pub(super) fn jobs(&self) -> u64 {
         match &self.content {
             Content::Batch(batch) => batch.waiting() as u64,
@@ -72,7 +70,6 @@ pub(in crate::engine) struct Terms {
 }
 
 impl Terms {
-    #[inline]
     pub fn stream(&self) -> StreamId {
         StreamId(self.stream.into())
     }

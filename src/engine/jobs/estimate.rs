@@ -54,28 +54,23 @@ impl Estimate {
         }
     }
 
-    #[inline]
     pub fn is_known(&self) -> bool {
         self.runs > 0
     }
 
-    #[inline]
     pub fn is_trusted(&self) -> bool {
         self.runs >= RUNS_TO_TRUST
     }
 
-    #[inline]
     pub fn typical(&self) -> Span {
         span(self.typical)
     }
 
     /// Over a long time, and so with the rare long runs that the typical cost leaves out.
-    #[inline]
     pub fn mean(&self) -> Span {
         span(self.mean)
     }
 
-    #[inline]
     pub fn peak(&self) -> Span {
         span(if self.is_trusted() {
             self.peak
@@ -85,12 +80,10 @@ impl Estimate {
     }
 
     /// Of late, outliers included.
-    #[inline]
     pub fn longest(&self) -> Span {
         span(self.longest)
     }
 
-    #[inline]
     pub fn observe(&mut self, sample: Sample) {
         let longest = sample.longest.nanos() as f32;
         if self.is_trusted() && longest.max(self.longest) < NOTHING {
@@ -123,7 +116,6 @@ impl Estimate {
     }
 }
 
-#[inline]
 fn span(nanos: f32) -> Span {
     Span::from_nanos(nanos as i64).min(Span::HORIZON)
 }

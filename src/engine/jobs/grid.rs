@@ -24,7 +24,6 @@ impl Series {
     }
 
     /// Takes so many from the front.
-    #[inline]
     fn take(&mut self, count: u64) -> Self {
         let taken = Self { count, ..*self };
         self.first += self.period.times(count);
@@ -43,13 +42,11 @@ impl Grid {
     }
 
     /// `None` if no release is left.
-    #[inline]
     pub fn ahead(&self) -> Option<Series> {
         self.0.first().copied()
     }
 
     /// Takes at `most` so many of the releases that arrive by `time`, as far as they are evenly spaced.
-    #[inline]
     pub fn take(&mut self, time: Time, most: u64) -> Option<Series> {
         let series = self.0.first_mut().filter(|it| it.first <= time)?;
         let taken = series.take(if most == 1 {

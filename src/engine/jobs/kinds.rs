@@ -7,10 +7,10 @@
 use super::entry::{RowId, Terms};
 use super::estimate::{Estimate, Sample};
 use super::request::{Label, Origin, Request};
-use crate::engine::slab::{Chunk, ChunkNumber, Slab};
 use crate::engine::tuning::TIMING_COST;
 use crate::report::{MOST_TASK_ROWS, TaskReport};
 use crate::schedule::Span;
+use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 
 /// Tasks that come and go must leave rows for call sites.
 const MOST_BEFORE_TASKS_SHARE: usize = MOST_TASK_ROWS * 3 / 4;
@@ -70,7 +70,6 @@ impl Kinds {
         kinds
     }
 
-    #[inline]
     pub fn shortage(&self) -> Option<ChunkNumber> {
         let more = 2.min(MOST_TASK_ROWS + OTHERS.len() - self.table.len());
         self.table.shortage(more)
@@ -122,18 +121,15 @@ impl Kinds {
         }
     }
 
-    #[inline]
     pub(super) fn prefetch(&self, terms: &Terms) {
         self.table.prefetch(terms.row.0.into());
     }
 
-    #[inline]
     pub(super) fn row(&mut self, terms: &Terms) -> &mut TaskReport {
         &mut self.get_mut(terms.row).row
     }
 
     /// For a job that has `window` from its arrival to its deadline. `None` if its cost is unknown.
-    #[inline]
     pub(super) fn need(&self, terms: &Terms, window: Span) -> Option<Need> {
         let Kind {
             estimate, present, ..
@@ -160,7 +156,6 @@ impl Kinds {
     }
 
     /// The time beyond which a job has overrun. `None` if that has yet to be learned.
-    #[inline]
     pub fn budget(&self, terms: &Terms) -> Option<Span> {
         if !terms.is_learned {
             return Some(terms.budget);
@@ -170,7 +165,6 @@ impl Kinds {
     }
 
     /// The most that a job of this kind has lately taken beyond what this one was admitted with.
-    #[inline]
     pub(super) fn longest_excess(&self, terms: &Terms) -> Span {
         let longest = self.get(terms.kind).estimate.longest();
         (longest - terms.budget.times(terms.is_learned.into())).or_zero()
@@ -180,19 +174,16 @@ impl Kinds {
         self.get(terms.kind).estimate.is_trusted()
     }
 
-    #[inline]
     pub(super) fn present(&self, terms: &Terms) -> usize {
         self.get(terms.kind).present as usize
     }
 
-    #[inline]
     pub(super) fn count_present(&mut self, terms: &Terms, change: i32) {
         let present = &mut self.get_mut(terms.kind).present;
         *present = present.strict_add_signed(change);
     }
 
     /// Hears how long jobs with a learned budget took, or by how much others overran.
-    #[inline]
     pub fn observe(&mut self, terms: &Terms, sample: Sample) {
         self.get_mut(terms.kind).estimate.observe(sample);
     }
@@ -227,19 +218,16 @@ impl Kinds {
         RowId(self.table.insert(kind) as u16)
     }
 
-    #[inline]
     fn get(&self, row: RowId) -> &Kind {
         &self.table[row.0.into()]
     }
 
-    #[inline]
     fn get_mut(&mut self, row: RowId) -> &mut Kind {
         &mut self.table[row.0.into()]
     }
 }
 
 /// A learned budget: half as much again as the peak, and room for an interrupt's worth of noise.
-#[inline]
 fn reserve(estimate: &Estimate) -> Span {
     let peak = estimate.peak();
     peak + peak.halved() + TIMING_COST.times(3)

@@ -10,6 +10,7 @@ use super::background::Background;
 use super::entry::{Content, Entry, Queued, Terms};
 use crate::engine::config::Config;
 use crate::engine::costs::{Calibration, Costs};
+use crate::engine::host::Host;
 use crate::engine::leeway::{Margin, wake_by};
 use crate::engine::refusal::Refusal;
 use crate::report::MissCause;
@@ -34,9 +35,9 @@ pub(in crate::engine) struct Inflation {
     pub free: Span,
 }
 
-pub(in crate::engine) struct Queues<W> {
-    schedule: Dispatcher<Entry<W>>,
-    background: Background<W>,
+pub(in crate::engine) struct Queues<H: Host> {
+    schedule: Dispatcher<Entry<H::Work>>,
+    background: Background<H::Work>,
     costs: Costs,
     margin: Margin,
     inflation: Option<Inflation>,
@@ -53,7 +54,7 @@ pub(in crate::engine) struct Queues<W> {
     closed: usize,
 }
 
-impl<W: Send + 'static> Queues<W> {
+impl<H: Host> Queues<H> {
     pub fn new(config: &Config, least: Calibration, cores: usize) -> Result<Self, SettingsError> {
         let margin = Margin::new(config.margin);
         let settings = Settings {
@@ -81,57 +82,47 @@ impl<W: Send + 'static> Queues<W> {
         })
     }
 
-    #[inline]
-    pub fn schedule(&self) -> &Dispatcher<Entry<W>> {
+    pub fn schedule(&self) -> &Dispatcher<Entry<H::Work>> {
         &self.schedule
     }
 
     /// For turning processors on and off, and for entries that have started.
-    #[inline]
-    pub fn schedule_mut(&mut self) -> &mut Dispatcher<Entry<W>> {
+    pub fn schedule_mut(&mut self) -> &mut Dispatcher<Entry<H::Work>> {
         &mut self.schedule
     }
 
-    #[inline]
     pub fn now(&self) -> Time {
         self.schedule.now()
     }
 
-    #[inline]
-    pub fn processor(&self, id: ProcessorId) -> &Processor<Entry<W>> {
+    pub fn processor(&self, id: ProcessorId) -> &Processor<Entry<H::Work>> {
         self.schedule.processor(id)
     }
 
-    #[inline]
     pub fn demand(&self, id: ProcessorId) -> Demand {
         self.processor(id).queue().demand()
     }
 
     /// The time that the processor's jobs can give to one that may then have to be demoted.
-    #[inline]
     pub fn spare(&mut self, id: ProcessorId) -> Span {
         self.schedule.charge(id);
         self.demand(id).guarded_start - self.now() - self.costs.overrun()
     }
 
     /// Has the processor's worker look at it again at the end of the step.
-    #[inline]
     pub fn note_change(&mut self, id: ProcessorId) {
         self.schedule.note_change(id);
     }
 
-    #[inline]
-    pub fn background(&self) -> &Background<W> {
+    pub fn background(&self) -> &Background<H::Work> {
         &self.background
     }
 
-    #[inline]
-    pub fn background_mut(&mut self) -> &mut Background<W> {
+    pub fn background_mut(&mut self) -> &mut Background<H::Work> {
         &mut self.background
     }
 
     /// When the background needs a further processor.
-    #[inline]
     pub fn background_needs_help_at(&self) -> Time {
         self.background.head().map_or(Time::NEVER, |job| {
             let first = self.processor(self.schedule.first_choice(job.stream));
@@ -139,17 +130,14 @@ impl<W: Send + 'static> Queues<W> {
         })
     }
 
-    #[inline]
     pub fn costs(&self) -> &Costs {
         &self.costs
     }
 
-    #[inline]
     pub fn costs_mut(&mut self) -> &mut Costs {
         &mut self.costs
     }
 
-    #[inline]
     pub fn margin(&self) -> Margin {
         self.margin
     }
@@ -162,13 +150,11 @@ impl<W: Send + 'static> Queues<W> {
     }
 
     /// Hears that time has been lost: to a late wake-up, a stall or an overrun.
-    #[inline]
     pub fn observe_loss(&mut self, lost: Span) {
         self.behind_until = self.behind_until.max(self.now() + lost.times(2));
     }
 
     /// How much of their guards jobs may have lost lately.
-    #[inline]
     pub(super) fn recent_loss(&self) -> Span {
         (self.behind_until - self.now()).or_zero().halved()
     }
@@ -194,13 +180,11 @@ impl<W: Send + 'static> Queues<W> {
     }
 
     /// Whether every job must reserve the same.
-    #[inline]
     pub(super) fn is_uniform(&self) -> bool {
         self.schedule.policy() == Policy::Unit
     }
 
     /// What to reserve for an entry whose jobs need `need`.
-    #[inline]
     pub fn work_for(&self, need: Span) -> Span {
         let work = need + self.costs.job();
         let Some(inflation) = self.inflation.filter(|_| !self.is_uniform()) else {
@@ -216,26 +200,23 @@ impl<W: Send + 'static> Queues<W> {
     }
 
     /// The guard of an entry that has `window` in which to do `work`.
-    #[inline]
     pub(super) fn guard(&self, window: Span, work: Span) -> Span {
         self.margin
             .guard((window - work - self.costs.start()).or_zero())
     }
 
     /// The lead of an entry that may take `doubt` beyond its `work`, and is to start by `allowed`.
-    #[inline]
     pub(super) fn lead(&self, key: JobKey, work: Span, doubt: Span, allowed: Time) -> Span {
         let wake = wake_by(key, work + doubt, self.margin, allowed).max(Time::ZERO);
         (key.deadline - work - wake).or_zero()
     }
 
     /// Admits an entry, which may count `lost` as taken from every guard already.
-    #[inline]
     pub(super) fn place(
         &mut self,
-        job: Queued<W>,
+        job: Queued<H::Work>,
         lost: Span,
-    ) -> Result<ProcessorId, Refused<Entry<W>>> {
+    ) -> Result<ProcessorId, Refused<Entry<H::Work>>> {
         let (key, work, stream) = (job.key, job.work, job.stream);
         self.schedule.set_lateness(lost);
         self.schedule.end_parked_standby(&job);
@@ -249,14 +230,13 @@ impl<W: Send + 'static> Queues<W> {
         Ok(id)
     }
 
-    pub(super) fn place_in_background(&mut self, mut job: Queued<W>, cause: MissCause) {
+    pub(super) fn place_in_background(&mut self, mut job: Queued<H::Work>, cause: MissCause) {
         job.data.terms.background = Some(cause);
         let now = self.now();
         self.background.insert(job, self.schedule.stock(), now);
     }
 
     /// Turns on the processor of an entry that is not to be delayed.
-    #[inline]
     pub(super) fn flush(&mut self, place: Place) {
         if let Place::Processor(id) = place {
             self.schedule.handle_flush(id);
@@ -284,7 +264,7 @@ impl<W: Send + 'static> Queues<W> {
     }
 
     /// Takes out an entry that is waiting.
-    pub(super) fn remove(&mut self, place: Place, key: JobKey) -> Option<Queued<W>> {
+    pub(super) fn remove(&mut self, place: Place, key: JobKey) -> Option<Queued<H::Work>> {
         let Place::Processor(id) = place else {
             return self.background.remove(key, self.schedule.stock());
         };
@@ -298,9 +278,9 @@ impl<W: Send + 'static> Queues<W> {
         &mut self,
         place: Place,
         key: JobKey,
-        change: impl FnOnce(&mut Queued<W>) -> Span,
+        change: impl FnOnce(&mut Queued<H::Work>) -> Span,
     ) {
-        let shrink = |job: &mut Queued<W>| {
+        let shrink = |job: &mut Queued<H::Work>| {
             let less = change(job).min(job.work);
             job.work -= less;
             less
@@ -317,9 +297,8 @@ impl<W: Send + 'static> Queues<W> {
     }
 
     /// Marks a promised entry as running, and takes its content.
-    #[inline]
-    pub fn start(&mut self, id: ProcessorId, key: JobKey) -> Option<Content<W>> {
-        let take = |entry: &mut Entry<W>| mem::replace(&mut entry.content, Content::Started);
+    pub fn start(&mut self, id: ProcessorId, key: JobKey) -> Option<Content<H::Work>> {
+        let take = |entry: &mut Entry<H::Work>| mem::replace(&mut entry.content, Content::Started);
         let head = self.processor(id).due()?;
         let (work, content) = if head.key == key {
             (head.work, take(self.schedule.run_head(id)?.1))
@@ -337,7 +316,7 @@ impl<W: Send + 'static> Queues<W> {
         &mut self,
         id: ProcessorId,
         allowed: Span,
-    ) -> Option<(JobKey, Content<W>)> {
+    ) -> Option<(JobKey, Content<H::Work>)> {
         let mut job = self.remove(Place::Background, self.background.head()?.key)?;
         let first = self.processor(id).queue().head();
         let last = Time::HORIZON + Span::HORIZON + Span::HORIZON.halved();
@@ -353,7 +332,6 @@ impl<W: Send + 'static> Queues<W> {
     }
 
     /// Takes a started entry off its processor.
-    #[inline]
     pub fn finish(&mut self, id: ProcessorId, entry: JobKey, terms: &Terms) {
         self.schedule.handle_finish(id, entry);
         if terms.background.is_some() {
@@ -367,7 +345,7 @@ impl<W: Send + 'static> Queues<W> {
         &mut self,
         id: ProcessorId,
         (entry, key): (JobKey, JobKey),
-        rest: Entry<W>,
+        rest: Entry<H::Work>,
         need: Span,
     ) {
         let work = need + self.costs.job();
@@ -383,7 +361,7 @@ impl<W: Send + 'static> Queues<W> {
     }
 
     /// Why a job was refused, in a user's terms.
-    pub(super) fn explain(&mut self, refused: &Refused<Entry<W>>) -> Refusal {
+    pub(super) fn explain(&mut self, refused: &Refused<Entry<H::Work>>) -> Refusal {
         match refused {
             Refused::NotUnit { unit, .. } => Refusal::NotUnit {
                 unit: (*unit - self.costs.job()).duration(),
@@ -404,7 +382,6 @@ impl<W: Send + 'static> Queues<W> {
     }
 
     /// One thread starts all lanes in turn, so each start makes the next one dearer.
-    #[inline]
     fn count_thread_start(&mut self, id: ProcessorId, key: JobKey) {
         let (schedule, processor) = (&self.schedule, self.processor(id));
         if schedule.has_default_wake_cost(id)
@@ -421,9 +398,9 @@ impl<W: Send + 'static> Queues<W> {
     #[cold]
     fn detour(
         &mut self,
-        mut placed: Result<ProcessorId, Refused<Entry<W>>>,
+        mut placed: Result<ProcessorId, Refused<Entry<H::Work>>>,
         stream: StreamId,
-    ) -> Result<ProcessorId, Refused<Entry<W>>> {
+    ) -> Result<ProcessorId, Refused<Entry<H::Work>>> {
         for shift in 1..self.streams {
             placed = match placed {
                 Err(Refused::NoRoom { mut job, short_by })

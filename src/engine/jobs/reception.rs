@@ -29,13 +29,11 @@ pub(in crate::engine) struct Reception {
 }
 
 impl Reception {
-    #[inline]
     pub fn unforeseen(&self) -> &Unforeseen {
         &self.unforeseen
     }
 
     /// Accepts a job or refuses it. One for a later time meets admission when that time comes.
-    #[inline]
     pub fn submit<H: Host>(
         &mut self,
         jobs: &mut Admission<H>,
@@ -125,7 +123,6 @@ impl Reception {
     }
 
     /// Returns where the poll waits.
-    #[inline]
     pub fn wake<H: Host>(
         &mut self,
         jobs: &mut Admission<H>,
@@ -172,7 +169,6 @@ impl Reception {
         true
     }
 
-    #[inline]
     fn check_open<H: Host>(&self, jobs: &mut Admission<H>, terms: &Terms) -> Result<(), Refusal> {
         match self.closed_at {
             Some(_) => Err(Refusal::ShuttingDown),
@@ -224,7 +220,6 @@ pub(in crate::engine) fn reschedule<H: Host>(
 
 /// Hands admission at `most` so many of the releases that arrive by `until`. If their timer has rung,
 /// `late` is how late, and their processors wake. Returns where the last of them went.
-#[inline]
 pub(in crate::engine) fn release<H: Host>(
     jobs: &mut Admission<H>,
     tasks: &mut Tasks<H>,
@@ -263,7 +258,6 @@ pub(in crate::engine) fn cancel_planned<H: Host>(
     Some(closure_of(planned.entry))
 }
 
-#[inline]
 fn prefetch_next<H: Host>(
     jobs: &Admission<H>,
     tasks: &mut Tasks<H>,

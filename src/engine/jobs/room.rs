@@ -28,19 +28,16 @@ impl Room {
         self.limit
     }
 
-    #[inline]
     pub fn left_for(&self, stream: StreamId) -> usize {
         let common = self.limit - self.own * self.waiting.len();
         self.own.saturating_sub(self.waiting[stream.0]) + common.saturating_sub(self.borrowed)
     }
 
     /// May go past the limit, for what cannot be refused.
-    #[inline]
     pub fn take(&mut self, stream: StreamId, count: usize) {
         self.set(stream, self.waiting[stream.0] + count);
     }
 
-    #[inline]
     pub fn free(&mut self, stream: StreamId, count: usize) {
         self.set(stream, self.waiting[stream.0] - count);
     }
@@ -49,7 +46,6 @@ impl Room {
         self.waiting.iter().all(|count| *count == 0)
     }
 
-    #[inline]
     fn set(&mut self, stream: StreamId, count: usize) {
         let before = std::mem::replace(&mut self.waiting[stream.0], count);
         self.borrowed += count.saturating_sub(self.own);

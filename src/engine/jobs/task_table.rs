@@ -3,8 +3,8 @@
 use super::entry::{TaskIndex, Terms};
 use super::grid::Grid;
 use super::request::Wake;
-use crate::engine::slab::{Chunk, ChunkNumber, Slab};
 use crate::engine::tuning::TIGHT;
+use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 use crate::schedule::{JobId, JobKey, Span, Time};
 
 /// Finds a task again, for as long as it lasts.
@@ -48,7 +48,6 @@ pub(super) enum Source {
 }
 
 impl<W> Task<W> {
-    #[inline]
     pub(super) fn key(&self, arrival: Time) -> JobKey {
         JobKey {
             deadline: arrival + self.window,
@@ -57,7 +56,6 @@ impl<W> Task<W> {
         }
     }
 
-    #[inline]
     pub(super) fn grid(&mut self) -> Option<&mut Grid> {
         match &mut self.source {
             Source::Grid(grid) => Some(grid),
@@ -83,7 +81,6 @@ impl<W> TaskTable<W> {
         }
     }
 
-    #[inline]
     pub fn shortage(&self) -> Option<ChunkNumber> {
         self.table.shortage(1)
     }
@@ -96,7 +93,6 @@ impl<W> TaskTable<W> {
         self.table.len() == 0
     }
 
-    #[inline]
     pub(super) fn any_tight(&self) -> bool {
         self.tight > 0
     }
@@ -109,7 +105,6 @@ impl<W> TaskTable<W> {
     }
 
     /// `None` once it is over.
-    #[inline]
     pub(super) fn find(&self, task: TaskId) -> Option<TaskIndex> {
         let found = self.table.get(task.index.0)?;
         (found.id == task.id).then_some(task.index)
@@ -120,12 +115,10 @@ impl<W> TaskTable<W> {
         (place < self.table.end()).then(|| self.table.get(place).map(|_| TaskIndex(place)))
     }
 
-    #[inline]
     pub(super) fn get(&mut self, index: TaskIndex) -> &mut Task<W> {
         &mut self.table[index.0]
     }
 
-    #[inline]
     pub(super) fn prefetch(&self, index: TaskIndex) {
         self.table.prefetch(index.0);
     }

@@ -44,22 +44,18 @@ impl<H: Host> Tasks<H> {
         }
     }
 
-    #[inline]
     pub fn timetable(&self) -> &Timetable<H::Work> {
         &self.timetable
     }
 
-    #[inline]
     pub fn timetable_mut(&mut self) -> &mut Timetable<H::Work> {
         &mut self.timetable
     }
 
-    #[inline]
     pub fn table(&mut self) -> &mut TaskTable<H::Work> {
         &mut self.table
     }
 
-    #[inline]
     pub fn phase(&self) -> Phase {
         self.phase
     }
@@ -72,7 +68,6 @@ impl<H: Host> Tasks<H> {
         self.table.is_empty() && self.timetable.first_arrival() == Time::NEVER
     }
 
-    #[inline]
     pub fn any_tight(&self) -> bool {
         self.table.any_tight()
     }
@@ -157,7 +152,6 @@ impl<H: Host> Tasks<H> {
     }
 
     /// Returns where the poll waits, and the future's window.
-    #[inline]
     pub(super) fn wake(
         &mut self,
         jobs: &mut Admission<H>,
@@ -207,14 +201,12 @@ impl<H: Host> Tasks<H> {
     }
 
     /// Returns its closure, and how many releases it has lost since its last run.
-    #[inline]
     pub fn handle_run_start(&mut self, index: TaskIndex) -> (H::Work, u64) {
         let task = self.table.get(index);
         (task.stage, task.kept) = (Stage::Running, task.kept.saturating_add(1));
         (task.work.clone(), std::mem::take(&mut task.lost))
     }
 
-    #[inline]
     pub fn handle_run_end(&mut self, jobs: &mut Admission<H>, index: TaskIndex, sequel: Sequel) {
         let task = self.table.get(index);
         task.stage = Stage::Idle;
@@ -241,7 +233,6 @@ impl<H: Host> Tasks<H> {
     }
 
     /// Counts the releases that could not be on time if they started `at` that time. Returns whether there were any.
-    #[inline]
     pub fn skip_hopeless(&mut self, jobs: &mut Admission<H>, index: TaskIndex, at: Time) -> bool {
         let (task, now) = (self.table.get(index), jobs.now());
         // Nothing is hopeless on a guess while half of its time is left.
@@ -260,7 +251,6 @@ impl<H: Host> Tasks<H> {
     }
 
     /// Releases a task whose entry has been taken from the timetable.
-    #[inline]
     pub(super) fn release(
         &mut self,
         jobs: &mut Admission<H>,
@@ -287,7 +277,6 @@ impl<H: Host> Tasks<H> {
 
     /// Has an idle task go on: to its next release, to the timetable, or to its end. A backlog meets
     /// admission `at_once`, or else in its turn.
-    #[inline]
     fn proceed(&mut self, jobs: &mut Admission<H>, index: TaskIndex, at_once: bool) {
         let task = self.table.get(index);
         let ahead = match &mut task.source {
@@ -339,7 +328,6 @@ impl<H: Host> Tasks<H> {
 
     /// Hands admission the first release of the backlog that can still be on time. `has_waited` tells
     /// whether it had to wait for the run before it.
-    #[inline]
     fn release_run(
         &mut self,
         jobs: &mut Admission<H>,
@@ -380,7 +368,6 @@ impl<H: Host> Tasks<H> {
     }
 
     /// A wake is never refused: a poll that does not fit goes to the background.
-    #[inline]
     fn release_poll(
         &mut self,
         jobs: &mut Admission<H>,
@@ -442,7 +429,6 @@ impl<H: Host> Tasks<H> {
         self.proceed(jobs, index, false);
     }
 
-    #[inline]
     fn plan(
         &mut self,
         jobs: &Admission<H>,
@@ -467,7 +453,6 @@ impl<H: Host> Tasks<H> {
         self.timetable.insert(planned);
     }
 
-    #[inline]
     fn unplan(&mut self, index: TaskIndex) {
         let task = self.table.get(index);
         if let Some(arrival) = task.planned.take() {
@@ -487,7 +472,6 @@ fn skip<H: Host>(jobs: &mut Admission<H>, task: &mut Task<H::Work>, series: Seri
 }
 
 /// How many releases can have arrived by the deadline of the first.
-#[inline]
 fn overlap(window: Span, period: Span) -> u64 {
     match window > period {
         true => window.nanos().div_ceil(period.nanos()),
@@ -496,7 +480,6 @@ fn overlap(window: Span, period: Span) -> u64 {
 }
 
 /// Counts the release that arrives `at` as submitted. `is_awaited` tells whether a drain waits for it.
-#[inline]
 fn arrival<H: Host>(
     jobs: &mut Admission<H>,
     task: &Task<H::Work>,
@@ -520,7 +503,6 @@ fn arrival<H: Host>(
     }
 }
 
-#[inline]
 fn note_waiting<H: Host>(
     jobs: &mut Admission<H>,
     task: &mut Task<H::Work>,

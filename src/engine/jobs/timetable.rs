@@ -8,6 +8,7 @@
 use super::entry::Entry;
 use super::kinds::Need;
 use super::queues::Queues;
+use crate::engine::host::Host;
 use crate::engine::leeway::wake_by;
 use crate::engine::tuning::{BRIEF, FULL_CORE, MOST_RELEASES_SEARCHED};
 use crate::schedule::tree::{Item, Stock, Summary, Tree};
@@ -57,7 +58,6 @@ impl Summary for Forecast {
         first_arrival: Time::NEVER,
     };
 
-    #[inline]
     fn then(self, later: Self) -> Self {
         Self {
             // Nothing has been admitted, so nothing else bounds this sum.
@@ -72,12 +72,10 @@ impl Summary for Forecast {
 impl<W> Item for Planned<W> {
     type Summary = Forecast;
 
-    #[inline]
     fn key(&self) -> JobKey {
         self.key
     }
 
-    #[inline]
     fn summary(&self) -> Forecast {
         Forecast {
             work: self.work,
@@ -88,17 +86,16 @@ impl<W> Item for Planned<W> {
     }
 }
 
-impl<W: Send + 'static> Planned<W> {
+impl<W> Planned<W> {
     /// `need` is `None` if the cost is unknown. It stands for `releases` of its task, all that can
     /// have arrived by its deadline.
-    #[inline]
-    pub(super) fn new(
+    pub(super) fn new<H: Host>(
         key: JobKey,
         entry: Entry<W>,
         wish: Wish,
         need: Option<Need>,
         releases: u64,
-        queues: &Queues<W>,
+        queues: &Queues<H>,
     ) -> Self {
         let (costs, each) = (
             queues.costs(),
@@ -158,19 +155,16 @@ impl<W> Timetable<W> {
         }
     }
 
-    #[inline]
     pub fn stock(&mut self) -> &mut TimetableStock<W> {
         &mut self.stock
     }
 
     /// [`Time::NEVER`] if nothing is planned.
-    #[inline]
     pub fn first_arrival(&self) -> Time {
         self.tree.summary().first_arrival
     }
 
     /// Differs whenever the entries do.
-    #[inline]
     pub fn version(&self) -> u64 {
         self.edits
     }
@@ -194,12 +188,10 @@ impl<W> Timetable<W> {
 
     /// Of those that arrive by `time`, the one that is due first. So a crowd with time to spare
     /// does not keep an urgent release waiting.
-    #[inline]
     pub(super) fn next_arrived(&self, time: Time) -> Option<&Planned<W>> {
         self.tree.first_where(|it| it.first_arrival <= time)
     }
 
-    #[inline]
     pub fn first(&self) -> Option<First> {
         self.tree.first_where(|_| true).map(|it| First {
             stream: it.entry.terms.stream(),
@@ -229,13 +221,11 @@ impl<W> Timetable<W> {
     }
 
     /// When the first release needs a step for its own sake.
-    #[inline]
     pub fn urgent_at(&self) -> Time {
         self.tree.summary().urgent_at
     }
 
     /// When a step is needed if `ahead` must be done before any release.
-    #[inline]
     pub fn wake_behind(&self, ahead: Span) -> Time {
         let all = self.tree.summary();
         (all.urgent_at.min(all.start_by - ahead)).max(all.first_arrival)

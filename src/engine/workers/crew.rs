@@ -30,7 +30,7 @@ pub(in crate::engine) struct Crew<H: Host> {
 }
 
 impl<H: Host> Crew<H> {
-    pub fn new(config: Config, queues: &mut Queues<H::Work>) -> Self {
+    pub fn new(config: Config, queues: &mut Queues<H>) -> Self {
         let ids = queues.schedule().processor_ids();
         let mut crew = Self {
             config,
@@ -47,7 +47,7 @@ impl<H: Host> Crew<H> {
     }
 
     /// Sets how many real-time priorities lanes can have: `None` in best-effort mode.
-    pub fn set_levels(&mut self, queues: &mut Queues<H::Work>, levels: Option<u8>) {
+    pub fn set_levels(&mut self, queues: &mut Queues<H>, levels: Option<u8>) {
         self.config.levels = levels;
         let pacing = Pacing::of(&self.config, self.workers.len());
         queues.set_inflation(pacing.map(Pacing::inflation));
@@ -79,22 +79,18 @@ impl<H: Host> Crew<H> {
         self.workers.iter().any(Worker::has_outlasted_run_limit)
     }
 
-    #[inline]
     pub fn lanes(&self) -> &Lanes<H> {
         &self.lanes
     }
 
-    #[inline]
     pub fn lanes_mut(&mut self) -> &mut Lanes<H> {
         &mut self.lanes
     }
 
-    #[inline]
     pub fn supervisor(&mut self) -> &mut Supervisor {
         &mut self.supervisor
     }
 
-    #[inline]
     pub fn emit(&mut self, effect: Option<Effect>) {
         effect.inspect(|effect| self.lanes.emit(*effect));
     }
@@ -116,13 +112,7 @@ impl<H: Host> Crew<H> {
     }
 
     /// Brings threads and timers in line with the queues, at the end of a step.
-    #[inline]
-    pub fn direct(
-        &mut self,
-        queues: &mut Queues<H::Work>,
-        tasks: &Tasks<H>,
-        unforeseen: &Unforeseen,
-    ) {
+    pub fn direct(&mut self, queues: &mut Queues<H>, tasks: &Tasks<H>, unforeseen: &Unforeseen) {
         if std::mem::replace(&mut self.has_tight_task, tasks.any_tight()) != tasks.any_tight() {
             redirect_all(queues);
         }
@@ -140,8 +130,7 @@ impl<H: Host> Crew<H> {
         queues.schedule_mut().set_default_wake_cost(cost);
     }
 
-    #[inline]
-    fn direct_changed(&mut self, queues: &mut Queues<H::Work>, tasks: &Tasks<H>) {
+    fn direct_changed(&mut self, queues: &mut Queues<H>, tasks: &Tasks<H>) {
         let Self {
             workers,
             lanes,
@@ -160,7 +149,7 @@ impl<H: Host> Crew<H> {
 
     /// Calls the idle processor that is cheapest to have. If none is idle, each may spare some time.
     #[cold]
-    fn help_background(&mut self, queues: &mut Queues<H::Work>) {
+    fn help_background(&mut self, queues: &mut Queues<H>) {
         let is_idle = |id: &ProcessorId| {
             let pool = self.workers[id.0].pool();
             let has_lane =
@@ -196,29 +185,26 @@ impl<H: Host> Crew<H> {
     }
 
     /// When the supervisor is next needed.
-    #[inline]
-    pub fn next_wake(&self, queues: &Queues<H::Work>) -> Time {
+    pub fn next_wake(&self, queues: &Queues<H>) -> Time {
         (self.supervisor.first_due()).min(queues.background_needs_help_at())
     }
 
     /// Sees that the supervisor wakes when it is needed, here or at `other`.
-    #[inline]
-    pub fn rouse_supervisor(&mut self, queues: &Queues<H::Work>, other: Time) {
+    pub fn rouse_supervisor(&mut self, queues: &Queues<H>, other: Time) {
         let effect = (self.supervisor).poll_effect(self.next_wake(queues).min(other), queues.now());
         self.emit(effect);
     }
 
     /// Starts all of a processor's waiting work now.
-    pub fn flush(&mut self, queues: &mut Queues<H::Work>, id: ProcessorId) {
+    pub fn flush(&mut self, queues: &mut Queues<H>, id: ProcessorId) {
         self.workers[id.0].handle_flush(queues);
     }
 
-    pub fn flush_all(&mut self, queues: &mut Queues<H::Work>) {
+    pub fn flush_all(&mut self, queues: &mut Queues<H>) {
         (self.workers.iter_mut()).for_each(|worker| worker.handle_flush(queues));
     }
 
     /// Admits a slice of the releases that have arrived by `until`. Returns whether there are more.
-    #[inline]
     pub fn release(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
         self.releases.release(jobs, tasks, until, SLICE)
     }
@@ -247,7 +233,6 @@ impl<H: Host> Crew<H> {
         }
     }
 
-    #[inline]
     pub fn take_turn(
         &mut self,
         jobs: &mut Admission<H>,
@@ -275,7 +260,7 @@ impl<H: Host> Crew<H> {
 
     pub fn enrol(
         &mut self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         lane: LaneId,
         thread: (H::Thread, Slot<H>),
         has_timer: bool,
@@ -295,7 +280,7 @@ impl<H: Host> Crew<H> {
         queues.note_change(id);
     }
 
-    pub fn handle_failed_start(&mut self, queues: &mut Queues<H::Work>, lane: LaneId) {
+    pub fn handle_failed_start(&mut self, queues: &mut Queues<H>, lane: LaneId) {
         let id = self.lanes.processor(lane);
         self.workers[id.0].handle_failed_start(lane, queues.now());
         self.supervisor.handle_start_over();
@@ -321,7 +306,7 @@ impl<H: Host> Crew<H> {
         self.abandoned = self.abandoned.filter(|_| goes_on);
     }
 
-    pub fn handle_join(&mut self, queues: &mut Queues<H::Work>, lane: LaneId, begins: bool) {
+    pub fn handle_join(&mut self, queues: &mut Queues<H>, lane: LaneId, begins: bool) {
         let id = self.lanes.processor(lane);
         self.workers[id.0].handle_join(begins);
         queues.note_change(id);
@@ -351,6 +336,6 @@ impl<H: Host> Crew<H> {
 }
 
 /// Has every processor looked at again, after a change that concerns them all.
-fn redirect_all<W: Send + 'static>(queues: &mut Queues<W>) {
+fn redirect_all<H: Host>(queues: &mut Queues<H>) {
     (queues.schedule().processor_ids()).for_each(|id| queues.note_change(id));
 }

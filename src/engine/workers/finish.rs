@@ -20,7 +20,6 @@ pub(crate) struct Finished {
 }
 
 /// Returns why it was late, if it was.
-#[inline]
 pub(super) fn record<H: Host>(
     jobs: &mut Admission<H>,
     id: ProcessorId,

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use crate::engine::host::Host;
 use crate::engine::jobs::{Batch, Slot, TaskIndex, Terms};
-use crate::engine::slab::{Chunk, ChunkNumber, Slab};
+use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
 /// Good from a lane's being wanted to its last turn, and then given to another.
@@ -99,12 +99,10 @@ pub(super) struct Run {
 
 impl Run {
     /// When its time runs out if it stays on top.
-    #[inline]
     pub fn expiry(&self) -> Time {
         self.since + self.allowed - self.held
     }
 
-    #[inline]
     pub fn stop_clock(&mut self, now: Time) {
         self.held += (now - self.since).or_zero();
         self.since = now;
@@ -137,7 +135,6 @@ impl<H: Host> Lanes<H> {
     }
 
     /// A step wants at most one new lane for each processor.
-    #[inline]
     pub fn shortage(&self) -> Option<ChunkNumber> {
         self.table.shortage(self.processors)
     }
@@ -150,7 +147,6 @@ impl<H: Host> Lanes<H> {
         self.table.len() == 0
     }
 
-    #[inline]
     pub fn emit(&mut self, effect: Effect) {
         // A step can set a timer twice: before it knows the next release, and after.
         if let (Effect::SetTimer(id, _), Some(Effect::SetTimer(last, _))) =
@@ -162,7 +158,6 @@ impl<H: Host> Lanes<H> {
         self.effects.push_back(effect);
     }
 
-    #[inline]
     pub fn poll_effect(&mut self) -> Option<Effect> {
         self.effects.pop_front()
     }
@@ -190,19 +185,16 @@ impl<H: Host> Lanes<H> {
         (place < self.table.end()).then(|| self.table.get(place).map(|_| LaneId(place)))
     }
 
-    #[inline]
     pub fn processor(&self, lane: LaneId) -> ProcessorId {
         self.table[lane.0].processor
     }
 
     /// `None` before its enrolment and after its last turn.
-    #[inline]
     pub fn thread(&self, lane: LaneId) -> Option<&H::Thread> {
         Some(&self.table.get(lane.0)?.thread.as_ref()?.0)
     }
 
     /// Visits the place where the lane's batch lies while it runs one.
-    #[inline]
     pub(super) fn with_batch<R>(
         &self,
         lane: LaneId,
@@ -212,18 +204,15 @@ impl<H: Host> Lanes<H> {
         H::with(slot, visit)
     }
 
-    #[inline]
     pub(super) fn class(&self, lane: LaneId) -> Option<Class> {
         self.table[lane.0].class
     }
 
     /// Whether it has been made nicer, which cannot be undone: it must exit after its job.
-    #[inline]
     pub(super) fn is_reniced(&self, lane: LaneId) -> bool {
         matches!(self.class(lane), Some(Class::Nicer(_)))
     }
 
-    #[inline]
     pub(super) fn set_class(&mut self, id: LaneId, class: Class) {
         let lane = &mut self.table[id.0];
         let before = lane.class;

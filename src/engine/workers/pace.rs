@@ -81,7 +81,6 @@ pub(super) struct Bucket {
 
 impl Bucket {
     /// Brings it up to date, and notes whether the processor draws on it from now on.
-    #[inline]
     pub fn account(&mut self, pacing: Pacing, is_drawing: bool, now: Time) {
         let elapsed = now - self.at;
         let used = if self.is_drawing { elapsed } else { Span::ZERO };
@@ -102,14 +101,12 @@ impl Bucket {
     }
 
     /// If it is too low for work that reserves no pauses, until when it will be.
-    #[inline]
     pub fn strained_until(&self, pacing: Pacing) -> Option<Time> {
         (self.drawn > pacing.size.divided_by(4))
             .then(|| self.at + pacing.refill(self.drawn).times(4))
     }
 
     /// Between two jobs: until when the processor should pause.
-    #[inline]
     pub fn pause(&mut self, pacing: Pacing) -> Time {
         if self.drawn > pacing.size {
             let to_gain = self.drawn - pacing.size + pacing.size.divided_by(4);
@@ -118,13 +115,17 @@ impl Bucket {
         self.paused_until
     }
 
+    /// Whether one more job can run first, and still need no pause within itself.
+    pub fn can_put_off(&self, pacing: Pacing) -> bool {
+        self.drawn < (pacing.size + pacing.overdraft()).halved()
+    }
+
     /// Whether it has gone without a pause for longer than it should.
     pub fn is_overdrawn(&self, pacing: Pacing) -> bool {
         self.drawn > pacing.overdraft()
     }
 
     /// When a job that runs on will have drawn so much that it must pause within itself.
-    #[inline]
     pub fn overdrawn_at(&self, pacing: Pacing) -> Time {
         let left = pacing.overdraft() - self.drawn;
         match self.is_drawing {

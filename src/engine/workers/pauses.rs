@@ -36,7 +36,7 @@ impl Pauses {
 
     pub fn handle_timeout<H: Host>(
         &mut self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
         stack: &mut Stack,
     ) {
@@ -47,8 +47,7 @@ impl Pauses {
         }
     }
 
-    #[inline]
-    pub fn account<W: Send + 'static>(&mut self, queues: &mut Queues<W>, stack: &Stack) {
+    pub fn account<H: Host>(&mut self, queues: &mut Queues<H>, stack: &Stack) {
         let Some(pacing) = self.pacing else { return };
         let is_limited = |top: &Run| top.class != Class::Normal || !pacing.is_real_time();
         let is_drawing = self.until.is_none() && stack.top().is_some_and(is_limited);
@@ -59,12 +58,7 @@ impl Pauses {
     }
 
     /// Between jobs: until when to pause, as far as the waiting jobs' guards allow.
-    #[inline]
-    pub fn between_jobs<W: Send + 'static>(
-        &mut self,
-        queues: &mut Queues<W>,
-        stack: &Stack,
-    ) -> Time {
+    pub fn between_jobs<H: Host>(&mut self, queues: &mut Queues<H>, stack: &Stack) -> Time {
         let Some(pacing) = self.pacing.filter(|_| stack.is_empty()) else {
             return Time::ZERO;
         };
@@ -74,7 +68,7 @@ impl Pauses {
             .processor(self.id)
             .due()
             .is_some_and(|job| job.wake_by() <= job.key.arrival);
-        if wanted <= queues.now() || (is_prompt && !self.bucket.is_overdrawn(pacing)) {
+        if wanted <= queues.now() || (is_prompt && self.bucket.can_put_off(pacing)) {
             queues.schedule_mut().hold_back(self.id, Span::ZERO);
             return Time::ZERO;
         }
@@ -95,7 +89,6 @@ impl Pauses {
     }
 
     /// When `handle_timeout` is next needed: to pause the running job within itself, or to end that.
-    #[inline]
     pub fn next_wake(&self, stack: &Stack) -> Time {
         match (self.until, self.pacing.filter(|it| it.is_real_time())) {
             (Some(until), _) => until,
@@ -109,12 +102,7 @@ impl Pauses {
     }
 
     /// Pauses the running job, for as long as its own inflation or the queue's slack pays for.
-    fn begin<H: Host>(
-        &mut self,
-        queues: &mut Queues<H::Work>,
-        lanes: &mut Lanes<H>,
-        stack: &mut Stack,
-    ) {
+    fn begin<H: Host>(&mut self, queues: &mut Queues<H>, lanes: &mut Lanes<H>, stack: &mut Stack) {
         let now = queues.now();
         self.not_before = now + LONGEST_PAUSE;
         queues.schedule_mut().charge(self.id);
@@ -139,7 +127,6 @@ impl Pauses {
         }
     }
 
-    #[inline]
     pub fn end<H: Host>(&mut self, lanes: &mut Lanes<H>, stack: &mut Stack, now: Time) {
         if self.until.take().is_some() {
             if let Some(top) = stack.top_mut() {

@@ -78,53 +78,43 @@ impl Pool {
         }
     }
 
-    #[inline]
     pub fn len(&self) -> usize {
         self.lanes
     }
 
-    #[inline]
     pub fn has_free(&self) -> bool {
         !self.free.is_empty()
     }
 
-    #[inline]
     pub fn has_idle(&self) -> bool {
         self.any(|state| matches!(state, State::Idle(_)))
     }
 
-    #[inline]
     pub fn has_spinner(&self) -> bool {
         self.any(|state| state == State::Idle(Wait::Spinning))
     }
 
-    #[inline]
     pub fn has_called(&self) -> bool {
         self.any(|state| matches!(state, State::Called(_)))
     }
 
-    #[inline]
     pub fn has_coming(&self) -> bool {
         self.any(|state| !matches!(state, State::Idle(_)))
     }
 
     /// Whether a job could start without waiting for a thread.
-    #[inline]
     pub fn has_thread_at_hand(&self) -> bool {
         self.any(|state| state != State::Starting)
     }
 
-    #[inline]
     pub fn has_starting(&self) -> bool {
         self.any(|state| state == State::Starting)
     }
 
-    #[inline]
     pub fn timer_owner(&self) -> Option<LaneId> {
         self.timer_owner
     }
 
-    #[inline]
     pub fn is_crowded(&self) -> bool {
         self.demoted >= MOST_STUCK + self.joining
     }
@@ -156,7 +146,6 @@ impl Pool {
     }
 
     /// When `handle_timeout` is next needed.
-    #[inline]
     pub fn next_wake(&self) -> Time {
         let hooks = self.free.iter().filter_map(|free| match free.state {
             State::New(until) => Some(until),
@@ -178,7 +167,6 @@ impl Pool {
     }
 
     /// Gets a lane on its way, in `class`, if there is one.
-    #[inline]
     pub fn summon<H: Host>(&mut self, lanes: &mut Lanes<H>, class: Class, now: Time) {
         let rank = |free: &&mut Free| match free.state {
             State::Idle(Wait::Spinning) => 1,
@@ -239,7 +227,6 @@ impl Pool {
         free.expect("it was starting").state = State::New(until);
     }
 
-    #[inline]
     pub fn handle_turn(&mut self, lane: LaneId) -> Came {
         let Some(at) = self.free.iter().position(|free| free.lane == lane) else {
             return Came::FromJob;
@@ -264,7 +251,6 @@ impl Pool {
         self.put(lane, State::Returning, now);
     }
 
-    #[inline]
     pub fn park(&mut self, lane: LaneId, spins: bool, now: Time) -> Wait {
         let wait = match self.timer_owner {
             _ if spins => Wait::Spinning,
@@ -283,7 +269,6 @@ impl Pool {
     }
 
     /// Calls the idle lanes that are `unwanted`, given how and since when they wait.
-    #[inline]
     pub fn recall<H: Host>(
         &mut self,
         lanes: &mut Lanes<H>,
@@ -316,13 +301,11 @@ impl Pool {
         }
     }
 
-    #[inline]
     fn put(&mut self, lane: LaneId, state: State, since: Time) {
         debug_assert!(self.free.iter().all(|free| free.lane != lane));
         self.free.push(Free { lane, state, since });
     }
 
-    #[inline]
     fn any(&self, wanted: impl Fn(State) -> bool) -> bool {
         self.free.iter().any(|free| wanted(free.state))
     }

@@ -53,12 +53,10 @@ impl ReleaseTimer {
         }
     }
 
-    #[inline]
     pub fn is_due(&self, now: Time) -> bool {
         self.at <= now
     }
 
-    #[inline]
     pub fn time_for(&self, id: ProcessorId) -> Time {
         if self.processor == id {
             self.at
@@ -67,7 +65,6 @@ impl ReleaseTimer {
         }
     }
 
-    #[inline]
     pub fn set_activity(&mut self, id: ProcessorId, activity: Activity) {
         if std::mem::replace(&mut self.activity[id.0], activity) != activity {
             let negated = match activity {
@@ -89,7 +86,6 @@ impl ReleaseTimer {
 
     /// Hands admission at `most` so many of the releases that have arrived by `until`. Returns
     /// whether there are more.
-    #[inline]
     pub fn release<H: Host>(
         &mut self,
         jobs: &mut Admission<H>,
@@ -117,11 +113,10 @@ impl ReleaseTimer {
     }
 
     /// Works out the time anew. If it has changed, returns the processors whose timers that moves.
-    #[inline]
-    pub fn plan<W: Send + 'static>(
+    pub fn plan<H: Host>(
         &mut self,
-        queues: &Queues<W>,
-        timetable: &Timetable<W>,
+        queues: &Queues<H>,
+        timetable: &Timetable<H::Work>,
         unforeseen: &Unforeseen,
     ) -> Option<[ProcessorId; 2]> {
         let (before, now) = ((self.at, self.processor), queues.now());

@@ -33,7 +33,6 @@ impl Retention {
         }
     }
 
-    #[inline]
     pub fn handle_work(&mut self, now: Time) {
         let after_short_gap = match self.history {
             History::Unused => false,
@@ -43,7 +42,6 @@ impl Retention {
         self.history = History::Working { after_short_gap };
     }
 
-    #[inline]
     pub fn handle_idle(&mut self, since: Time) {
         if let History::Working { after_short_gap } = self.history {
             self.history = History::Idle {
@@ -54,10 +52,9 @@ impl Retention {
     }
 
     /// Whether a lane that has found no job in its turn stays.
-    #[inline]
     pub fn lets_stay<H: Host>(
         &self,
-        queues: &Queues<H::Work>,
+        queues: &Queues<H>,
         tasks: &Tasks<H>,
         pool: &Pool,
         came: Came,
@@ -67,10 +64,9 @@ impl Retention {
     }
 
     /// Calls the idle lanes that are not to stay as they are.
-    #[inline]
     pub fn recall<H: Host>(
         &self,
-        queues: &Queues<H::Work>,
+        queues: &Queues<H>,
         tasks: &Tasks<H>,
         pool: &mut Pool,
         lanes: &mut Lanes<H>,
@@ -96,15 +92,13 @@ impl Retention {
     }
 
     /// Whether a lane with no job stays rather than exits.
-    #[inline]
-    fn keeps_lanes<H: Host>(&self, queues: &Queues<H::Work>, tasks: &Tasks<H>) -> bool {
+    fn keeps_lanes<H: Host>(&self, queues: &Queues<H>, tasks: &Tasks<H>) -> bool {
         tasks.phase() <= Phase::Closed
             && (queues.processor(self.id).is_on() || self.stays_until(queues, tasks) > queues.now())
     }
 
     /// Until when idle lanes stay while the processor is off.
-    #[inline]
-    fn stays_until<H: Host>(&self, queues: &Queues<H::Work>, tasks: &Tasks<H>) -> Time {
+    fn stays_until<H: Host>(&self, queues: &Queues<H>, tasks: &Tasks<H>) -> Time {
         let (schedule, timetable, soon) = (
             queues.schedule(),
             tasks.timetable(),
@@ -141,13 +135,7 @@ impl Retention {
     }
 
     /// Whether a lane should be started ahead of any job.
-    #[inline]
-    pub fn needs_spare<H: Host>(
-        &self,
-        queues: &Queues<H::Work>,
-        tasks: &Tasks<H>,
-        pool: &Pool,
-    ) -> bool {
+    pub fn needs_spare<H: Host>(&self, queues: &Queues<H>, tasks: &Tasks<H>, pool: &Pool) -> bool {
         let (policy, is_tight) = (queues.schedule().policy(), tasks.any_tight());
         let is_wanted = match is_tight {
             // A tight release may have to preempt.
@@ -170,10 +158,9 @@ impl Retention {
 
     /// When idle lanes are to exit, or to stop spinning. And until when the processor stands by so
     /// that a release should run as it arrives, if it does.
-    #[inline]
     pub fn next_wake<H: Host>(
         &self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         tasks: &Tasks<H>,
         pool: &Pool,
     ) -> (Time, Option<Time>) {

@@ -54,23 +54,19 @@ impl Running {
         self.pauses.set_pacing(pacing);
     }
 
-    #[inline]
     pub fn is_real_time(&self) -> bool {
         self.levels.is_some()
     }
 
-    #[inline]
     pub fn stack(&self) -> &Stack {
         &self.stack
     }
 
     /// The class of a job that starts now, if there is room for one.
-    #[inline]
     pub fn next_class(&self) -> Option<Class> {
         self.stack.next_class(self.levels)
     }
 
-    #[inline]
     pub fn situation(&self, is_crowded: bool) -> Situation {
         Situation {
             top: self.stack.top().map(|top| (top.entry, top.key.deadline)),
@@ -81,13 +77,11 @@ impl Running {
     }
 
     /// When a lane will next take a turn, going by the running job's budget.
-    #[inline]
     pub fn next_turn(&self) -> Time {
         self.stack.next_turn()
     }
 
     /// When `handle_timeout` is next needed.
-    #[inline]
     pub fn next_wake(&self) -> Time {
         self.watch.at().min(self.pauses.next_wake(&self.stack))
     }
@@ -95,7 +89,7 @@ impl Running {
     /// Returns whether the watchdog's time has come, and if so a lane to inspect.
     pub fn handle_timeout<H: Host>(
         &mut self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
     ) -> (bool, Option<Duty>) {
         self.pauses.handle_timeout(queues, lanes, &mut self.stack);
@@ -113,16 +107,14 @@ impl Running {
     }
 
     /// Tells the schedule what the stack has come to, at the end of a step.
-    #[inline]
-    pub fn account<W: Send + 'static>(&mut self, queues: &mut Queues<W>) {
+    pub fn account<H: Host>(&mut self, queues: &mut Queues<H>) {
         self.pauses.account(queues, &self.stack);
         let is_held_back = self.stack.holds_back_background(queues.now());
         queues.schedule_mut().set_last_resort(self.id, is_held_back);
     }
 
     /// Until when the next job should not start, if that is later than now.
-    #[inline]
-    pub fn paused_until<W: Send + 'static>(&mut self, queues: &mut Queues<W>) -> Time {
+    pub fn paused_until<H: Host>(&mut self, queues: &mut Queues<H>) -> Time {
         self.pauses.between_jobs(queues, &self.stack)
     }
 
@@ -215,7 +207,6 @@ impl Running {
     }
 
     /// Hears that this lane has had the core.
-    #[inline]
     pub fn handle_visit(&mut self, lane: LaneId) {
         if let Some(top) = self.stack.top_mut().filter(|top| top.lane != lane) {
             top.is_disturbed = true;
@@ -250,7 +241,6 @@ impl Running {
 
     /// Takes the lane's job from the stack, or from among the demoted, and records it. Returns it,
     /// and why it was late. `is_disturbed` tells whether a thread is being started on this core.
-    #[inline]
     pub fn end<H: Host>(
         &mut self,
         jobs: &mut Admission<H>,
@@ -284,17 +274,15 @@ impl Running {
     }
 
     /// Hears that the queue is empty.
-    #[inline]
     pub fn forget_losses(&mut self) {
         self.losses = Losses::default();
     }
 
     /// Puts a job that starts on the stack. `follows` is when its lane's last job ended, and
     /// `took` what its wake-up has cost a job that it preempts.
-    #[inline]
     pub fn begin<H: Host>(
         &mut self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
         run: Run,
         follows: Option<Time>,
@@ -311,7 +299,6 @@ impl Running {
         self.stack.push(run);
     }
 
-    #[inline]
     fn pop<H: Host>(&mut self, lanes: &mut Lanes<H>, lane: LaneId, now: Time) -> Option<Run> {
         let run = self.stack.pop(lane, now)?;
         self.pauses.end(lanes, &mut self.stack, now);
@@ -319,7 +306,7 @@ impl Running {
     }
 
     /// Reserves for the running job what the executor takes from it.
-    pub fn delay_top<W: Send + 'static>(&self, queues: &mut Queues<W>, by: Span) {
+    pub fn delay_top<H: Host>(&self, queues: &mut Queues<H>, by: Span) {
         if let Some(top) = self.stack.top() {
             (queues.schedule_mut()).edit(self.id, top.entry, |job| job.work += by);
         }
@@ -328,10 +315,9 @@ impl Running {
     /// Readies the stack for a job in `class` with this deadline and work. Without priorities, the
     /// others are made nicer. That costs each its thread, so it is done only if an equal share of the
     /// core would be too little.
-    #[inline]
     pub fn make_way<H: Host>(
         &mut self,
-        queues: &Queues<H::Work>,
+        queues: &Queues<H>,
         lanes: &mut Lanes<H>,
         class: Class,
         (deadline, work): (Time, Span),
@@ -350,13 +336,7 @@ impl Running {
     }
 
     /// `is_called` tells whether a lane is, and `wake` is when the timer owner will wake for work.
-    #[inline]
-    pub fn set_watch<W: Send + 'static>(
-        &mut self,
-        queues: &Queues<W>,
-        is_called: bool,
-        wake: Time,
-    ) {
+    pub fn set_watch<H: Host>(&mut self, queues: &Queues<H>, is_called: bool, wake: Time) {
         let (now, has_lost) = (queues.now(), self.losses.overruns > SHORTEST_GRACE);
         let grace = || grace(queues.demand(self.id), has_lost, now);
         match self.stack.top() {

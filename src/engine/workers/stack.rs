@@ -48,34 +48,28 @@ impl Stack {
         }
     }
 
-    #[inline]
     pub fn is_empty(&self) -> bool {
         self.runs.is_empty()
     }
 
-    #[inline]
     pub fn runs(&self) -> &[Run] {
         &self.runs
     }
 
-    #[inline]
     pub fn top(&self) -> Option<&Run> {
         self.runs.last()
     }
 
-    #[inline]
     pub fn top_mut(&mut self) -> Option<&mut Run> {
         self.runs.last_mut()
     }
 
     /// When the top job's lane will take a turn, going by its budget.
-    #[inline]
     pub fn next_turn(&self) -> Time {
         self.top().map_or(Time::NEVER, Run::expiry)
     }
 
     /// Whether a background job has been kept off the core for a good part of its time.
-    #[inline]
     pub fn holds_back_background(&self, now: Time) -> bool {
         self.runs.first().is_some_and(|run| {
             let is_top = self.runs.len() == 1;
@@ -93,7 +87,6 @@ impl Stack {
     }
 
     /// The class of a promised job that starts now, if there is room for one.
-    #[inline]
     pub fn next_class(&self, levels: Option<u8>) -> Option<Class> {
         let level = self.runs.iter().rev().find_map(|run| match run.class {
             Class::RealTime(level) => Some(level + 1),
@@ -106,7 +99,6 @@ impl Stack {
         }
     }
 
-    #[inline]
     pub fn push(&mut self, run: Run) {
         debug_assert!(self.top().is_none_or(|top| run.entry < top.entry));
         if let Some(preempted) = self.top_mut() {
@@ -116,7 +108,6 @@ impl Stack {
     }
 
     /// Takes the lane's job off. It need not be the top: that one may be blocked.
-    #[inline]
     pub fn pop(&mut self, lane: LaneId, now: Time) -> Option<Run> {
         let at = self.runs.iter().rposition(|run| run.lane == lane)?;
         self.vacated_at = now;

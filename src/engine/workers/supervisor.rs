@@ -59,13 +59,11 @@ impl Supervisor {
         self.awake
     }
 
-    #[inline]
     pub fn lanes_coming(&self) -> usize {
         self.coming
     }
 
     /// How many starts may come before a new one. A job that wakes a reserve wakes its partner too.
-    #[inline]
     pub(super) fn starts_ahead(&self) -> usize {
         self.coming + self.threadless.min(1)
     }
@@ -83,7 +81,6 @@ impl Supervisor {
         (self.awake, self.is_wanted) = (false, false);
     }
 
-    #[inline]
     pub(super) fn set_due(&mut self, id: ProcessorId, at: Time) {
         if self.due.get(id.0) != at {
             self.due.set(id.0, at);
@@ -134,7 +131,6 @@ impl Supervisor {
     }
 
     /// What wakes it, now or `at` that time.
-    #[inline]
     pub fn poll_effect(&mut self, at: Time, now: Time) -> Option<Effect> {
         if self.awake {
             return None;

@@ -27,7 +27,6 @@ impl Timer {
     }
 
     /// Hears that the thread which waits for it is awake, so that a ring in the past is used up.
-    #[inline]
     pub fn handle_awake(&mut self, now: Time) {
         if self.armed <= now {
             (self.armed, self.wanted) = (Time::NEVER, Time::NEVER);
@@ -36,7 +35,6 @@ impl Timer {
 
     /// Sees to it that it rings at `wanted`, or in a burst before it. Returns the time to set it
     /// to, if it must be set.
-    #[inline]
     pub fn ring_by(&mut self, wanted: Time, now: Time) -> Option<Time> {
         let earlier = wanted < self.wanted;
         let covered = wanted == self.wanted || (earlier && self.armed <= wanted);

@@ -51,7 +51,6 @@ struct Turn {
 
 /// Returns why the finished job was late, if it was, and what the lane does next. `run_limit`
 /// reads `RLIMIT_RTTIME`.
-#[inline]
 pub(super) fn take_turn<H: Host>(
     worker: &mut Worker,
     jobs: &mut Admission<H>,
@@ -123,7 +122,6 @@ pub(super) fn take_turn<H: Host>(
 }
 
 /// `None` if no job can start, whatever is waiting.
-#[inline]
 fn next_job<H: Host>(
     worker: &mut Worker,
     jobs: &mut Admission<H>,
@@ -144,7 +142,6 @@ fn next_job<H: Host>(
 
 /// The kernel kills a process whose real-time thread runs for `RLIMIT_RTTIME` on end. This is the
 /// class for a job on a lane that has been `awake` so long, or `None` if the lane must sleep first.
-#[inline]
 fn class_under_limit(
     class: Class,
     job: &mut Start,
@@ -163,7 +160,6 @@ fn class_under_limit(
 }
 
 /// Takes the chosen entry's closure from the queues.
-#[inline]
 fn begin<H: Host>(
     jobs: &mut Admission<H>,
     tasks: &mut Tasks<H>,
@@ -240,7 +236,6 @@ fn begin<H: Host>(
 }
 
 /// If the lane has slept and a job waits, records how late it is. Returns what its wake-up is reckoned to cost.
-#[inline]
 fn observe_wakeup<H: Host>(
     worker: &mut Worker,
     jobs: &mut Admission<H>,

@@ -37,12 +37,10 @@ impl Watch {
         }
     }
 
-    #[inline]
     pub fn at(&self) -> Time {
         self.at
     }
 
-    #[inline]
     pub fn clear(&mut self) {
         self.at = Time::NEVER;
     }
@@ -53,7 +51,6 @@ impl Watch {
 
     /// For a job that is running. The timer moves about once a grace period, not
     /// once a job.
-    #[inline]
     pub fn cover(&mut self, run: &Run, grace: Span) {
         let [earliest, latest] = [TOLERANCE + TOLERANCE.divided_by(5), grace]
             .map(|it| (run.expiry() + it).max(run.look_after));
@@ -64,14 +61,12 @@ impl Watch {
 
     /// For a lane that has been called to a job that needs `work`. Timing the job from the call
     /// spares the lane a system call before it can start.
-    #[inline]
     pub fn cover_call(&mut self, work: Span, grace: Span, now: Time) {
         self.at = self.at.min(now + work.min(LONGEST_GRACE) + grace);
     }
 
     /// For a lane that will wake by its timer at `wake`. Moving the timer on to the next bundle
     /// costs one system call, where stopping and starting it would cost two.
-    #[inline]
     pub fn cover_next_bundle(&mut self, wake: Time, now: Time) {
         let grace = SHORTEST_GRACE + SHORTEST_GRACE;
         if wake == Time::NEVER || self.at == Time::NEVER {
@@ -84,7 +79,6 @@ impl Watch {
 
 /// How long past its budget a job may run on this processor. The allowance pays for the shortest,
 /// and for twice that the first time. Only until then is slack spent on moving the timer less often.
-#[inline]
 pub(super) fn grace(demand: Demand, has_lost: bool, now: Time) -> Span {
     if has_lost {
         return SHORTEST_GRACE;
@@ -169,8 +163,8 @@ pub(super) fn take_back_batch<H: Host>(
 }
 
 /// Sees to it that the queue holds what is left of the run's time, and `more`.
-pub(super) fn reserve_rest<W: Send + 'static>(
-    queues: &mut Queues<W>,
+pub(super) fn reserve_rest<H: Host>(
+    queues: &mut Queues<H>,
     id: ProcessorId,
     run: &Run,
     more: Span,

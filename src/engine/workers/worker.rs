@@ -62,17 +62,14 @@ impl Worker {
         }
     }
 
-    #[inline]
     pub fn running(&self) -> &Running {
         &self.running
     }
 
-    #[inline]
     pub fn running_mut(&mut self) -> &mut Running {
         &mut self.running
     }
 
-    #[inline]
     pub fn pool(&self) -> &Pool {
         &self.pool
     }
@@ -81,16 +78,14 @@ impl Worker {
         self.has_outlasted_run_limit
     }
 
-    #[inline]
     pub fn situation(&self) -> Situation {
         self.running.situation(self.pool.is_crowded())
     }
 
     /// Brings the lanes and timers in line with the queue.
-    #[inline]
     pub fn direct<H: Host>(
         &mut self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         tasks: &Tasks<H>,
         lanes: &mut Lanes<H>,
         supervisor: &mut Supervisor,
@@ -137,7 +132,7 @@ impl Worker {
     /// The supervisor's look at a processor whose time has come. Returns a lane to inspect.
     pub fn handle_timeout<H: Host>(
         &mut self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
     ) -> Option<Duty> {
         queues.note_change(self.id);
@@ -163,7 +158,7 @@ impl Worker {
 
     pub fn handle_enrolment<H: Host>(
         &mut self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
         lane: LaneId,
         (thread, slot): (H::Thread, Slot<H>),
@@ -190,26 +185,21 @@ impl Worker {
         self.is_called
     }
 
-    pub fn set_called<W: Send + 'static>(&mut self, queues: &mut Queues<W>, is_called: bool) {
+    pub fn set_called<H: Host>(&mut self, queues: &mut Queues<H>, is_called: bool) {
         queues
             .background_mut()
             .set_called(&mut self.is_called, is_called);
     }
 
     /// Starts all waiting work now.
-    pub fn handle_flush<W: Send + 'static>(&mut self, queues: &mut Queues<W>) {
+    pub fn handle_flush<H: Host>(&mut self, queues: &mut Queues<H>) {
         self.hold = Hold::Never;
         queues.schedule_mut().handle_flush(self.id);
         queues.note_change(self.id);
     }
 
     /// Opens a lane's turn. Returns how it came, and the time that its timer was set for.
-    #[inline]
-    pub fn begin_turn<W: Send + 'static>(
-        &mut self,
-        queues: &mut Queues<W>,
-        lane: LaneId,
-    ) -> (Came, Time) {
+    pub fn begin_turn<H: Host>(&mut self, queues: &mut Queues<H>, lane: LaneId) -> (Came, Time) {
         let rung_for = self.timer.wanted();
         if self.pool.timer_owner() == Some(lane) {
             self.timer.handle_awake(queues.now());
@@ -222,18 +212,16 @@ impl Worker {
 
     /// Hears that the lane in its turn admits releases, which so wait for no wake-up, unless it has
     /// been `awake` for so long that it may have to sleep first.
-    #[inline]
-    pub fn handle_awake<W: Send + 'static>(&self, queues: &mut Queues<W>, awake: Span) {
+    pub fn handle_awake<H: Host>(&self, queues: &mut Queues<H>, awake: Span) {
         let sleep =
             (RESET_SLEEP + queues.costs().unpark()).times((awake > LONG_RUN.halved()).into());
         let cost = self.pending_start(queues) + sleep;
         queues.schedule_mut().set_wake_cost(self.id, Some(cost));
     }
 
-    #[inline]
     pub fn begin_run<H: Host>(
         &mut self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
         run: Run,
         follows: Option<Time>,
@@ -248,7 +236,6 @@ impl Worker {
     }
 
     /// Returns the run, and why it was late.
-    #[inline]
     pub fn end_run<H: Host>(
         &mut self,
         jobs: &mut Admission<H>,
@@ -264,13 +251,12 @@ impl Worker {
     }
 
     /// Whether the lane may leave the batches that a flood is filling until more have gathered.
-    pub fn may_gather<W: Send + 'static>(&mut self, queues: &Queues<W>) -> bool {
+    pub fn may_gather<H: Host>(&mut self, queues: &Queues<H>) -> bool {
         self.hold = Hold::Undecided;
         queues.schedule().policy().delays() && !self.spins
     }
 
     /// Since when a lane has been due for the job that arrived at `arrival`.
-    #[inline]
     pub fn due_since(&self, arrival: Time, on_since: Time, now: Time) -> Time {
         let due = arrival.max(on_since).max(self.running.stack().vacated_at());
         match self.hold {
@@ -286,10 +272,9 @@ impl Worker {
     }
 
     /// How a lane with no job waits. `None` if it exits.
-    #[inline]
     pub fn rest<H: Host>(
         &mut self,
-        queues: &Queues<H::Work>,
+        queues: &Queues<H>,
         tasks: &Tasks<H>,
         lanes: &mut Lanes<H>,
         (lane, came): (LaneId, Came),
@@ -324,7 +309,7 @@ impl Worker {
     }
 
     /// Whether a job that could start is better left for a turn or a timer.
-    fn lets_wait<W: Send + 'static>(&mut self, queues: &mut Queues<W>) -> bool {
+    fn lets_wait<H: Host>(&mut self, queues: &mut Queues<H>) -> bool {
         let now = queues.now();
         if let Some(top) = self.running.stack().top() {
             queues.schedule_mut().charge(self.id);
@@ -365,7 +350,7 @@ impl Worker {
     /// Gets a lane on its way, at a priority above the running job's.
     fn summon<H: Host>(
         &mut self,
-        queues: &Queues<H::Work>,
+        queues: &Queues<H>,
         lanes: &mut Lanes<H>,
         supervisor: &mut Supervisor,
     ) {
@@ -391,7 +376,7 @@ impl Worker {
 
     fn start_lane<H: Host>(
         &mut self,
-        queues: &Queues<H::Work>,
+        queues: &Queues<H>,
         lanes: &mut Lanes<H>,
         supervisor: &mut Supervisor,
     ) {
@@ -405,8 +390,7 @@ impl Worker {
     }
 
     /// Starting a thread takes the core, at a time that others' starts decide.
-    #[inline]
-    fn pending_start<W: Send + 'static>(&self, queues: &Queues<W>) -> Span {
+    fn pending_start<H: Host>(&self, queues: &Queues<H>) -> Span {
         queues
             .costs()
             .start()
@@ -414,12 +398,7 @@ impl Worker {
     }
 
     /// Tells admission what to reserve for getting a lane to a job.
-    #[inline]
-    fn update_wake_cost<W: Send + 'static>(
-        &mut self,
-        queues: &mut Queues<W>,
-        supervisor: &mut Supervisor,
-    ) {
+    fn update_wake_cost<H: Host>(&mut self, queues: &mut Queues<H>, supervisor: &mut Supervisor) {
         let (processor, costs, pool) = (queues.processor(self.id), queues.costs(), &self.pool);
         let is_threadless = !processor.is_on() && !processor.is_empty() && !pool.has_free();
         if is_threadless != self.threadless.is_some() {
@@ -453,10 +432,9 @@ impl Worker {
 
     /// Gives the processor's next timer to its timer owner if that can keep it, which saves a
     /// wake-up. Returns the time that is left to the supervisor.
-    #[inline]
     fn set_timers<H: Host>(
         &mut self,
-        queues: &mut Queues<H::Work>,
+        queues: &mut Queues<H>,
         tasks: &Tasks<H>,
         lanes: &mut Lanes<H>,
         releases: &mut ReleaseTimer,

@@ -9,7 +9,7 @@ use crate::platform::prefetch;
 const FIRST_CHUNK: usize = 16;
 const MOST_CHUNKS: usize = 28;
 
-pub(super) struct Slab<X> {
+pub(crate) struct Slab<X> {
     chunks: Vec<Chunk<X>>,
     /// The last place that was vacated. Each names the one before.
     vacant: Option<u32>,
@@ -18,7 +18,7 @@ pub(super) struct Slab<X> {
     len: usize,
 }
 
-pub(super) struct Chunk<X>(Box<[Place<X>]>);
+pub(crate) struct Chunk<X>(Box<[Place<X>]>);
 
 enum Place<X> {
     Taken(X),
@@ -27,7 +27,7 @@ enum Place<X> {
 
 /// Which chunk a slab needs next.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct ChunkNumber(usize);
+pub(crate) struct ChunkNumber(usize);
 
 impl<X> Chunk<X> {
     pub fn allocate(number: ChunkNumber) -> Self {
