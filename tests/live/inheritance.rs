@@ -49,7 +49,9 @@ fn take_policy(policy: ThreadSchedulePolicy) -> bool {
         Realtime(_) => ThreadPriority::Crossplatform(5.try_into().unwrap()),
         Normal(_) => ThreadPriority::Min,
     };
-    set_thread_priority_and_policy(thread_native_id(), priority, policy).is_ok()
+    // It goes on to set a nice value, which may fail though the policy has been taken.
+    _ = set_thread_priority_and_policy(thread_native_id(), priority, policy);
+    scheduling().0 != SCHED_OTHER
 }
 
 #[test]
