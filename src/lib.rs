@@ -77,4 +77,5 @@ pub mod __command {
 #[cfg(doctest)]
 #[doc = include_str!("../README.md")]
 #[doc = include_str!("../docs/guide.md")]
+#[doc = include_str!("../docs/async.md")]
 struct Manual;

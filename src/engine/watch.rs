@@ -3,8 +3,8 @@
 //! - While traffic flows, a job looks once in each window, at a wake-up that it shares with the polls
 //!   that it finds. An event may have come just after the last look, so its poll counts from then.
 //! - In silence, and for windows too short to delay in, the descriptors are *armed*.
-//! - After a write they are armed to *listen* for an answer, whose poll is not delayed. Listening in
-//!   vain costs a wake-up for somebody else's event, so it is then done less often.
+//! - After a write somebody *listens* for an answer, whose poll is not delayed. Listening in vain costs
+//!   a wake-up for another's event, so it is then done less often.
 
 use super::jobs::Wake;
 use crate::schedule::{Span, Time};
@@ -45,8 +45,9 @@ pub(crate) struct Watch {
     is_flowing: bool,
     has_more: bool,
     planned: Option<Look>,
-    /// The budgets of the polls that this look has found, and the most of any recent look.
-    found: Option<Span>,
+    /// The budgets of the polls that this look has found, and the oldest last write to their peers.
+    found: Option<(Span, Option<Time>)>,
+    /// The largest such budgets of any recent look.
     most_found: Span,
     /// The peer that was last closed. If it comes back, it is on a descriptor not yet written to.
     departed: Peer,
@@ -72,7 +73,12 @@ impl Watch {
     }
 
     pub fn is_armed(&self) -> bool {
-        !self.is_flowing || self.listens_until.is_some()
+        !self.is_flowing
+    }
+
+    /// The looks go on meanwhile, so no deadline depends on the listener.
+    pub fn is_listening(&self) -> bool {
+        self.is_flowing && self.listens_until.is_some()
     }
 
     pub fn handle_write(&mut self, now: Time, peer: &mut Peer) {
@@ -96,11 +102,12 @@ impl Watch {
         (waiting, budget): (Time, Span),
         is_awake: bool,
     ) -> Wake {
-        *self.found.get_or_insert_default() += budget;
         let peer = match peer.wrote_at {
             Some(_) => peer,
             None => &mut self.departed,
         };
+        let (budgets, written) = self.found.get_or_insert((Span::ZERO, peer.wrote_at));
+        (*budgets, *written) = (*budgets + budget, peer.wrote_at.min(*written));
         let is_answer = peer.awaited_until(self.break_even) >= Some(now);
         let is_quick = peer.wrote_at >= Some(now - self.break_even);
         peer.streak = match is_quick {
@@ -123,9 +130,13 @@ impl Watch {
             self.unseen_since.get_or_insert(now);
             return;
         }
-        if let Some(found) = self.found.take() {
+        if let Some((found, written)) = self.found.take() {
             self.most_found = found.max(self.most_found - self.most_found.divided_by(8));
-            self.looks_until_listening = self.looks_until_listening.saturating_sub(1);
+            // Peers that all come straight back may be waiting for us, and fall further behind each time.
+            self.looks_until_listening = match written > Some(now - window) {
+                true => 0,
+                false => self.looks_until_listening.saturating_sub(1),
+            };
             (self.last_event, self.is_flowing) = (Some(now), silence < window);
         } else {
             self.is_flowing &= silence < window.halved();

@@ -157,6 +157,11 @@ impl Alarm {
         self.changed.notify_one();
     }
 
+    #[cfg(unix)]
+    pub fn ring_for(&self, _set: std::os::fd::RawFd, _rings: bool) -> bool {
+        false
+    }
+
     pub fn set(&self, at: Option<Duration>) {
         self.setting.lock().at = at;
         self.changed.notify_one();

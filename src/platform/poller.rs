@@ -82,7 +82,7 @@ impl Poller {
         if self.is_armed == is_armed {
             return;
         }
-        let set = &mut SourceFd(&self.descriptors.as_raw_fd());
+        let set = &mut SourceFd(&self.set());
         // Linux walks every descriptor of a set that is added to another. A set is never writable.
         let changed = match (
             cfg!(any(target_os = "linux", target_os = "android")),
@@ -98,6 +98,11 @@ impl Poller {
             // The waiting thread looks, and then tries again.
             Err(_) => self.ring(),
         }
+    }
+
+    /// The set, for an alarm to ring for.
+    pub fn set(&self) -> RawFd {
+        self.descriptors.as_raw_fd()
     }
 
     /// Ends the present wait, or else the next.

@@ -87,6 +87,11 @@ impl Alarm {
         self.changed.notify_one();
     }
 
+    #[cfg(unix)]
+    pub fn ring_for(&self, _set: std::os::fd::RawFd, _rings: bool) -> bool {
+        false
+    }
+
     pub fn set(&self, at: Option<Duration>) {
         let at = at.and_then(|at| self.epoch.checked_add(at));
         let before = std::mem::replace(&mut self.setting.lock().at, at);

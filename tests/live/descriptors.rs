@@ -280,13 +280,15 @@ fn a_read_ends_in_a_block_on_inside_a_future() {
 }
 
 #[test]
-fn a_descriptor_that_is_always_ready_does_not_outlast_a_timeout() {
+fn descriptors_that_are_always_ready_do_not_outlast_a_timeout() {
     let _turn = take_turn();
     let executor = prompt().build().unwrap();
     let zeros = Async::new(std::fs::File::open("/dev/zero").unwrap()).unwrap();
     let flood = async move {
-        for _ in 0..20_000_000 {
-            read_byte(&zeros).await.unwrap();
+        (0..1000).for_each(|_| _ = block_on(read_byte(&zeros)).unwrap());
+        for _ in 0..5_000_000 {
+            let [one, other] = [(); 2].map(|()| Box::pin(read_byte(&zeros)));
+            futures::future::select(one, other).await;
         }
     };
     let handle = executor.spawn_future(POLL, timeout(ms(20), flood)).unwrap();
@@ -311,6 +313,38 @@ fn a_wait_that_nobody_can_watch_fails_with_the_reason() {
         let error = outcome.unwrap().unwrap_err();
         assert!(error.to_string().contains("try_clone"), "{error}");
     }
+}
+
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+#[test]
+fn a_wait_fails_while_descriptors_or_threads_are_short_and_works_afterwards() {
+    use rustix::process::{Resource, getrlimit};
+
+    in_own_process(|| {
+        if !become_nobody() {
+            return skip("only root can become a user whose limits are its own");
+        }
+        for resource in [Resource::Nofile, Resource::Nproc] {
+            let executor = prompt().off(drowse::Off::Park).build().unwrap();
+            let ((ours, mut theirs), usual) = (pair(), getrlimit(resource).current);
+            let reads = executor.spawn_future(timing(10_000, 5000), async move {
+                set_soft_limit(resource, Some(0));
+                let error = read_byte(&ours).await.unwrap_err();
+                set_soft_limit(resource, usual);
+                let answers = async {
+                    sleep(ms(20)).await;
+                    theirs.write_all(&[1]).unwrap();
+                };
+                (
+                    error,
+                    futures::future::join(read_byte(&ours), answers).await.0,
+                )
+            });
+            let (error, byte) = finish(reads.unwrap()).unwrap();
+            assert!(error.to_string().contains("cannot be watched"), "{error}");
+            assert_eq!(byte.unwrap(), Some(1));
+        }
+    });
 }
 
 #[cfg(all(target_os = "linux", not(drowse_portable)))]

@@ -1,6 +1,6 @@
 //! A clock, and an alarm whose time can be moved without waking the thread that waits for it.
 
-use std::os::fd::{AsRawFd, OwnedFd};
+use std::os::fd::{AsRawFd, OwnedFd, RawFd};
 use std::time::{Duration, Instant};
 use std::{io, ptr};
 
@@ -48,7 +48,7 @@ impl Clock {
     }
 }
 
-/// For one waiting thread at a time. Both sources are edge-triggered, so neither needs a read.
+/// For one waiting thread at a time. Its sources are edge-triggered, so none needs a read.
 #[derive(Debug)]
 pub(crate) struct Alarm {
     epoll: OwnedFd,
@@ -93,6 +93,19 @@ impl Alarm {
     /// Ends the present wait, or else the next.
     pub fn ring(&self) {
         self.bell.ring();
+    }
+
+    /// Has it ring whenever a set of descriptors gains an event, or no longer. Returns whether it can.
+    pub fn ring_for(&self, set: RawFd, rings: bool) -> bool {
+        let events = (libc::EPOLLET | if rings { libc::EPOLLIN } else { 0 }) as u32;
+        let (epoll, mut event) = (self.epoll.as_raw_fd(), libc::epoll_event { events, u64: 0 });
+        // Adding a set walks all its descriptors, so it stays once it is there.
+        [libc::EPOLL_CTL_MOD, libc::EPOLL_CTL_ADD]
+            .into_iter()
+            .any(|change| {
+                // SAFETY: `event` outlives the call, which fails if `set` is not open.
+                unsafe { libc::epoll_ctl(epoll, change, set, &mut event) == 0 }
+            })
     }
 
     /// Replaces the time, on the clock, at which the alarm rings by itself.
@@ -147,10 +160,10 @@ impl Alarm {
     /// Waits up to `millis` for the first, or with -1 for ever.
     #[inline]
     fn take_events(&self, millis: libc::c_int) {
-        let mut events = [libc::epoll_event { events: 0, u64: 0 }; 2];
+        let mut events = [libc::epoll_event { events: 0, u64: 0 }; 3];
         let (epoll, events) = (self.epoll.as_raw_fd(), events.as_mut_ptr());
-        // SAFETY: the descriptor is open, `events` has room for the two entries promised, and the
+        // SAFETY: the descriptor is open, `events` has room for the three entries promised, and the
         // mask is only read.
-        unsafe { libc::epoll_pwait(epoll, events, 2, millis, &*PROCESS_WIDE) };
+        unsafe { libc::epoll_pwait(epoll, events, 3, millis, &*PROCESS_WIDE) };
     }
 }

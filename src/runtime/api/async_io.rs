@@ -68,8 +68,8 @@ impl<T> Async<T> {
     /// Calls `read` until it gives anything but `WouldBlock` or `Interrupted`, and waits in between for
     /// the descriptor to be readable. This also serves for `accept` and `recv_from`.
     ///
-    /// Dropping the future loses no data. After 128 operations in a row that have not waited, one
-    /// yields, so that a flood cannot keep a poll from ending.
+    /// Dropping the future loses no data. After 128 operations in one poll, each
+    /// yields first, so that a flood cannot keep a poll from ending.
     ///
     /// # Errors
     /// Those of `read`, and [those of waiting](Self#errors).

@@ -33,6 +33,7 @@ struct Operation {
     direction: Direction,
     /// Whether an executor may have a waiter for it. Its polls never overlap, and order this.
     has_waited: AtomicBool,
+    has_yielded: AtomicBool,
 }
 
 impl Operation {
@@ -41,6 +42,7 @@ impl Operation {
             number: NEXT_NUMBER.fetch_add(1, Relaxed),
             direction,
             has_waited: AtomicBool::new(false),
+            has_yielded: AtomicBool::new(false),
         }
     }
 }
@@ -86,7 +88,10 @@ impl Source {
         context: &mut Context<'_>,
         attempt: impl FnMut() -> io::Result<R>,
     ) -> Poll<io::Result<R>> {
-        if Waits::must_yield() {
+        // A `block_on` answers a yield by polling again at once, and must then get on.
+        let yields = Waits::count_operation() && !operation.has_yielded.load(Relaxed);
+        operation.has_yielded.store(yields, Relaxed);
+        if yields {
             context.waker().wake_by_ref();
             return Poll::Pending;
         }

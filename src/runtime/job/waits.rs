@@ -35,7 +35,7 @@ const OPERATIONS_A_POLL: u32 = 128;
 thread_local! {
     /// Those of the future that this thread is polling.
     static POLLED: RefCell<Option<Arc<Waits>>> = const { RefCell::new(None) };
-    /// How many more operations on descriptors that poll may make before one yields.
+    /// How many more operations on descriptors that poll may make before they yield.
     static OPERATIONS_LEFT: Cell<Option<u32>> = const { Cell::new(None) };
 }
 
@@ -277,12 +277,10 @@ impl Waits {
 
 #[cfg(unix)]
 impl Waits {
-    /// Counts an operation on a descriptor. The count starts anew after a yield, which a `block_on`
-    /// answers by polling again at once.
-    pub fn must_yield() -> bool {
+    /// Counts an operation on a descriptor. Returns whether the calling thread's poll has had its share.
+    pub fn count_operation() -> bool {
         let count = |left: &Cell<Option<u32>>| {
-            let next = |left: u32| left.checked_sub(1).unwrap_or(OPERATIONS_A_POLL);
-            left.replace(left.get().map(next)) == Some(0)
+            left.replace(left.get().map(|it| it.saturating_sub(1))) == Some(0)
         };
         OPERATIONS_LEFT.try_with(count).unwrap_or(false)
     }

@@ -7,13 +7,14 @@ use std::collections::BTreeMap;
 use std::io;
 use std::os::fd::RawFd;
 use std::sync::Arc;
+use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 
 use arrayvec::ArrayVec;
 
 use crate::engine::{Look, Peer, Wake, Watch};
-use crate::platform::{BothWays, Direction, Poller, PollerWait};
+use crate::platform::{Alarm, BothWays, Direction, Poller, PollerWait};
 use crate::runtime::job::Waits;
-use crate::schedule::{Span, Time};
+use crate::schedule::{ProcessorId, Span, Time};
 
 /// Further events are left for another look, so that one look has a budget that it can keep.
 pub(super) const MOST_EVENTS: usize = 64;
@@ -35,12 +36,33 @@ pub(super) struct Waiter {
     pub budget: Span,
 }
 
+/// Those whose events have come. A lane that looks between jobs has no budget in which to wait for the
+/// allocator, so only a crowd of waiters on one descriptor needs that.
+#[derive(Default)]
+pub(super) struct Woken(ArrayVec<(Waiter, Wake), MOST_EVENTS>, Vec<(Waiter, Wake)>);
+
+impl Woken {
+    fn push(&mut self, waiter: Waiter, wake: Wake) {
+        if let Err(full) = self.0.try_push((waiter, wake)) {
+            self.1.push(full.element());
+        }
+    }
+
+    pub fn wake_all(&mut self) {
+        for (waiter, wake) in self.0.drain(..).chain(self.1.drain(..)) {
+            waiter.waits.handle_event(waiter.relay, wake);
+        }
+    }
+}
+
 pub(super) struct Descriptors {
     poller: Poller,
     watch: Watch,
     /// By token.
     entries: BTreeMap<usize, Entry>,
     windows: Windows,
+    /// The processor whose lane listens, in place of the watcher.
+    listener: Option<ProcessorId>,
 }
 
 struct Entry {
@@ -113,6 +135,7 @@ impl Descriptors {
             watch,
             entries: BTreeMap::new(),
             windows: Windows::default(),
+            listener: None,
         };
         Ok((descriptors, wait))
     }
@@ -185,12 +208,7 @@ impl Descriptors {
     }
 
     /// Adds to `woken` those whose events have come. `is_awake` tells whether a processor is on.
-    pub fn look(
-        &mut self,
-        clock: impl Fn() -> Time,
-        is_awake: bool,
-        woken: &mut Vec<(Waiter, Wake)>,
-    ) {
+    pub fn look(&mut self, clock: impl Fn() -> Time, is_awake: bool, woken: &mut Woken) {
         let events: ArrayVec<_, MOST_EVENTS> = self.poller.look().collect();
         // Read after the look, so that it is later than any attempt that these events came after.
         let now = clock();
@@ -206,7 +224,7 @@ impl Descriptors {
                 for waiter in side.waiters.drain(..) {
                     let poll = (waiter.since, waiter.budget);
                     let wake = (self.watch).handle_event(now, &mut entry.peer, poll, is_awake);
-                    woken.push((waiter, wake));
+                    woken.push(waiter, wake);
                 }
             }
             if entry.set_watched(&self.poller, token, watched).is_ok() && watched == [false; 2] {
@@ -223,16 +241,71 @@ impl Descriptors {
         }
     }
 
-    /// Follows every change. Arms or disarms, and returns a look to plan.
+    /// Follows every change, and returns a look to plan.
     pub fn poll_look(&mut self, now: Time) -> Option<Look> {
-        let look = self.watch.poll_look(now, self.windows.least());
-        self.poller.set_armed(self.watch.is_armed());
-        look
+        self.watch.poll_look(now, self.windows.least())
+    }
+
+    /// Has an event wake whom it should, and returns who listens. `offer` is a processor whose lane is
+    /// about to rest, and whether that is on its alarm.
+    pub fn arm<'a>(
+        &mut self,
+        offer: Option<(ProcessorId, bool)>,
+        alarm: impl Fn(ProcessorId) -> &'a Alarm,
+    ) -> Listener {
+        let (is_listening, set) = (self.watch.is_listening(), self.poller.set());
+        let is_relieved = |id: &mut _| !is_listening || offer == Some((*id, false));
+        if let Some(id) = self.listener.take_if(is_relieved) {
+            alarm(id).ring_for(set, false);
+        }
+        if let (true, None, Some((id, true))) = (is_listening, self.listener, offer) {
+            self.listener = alarm(id).ring_for(set, true).then_some(id);
+        }
+        let listener = match self.listener {
+            Some(id) => Listener::Lane(id),
+            None if is_listening => Listener::Watcher,
+            None => Listener::Nobody,
+        };
+        (self.poller).set_armed(self.watch.is_armed() || listener == Listener::Watcher);
+        listener
     }
 
     /// Wakes the thread that waits.
     pub fn ring(&self) {
         self.poller.ring();
+    }
+}
+
+/// Who is woken by an answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Listener {
+    Nobody,
+    Watcher,
+    /// Whichever waits on this processor's alarm. It runs the poll too, which saves a wake-up.
+    Lane(ProcessorId),
+}
+
+/// A copy that lanes read without the table's lock. One that is stale costs only time.
+#[derive(Default)]
+pub(super) struct ListenerHint(AtomicUsize);
+
+impl ListenerHint {
+    #[inline]
+    pub fn get(&self) -> Listener {
+        match self.0.load(Relaxed) {
+            0 => Listener::Nobody,
+            1 => Listener::Watcher,
+            code => Listener::Lane(ProcessorId(code - 2)),
+        }
+    }
+
+    pub fn set(&self, listener: Listener) {
+        let code = match listener {
+            Listener::Nobody => 0,
+            Listener::Watcher => 1,
+            Listener::Lane(id) => id.0 + 2,
+        };
+        self.0.store(code, Relaxed);
     }
 }
 

@@ -8,6 +8,8 @@ use super::cpu_clock::CpuClock;
 use super::current;
 use super::host::{LaneThread, Live, Watched};
 use super::shared::{Role, Shared};
+#[cfg(unix)]
+use super::watcher;
 use crate::engine::{
     Assignment, Fate, Finished, LaneId, LaneReport, NextAction, RESET_SLEEP, Sequel, SleepEnd,
     Slot, TOLERANCE, Wait,
@@ -266,6 +268,8 @@ impl Lane<'_> {
         if wait != Wait::OnTimer && self.blocked.take().is_some() {
             os::block_signals();
         }
+        #[cfg(unix)]
+        watcher::before_rest(self.shared, self.processor, wait == Wait::OnTimer);
         match wait {
             Wait::OnTimer => self.shared.timer(self.processor).wait(),
             Wait::Parked => thread::park(),
@@ -281,6 +285,10 @@ impl Lane<'_> {
             self.ask_for_survey();
         }
         self.cpu.read(now);
+        #[cfg(unix)]
+        if wait == Wait::OnTimer {
+            watcher::after_rest(self.shared, self.processor);
+        }
         now
     }
 
@@ -303,6 +311,8 @@ impl Lane<'_> {
 
     /// What follows is the destructors of the jobs' thread-locals, which have no budget.
     fn exit(self) {
+        #[cfg(unix)]
+        watcher::before_rest(self.shared, self.processor, false);
         current::enter(self.shared, None);
         os::block_signals();
         if self.shared.setup.ladder.is_some() {

@@ -72,6 +72,8 @@ pub(in crate::runtime) struct Shared {
     pub(super) reminders: Reminders,
     #[cfg(unix)]
     pub(super) descriptors: platform::Lock<super::descriptors::Watching>,
+    #[cfg(unix)]
+    pub(super) listener: super::descriptors::ListenerHint,
     /// Those from `start_helper`, each with whether it is done. No real-time thread takes this.
     pub(super) helpers: Mutex<Vec<(thread::JoinHandle<()>, Arc<AtomicBool>)>>,
     /// By processor.
@@ -113,6 +115,8 @@ impl Shared {
                     reminders: Reminders::default(),
                     #[cfg(unix)]
                     descriptors: platform::Lock::default(),
+                    #[cfg(unix)]
+                    listener: Default::default(),
                     helpers: Mutex::default(),
                     unpublished: (0..processors).map(|_| Unpublished::default()).collect(),
                     spawners: CachePadded::default(),

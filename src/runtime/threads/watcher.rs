@@ -11,14 +11,14 @@ use std::time::Instant;
 use std::{io, mem};
 
 use super::current::current_job;
-use super::descriptors::{Descriptor, Descriptors, MOST_EVENTS, Waiter, Watching};
+use super::descriptors::{Descriptor, Descriptors, Listener, MOST_EVENTS, Waiter, Watching, Woken};
 use super::helpers::start_helper;
 use super::shared::{Role, Shared};
 use crate::engine::{Due, Label, Look, Origin, Request, Wake, Watch};
 use crate::platform::{Direction, PollerWait, os};
 use crate::report::MissCause;
 use crate::runtime::job::{Exit, JoinError, Waits, Work};
-use crate::schedule::{Span, StreamId, Time};
+use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
 const LOOK_BUDGET: Span = Span::from_micros(100 + 3 * MOST_EVENTS as i64);
 
@@ -74,7 +74,28 @@ pub(in crate::runtime) fn note_write(shared: &Arc<Shared>, descriptor: Descripto
 
 /// Asks at once for the polls whose events have come.
 pub(in crate::runtime) fn look_now(shared: &Arc<Shared>) {
-    look(shared, true, &mut Vec::new(), |_| {});
+    look(shared, true, |_| {});
+}
+
+/// For a lane that is about to wait or exit. It listens for answers if it waits on its alarm.
+#[inline]
+pub(super) fn before_rest(shared: &Arc<Shared>, id: ProcessorId, is_on_alarm: bool) {
+    let is_news = match shared.listener.get() {
+        Listener::Nobody => false,
+        Listener::Watcher => is_on_alarm,
+        Listener::Lane(listener) => listener == id && !is_on_alarm,
+    };
+    if is_news {
+        change_with(shared, Some((id, is_on_alarm)), |_| {});
+    }
+}
+
+/// For a lane whose wait is over, which may be for an answer.
+#[inline]
+pub(super) fn after_rest(shared: &Arc<Shared>, id: ProcessorId) {
+    if shared.listener.get() == Listener::Lane(id) {
+        look(shared, false, |_| {});
+    }
 }
 
 /// For an executor that has stopped.
@@ -143,37 +164,39 @@ fn main(shared: &Arc<Shared>, mut wait: PollerWait) {
     if !(shared.setup.ladder).is_some_and(|it| os::become_real_time(it.top())) {
         os::become_responsive();
     }
-    let mut woken = Vec::with_capacity(MOST_EVENTS);
-    while look(shared, false, &mut woken, |_| {}) {
+    while look(shared, false, |_| {}) {
         wait.wait();
     }
     let _table = mem::replace(&mut *shared.descriptors.lock(), Watching::Closed(None));
 }
 
 /// Returns false if there is no table.
-fn look(
-    shared: &Arc<Shared>,
-    is_awake: bool,
-    woken: &mut Vec<(Waiter, Wake)>,
-    first: impl FnOnce(&mut Descriptors),
-) -> bool {
+fn look(shared: &Arc<Shared>, is_awake: bool, first: impl FnOnce(&mut Descriptors)) -> bool {
+    let mut woken = Woken::default();
     let looked = change(shared, |table| {
         first(table);
-        table.look(|| now(shared), is_awake, woken);
+        table.look(|| now(shared), is_awake, &mut woken);
     });
-    for (waiter, wake) in woken.drain(..) {
-        waiter.waits.handle_event(waiter.relay, wake);
-    }
+    woken.wake_all();
     looked.is_some()
 }
 
 fn change<R>(shared: &Arc<Shared>, change: impl FnOnce(&mut Descriptors) -> R) -> Option<R> {
+    change_with(shared, None, change)
+}
+
+fn change_with<R>(
+    shared: &Arc<Shared>,
+    offer: Option<(ProcessorId, bool)>,
+    change: impl FnOnce(&mut Descriptors) -> R,
+) -> Option<R> {
     let mut watching = shared.descriptors.lock();
     let Watching::Open(table) = &mut *watching else {
         return None;
     };
     let result = change(table);
     let look = table.poll_look(now(shared));
+    (shared.listener).set(table.arm(offer, |id| shared.timer(id)));
     drop(watching);
     look.inspect(|look| plan(shared, *look));
     Some(result)
@@ -210,7 +233,7 @@ struct LookJob(Weak<Shared>, Look);
 impl Work for LookJob {
     fn run(self: Arc<Self>, _exit: &mut Exit) -> Option<Arc<dyn Work>> {
         let begin = |table: &mut Descriptors| table.handle_turn_of(self.1, false);
-        look(&self.0.upgrade()?, true, &mut Vec::new(), begin);
+        look(&self.0.upgrade()?, true, begin);
         None
     }
 

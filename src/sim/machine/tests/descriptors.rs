@@ -126,7 +126,7 @@ impl Server {
             }
             let (sent, index) = self.sends.pop_first().unwrap();
             self.connections[index].unread = Some(sent);
-            if self.watch.is_armed() {
+            if self.wakes_for_events() {
                 self.watcher_wakeups += 1;
                 self.look(false);
             }
@@ -185,19 +185,24 @@ impl Server {
     }
 
     fn plan(&mut self) {
-        let (world, was_armed) = (self.machine.world(), self.watch.is_armed());
+        let world = self.machine.world();
         if let Some(look) = self.watch.poll_look(world.now, self.window) {
             let mut script = honest(0, us(300), WINDOW).computing(us(10));
             (script.origin.label, script.due) = (Label::Look, Due::At(look.deadline));
             let work = world.spawn(script, Some(look.start), None);
             self.looks.push((work.expect("it has time").id, look));
         }
-        assert!(was_armed || self.watch.is_armed() || !self.looks.is_empty());
+        assert!(self.watch.is_armed() || !self.looks.is_empty());
         let is_unseen = |it: &Connection| it.unread.is_some() && it.waiting.is_some();
-        if self.watch.is_armed() && self.connections.iter().any(is_unseen) {
+        if self.wakes_for_events() && self.connections.iter().any(is_unseen) {
             self.watcher_wakeups += 1;
             self.look(false);
         }
+    }
+
+    /// Here the watcher does all the listening.
+    fn wakes_for_events(&self) -> bool {
+        self.watch.is_armed() || self.watch.is_listening()
     }
 
     fn wakeups(&mut self) -> u64 {
@@ -256,6 +261,18 @@ fn clients_that_wait_for_each_answer_catch_up_at_each_look() {
     let requests = server.connect_steady(4);
     server.run_until(at(ms(4500)));
     assert_eq!((server.responses.len(), server.late), (requests, 0));
+    assert!(server.longest_response() < WINDOW.times(2));
+}
+
+#[test]
+fn clients_that_fall_behind_are_listened_for_though_earlier_ones_were_in_vain() {
+    let mut server = server();
+    (0..8).for_each(|n| {
+        server.connect((0..10).map(|round| at(ms(100).times(round + 1) + ms(12).times(n))))
+    });
+    (0..4).for_each(|n| server.connect((0..200).map(|it| at(ms(1090) + ms(2).times(4 * it + n)))));
+    server.run_until(at(ms(3000)));
+    assert_eq!(server.responses.len(), 880);
     assert!(server.longest_response() < WINDOW.times(2));
 }
 
