@@ -3,8 +3,9 @@
 //! - While traffic flows, a job looks once in each window, at a wake-up that it shares with the polls
 //!   that it finds. An event may have come just after the last look, so its poll counts from then.
 //! - In silence, and for windows too short to delay in, the descriptors are *armed*.
-//! - After a write somebody *listens* for an answer, whose poll is not delayed. Listening in vain costs
-//!   a wake-up for another's event, so it is then done less often.
+//! - A write, or a read from a full buffer, *prompts* the peer. Somebody then *listens* for its answer,
+//!   whose poll is not delayed. Listening in vain costs a wake-up for another's event, so it is then done
+//!   less often.
 
 use super::jobs::Wake;
 use crate::schedule::{Span, Time};
@@ -20,7 +21,7 @@ const LONGEST_STREAK: u64 = 1024;
 /// What is known of the other end of a descriptor.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Peer {
-    wrote_at: Option<Time>,
+    prompted_at: Option<Time>,
     /// Rises with each quick answer, and halves with each slow one.
     streak: u64,
 }
@@ -45,11 +46,11 @@ pub(crate) struct Watch {
     is_flowing: bool,
     has_more: bool,
     planned: Option<Look>,
-    /// The budgets of the polls that this look has found, and the oldest last write to their peers.
+    /// The budgets of the polls that this look has found, and the oldest last prompt to their peers.
     found: Option<(Span, Option<Time>)>,
     /// The largest such budgets of any recent look.
     most_found: Span,
-    /// The peer that was last closed. If it comes back, it is on a descriptor not yet written to.
+    /// The peer that was last closed. If it comes back, it is on a descriptor that has had no prompt.
     departed: Peer,
     listens_until: Option<Time>,
     was_answered: bool,
@@ -81,13 +82,13 @@ impl Watch {
         self.is_flowing && self.listens_until.is_some()
     }
 
-    pub fn handle_write(&mut self, now: Time, peer: &mut Peer) {
-        peer.wrote_at = Some(now);
+    pub fn handle_prompt(&mut self, now: Time, peer: &mut Peer) {
+        peer.prompted_at = Some(now);
         self.listen_for(*peer);
     }
 
     pub fn handle_close(&mut self, peer: Peer) {
-        self.departed.wrote_at = self.departed.wrote_at.max(peer.wrote_at);
+        self.departed.prompted_at = self.departed.prompted_at.max(peer.prompted_at);
         if self.departed.streak > 0 {
             self.listen_for(self.departed);
         }
@@ -102,14 +103,14 @@ impl Watch {
         (waiting, budget): (Time, Span),
         is_awake: bool,
     ) -> Wake {
-        let peer = match peer.wrote_at {
+        let peer = match peer.prompted_at {
             Some(_) => peer,
             None => &mut self.departed,
         };
-        let (budgets, written) = self.found.get_or_insert((Span::ZERO, peer.wrote_at));
-        (*budgets, *written) = (*budgets + budget, peer.wrote_at.min(*written));
+        let (budgets, prompted) = self.found.get_or_insert((Span::ZERO, peer.prompted_at));
+        (*budgets, *prompted) = (*budgets + budget, peer.prompted_at.min(*prompted));
         let is_answer = peer.awaited_until(self.break_even) >= Some(now);
-        let is_quick = peer.wrote_at >= Some(now - self.break_even);
+        let is_quick = peer.prompted_at >= Some(now - self.break_even);
         peer.streak = match is_quick {
             true => LONGEST_STREAK.min(peer.streak + 1),
             false => peer.streak / 2,
@@ -121,25 +122,27 @@ impl Watch {
         }
     }
 
-    /// Hears that a look is over. `has_more` tells whether it has left events for another, and `window`
-    /// is the least of any descriptor.
-    pub fn handle_look(&mut self, now: Time, window: Span, has_more: bool) {
+    /// Hears that a look is over. `window` is the least of any descriptor. An event counts as traffic
+    /// though nobody waits for it, since its future may only be waiting for its poll.
+    pub fn handle_look(&mut self, now: Time, window: Span, has_events: bool, has_more: bool) {
         let silence = self.last_event.map_or(Span::HORIZON, |last| now - last);
+        if has_events {
+            (self.last_event, self.is_flowing) = (Some(now), silence < window);
+        } else {
+            self.is_flowing &= silence < window.halved();
+        }
         self.has_more = has_more;
         if has_more {
             self.unseen_since.get_or_insert(now);
             return;
         }
-        if let Some((found, written)) = self.found.take() {
+        if let Some((found, prompted)) = self.found.take() {
             self.most_found = found.max(self.most_found - self.most_found.divided_by(8));
             // Peers that all come straight back may be waiting for us, and fall further behind each time.
-            self.looks_until_listening = match written > Some(now - window) {
+            self.looks_until_listening = match prompted > Some(now - window) {
                 true => 0,
                 false => self.looks_until_listening.saturating_sub(1),
             };
-            (self.last_event, self.is_flowing) = (Some(now), silence < window);
-        } else {
-            self.is_flowing &= silence < window.halved();
         }
         self.unseen_since = None;
     }
@@ -191,6 +194,6 @@ impl Watch {
 impl Peer {
     /// The longer a conversation has gone on, the longer a pause it outlasts.
     fn awaited_until(self, break_even: Span) -> Option<Time> {
-        Some(self.wrote_at? + break_even.times(4 + self.streak).divided_by(4))
+        Some(self.prompted_at? + break_even.times(4 + self.streak).divided_by(4))
     }
 }

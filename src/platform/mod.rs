@@ -72,7 +72,9 @@ pub use meter::EnergyMeter;
 #[cfg(all(unix, feature = "futures-io"))]
 pub(crate) use poller::shut_down_writing;
 #[cfg(unix)]
-pub(crate) use poller::{BothWays, Direction, Poller, PollerWait, check_ready, set_nonblocking};
+pub(crate) use poller::{
+    BothWays, Direction, Poller, PollerWait, check_ready, set_nonblocking, unread_bytes,
+};
 pub(crate) use process::Process;
 pub use sysfs::SYSFS;
 pub use threads::Usage;

@@ -137,6 +137,14 @@ pub(crate) fn set_nonblocking(descriptor: BorrowedFd<'_>) -> io::Result<()> {
     is_set.then_some(()).ok_or_else(io::Error::last_os_error)
 }
 
+/// How many bytes one read could take: for datagrams, those of the first. Zero if it cannot be told.
+pub(crate) fn unread_bytes(descriptor: RawFd) -> usize {
+    let mut bytes: libc::c_int = 0;
+    // SAFETY: this request writes one `int`, and `bytes` outlives the call.
+    unsafe { libc::ioctl(descriptor, libc::FIONREAD, &mut bytes) };
+    bytes.try_into().unwrap_or(0)
+}
+
 /// Fails with `WouldBlock` if a read or a write would.
 pub(crate) fn check_ready(descriptor: RawFd, direction: Direction) -> io::Result<()> {
     let mut entry = libc::pollfd {

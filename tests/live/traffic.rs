@@ -95,6 +95,23 @@ fn a_conversation_is_not_delayed() {
 }
 
 #[test]
+fn a_writer_that_waits_for_room_is_not_delayed() {
+    with_delays(|builder| {
+        let executor = builder.break_even(ms(500)).build().unwrap();
+        let (reader, mut writer) = std::io::pipe().unwrap();
+        let reader = Async::new(reader).unwrap();
+        let copy = async move { futures::io::copy(reader, &mut futures::io::sink()).await };
+        let copy = executor.spawn_future(IN_AN_HOUR, copy).unwrap();
+        executor.drain();
+        let writes = thread::spawn(move || writer.write_all(&vec![0; 1 << 20]));
+        thread::sleep(ms(200));
+        executor.flush();
+        assert_eq!(finish(copy).unwrap().unwrap(), 1 << 20);
+        writes.join().unwrap().unwrap();
+    });
+}
+
+#[test]
 fn clients_that_wait_for_each_answer_are_all_served() {
     with_delays(|builder| {
         let executor = builder.margin(ms(10)).build().unwrap();

@@ -8,12 +8,15 @@ use std::sync::{Arc, Weak};
 use std::task::{Context, Poll, ready};
 use std::time::Instant;
 
-use crate::platform::{Direction, Lock};
+use crate::platform::{Direction, Lock, unread_bytes};
 use crate::runtime::job::Waits;
 use crate::runtime::threads::{
-    Blocked, Descriptor, Shared, cancel_wait, current_executor, note_write, stop_watching,
+    Blocked, Descriptor, Shared, cancel_wait, current_executor, note_prompt, stop_watching,
     wait_for_event,
 };
+
+/// Half of a pipe, or of a new connection's window. With so much unread, its writer may be waiting.
+const FULL_BUFFER: usize = 32 << 10;
 
 /// Numbers descriptors and operations alike.
 static NEXT_NUMBER: AtomicUsize = AtomicUsize::new(0);
@@ -95,13 +98,19 @@ impl Source {
             context.waker().wake_by_ref();
             return Poll::Pending;
         }
+        let prompts_peer = match operation.direction {
+            Direction::Read => {
+                operation.has_waited.load(Relaxed) && unread_bytes(self.raw()) >= FULL_BUFFER
+            }
+            Direction::Write => true,
+        };
         let result = ready!(self.poll_attempts(operation, context, attempt));
-        if operation.direction == Direction::Write
+        if prompts_peer
             && result.is_ok()
             && let Some((shared, Some(_))) = current_executor()
         {
             self.join(&shared);
-            note_write(&shared, self.descriptor);
+            note_prompt(&shared, self.descriptor);
         }
         Poll::Ready(result)
     }

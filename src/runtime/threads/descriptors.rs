@@ -202,9 +202,9 @@ impl Descriptors {
         sides.flat_map(|side| side.waiters)
     }
 
-    pub fn handle_write(&mut self, now: Time, Descriptor { raw, token }: Descriptor) {
+    pub fn handle_prompt(&mut self, now: Time, Descriptor { raw, token }: Descriptor) {
         let entry = self.entries.entry(token).or_insert(Entry::new(raw));
-        self.watch.handle_write(now, &mut entry.peer);
+        self.watch.handle_prompt(now, &mut entry.peer);
     }
 
     /// Adds to `woken` those whose events have come. `is_awake` tells whether a processor is on.
@@ -231,7 +231,12 @@ impl Descriptors {
                 self.windows.change(&mut entry.window, None);
             }
         }
-        (self.watch).handle_look(now, self.windows.least(), events.is_full());
+        (self.watch).handle_look(
+            now,
+            self.windows.least(),
+            !events.is_empty(),
+            events.is_full(),
+        );
     }
 
     pub fn handle_turn_of(&mut self, look: Look, is_refused: bool) {

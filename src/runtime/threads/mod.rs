@@ -44,5 +44,5 @@ pub(super) use subscribers::Subscriber;
 pub(super) use supervisor::{Threads, start_supervisor};
 #[cfg(unix)]
 pub(super) use watcher::{
-    Blocked, cancel_wait, look_now, note_write, stop_watching, wait_for_event,
+    Blocked, cancel_wait, look_now, note_prompt, stop_watching, wait_for_event,
 };

@@ -65,10 +65,11 @@ pub(in crate::runtime) fn stop_watching(shared: &Arc<Shared>, token: usize) {
     withdraw(change(shared, |table| table.remove(token)).unwrap_or_default());
 }
 
-pub(in crate::runtime) fn note_write(shared: &Arc<Shared>, descriptor: Descriptor) {
+/// Hears of a write or a read that the peer may have been waiting for.
+pub(in crate::runtime) fn note_prompt(shared: &Arc<Shared>, descriptor: Descriptor) {
     // If this fails, the first wait says why.
     if open(shared).is_ok() {
-        change(shared, |table| table.handle_write(now(shared), descriptor));
+        change(shared, |table| table.handle_prompt(now(shared), descriptor));
     }
 }
 

@@ -27,6 +27,8 @@ struct Connection {
     requests: VecDeque<Time>,
     /// When the request came that is still unread.
     unread: Option<Time>,
+    /// Whether something has come since the last look.
+    has_event: bool,
 }
 
 struct Server {
@@ -34,7 +36,7 @@ struct Server {
     watch: Watch,
     poll: Script,
     window: Span,
-    /// Whether requests are answered, and not just read.
+    /// Whether requests are answered. If not, their clients do not wait.
     answers: bool,
     connections: Vec<Connection>,
     /// When each client next sends.
@@ -95,6 +97,7 @@ impl Server {
             waiting: None,
             requests,
             unread: None,
+            has_event: false,
         });
     }
 
@@ -125,7 +128,8 @@ impl Server {
                 return;
             }
             let (sent, index) = self.sends.pop_first().unwrap();
-            self.connections[index].unread = Some(sent);
+            let connection = &mut self.connections[index];
+            (connection.unread, connection.has_event) = (connection.unread.or(Some(sent)), true);
             if self.wakes_for_events() {
                 self.watcher_wakeups += 1;
                 self.look(false);
@@ -153,22 +157,28 @@ impl Server {
 
     fn serve(&mut self, index: usize) {
         let (now, connection) = (self.machine.world().now, &mut self.connections[index]);
-        connection.waiting = Some(now);
+        (connection.waiting, connection.has_event) = (Some(now), false);
         if let Some(came) = connection.unread.take() {
-            (self.responses).push(now - connection.requests.pop_front().unwrap());
             self.late += u64::from(now + self.poll.compute > self.poll.due.from(came));
-            let next = connection.requests.front();
-            (self.sends).extend(next.map(|wanted| (*wanted.max(&(now + TURNAROUND)), index)));
             if self.answers {
-                self.watch.handle_write(now, &mut connection.peer);
+                (self.responses).push(now - connection.requests.pop_front().unwrap());
+                let next = connection.requests.front();
+                (self.sends).extend(next.map(|wanted| (*wanted.max(&(now + TURNAROUND)), index)));
+                self.watch.handle_prompt(now, &mut connection.peer);
+            }
+            while let Some(sent) =
+                (connection.requests).pop_front_if(|it| !self.answers && *it <= now)
+            {
+                self.responses.push(now - sent);
             }
         }
         self.plan();
     }
 
     fn look(&mut self, is_awake: bool) {
-        let world = self.machine.world();
-        for connection in self.connections.iter_mut().filter(|it| it.unread.is_some()) {
+        let (world, mut has_events) = (self.machine.world(), false);
+        for connection in self.connections.iter_mut().filter(|it| it.has_event) {
+            (connection.has_event, has_events) = (false, true);
             if let Some(waiting) = connection.waiting.take() {
                 let poll = (waiting, self.poll.budget);
                 let wake =
@@ -180,7 +190,8 @@ impl Server {
                 world.step(|engine, now| engine.handle_wake(now, connection.future.0, wake));
             }
         }
-        self.watch.handle_look(world.now, self.window, false);
+        self.watch
+            .handle_look(world.now, self.window, has_events, false);
         self.plan();
     }
 
@@ -193,8 +204,7 @@ impl Server {
             self.looks.push((work.expect("it has time").id, look));
         }
         assert!(self.watch.is_armed() || !self.looks.is_empty());
-        let is_unseen = |it: &Connection| it.unread.is_some() && it.waiting.is_some();
-        if self.wakes_for_events() && self.connections.iter().any(is_unseen) {
+        if self.wakes_for_events() && self.connections.iter().any(|it| it.has_event) {
             self.watcher_wakeups += 1;
             self.look(false);
         }
@@ -298,12 +308,12 @@ fn a_conversation_is_heard_among_traffic_that_has_made_listening_rare() {
 fn what_only_comes_in_is_no_conversation() {
     let mut server = server();
     server.answers = false;
-    (0..200).for_each(|n| {
-        server.connect((0..20).map(|round| at(ms(100).times(1 + round) + us(500).times(n))))
-    });
+    let times = (0..4000).map(|n| at(ms(100) + us(500).times(n)));
+    server.sends.extend(times.clone().map(|time| (time, 0)));
+    server.connect(times);
     server.run_until(at(ms(2300)));
     assert_eq!((server.responses.len(), server.late), (4000, 0));
-    assert!(server.wakeups() < 80, "{}", server.wakeups());
+    assert!(server.wakeups() < 75, "{}", server.wakeups());
 }
 
 #[test]
