@@ -1,6 +1,7 @@
 //! A 50 Hz control loop with telemetry in the background.
 //!
 //! Telemetry has a second to spare, so it rides on the wake-ups that control needs anyway.
+//! The loop starts at each release, and still has its whole period if the machine stalls.
 
 use std::error::Error;
 use std::sync::Arc;
@@ -28,10 +29,15 @@ fn main() -> Result<(), Box<dyn Error>> {
     let altitude = Arc::new(AtomicU32::new(0));
     let (published, mut metres) = (Arc::clone(&altitude), 0.0);
     let step = move || {
-        metres += (TARGET_METRES - metres) * PERIOD.as_secs_f32();
+        // After a stall, one step makes up for those that were skipped.
+        let periods = 1 + drowse::job::current().map_or(0, |job| job.skipped());
+        let elapsed = PERIOD.as_secs_f32() * periods as f32;
+        metres += (TARGET_METRES - metres) * elapsed.min(1.0);
         published.store(metres.to_bits(), Relaxed);
     };
-    let in_its_period = Deadline::within(PERIOD).budget(Duration::from_micros(300));
+    let in_its_period = Deadline::within(PERIOD)
+        .budget(Duration::from_micros(300))
+        .start_within(Duration::ZERO);
     let task = control.spawn_periodic(PERIOD, in_its_period, step)?;
 
     let some_time = Deadline::within(Duration::from_secs(1)).budget(Duration::from_micros(200));

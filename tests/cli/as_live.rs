@@ -12,7 +12,9 @@ fn as_live_predicts_the_os_figures_and_writes_every_output() {
     let outcome = simulate("--as-live --max-misses 0 --jobs-out jobs.csv --html page.html");
     let text = outcome.text(0);
     assert!(
-        text.contains("margin 2") && text.contains("predicted, not measured"),
+        text.contains("margin 2")
+            && text.contains("20% of a job")
+            && text.contains("predicted, not measured"),
         "{text}"
     );
     assert_eq!(folder.column("jobs.csv", "name").len(), 250);

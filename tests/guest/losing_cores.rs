@@ -71,3 +71,21 @@ fn the_process_is_moved_with_a_parked_worker() {
 fn the_process_is_moved_between_workers() {
     process_is_moved(Off::TearDown);
 }
+
+#[test]
+fn work_returns_to_a_core_that_the_cpuset_gets_back() {
+    let group = Group::enter();
+    group.set_cpus("0-11");
+    let executor = real_time().off(Off::Park).build().unwrap();
+    let goes_to = |wanted: fn(usize) -> bool| {
+        (0..50).any(|_| {
+            nap();
+            wanted(place_of_a_job(&executor).cpu)
+        })
+    };
+    assert!(goes_to(|cpu| cpu == 10));
+    group.set_cpus("0-9");
+    assert!(goes_to(|cpu| cpu < 10));
+    group.set_cpus("0-11");
+    assert!(goes_to(|cpu| cpu == 10));
+}

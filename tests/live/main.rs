@@ -9,6 +9,7 @@ mod behaviour;
 mod blocking;
 mod building;
 mod control;
+mod current_job;
 #[cfg(unix)]
 mod descriptors;
 mod draining;

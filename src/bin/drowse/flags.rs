@@ -82,8 +82,8 @@ pub struct ModelFlags {
     /// How long a processor can stand by for the energy of one wake-up
     #[arg(long, value_name = "TIME", value_parser = parse_duration, default_value = "1ms")]
     break_even: Duration,
-    /// How much earlier than necessary to wake [default: 2ms with real-time priority, 10ms
-    /// without, 0 on the ideal machine]
+    /// How much earlier than necessary to wake [default: a fifth of each job's slack, or what the
+    /// machine's wake-ups show, at least 2ms; 0 on the ideal machine]
     #[arg(long, value_name = "TIME", value_parser = parse_duration)]
     margin: Option<Duration>,
     /// Where a job's anchor lies, in break-even times before its deadline, from 0 to 1

@@ -90,7 +90,9 @@ impl Builder {
     }
 
     /// How much earlier than necessary processors wake, to absorb the system's lateness.
-    /// Default: 2 ms with real-time priority, 10 ms without, and 20 ms on Windows.
+    ///
+    /// Default: a fifth of each job's slack, or else what this machine's wake-ups have lately been
+    /// late by, and at least 2 ms. A margin that is set is exact, and learns nothing.
     pub fn margin(mut self, margin: Duration) -> Self {
         self.0.margin = Some(margin);
         self

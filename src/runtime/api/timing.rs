@@ -44,12 +44,12 @@ impl Deadline {
         }
     }
 
-    /// Has the executor learn the budget from the runs of this call site, or of this task.
+    /// Has the executor learn the budget from the runs of this call site and type of closure, or of
+    /// this task.
     ///
-    /// It is half as much again as the longest recent run: it rises at once, and falls slowly. Until
-    /// five runs have ended, jobs are not delayed, and run at ordinary priority, below all promised
-    /// ones. The promise is only statistical, since a run can be longer than any before; but such
-    /// a run does not cost a job with a declared budget its deadline.
+    /// A kind's first job starts at once, and its later ones reserve what the last few took. A job
+    /// that takes longer gets more time as far as other jobs can spare it. So the promise is only
+    /// statistical, but such a run does not cost a job with a declared budget its deadline.
     /// [`Report::tasks`](crate::Report::tasks) shows what was learned.
     pub const fn learned_budget(self) -> Timing {
         Timing {

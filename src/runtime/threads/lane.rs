@@ -19,7 +19,7 @@ use crate::report::MissCause;
 use crate::runtime::job::{Exit, Remains, Work, contain};
 use crate::schedule::{ProcessorId, Span, Time};
 
-/// How often a lane that is on the wrong core tells the supervisor.
+/// How often a lane that is on the wrong core, or knows of a lost one, has the supervisor look.
 const DOUBT_INTERVAL: Span = Span::from_millis(100);
 /// A result's cell that is larger is not kept for a spawner to free, since none may come.
 const LARGEST_KEPT: usize = 4096;
@@ -280,7 +280,9 @@ impl Lane<'_> {
             self.awake_since = now;
         }
         let is_astray = |core| core != self.shared.cores.of(self.processor);
-        if now >= self.may_doubt_at && os::current_core().is_some_and(is_astray) {
+        let is_amiss =
+            || self.shared.cores.is_displaced() || os::current_core().is_some_and(is_astray);
+        if now >= self.may_doubt_at && is_amiss() {
             self.may_doubt_at = now + DOUBT_INTERVAL;
             self.ask_for_survey();
         }
@@ -292,14 +294,11 @@ impl Lane<'_> {
         now
     }
 
-    /// With no job waiting for it, checks now and then what else may have changed. Returns the time.
+    /// With no job waiting for it, checks the application's signal mask now and then. Returns the time.
     fn look_around(&self) -> Time {
         let now = self.shared.now();
         if !self.shared.application_mask.refresh_if_stale(now) {
             return now;
-        }
-        if self.shared.cores.is_displaced() {
-            self.ask_for_survey();
         }
         self.shared.now()
     }

@@ -46,8 +46,12 @@ fn summary(report: &Report) -> String {
         nanos(report.elapsed_ns),
         counted(report.processors.len() as u64, "processor")
     );
+    let or_share = match report.margin_share > 0.0 {
+        true => format!(" or {:.0}% of a job's slack", 100.0 * report.margin_share),
+        false => String::new(),
+    };
     let policy = format!(
-        "{}, break-even {}, margin {}",
+        "{}, break-even {}, margin {}{or_share}",
         report.policy,
         nanos(report.break_even_ns),
         nanos(report.margin_ns)

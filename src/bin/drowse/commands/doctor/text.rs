@@ -110,19 +110,16 @@ fn lateness(findings: &Findings) -> Table {
 
 fn recommendation(findings: &Findings) -> String {
     let flag = |nanos| exact(Duration::from_nanos(nanos)).replace([' ', ','], "");
-    let flags = format!(
-        "--margin {} --break-even {}",
-        flag(findings.recommended_margin_ns),
-        flag(findings.recommended_break_even_ns)
-    );
+    let flags = format!("--break-even {}", flag(findings.recommended_break_even_ns));
     let basis = if findings.idle_states.is_empty() {
         "the default, with no idle state to go by"
     } else {
         "the deepest idle state's, plus a thread start"
     };
     let reasons = format!(
-        "The margin is twice the worst lateness seen, and at least the default. The break-even \
-         time is {basis}."
+        "That is {basis}. Leave the margin to follow the jobs and the machine. If you need a fixed \
+         one, --margin {} covers twice the worst lateness seen.",
+        flag(findings.recommended_margin_ns)
     );
     field("Recommended", &flags) + &field("", &reasons)
 }

@@ -69,11 +69,12 @@ const withCode = (text) =>
 
 function showHeadline({ runs, asLive }) {
   const values = (of) => [...new Set(runs.map(of))].join(" or ");
+  const orShare = (share) => (share > 0 ? ` or ${Math.round(100 * share)}% of slack` : "");
   byId("settings").textContent = [
     values(machineOf),
     values((run) => plural(run.streams.length, "stream")),
     `break-even ${values((run) => duration(run.breakEven))}`,
-    `margin ${values((run) => duration(run.margin))}`,
+    `margin ${values((run) => duration(run.margin) + orShare(run.marginShare))}`,
   ].join(" · ");
 
   const figures = headlineFigures(runs);
