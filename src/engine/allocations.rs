@@ -8,9 +8,7 @@ static FORBIDDEN_CALLS: AtomicU64 = AtomicU64::new(0);
 pub(crate) fn forbid<R>(code: impl FnOnce() -> R) -> R {
     let mut result = None;
     let counts = allocation_counter::measure(|| result = Some(code()));
-    let frees = counts
-        .count_total
-        .saturating_add_signed(-counts.count_current);
+    let frees = (counts.count_total).saturating_add_signed(-counts.count_current);
     if counts.count_total + frees > 0 {
         FORBIDDEN_CALLS.fetch_add(counts.count_total + frees, Relaxed);
     }

@@ -1,10 +1,7 @@
 //! What the executor itself takes, as measured on the running machine.
 
-use super::tuning::SHORTEST_GRACE;
+use super::tuning::{DEAREST_JOB, SHORTEST_GRACE};
 use crate::schedule::Span;
-
-/// One stall must not make every later job look dear.
-const DEAREST_JOB: Span = Span::from_micros(50);
 
 /// The first estimates, which `Costs` never goes below.
 #[derive(Clone, Copy, Debug)]
@@ -82,7 +79,7 @@ impl Costs {
 
     /// A job that is refused for the cost of a wake-up brings no new sample of it. So each such
     /// refusal lowers the estimates, until one is tried again.
-    pub fn doubt(&mut self) {
+    pub fn lower_wake_costs(&mut self) {
         follow(&mut self.now.unpark, Span::ZERO, self.least.unpark, 1, 32);
         follow(&mut self.now.start, Span::ZERO, self.least.start, 1, 512);
     }
@@ -91,11 +88,7 @@ impl Costs {
 /// Wake-ups do not add up, and the margin is for their tail. So the estimate moves a step towards
 /// each sample, however far off that is: by one part in `up`, or in `down`.
 fn follow(estimate: &mut Span, sample: Span, least: Span, up: u64, down: u64) {
-    let bounds = (
-        *estimate - estimate.divided_by(down),
-        *estimate + estimate.divided_by(up),
-    );
-    *estimate = sample
-        .clamp(bounds.0, bounds.1)
-        .clamp(least, least.times(16));
+    let lowest = *estimate - estimate.divided_by(down);
+    let highest = *estimate + estimate.divided_by(up);
+    *estimate = sample.clamp(lowest, highest).clamp(least, least.times(16));
 }

@@ -15,8 +15,8 @@ use super::config::Config;
 use super::costs::Calibration;
 use super::host::Host;
 use super::jobs::{
-    Admission, Books, Cancelled, Discard, Fate, Notice, Phase, Place, Queues, Reception, Request,
-    Rhythm, SLICE, Slot, TaskId, Tasks, Ticket, Wake, cancel_planned, reschedule, set_period,
+    Admission, Books, Cancelled, Discard, Fate, Notice, Phase, Place, Queues, Request, Rhythm,
+    SLICE, Series, Slot, TaskId, Tasks, Ticket, Wake, reception,
 };
 use super::refusal::Refusal;
 use super::supplies::{Shortage, Supplies};
@@ -52,7 +52,6 @@ pub(crate) enum Ending {
 pub(crate) struct Engine<H: Host> {
     jobs: Admission<H>,
     tasks: Tasks<H>,
-    reception: Reception,
     crew: Crew<H>,
     housekeeping: Housekeeping,
     /// Whether somebody waits to hear that a drain is over.
@@ -75,7 +74,6 @@ impl<H: Host> Engine<H> {
             tasks: Tasks::new(queues.schedule().processor_ids().len()),
             crew: Crew::new(config, &mut queues),
             jobs: Admission::new(queues, books, slots),
-            reception: Reception::default(),
             housekeeping: Housekeeping::new(),
             is_draining: false,
             is_stopped: false,
@@ -104,11 +102,7 @@ impl<H: Host> Engine<H> {
 
     fn settle(&mut self) {
         let (crew, now) = (&mut self.crew, self.jobs.now());
-        crew.direct(
-            self.jobs.queues_mut(),
-            &self.tasks,
-            self.reception.unforeseen(),
-        );
+        crew.direct(self.jobs.queues_mut(), &self.tasks);
         self.jobs.record_state_changes();
         let is_draining = !self.jobs.books().drain().is_over();
         if std::mem::replace(&mut self.is_draining, is_draining) && !is_draining {
@@ -125,12 +119,8 @@ impl<H: Host> Engine<H> {
 
     /// What must be handed to `restock` before the next event, so that it need not allocate.
     pub fn shortage(&mut self, is_spawner: bool) -> Option<Shortage> {
-        Shortage::of(
-            &mut self.jobs,
-            &mut self.tasks,
-            self.crew.lanes(),
-            is_spawner,
-        )
+        let lanes = self.crew.lanes();
+        Shortage::of(&mut self.jobs, &mut self.tasks, lanes, is_spawner)
     }
 
     pub fn restock(&mut self, supplies: &mut Supplies<H>) {
@@ -186,7 +176,7 @@ impl<H: Host> Engine<H> {
         self.step(now, |this| {
             // Releases came first, and so have the first claim to the room.
             this.release(now);
-            (this.reception).submit(&mut this.jobs, &mut this.tasks, request, work)
+            reception::submit(&mut this.jobs, &mut this.tasks, request, work)
         })
     }
 
@@ -198,39 +188,24 @@ impl<H: Host> Engine<H> {
         rhythm: Rhythm,
         work: H::Work,
     ) -> Result<TaskId, (Refusal, H::Work)> {
-        self.step(
-            now,
-            |Self {
-                 jobs,
-                 tasks,
-                 reception,
-                 ..
-             }| reception.submit_task(jobs, tasks, request, rhythm, work),
-        )
+        self.step(now, |this| {
+            reception::submit_task(&mut this.jobs, &mut this.tasks, request, rhythm, work)
+        })
     }
 
     pub fn handle_wake(&mut self, now: Time, future: TaskId, wake: Wake) {
-        self.step(
-            now,
-            |Self {
-                 jobs,
-                 tasks,
-                 reception,
-                 crew,
-                 ..
-             }| {
-                if let Some(Place::Processor(id)) = reception.wake(jobs, tasks, future, wake)
-                    && (wake.is_inside || tasks.phase() > Phase::Open)
-                {
-                    crew.flush(jobs.queues_mut(), id);
-                }
-            },
-        );
+        self.step(now, |this| {
+            if let Some(Place::Processor(id)) = this.tasks.wake(&mut this.jobs, future, wake)
+                && (wake.is_inside || this.tasks.phase() > Phase::Open)
+            {
+                this.crew.flush(this.jobs.queues_mut(), id);
+            }
+        });
     }
 
     pub fn handle_period(&mut self, now: Time, task: TaskId, period: Span) -> Result<(), Refusal> {
-        self.step(now, |this| {
-            set_period(&mut this.jobs, &mut this.tasks, task, period)
+        self.step(now, |Self { jobs, tasks, .. }| {
+            reception::check_period(period).map(|()| tasks.set_period(jobs, task, period))
         })
     }
 
@@ -243,26 +218,21 @@ impl<H: Host> Engine<H> {
         start: Option<Time>,
         count: u64,
     ) -> Result<(), Refusal> {
-        let grid = (start.unwrap_or(now), period, count);
-        self.step(now, |this| {
-            reschedule(&mut this.jobs, &mut this.tasks, task, grid)
+        let series = Series::new(start.unwrap_or(now), period, count);
+        self.step(now, |Self { jobs, tasks, .. }| {
+            reception::check_period(period).map(|()| tasks.change(jobs, task, |_| series))
         })
     }
 
     /// Takes back a job that has not started. The caller discards it.
     pub fn handle_cancel(&mut self, now: Time, ticket: Ticket) -> Option<H::Work> {
-        self.step(
-            now,
-            |Self {
-                 jobs, tasks, crew, ..
-             }| {
-                let planned = cancel_planned(jobs, tasks, ticket.entry);
-                planned.or_else(|| match jobs.cancel(ticket.entry, Some(ticket.id)) {
-                    Some(Cancelled::Job(work)) => Some(work),
-                    _ => crew.cancel_member(jobs, ticket),
-                })
-            },
-        )
+        self.step(now, |this| {
+            let planned = reception::cancel_planned(&mut this.jobs, &mut this.tasks, ticket.entry);
+            planned.or_else(|| match this.jobs.cancel(ticket.entry, Some(ticket.id)) {
+                Some(Cancelled::Job(work)) => Some(work),
+                _ => this.crew.cancel_member(&mut this.jobs, ticket),
+            })
+        })
     }
 
     /// Ends a task. Its closure is discarded as soon as no run has it.
@@ -275,8 +245,8 @@ impl<H: Host> Engine<H> {
     pub fn handle_collect(&mut self, now: Time, until: Time) -> Progress {
         self.step(now, |this| {
             this.jobs.close_batches();
-            (this.crew.collect(&mut this.jobs, &mut this.tasks, until) || this.release(until))
-                .into()
+            let more = this.crew.collect(&mut this.jobs, &mut this.tasks, until);
+            (more || this.release(until)).into()
         })
     }
 
@@ -351,12 +321,9 @@ impl<H: Host> Engine<H> {
         if report.left_chores {
             self.housekeeping.handle_chores(now);
         }
-        self.step(
-            now,
-            |Self {
-                 jobs, tasks, crew, ..
-             }| crew.take_turn(jobs, tasks, lane, report, run_limit),
-        )
+        self.step(now, |this| {
+            (this.crew).take_turn(&mut this.jobs, &mut this.tasks, lane, report, run_limit)
+        })
     }
 
     /// Hears that the lane's job begins or ceases to wait for another job.
@@ -404,9 +371,11 @@ impl<H: Host> Engine<H> {
         let has_cancelled = self.step(now, |this| {
             this.crew.handle_timeout(&mut this.jobs, &mut this.tasks);
             this.crew.emit(this.housekeeping.check(chores, now));
-            let abandoned = this.crew.abandoned().into_iter().flatten();
-            let has_cancelled = { abandoned }.any(|place| this.cancel_waiting(place));
-            this.crew.set_abandoning(has_cancelled);
+            let mut abandoned = this.crew.abandoned().into_iter().flatten();
+            let has_cancelled = abandoned.any(|place| this.cancel_waiting(place));
+            if !has_cancelled {
+                this.crew.stop_abandoning();
+            }
             has_cancelled
         });
         let duty = (self.crew.poll_duty()).or_else(|| self.housekeeping.poll_duty());
@@ -422,14 +391,13 @@ impl<H: Host> Engine<H> {
             && self.housekeeping.is_gone()
             && !chores.any_waiting
             && !books.has_discards();
-        debug_assert!(!self.is_stopped || !books.has_waiting_jobs());
+        debug_assert!(!self.is_stopped || books.room().is_unused());
         self.crew.supervisor().handle_sleep();
         self.crew.emit(Some(Effect::WakeWaiters));
         self.settle();
-        if self.is_stopped {
-            Duty::Exit
-        } else {
-            Duty::Sleep
+        match self.is_stopped {
+            true => Duty::Exit,
+            false => Duty::Sleep,
         }
     }
 
@@ -470,22 +438,19 @@ impl<H: Host> Engine<H> {
 
     fn close(&mut self, phase: Phase) -> bool {
         self.jobs.close_batches();
-        let more = (self.reception).close(&mut self.jobs, &mut self.tasks, phase);
+        let more = reception::close(&mut self.jobs, &mut self.tasks, phase);
         self.crew.flush_all(self.jobs.queues_mut());
         more
     }
 
     /// Cancels a slice of the jobs that wait there. Returns whether there were any.
     fn cancel_waiting(&mut self, place: Place) -> bool {
-        let Self {
-            jobs, tasks, crew, ..
-        } = self;
+        let jobs = &mut self.jobs;
         let mut cancel_one = || {
-            match (jobs.cancel_any(place))
-                .or_else(|| crew.cancel_any_member(jobs, place).map(Cancelled::Job))?
-            {
+            let queued = jobs.cancel_any(place);
+            match queued.or_else(|| self.crew.cancel_any_member(jobs, place).map(Cancelled::Job))? {
                 Cancelled::Job(work) => jobs.books_mut().discard(work, Fate::Cancelled),
-                Cancelled::Release(task) => tasks.handle_dropped_release(jobs, task),
+                Cancelled::Release(task) => self.tasks.handle_dropped_release(jobs, task),
             }
             Some(())
         };

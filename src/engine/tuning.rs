@@ -17,7 +17,7 @@ pub(super) const LEAST_MARGIN: Span = ms(2);
 /// Three ticks of the coarsest timers. A longer delay is a stop, which no margin would cover.
 pub(super) const LARGEST_MARGIN: Span = ms(50);
 /// The share of its slack that a job keeps as margin. It costs a quarter more wake-ups at most.
-pub(crate) const MARGIN_SHARE: f64 = 0.2;
+pub(super) const MARGIN_SHARE: f64 = 0.2;
 /// A late wake-up is mostly forgotten after so many punctual ones.
 pub(super) const MARGIN_MEMORY: u64 = 128;
 /// A bundle with more releases than this has one near its end, so the search for it can stop.
@@ -46,6 +46,15 @@ pub(super) const FIRST_LOOK: Span = ms(1);
 pub(super) const RUNS_TO_TRUST: u64 = 10;
 /// A long run is mostly forgotten after so many short ones.
 pub(super) const ESTIMATE_MEMORY: u64 = 64;
+/// The most that one sample of the cost between jobs counts for, so that a stall does not make
+/// every later job look dear.
+pub(super) const DEAREST_JOB: Span = us(50);
+/// In best-effort mode, how much nicer a lane gets that must make way, and those below it. At nice
+/// 19 it would yield a little more, but then starve beside any other thread once it is resumed.
+pub(super) const PREEMPTED: u8 = 10;
+pub(super) const BURIED: u8 = 15;
+/// The same for a job that has broken its budget: as nice as can be.
+pub(super) const PUNISHED: u8 = 19;
 
 // Batches.
 
@@ -68,6 +77,8 @@ pub(super) const FILLING_TIME: Span = us(250);
 pub(super) const LONGEST_BURST: usize = 1024;
 /// A flood that would take longer than this to use up its slack is left to wait.
 pub(super) const FLOOD_LOOKAHEAD: Span = ms(64);
+/// Looking past more filling batches for a full one would make a turn long.
+pub(super) const MOST_PASSED: usize = 16;
 
 // Threads and timers.
 
@@ -81,8 +92,19 @@ pub(super) const TIGHT: Span = us(500);
 pub(crate) const LONG_GAP: Span = ms(1000);
 /// Between the supervisor's slices of a crowd of releases, so that lanes get to run meanwhile.
 pub(super) const BETWEEN_SLICES: Span = us(100);
+/// What a turn with no slack admits: more than it takes out, so that a crowd is worked off.
+pub(super) const FEW_RELEASES: usize = 2;
 /// Between attempts to start a thread. Limits on threads are mostly brief.
 pub(super) const RETRY_AFTER: Span = ms(2);
+/// After this long without a thread, a processor's jobs are cancelled, so that no `join` hangs.
+pub(super) const GIVE_UP_AFTER: Span = ms(1000);
+/// With this many demoted jobs, a processor starts only kinds that keep to their budgets. Jobs that
+/// wait for other jobs do not count, since they would then wait for themselves.
+pub(super) const MOST_STUCK: usize = 128;
+/// The most threads of one processor, not counting those either. Half are left for good kinds.
+pub(super) const MOST_LANES: usize = 256;
+/// Idle lanes beyond these exit, so that a burst of overruns leaves no crowd behind.
+pub(super) const MOST_IDLE: usize = 4;
 /// The user's hook has no budget of its own. After this long it goes on at ordinary priority.
 pub(super) const HOOK_BUDGET: Span = us(500);
 /// In a burst, each spawn moves the wake-up a little earlier. After `BURST_MOVES` moves that are
@@ -98,7 +120,7 @@ pub(super) const SHORTEST_PAUSE: Span = us(200);
 pub(super) const LONGEST_PAUSE: Span = ms(3);
 /// Only a lane that runs on for longer than this can come near `RLIMIT_RTTIME`.
 pub(super) const LONG_RUN: Span = ms(10);
-/// How long a lane sleeps to restart its count for `RLIMIT_RTTIME`: enough that it is sure to block.
+/// How long a lane sleeps to restart its count for `RLIMIT_RTTIME`: enough to be sure to block.
 pub(crate) const RESET_SLEEP: Span = us(50);
 
 // Draining.

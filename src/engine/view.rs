@@ -33,7 +33,7 @@ impl<'a, H: Host> View<'a, H> {
     }
 
     pub fn processors(&self) -> usize {
-        self.crew.processors()
+        self.jobs.queues().schedule().processor_ids().len()
     }
 
     /// Where the layout departs from what the policy assumes. These never change.
@@ -52,10 +52,10 @@ impl<'a, H: Host> View<'a, H> {
         Some((lanes.thread(lane)?, lanes.processor(lane)))
     }
 
-    /// The lane in this place of the table, if any. `None` past the last place.
+    /// The enrolled lane in this place of the table, if any. `None` past the last place.
     pub fn lane_at(&self, place: u32) -> Option<Option<LaneId>> {
-        let lane = self.crew.lanes().at(place)?;
-        Some(lane.filter(|lane| self.crew.lanes().thread(*lane).is_some()))
+        let lanes = self.crew.lanes();
+        (place < lanes.places()).then(|| lanes.enrolled_at(place))
     }
 
     /// The id, stream and start of the lane's job.
@@ -73,11 +73,7 @@ impl<'a, H: Host> View<'a, H> {
         let schedule = self.jobs.queues().schedule();
         totals.extend(schedule.totals());
         Status {
-            mode: if self.crew.is_real_time() {
-                Mode::RealTime
-            } else {
-                Mode::BestEffort
-            },
+            mode: self.crew.mode(),
             policy: schedule.policy(),
             now: schedule.now(),
             margin: schedule.margin(),
@@ -96,7 +92,7 @@ impl<'a, H: Host> View<'a, H> {
 
     /// `None` past the last.
     pub fn kind_at(&self, place: u32) -> Option<Kind> {
-        self.jobs.books().kinds().at(place)
+        self.jobs.kinds().at(place)
     }
 
     pub fn take_trace(&mut self) -> Option<Trace> {

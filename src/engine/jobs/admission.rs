@@ -4,7 +4,7 @@ use super::batch::{Batch, Credit, Members, Slot};
 use super::books::Books;
 use super::entry::{Content, Entry, Queued, SlotId, TaskIndex, Terms};
 use super::intake::{Intake, shape_of};
-use super::kinds::Need;
+use super::kinds::{Kinds, Need};
 use super::queues::{Place, Queues};
 use super::request::{Request, Ticket};
 use crate::engine::host::Host;
@@ -14,7 +14,7 @@ use crate::engine::tuning::{
     ALLOWANCE, JOBS_BEFORE_BATCHES, LARGEST_CREDIT, LARGEST_MEMBER, MEMBER_COST,
 };
 use crate::report::MissCause;
-use crate::schedule::{Job, JobId, JobKey, ProcessorId, Span, Spares, Time};
+use crate::schedule::{Job, JobId, JobKey, ProcessorId, QueueStock, Span, Spares, Time};
 
 /// A job on its way to a queue.
 pub(super) struct Arrival<W> {
@@ -57,6 +57,8 @@ pub(in crate::engine) struct Admission<H: Host> {
     books: Books<H::Work>,
     intake: Intake<H>,
     flood: Flood,
+    /// When the executor stopped taking requests.
+    closed_at: Option<Time>,
 }
 
 impl<H: Host> Admission<H> {
@@ -66,6 +68,7 @@ impl<H: Host> Admission<H> {
             books,
             intake: Intake::new(slots),
             flood: Flood::default(),
+            closed_at: None,
         }
     }
 
@@ -85,8 +88,20 @@ impl<H: Host> Admission<H> {
         &mut self.books
     }
 
+    pub fn kinds(&self) -> &Kinds {
+        self.books.kinds()
+    }
+
+    pub fn kinds_mut(&mut self) -> &mut Kinds {
+        self.books.kinds_mut()
+    }
+
     pub fn now(&self) -> Time {
         self.queues.now()
+    }
+
+    pub fn spare_nodes(&mut self) -> &mut QueueStock<Entry<H::Work>> {
+        self.queues.schedule_mut().stock()
     }
 
     pub fn spare_batches(&mut self) -> &mut Spares<Members<H::Work>> {
@@ -102,15 +117,23 @@ impl<H: Host> Admission<H> {
         self.books.recorder().state_changes(changes);
     }
 
-    pub(super) fn check_room(&mut self, terms: &Terms) -> Result<(), Refusal> {
-        if self.books.room().left_for(terms.stream()) == 0 {
-            self.close_batches();
+    /// Refuses every request from now on. Returns when it first did so.
+    pub(super) fn close(&mut self) -> Time {
+        *self.closed_at.get_or_insert(self.queues.now())
+    }
+
+    /// Whether a further job may wait.
+    pub(super) fn check_open(&mut self, terms: &Terms) -> Result<(), Refusal> {
+        if self.closed_at.is_some() {
+            return Err(Refusal::ShuttingDown);
         }
-        let (room, limit) = (
-            self.books.room().left_for(terms.stream()),
-            self.books.room().limit(),
-        );
-        (room > 0).then_some(()).ok_or(Refusal::QueueFull { limit })
+        let is_full = |books: &Books<_>| books.room().left_for(terms.stream()) == 0;
+        // Open batches hold room that they may not need.
+        if is_full(&self.books) && (!self.close_batches() || is_full(&self.books)) {
+            let limit = self.books.room().limit();
+            return Err(Refusal::QueueFull { limit });
+        }
+        Ok(())
     }
 
     /// Admits one job or release. It goes to the background if its cost is unknown, or if it does
@@ -161,12 +184,8 @@ impl<H: Host> Admission<H> {
         // Without another run to correct it, an estimate that is too high would refuse for ever.
         let (terms, kinds) = (&job.data.terms, self.books.kinds());
         let will_learn = arrival.is_recurring || kinds.present(terms) > 0;
-        let schedule = self.queues.schedule();
-        let is_busy = || {
-            self.queues.background().head().is_some()
-                || (schedule.processor_ids()).any(|id| !schedule.processor(id).is_empty())
-        };
-        match !terms.is_learned || (kinds.is_trusted(terms) && will_learn && is_busy()) {
+        let is_credible = kinds.is_trusted(terms) && will_learn;
+        match !terms.is_learned || (is_credible && self.queues.has_work()) {
             true => Err((reason, job)),
             false => Ok(self.admit_to_background(job, MissCause::TimeTaken)),
         }
@@ -180,15 +199,11 @@ impl<H: Host> Admission<H> {
 
     /// `None` if the cost is unknown.
     pub(super) fn need(&self, terms: &Terms, key: JobKey) -> Option<Need> {
-        let need = self.books.kinds().need(terms, key.deadline - key.arrival)?;
-        Some(match self.queues.is_uniform() && !terms.is_learned {
-            true => Need {
-                work: terms.budget,
-                least: terms.budget,
-                ..need
-            },
-            false => need,
-        })
+        let mut need = self.kinds().need(terms, key.deadline - key.arrival)?;
+        if self.queues.is_uniform() && !terms.is_learned {
+            (need.work, need.least) = (terms.budget, terms.budget);
+        }
+        Some(need)
     }
 
     /// Admits a job as the first of a new batch, if it suits one and all of that fits.
@@ -199,7 +214,7 @@ impl<H: Host> Admission<H> {
         work: H::Work,
     ) -> Result<Ticket, H::Work> {
         let (now, key) = (self.now(), request.key(self.now()));
-        let suits = self.books.submitted_so_far(&terms) >= JOBS_BEFORE_BATCHES
+        let suits = self.kinds_mut().row(&terms).jobs.submitted >= JOBS_BEFORE_BATCHES
             && request.start.is_none()
             && !self.queues.is_uniform();
         let Some(need) = (self.need(&terms, key)).filter(|it| suits && it.work <= LARGEST_MEMBER)
@@ -221,25 +236,16 @@ impl<H: Host> Admission<H> {
         if credit < each.times(2) {
             return Err(work);
         }
-        let content = Content::Credit(slot);
-        let mut job = Job::new(
-            key,
-            self.queues.work_for(credit),
-            terms.stream(),
-            Entry { content, terms },
-        );
-        let delay = self
-            .flood
-            .delay(now)
-            .unwrap_or(Span::HORIZON)
-            .min(request.start_within);
+        let entry = Entry::new(Content::Credit(slot), terms);
+        let mut job = Job::new(key, self.queues.work_for(credit), terms.stream(), entry);
+        let delay = (request.start_within).min(self.flood.delay(now).unwrap_or(Span::HORIZON));
         job.guard = self.queues.guard(window, job.work);
         job.lead = self.queues.lead(key, job.work, need.doubt, now + delay);
         let Ok(processor) = self.queues.place(job, Span::ZERO) else {
             return Err(work);
         };
         self.books.enter(&terms);
-        self.books.room().take(terms.stream(), jobs);
+        self.books.accepted(&terms, jobs);
         let credit = Credit {
             shape,
             key,
@@ -248,15 +254,12 @@ impl<H: Host> Admission<H> {
             learned: terms.is_learned.then_some(terms.budget),
             extra: each - terms.budget,
         };
-        let used = (self.intake).open(slot, processor, credit, terms.budget, work);
-        self.books.keep(used);
-        Ok(Ticket {
-            entry: key,
-            id: key.id,
-        })
+        let spent = (self.intake).open(slot, processor, credit, terms.budget, work);
+        self.books.keep(spent);
+        Ok(Ticket::of(key))
     }
 
-    /// Returns whether any was open.
+    /// Closes the open batches. Returns whether there were any.
     pub fn close_batches(&mut self) -> bool {
         let any = self.intake.any_open().is_some();
         while let Some(slot) = self.intake.any_open() {
@@ -269,15 +272,15 @@ impl<H: Host> Admission<H> {
     pub(super) fn close_batch(&mut self, slot: SlotId) -> Option<(JobKey, usize, Span)> {
         let (open, mut batch) = self.intake.close(slot)?;
         let (jobs, work, books) = (batch.waiting(), batch.waiting_work(), &mut self.books);
-        self.queues
-            .edit(Place::Processor(open.processor), open.key, |job| {
-                let (terms, unused) = (job.data.terms, batch.credit().work - work);
-                let budget = batch.largest_budget();
-                books.submitted(&Terms { budget, ..terms }, jobs as u64);
-                books.room().free(terms.stream(), batch.take_freed());
-                job.data.content = Content::Batch(batch);
-                unused
-            });
+        let place = Place::Processor(open.processor);
+        self.queues.edit(place, open.key, |job| {
+            let (terms, unused) = (job.data.terms, batch.credit().work - work);
+            let budget = batch.largest_budget();
+            books.submitted(&Terms { budget, ..terms }, jobs as u64);
+            books.dequeued(&terms, batch.take_freed());
+            job.data.content = Content::Batch(batch);
+            unused
+        });
         Some((open.key, jobs, work))
     }
 
@@ -291,9 +294,9 @@ impl<H: Host> Admission<H> {
         batch: Batch<H::Work>,
     ) {
         if batch.waiting() > 0 {
-            let (need, content) = (batch.waiting_work(), Content::Batch(batch));
-            self.queues
-                .put_back(id, keys, Entry { content, terms }, need);
+            let need = batch.waiting_work();
+            let rest = Entry::new(Content::Batch(batch), terms);
+            self.queues.put_back(id, keys, rest, need);
         } else {
             self.queues.finish(id, keys.0, &terms);
             self.intake.recycle(batch);

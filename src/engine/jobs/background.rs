@@ -70,23 +70,19 @@ impl<W> Background<W> {
         self.running -= 1;
     }
 
-    /// When a further processor is needed, unless a job starts before. The time since the last start
-    /// is a lower bound on what each waiting job takes, and at that pace they must all fit in half
-    /// the time that is left. `is_served` tells whether a lane with promised work will get to them.
+    /// When a further processor is needed, unless a job starts before. The time since the last
+    /// start is a lower bound on what each waiting job takes, and at that pace they must all fit in
+    /// half the time that is left. `is_served` tells whether a busy lane will get to them.
     pub(super) fn needs_help_at(&self, is_served: bool, thread_start: Span) -> Time {
-        let Some(head) = self
-            .head()
-            .filter(|_| self.called < self.waiting && !self.is_starved)
-        else {
+        let may_need = self.called < self.waiting && !self.is_starved;
+        let Some(head) = self.head().filter(|_| may_need) else {
             return Time::NEVER;
         };
         let servers = (self.running + self.called).max(is_served.into());
         let left = (head.key.deadline - head.work - self.moved_at).or_zero();
         let pace = left.divided_by(2 * self.waiting).times(servers);
-        self.moved_at
-            + pace
-                .min(left.divided_by(4))
-                .max(thread_start.times(servers.min(1)))
+        let least = thread_start.times(servers.min(1));
+        self.moved_at + pace.min(left.divided_by(4)).max(least)
     }
 
     /// Notes the answer to its need: whether any processor was idle.

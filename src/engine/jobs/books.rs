@@ -42,6 +42,13 @@ pub(crate) enum Fate {
     Spent,
 }
 
+/// Why releases never met admission.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::engine) enum Forgone {
+    Skipped,
+    Cancelled,
+}
+
 pub(crate) type Discard<W> = (W, Fate);
 
 pub(in crate::engine) struct Books<W> {
@@ -95,10 +102,7 @@ impl<W> Books<W> {
     }
 
     pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
-        Terms {
-            era: self.drain.era(false),
-            ..self.kinds.terms_for(request)
-        }
+        self.kinds.terms_for(request, self.drain.era(false))
     }
 
     /// Notes that an entry has joined a queue, or that a demoted job outlives its batch.
@@ -113,9 +117,14 @@ impl<W> Books<W> {
         self.drain.count(terms, -1);
     }
 
-    /// Notes that a waiting job, which is no batch, has started.
-    pub fn started(&mut self, terms: &Terms) {
-        self.room.free(terms.stream(), 1);
+    /// Takes room for jobs that now wait. It may go past the limit, for what cannot be refused.
+    pub(super) fn accepted(&mut self, terms: &Terms, count: usize) {
+        self.room.take(terms.stream(), count);
+    }
+
+    /// Frees the room of jobs that wait no longer.
+    pub fn dequeued(&mut self, terms: &Terms, count: usize) {
+        self.room.free(terms.stream(), count);
     }
 
     /// Records how late a lane woke for this job.
@@ -124,84 +133,62 @@ impl<W> Books<W> {
         latency.wakeup_lateness.record(late);
     }
 
-    pub(super) fn submitted_so_far(&mut self, terms: &Terms) -> u64 {
-        self.kinds.row(terms).jobs.submitted
-    }
-
-    pub(super) fn room(&mut self) -> &mut Room {
-        &mut self.room
-    }
-
-    pub fn has_waiting_jobs(&self) -> bool {
-        !self.room.is_unused()
+    pub fn room(&self) -> &Room {
+        &self.room
     }
 
     pub(super) fn submitted(&mut self, terms: &Terms, count: u64) {
-        if terms.is_look {
-            return;
+        if let Some(row) = self.kinds.reported_row(terms) {
+            self.recorder.streams[terms.stream().0].jobs.submitted += count;
+            row.jobs.submitted += count;
+            row.budget_ns = row.budget_ns.max(terms.budget.nanos());
         }
-        self.recorder.streams[terms.stream().0].jobs.submitted += count;
-        let row = self.kinds.row(terms);
-        row.jobs.submitted += count;
-        row.budget_ns = row.budget_ns.max(terms.budget.nanos());
     }
 
     pub(super) fn refused(&mut self, key: JobKey, terms: &Terms, reason: Refusal, now: Time) {
-        if terms.is_look {
-            return;
+        if let Some(row) = self.kinds.reported_row(terms) {
+            row.jobs.rejected += 1;
+            self.recorder.rejected(key, terms.stream(), now);
+            self.announce(key.id, terms, EventKind::Refused(reason));
         }
-        self.recorder.rejected(key, terms.stream(), now);
-        self.kinds.row(terms).jobs.rejected += 1;
-        self.announce(key.id, terms, EventKind::Refused(reason));
     }
 
-    /// Counts releases that never met admission as skipped or cancelled. `key` is the first one's.
-    pub(super) fn forgo(
-        &mut self,
-        mut key: JobKey,
-        series: Series,
-        terms: &Terms,
-        fate: Fate,
-        now: Time,
-    ) {
-        let (is_skipped, stream, mut untraced) =
-            (fate != Fate::Cancelled, terms.stream(), series.count);
-        while untraced > 0 && (self.recorder.trace.as_ref()).is_some_and(|it| it.full_at.is_none())
-        {
-            match is_skipped {
-                true => self.recorder.rejected(key, stream, now),
-                false => self.recorder.cancelled(key, stream, now),
+    /// Counts releases that never met admission. `key` is the first one's.
+    pub fn forgo(&mut self, key: JobKey, series: Series, terms: &Terms, why: Forgone, now: Time) {
+        let (mut next, mut untraced, stream) = (key, series.count, terms.stream());
+        let has_room = |trace: &Trace| trace.full_at.is_none();
+        while untraced > 0 && self.recorder.trace.as_ref().is_some_and(has_room) {
+            match why {
+                Forgone::Skipped => self.recorder.rejected(next, stream, now),
+                Forgone::Cancelled => self.recorder.cancelled(next, stream, now),
             }
-            (key.arrival, key.deadline) =
-                (key.arrival + series.period, key.deadline + series.period);
+            next.arrival += series.period;
+            next.deadline += series.period;
             untraced -= 1;
         }
         self.submitted(terms, series.count);
-        let (of_stream, of_row) = (
-            &mut self.recorder.streams[stream.0].jobs,
-            &mut self.kinds.row(terms).jobs,
-        );
+        let of_stream = &mut self.recorder.streams[stream.0].jobs;
+        let of_row = &mut self.kinds.row(terms).jobs;
         for (counts, count) in [(of_stream, untraced), (of_row, series.count)] {
-            match is_skipped {
-                true => {
-                    (counts.rejected, counts.skipped) =
-                        (counts.rejected + count, counts.skipped + series.count)
-                }
-                false => counts.cancelled += count,
+            if why == Forgone::Skipped {
+                counts.rejected += count;
+                counts.skipped += series.count;
+            } else {
+                counts.cancelled += count;
             }
         }
-        if is_skipped {
+        if why == Forgone::Skipped {
             self.announce(key.id, terms, EventKind::Refused(Refusal::Skipped));
         }
     }
 
     /// Counts a waiting job as cancelled, and frees its room.
     pub(super) fn cancelled(&mut self, key: JobKey, terms: &Terms, now: Time) {
-        if !terms.is_look {
+        if let Some(row) = self.kinds.reported_row(terms) {
+            row.jobs.cancelled += 1;
             self.recorder.cancelled(key, terms.stream(), now);
-            self.kinds.row(terms).jobs.cancelled += 1;
         }
-        self.room.free(terms.stream(), 1);
+        self.dequeued(terms, 1);
     }
 
     /// Takes a waiting job out of a batch: the one with this id, or any for `None`.
@@ -213,29 +200,27 @@ impl<W> Books<W> {
         now: Time,
     ) -> Option<W> {
         let (key, work) = batch.cancel(id)?;
-        self.room.free(terms.stream(), batch.take_freed() - 1);
+        self.dequeued(terms, batch.take_freed() - 1);
         self.cancelled(key, terms, now);
         Some(work)
     }
 
     /// Counts an overrun when it is found, since the job may never end.
     pub fn overran(&mut self, job: JobId, terms: &Terms, budget: Span, blocked: bool) {
-        if terms.is_look {
-            return;
+        if let Some(row) = self.kinds.reported_row(terms) {
+            row.jobs.overran += 1;
+            self.recorder.streams[terms.stream().0].jobs.overran += 1;
+            let budget = budget.duration();
+            self.announce(job, terms, EventKind::Overran { budget, blocked });
         }
-        self.recorder.streams[terms.stream().0].jobs.overran += 1;
-        self.kinds.row(terms).jobs.overran += 1;
-        let budget = budget.duration();
-        self.announce(job, terms, EventKind::Overran { budget, blocked });
     }
 
     /// Records a job that has ended. Its overrun, if any, has been counted.
     pub fn ran(&mut self, ran: Ran, terms: &Terms, execution: Span) {
-        if terms.is_look {
+        let Some(row) = self.kinds.reported_row(terms) else {
             return;
-        }
+        };
         self.recorder.ran(ran);
-        let row = self.kinds.row(terms);
         row.ran(&ran, execution);
         if ran.overran {
             row.jobs.overran -= 1;
@@ -247,14 +232,9 @@ impl<W> Books<W> {
         }
     }
 
-    /// Records what a lane has done with a batch since the last call. Returns the time that those members took.
-    pub fn collect(
-        &mut self,
-        batch: &mut Members<W>,
-        terms: &Terms,
-        processor: ProcessorId,
-    ) -> Span {
-        self.room.free(terms.stream(), batch.take_freed());
+    /// Records the members that have ended since the last call. Returns the time that they took.
+    pub fn collect(&mut self, batch: &mut Members<W>, terms: &Terms, id: ProcessorId) -> Span {
+        self.dequeued(terms, batch.take_freed());
         let ended = batch.take_ended();
         let (mut count, mut total, mut longest) = (0, Span::ZERO, Span::ZERO);
         let (mut budgeted, mut response) = (Span::ZERO, Span::ZERO);
@@ -271,7 +251,7 @@ impl<W> Books<W> {
         let records = ended.map(|member| Ran {
             key: member.key,
             stream,
-            processor,
+            processor: id,
             start: (member.finish - member.took()).max(member.key.arrival),
             finish: member.finish,
             missed: None,
@@ -285,16 +265,8 @@ impl<W> Books<W> {
         row.execution_max_ns = row.execution_max_ns.max(longest.nanos());
         let excess = (total - budgeted).or_zero();
         let sample = match terms.is_learned {
-            true => Sample {
-                count,
-                total,
-                longest,
-            },
-            false => Sample {
-                count,
-                total: excess,
-                longest: excess.divided_by(count),
-            },
+            true => Sample::new(count, total, longest),
+            false => Sample::new(count, excess, excess.divided_by(count)),
         };
         self.kinds.observe(terms, sample);
         total

@@ -5,13 +5,10 @@ use super::entry::{Content, Queued, Terms};
 use super::queues::{Place, Queues};
 use crate::engine::host::Host;
 use crate::engine::tuning::{
-    ALLOWANCE, FILLING_TIME, FIRST_LOOK, SHORTEST_GRACE, TIMING_COST, TOLERANCE,
+    ALLOWANCE, FILLING_TIME, FIRST_LOOK, MOST_PASSED, SHORTEST_GRACE, TIMING_COST, TOLERANCE,
 };
 use crate::report::MissCause;
 use crate::schedule::{JobKey, ProcessorId, Span, Time};
-
-/// Looking further for a full batch would make a turn long.
-const MOST_PASSED: usize = 16;
 
 /// What a processor's lanes are doing, as far as the choice goes.
 #[derive(Clone, Copy, Debug)]
@@ -24,6 +21,8 @@ pub(in crate::engine) struct Situation {
     pub has_demoted: bool,
     /// Whether so many are stuck that only kinds with a clean record may start.
     pub is_crowded: bool,
+    /// Whether the lane may leave a batch that is being filled for later.
+    pub lets_fill: bool,
 }
 
 pub(in crate::engine) enum Choice {
@@ -47,49 +46,34 @@ pub(in crate::engine) struct Start {
     pub unreserved: Span,
 }
 
-/// `lets_fill` tells whether the lane may leave a batch that is being filled for later.
-pub(in crate::engine) fn choose<H: Host>(
-    jobs: &mut Admission<H>,
-    id: ProcessorId,
-    here: Situation,
-    lets_fill: bool,
-) -> Choice {
+pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation) -> Choice {
     if let Some(most) = background_time(jobs.queues_mut(), id, here, Span::ZERO) {
         let job = jobs.queues().background().head().expect("it has time");
-        let budget = jobs.books().kinds().budget(&job.data.terms);
+        let budget = jobs.kinds().budget(&job.data.terms);
         return Choice::Start(start(job, budget.unwrap_or(FIRST_LOOK), most));
     }
-    let Some(head) = (jobs.queues().processor(id).due()).filter(|it| it.data.is_waiting()) else {
+    let Some(head) = jobs.queues().first_waiting(id) else {
         return Choice::Nothing;
     };
     if let Content::Credit(slot) = head.data.content {
-        match here
-            .top
-            .is_none()
-            .then(|| pass_filling(jobs.queues(), id))
-            .flatten()
-        {
-            Some(Some(full)) => return Choice::Start(start(full, Span::ZERO, Span::HORIZON)),
-            Some(None) if lets_fill => return Choice::LetFill,
-            _ => _ = jobs.close_batch(slot),
-        }
-        return Choice::Again;
+        return pass_filling(jobs.queues(), id, here).unwrap_or_else(|| {
+            jobs.close_batch(slot);
+            Choice::Again
+        });
     }
     let (key, terms) = (head.key, head.data.terms);
     if !terms.is_learned && !here.has_overruns && !here.is_crowded {
         return Choice::Start(start(head, terms.budget, Span::HORIZON));
     }
     if let Some(work) = must_go_last(jobs, id, head, here) {
-        let queues = jobs.queues_mut();
-        let job = queues
-            .remove(Place::Processor(id), key)
-            .expect("it is first");
+        let (queues, place) = (jobs.queues_mut(), Place::Processor(id));
+        let job = queues.remove(place, key).expect("it is first");
         queues.place_in_background(Queued { work, ..job }, MissCause::Overrun);
         return Choice::Again;
     }
     // A learned job gets its whole budget at once if it can, which spares the supervisor a look.
     let mut start = start(head, terms.budget, Span::HORIZON);
-    let more = jobs.books().kinds().budget(&terms).unwrap_or_default() - terms.budget;
+    let more = jobs.kinds().budget(&terms).unwrap_or_default() - terms.budget;
     if more > SHORTEST_GRACE && !matches!(head.data.content, Content::Batch(_)) {
         start.unreserved = more.min(jobs.queues_mut().spare(id).halved()).or_zero();
         start.allowed += start.unreserved;
@@ -133,22 +117,24 @@ fn start<W>(job: &Queued<W>, budget: Span, most: Span) -> Start {
     }
 }
 
-/// If the first entry is a batch that a flood is filling, and the slack pays for passing it over:
-/// the full batch to run first, if there is anything else at all.
-fn pass_filling<H: Host>(queues: &Queues<H>, id: ProcessorId) -> Option<Option<&Queued<H::Work>>> {
+/// What to do instead of closing the first entry, if that is a batch that a flood is filling and
+/// the slack pays for passing it over.
+fn pass_filling<H: Host>(queues: &Queues<H>, id: ProcessorId, here: Situation) -> Option<Choice> {
     let (queue, now) = (queues.processor(id).queue(), queues.now());
     let is_filling = |job: &Queued<H::Work>| {
         matches!(job.data.content, Content::Credit(_))
             && now < job.wake_by().min(job.key.arrival + FILLING_TIME)
     };
-    if !queue.head().is_some_and(is_filling)
-        || queue.demand().guarded_start < now + ALLOWANCE.times(2)
-    {
+    let has_slack = queue.demand().guarded_start >= now + ALLOWANCE.times(2);
+    if here.top.is_some() || !queue.head().is_some_and(is_filling) || !has_slack {
         return None;
     }
     let entries = std::iter::successors(queue.head(), |job| queue.after(job.key));
-    let next = entries.take(MOST_PASSED).find(|job| !is_filling(job));
-    (next.is_none_or(|job| matches!(job.data.content, Content::Batch(_)))).then_some(next)
+    let Some(next) = entries.take(MOST_PASSED).find(|job| !is_filling(job)) else {
+        return here.lets_fill.then_some(Choice::LetFill);
+    };
+    let is_full = matches!(next.data.content, Content::Batch(_));
+    is_full.then(|| Choice::Start(start(next, Span::ZERO, Span::HORIZON)))
 }
 
 /// If the first entry's kind has been taking more than it reserved, and the jobs behind it can no
@@ -171,15 +157,13 @@ fn must_go_last<H: Host>(
     let catch = queues.costs().overrun();
     let is_culprit =
         here.has_overruns && (excess > TOLERANCE || need.work > terms.budget + TIMING_COST);
-    let (behind, now) = (
-        queues.processor(id).queue().demand_behind_head(),
-        queues.now(),
-    );
+    let behind = queues.processor(id).queue().demand_behind_head();
+    let now = queues.now();
     let (slack, grown) = (behind.latest_start - now, work - head.work);
     let is_too_dear = match terms.is_learned {
         _ if is_culprit && slack < excess.min(catch) + catch && has_others => true,
         true if grown > Span::ZERO => grown > slack.min(behind.guarded_start + ALLOWANCE - now),
-        // Our own guess must not be what costs a job with next to no slack its deadline.
+        // If the estimate is too low, the jobs behind have too little slack to catch the overrun.
         true => has_others && (Span::ZERO..catch).contains(&slack),
         false => false,
     };

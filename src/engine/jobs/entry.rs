@@ -33,6 +33,17 @@ pub(in crate::engine) enum Content<W> {
 }
 
 impl<W> Entry<W> {
+    pub(super) fn new(content: Content<W>, terms: Terms) -> Self {
+        Self { content, terms }
+    }
+
+    pub(super) fn into_closure(self) -> W {
+        match self.content {
+            Content::Job(work) => work,
+            _ => unreachable!("it was handed in as a job"),
+        }
+    }
+
     pub fn is_waiting(&self) -> bool {
         !matches!(self.content, Content::Started)
     }

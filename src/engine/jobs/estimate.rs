@@ -17,18 +17,22 @@ const NOTHING: f32 = 50.0;
 /// Some jobs of one kind that have ended.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct Sample {
-    pub count: u64,
-    pub total: Span,
-    pub longest: Span,
+    count: u64,
+    total: Span,
+    longest: Span,
 }
 
 impl Sample {
-    pub fn one(length: Span) -> Self {
+    pub fn new(count: u64, total: Span, longest: Span) -> Self {
         Self {
-            count: 1,
-            total: length,
-            longest: length,
+            count,
+            total,
+            longest,
         }
+    }
+
+    pub fn one(length: Span) -> Self {
+        Self::new(1, length, length)
     }
 }
 
@@ -72,11 +76,10 @@ impl Estimate {
     }
 
     pub fn peak(&self) -> Span {
-        span(if self.is_trusted() {
-            self.peak
-        } else {
-            self.longest
-        })
+        match self.is_trusted() {
+            true => span(self.peak),
+            false => span(self.longest),
+        }
     }
 
     /// Of late, outliers included.
@@ -91,10 +94,9 @@ impl Estimate {
             return;
         }
         let each = sample.total.nanos() as f32 / sample.count as f32;
-        let credible = if self.is_known() {
-            self.longest
-        } else {
-            longest
+        let credible = match self.is_known() {
+            true => self.longest,
+            false => longest,
         };
         // A young kind forgets quickly, since first runs are often slow.
         let memory = (self.runs / 2).clamp(2, ESTIMATE_MEMORY) as f32;

@@ -7,20 +7,27 @@ use crate::schedule::{Span, Time};
 
 /// Evenly spaced releases.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Series {
+pub(in crate::engine) struct Series {
     pub first: Time,
     pub period: Span,
     pub count: u64,
 }
 
 impl Series {
-    fn arrived_by(self, time: Time) -> u64 {
-        match time < self.first {
-            true => 0,
-            false => self
-                .count
-                .min(1 + (time - self.first).nanos() / self.period.nanos()),
+    pub fn new(first: Time, period: Span, count: u64) -> Self {
+        Self {
+            first,
+            period,
+            count,
         }
+    }
+
+    fn arrived_by(self, time: Time) -> u64 {
+        if time < self.first {
+            return 0;
+        }
+        let periods = (time - self.first).nanos() / self.period.nanos();
+        self.count.min(1 + periods)
     }
 
     /// Takes so many from the front.
@@ -46,38 +53,34 @@ impl Grid {
         self.0.first().copied()
     }
 
-    /// Takes at `most` so many of the releases that arrive by `time`, as far as they are evenly spaced.
-    pub fn take(&mut self, time: Time, most: u64) -> Option<Series> {
+    /// Takes the first release, if it arrives by `time`.
+    pub fn take_first(&mut self, time: Time) -> Option<Series> {
+        self.take(time, |_| 1)
+    }
+
+    /// Takes the releases that arrive by `time`, as far as they are evenly spaced.
+    pub fn take_arrived(&mut self, time: Time) -> Option<Series> {
+        self.take(time, |series| series.arrived_by(time))
+    }
+
+    fn take(&mut self, time: Time, count: impl Fn(Series) -> u64) -> Option<Series> {
         let series = self.0.first_mut().filter(|it| it.first <= time)?;
-        let taken = series.take(if most == 1 {
-            1
-        } else {
-            series.arrived_by(time)
-        });
+        let taken = series.take(count(*series));
         if series.count == 0 {
             self.0.remove(0);
         }
         Some(taken)
     }
 
-    /// Whether the backlog is from before the last change.
+    /// Whether the backlog has outlived two changes.
     pub fn is_behind(&self) -> bool {
         self.0.len() > 2
     }
 
-    /// Has `change` remake the releases that come after `now`. If there is no room for that, returns
-    /// the oldest, which are lost.
-    pub fn change_after(
-        &mut self,
-        now: Time,
-        change: impl FnOnce(Series) -> Series,
-    ) -> Option<Series> {
-        let none = Series {
-            first: now,
-            period: Span::HORIZON,
-            count: 0,
-        };
-        let mut later = self.0.pop().unwrap_or(none);
+    /// Has `change` remake the releases that come after `now`. If there is no room for that,
+    /// returns the oldest, which are lost.
+    pub fn change_after(&mut self, now: Time, change: impl Fn(Series) -> Series) -> Option<Series> {
+        let mut later = self.0.pop().unwrap_or(Series::new(now, Span::HORIZON, 0));
         let arrived = later.take(later.arrived_by(now));
         self.0.extend((arrived.count > 0).then_some(arrived));
         let changed = Some(change(later)).filter(|it| it.count > 0);

@@ -48,7 +48,7 @@ pub(super) struct Need {
     pub work: Span,
     /// What it settles for.
     pub least: Span,
-    /// How much more it and the waiting jobs of its kind may take. Its processor wakes so much earlier.
+    /// How much more it and the waiting jobs of its kind may take. It wakes so much earlier.
     pub doubt: Span,
 }
 
@@ -84,7 +84,7 @@ impl Kinds {
         self.table.get(place).cloned()
     }
 
-    pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
+    pub(super) fn terms_for(&mut self, request: &Request, era: bool) -> Terms {
         let origin = request.origin;
         let row = match self.look_up(origin) {
             Ok(row) => row,
@@ -104,7 +104,7 @@ impl Kinds {
             is_learned: origin.learned,
             is_poll: false,
             is_look: matches!(origin.label, Label::Look),
-            era: false,
+            era,
             background: None,
         }
     }
@@ -129,30 +129,27 @@ impl Kinds {
         &mut self.get_mut(terms.row).row
     }
 
+    /// `None` for the executor's own looks, which no report counts.
+    pub(super) fn reported_row(&mut self, terms: &Terms) -> Option<&mut TaskReport> {
+        (!terms.is_look).then(|| self.row(terms))
+    }
+
     /// For a job that has `window` from its arrival to its deadline. `None` if its cost is unknown.
     pub(super) fn need(&self, terms: &Terms, window: Span) -> Option<Need> {
-        let Kind {
-            estimate, present, ..
-        } = self.get(terms.kind);
+        let (estimate, present) = (&self.get(terms.kind).estimate, self.present(terms));
         let typical = estimate.is_known().then(|| estimate.typical())?;
-        let rare = (estimate.mean() - typical)
-            .or_zero()
-            .times((*present).into());
+        let rare = (estimate.mean() - typical).or_zero().times(present as u64);
+        let (work, least, doubt);
         if terms.is_learned {
-            let work = typical + typical.divided_by(8) + TIMING_COST;
-            let doubt = (reserve(estimate) - work).or_zero() + rare;
-            return Some(Need {
-                work,
-                least: typical,
-                doubt,
-            });
+            work = typical + typical.divided_by(8) + TIMING_COST;
+            least = typical;
+            doubt = (reserve(estimate) - work).or_zero() + rare;
+        } else {
+            work = terms.budget + typical.min((window - terms.budget).or_zero().halved());
+            least = if present > 0 { work } else { terms.budget };
+            doubt = estimate.peak() + rare;
         }
-        let work = terms.budget + typical.min((window - terms.budget).or_zero().halved());
-        Some(Need {
-            work,
-            least: if *present > 0 { work } else { terms.budget },
-            doubt: estimate.peak() + rare,
-        })
+        Some(Need { work, least, doubt })
     }
 
     /// The time beyond which a job has overrun. `None` if that has yet to be learned.
@@ -202,10 +199,9 @@ impl Kinds {
 
     fn add(&mut self, origin: Option<Origin>, learned: bool) -> RowId {
         let kind = Kind {
-            estimate: if learned {
-                Estimate::default()
-            } else {
-                Estimate::of_nothing()
+            estimate: match learned {
+                true => Estimate::default(),
+                false => Estimate::of_nothing(),
             },
             present: 0,
             row: TaskReport {

@@ -11,13 +11,14 @@ mod drain;
 mod entry;
 mod estimate;
 mod grid;
+mod inflation;
 mod intake;
 mod kinds;
 mod queues;
-mod reception;
+pub(super) mod reception;
 mod request;
 mod room;
-mod task_table;
+mod task;
 mod tasks;
 mod timetable;
 
@@ -29,14 +30,15 @@ pub(crate) use books::{Discard, Fate, Notice};
 pub(super) use choice::{Choice, Situation, Start, background_time, choose};
 pub(super) use entry::{Content, Entry, TaskIndex, Terms};
 pub(super) use estimate::Sample;
+pub(super) use grid::Series;
+pub(super) use inflation::Inflation;
 pub(crate) use intake::{SLOTS, try_intake};
 pub(crate) use kinds::Kind;
-pub(super) use queues::{Inflation, Place, Queues};
-pub(super) use reception::{Reception, cancel_planned, release, reschedule, set_period};
+pub(super) use queues::{Place, Queues};
 pub(crate) use request::{
     Assignment, Due, Label, Origin, Request, Rhythm, Sequel, SleepEnd, Ticket, Wake,
 };
-pub(super) use task_table::Task;
-pub(crate) use task_table::TaskId;
-pub(super) use tasks::{Phase, Tasks};
+pub(super) use task::{Phase, Task};
+pub(crate) use tasks::TaskId;
+pub(super) use tasks::Tasks;
 pub(super) use timetable::{Timetable, TimetableStock};

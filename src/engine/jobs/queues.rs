@@ -1,13 +1,12 @@
 //! The processors' queues and the background's, and what a job must reserve to join one.
 //!
-//! Beside what its kind needs, a job reserves the executor's own cost of running it, and
-//! *inflation* once there is so much work that the kernel would throttle it. The pauses that prevent
-//! that are paid from this.
+//! Beside what its kind needs, a job reserves the executor's own cost of running it, and inflation.
 
 use std::mem;
 
 use super::background::Background;
 use super::entry::{Content, Entry, Queued, Terms};
+use super::inflation::Inflation;
 use crate::engine::config::Config;
 use crate::engine::costs::{Calibration, Costs};
 use crate::engine::host::Host;
@@ -19,6 +18,8 @@ use crate::schedule::{
     SettingsError, Span, StreamId, Time,
 };
 
+type Placed<H> = Result<ProcessorId, Refused<Entry<<H as Host>::Work>>>;
+
 /// Where an entry waits.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::engine) enum Place {
@@ -26,27 +27,14 @@ pub(in crate::engine) enum Place {
     Background,
 }
 
-/// How work is stretched to fit under a limit of the kernel's.
-#[derive(Clone, Copy, Debug)]
-pub(in crate::engine) struct Inflation {
-    /// The time to reserve for pauses, for each unit of work.
-    pub pauses: f64,
-    /// How much work rested processors can do with no pause.
-    pub free: Span,
-}
-
 pub(in crate::engine) struct Queues<H: Host> {
     schedule: Dispatcher<Entry<H::Work>>,
     background: Background<H::Work>,
     costs: Costs,
     margin: Margin,
-    inflation: Option<Inflation>,
-    /// Until when some processor is not rested.
-    strained_until: Time,
+    inflation: Inflation,
     /// Until when the last loss of time is being made up.
     behind_until: Time,
-    /// For the promised entries that have not started.
-    reserved: Span,
     /// Whether a job could use more cores under `packed`.
     cores_unused: bool,
     streams: usize,
@@ -73,10 +61,8 @@ impl<H: Host> Queues<H> {
             schedule,
             background: Background::new(),
             margin,
-            inflation: None,
-            strained_until: Time::ZERO,
+            inflation: Inflation::default(),
             behind_until: Time::ZERO,
-            reserved: Span::ZERO,
             streams: settings.streams,
             closed: 0,
         })
@@ -101,6 +87,27 @@ impl<H: Host> Queues<H> {
 
     pub fn demand(&self, id: ProcessorId) -> Demand {
         self.processor(id).queue().demand()
+    }
+
+    /// The processor's first entry, if that is due and has not started.
+    pub fn first_waiting(&self, id: ProcessorId) -> Option<&Queued<H::Work>> {
+        self.processor(id).due().filter(|job| job.data.is_waiting())
+    }
+
+    /// The entry that a lane of this processor would start: its own, or else the background's.
+    pub fn next_for(&self, id: ProcessorId) -> Option<&Queued<H::Work>> {
+        self.first_waiting(id).or(self.background.head())
+    }
+
+    /// Whether the processor's first entry is due, and was not to be delayed at all.
+    pub fn is_prompt(&self, id: ProcessorId) -> bool {
+        let first = self.processor(id).due();
+        first.is_some_and(|job| job.wake_by() <= job.key.arrival)
+    }
+
+    pub(super) fn has_work(&self) -> bool {
+        let mut ids = self.schedule.processor_ids();
+        self.background.head().is_some() || ids.any(|id| !self.processor(id).is_empty())
     }
 
     /// The time that the processor's jobs can give to one that may then have to be demoted.
@@ -159,12 +166,8 @@ impl<H: Host> Queues<H> {
         (self.behind_until - self.now()).or_zero().halved()
     }
 
-    pub fn set_inflation(&mut self, inflation: Option<Inflation>) {
-        self.inflation = inflation;
-    }
-
-    pub fn set_strained_until(&mut self, time: Time) {
-        self.strained_until = self.strained_until.max(time);
+    pub fn inflation_mut(&mut self) -> &mut Inflation {
+        &mut self.inflation
     }
 
     /// Notes whether a processor has lost its core, and so takes no further jobs.
@@ -187,22 +190,16 @@ impl<H: Host> Queues<H> {
     /// What to reserve for an entry whose jobs need `need`.
     pub fn work_for(&self, need: Span) -> Span {
         let work = need + self.costs.job();
-        let Some(inflation) = self.inflation.filter(|_| !self.is_uniform()) else {
-            return work;
-        };
-        let rested = self.now() >= self.strained_until;
-        let free = (inflation.free - self.reserved).or_zero();
-        let paid = if rested { work - free } else { work };
-        match paid > Span::ZERO {
-            true => work + paid.scaled(inflation.pauses).min(Span::HORIZON),
-            false => work,
+        match self.is_uniform() {
+            true => work,
+            false => work + self.inflation.pauses_for(work, self.now()),
         }
     }
 
     /// The guard of an entry that has `window` in which to do `work`.
     pub(super) fn guard(&self, window: Span, work: Span) -> Span {
-        self.margin
-            .guard((window - work - self.costs.start()).or_zero())
+        let slack = window - work - self.costs.start();
+        self.margin.guard(slack.or_zero())
     }
 
     /// The lead of an entry that may take `doubt` beyond its `work`, and is to start by `allowed`.
@@ -212,11 +209,7 @@ impl<H: Host> Queues<H> {
     }
 
     /// Admits an entry, which may count `lost` as taken from every guard already.
-    pub(super) fn place(
-        &mut self,
-        job: Queued<H::Work>,
-        lost: Span,
-    ) -> Result<ProcessorId, Refused<Entry<H::Work>>> {
+    pub(super) fn place(&mut self, job: Queued<H::Work>, lost: Span) -> Placed<H> {
         let (key, work, stream) = (job.key, job.work, job.stream);
         self.schedule.set_lateness(lost);
         self.schedule.end_parked_standby(&job);
@@ -225,15 +218,14 @@ impl<H: Host> Queues<H> {
             placed = self.detour(placed, stream);
         }
         let id = placed?;
-        self.reserved = self.reserved.saturating_add(work);
+        self.inflation.add(work);
         self.count_thread_start(id, key);
         Ok(id)
     }
 
     pub(super) fn place_in_background(&mut self, mut job: Queued<H::Work>, cause: MissCause) {
         job.data.terms.background = Some(cause);
-        let now = self.now();
-        self.background.insert(job, self.schedule.stock(), now);
+        self.insert_in_background(job);
     }
 
     /// Turns on the processor of an entry that is not to be delayed.
@@ -269,7 +261,7 @@ impl<H: Host> Queues<H> {
             return self.background.remove(key, self.schedule.stock());
         };
         let job = self.schedule.handle_finish(id, key)?;
-        self.reserved = (self.reserved - job.work).or_zero();
+        self.inflation.remove(job.work);
         Some(job)
     }
 
@@ -287,13 +279,17 @@ impl<H: Host> Queues<H> {
         };
         if let Place::Processor(id) = place {
             let less = self.schedule.edit(id, key, shrink).expect("it is there");
-            self.reserved = (self.reserved - less).or_zero();
+            self.inflation.remove(less);
         } else {
             let mut job = self.remove(place, key).expect("it is there");
             shrink(&mut job);
-            let now = self.now();
-            self.background.insert(job, self.schedule.stock(), now);
+            self.insert_in_background(job);
         }
+    }
+
+    fn insert_in_background(&mut self, job: Queued<H::Work>) {
+        let now = self.now();
+        self.background.insert(job, self.schedule.stock(), now);
     }
 
     /// Marks a promised entry as running, and takes its content.
@@ -306,7 +302,7 @@ impl<H: Host> Queues<H> {
             self.schedule.run_out_of_turn(id, key);
             (self.schedule).edit(id, key, |job| (job.work, take(&mut job.data)))?
         };
-        self.reserved = (self.reserved - work).or_zero();
+        self.inflation.remove(work);
         Some(content)
     }
 
@@ -322,13 +318,11 @@ impl<H: Host> Queues<H> {
         let last = Time::HORIZON + Span::HORIZON + Span::HORIZON.halved();
         job.key.deadline = first.map_or(last, |it| it.key.deadline - Span::from_nanos(1));
         (job.work, job.guard, job.lead) = (allowed + self.costs.job(), Span::ZERO, Span::ZERO);
-        let started = (
-            job.key,
-            mem::replace(&mut job.data.content, Content::Started),
-        );
+        let key = job.key;
+        let content = mem::replace(&mut job.data.content, Content::Started);
         self.background.handle_start(self.now());
         self.schedule.run_extra(id, job);
-        Some(started)
+        Some((key, content))
     }
 
     /// Takes a started entry off its processor.
@@ -354,7 +348,7 @@ impl<H: Host> Queues<H> {
                 (job.data, job.work) = (rest, job.work.max(work));
                 job.work
             });
-            return self.reserved += work.expect("a started entry stays in its queue");
+            return self.inflation.add(work.expect("it has kept its place"));
         };
         self.finish(id, entry, &rest.terms);
         self.place_in_background(Job::new(key, work, rest.terms.stream(), rest), cause);
@@ -375,7 +369,7 @@ impl<H: Host> Queues<H> {
                         cores_unused,
                     };
                 }
-                self.costs.doubt();
+                self.costs.lower_wake_costs();
                 Refusal::DeadlineTooClose { short_by }
             }
         }
@@ -396,11 +390,7 @@ impl<H: Host> Queues<H> {
 
     /// A stream whose processor has lost its core borrows another stream's.
     #[cold]
-    fn detour(
-        &mut self,
-        mut placed: Result<ProcessorId, Refused<Entry<H::Work>>>,
-        stream: StreamId,
-    ) -> Result<ProcessorId, Refused<Entry<H::Work>>> {
+    fn detour(&mut self, mut placed: Placed<H>, stream: StreamId) -> Placed<H> {
         for shift in 1..self.streams {
             placed = match placed {
                 Err(Refused::NoRoom { mut job, short_by })

@@ -59,12 +59,10 @@ impl Origin {
     /// The high bits are the well mixed ones.
     #[inline]
     pub(super) fn hash(&self, salt: u64) -> u64 {
+        const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
         let (text, number) = self.label.identity();
-        [text, number, self.stream.0]
-            .into_iter()
-            .fold(salt, |hash, part| {
-                (hash.rotate_left(23) ^ part as u64).wrapping_mul(0x9e37_79b9_7f4a_7c15)
-            })
+        let mix = |hash: u64, part: usize| (hash.rotate_left(23) ^ part as u64).wrapping_mul(MIXER);
+        [text, number, self.stream.0].into_iter().fold(salt, mix)
     }
 }
 
@@ -101,6 +99,13 @@ pub(crate) struct Wake {
     pub since: Time,
     /// Whether it comes from one of the executor's own threads, so that a core is awake already.
     pub is_inside: bool,
+}
+
+impl Wake {
+    pub(super) fn from_outside(since: Time) -> Self {
+        let is_inside = false;
+        Self { since, is_inside }
+    }
 }
 
 /// What a lane is told of the job that it is to run.
@@ -165,4 +170,12 @@ pub(crate) struct Ticket {
     /// Its own key, or that of its batch.
     pub(in crate::engine) entry: JobKey,
     pub id: JobId,
+}
+
+impl Ticket {
+    /// For a job that waits alone, or is the first of its batch.
+    pub(super) fn of(entry: JobKey) -> Self {
+        let id = entry.id;
+        Self { entry, id }
+    }
 }

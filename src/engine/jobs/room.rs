@@ -5,7 +5,7 @@
 
 use crate::schedule::StreamId;
 
-pub(super) struct Room {
+pub(in crate::engine) struct Room {
     limit: usize,
     /// What each stream has to itself.
     own: usize,
@@ -33,7 +33,6 @@ impl Room {
         self.own.saturating_sub(self.waiting[stream.0]) + common.saturating_sub(self.borrowed)
     }
 
-    /// May go past the limit, for what cannot be refused.
     pub fn take(&mut self, stream: StreamId, count: usize) {
         self.set(stream, self.waiting[stream.0] + count);
     }

@@ -1,35 +1,33 @@
 //! When each release of a periodic task or a future comes about, and when its task is over.
 
-use super::admission::{Admission, Arrival};
+use super::admission::Admission;
 use super::books::Fate;
-use super::entry::{Content, Entry, TaskIndex, Terms};
-use super::grid::{Grid, Series};
+use super::entry::{Content, Entry, TaskIndex};
+use super::grid::Series;
 use super::queues::Place;
-use super::request::{Request, Rhythm, Sequel, Wake};
-use super::task_table::{Source, Stage, Task, TaskId, TaskTable};
+use super::request::{Sequel, Wake};
+use super::task::{Phase, Source, Stage, Task};
 use super::timetable::{Planned, Timetable, Wish};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
-use crate::report::MissCause;
-use crate::schedule::{Span, StreamId, Time};
+use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
+use crate::schedule::{JobId, Span, StreamId, Time};
 
-/// How far a shutdown has come.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::engine) enum Phase {
-    Open,
-    /// No request is taken, and nothing more is planned. Futures can still be woken.
-    Closed,
-    /// Futures end too.
-    Ending,
-    /// Nothing more starts.
-    Cancelling,
+/// Finds a task again, for as long as it lasts.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct TaskId {
+    index: TaskIndex,
+    pub id: JobId,
 }
 
 /// A task has at most one entry in the timetable, which jobs for later share with them.
 pub(in crate::engine) struct Tasks<H: Host> {
     timetable: Timetable<H::Work>,
-    table: TaskTable<H::Work>,
+    table: Slab<Task<H>>,
+    tight: usize,
     phase: Phase,
+    /// How many places of the table the present phase of a shutdown has gone through.
+    swept: u32,
     /// When a release last found no room, and in which stream.
     overloaded: Option<(Time, StreamId)>,
 }
@@ -38,10 +36,20 @@ impl<H: Host> Tasks<H> {
     pub fn new(processors: usize) -> Self {
         Self {
             timetable: Timetable::new(processors),
-            table: TaskTable::new(),
+            table: Slab::new(),
+            tight: 0,
             phase: Phase::Open,
+            swept: 0,
             overloaded: None,
         }
+    }
+
+    pub fn shortage(&self) -> Option<ChunkNumber> {
+        self.table.shortage(1)
+    }
+
+    pub fn restock(&mut self, chunk: &mut Option<Chunk<Task<H>>>) {
+        self.table.extend(chunk);
     }
 
     pub fn timetable(&self) -> &Timetable<H::Work> {
@@ -52,202 +60,149 @@ impl<H: Host> Tasks<H> {
         &mut self.timetable
     }
 
-    pub fn table(&mut self) -> &mut TaskTable<H::Work> {
-        &mut self.table
-    }
-
     pub fn phase(&self) -> Phase {
         self.phase
     }
 
-    pub(super) fn set_phase(&mut self, phase: Phase) {
-        self.phase = phase;
-    }
-
     pub fn is_empty(&self) -> bool {
-        self.table.is_empty() && self.timetable.first_arrival() == Time::NEVER
+        self.table.len() == 0 && self.timetable.first_arrival() == Time::NEVER
     }
 
     pub fn any_tight(&self) -> bool {
-        self.table.any_tight()
+        self.tight > 0
     }
 
-    pub(super) fn start(
-        &mut self,
-        jobs: &mut Admission<H>,
-        request: &Request,
-        mut terms: Terms,
-        rhythm: Rhythm,
-        work: H::Work,
-    ) -> TaskId {
-        let key = request.key(jobs.now());
-        let source = match rhythm {
-            Rhythm::Periodic { period, left } => {
-                jobs.books_mut()
-                    .kinds_mut()
-                    .set_apart(request.origin, &mut terms);
-                Source::Grid(Grid::new(Series {
-                    first: key.arrival,
-                    period,
-                    count: left,
-                }))
-            }
-            Rhythm::Future => Source::Wakes(Some(Wake {
-                since: key.arrival,
-                is_inside: false,
-            })),
-        };
-        terms.is_poll = rhythm == Rhythm::Future;
-        let (index, id) = self.table.insert(Task {
-            id: key.id,
-            work,
-            terms,
-            window: key.deadline - key.arrival,
-            start_within: request.start_within,
-            stage: Stage::Idle,
-            planned: None,
-            lost: 0,
-            kept: 0,
-            source,
-        });
-        self.proceed(jobs, index, false);
-        id
+    pub(super) fn prefetch(&self, index: TaskIndex) {
+        self.table.prefetch(index.0);
+    }
+
+    pub(super) fn start(&mut self, jobs: &mut Admission<H>, task: Task<H>) -> TaskId {
+        self.tight += usize::from(task.is_tight());
+        let (id, index) = (task.id, TaskIndex(self.table.insert(task)));
+        self.proceed(jobs, index);
+        TaskId { index, id }
     }
 
     /// Ends a task, and cancels its releases that have arrived.
     pub fn cancel(&mut self, jobs: &mut Admission<H>, id: TaskId) {
-        if let Some(index) = self.table.find(id) {
-            self.cancel_at(jobs, index);
+        if self.exists(id) {
+            self.cancel_at(jobs, id.index);
         }
     }
 
-    /// Has `change` remake the releases that a periodic task has yet to get.
-    pub(super) fn change(
-        &mut self,
-        jobs: &mut Admission<H>,
-        id: TaskId,
-        change: impl FnOnce(Series) -> Series,
-    ) {
-        let index = self
-            .table
-            .find(id)
-            .filter(|it| self.table.get(*it).grid().is_some());
-        let Some(index) = index.filter(|_| self.phase == Phase::Open) else {
+    /// Sets the time from a task's next release to the one after, and so on. A period that is too
+    /// long for another release pauses it, and it goes on once it is given a shorter one.
+    pub fn set_period(&mut self, jobs: &mut Admission<H>, id: TaskId, period: Span) {
+        let now = jobs.now();
+        self.change(jobs, id, |old| match old.first > Time::HORIZON {
+            true => Series::new(now.max(old.first - old.period + period), period, old.count),
+            false => Series { period, ..old },
+        });
+    }
+
+    /// Has `how` remake the releases that a periodic task has yet to get.
+    pub fn change(&mut self, jobs: &mut Admission<H>, id: TaskId, how: impl Fn(Series) -> Series) {
+        if !self.exists(id) || self.phase > Phase::Open {
             return;
-        };
-        let (task, now) = (self.table.get(index), jobs.now());
-        if let Some(lost) = task.grid().and_then(|grid| grid.change_after(now, change)) {
-            skip(jobs, task, lost);
         }
-        // A grid has room for few changes, so a backlog that outlives two is worked off.
-        let is_behind = task.grid().is_some_and(|grid| grid.is_behind());
-        self.unplan(index);
-        self.proceed(jobs, index, is_behind);
-        if is_behind
-            && let Some(task) = self.table.find(id).map(|it| self.table.get(it))
+        let (task, now) = (&mut self.table[id.index.0], jobs.now());
+        let Some(grid) = task.grid() else { return };
+        let (lost, is_behind) = (grid.change_after(now, how), grid.is_behind());
+        lost.inspect(|lost| task.skip(jobs, *lost));
+        self.unplan(id.index);
+        if !is_behind {
+            return self.proceed(jobs, id.index);
+        }
+        // A grid has room for few changes, so such a backlog is worked off without delay.
+        self.resume(jobs, id.index);
+        if let Some(task) = self.table.get(id.index.0)
             && let Stage::Waiting(arrival) = task.stage
         {
             jobs.queues_mut().hasten(task.key(arrival), now);
         }
     }
 
-    /// Returns where the poll waits, and the future's window.
-    pub(super) fn wake(
-        &mut self,
-        jobs: &mut Admission<H>,
-        id: TaskId,
-        wake: Wake,
-    ) -> Option<(Place, Span)> {
-        let index = self.table.find(id)?;
-        let place = self.release_poll(jobs, index, wake, Time::NEVER)?;
-        Some((place, self.table.get(index).window))
+    /// Returns where the poll waits.
+    pub fn wake(&mut self, jobs: &mut Admission<H>, id: TaskId, wake: Wake) -> Option<Place> {
+        let task = self.exists(id).then(|| &mut self.table[id.index.0])?;
+        let place = task.release_poll(jobs, id.index, wake, Time::NEVER, self.phase)?;
+        if !wake.is_inside {
+            self.timetable.observe_unforeseen(task.window, jobs.now());
+        }
+        Some(place)
     }
 
-    /// Does to a task what the phase asks. Returns false past the last place of the table.
-    pub(super) fn wind_down(
-        &mut self,
-        jobs: &mut Admission<H>,
-        place: u32,
-        closed_at: Time,
-    ) -> bool {
-        let found = self.table.at(place);
-        if let Some(index) = found.flatten() {
+    /// Moves a shutdown on to `phase`, if it has not come that far.
+    pub(super) fn reach(&mut self, phase: Phase) {
+        if self.phase < phase {
+            (self.phase, self.swept) = (phase, 0);
+        }
+    }
+
+    /// Does what the phase asks to the next place of the table. Returns false past the last.
+    pub(super) fn wind_down_next(&mut self, jobs: &mut Admission<H>, closed_at: Time) -> bool {
+        let index = TaskIndex(self.swept);
+        if index.0 >= self.table.end() {
+            return false;
+        }
+        self.swept += 1;
+        if self.table.get(index.0).is_some() {
             self.unplan(index);
-            let task = self.table.get(index);
-            match &mut task.source {
-                Source::Grid(grid) => {
-                    _ = grid.change_after(closed_at, |later| Series { count: 0, ..later })
-                }
+            let none = |later| Series { count: 0, ..later };
+            match &mut self.table[index.0].source {
+                Source::Grid(grid) => _ = grid.change_after(closed_at, none),
                 source if self.phase > Phase::Closed => *source = Source::Nowhere,
                 _ => {}
             }
             match self.phase {
                 Phase::Cancelling => self.cancel_at(jobs, index),
-                _ => self.proceed(jobs, index, true),
+                _ => self.resume(jobs, index),
             }
         }
-        found.is_some()
+        true
     }
 
     /// Notes that a waiting release was cancelled without its task.
     pub fn handle_dropped_release(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
-        let task = self.table.get(index);
-        (task.stage, task.lost) = (Stage::Idle, task.lost + 1);
-        // A future that loses a poll has lost a wake.
+        let task = &mut self.table[index.0];
+        task.handle_dropped_release();
+        // A future that loses a poll has lost a wake, and might wait for ever.
         match task.terms.is_poll || self.phase > Phase::Open {
             true => self.cancel_at(jobs, index),
-            false => self.proceed(jobs, index, false),
+            false => self.proceed(jobs, index),
         }
     }
 
     /// Returns its closure, and how many releases it has lost since its last run.
     pub fn handle_run_start(&mut self, index: TaskIndex) -> (H::Work, u64) {
-        let task = self.table.get(index);
-        (task.stage, task.kept) = (Stage::Running, task.kept.saturating_add(1));
-        (task.work.clone(), std::mem::take(&mut task.lost))
+        self.table[index.0].handle_run_start()
     }
 
     pub fn handle_run_end(&mut self, jobs: &mut Admission<H>, index: TaskIndex, sequel: Sequel) {
-        let task = self.table.get(index);
+        let task = &mut self.table[index.0];
         task.stage = Stage::Idle;
         match (sequel, &task.source) {
             (Sequel::Done, _) if task.terms.is_poll => {
                 self.unplan(index);
-                return jobs.books_mut().keep(Some(self.table.remove(index)));
+                return jobs.books_mut().keep(Some(self.remove(index)));
             }
             (Sequel::Pending(sleep), Source::Wakes(woken)) => {
                 // A poll that follows at once says again when its sleep ends.
                 let sleep = sleep.filter(|_| woken.is_none() && self.phase == Phase::Open);
                 self.unplan(index);
                 if let Some(end) = sleep {
-                    let wish = Wish {
-                        start_by: end.latest,
-                        period: Span::HORIZON,
-                    };
-                    self.plan(jobs, index, end.at.min(Time::HORIZON), wish, 1);
+                    let arrival = end.at.min(Time::HORIZON);
+                    self.plan(jobs, index, arrival, Wish::once(end.latest), 1);
                 }
             }
             _ => {}
         }
-        self.proceed(jobs, index, true);
+        self.resume(jobs, index);
     }
 
-    /// Counts the releases that could not be on time if they started `at` that time. Returns whether there were any.
+    /// Skips the releases that would be late if they started `at`. Returns whether there were any.
     pub fn skip_hopeless(&mut self, jobs: &mut Admission<H>, index: TaskIndex, at: Time) -> bool {
-        let (task, now) = (self.table.get(index), jobs.now());
-        // Nothing is hopeless on a guess while half of its time is left.
-        let least = match jobs.need(&task.terms, task.key(now)) {
-            Some(need) if task.terms.is_learned => need.least.min(task.window.halved()),
-            _ => task.terms.budget,
-        };
-        let (last, lost) = (
-            (at + least - task.window - Span::from_nanos(1)).min(now),
-            task.lost,
-        );
-        while let Some(series) = task.grid().and_then(|grid| grid.take(last, u64::MAX)) {
-            skip(jobs, task, series);
-        }
-        task.lost > lost
+        self.table[index.0].skip_hopeless(jobs, at)
     }
 
     /// Releases a task whose entry has been taken from the timetable.
@@ -255,265 +210,112 @@ impl<H: Host> Tasks<H> {
         &mut self,
         jobs: &mut Admission<H>,
         index: TaskIndex,
-        at: Time,
         wish: Wish,
     ) -> Option<Place> {
-        let task = self.table.get(index);
-        task.planned = None;
+        let task = &mut self.table[index.0];
+        let wake = Wake::from_outside(task.planned.take().expect("it had an entry"));
         H::prefetch(&task.work);
         match task.terms.is_poll {
-            true => self.release_poll(
-                jobs,
-                index,
-                Wake {
-                    since: at,
-                    is_inside: false,
-                },
-                wish.start_by,
-            ),
-            false => self.release_run(jobs, index, false),
+            true => task.release_poll(jobs, index, wake, wish.start_by, self.phase),
+            false => self.release_run(jobs, index, None),
         }
     }
 
-    /// Has an idle task go on: to its next release, to the timetable, or to its end. A backlog meets
-    /// admission `at_once`, or else in its turn.
-    fn proceed(&mut self, jobs: &mut Admission<H>, index: TaskIndex, at_once: bool) {
-        let task = self.table.get(index);
+    /// Like `proceed`, but a backlog meets admission at once, and not in its turn.
+    fn resume(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+        let (task, now) = (&mut self.table[index.0], jobs.now());
+        let ahead = task.grid().and_then(|grid| grid.ahead());
+        match task.stage == Stage::Idle && ahead.is_some_and(|it| it.first <= now) {
+            true => _ = self.release_run(jobs, index, Some(now)),
+            false => self.proceed(jobs, index),
+        }
+    }
+
+    /// Has an idle task go on: to its next poll, to the timetable, or to its end.
+    fn proceed(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+        let task = &mut self.table[index.0];
         let ahead = match &mut task.source {
             _ if task.stage != Stage::Idle => return,
             Source::Wakes(woken) => {
                 if let Some(wake) = woken.take() {
-                    self.release_poll(jobs, index, wake, Time::NEVER);
+                    task.release_poll(jobs, index, wake, Time::NEVER, self.phase);
                 }
                 return;
             }
             Source::Grid(grid) => grid.ahead(),
             Source::Nowhere => None,
         };
-        let Some(Series {
-            first,
-            period,
-            count,
-        }) = ahead
-        else {
-            return jobs
-                .books_mut()
-                .discard(self.table.remove(index), Fate::Cancelled);
+        let Some(ahead) = ahead else {
+            let work = self.remove(index);
+            return jobs.books_mut().discard(work, Fate::Cancelled);
         };
-        let now = jobs.now();
-        if at_once && first <= now {
-            self.release_run(jobs, index, true);
-        } else if self.phase > Phase::Open {
+        if self.phase > Phase::Open {
             self.cancel_at(jobs, index);
-        } else if first <= Time::HORIZON {
-            // Under overload a release holds back a little, the more the longer its task has lost
-            // none. So those that came too late last time come first, and they all take turns.
-            let is_recent =
-                |(at, stream)| stream == task.terms.stream() && now - at < period.times(2);
-            let held = match self.overloaded.is_some_and(is_recent) {
-                true => (task.window - task.terms.budget)
-                    .min(period)
-                    .min(task.start_within),
-                false => Span::ZERO,
+        } else if ahead.first <= Time::HORIZON {
+            let (period, stream) = (ahead.period, task.terms.stream());
+            let held = match self.overloaded {
+                Some((at, of)) if of == stream && jobs.now() - at < period.times(2) => {
+                    task.hold_back(period)
+                }
+                _ => Span::ZERO,
             };
-            let held = held.scaled(f64::from(task.kept) / (8.0 * (f64::from(task.kept) + 1.0)));
-            let wish = Wish {
-                start_by: first + task.start_within,
-                period,
-            };
-            let releases = overlap(task.window, period).min(count);
-            self.plan(jobs, index, first + held, wish, releases);
+            let start_by = ahead.first + task.start_within;
+            let wish = Wish { start_by, period };
+            let releases = task.overlap(period).min(ahead.count);
+            self.plan(jobs, index, ahead.first + held, wish, releases);
         }
     }
 
-    /// Hands admission the first release of the backlog that can still be on time. `has_waited` tells
-    /// whether it had to wait for the run before it.
     fn release_run(
         &mut self,
         jobs: &mut Admission<H>,
         index: TaskIndex,
-        has_waited: bool,
+        waited_until: Option<Time>,
     ) -> Option<Place> {
-        self.skip_hopeless(jobs, index, jobs.now());
-        let (task, now) = (self.table.get(index), jobs.now());
-        let Some(release) = task.grid().and_then(|grid| grid.take(now, 1)) else {
-            self.proceed(jobs, index, false);
-            return None;
-        };
-        let is_awaited = jobs.books().drain().awaits_release(release.first);
-        let mut arrival = arrival(jobs, task, index, release.first, is_awaited);
-        let (key, terms) = (arrival.key, arrival.entry.terms);
-        arrival.backlog = terms.budget.times(overlap(task.window, release.period) - 1);
-        arrival.is_recurring = task.lost == 0;
-        if has_waited {
-            arrival.since = now;
-        }
-        match jobs.admit(arrival) {
-            Ok(place) => Some(note_waiting(jobs, task, key.arrival, place, is_awaited)),
-            Err((reason, _)) => {
-                jobs.books_mut().refused(key, &terms, reason, now);
-                (task.lost, task.kept) = (task.lost + 1, 0);
-                match reason {
-                    Refusal::Overloaded { .. } => self.overloaded = Some((now, terms.stream())),
-                    // Those behind it that lack the time for a wake-up too would only keep the rest waiting.
-                    Refusal::DeadlineTooClose { short_by } => {
-                        _ = self.skip_hopeless(jobs, index, now + short_by.into())
-                    }
-                    _ => {}
-                }
-                self.proceed(jobs, index, false);
-                None
+        let task = &mut self.table[index.0];
+        match task.release_run(jobs, index, waited_until) {
+            Some(Ok(place)) => return Some(place),
+            Some(Err(Refusal::Overloaded { .. })) => {
+                self.overloaded = Some((jobs.now(), task.terms.stream()));
             }
+            _ => {}
         }
-    }
-
-    /// A wake is never refused: a poll that does not fit goes to the background.
-    fn release_poll(
-        &mut self,
-        jobs: &mut Admission<H>,
-        index: TaskIndex,
-        wake: Wake,
-        start_by: Time,
-    ) -> Option<Place> {
-        let (task, now) = (self.table.get(index), jobs.now());
-        let Source::Wakes(woken) = &mut task.source else {
-            return None;
-        };
-        match task.stage {
-            Stage::Running => _ = woken.get_or_insert(wake),
-            Stage::Waiting(arrival) => {
-                let (key, queues) = (task.key(arrival), jobs.queues_mut());
-                return queues.hasten(key, if wake.is_inside { now } else { start_by });
-            }
-            Stage::Idle => {
-                let is_closed = self.phase > Phase::Open;
-                let is_awaited =
-                    (wake.is_inside || is_closed) && jobs.books_mut().drain_mut().follow_wake(now);
-                if is_awaited || !is_closed {
-                    let mut poll = arrival(jobs, task, index, wake.since, is_awaited);
-                    poll.start_by = poll.start_by.min(start_by);
-                    let place = (jobs.admit(poll)).unwrap_or_else(|(_, job)| {
-                        jobs.admit_to_background(job, MissCause::TimeTaken)
-                    });
-                    return Some(note_waiting(
-                        jobs,
-                        task,
-                        wake.since,
-                        place,
-                        wake.is_inside || is_closed,
-                    ));
-                }
-            }
-        }
+        self.proceed(jobs, index);
         None
     }
 
     fn cancel_at(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
         self.unplan(index);
-        self.skip_hopeless(jobs, index, jobs.now());
-        let (task, now) = (self.table.get(index), jobs.now());
-        if let Stage::Waiting(arrival) = task.stage {
-            jobs.cancel(task.key(arrival), None);
-            task.stage = Stage::Idle;
-        }
-        while let Some(series) = task.grid().and_then(|grid| grid.take(now, u64::MAX)) {
-            (jobs.books_mut()).forgo(
-                task.key(series.first),
-                series,
-                &task.terms,
-                Fate::Cancelled,
-                now,
-            );
-        }
-        task.source = Source::Nowhere;
-        self.proceed(jobs, index, false);
+        self.table[index.0].cancel(jobs);
+        self.proceed(jobs, index);
     }
 
-    fn plan(
-        &mut self,
-        jobs: &Admission<H>,
-        index: TaskIndex,
-        arrival: Time,
-        mut wish: Wish,
-        releases: u64,
-    ) {
-        let task = self.table.get(index);
-        task.planned = Some(arrival);
-        wish.start_by = wish.start_by.min(arrival + task.start_within);
-        let (key, terms, content) = (task.key(arrival), task.terms, Content::Release(index));
-        let need = jobs.need(&terms, key);
-        let planned = Planned::new(
-            key,
-            Entry { content, terms },
-            wish,
-            need,
-            releases,
-            jobs.queues(),
-        );
+    /// Enters a release that arrives `at`, and stands for `count` of them.
+    fn plan(&mut self, jobs: &Admission<H>, index: TaskIndex, at: Time, wish: Wish, count: u64) {
+        let task = &mut self.table[index.0];
+        task.planned = Some(at);
+        let start_by = wish.start_by.min(at + task.start_within);
+        let wish = Wish { start_by, ..wish };
+        let entry = Entry::new(Content::Release(index), task.terms);
+        let planned = Planned::new(jobs, task.key(at), entry, wish, count);
         self.timetable.insert(planned);
     }
 
     fn unplan(&mut self, index: TaskIndex) {
-        let task = self.table.get(index);
+        let task = &mut self.table[index.0];
         if let Some(arrival) = task.planned.take() {
             self.timetable.remove(task.key(arrival));
         }
     }
-}
 
-fn skip<H: Host>(jobs: &mut Admission<H>, task: &mut Task<H::Work>, series: Series) {
-    (task.lost, task.kept) = (task.lost + series.count, 0);
-    let (key, fate, now) = (
-        task.key(series.first),
-        Fate::Refused(Refusal::Skipped),
-        jobs.now(),
-    );
-    jobs.books_mut().forgo(key, series, &task.terms, fate, now);
-}
-
-/// How many releases can have arrived by the deadline of the first.
-fn overlap(window: Span, period: Span) -> u64 {
-    match window > period {
-        true => window.nanos().div_ceil(period.nanos()),
-        false => 1,
+    fn exists(&self, id: TaskId) -> bool {
+        self.table.get(id.index.0).is_some_and(|it| it.id == id.id)
     }
-}
 
-/// Counts the release that arrives `at` as submitted. `is_awaited` tells whether a drain waits for it.
-fn arrival<H: Host>(
-    jobs: &mut Admission<H>,
-    task: &Task<H::Work>,
-    index: TaskIndex,
-    at: Time,
-    is_awaited: bool,
-) -> Arrival<H::Work> {
-    jobs.books_mut().submitted(&task.terms, 1);
-    let terms = Terms {
-        era: jobs.books().drain().era(is_awaited),
-        ..task.terms
-    };
-    let content = Content::Release(index);
-    Arrival {
-        lost: jobs.queues().recent_loss(),
-        ..Arrival::new(
-            task.key(at),
-            Entry { content, terms },
-            at + task.start_within,
-        )
+    fn remove(&mut self, index: TaskIndex) -> H::Work {
+        let task = self.table.remove(index.0);
+        debug_assert!(task.stage == Stage::Idle && task.planned.is_none());
+        self.tight -= usize::from(task.is_tight());
+        task.work
     }
-}
-
-fn note_waiting<H: Host>(
-    jobs: &mut Admission<H>,
-    task: &mut Task<H::Work>,
-    arrival: Time,
-    place: Place,
-    is_undelayed: bool,
-) -> Place {
-    task.stage = Stage::Waiting(arrival);
-    jobs.books_mut().room().take(task.terms.stream(), 1);
-    if is_undelayed {
-        jobs.queues_mut().flush(place);
-    }
-    place
 }

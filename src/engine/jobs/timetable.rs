@@ -5,11 +5,10 @@
 //! forecast up to date: the last time at which a step still finds room for all. A forecast that is
 //! wrong can cost a wake-up or a refusal, but never a promise, since none is given before admission.
 
+use super::admission::Admission;
 use super::entry::Entry;
-use super::kinds::Need;
-use super::queues::Queues;
 use crate::engine::host::Host;
-use crate::engine::leeway::wake_by;
+use crate::engine::leeway::{Unforeseen, wake_by};
 use crate::engine::tuning::{BRIEF, FULL_CORE, MOST_RELEASES_SEARCHED};
 use crate::schedule::tree::{Item, Stock, Summary, Tree};
 use crate::schedule::{JobKey, Queue, Span, StreamId, Time};
@@ -40,6 +39,13 @@ pub(super) struct Wish {
     pub start_by: Time,
     /// The time to its task's next. A horizon if there is none.
     pub period: Span,
+}
+
+impl Wish {
+    pub fn once(start_by: Time) -> Self {
+        let period = Span::HORIZON;
+        Self { start_by, period }
+    }
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -87,20 +93,17 @@ impl<W> Item for Planned<W> {
 }
 
 impl<W> Planned<W> {
-    /// `need` is `None` if the cost is unknown. It stands for `releases` of its task, all that can
-    /// have arrived by its deadline.
+    /// It stands for `releases` of its task, all that can have arrived by its deadline.
     pub(super) fn new<H: Host>(
+        jobs: &Admission<H>,
         key: JobKey,
         entry: Entry<W>,
         wish: Wish,
-        need: Option<Need>,
         releases: u64,
-        queues: &Queues<H>,
     ) -> Self {
-        let (costs, each) = (
-            queues.costs(),
-            queues.work_for(need.map_or(Span::ZERO, |it| it.work)),
-        );
+        let (need, queues) = (jobs.need(&entry.terms, key), jobs.queues());
+        let costs = queues.costs();
+        let each = queues.work_for(need.map_or(Span::ZERO, |it| it.work));
         let (all, doubt) = (each.times(releases), need.map_or(Span::ZERO, |it| it.doubt));
         let guarded = key.deadline - queues.guard(key.deadline - key.arrival, each) - all;
         let start_by = wake_by(key, all + doubt, queues.margin(), guarded) - costs.start();
@@ -111,14 +114,11 @@ impl<W> Planned<W> {
             Some(wake) => (all + costs.job().times(releases), wake, start_by),
             None => (each, key.arrival, Time::NEVER),
         };
+        let spread_over = (key.deadline - queues.now()).min(wish.period);
         Self {
             key,
             work: work.min(Span::HORIZON),
-            load: each.nanos() as f32
-                / (key.deadline - queues.now())
-                    .min(wish.period)
-                    .nanos()
-                    .max(1) as f32,
+            load: (each.nanos() as f32 / spread_over.nanos().max(1) as f32).min(1.0),
             urgent_at,
             start_by,
             wish,
@@ -142,6 +142,7 @@ pub(in crate::engine) struct Timetable<W> {
     load: f64,
     processors: usize,
     edits: u64,
+    unforeseen: Unforeseen,
 }
 
 impl<W> Timetable<W> {
@@ -152,11 +153,21 @@ impl<W> Timetable<W> {
             load: 0.0,
             processors,
             edits: 0,
+            unforeseen: Unforeseen::default(),
         }
     }
 
     pub fn stock(&mut self) -> &mut TimetableStock<W> {
         &mut self.stock
+    }
+
+    pub fn unforeseen(&self) -> &Unforeseen {
+        &self.unforeseen
+    }
+
+    /// Hears of a job that was not known ahead, and has `window` until its deadline.
+    pub(super) fn observe_unforeseen(&mut self, window: Span, now: Time) {
+        self.unforeseen.observe(window, now);
     }
 
     /// [`Time::NEVER`] if nothing is planned.
@@ -171,7 +182,6 @@ impl<W> Timetable<W> {
 
     /// The forecast spreads its work over as many processors as the load needs.
     pub(super) fn insert(&mut self, mut planned: Planned<W>) {
-        planned.load = planned.load.min(1.0);
         (self.edits, self.load) = (self.edits + 1, self.load + f64::from(planned.load));
         if self.load > FULL_CORE {
             let cores = ((self.load / FULL_CORE).ceil() as usize).min(self.processors);

@@ -2,9 +2,10 @@
 
 use std::collections::VecDeque;
 
-use super::lanes::{Effect, LaneId, Lanes};
+use super::lanes::{Class, Effect, LaneId, Lanes};
 use super::pace::Pacing;
 use super::release_timer::ReleaseTimer;
+use super::running::Running;
 use super::supervisor::{Duty, Supervisor};
 use super::turn::{LaneReport, NextAction, take_turn};
 use super::watchdog::Observation;
@@ -12,8 +13,7 @@ use super::worker::Worker;
 use crate::engine::config::Config;
 use crate::engine::host::Host;
 use crate::engine::jobs::{Admission, Phase, Place, Queues, SLICE, Slot, Tasks, Ticket};
-use crate::engine::leeway::Unforeseen;
-use crate::report::MissCause;
+use crate::report::{MissCause, Mode};
 use crate::schedule::{JobId, ProcessorId, Span, StreamId, Time};
 
 pub(in crate::engine) struct Crew<H: Host> {
@@ -50,33 +50,32 @@ impl<H: Host> Crew<H> {
     pub fn set_levels(&mut self, queues: &mut Queues<H>, levels: Option<u8>) {
         self.config.levels = levels;
         let pacing = Pacing::of(&self.config, self.workers.len());
-        queues.set_inflation(pacing.map(Pacing::inflation));
+        match pacing {
+            Some(pacing) => pacing.inflate(queues.inflation_mut()),
+            None => queues.inflation_mut().set_limit(0.0, Span::ZERO),
+        }
         for worker in &mut self.workers {
             worker.running_mut().set_mode(levels, pacing);
         }
         redirect_all(queues);
     }
 
-    pub fn is_real_time(&self) -> bool {
-        self.config.levels.is_some()
-    }
-
-    pub fn processors(&self) -> usize {
-        self.workers.len()
+    pub fn mode(&self) -> Mode {
+        (self.config.levels).map_or(Mode::BestEffort, |_| Mode::RealTime)
     }
 
     /// Whether the supervisor sleeps, and the lanes that are always there have started.
     pub fn is_ready(&self) -> bool {
-        !self.supervisor.is_awake() && self.supervisor.lanes_coming() == 0
+        !self.supervisor.is_awake() && self.lanes.coming() == 0
     }
 
     /// Whether some processor has so many stuck jobs that only trusted ones may start.
     pub fn is_crowded(&self) -> bool {
-        self.workers.iter().any(|it| it.pool().is_crowded())
+        self.workers.iter().any(Worker::is_crowded)
     }
 
     pub fn has_outlasted_run_limit(&self) -> bool {
-        self.workers.iter().any(Worker::has_outlasted_run_limit)
+        self.running().any(Running::has_outlasted_run_limit)
     }
 
     pub fn lanes(&self) -> &Lanes<H> {
@@ -97,22 +96,20 @@ impl<H: Host> Crew<H> {
 
     /// When a lane will next take a turn, going by the budgets.
     pub fn next_turn(&self) -> Time {
-        (self.workers.iter()).fold(Time::NEVER, |first, it| first.min(it.running().next_turn()))
+        (self.running()).fold(Time::NEVER, |first, it| first.min(it.stack().next_turn()))
     }
 
     /// The lane's job, demoted or not: its id, stream and start.
     pub fn job_of(&self, lane: LaneId) -> Option<(JobId, StreamId, Time)> {
-        let runs = self.workers[self.lanes.processor(lane).0]
-            .running()
-            .stack()
-            .runs();
+        let worker = &self.workers[self.lanes.processor(lane).0];
+        let runs = worker.running().stack().runs();
         let run = (runs.iter().find(|run| run.lane == lane)).or(self.lanes.demoted_run(lane))?;
         let member = (self.lanes).with_batch(lane, |batch| Some(batch.as_ref()?.current().key));
         Some((member.unwrap_or(run.key).id, run.terms.stream(), run.start))
     }
 
     /// Brings threads and timers in line with the queues, at the end of a step.
-    pub fn direct(&mut self, queues: &mut Queues<H>, tasks: &Tasks<H>, unforeseen: &Unforeseen) {
+    pub fn direct(&mut self, queues: &mut Queues<H>, tasks: &Tasks<H>) {
         if std::mem::replace(&mut self.has_tight_task, tasks.any_tight()) != tasks.any_tight() {
             redirect_all(queues);
         }
@@ -121,59 +118,39 @@ impl<H: Host> Crew<H> {
             self.help_background(queues);
             self.direct_changed(queues, tasks);
         }
-        if let Some(moved) = self.releases.plan(queues, tasks.timetable(), unforeseen) {
+        if let Some(moved) = self.releases.plan(queues, tasks.timetable()) {
             moved.into_iter().for_each(|id| queues.note_change(id));
             self.direct_changed(queues, tasks);
         }
-        let starts = 1 + self.supervisor.starts_ahead() as u64;
-        let cost = queues.costs().start().times(starts);
+        if self.lanes.any_wanted() {
+            self.supervisor.call();
+        }
+        let cost = queues.costs().start().times(1 + self.lanes.starts_ahead());
         queues.schedule_mut().set_default_wake_cost(cost);
     }
 
     fn direct_changed(&mut self, queues: &mut Queues<H>, tasks: &Tasks<H>) {
-        let Self {
-            workers,
-            lanes,
-            supervisor,
-            releases,
-            ..
-        } = self;
         loop {
             queues.schedule_mut().handle_timeout();
             let Some(id) = queues.schedule_mut().poll_changed() else {
                 return;
             };
-            workers[id.0].direct(queues, tasks, lanes, supervisor, releases);
+            let due = self.workers[id.0].direct(queues, tasks, &mut self.lanes, &mut self.releases);
+            self.supervisor.set_due(id, due);
         }
     }
 
     /// Calls the idle processor that is cheapest to have. If none is idle, each may spare some time.
     #[cold]
     fn help_background(&mut self, queues: &mut Queues<H>) {
-        let is_idle = |id: &ProcessorId| {
-            let pool = self.workers[id.0].pool();
-            let has_lane =
-                !self.workers[id.0].is_called() && (pool.has_free() || !pool.is_at_limit());
-            queues.processor(*id).due().is_none()
-                && queues.is_open(*id)
-                && !pool.is_crowded()
-                && has_lane
-        };
         let cost = |id: &ProcessorId| {
             let pool = self.workers[id.0].pool();
-            (
-                pool.is_failing() && !pool.has_free(),
-                !queues.processor(*id).is_on(),
-            )
+            let is_unreliable = pool.is_failing() && !pool.has_free();
+            (is_unreliable, !queues.processor(*id).is_on())
         };
-        let (idle, now) = (
-            queues
-                .schedule()
-                .processor_ids()
-                .filter(is_idle)
-                .min_by_key(cost),
-            queues.now(),
-        );
+        let ids = queues.schedule().processor_ids();
+        let able = ids.filter(|id| self.workers[id.0].can_help(queues));
+        let (idle, now) = (able.min_by_key(cost), queues.now());
         queues.background_mut().handle_help(idle.is_some(), now);
         match idle {
             Some(id) => {
@@ -212,7 +189,7 @@ impl<H: Host> Crew<H> {
     /// Records what running jobs keep from the counts: the done members of their batches, and the
     /// releases that a stuck run has cost its task by `until`. Returns whether there may be more.
     pub fn collect(&self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
-        (self.workers.iter()).for_each(|it| it.running().collect(jobs, &self.lanes));
+        self.running().for_each(|it| it.collect(jobs, &self.lanes));
         let stuck = self.lanes.demoted_runs().filter_map(|run| run.task);
         let skipping = stuck.filter(|task| tasks.skip_hopeless(jobs, *task, until));
         skipping.take(SLICE).count() == SLICE
@@ -221,16 +198,15 @@ impl<H: Host> Crew<H> {
     /// Cancels a job that waits in a running batch.
     pub fn cancel_member(&self, jobs: &mut Admission<H>, ticket: Ticket) -> Option<H::Work> {
         let which = Some((ticket.entry, ticket.id));
-        (self.workers.iter()).find_map(|it| it.running().cancel_member(jobs, &self.lanes, which))
+        self.running()
+            .find_map(|it| it.cancel_member(jobs, &self.lanes, which))
     }
 
     pub fn cancel_any_member(&self, jobs: &mut Admission<H>, place: Place) -> Option<H::Work> {
-        match place {
-            Place::Processor(id) => {
-                (self.workers[id.0].running()).cancel_member(jobs, &self.lanes, None)
-            }
-            Place::Background => None,
-        }
+        let Place::Processor(id) = place else {
+            return None;
+        };
+        (self.workers[id.0].running()).cancel_member(jobs, &self.lanes, None)
     }
 
     pub fn take_turn(
@@ -243,12 +219,13 @@ impl<H: Host> Crew<H> {
     ) -> (Option<MissCause>, NextAction<H::Work>) {
         let (id, lanes) = (self.lanes.processor(lane), &mut self.lanes);
         jobs.queues_mut().note_change(id);
+        let (worker, releases) = (&mut self.workers[id.0], &mut self.releases);
         let outcome = take_turn(
-            &mut self.workers[id.0],
+            worker,
             jobs,
             tasks,
             lanes,
-            &mut self.releases,
+            releases,
             (lane, report),
             run_limit,
         );
@@ -267,25 +244,24 @@ impl<H: Host> Crew<H> {
         has_hook: bool,
     ) {
         let id = self.lanes.processor(lane);
-        self.workers[id.0].handle_enrolment(
-            queues,
-            &mut self.lanes,
-            lane,
-            thread,
-            has_timer,
-            has_hook,
-        );
-        self.supervisor.handle_start_over();
+        let worker = &mut self.workers[id.0];
+        let hook_from = (has_hook && self.config.levels.is_some()).then(|| queues.now());
+        (worker.pool_mut()).handle_enrolment(lane, has_timer, hook_from);
+        let running = worker.running_mut();
+        running.handle_visit(lane);
+        running.delay_top(queues, queues.costs().start());
+        self.lanes.enrol(lane, thread);
+        (self.lanes).set_class(lane, running.next_class().unwrap_or(Class::Normal));
         self.lanes.emit(Effect::WakeWaiters);
         queues.note_change(id);
     }
 
     pub fn handle_failed_start(&mut self, queues: &mut Queues<H>, lane: LaneId) {
         let id = self.lanes.processor(lane);
-        self.workers[id.0].handle_failed_start(lane, queues.now());
-        self.supervisor.handle_start_over();
+        let pool = self.workers[id.0].pool_mut();
+        pool.handle_failed_start(lane, queues.now());
         self.lanes.remove(lane);
-        self.abandoned = (self.workers[id.0].pool().is_hopeless().then_some(id)).or(self.abandoned);
+        self.abandoned = pool.is_hopeless().then_some(id).or(self.abandoned);
         // Another processor may have a thread for the background.
         self.workers[id.0].set_called(queues, false);
         queues.note_change(id);
@@ -294,21 +270,19 @@ impl<H: Host> Crew<H> {
     /// Where jobs must be cancelled, since no thread can be had for them.
     pub fn abandoned(&self) -> [Option<Place>; 2] {
         let has_none = |it: &Worker| it.pool().is_without_thread();
-        let everywhere = self.abandoned.filter(|_| self.workers.iter().all(has_none));
-        [
-            self.abandoned.map(Place::Processor),
-            everywhere.map(|_| Place::Background),
-        ]
+        let is_everywhere = self.abandoned.is_some() && self.workers.iter().all(has_none);
+        let background = is_everywhere.then_some(Place::Background);
+        [self.abandoned.map(Place::Processor), background]
     }
 
-    /// Hears whether there were any such jobs left.
-    pub fn set_abandoning(&mut self, goes_on: bool) {
-        self.abandoned = self.abandoned.filter(|_| goes_on);
+    /// Hears that no such job is left.
+    pub fn stop_abandoning(&mut self) {
+        self.abandoned = None;
     }
 
     pub fn handle_join(&mut self, queues: &mut Queues<H>, lane: LaneId, begins: bool) {
         let id = self.lanes.processor(lane);
-        self.workers[id.0].handle_join(begins);
+        (self.workers[id.0].pool_mut()).count_joining(if begins { 1 } else { -1 });
         queues.note_change(id);
     }
 
@@ -325,13 +299,26 @@ impl<H: Host> Crew<H> {
     }
 
     pub fn poll_duty(&mut self) -> Option<Duty> {
-        (self.inspections.front().map(|it| it.1)).or_else(|| self.supervisor.poll_start())
+        if let Some((_, inspection)) = self.inspections.front() {
+            return Some(*inspection);
+        }
+        let (lane, number) = self.lanes.poll_start()?;
+        Some(Duty::StartLane {
+            lane,
+            processor: self.lanes.processor(lane),
+            number,
+        })
     }
 
     pub fn handle_observation(&mut self, jobs: &mut Admission<H>, seen: Observation) {
         if let Some((id, Duty::Inspect(lane, start))) = self.inspections.pop_front() {
-            self.workers[id.0].handle_observation(jobs, &mut self.lanes, (lane, start), seen);
+            let running = self.workers[id.0].running_mut();
+            running.handle_observation(jobs, &mut self.lanes, (lane, start), seen);
         }
+    }
+
+    fn running(&self) -> impl Iterator<Item = &Running> {
+        self.workers.iter().map(Worker::running)
     }
 }
 

@@ -28,14 +28,11 @@ pub(super) fn record<H: Host>(
     losses: &mut Losses,
 ) -> Option<MissCause> {
     let (terms, elapsed) = (&run.terms, job.finish - job.start);
-    let (is_demoted, was_blocked) = (
-        run.demotion.is_some(),
-        run.demotion == Some(Demotion::Blocked),
-    );
-    let held = if is_demoted {
-        elapsed
-    } else {
-        elapsed.min(run.held.or_zero())
+    let is_demoted = run.demotion.is_some();
+    let was_blocked = run.demotion == Some(Demotion::Blocked);
+    let held = match is_demoted {
+        true => elapsed,
+        false => elapsed.min(run.held.or_zero()),
     };
     let execution = match job.cpu {
         // Waiting counts, but a long absence from the core is more likely somebody else's doing.
@@ -50,36 +47,29 @@ pub(super) fn record<H: Host>(
         && !is_demoted
     {
         jobs.queues_mut().observe_loss(lost);
-        match job
-            .cpu
-            .map_or(!run.is_disturbed, |cpu| cpu > run.allowed + TOLERANCE)
-        {
+        let is_over = |cpu| cpu > run.allowed + TOLERANCE;
+        match job.cpu.map_or(!run.is_disturbed, is_over) {
             true => losses.overruns += lost,
             false => losses.taken += lost,
         }
     }
     let most = jobs.queues().costs().overrun();
+    let excess = |used: Span| (used - terms.budget - TIMING_COST).clamp(Span::ZERO, most);
     let lesson = match terms.is_learned {
-        // A job can wait for another that waits behind its budget, which would so grow without end.
-        true if was_blocked => {
-            Some(execution.min((run.key.deadline - run.key.arrival).or_zero().divided_by(4)))
-        }
+        // It may have waited for a job that its own budget kept waiting. Learning all of that wait
+        // would make the budget grow without end.
+        true if was_blocked => Some(execution.min(run.window().or_zero().divided_by(4))),
         true => Some(execution),
         // Its kind has heard of it already.
         false if run.has_overrun => None,
         // What the executor took from a job must not be held against its kind.
-        false if run.is_disturbed || is_demoted => Some(job.cpu.unwrap_or_default() - terms.budget),
-        false => Some(execution - terms.budget),
+        false if run.is_disturbed || is_demoted => Some(excess(job.cpu.unwrap_or_default())),
+        false => Some(excess(execution)),
     };
-    let books = jobs.books_mut();
     if let Some(time) = lesson {
-        let time = if terms.is_learned {
-            time
-        } else {
-            (time - TIMING_COST).clamp(Span::ZERO, most)
-        };
-        books.kinds_mut().observe(terms, Sample::one(time));
+        jobs.kinds_mut().observe(terms, Sample::one(time));
     }
+    let books = jobs.books_mut();
     if computed_past && !run.has_overrun {
         books.overran(run.key.id, terms, run.budget.unwrap_or_default(), false);
     }

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use crate::engine::host::Host;
 use crate::engine::jobs::{Batch, Slot, TaskIndex, Terms};
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
-use crate::schedule::{JobKey, ProcessorId, Span, Time};
+use crate::schedule::{JobKey, ProcessorId, Span, Time, Timers};
 
 /// Good from a lane's being wanted to its last turn, and then given to another.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -58,7 +58,7 @@ pub(super) enum Demotion {
     /// It computed past a declared budget.
     Overran,
     Blocked,
-    /// It broke no word, but the others can spare it no more time.
+    /// It has broken no declared budget, but the others can spare it no more time.
     OutOfTime,
 }
 
@@ -103,6 +103,10 @@ impl Run {
         self.since + self.allowed - self.held
     }
 
+    pub fn window(&self) -> Span {
+        self.key.deadline - self.key.arrival
+    }
+
     pub fn stop_clock(&mut self, now: Time) {
         self.held += (now - self.since).or_zero();
         self.since = now;
@@ -120,23 +124,33 @@ pub(in crate::engine) struct Lane<H: Host> {
 
 pub(in crate::engine) struct Lanes<H: Host> {
     table: Slab<Lane<H>>,
-    processors: usize,
     effects: VecDeque<Effect>,
+    /// The lane that each processor wants started, and its number there.
+    wanted: Vec<Option<(LaneId, usize)>>,
+    /// By when each of those must run. They are started in this order.
+    needed_by: Timers,
+    /// Lanes that are wanted or starting.
+    coming: u64,
+    /// Processors that are off, have work, and will need a thread for it.
+    threadless: u64,
 }
 
 impl<H: Host> Lanes<H> {
     pub fn new(processors: usize) -> Self {
         Self {
             table: Slab::new(),
-            processors,
             // One step can concern every lane that is not demoted, twice.
             effects: VecDeque::with_capacity(64 + 96 * processors),
+            wanted: vec![None; processors],
+            needed_by: Timers::new(processors),
+            coming: 0,
+            threadless: 0,
         }
     }
 
     /// A step wants at most one new lane for each processor.
     pub fn shortage(&self) -> Option<ChunkNumber> {
-        self.table.shortage(self.processors)
+        self.table.shortage(self.wanted.len())
     }
 
     pub fn restock(&mut self, chunk: &mut Option<Chunk<Lane<H>>>) {
@@ -149,9 +163,8 @@ impl<H: Host> Lanes<H> {
 
     pub fn emit(&mut self, effect: Effect) {
         // A step can set a timer twice: before it knows the next release, and after.
-        if let (Effect::SetTimer(id, _), Some(Effect::SetTimer(last, _))) =
-            (effect, self.effects.back())
-            && id == *last
+        if let Effect::SetTimer(id, _) = effect
+            && matches!(self.effects.back(), Some(Effect::SetTimer(last, _)) if *last == id)
         {
             self.effects.pop_back();
         }
@@ -162,27 +175,71 @@ impl<H: Host> Lanes<H> {
         self.effects.pop_front()
     }
 
-    pub(super) fn add(&mut self, processor: ProcessorId) -> LaneId {
-        LaneId(self.table.insert(Lane {
+    /// Adds a lane, and asks for its thread.
+    pub(super) fn want(&mut self, processor: ProcessorId, number: usize) -> LaneId {
+        let lane = LaneId(self.table.insert(Lane {
             processor,
             thread: None,
             class: None,
             demoted: None,
-        }))
+        }));
+        self.wanted[processor.0] = Some((lane, number));
+        self.needed_by.set(processor.0, Time::HORIZON);
+        self.coming += 1;
+        lane
     }
 
-    pub(super) fn enrol(&mut self, lane: LaneId, thread: H::Thread, slot: Slot<H>) {
-        self.table[lane.0].thread = Some((thread, slot));
+    /// Says by when the processor's lane must run, if it has yet to be started.
+    pub(super) fn hurry_start(&mut self, id: ProcessorId, by: Time) {
+        if self.wanted[id.0].is_some() {
+            self.needed_by.set(id.0, by.min(Time::HORIZON));
+        }
     }
 
+    pub(super) fn any_wanted(&self) -> bool {
+        self.needed_by.earliest().0 < Time::NEVER
+    }
+
+    /// The lane to start next, and its number on its processor.
+    pub(super) fn poll_start(&mut self) -> Option<(LaneId, usize)> {
+        let index = self.any_wanted().then(|| self.needed_by.earliest().1)?;
+        self.needed_by.set(index, Time::NEVER);
+        self.wanted[index].take()
+    }
+
+    pub(super) fn coming(&self) -> u64 {
+        self.coming
+    }
+
+    /// How many starts may come before a new one. A job that wakes a reserve wakes its partner too.
+    pub(super) fn starts_ahead(&self) -> u64 {
+        self.coming + self.threadless.min(1)
+    }
+
+    /// Counts a processor in or out of those that will need a thread. Returns how many now do.
+    pub(super) fn count_threadless(&mut self, change: i64) -> u64 {
+        self.threadless = self.threadless.strict_add_signed(change);
+        self.threadless
+    }
+
+    pub(super) fn enrol(&mut self, lane: LaneId, thread: (H::Thread, Slot<H>)) {
+        self.table[lane.0].thread = Some(thread);
+        self.coming -= 1;
+    }
+
+    /// For a lane that exits, or whose thread has failed to start.
     pub(super) fn remove(&mut self, lane: LaneId) {
-        debug_assert!(self.table[lane.0].demoted.is_none());
-        self.table.remove(lane.0);
+        let lane = self.table.remove(lane.0);
+        debug_assert!(lane.demoted.is_none());
+        self.coming -= u64::from(lane.thread.is_none());
     }
 
-    /// The lane in this place of the table, if any. `None` past the last place.
-    pub fn at(&self, place: u32) -> Option<Option<LaneId>> {
-        (place < self.table.end()).then(|| self.table.get(place).map(|_| LaneId(place)))
+    pub fn places(&self) -> u32 {
+        self.table.end()
+    }
+
+    pub fn enrolled_at(&self, place: u32) -> Option<LaneId> {
+        self.thread(LaneId(place)).map(|_| LaneId(place))
     }
 
     pub fn processor(&self, lane: LaneId) -> ProcessorId {

@@ -1,8 +1,8 @@
 //! Staying under the kernel's limits, which would stop a core for tens of milliseconds at a time.
 //!
-//! Each processor has a bucket of CPU time, which fills at a rate a little below the limit. A rested
-//! processor can so run a burst. Once its bucket is empty it takes short pauses: between jobs, or
-//! within a long one, which then goes on at ordinary priority. Admission reserves the time for them.
+//! Each processor has a bucket of CPU time, which fills at a rate a little below the limit. So a
+//! rested one can run a burst. Once its bucket is empty it takes short pauses: between jobs, or
+//! within a long one, which then goes on at ordinary priority. Admission reserves time for them.
 
 use crate::engine::config::{Config, Share};
 use crate::engine::jobs::Inflation;
@@ -48,11 +48,10 @@ impl Pacing {
         self.is_real_time
     }
 
-    pub fn inflation(self) -> Inflation {
-        Inflation {
-            pauses: 1.0 / self.rate - 1.0,
-            free: (self.size.times(self.buckets as u64)).scaled(0.75 / (1.0 - self.rate)),
-        }
+    /// Has admission reserve the time for pauses.
+    pub fn inflate(self, inflation: &mut Inflation) {
+        let free = (self.size.times(self.buckets as u64)).scaled(0.75 / (1.0 - self.rate));
+        inflation.set_limit(1.0 / self.rate - 1.0, free);
     }
 
     /// How much may be drawn before a pause can no longer be put off.

@@ -53,7 +53,7 @@ impl Pauses {
         let is_drawing = self.until.is_none() && stack.top().is_some_and(is_limited);
         self.bucket.account(pacing, is_drawing, queues.now());
         if let Some(until) = self.bucket.strained_until(pacing) {
-            queues.set_strained_until(until);
+            queues.inflation_mut().strain_until(until);
         }
     }
 
@@ -64,11 +64,8 @@ impl Pauses {
         };
         self.bucket.account(pacing, false, queues.now());
         let wanted = self.bucket.pause(pacing);
-        let is_prompt = queues
-            .processor(self.id)
-            .due()
-            .is_some_and(|job| job.wake_by() <= job.key.arrival);
-        if wanted <= queues.now() || (is_prompt && self.bucket.can_put_off(pacing)) {
+        if wanted <= queues.now() || (queues.is_prompt(self.id) && self.bucket.can_put_off(pacing))
+        {
             queues.schedule_mut().hold_back(self.id, Span::ZERO);
             return Time::ZERO;
         }
@@ -81,14 +78,11 @@ impl Pauses {
             false => Span::ZERO,
         };
         queues.schedule_mut().hold_back(self.id, needed);
-        if until > queues.now() + SHORTEST_PAUSE {
-            until
-        } else {
-            Time::ZERO
-        }
+        let is_worthwhile = until > queues.now() + SHORTEST_PAUSE;
+        if is_worthwhile { until } else { Time::ZERO }
     }
 
-    /// When `handle_timeout` is next needed: to pause the running job within itself, or to end that.
+    /// When `handle_timeout` is next needed: to begin or end a pause within the running job.
     pub fn next_wake(&self, stack: &Stack) -> Time {
         match (self.until, self.pacing.filter(|it| it.is_real_time())) {
             (Some(until), _) => until,
@@ -112,9 +106,8 @@ impl Pauses {
             return;
         };
         let own = head.work - (top.expiry() - now);
-        let length = own
-            .max(queue.demand().guarded_start - now)
-            .min(LONGEST_PAUSE);
+        let slack = queue.demand().guarded_start - now;
+        let length = own.max(slack).min(LONGEST_PAUSE);
         if length >= SHORTEST_PAUSE {
             top.stop_clock(now);
             top.since = now + length;

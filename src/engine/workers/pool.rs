@@ -3,21 +3,10 @@
 use arrayvec::ArrayVec;
 
 use super::lanes::{Class, Effect, LaneId, Lanes, Wait};
-use super::supervisor::{Duty, Supervisor};
 use crate::engine::host::Host;
-use crate::engine::tuning::{HOOK_BUDGET, RETRY_AFTER};
-use crate::schedule::{ProcessorId, Span, Time};
-
-/// With this many demoted jobs, a processor starts only those of kinds that keep to their
-/// budgets. Here and in the next, jobs that wait for other jobs do not count, since they would then
-/// wait for themselves.
-const MOST_STUCK: usize = 128;
-/// The most threads that one processor has.
-const MOST_LANES: usize = 256;
-/// Idle lanes beyond these exit, so that a burst of overruns leaves no crowd behind.
-const MOST_IDLE: usize = 4;
-/// After this long without a thread, a processor's jobs are cancelled, so that no `join` hangs.
-const GIVE_UP_AFTER: Span = Span::from_millis(1000);
+use crate::engine::jobs::Queues;
+use crate::engine::tuning::{GIVE_UP_AFTER, HOOK_BUDGET, MOST_IDLE, MOST_LANES, RETRY_AFTER};
+use crate::schedule::{ProcessorId, Time};
 
 #[derive(Clone, Copy, Debug)]
 struct Free {
@@ -54,7 +43,7 @@ pub(super) struct Pool {
     free: ArrayVec<Free, { MOST_IDLE + 2 }>,
     /// All its lanes, the working ones included.
     lanes: usize,
-    demoted: usize,
+    /// Those whose jobs wait for other jobs.
     joining: usize,
     timer_owner: Option<LaneId>,
     has_timer: bool,
@@ -69,7 +58,6 @@ impl Pool {
             id,
             free: ArrayVec::new(),
             lanes: 0,
-            demoted: 0,
             joining: 0,
             timer_owner: None,
             has_timer: false,
@@ -115,16 +103,12 @@ impl Pool {
         self.timer_owner
     }
 
-    pub fn is_crowded(&self) -> bool {
-        self.demoted >= MOST_STUCK + self.joining
+    pub fn joining(&self) -> usize {
+        self.joining
     }
 
     pub fn is_failing(&self) -> bool {
         self.failing.is_some()
-    }
-
-    pub fn count_demoted(&mut self, is: bool) {
-        self.demoted = self.demoted + usize::from(is) - usize::from(!is);
     }
 
     pub fn is_at_limit(&self) -> bool {
@@ -141,8 +125,8 @@ impl Pool {
         self.lanes - usize::from(self.has_starting()) == self.joining
     }
 
-    pub fn count_joining(&mut self, is: bool) {
-        self.joining = self.joining + usize::from(is) - usize::from(!is);
+    pub fn count_joining(&mut self, change: isize) {
+        self.joining = self.joining.strict_add_signed(change);
     }
 
     /// When `handle_timeout` is next needed.
@@ -189,24 +173,13 @@ impl Pool {
     }
 
     /// Asks for a thread, unless one is on its way or none can be had.
-    pub fn start_lane<H: Host>(
-        &mut self,
-        lanes: &mut Lanes<H>,
-        supervisor: &mut Supervisor,
-        begins: Time,
-    ) {
-        if !self.may_start() {
-            return;
+    pub fn start_lane<H: Host>(&mut self, queues: &Queues<H>, lanes: &mut Lanes<H>) {
+        if self.may_start() {
+            // Its wait for the starts ahead of it is no part of what a start costs.
+            let begins = queues.now() + queues.costs().start().times(lanes.coming());
+            self.put(lanes.want(self.id, self.lanes), State::Starting, begins);
+            self.lanes += 1;
         }
-        let lane = lanes.add(self.id);
-        let start = Duty::StartLane {
-            lane,
-            processor: self.id,
-            number: self.lanes,
-        };
-        supervisor.want_start(self.id, start);
-        self.lanes += 1;
-        self.put(lane, State::Starting, begins);
     }
 
     pub fn handle_failed_start(&mut self, lane: LaneId, now: Time) {
@@ -246,9 +219,13 @@ impl Pool {
         self.free.len() < MOST_IDLE
     }
 
-    /// Keeps count of a lane that will take another turn unasked.
-    pub fn expect_back(&mut self, lane: LaneId, now: Time) {
-        self.put(lane, State::Returning, now);
+    /// Keeps count of a lane that will take another turn unasked. Returns false if it has no room.
+    pub fn expect_back(&mut self, lane: LaneId, now: Time) -> bool {
+        let has_room = self.has_room();
+        if has_room {
+            self.put(lane, State::Returning, now);
+        }
+        has_room
     }
 
     pub fn park(&mut self, lane: LaneId, spins: bool, now: Time) -> Wait {

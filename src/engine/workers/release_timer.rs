@@ -1,8 +1,7 @@
 //! When the timetable next needs a step, given what the processors are doing.
 
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Place, Queues, Tasks, Timetable, release};
-use crate::engine::leeway::Unforeseen;
+use crate::engine::jobs::{Admission, Place, Queues, Tasks, Timetable, reception};
 use crate::engine::tuning::BETWEEN_SLICES;
 use crate::schedule::{ProcessorId, Span, Time, Timers};
 
@@ -58,11 +57,8 @@ impl ReleaseTimer {
     }
 
     pub fn time_for(&self, id: ProcessorId) -> Time {
-        if self.processor == id {
-            self.at
-        } else {
-            Time::NEVER
-        }
+        let is_ours = self.processor == id;
+        if is_ours { self.at } else { Time::NEVER }
     }
 
     pub fn set_activity(&mut self, id: ProcessorId, activity: Activity) {
@@ -77,11 +73,8 @@ impl ReleaseTimer {
 
     /// When it was due, if it was answered at `came`.
     pub fn last_rung(&self, came: Time) -> Time {
-        if self.last_rung.1 == came {
-            self.last_rung.0
-        } else {
-            Time::NEVER
-        }
+        let (due, answered) = self.last_rung;
+        if answered == came { due } else { Time::NEVER }
     }
 
     /// Hands admission at `most` so many of the releases that have arrived by `until`. Returns
@@ -101,7 +94,7 @@ impl ReleaseTimer {
             self.last_rung = *self.rung.get_or_insert((self.at, now));
         }
         let late = self.rung.map(|(due, came)| came - due);
-        if let Some(Place::Processor(id)) = release(jobs, tasks, until, most, late) {
+        if let Some(Place::Processor(id)) = reception::release(jobs, tasks, until, most, late) {
             self.last_placed = id;
         }
         let more = tasks.timetable().first_arrival() <= until;
@@ -117,7 +110,6 @@ impl ReleaseTimer {
         &mut self,
         queues: &Queues<H>,
         timetable: &Timetable<H::Work>,
-        unforeseen: &Unforeseen,
     ) -> Option<[ProcessorId; 2]> {
         let (before, now) = ((self.at, self.processor), queues.now());
         let Some(first) = timetable.first() else {
@@ -142,7 +134,7 @@ impl ReleaseTimer {
         // Waiting past the last release of the bundle would only spend slack.
         if processor.due().is_none()
             && at > timetable.first_arrival()
-            && unforeseen.can_wait(first.reach, now)
+            && timetable.unforeseen().can_wait(first.reach, now)
         {
             if (self.searched.0, self.searched.1) != (timetable.version(), at) {
                 self.searched = (timetable.version(), at, timetable.last_arrival_by(at));

@@ -1,26 +1,27 @@
 //! Which of a processor's lanes exist while it has no job for them.
 
 use super::lanes::{Lanes, Wait};
-use super::pool::{Came, Pool};
+use super::pool::Pool;
 use crate::engine::config::Off;
 use crate::engine::host::Host;
 use crate::engine::jobs::{Phase, Queues, Tasks};
 use crate::engine::tuning::LONG_GAP;
 use crate::schedule::{DEFAULT_BREAK_EVEN, Policy, ProcessorId, Span, Time};
 
-/// What the processor has done, as far as `Off::Auto` guesses the gap ahead from the last.
-#[derive(Clone, Copy)]
-enum History {
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
     Unused,
-    Working { after_short_gap: bool },
-    Idle { since: Time, after_short_gap: bool },
+    Working,
+    IdleSince(Time),
 }
 
 pub(super) struct Retention {
     id: ProcessorId,
     off: Off,
     break_even: Span,
-    history: History,
+    state: State,
+    /// Whether its latest work came soon after the last. `Off::Auto` expects the same again.
+    was_gap_short: bool,
 }
 
 impl Retention {
@@ -29,38 +30,22 @@ impl Retention {
             id,
             off,
             break_even,
-            history: History::Unused,
+            state: State::Unused,
+            was_gap_short: false,
         }
     }
 
     pub fn handle_work(&mut self, now: Time) {
-        let after_short_gap = match self.history {
-            History::Unused => false,
-            History::Working { after_short_gap } => after_short_gap,
-            History::Idle { since, .. } => now - since < LONG_GAP,
-        };
-        self.history = History::Working { after_short_gap };
-    }
-
-    pub fn handle_idle(&mut self, since: Time) {
-        if let History::Working { after_short_gap } = self.history {
-            self.history = History::Idle {
-                since,
-                after_short_gap,
-            };
+        if let State::IdleSince(since) = self.state {
+            self.was_gap_short = now - since < LONG_GAP;
         }
+        self.state = State::Working;
     }
 
-    /// Whether a lane that has found no job in its turn stays.
-    pub fn lets_stay<H: Host>(
-        &self,
-        queues: &Queues<H>,
-        tasks: &Tasks<H>,
-        pool: &Pool,
-        came: Came,
-    ) -> bool {
-        let is_stale = matches!(came, Came::Unparked(_)) && self.is_surplus(tasks, pool);
-        self.keeps_lanes(queues, tasks) && !is_stale
+    pub fn handle_idle(&mut self, now: Time) {
+        if self.state == State::Working {
+            self.state = State::IdleSince(now);
+        }
     }
 
     /// Calls the idle lanes that are not to stay as they are.
@@ -75,10 +60,8 @@ impl Retention {
             return;
         }
         let (now, is_on) = (queues.now(), queues.processor(self.id).is_on());
-        let (keeps, thins) = (
-            self.keeps_lanes(queues, tasks),
-            self.is_surplus(tasks, pool),
-        );
+        let keeps = self.keeps_lanes(queues, tasks);
+        let thins = self.is_surplus(tasks, pool);
         pool.recall(lanes, now, |wait, since| match wait {
             _ if !keeps => true,
             Wait::Spinning => !is_on,
@@ -87,49 +70,33 @@ impl Retention {
     }
 
     /// Under `Off::Auto`, whether a lane beside another one is not needed.
-    fn is_surplus<H: Host>(&self, tasks: &Tasks<H>, pool: &Pool) -> bool {
+    pub fn is_surplus<H: Host>(&self, tasks: &Tasks<H>, pool: &Pool) -> bool {
         self.off == Off::Auto && pool.timer_owner().is_some() && !tasks.any_tight()
     }
 
     /// Whether a lane with no job stays rather than exits.
-    fn keeps_lanes<H: Host>(&self, queues: &Queues<H>, tasks: &Tasks<H>) -> bool {
+    pub fn keeps_lanes<H: Host>(&self, queues: &Queues<H>, tasks: &Tasks<H>) -> bool {
         tasks.phase() <= Phase::Closed
             && (queues.processor(self.id).is_on() || self.stays_until(queues, tasks) > queues.now())
     }
 
     /// Until when idle lanes stay while the processor is off.
     fn stays_until<H: Host>(&self, queues: &Queues<H>, tasks: &Tasks<H>) -> Time {
-        let (schedule, timetable, soon) = (
-            queues.schedule(),
-            tasks.timetable(),
-            queues.now() + LONG_GAP,
-        );
+        let (schedule, timetable) = (queues.schedule(), tasks.timetable());
+        let soon = queues.now() + LONG_GAP;
         let has_work_soon = || {
-            let is_ours = || {
-                (timetable.first()).is_some_and(|it| schedule.first_choice(it.stream) == self.id)
-            };
+            let first_choice = || Some(schedule.first_choice(timetable.first()?.stream));
             schedule.wake_time(self.id).is_some_and(|wake| wake < soon)
-                || (timetable.wake_behind(Span::ZERO) < soon && is_ours())
+                || (timetable.wake_behind(Span::ZERO) < soon && first_choice() == Some(self.id))
         };
-        match (self.off, self.history) {
+        match (self.off, self.state) {
             _ if queues.processor(self.id).is_closed() => Time::ZERO,
             _ if tasks.any_tight() => Time::NEVER,
             (Off::Park, _) => Time::NEVER,
             (Off::TearDown, _) => Time::ZERO,
             _ if has_work_soon() => Time::NEVER,
-            (
-                _,
-                History::Working {
-                    after_short_gap: true,
-                },
-            ) => soon,
-            (
-                _,
-                History::Idle {
-                    since,
-                    after_short_gap: true,
-                },
-            ) => since + LONG_GAP,
+            (_, State::Working) if self.was_gap_short => soon,
+            (_, State::IdleSince(since)) if self.was_gap_short => since + LONG_GAP,
             _ => Time::ZERO,
         }
     }
@@ -147,7 +114,7 @@ impl Retention {
         }
         // Under `packed` most processors may never be used, and must cost nothing until then.
         let is_in_use = policy != Policy::Packed
-            || !matches!(self.history, History::Unused)
+            || self.state != State::Unused
             || self.id.0 <= usize::from(is_tight);
         // Starting a thread takes the core from the jobs that are on it.
         let started = queues.now() + queues.costs().start();
@@ -175,10 +142,9 @@ impl Retention {
         // A long standby is worth more than a parked thread, or the user would not have asked for it.
         let is_short = self.break_even <= DEFAULT_BREAK_EVEN;
         (queues.schedule_mut()).set_parked(self.id, outstays && is_short);
-        let at = if is_on && !outstays {
-            standby_ends
-        } else {
-            stays_until
+        let at = match is_on && !outstays {
+            true => standby_ends,
+            false => stays_until,
         };
         (at, (is_on && (spins || !is_short)).then_some(standby_ends))
     }

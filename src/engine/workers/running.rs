@@ -1,6 +1,5 @@
 //! One processor's jobs from their start to their end: timing, pausing and demoting them.
 
-use super::finish::{Finished, record};
 use super::lanes::{Class, Demotion, LaneId, Lanes, Run};
 use super::pace::Pacing;
 use super::pauses::Pauses;
@@ -11,15 +10,8 @@ use super::watchdog::{
 };
 use crate::engine::host::Host;
 use crate::engine::jobs::{Admission, Queues, Sample, Situation};
-use crate::engine::tuning::{SHORTEST_GRACE, TOLERANCE};
-use crate::report::MissCause;
+use crate::engine::tuning::{BURIED, PREEMPTED, PUNISHED, SHORTEST_GRACE, TOLERANCE};
 use crate::schedule::{JobId, JobKey, ProcessorId, Span, Time};
-
-/// In best-effort mode, how much nicer a lane gets that must make way, and those below it. At nice
-/// 19 it would yield a little more, but then starve beside any other thread once it is resumed.
-const PREEMPTED: Class = Class::Nicer(10);
-const BURIED: Class = Class::Nicer(15);
-const PUNISHED: Class = Class::Nicer(19);
 
 pub(super) struct Running {
     id: ProcessorId,
@@ -31,8 +23,10 @@ pub(super) struct Running {
     losses: Losses,
     /// When the job before the top one ended, if the one followed straight on the other.
     follows: Option<Time>,
-    /// Demoted jobs that were found computing.
-    burning: usize,
+    demoted: usize,
+    /// Those of the demoted jobs that were found computing.
+    computing: usize,
+    has_outlasted_run_limit: bool,
 }
 
 impl Running {
@@ -40,12 +34,14 @@ impl Running {
         Self {
             id,
             levels: None,
-            stack: Stack::new(),
+            stack: Stack::default(),
             watch: Watch::new(),
             pauses: Pauses::new(id),
             losses: Losses::default(),
             follows: None,
-            burning: 0,
+            demoted: 0,
+            computing: 0,
+            has_outlasted_run_limit: false,
         }
     }
 
@@ -71,14 +67,18 @@ impl Running {
         Situation {
             top: self.stack.top().map(|top| (top.entry, top.key.deadline)),
             has_overruns: self.losses.overruns > TOLERANCE,
-            has_demoted: self.burning > 0,
+            has_demoted: self.computing > 0,
             is_crowded,
+            lets_fill: false,
         }
     }
 
-    /// When a lane will next take a turn, going by the running job's budget.
-    pub fn next_turn(&self) -> Time {
-        self.stack.next_turn()
+    pub fn demoted(&self) -> usize {
+        self.demoted
+    }
+
+    pub fn has_outlasted_run_limit(&self) -> bool {
+        self.has_outlasted_run_limit
     }
 
     /// When `handle_timeout` is next needed.
@@ -86,24 +86,21 @@ impl Running {
         self.watch.at().min(self.pauses.next_wake(&self.stack))
     }
 
-    /// Returns whether the watchdog's time has come, and if so a lane to inspect.
+    /// Returns whether the watchdog's time has come.
     pub fn handle_timeout<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
-    ) -> (bool, Option<Duty>) {
+    ) -> bool {
         self.pauses.handle_timeout(queues, lanes, &mut self.stack);
-        let now = queues.now();
-        if self.watch.at() > now {
-            return (false, None);
-        }
-        self.watch.clear();
-        let overdue = self.stack.top_mut().filter(|top| top.expiry() < now);
-        let inspection = overdue.map(|top| {
-            top.look_after = Time::NEVER;
-            Duty::Inspect(top.lane, top.start)
-        });
-        (true, inspection)
+        self.watch.poll_due(queues.now())
+    }
+
+    /// Asks for a look at the running job, if it is overdue.
+    pub fn poll_inspection(&mut self, now: Time) -> Option<Duty> {
+        let top = self.stack.top_mut().filter(|top| top.expiry() < now)?;
+        top.look_after = Time::NEVER;
+        Some(Duty::Inspect(top.lane, top.start))
     }
 
     /// Tells the schedule what the stack has come to, at the end of a step.
@@ -118,26 +115,25 @@ impl Running {
         self.pauses.between_jobs(queues, &self.stack)
     }
 
-    /// `start` tells the job that was looked at from a later one on the same lane. Returns whether it
-    /// was demoted.
+    /// `start` tells the job that was looked at from a later one on the same lane.
     pub fn handle_observation<H: Host>(
         &mut self,
         jobs: &mut Admission<H>,
         lanes: &mut Lanes<H>,
         (lane, start): (LaneId, Time),
         seen: Observation,
-    ) -> bool {
+    ) {
         let (queues, id) = (jobs.queues_mut(), self.id);
         let now = queues.now();
         queues.note_change(id);
         self.stack.handle_look(now);
-        let Some(run) = (self.stack.top_mut()).filter(|top| (top.lane, top.start) == (lane, start))
-        else {
-            return false;
+        let is_it = |top: &&mut Run| (top.lane, top.start) == (lane, start);
+        let Some(run) = self.stack.top_mut().filter(is_it) else {
+            return;
         };
         queues.observe_loss(run.held + (now - run.since) - run.allowed);
         let demotion = match judge(run, seen, now) {
-            Verdict::LookAgain => return false,
+            Verdict::LookAgain => return,
             Verdict::Blocked => Demotion::Blocked,
             Verdict::Used(used) => {
                 let limit = seen.run_limit.filter(|_| run.class != Class::Normal);
@@ -151,15 +147,13 @@ impl Running {
                     Err(demotion) => demotion,
                     Ok(more) => {
                         run.allowed = run.held + more;
-                        reserve_rest(queues, id, run, Span::ZERO);
-                        return false;
+                        return reserve_rest(queues, id, run, Span::ZERO);
                     }
                 }
             }
         };
         let run = self.pop(lanes, lane, now).expect("it is on top");
         self.demote(jobs, lanes, run, demotion);
-        true
     }
 
     /// Takes a job out of the schedule, and lets it go on below all that are in.
@@ -171,18 +165,15 @@ impl Running {
         demotion: Demotion,
     ) {
         self.losses.overruns += run.held - run.allowed;
-        self.burning += usize::from(demotion != Demotion::Blocked);
-        (jobs.queues_mut().schedule_mut()).set_demoted_jobs(self.id, self.burning);
+        self.count_demoted(jobs.queues_mut(), demotion, 1);
         if run.is_batch {
             jobs.books_mut().enter(&run.terms);
             take_back_batch(jobs, lanes, self.id, &mut run);
         } else {
             jobs.queues_mut().finish(self.id, run.entry, &run.terms);
         }
-        let (cost, is_blocked) = (
-            jobs.queues().costs().overrun(),
-            demotion == Demotion::Blocked,
-        );
+        let cost = jobs.queues().costs().overrun();
+        let is_blocked = demotion == Demotion::Blocked;
         let is_past =
             |budget: &Span| demotion == Demotion::Overran || run.held > *budget + TOLERANCE;
         let (books, broken) = (jobs.books_mut(), run.budget.filter(is_past));
@@ -197,13 +188,21 @@ impl Running {
             books.kinds_mut().observe(&run.terms, Sample::one(run.held));
         }
         let class = match self.levels {
-            None if is_at_fault => PUNISHED,
-            None if !is_blocked => PREEMPTED,
+            None if is_at_fault => Class::Nicer(PUNISHED),
+            None if !is_blocked => Class::Nicer(PREEMPTED),
             _ => Class::Normal,
         };
         lanes.set_class(run.lane, class);
         (run.demotion, run.has_overrun) = (Some(demotion), broken.is_some());
         *lanes.demoted(run.lane) = Some(run);
+    }
+
+    fn count_demoted<H: Host>(&mut self, queues: &mut Queues<H>, why: Demotion, change: isize) {
+        self.demoted = self.demoted.strict_add_signed(change);
+        if why != Demotion::Blocked {
+            self.computing = self.computing.strict_add_signed(change);
+        }
+        (queues.schedule_mut()).set_demoted_jobs(self.id, self.computing);
     }
 
     /// Hears that this lane has had the core.
@@ -239,62 +238,49 @@ impl Running {
         })
     }
 
-    /// Takes the lane's job from the stack, or from among the demoted, and records it. Returns it,
-    /// and why it was late. `is_disturbed` tells whether a thread is being started on this core.
+    /// Takes the lane's job, which began at `start`, from the stack or from among the demoted.
     pub fn end<H: Host>(
         &mut self,
         jobs: &mut Admission<H>,
         lanes: &mut Lanes<H>,
         lane: LaneId,
-        job: &Finished,
-        is_disturbed: bool,
-    ) -> (Run, Option<MissCause>) {
+        start: Time,
+    ) -> Run {
         let (follows, queues) = (self.follows.take(), jobs.queues_mut());
         let mut run = (self.pop(lanes, lane, queues.now()))
             .unwrap_or_else(|| lanes.demoted(lane).take().expect("it was working"));
         if run.is_batch {
             take_back_batch(jobs, lanes, self.id, &mut run);
-        } else {
-            if let Some(demotion) = run.demotion {
-                self.burning -= usize::from(demotion != Demotion::Blocked);
-                (queues.schedule_mut()).set_demoted_jobs(self.id, self.burning);
-            } else {
-                follows.inspect(|end| queues.costs_mut().observe_job(job.start - *end));
-                queues.finish(self.id, run.entry, &run.terms);
-            }
-            jobs.books_mut().leave(&run.terms);
+            return run;
         }
-        run.is_disturbed |= is_disturbed;
-        let missed = record(jobs, self.id, &run, job, &mut self.losses);
-        (run, missed)
+        if let Some(demotion) = run.demotion {
+            self.count_demoted(queues, demotion, -1);
+        } else {
+            follows.inspect(|end| queues.costs_mut().observe_job(start - *end));
+            queues.finish(self.id, run.entry, &run.terms);
+        }
+        jobs.books_mut().leave(&run.terms);
+        run
     }
 
-    pub fn observe_wakeup(&mut self, late: Span) {
-        self.losses.woke_late += late;
+    pub fn losses_mut(&mut self) -> &mut Losses {
+        &mut self.losses
     }
 
-    /// Hears that the queue is empty.
-    pub fn forget_losses(&mut self) {
-        self.losses = Losses::default();
-    }
-
-    /// Puts a job that starts on the stack. `follows` is when its lane's last job ended, and
-    /// `took` what its wake-up has cost a job that it preempts.
+    /// Puts a job that starts on the stack. `follows` is when its lane's last job ended.
     pub fn begin<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
         run: Run,
         follows: Option<Time>,
-        took: Span,
     ) {
         self.make_way(queues, lanes, run.class, (run.key.deadline, run.allowed));
         lanes.set_class(run.lane, run.class);
         if self.stack.is_empty() && follows.is_none() {
             self.watch.handle_first_job(run.allowed);
-        } else if took > Span::ZERO {
-            self.delay_top(queues, took);
         }
+        self.has_outlasted_run_limit |= run.class == Class::Normal && self.is_real_time();
         self.follows = follows;
         self.stack.push(run);
     }
@@ -313,8 +299,8 @@ impl Running {
     }
 
     /// Readies the stack for a job in `class` with this deadline and work. Without priorities, the
-    /// others are made nicer. That costs each its thread, so it is done only if an equal share of the
-    /// core would be too little.
+    /// others are made nicer. That costs each its thread, so it is done only if an equal share of
+    /// the core would be too little.
     pub fn make_way<H: Host>(
         &mut self,
         queues: &Queues<H>,
@@ -330,7 +316,8 @@ impl Running {
         let shared = (work + queues.margin().least()).times(1 + runs.len() as u64);
         if self.levels.is_some() || now + shared > deadline {
             for (depth, run) in runs.iter().rev().enumerate() {
-                lanes.set_class(run.lane, if depth == 0 { PREEMPTED } else { BURIED });
+                let nicer = if depth == 0 { PREEMPTED } else { BURIED };
+                lanes.set_class(run.lane, Class::Nicer(nicer));
             }
         }
     }

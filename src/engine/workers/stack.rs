@@ -33,6 +33,7 @@ impl Losses {
     }
 }
 
+#[derive(Default)]
 pub(super) struct Stack {
     /// The most urgent is last.
     runs: ArrayVec<Run, { MOST_LEVELS as usize }>,
@@ -41,13 +42,6 @@ pub(super) struct Stack {
 }
 
 impl Stack {
-    pub fn new() -> Self {
-        Self {
-            runs: ArrayVec::new(),
-            vacated_at: Time::ZERO,
-        }
-    }
-
     pub fn is_empty(&self) -> bool {
         self.runs.is_empty()
     }
@@ -74,7 +68,7 @@ impl Stack {
         self.runs.first().is_some_and(|run| {
             let is_top = self.runs.len() == 1;
             let kept_off = if is_top { run.since } else { now } - run.start - run.held;
-            run.terms.background.is_some() && kept_off.times(8) > run.key.deadline - run.key.arrival
+            run.terms.background.is_some() && kept_off.times(8) > run.window()
         })
     }
 

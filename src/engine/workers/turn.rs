@@ -1,6 +1,6 @@
 //! A lane's turn: it hands in the job that it ran, and gets its next action.
 
-use super::finish::Finished;
+use super::finish::{Finished, record};
 use super::lanes::{Class, LaneId, Lanes, Run, Wait};
 use super::pool::Came;
 use super::release_timer::ReleaseTimer;
@@ -9,12 +9,9 @@ use crate::engine::host::Host;
 use crate::engine::jobs::{
     Admission, Assignment, Choice, Content, Phase, SLICE, Spent, Start, Tasks, choose,
 };
-use crate::engine::tuning::{ALLOWANCE, LONG_RUN};
+use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, LONG_RUN};
 use crate::report::MissCause;
 use crate::schedule::{ProcessorId, Span, Time};
-
-/// More than a turn takes out of the queue, so that a crowd of releases is worked off.
-const FEW_RELEASES: usize = 2;
 
 /// What a lane brings to its turn.
 pub(crate) struct LaneReport<W> {
@@ -66,9 +63,13 @@ pub(super) fn take_turn<H: Host>(
         worker.handle_awake(jobs.queues_mut(), now - report.awake_since);
     }
     let missed = report.finished.and_then(|job| {
-        let (run, missed) = worker.end_run(jobs, lanes, lane, &job);
-        run.task
-            .inspect(|task| tasks.handle_run_end(jobs, *task, job.sequel));
+        let mut run = worker.running_mut().end(jobs, lanes, lane, job.start);
+        // A thread that is being started shares the core.
+        run.is_disturbed |= worker.pool().has_starting();
+        let missed = record(jobs, id, &run, &job, worker.running_mut().losses_mut());
+        if let Some(task) = run.task {
+            tasks.handle_run_end(jobs, task, job.sequel);
+        }
         missed
     });
     jobs.books_mut().keep(report.spent);
@@ -76,12 +77,8 @@ pub(super) fn take_turn<H: Host>(
     if tasks.timetable().first_arrival() <= now && !is_reniced {
         // The jobs that are in have reserved a turn each, not the admission of a crowd.
         let is_pressed = jobs.queues().demand(id).guarded_start < now + ALLOWANCE;
-        more = releases.release(
-            jobs,
-            tasks,
-            now,
-            if is_pressed { FEW_RELEASES } else { SLICE },
-        );
+        let most = if is_pressed { FEW_RELEASES } else { SLICE };
+        more = releases.release(jobs, tasks, now, most);
         follows = follows.filter(|_| is_pressed);
     }
     jobs.queues_mut().schedule_mut().handle_timeout();
@@ -93,26 +90,28 @@ pub(super) fn take_turn<H: Host>(
         awake_since: report.awake_since,
         cpu: report.cpu,
     };
-    let took = observe_wakeup(worker, jobs, releases, turn).unwrap_or_default();
+    let wake_cost = observe_wakeup(worker, jobs, releases, turn).unwrap_or_default();
     let may_start = !is_reniced && tasks.phase() < Phase::Cancelling;
     let unasked = match may_start.then(|| next_job(worker, jobs, turn)).flatten() {
         Some((Choice::Start(mut start), class)) => {
-            match class_under_limit(class, &mut start, now - turn.awake_since, &run_limit) {
-                Some(class) => {
-                    let (run, next) = begin(jobs, tasks, lanes, turn, start, class);
-                    worker.begin_run(jobs.queues_mut(), lanes, run, follows, took);
-                    return (missed, next);
+            let awake = now - turn.awake_since;
+            if let Some(class) = class_under_limit(class, &mut start, awake, &run_limit) {
+                let (run, next) = begin(jobs, tasks, lanes, turn, start, class);
+                worker.handle_job_start(now);
+                let (running, queues) = (worker.running_mut(), jobs.queues_mut());
+                if wake_cost > Span::ZERO {
+                    running.delay_top(queues, wake_cost);
                 }
-                None => {
-                    lanes.set_class(lane, class);
-                    Some(NextAction::Sleep)
-                }
+                running.begin(queues, lanes, run, follows);
+                return (missed, next);
             }
+            lanes.set_class(lane, class);
+            Some(NextAction::Sleep)
         }
         Some((Choice::Again, _)) => Some(NextAction::Again),
         _ => (more && worker.running().stack().is_empty()).then_some(NextAction::Again),
     };
-    if let Some(next) = unasked.filter(|_| worker.expect_back(lane, now)) {
+    if let Some(next) = unasked.filter(|_| worker.pool_mut().expect_back(lane, now)) {
         return (missed, next);
     }
     // What this turn did may be what turns the processor off.
@@ -133,9 +132,10 @@ fn next_job<H: Host>(
     if !has_work || worker.running_mut().paused_until(queues) > queues.now() {
         return None;
     }
-    let lets_fill =
+    let mut here = worker.situation();
+    here.lets_fill =
         turn.came == Came::FromJob && jobs.is_flooded() && worker.may_gather(jobs.queues());
-    let mut choices = (0..SLICE).map(|_| choose(jobs, turn.id, worker.situation(), lets_fill));
+    let mut choices = (0..SLICE).map(|_| choose(jobs, turn.id, here));
     let choice = choices.find(|it| !matches!(it, Choice::Again));
     Some((choice.unwrap_or(Choice::Again), class))
 }
@@ -168,16 +168,8 @@ fn begin<H: Host>(
     start: Start,
     class: Class,
 ) -> (Run, NextAction<H::Work>) {
-    let (
-        Start {
-            key,
-            terms,
-            allowed,
-            ..
-        },
-        now,
-    ) = (start, jobs.now());
-    let queues = jobs.queues_mut();
+    let (key, terms, allowed) = (start.key, start.terms, start.allowed);
+    let (now, queues) = (jobs.now(), jobs.queues_mut());
     let taken = match terms.background {
         Some(_) => queues.start_background(turn.id, allowed),
         None => queues.start(turn.id, key).map(|content| (key, content)),
@@ -186,7 +178,7 @@ fn begin<H: Host>(
     if start.unreserved > Span::ZERO {
         (queues.schedule_mut()).edit(turn.id, entry, |job| job.work += start.unreserved);
     }
-    let budget = jobs.books().kinds().budget(&terms);
+    let budget = jobs.kinds().budget(&terms);
     let mut job = Assignment {
         key,
         budget: budget.map_or(allowed, |budget| budget.min(allowed)),
@@ -194,12 +186,13 @@ fn begin<H: Host>(
         skipped: 0,
         is_batch: matches!(content, Content::Batch(_)),
     };
-    let (work, mut task);
-    task = None;
+    let mut task = None;
+    let work;
     match content {
         Content::Job(closure) => work = closure,
         Content::Release(index) => {
-            (work, job.skipped) = tasks.handle_run_start(*task.insert(index))
+            task = Some(index);
+            (work, job.skipped) = tasks.handle_run_start(index);
         }
         Content::Batch(mut batch) => {
             (work, job.key, job.budget) =
@@ -209,7 +202,7 @@ fn begin<H: Host>(
         Content::Credit(_) | Content::Started => unreachable!("it was chosen to start"),
     }
     if !job.is_batch {
-        jobs.books_mut().started(&terms);
+        jobs.books_mut().dequeued(&terms, 1);
     }
     let run = Run {
         lane: turn.lane,
@@ -235,7 +228,8 @@ fn begin<H: Host>(
     (run, NextAction::Run(work, job))
 }
 
-/// If the lane has slept and a job waits, records how late it is. Returns what its wake-up is reckoned to cost.
+/// If the lane has slept and a job waits, records how late it is. Returns what its wake-up is
+/// reckoned to cost a job that it preempts.
 fn observe_wakeup<H: Host>(
     worker: &mut Worker,
     jobs: &mut Admission<H>,
@@ -243,11 +237,7 @@ fn observe_wakeup<H: Host>(
     turn: Turn,
 ) -> Option<Span> {
     let (now, queues) = (jobs.now(), jobs.queues_mut());
-    let promised = queues
-        .processor(turn.id)
-        .due()
-        .filter(|job| job.data.is_waiting());
-    let job = promised.or(queues.background().head())?;
+    let job = queues.next_for(turn.id)?;
     let (arrival, terms) = (job.key.arrival, job.data.terms);
     let (asked_at, cost) = match turn.came {
         Came::FromJob | Came::Again => return None,
@@ -263,13 +253,11 @@ fn observe_wakeup<H: Host>(
         }
     };
     // A release that was left to wait turns its processor on only when the lane has come.
-    let on_since = queues
-        .processor(turn.id)
-        .on_since()
-        .filter(|_| terms.background.is_none());
+    let on_since = queues.processor(turn.id).on_since();
+    let on_since = on_since.filter(|_| terms.background.is_none());
     let woken_for = on_since.map_or(asked_at, |on| on.min(asked_at).min(releases.last_rung(on)));
     let late = (now - worker.due_since(arrival, woken_for, now).min(asked_at)).or_zero();
-    worker.running_mut().observe_wakeup(late);
+    worker.running_mut().losses_mut().woke_late += late;
     queues.observe_wakeup(late);
     jobs.books_mut().woke(&terms, late);
     Some(cost)

@@ -41,16 +41,20 @@ impl Watch {
         self.at
     }
 
-    pub fn clear(&mut self) {
-        self.at = Time::NEVER;
+    /// Whether its time has come. It is then no longer set.
+    pub fn poll_due(&mut self, now: Time) -> bool {
+        let is_due = self.at <= now;
+        if is_due {
+            self.at = Time::NEVER;
+        }
+        is_due
     }
 
     pub fn handle_first_job(&mut self, allowed: Span) {
         self.first_allowed = allowed;
     }
 
-    /// For a job that is running. The timer moves about once a grace period, not
-    /// once a job.
+    /// For a job that is running. The timer moves about once a grace period, not once a job.
     pub fn cover(&mut self, run: &Run, grace: Span) {
         let [earliest, latest] = [TOLERANCE + TOLERANCE.divided_by(5), grace]
             .map(|it| (run.expiry() + it).max(run.look_after));
@@ -70,7 +74,7 @@ impl Watch {
     pub fn cover_next_bundle(&mut self, wake: Time, now: Time) {
         let grace = SHORTEST_GRACE + SHORTEST_GRACE;
         if wake == Time::NEVER || self.at == Time::NEVER {
-            self.clear();
+            self.at = Time::NEVER;
         } else if self.at < wake.max(now) + SHORTEST_GRACE && wake > now {
             self.at = wake + self.first_allowed + grace;
         }
@@ -78,7 +82,7 @@ impl Watch {
 }
 
 /// How long past its budget a job may run on this processor. The allowance pays for the shortest,
-/// and for twice that the first time. Only until then is slack spent on moving the timer less often.
+/// and for twice that the first time. Only until then may slack go on fewer moves of the timer.
 pub(super) fn grace(demand: Demand, has_lost: bool, now: Time) -> Span {
     if has_lost {
         return SHORTEST_GRACE;
@@ -100,7 +104,7 @@ pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
     run.stop_clock(now);
     let used = seen.cpu.map_or(run.held, |cpu| cpu - run.cpu_before);
     let earlier = std::mem::replace(&mut run.cpu_seen, seen.cpu);
-    // Where the kernel will not say, a thread that has not run between two looks is taken for blocked.
+    // Where the kernel will not say, a thread that has not run between two looks is blocked.
     let stands_still = earlier.zip(seen.cpu).map(|(then, now)| now == then);
     let verdict = match seen.blocked.or(stands_still) {
         _ if !seen.in_job => Verdict::Used(used.min(run.allowed)),
@@ -116,8 +120,8 @@ pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
     verdict
 }
 
-/// How much longer a job that has computed for all its time, `used`, may go on. If it has broken no
-/// word it gets as much again, as far as the others can `spare` it, until it seems to be stuck.
+/// How much longer a job that has computed for all its time, `used`, may go on. Within a declared
+/// budget or with none, it gets as much again until it seems stuck, if the others can `spare` it.
 pub(super) fn extension(
     run: &Run,
     used: Span,
@@ -125,21 +129,17 @@ pub(super) fn extension(
     run_limit: Option<Span>,
     now: Time,
 ) -> Result<Span, Demotion> {
-    let (budget, window) = (
-        run.budget.unwrap_or(FIRST_LOOK),
-        run.key.deadline - run.key.arrival,
-    );
+    let budget = run.budget.unwrap_or(FIRST_LOOK);
     let most = match run.terms.is_learned {
         _ if run.is_batch => run.allowed,
-        true => window.max(budget.times(4)),
+        true => run.window().max(budget.times(4)),
         false => budget + TOLERANCE,
     };
     if used > most && !run.terms.is_learned {
         return Err(Demotion::Overran);
     }
-    let unbroken = run_limit.map_or(Span::HORIZON, |limit| {
-        limit.halved() - (now - run.awake_since)
-    });
+    let awake = now - run.awake_since;
+    let unbroken = run_limit.map_or(Span::HORIZON, |limit| limit.halved() - awake);
     let more = used.max(FIRST_LOOK).min(spare.halved()).min(unbroken);
     (more >= SHORTEST_GRACE && used < most)
         .then(|| more.min(most - used))
@@ -159,16 +159,11 @@ pub(super) fn take_back_batch<H: Host>(
     let (key, budget) = (batch.current().key, batch.current().budget());
     jobs.stop_batch(id, (run.entry, run.key), run.terms, batch);
     (run.key, run.terms.budget, run.allowed, run.is_batch) = (key, budget, budget, false);
-    run.budget = jobs.books().kinds().budget(&run.terms);
+    run.budget = jobs.kinds().budget(&run.terms);
 }
 
 /// Sees to it that the queue holds what is left of the run's time, and `more`.
-pub(super) fn reserve_rest<H: Host>(
-    queues: &mut Queues<H>,
-    id: ProcessorId,
-    run: &Run,
-    more: Span,
-) {
+pub fn reserve_rest<H: Host>(queues: &mut Queues<H>, id: ProcessorId, run: &Run, more: Span) {
     let rest = (run.allowed - run.held).or_zero() + more;
     (queues.schedule_mut()).edit(id, run.entry, |job| job.work = job.work.max(rest));
 }

@@ -1,19 +1,19 @@
 //! One processor's lanes and timers, kept in line with its queue.
 
-use super::finish::Finished;
-use super::lanes::{Class, Effect, LaneId, Lanes, Run, Wait};
+use super::lanes::{Class, Effect, LaneId, Lanes, Wait};
 use super::pool::{Came, Pool};
 use super::release_timer::{Activity, ReleaseTimer};
 use super::retention::Retention;
 use super::running::Running;
-use super::supervisor::{Duty, Supervisor};
+use super::stack::Losses;
+use super::supervisor::Duty;
 use super::timer::Timer;
-use super::watchdog::Observation;
 use crate::engine::config::{Config, Standby};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Phase, Queues, Situation, Slot, Tasks, background_time};
-use crate::engine::tuning::{ALLOWANCE, BRIEF, GATHERING, LONG_GAP, LONG_RUN, RESET_SLEEP, SHORT};
-use crate::report::MissCause;
+use crate::engine::jobs::{Phase, Queues, Situation, Tasks, background_time};
+use crate::engine::tuning::{
+    ALLOWANCE, BRIEF, GATHERING, LONG_GAP, LONG_RUN, MOST_STUCK, RESET_SLEEP, SHORT,
+};
 use crate::schedule::{ProcessorId, Span, Time};
 
 /// What an awake processor does with a first job while its lane is parked.
@@ -41,7 +41,6 @@ pub(super) struct Worker {
     spinner_sleeps: bool,
     /// What a wake-up costs while the processor is off, has work and has no thread.
     threadless: Option<Span>,
-    has_outlasted_run_limit: bool,
 }
 
 impl Worker {
@@ -58,7 +57,6 @@ impl Worker {
             spins: config.standby == Standby::Spin,
             spinner_sleeps: false,
             threadless: None,
-            has_outlasted_run_limit: false,
         }
     }
 
@@ -74,23 +72,27 @@ impl Worker {
         &self.pool
     }
 
-    pub fn has_outlasted_run_limit(&self) -> bool {
-        self.has_outlasted_run_limit
+    pub fn pool_mut(&mut self) -> &mut Pool {
+        &mut self.pool
+    }
+
+    /// Whether so many jobs are stuck here that only kinds with a clean record may start.
+    pub fn is_crowded(&self) -> bool {
+        self.running.demoted() >= MOST_STUCK + self.pool.joining()
     }
 
     pub fn situation(&self) -> Situation {
-        self.running.situation(self.pool.is_crowded())
+        self.running.situation(self.is_crowded())
     }
 
-    /// Brings the lanes and timers in line with the queue.
+    /// Brings the lanes and timers in line with the queue. Returns when it needs the supervisor.
     pub fn direct<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
         tasks: &Tasks<H>,
         lanes: &mut Lanes<H>,
-        supervisor: &mut Supervisor,
         releases: &mut ReleaseTimer,
-    ) {
+    ) -> Time {
         if self.is_called || queues.background().wants_any() {
             let wait = queues.schedule().wake_cost(self.id);
             let has_time = background_time(queues, self.id, self.situation(), wait).is_some();
@@ -105,7 +107,7 @@ impl Worker {
             }
             None if !self.is_called => {
                 self.hold = Hold::Undecided;
-                self.running.forget_losses();
+                *self.running.losses_mut() = Losses::default();
                 self.retention.handle_idle(queues.now());
                 self.retention.recall(queues, tasks, &mut self.pool, lanes);
             }
@@ -115,18 +117,15 @@ impl Worker {
             && tasks.phase() < Phase::Cancelling
             && !self.lets_wait(queues)
         {
-            self.summon(queues, lanes, supervisor);
+            self.summon(queues, lanes);
         }
         if self.retention.needs_spare(queues, tasks, &self.pool) {
-            self.start_lane(queues, lanes, supervisor);
+            self.pool.start_lane(queues, lanes);
         }
         self.running.account(queues);
-        self.update_wake_cost(queues, supervisor);
+        self.update_wake_cost(queues, lanes);
         let at = self.set_timers(queues, tasks, lanes, releases);
-        supervisor.set_due(
-            self.id,
-            at.min(self.running.next_wake()).min(self.pool.next_wake()),
-        );
+        at.min(self.running.next_wake()).min(self.pool.next_wake())
     }
 
     /// The supervisor's look at a processor whose time has come. Returns a lane to inspect.
@@ -137,58 +136,23 @@ impl Worker {
     ) -> Option<Duty> {
         queues.note_change(self.id);
         self.pool.handle_timeout(lanes, queues.now());
-        let (is_overdue, inspection) = self.running.handle_timeout(queues, lanes);
-        if is_overdue {
-            self.pool.call_again(lanes);
+        if !self.running.handle_timeout(queues, lanes) {
+            return None;
         }
-        inspection
+        self.pool.call_again(lanes);
+        self.running.poll_inspection(queues.now())
     }
 
-    pub fn handle_observation<H: Host>(
-        &mut self,
-        jobs: &mut Admission<H>,
-        lanes: &mut Lanes<H>,
-        run: (LaneId, Time),
-        seen: Observation,
-    ) {
-        if self.running.handle_observation(jobs, lanes, run, seen) {
-            self.pool.count_demoted(true);
-        }
-    }
-
-    pub fn handle_enrolment<H: Host>(
-        &mut self,
-        queues: &mut Queues<H>,
-        lanes: &mut Lanes<H>,
-        lane: LaneId,
-        (thread, slot): (H::Thread, Slot<H>),
-        has_timer: bool,
-        has_hook: bool,
-    ) {
-        let hook_from = (has_hook && self.running.is_real_time()).then(|| queues.now());
-        self.pool.handle_enrolment(lane, has_timer, hook_from);
-        self.running.handle_visit(lane);
-        self.running.delay_top(queues, queues.costs().start());
-        lanes.enrol(lane, thread, slot);
-        lanes.set_class(lane, self.running.next_class().unwrap_or(Class::Normal));
-    }
-
-    pub fn handle_failed_start(&mut self, lane: LaneId, now: Time) {
-        self.pool.handle_failed_start(lane, now);
-    }
-
-    pub fn handle_join(&mut self, begins: bool) {
-        self.pool.count_joining(begins);
-    }
-
-    pub fn is_called(&self) -> bool {
-        self.is_called
+    /// Whether it has nothing to do, and could have a lane for the background.
+    pub fn can_help<H: Host>(&self, queues: &Queues<H>) -> bool {
+        let is_idle = !self.is_called && queues.processor(self.id).due().is_none();
+        let has_lane = self.pool.has_free() || !self.pool.is_at_limit();
+        is_idle && has_lane && queues.is_open(self.id) && !self.is_crowded()
     }
 
     pub fn set_called<H: Host>(&mut self, queues: &mut Queues<H>, is_called: bool) {
-        queues
-            .background_mut()
-            .set_called(&mut self.is_called, is_called);
+        let background = queues.background_mut();
+        background.set_called(&mut self.is_called, is_called);
     }
 
     /// Starts all waiting work now.
@@ -210,44 +174,21 @@ impl Worker {
         (self.pool.handle_turn(lane), rung_for)
     }
 
-    /// Hears that the lane in its turn admits releases, which so wait for no wake-up, unless it has
-    /// been `awake` for so long that it may have to sleep first.
+    /// Hears that a lane is taking its turn, so that the releases which it admits need no wake-up.
+    /// But if it has been `awake` for long, it may have to sleep first for `RLIMIT_RTTIME`.
     pub fn handle_awake<H: Host>(&self, queues: &mut Queues<H>, awake: Span) {
-        let sleep =
-            (RESET_SLEEP + queues.costs().unpark()).times((awake > LONG_RUN.halved()).into());
-        let cost = self.pending_start(queues) + sleep;
+        let mut cost = self.pending_start(queues);
+        if awake > LONG_RUN.halved() {
+            cost += RESET_SLEEP + queues.costs().unpark();
+        }
         queues.schedule_mut().set_wake_cost(self.id, Some(cost));
     }
 
-    pub fn begin_run<H: Host>(
-        &mut self,
-        queues: &mut Queues<H>,
-        lanes: &mut Lanes<H>,
-        run: Run,
-        follows: Option<Time>,
-        took: Span,
-    ) {
-        self.retention.handle_work(run.start);
-        self.has_outlasted_run_limit |= run.class == Class::Normal && self.running.is_real_time();
+    pub fn handle_job_start(&mut self, now: Time) {
+        self.retention.handle_work(now);
         if self.hold != Hold::Never {
             self.hold = Hold::Undecided;
         }
-        self.running.begin(queues, lanes, run, follows, took);
-    }
-
-    /// Returns the run, and why it was late.
-    pub fn end_run<H: Host>(
-        &mut self,
-        jobs: &mut Admission<H>,
-        lanes: &mut Lanes<H>,
-        lane: LaneId,
-        job: &Finished,
-    ) -> (Run, Option<MissCause>) {
-        let (run, missed) = (self.running).end(jobs, lanes, lane, job, self.pool.has_starting());
-        if run.demotion.is_some() {
-            self.pool.count_demoted(false);
-        }
-        (run, missed)
     }
 
     /// Whether the lane may leave the batches that a flood is filling until more have gathered.
@@ -265,12 +206,6 @@ impl Worker {
         }
     }
 
-    /// For a lane that is to take another turn by itself. Returns false if there are too many.
-    pub fn expect_back(&mut self, lane: LaneId, now: Time) -> bool {
-        let has_room = self.pool.has_room();
-        has_room.then(|| self.pool.expect_back(lane, now)).is_some()
-    }
-
     /// How a lane with no job waits. `None` if it exits.
     pub fn rest<H: Host>(
         &mut self,
@@ -285,7 +220,10 @@ impl Worker {
             self.retention.handle_idle(queues.now());
         }
         let has_work = processor.due().is_some() && !self.pool.has_free();
-        let stays = has_work || self.retention.lets_stay(queues, tasks, &self.pool, came);
+        // A lane that was called and finds no job may have been called to exit.
+        let is_dismissed =
+            matches!(came, Came::Unparked(_)) && self.retention.is_surplus(tasks, &self.pool);
+        let stays = has_work || (!is_dismissed && self.retention.keeps_lanes(queues, tasks));
         if !stays || !self.pool.has_room() || lanes.is_reniced(lane) {
             self.pool.handle_exit();
             lanes.remove(lane);
@@ -293,11 +231,9 @@ impl Worker {
         }
         let spins =
             self.spins && processor.is_on() && !has_work && is_idle && !self.pool.has_spinner();
-        self.spinner_sleeps = if spins {
-            run_limit().is_some()
-        } else {
-            self.spinner_sleeps
-        };
+        if spins {
+            self.spinner_sleeps = run_limit().is_some();
+        }
         // Spinning at real-time priority would starve the core and get it throttled.
         let class = match lanes.class(lane) {
             _ if spins || !self.running.is_real_time() => Class::Normal,
@@ -317,8 +253,7 @@ impl Worker {
             let can_wait =
                 end.max(now) <= demand.guarded_start.min(demand.latest_start - ALLOWANCE);
             let is_quick = top.class != Class::Normal || !self.running.is_real_time();
-            let first = queues.processor(self.id).due().filter(|_| !self.is_called);
-            let is_prompt = first.is_some_and(|job| job.wake_by() <= job.key.arrival);
+            let is_prompt = !self.is_called && queues.is_prompt(self.id);
             let brief = match is_prompt && self.pool.has_thread_at_hand() {
                 true => queues.costs().unpark(),
                 false => BRIEF,
@@ -334,10 +269,9 @@ impl Worker {
         let is_parked = self.pool.timer_owner().is_some()
             && !self.pool.has_coming()
             && !self.pool.has_spinner();
+        let may_hold = is_parked && !self.is_called && queues.schedule().policy().delays();
         let until = match self.hold {
-            _ if !is_parked || self.is_called || !queues.schedule().policy().delays() => {
-                return false;
-            }
+            _ if !may_hold => return false,
             Hold::Never => return false,
             Hold::Until(until) => until,
             Hold::Undecided => (now + self.longest_hold).min(self.timer.wanted()),
@@ -348,86 +282,52 @@ impl Worker {
     }
 
     /// Gets a lane on its way, at a priority above the running job's.
-    fn summon<H: Host>(
-        &mut self,
-        queues: &Queues<H>,
-        lanes: &mut Lanes<H>,
-        supervisor: &mut Supervisor,
-    ) {
+    fn summon<H: Host>(&mut self, queues: &Queues<H>, lanes: &mut Lanes<H>) {
         let Some(class) = self.running.next_class() else {
             return;
         };
         self.pool.summon(lanes, class, queues.now());
         if !self.pool.has_thread_at_hand() {
-            self.start_lane(queues, lanes, supervisor);
-            supervisor.hurry_start(self.id, queues.demand(self.id).latest_start);
+            self.pool.start_lane(queues, lanes);
+            lanes.hurry_start(self.id, queues.demand(self.id).latest_start);
         }
-        let first = queues
-            .processor(self.id)
-            .due()
-            .filter(|job| job.data.is_waiting());
-        if let Some(job) = first
-            .or(queues.background().head())
-            .filter(|_| self.pool.has_free())
-        {
+        if let Some(job) = queues.next_for(self.id).filter(|_| self.pool.has_free()) {
             (self.running).make_way(queues, lanes, class, (job.key.deadline, job.work));
         }
     }
 
-    fn start_lane<H: Host>(
-        &mut self,
-        queues: &Queues<H>,
-        lanes: &mut Lanes<H>,
-        supervisor: &mut Supervisor,
-    ) {
-        // Its wait for the starts ahead of it is no part of what a start costs.
-        let ahead = queues
-            .costs()
-            .start()
-            .times(supervisor.lanes_coming() as u64);
-        self.pool
-            .start_lane(lanes, supervisor, queues.now() + ahead);
-    }
-
     /// Starting a thread takes the core, at a time that others' starts decide.
     fn pending_start<H: Host>(&self, queues: &Queues<H>) -> Span {
-        queues
-            .costs()
-            .start()
-            .times(self.pool.has_starting().into())
+        let starts = self.pool.has_starting().into();
+        queues.costs().start().times(starts)
     }
 
     /// Tells admission what to reserve for getting a lane to a job.
-    fn update_wake_cost<H: Host>(&mut self, queues: &mut Queues<H>, supervisor: &mut Supervisor) {
+    fn update_wake_cost<H: Host>(&mut self, queues: &mut Queues<H>, lanes: &mut Lanes<H>) {
         let (processor, costs, pool) = (queues.processor(self.id), queues.costs(), &self.pool);
         let is_threadless = !processor.is_on() && !processor.is_empty() && !pool.has_free();
         if is_threadless != self.threadless.is_some() {
             // One thread starts them all, so those that might wake together do so one by one.
-            let others = supervisor.count_threadless(is_threadless) as u64;
-            self.threadless = is_threadless.then(|| costs.start().times(1 + others));
+            let all = lanes.count_threadless(if is_threadless { 1 } else { -1 });
+            self.threadless = is_threadless.then(|| costs.start().times(all));
         }
         let pending = self.pending_start(queues);
         let cost = if pool.has_thread_at_hand() {
             let sleep = (RESET_SLEEP + costs.unpark()).times(self.spinner_sleeps.into());
             Some(costs.unpark() + pending + sleep)
         } else if pool.has_free() {
-            Some(costs.start().times(supervisor.lanes_coming() as u64))
+            Some(costs.start().times(lanes.coming()))
         } else if pool.is_at_limit() {
             Some(LONG_GAP)
         } else {
             self.threadless
         };
         queues.schedule_mut().set_wake_cost(self.id, cost);
-        // Arrivals must not count on a learned budget either.
-        let is_guessed = self
-            .running
-            .stack()
-            .top()
-            .is_some_and(|top| top.terms.is_learned);
+        // A learned budget may be too short, so arrivals also leave time to catch an overrun.
+        let top = self.running.stack().top();
+        let is_guessed = top.is_some_and(|top| top.terms.is_learned);
         let interruption = pending + queues.costs().overrun().times(is_guessed.into());
-        queues
-            .schedule_mut()
-            .set_interruption(self.id, interruption);
+        (queues.schedule_mut()).set_interruption(self.id, interruption);
     }
 
     /// Gives the processor's next timer to its timer owner if that can keep it, which saves a
@@ -439,11 +339,8 @@ impl Worker {
         lanes: &mut Lanes<H>,
         releases: &mut ReleaseTimer,
     ) -> Time {
-        let (now, top, owner) = (
-            queues.now(),
-            self.running.stack().top(),
-            self.pool.timer_owner(),
-        );
+        let (now, owner) = (queues.now(), self.pool.timer_owner());
+        let top = self.running.stack().top();
         let mut activity = match top {
             _ if self.pool.has_coming() => Activity::Brief,
             Some(top) if top.expiry() - now > SHORT => Activity::Long(top.entry.deadline),
@@ -457,10 +354,10 @@ impl Worker {
             // For a tight release, a lane waits above the running job and preempts it by itself.
             let class =
                 (self.running.next_class()).filter(|_| tasks.any_tight() && at < top.expiry());
-            keeper = owner.zip(class).map(|(owner, class)| {
+            keeper = class.and(owner);
+            if let Some((owner, class)) = owner.zip(class) {
                 lanes.set_class(owner, class);
-                owner
-            });
+            }
             if owner.is_none() && class.is_some() && at > now + BRIEF {
                 self.pool.recall_for_timer(lanes, now);
             }
@@ -473,10 +370,8 @@ impl Worker {
                 _ => at,
             };
             let (for_lanes, standby) = self.retention.next_wake(queues, tasks, &self.pool);
-            (at, activity) = (
-                for_work.min(for_lanes),
-                standby.map_or(activity, Activity::Standby),
-            );
+            at = for_work.min(for_lanes);
+            activity = standby.map_or(activity, Activity::Standby);
         }
         releases.set_activity(self.id, activity);
         let if_kept = |time| keeper.map_or(Time::NEVER, |_| time);

@@ -1,0 +1,257 @@
+//! One periodic task or future, and how each of its releases meets admission.
+
+use super::admission::{Admission, Arrival};
+use super::books::Forgone;
+use super::entry::{Content, Entry, TaskIndex, Terms};
+use super::grid::{Grid, Series};
+use super::queues::Place;
+use super::request::{Request, Rhythm, Wake};
+use crate::engine::host::Host;
+use crate::engine::refusal::Refusal;
+use crate::engine::tuning::TIGHT;
+use crate::report::MissCause;
+use crate::schedule::{JobId, JobKey, Span, Time};
+
+/// How far a shutdown has come.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::engine) enum Phase {
+    Open,
+    /// No request is taken, and nothing more is planned. Futures can still be woken.
+    Closed,
+    /// Futures end too.
+    Ending,
+    /// Nothing more starts.
+    Cancelling,
+}
+
+pub(in crate::engine) struct Task<H: Host> {
+    pub(super) id: JobId,
+    pub(super) work: H::Work,
+    pub(super) terms: Terms,
+    /// From a release to its deadline.
+    pub(super) window: Span,
+    pub(super) start_within: Span,
+    pub(super) stage: Stage,
+    /// The arrival of its entry in the timetable.
+    pub(super) planned: Option<Time>,
+    pub(super) source: Source,
+    /// How many releases it has lost since its last run, and had since its last loss.
+    lost: u64,
+    kept: u32,
+}
+
+/// A task has one release at a time, so its runs never overlap, and each can go to any processor.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Stage {
+    Idle,
+    /// The release that arrived at this time is in a queue.
+    Waiting(Time),
+    Running,
+}
+
+/// Where its further releases come from.
+pub(super) enum Source {
+    Grid(Grid),
+    /// With the first wake that has come during the present poll.
+    Wakes(Option<Wake>),
+    Nowhere,
+}
+
+impl<H: Host> Task<H> {
+    pub fn new(request: &Request, now: Time, terms: Terms, rhythm: Rhythm, work: H::Work) -> Self {
+        let key = request.key(now);
+        let source = match rhythm {
+            Rhythm::Periodic { period, left } => {
+                Source::Grid(Grid::new(Series::new(key.arrival, period, left)))
+            }
+            Rhythm::Future => Source::Wakes(Some(Wake::from_outside(key.arrival))),
+        };
+        Self {
+            id: key.id,
+            work,
+            terms,
+            window: key.deadline - key.arrival,
+            start_within: request.start_within,
+            stage: Stage::Idle,
+            planned: None,
+            source,
+            lost: 0,
+            kept: 0,
+        }
+    }
+
+    pub(super) fn key(&self, arrival: Time) -> JobKey {
+        JobKey {
+            deadline: arrival + self.window,
+            arrival,
+            id: self.id,
+        }
+    }
+
+    pub(super) fn grid(&mut self) -> Option<&mut Grid> {
+        match &mut self.source {
+            Source::Grid(grid) => Some(grid),
+            _ => None,
+        }
+    }
+
+    pub(super) fn is_tight(&self) -> bool {
+        !self.terms.is_poll && self.start_within.min(self.window - self.terms.budget) < TIGHT
+    }
+
+    /// How many releases can have arrived by the deadline of the first.
+    pub(super) fn overlap(&self, period: Span) -> u64 {
+        match self.window > period {
+            true => self.window.nanos().div_ceil(period.nanos()),
+            false => 1,
+        }
+    }
+
+    /// Under overload a release holds back a little, the more the longer its task has lost none.
+    /// So those that came too late last time come first, and they all take turns.
+    pub(super) fn hold_back(&self, period: Span) -> Span {
+        let (slack, kept) = (self.window - self.terms.budget, f64::from(self.kept));
+        let most = slack.min(period).min(self.start_within);
+        most.scaled(kept / (8.0 * (kept + 1.0)))
+    }
+
+    /// Returns its closure, and how many releases it has lost since its last run.
+    pub(super) fn handle_run_start(&mut self) -> (H::Work, u64) {
+        (self.stage, self.kept) = (Stage::Running, self.kept.saturating_add(1));
+        (self.work.clone(), std::mem::take(&mut self.lost))
+    }
+
+    pub(super) fn handle_dropped_release(&mut self) {
+        (self.stage, self.lost) = (Stage::Idle, self.lost + 1);
+    }
+
+    pub(super) fn skip(&mut self, jobs: &mut Admission<H>, series: Series) {
+        (self.lost, self.kept) = (self.lost + series.count, 0);
+        self.forgo(jobs, series, Forgone::Skipped);
+    }
+
+    /// Skips the releases that would be late if they started `at`. Returns whether there were any.
+    pub(super) fn skip_hopeless(&mut self, jobs: &mut Admission<H>, at: Time) -> bool {
+        let (now, lost) = (jobs.now(), self.lost);
+        // An estimate may be wrong, so it skips no release that has half of its window left.
+        let least = match jobs.need(&self.terms, self.key(now)) {
+            Some(need) if self.terms.is_learned => need.least.min(self.window.halved()),
+            _ => self.terms.budget,
+        };
+        let last = (at + least - self.window - Span::from_nanos(1)).min(now);
+        while let Some(series) = self.grid().and_then(|grid| grid.take_arrived(last)) {
+            self.skip(jobs, series);
+        }
+        self.lost > lost
+    }
+
+    /// Cancels the releases that have arrived, and has no more come.
+    pub(super) fn cancel(&mut self, jobs: &mut Admission<H>) {
+        let now = jobs.now();
+        self.skip_hopeless(jobs, now);
+        if let Stage::Waiting(arrival) = self.stage {
+            jobs.cancel(self.key(arrival), None);
+            self.stage = Stage::Idle;
+        }
+        while let Some(series) = self.grid().and_then(|grid| grid.take_arrived(now)) {
+            self.forgo(jobs, series, Forgone::Cancelled);
+        }
+        self.source = Source::Nowhere;
+    }
+
+    /// Hands admission the first release of the backlog that can still be on time, if there is one.
+    /// `waited_until` is when the run before it ended, if it had to wait for that.
+    pub(super) fn release_run(
+        &mut self,
+        jobs: &mut Admission<H>,
+        index: TaskIndex,
+        waited_until: Option<Time>,
+    ) -> Option<Result<Place, Refusal>> {
+        let now = jobs.now();
+        self.skip_hopeless(jobs, now);
+        let Series { first, period, .. } = self.grid()?.take_first(now)?;
+        let is_awaited = jobs.books().drain().awaits_release(first);
+        let mut arrival = self.arrival(jobs, index, first);
+        arrival.entry.terms.era = jobs.books().drain().era(is_awaited);
+        arrival.backlog = self.terms.budget.times(self.overlap(period) - 1);
+        arrival.is_recurring = self.lost == 0;
+        arrival.since = waited_until.unwrap_or(first);
+        let verdict = jobs.admit(arrival).map_err(|(reason, _)| reason);
+        match verdict {
+            Ok(place) => {
+                self.note_waiting(jobs, first);
+                if is_awaited {
+                    jobs.queues_mut().flush(place);
+                }
+            }
+            Err(reason) => {
+                (jobs.books_mut()).refused(self.key(first), &self.terms, reason, now);
+                (self.lost, self.kept) = (self.lost + 1, 0);
+                // Later releases that also lack the time for a wake-up would only delay the rest.
+                if let Refusal::DeadlineTooClose { short_by } = reason {
+                    self.skip_hopeless(jobs, now + short_by.into());
+                }
+            }
+        }
+        Some(verdict)
+    }
+
+    /// A wake is never refused: a poll that does not fit goes to the background.
+    pub(super) fn release_poll(
+        &mut self,
+        jobs: &mut Admission<H>,
+        index: TaskIndex,
+        wake: Wake,
+        start_by: Time,
+        phase: Phase,
+    ) -> Option<Place> {
+        let Source::Wakes(woken) = &mut self.source else {
+            return None;
+        };
+        if self.stage == Stage::Running {
+            woken.get_or_insert(wake);
+            return None;
+        }
+        let (now, is_closed) = (jobs.now(), phase > Phase::Open);
+        if let Stage::Waiting(arrival) = self.stage {
+            let start_by = if wake.is_inside { now } else { start_by };
+            return jobs.queues_mut().hasten(self.key(arrival), start_by);
+        }
+        let is_undelayed = wake.is_inside || is_closed;
+        let is_awaited = is_undelayed && jobs.books_mut().drain_mut().follow_wake(now);
+        if is_closed && !is_awaited {
+            return None;
+        }
+        let mut poll = self.arrival(jobs, index, wake.since);
+        poll.entry.terms.era = jobs.books().drain().era(is_awaited);
+        poll.start_by = poll.start_by.min(start_by);
+        let place = match jobs.admit(poll) {
+            Ok(place) => place,
+            Err((_, job)) => jobs.admit_to_background(job, MissCause::TimeTaken),
+        };
+        self.note_waiting(jobs, wake.since);
+        if is_undelayed {
+            jobs.queues_mut().flush(place);
+        }
+        Some(place)
+    }
+
+    /// Counts the release that arrives `at` as submitted.
+    fn arrival(&self, jobs: &mut Admission<H>, index: TaskIndex, at: Time) -> Arrival<H::Work> {
+        jobs.books_mut().submitted(&self.terms, 1);
+        let entry = Entry::new(Content::Release(index), self.terms);
+        let mut arrival = Arrival::new(self.key(at), entry, at + self.start_within);
+        arrival.lost = jobs.queues().recent_loss();
+        arrival
+    }
+
+    fn note_waiting(&mut self, jobs: &mut Admission<H>, arrival: Time) {
+        self.stage = Stage::Waiting(arrival);
+        jobs.books_mut().accepted(&self.terms, 1);
+    }
+
+    fn forgo(&self, jobs: &mut Admission<H>, series: Series, why: Forgone) {
+        let (key, now) = (self.key(series.first), jobs.now());
+        jobs.books_mut().forgo(key, series, &self.terms, why, now);
+    }
+}
