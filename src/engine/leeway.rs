@@ -1,8 +1,8 @@
 //! How long a waiting job lets its processor sleep.
 //!
 //! It is the least of three: the paper's rule less the margin, what the user allows, and the last
-//! release that is known to join the bundle. `wake_by` has the first two. The third concerns a whole
-//! bundle, so the release timer applies it, and asks `Unforeseen` whether it may.
+//! release that is known to join the bundle. `wake_by` has the first two. The third concerns a
+//! whole bundle, so the release timer applies it, and asks `Unforeseen` whether it may.
 
 use super::tuning::{
     ALLOWANCE, FILLING_TIME, FLOOD_LOOKAHEAD, GATHERING, LARGEST_MARGIN, LEAST_MARGIN,
@@ -48,7 +48,8 @@ impl Margin {
     }
 
     /// The slack that no later job may take from one that has `slack`: the margin and the allowance
-    /// for overruns, or a part of what it has. What is learned is no part of it, and so refuses no job.
+    /// for overruns, or a part of what it has. A learned margin is left out, so that it causes no
+    /// refusal.
     pub fn guard(self, slack: Span) -> Span {
         let full = ALLOWANCE
             + match self {
@@ -58,7 +59,7 @@ impl Margin {
         (slack - full).max(slack.divided_by(4)).min(full)
     }
 
-    /// It rises past a late wake-up at once, but only so far that one stop does not end all bundling.
+    /// It rises past a late wake-up at once, but at most fourfold, or one stop would end bundling.
     pub fn observe(&mut self, late: Span) {
         if let Self::Learned(shown) = self {
             let covering = (late + late.divided_by(4)).min(shown.times(4));
@@ -90,7 +91,8 @@ impl Unforeseen {
 }
 
 /// Tells a flood from a burst. When jobs keep coming faster than their budgets could be worked off,
-/// their slack is gone within milliseconds, and delaying them would only overflow onto a second core.
+/// their slack is gone within milliseconds, and delaying them would only overflow onto a second
+/// core.
 #[derive(Default)]
 pub(super) struct Flood {
     jobs: usize,

@@ -6,11 +6,11 @@
 //! - `jobs` knows what is to run: admission, the timetable, tasks, batches and the counts.
 //! - `workers` knows what runs it: lanes, timers, budgets and pacing. It builds on `jobs`.
 //! - `leeway.rs` says how long a job may be delayed, and `tuning.rs` has the constants.
-//! - `step.rs` has the events, and the order of a step.
+//! - `step.rs` has the events, and the order of a step. `shutdown.rs` has the order of an end.
 //!
-//! No event allocates or frees, given the supplies that [`Engine::shortage`] asks for, and none does
-//! work that grows faster than the logarithm of the number of jobs. An event with more to do than
-//! that says so, and is repeated.
+//! No event allocates or frees, given the supplies that [`Engine::shortage`] asks for, and none
+//! does work that grows faster than the logarithm of the number of jobs. An event with more to do
+//! than that says so, and is repeated.
 
 #[cfg(all(test, not(drowse_model)))]
 pub(crate) mod allocations;
@@ -20,6 +20,7 @@ mod host;
 mod jobs;
 mod leeway;
 mod refusal;
+mod shutdown;
 mod step;
 mod supplies;
 mod tuning;
@@ -37,7 +38,8 @@ pub(crate) use jobs::{
     TaskId, Ticket, Wake, try_intake,
 };
 pub use refusal::{EventKind, Refusal};
-pub(crate) use step::{Ending, Engine, Progress};
+pub(crate) use shutdown::Ending;
+pub(crate) use step::{Engine, Progress};
 pub(crate) use supplies::Supplies;
 pub(crate) use tuning::{LONG_GAP, RESET_SLEEP, TOLERANCE};
 pub(crate) use view::{Status, View, task_reports};

@@ -1,24 +1,14 @@
 //! The engine's events, and the step that each of them takes.
-//!
-//! # Shutting down
-//!
-//! 1. From the first `handle_close` or `handle_shutdown` on, every request is refused. So a racing
-//!    `spawn` is either in a queue already or gets its closure back.
-//! 2. Releases that have arrived are admitted; the rest are cancelled, and periodic tasks end. Every
-//!    processor with work is turned on. Until `handle_shutdown`, futures can still be woken.
-//! 3. Waiting jobs may be cancelled: at once, or when a timeout ends. A job leaves its queue or batch
-//!    for a lane or for the canceller, and so it runs once or is counted.
-//! 4. A lane or housekeeper that finds nothing to do exits, and calls the supervisor.
-//! 5. When no job, chore or other thread is left, the engine has stopped, and the supervisor exits.
 
 use super::config::Config;
 use super::costs::Calibration;
 use super::host::Host;
 use super::jobs::{
-    Admission, Books, Cancelled, Discard, Fate, Notice, Phase, Place, Queues, Request, Rhythm,
-    SLICE, Series, Slot, TaskId, Tasks, Ticket, Wake, reception,
+    Admission, Cancelled, Discard, Notice, Phase, Place, Request, Rhythm, Series, Slot, TaskId,
+    Tasks, Ticket, Wake, reception,
 };
 use super::refusal::Refusal;
+use super::shutdown::{self, Ending, cancel_waiting};
 use super::supplies::{Shortage, Supplies};
 use super::view::View;
 use super::workers::{
@@ -34,19 +24,6 @@ pub(crate) enum Progress {
     Done,
     /// It must be repeated, once others have had their steps.
     More,
-}
-
-impl From<bool> for Progress {
-    fn from(more: bool) -> Self {
-        if more { Self::More } else { Self::Done }
-    }
-}
-
-/// What a shutdown does with waiting jobs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ending {
-    Run,
-    Cancel,
 }
 
 pub(crate) struct Engine<H: Host> {
@@ -68,12 +45,11 @@ impl<H: Host> Engine<H> {
         slots: Vec<Slot<H>>,
         trace: Option<Trace>,
     ) -> Result<Self, SettingsError> {
-        let mut queues = Queues::new(&config, least, cores)?;
-        let books = Books::new(config.settings.streams, config.max_queued, trace);
+        let mut jobs = Admission::new(&config, least, cores, slots, trace)?;
         let mut engine = Self {
-            tasks: Tasks::new(queues.schedule().processor_ids().len()),
-            crew: Crew::new(config, &mut queues),
-            jobs: Admission::new(queues, books, slots),
+            tasks: Tasks::new(jobs.queues().schedule().processor_ids().len()),
+            crew: Crew::new(config, jobs.queues_mut()),
+            jobs,
             housekeeping: Housekeeping::new(),
             is_draining: false,
             is_stopped: false,
@@ -115,6 +91,14 @@ impl<H: Host> Engine<H> {
             crew.supervisor().call();
         }
         crew.rouse_supervisor(self.jobs.queues(), self.housekeeping.next_wake());
+    }
+
+    /// A step that does a slice of its work, and returns whether there is more.
+    fn slice(&mut self, now: Time, change: impl FnOnce(&mut Self) -> bool) -> Progress {
+        match self.step(now, change) {
+            true => Progress::More,
+            false => Progress::Done,
+        }
     }
 
     /// What must be handed to `restock` before the next event, so that it need not allocate.
@@ -175,7 +159,7 @@ impl<H: Host> Engine<H> {
     ) -> Result<Ticket, (Refusal, H::Work)> {
         self.step(now, |this| {
             // Releases came first, and so have the first claim to the room.
-            this.release(now);
+            this.crew.release(&mut this.jobs, &mut this.tasks, now);
             reception::submit(&mut this.jobs, &mut this.tasks, request, work)
         })
     }
@@ -243,19 +227,19 @@ impl<H: Host> Engine<H> {
 
     /// Brings the counts up to `until`, for a report.
     pub fn handle_collect(&mut self, now: Time, until: Time) -> Progress {
-        self.step(now, |this| {
+        self.slice(now, |this| {
             this.jobs.close_batches();
             let more = this.crew.collect(&mut this.jobs, &mut this.tasks, until);
-            (more || this.release(until)).into()
+            more || this.crew.release(&mut this.jobs, &mut this.tasks, until)
         })
     }
 
     /// Starts all work that has arrived by `until`.
     pub fn handle_flush(&mut self, now: Time, until: Time) -> Progress {
-        self.step(now, |this| {
-            let more = this.release(until);
+        self.slice(now, |this| {
+            let more = this.crew.release(&mut this.jobs, &mut this.tasks, until);
             this.crew.flush_all(this.jobs.queues_mut());
-            more.into()
+            more
         })
     }
 
@@ -276,22 +260,26 @@ impl<H: Host> Engine<H> {
 
     /// Begins a shutdown with a drain, in which futures go on.
     pub fn handle_close(&mut self, now: Time) -> Progress {
-        self.step(now, |this| this.close(Phase::Closed).into())
+        self.slice(now, |this| {
+            shutdown::advance(
+                &mut this.jobs,
+                &mut this.tasks,
+                &mut this.crew,
+                Phase::Closed,
+            )
+        })
     }
 
     pub fn handle_shutdown(&mut self, now: Time, ending: Ending) -> Progress {
-        self.step(now, |this| {
-            let more = match ending {
-                Ending::Run => this.close(Phase::Ending),
-                Ending::Cancel => {
-                    let processors = this.jobs.queues().schedule().processor_ids();
-                    let mut places = processors.map(Place::Processor).chain([Place::Background]);
-                    this.close(Phase::Cancelling) || places.any(|it| this.cancel_waiting(it))
-                }
-            };
+        let phase = match ending {
+            Ending::Run => Phase::Ending,
+            Ending::Cancel => Phase::Cancelling,
+        };
+        self.slice(now, |this| {
+            let more = shutdown::advance(&mut this.jobs, &mut this.tasks, &mut this.crew, phase);
             this.crew.emit(this.housekeeping.wake_idle());
             this.crew.supervisor().call();
-            more.into()
+            more
         })
     }
 
@@ -372,7 +360,8 @@ impl<H: Host> Engine<H> {
             this.crew.handle_timeout(&mut this.jobs, &mut this.tasks);
             this.crew.emit(this.housekeeping.check(chores, now));
             let mut abandoned = this.crew.abandoned().into_iter().flatten();
-            let has_cancelled = abandoned.any(|place| this.cancel_waiting(place));
+            let cancel = |at| cancel_waiting(&mut this.jobs, &mut this.tasks, &this.crew, at);
+            let has_cancelled = abandoned.any(cancel);
             if !has_cancelled {
                 this.crew.stop_abandoning();
             }
@@ -429,31 +418,5 @@ impl<H: Host> Engine<H> {
                 crew.flush_all(jobs.queues_mut());
             }
         });
-    }
-
-    /// Admits a slice of the releases that have arrived by `until`. Returns whether there are more.
-    fn release(&mut self, until: Time) -> bool {
-        self.crew.release(&mut self.jobs, &mut self.tasks, until)
-    }
-
-    fn close(&mut self, phase: Phase) -> bool {
-        self.jobs.close_batches();
-        let more = reception::close(&mut self.jobs, &mut self.tasks, phase);
-        self.crew.flush_all(self.jobs.queues_mut());
-        more
-    }
-
-    /// Cancels a slice of the jobs that wait there. Returns whether there were any.
-    fn cancel_waiting(&mut self, place: Place) -> bool {
-        let jobs = &mut self.jobs;
-        let mut cancel_one = || {
-            let queued = jobs.cancel_any(place);
-            match queued.or_else(|| self.crew.cancel_any_member(jobs, place).map(Cancelled::Job))? {
-                Cancelled::Job(work) => jobs.books_mut().discard(work, Fate::Cancelled),
-                Cancelled::Release(task) => self.tasks.handle_dropped_release(jobs, task),
-            }
-            Some(())
-        };
-        (0..SLICE).map_while(|_| cancel_one()).count() > 0
     }
 }

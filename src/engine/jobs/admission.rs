@@ -7,14 +7,18 @@ use super::intake::{Intake, shape_of};
 use super::kinds::{Kinds, Need};
 use super::queues::{Place, Queues};
 use super::request::{Request, Ticket};
+use crate::engine::config::Config;
+use crate::engine::costs::Calibration;
 use crate::engine::host::Host;
 use crate::engine::leeway::Flood;
 use crate::engine::refusal::Refusal;
 use crate::engine::tuning::{
     ALLOWANCE, JOBS_BEFORE_BATCHES, LARGEST_CREDIT, LARGEST_MEMBER, MEMBER_COST,
 };
-use crate::report::MissCause;
-use crate::schedule::{Job, JobId, JobKey, ProcessorId, QueueStock, Span, Spares, Time};
+use crate::report::{MissCause, Trace};
+use crate::schedule::{
+    Job, JobId, JobKey, Policy, ProcessorId, QueueStock, Refused, SettingsError, Span, Spares, Time,
+};
 
 /// A job on its way to a queue.
 pub(super) struct Arrival<W> {
@@ -59,17 +63,29 @@ pub(in crate::engine) struct Admission<H: Host> {
     flood: Flood,
     /// When the executor stopped taking requests.
     closed_at: Option<Time>,
+    /// Whether a job could use more cores under `packed`.
+    cores_unused: bool,
 }
 
 impl<H: Host> Admission<H> {
-    pub fn new(queues: Queues<H>, books: Books<H::Work>, slots: Vec<Slot<H>>) -> Self {
-        Self {
+    pub fn new(
+        config: &Config,
+        least: Calibration,
+        cores: usize,
+        slots: Vec<Slot<H>>,
+        trace: Option<Trace>,
+    ) -> Result<Self, SettingsError> {
+        let queues = Queues::new(config, least)?;
+        let policy = queues.schedule().policy();
+        let open_to_a_stream = if policy.delays() { 2 } else { 1 };
+        Ok(Self {
             queues,
-            books,
+            books: Books::new(config.settings.streams, config.max_queued, trace),
             intake: Intake::new(slots),
             flood: Flood::default(),
             closed_at: None,
-        }
+            cores_unused: policy != Policy::Packed && cores > open_to_a_stream,
+        })
     }
 
     pub fn queues(&self) -> &Queues<H> {
@@ -159,10 +175,7 @@ impl<H: Host> Admission<H> {
                 job.data.terms.budget = asked;
             }
             job.work = self.queues.work_for(asked);
-            job.guard = self
-                .queues
-                .guard(key.deadline - arrival.since, job.work)
-                .min(most_guard);
+            job.guard = most_guard.min(self.queues.guard(key.deadline - arrival.since, job.work));
             let doubt = need.doubt + need.work - asked + arrival.backlog;
             job.lead = self.queues.lead(key, job.work, doubt, arrival.start_by);
             let terms = job.data.terms;
@@ -180,7 +193,7 @@ impl<H: Host> Admission<H> {
                 Err(refused) => break refused,
             };
         };
-        let (reason, job) = (self.queues.explain(&refused), refused.into_job());
+        let (reason, job) = (self.explain(&refused), refused.into_job());
         // Without another run to correct it, an estimate that is too high would refuse for ever.
         let (terms, kinds) = (&job.data.terms, self.books.kinds());
         let will_learn = arrival.is_recurring || kinds.present(terms) > 0;
@@ -189,6 +202,26 @@ impl<H: Host> Admission<H> {
             true => Err((reason, job)),
             false => Ok(self.admit_to_background(job, MissCause::TimeTaken)),
         }
+    }
+
+    /// Why a job was refused, in a user's terms.
+    fn explain(&mut self, refused: &Refused<Entry<H::Work>>) -> Refusal {
+        let (costs, cores_unused) = (self.queues.costs(), self.cores_unused);
+        let (job, short_by) = match refused {
+            Refused::NoRoom { job, short_by } => (job, short_by.duration()),
+            Refused::NotUnit { unit, .. } => {
+                let unit = (*unit - costs.job()).duration();
+                return Refusal::NotUnit { unit };
+            }
+        };
+        if self.now() + costs.start() + costs.job() + job.data.terms.budget <= job.key.deadline {
+            return Refusal::Overloaded {
+                short_by,
+                cores_unused,
+            };
+        }
+        self.queues.costs_mut().lower_wake_costs();
+        Refusal::DeadlineTooClose { short_by }
     }
 
     pub(super) fn admit_to_background(&mut self, job: Queued<H::Work>, cause: MissCause) -> Place {

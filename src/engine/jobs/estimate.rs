@@ -3,9 +3,9 @@
 //! For a learned budget the samples are whole runs. For a declared one they are the time that runs
 //! took from others, beyond their budgets.
 //!
-//! The *typical* cost is what queues add up, so it follows the last few runs and ignores an outlier.
-//! The *peak* only makes processors wake earlier, so it can afford a long memory. A run that is
-//! longer than any before counts as no longer than those, until another like it comes.
+//! The *typical* cost is what queues add up, so it follows the last few runs and ignores an
+//! outlier. The *peak* only makes processors wake earlier, so it can afford a long memory. A run
+//! that is longer than any before counts as no longer than those, until another like it comes.
 
 use crate::engine::tuning::{ESTIMATE_MEMORY, RUNS_TO_TRUST};
 use crate::schedule::Span;

@@ -25,7 +25,7 @@ mod timetable;
 pub(super) use admission::{Admission, Cancelled};
 pub(crate) use batch::{Batch, Slot};
 pub(super) use batch::{Members, Spent};
-pub(super) use books::{Books, SLICE};
+pub(super) use books::SLICE;
 pub(crate) use books::{Discard, Fate, Notice};
 pub(super) use choice::{Choice, Situation, Start, background_time, choose};
 pub(super) use entry::{Content, Entry, TaskIndex, Terms};

@@ -11,7 +11,6 @@ use crate::engine::config::Config;
 use crate::engine::costs::{Calibration, Costs};
 use crate::engine::host::Host;
 use crate::engine::leeway::{Margin, wake_by};
-use crate::engine::refusal::Refusal;
 use crate::report::MissCause;
 use crate::schedule::{
     Demand, Dispatcher, Job, JobKey, Policy, Processor, ProcessorId, Refused, Settings,
@@ -35,15 +34,14 @@ pub(in crate::engine) struct Queues<H: Host> {
     inflation: Inflation,
     /// Until when the last loss of time is being made up.
     behind_until: Time,
-    /// Whether a job could use more cores under `packed`.
-    cores_unused: bool,
+
     streams: usize,
     /// How many processors have lost their cores.
     closed: usize,
 }
 
 impl<H: Host> Queues<H> {
-    pub fn new(config: &Config, least: Calibration, cores: usize) -> Result<Self, SettingsError> {
+    pub fn new(config: &Config, least: Calibration) -> Result<Self, SettingsError> {
         let margin = Margin::new(config.margin);
         let settings = Settings {
             wake_cost: least.start,
@@ -54,10 +52,10 @@ impl<H: Host> Queues<H> {
         schedule.prepare_for_threads();
         // With the whole share, a processor that is about to wake would send arrivals elsewhere.
         schedule.set_kept_share(margin.share() / 2.0);
-        let open_to_a_stream = if schedule.policy().delays() { 2 } else { 1 };
+
         Ok(Self {
             costs: Costs::new(least, schedule.policy() == Policy::Unit),
-            cores_unused: schedule.policy() != Policy::Packed && cores > open_to_a_stream,
+
             schedule,
             background: Background::new(),
             margin,
@@ -352,27 +350,6 @@ impl<H: Host> Queues<H> {
         };
         self.finish(id, entry, &rest.terms);
         self.place_in_background(Job::new(key, work, rest.terms.stream(), rest), cause);
-    }
-
-    /// Why a job was refused, in a user's terms.
-    pub(super) fn explain(&mut self, refused: &Refused<Entry<H::Work>>) -> Refusal {
-        match refused {
-            Refused::NotUnit { unit, .. } => Refusal::NotUnit {
-                unit: (*unit - self.costs.job()).duration(),
-            },
-            Refused::NoRoom { job, short_by } => {
-                let (short_by, cores_unused) = (short_by.duration(), self.cores_unused);
-                let need = self.costs.start() + self.costs.job() + job.data.terms.budget;
-                if self.now() + need <= job.key.deadline {
-                    return Refusal::Overloaded {
-                        short_by,
-                        cores_unused,
-                    };
-                }
-                self.costs.lower_wake_costs();
-                Refusal::DeadlineTooClose { short_by }
-            }
-        }
     }
 
     /// One thread starts all lanes in turn, so each start makes the next one dearer.

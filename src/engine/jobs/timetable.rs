@@ -3,7 +3,8 @@
 //! A release that would only wait in a queue needs nobody awake at its arrival: it meets admission
 //! in whichever step comes next. The timetable is in order of deadline, and its tree keeps the
 //! forecast up to date: the last time at which a step still finds room for all. A forecast that is
-//! wrong can cost a wake-up or a refusal, but never a promise, since none is given before admission.
+//! wrong can cost a wake-up or a refusal, but never a promise, since none is given before
+//! admission.
 
 use super::admission::Admission;
 use super::entry::Entry;

@@ -140,7 +140,7 @@ impl<H: Host> Crew<H> {
         }
     }
 
-    /// Calls the idle processor that is cheapest to have. If none is idle, each may spare some time.
+    /// Calls the idle processor that is cheapest to have. If none is idle, each may spare time.
     #[cold]
     fn help_background(&mut self, queues: &mut Queues<H>) {
         let cost = |id: &ProcessorId| {
@@ -197,9 +197,7 @@ impl<H: Host> Crew<H> {
 
     /// Cancels a job that waits in a running batch.
     pub fn cancel_member(&self, jobs: &mut Admission<H>, ticket: Ticket) -> Option<H::Work> {
-        let which = Some((ticket.entry, ticket.id));
-        self.running()
-            .find_map(|it| it.cancel_member(jobs, &self.lanes, which))
+        (self.running()).find_map(|it| it.cancel_member(jobs, &self.lanes, Some(ticket)))
     }
 
     pub fn cancel_any_member(&self, jobs: &mut Admission<H>, place: Place) -> Option<H::Work> {

@@ -17,8 +17,8 @@
 //! a change. It leaves one of these true of a processor whose first job has not started:
 //!
 //! 1. A lane is *coming* (wanted, starting or called), so it will take a turn.
-//! 2. A timer is set for the time by which one must come: the *timer owner's*, if the stack is empty
-//!    and a lane waits on the processor's timer, and otherwise the supervisor's.
+//! 2. A timer is set for the time by which one must come: the *timer owner's*, if the stack is
+//!    empty and a lane waits on the processor's timer, and otherwise the supervisor's.
 //! 3. Some lane is working and will take a turn after its job. The supervisor's timer is set for
 //!    just after that job's budget, unless the job has been demoted and no further lane can be had.
 //!
@@ -33,8 +33,8 @@
 //! - **Waking.** Idle becomes called in the step that asks for the wake. A driver may put that off
 //!   until just after the step, so the watchdog asks again if the lane has not come.
 //! - **Teardown.** Nobody stops a lane; it is called, and finds in its own turn that it is not
-//!   needed. A job that arrives before that turn finds it coming, and is run by it. One that arrives
-//!   after has a thread started.
+//!   needed. A job that arrives before that turn finds it coming, and is run by it. One that
+//!   arrives after has a thread started.
 //! - **Starting.** A lane is wanted together with a call to the supervisor, which asks for its next
 //!   duty before it sleeps. If the start fails, a retry is timed; if that is hopeless, the jobs are
 //!   cancelled.

@@ -72,7 +72,7 @@ impl Pauses {
         let demand = queues.demand(self.id);
         let start = queues.costs().start();
         let until = wanted.min(demand.guarded_start - start);
-        // Each job leaves its part of a pause as slack, which arrivals would take before it added up.
+        // Arrivals would take the slack that each job leaves for a pause, before it added up.
         let needed = match until < wanted && self.bucket.is_overdrawn(pacing) {
             true => start + SHORTEST_PAUSE.times(2),
             false => Span::ZERO,

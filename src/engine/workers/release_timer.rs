@@ -33,7 +33,8 @@ pub(super) struct ReleaseTimer {
     rung: Option<(Time, Time)>,
     /// The same for its last ring.
     last_rung: (Time, Time),
-    /// The last search for the end of a bundle: the timetable's version, the wake-up, and the answer.
+    /// The last search for the end of a bundle: the timetable's version, the wake-up, and the
+    /// answer.
     searched: (u64, Time, Time),
 }
 

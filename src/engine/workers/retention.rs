@@ -139,7 +139,7 @@ impl Retention {
         let (standby_ends, spins) = (queues.schedule().timer_of(self.id), pool.has_spinner());
         // A parked lane that stays parked need not hear that its processor is off.
         let outstays = stays_until > queues.now() + self.break_even && !spins;
-        // A long standby is worth more than a parked thread, or the user would not have asked for it.
+        // A user who asks for a long standby wants jobs run at once, even from a parked lane.
         let is_short = self.break_even <= DEFAULT_BREAK_EVEN;
         (queues.schedule_mut()).set_parked(self.id, outstays && is_short);
         let at = match is_on && !outstays {

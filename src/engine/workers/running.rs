@@ -9,9 +9,9 @@ use super::watchdog::{
     Observation, Verdict, Watch, extension, grace, judge, reserve_rest, take_back_batch,
 };
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Queues, Sample, Situation};
+use crate::engine::jobs::{Admission, Queues, Sample, Situation, Ticket};
 use crate::engine::tuning::{BURIED, PREEMPTED, PUNISHED, SHORTEST_GRACE, TOLERANCE};
-use crate::schedule::{JobId, JobKey, ProcessorId, Span, Time};
+use crate::schedule::{ProcessorId, Span, Time};
 
 pub(super) struct Running {
     id: ProcessorId,
@@ -123,8 +123,7 @@ impl Running {
         (lane, start): (LaneId, Time),
         seen: Observation,
     ) {
-        let (queues, id) = (jobs.queues_mut(), self.id);
-        let now = queues.now();
+        let (now, queues, id) = (jobs.now(), jobs.queues_mut(), self.id);
         queues.note_change(id);
         self.stack.handle_look(now);
         let is_it = |top: &&mut Run| (top.lane, top.start) == (lane, start);
@@ -222,15 +221,15 @@ impl Running {
         }
     }
 
-    /// Cancels a waiting member of a running batch: this one of this batch, or any for `None`.
+    /// Cancels a waiting member of a running batch: this one, or any for `None`.
     pub fn cancel_member<H: Host>(
         &self,
         jobs: &mut Admission<H>,
         lanes: &Lanes<H>,
-        which: Option<(JobKey, JobId)>,
+        which: Option<Ticket>,
     ) -> Option<H::Work> {
-        let (now, id) = (jobs.now(), which.map(|it| it.1));
-        let holds_it = |run: &&Run| run.is_batch && which.is_none_or(|it| it.0 == run.key);
+        let (now, id) = (jobs.now(), which.map(|it| it.id));
+        let holds_it = |run: &&Run| run.is_batch && which.is_none_or(|it| it.entry == run.key);
         self.stack.runs().iter().filter(holds_it).find_map(|run| {
             lanes.with_batch(run.lane, |batch| {
                 (jobs.books_mut()).cancel_member(batch.as_mut()?, id, &run.terms, now)

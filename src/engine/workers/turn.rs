@@ -186,21 +186,21 @@ fn begin<H: Host>(
         skipped: 0,
         is_batch: matches!(content, Content::Batch(_)),
     };
-    let mut task = None;
-    let work;
-    match content {
-        Content::Job(closure) => work = closure,
-        Content::Release(index) => {
-            task = Some(index);
-            (work, job.skipped) = tasks.handle_run_start(index);
+    let (work, task) = match content {
+        Content::Job(work) => (work, None),
+        Content::Release(task) => {
+            let (work, skipped) = tasks.handle_run_start(task);
+            job.skipped = skipped;
+            (work, Some(task))
         }
         Content::Batch(mut batch) => {
-            (work, job.key, job.budget) =
-                (batch.start::<H>(now)).expect("an empty batch leaves its queue");
+            let (work, key, budget) = batch.start::<H>(now).expect("an empty one is not queued");
+            (job.key, job.budget) = (key, budget);
             lanes.with_batch(turn.lane, |slot| *slot = Some(batch));
+            (work, None)
         }
         Content::Credit(_) | Content::Started => unreachable!("it was chosen to start"),
-    }
+    };
     if !job.is_batch {
         jobs.books_mut().dequeued(&terms, 1);
     }
