@@ -71,7 +71,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     /// Returns its processor, under every policy but `lazy`.
     #[inline]
     pub fn handle_arrival(&mut self, job: Job<T>) -> Result<ProcessorId, Refused<T>> {
-        let group = self.layout.group_of_stream(job.stream);
+        let group = self.layout.group_of_stream(job.stream());
         self.unsettle(group);
         self.layout.groups[group].admit(&mut self.processors, job)?;
         Ok(self.processors.placed_on)
@@ -97,7 +97,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     /// The job is then delayed, where it would have woken a thread.
     #[inline]
     pub fn end_parked_standby(&mut self, job: &Job<T>) {
-        let id = self.first_choice(job.stream);
+        let id = self.first_choice(job.stream());
         let processor = &self.processors[id];
         if processor.parked
             && processor.is_on()

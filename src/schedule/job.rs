@@ -55,50 +55,78 @@ impl JobKey {
     }
 }
 
-/// An unfinished job. `data` belongs to the driver.
+/// The step in which a guard is stored, which makes the longest about a second.
+const GUARD_STEP: Span = Span::from_micros(16);
+
+/// An unfinished job. `data` belongs to the driver. Millions can wait, so the rest is kept small.
 #[derive(Clone, Debug)]
 pub(crate) struct Job<T> {
     pub key: JobKey,
     /// What is left of its budget (the paper's c′).
     pub work: Span,
-    /// The slack that admission must leave it. Zero on the paper's machine.
-    pub guard: Span,
-    /// The slack at which it wants its processor on, if that is sooner than the policy's rule
-    /// would have it. Zero on the paper's machine.
-    pub lead: Span,
-    pub stream: StreamId,
+    lead_ns: f32,
+    guard_steps: u16,
+    stream: u16,
     pub data: T,
 }
 
 impl<T> Job<T> {
-    /// A job as on the paper's machine.
+    /// A job as on the paper's machine, with no guard and no lead.
     #[inline]
     pub fn new(key: JobKey, work: Span, stream: StreamId, data: T) -> Self {
         Self {
             key,
             work,
-            guard: Span::ZERO,
-            lead: Span::ZERO,
-            stream,
+            lead_ns: 0.0,
+            guard_steps: 0,
+            stream: stream.0 as u16,
             data,
         }
     }
 
     pub fn with<U>(self, data: U) -> Job<U> {
-        Job {
-            key: self.key,
-            work: self.work,
-            guard: self.guard,
-            lead: self.lead,
-            stream: self.stream,
-            data,
-        }
+        Job::new(self.key, self.work, self.stream(), data)
+    }
+
+    #[inline]
+    pub fn stream(&self) -> StreamId {
+        StreamId(self.stream.into())
+    }
+
+    pub fn set_stream(&mut self, stream: StreamId) {
+        self.stream = stream.0 as u16;
+    }
+
+    /// The slack that admission must leave it.
+    #[inline]
+    pub fn guard(&self) -> Span {
+        Span::from_nanos(GUARD_STEP.nanos() as i64 * i64::from(self.guard_steps))
+    }
+
+    /// Rounds down.
+    #[inline]
+    pub fn set_guard(&mut self, guard: Span) {
+        self.guard_steps = (guard.nanos() / GUARD_STEP.nanos())
+            .try_into()
+            .unwrap_or(u16::MAX);
+    }
+
+    /// The slack at which it wants its processor on, if that is sooner than the policy would have it.
+    #[inline]
+    pub fn lead(&self) -> Span {
+        Span::from_nanos(self.lead_ns as i64)
+    }
+
+    /// Rounds up.
+    #[inline]
+    pub fn set_lead(&mut self, lead: Span) {
+        self.lead_ns = (lead.nanos() as f32).next_up();
     }
 
     /// When it wants its processor on, if no other job is there.
     #[inline]
     pub fn wake_by(&self) -> Time {
-        self.key.deadline - self.work - self.lead
+        self.key.deadline - self.work - self.lead()
     }
 
     /// Whether its work fits between its arrival and its deadline.

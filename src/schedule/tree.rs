@@ -17,6 +17,8 @@ const FANOUT: usize = if cfg!(test) { 5 } else { 16 };
 
 pub(crate) trait Item {
     type Summary: Summary;
+    /// Whether there can be so many that fuller leaves are worth a slower insertion.
+    const IS_NUMEROUS: bool = false;
 
     fn key(&self) -> JobKey;
     fn summary(&self) -> Self::Summary;
@@ -330,7 +332,10 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
                 items.insert(at, item);
             }
             Body::Branch(children) => {
-                let at = child_for(children, item.key());
+                let mut at = child_for(children, item.key());
+                if I::IS_NUMEROUS && share_with_neighbour(children, at) {
+                    at = child_for(children, item.key());
+                }
                 if let Some(sibling) = children[at].insert(item, stock) {
                     children.insert(at + 1, sibling);
                 }
@@ -401,6 +406,51 @@ impl<I: Item, const LEAF: usize> Body<I, LEAF> {
             Self::Branch(children) => (last_key(children)?, summarize(children)),
         })
     }
+}
+
+/// Spares the leaf `at` a split, if a neighbour has room for some of its items. Splitting alone
+/// leaves a third of the memory unused. Returns whether any moved.
+fn share_with_neighbour<I: Item, const LEAF: usize>(
+    nodes: &mut [Node<I, LEAF>],
+    at: usize,
+) -> bool {
+    let room = |at: usize| match &nodes.get(at)?.body {
+        Body::Leaf(items) => Some(LEAF - 1 - items.len()),
+        Body::Branch(_) => None,
+    };
+    if room(at) != Some(0) {
+        return false;
+    }
+    let other = std::cmp::max_by_key(at.wrapping_sub(1), at + 1, |it| room(*it));
+    let count = room(other).unwrap_or(0) / 2;
+    let pair = nodes
+        .get_disjoint_mut([at, other])
+        .ok()
+        .filter(|_| count > 0);
+    let Some(
+        [
+            Node {
+                body: Body::Leaf(full),
+                ..
+            },
+            Node {
+                body: Body::Leaf(roomy),
+                ..
+            },
+        ],
+    ) = pair
+    else {
+        return false;
+    };
+    if other < at {
+        roomy.extend(full.drain(..count));
+    } else {
+        roomy.extend(full.drain(LEAF - 1 - count..));
+        roomy.rotate_right(count);
+    }
+    nodes[at].refresh();
+    nodes[other].refresh();
+    true
 }
 
 fn last_key(items: &[impl Item]) -> Option<JobKey> {

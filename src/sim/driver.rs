@@ -60,7 +60,7 @@ pub(super) fn run(
 pub(super) fn ran(job: &Job<Start>, processor: ProcessorId, finish: Time) -> Ran {
     Ran {
         key: job.key,
-        stream: job.stream,
+        stream: job.stream(),
         processor,
         start: job.data.unwrap_or(finish),
         finish,
@@ -103,7 +103,7 @@ impl Machine<'_, '_> {
         if let Err(Refused::NoRoom { job, .. } | Refused::NotUnit { job, .. }) =
             self.dispatcher.handle_arrival(job.with(None))
         {
-            self.records.refused(job.key, job.stream);
+            self.records.refused(job.key, job.stream());
         }
     }
 

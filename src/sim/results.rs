@@ -33,7 +33,7 @@ impl<'a> Records<'a> {
     }
 
     pub fn submitted(&mut self, job: &Arrival) {
-        self.recorder.submitted(job.stream);
+        self.recorder.submitted(job.stream());
         if let Some(task) = self.task(job.key.id) {
             task.submitted(job.work);
         }

@@ -283,16 +283,11 @@ fn arrival_of(
     budget: Duration,
     stream: usize,
 ) -> Arrival {
-    Arrival {
-        key: JobKey {
-            deadline,
-            arrival,
-            id: JobId(index as u64),
-        },
-        work: budget.into(),
-        guard: Span::ZERO,
-        lead: Span::ZERO,
-        stream: StreamId(stream),
-        data: (),
-    }
+    let id = JobId(index as u64);
+    let key = JobKey {
+        deadline,
+        arrival,
+        id,
+    };
+    Arrival::new(key, budget.into(), StreamId(stream), ())
 }

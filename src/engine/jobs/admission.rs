@@ -171,13 +171,15 @@ impl<H: Host> Admission<H> {
             false => most_guard,
         };
         let refused = loop {
-            if job.data.terms.is_learned {
+            if job.data.terms.is_learned() {
                 job.data.terms.budget = asked;
             }
             job.work = self.queues.work_for(asked);
-            job.guard = most_guard.min(self.queues.guard(key.deadline - arrival.since, job.work));
+            job.set_guard(
+                most_guard.min(self.queues.guard(key.deadline - arrival.since, job.work)),
+            );
             let doubt = need.doubt + need.work - asked + arrival.backlog;
-            job.lead = self.queues.lead(key, job.work, doubt, arrival.start_by);
+            job.set_lead(self.queues.lead(key, job.work, doubt, arrival.start_by));
             let terms = job.data.terms;
             job = match self.queues.place(job, arrival.lost) {
                 Ok(id) => {
@@ -198,7 +200,7 @@ impl<H: Host> Admission<H> {
         let (terms, kinds) = (&job.data.terms, self.books.kinds());
         let will_learn = arrival.is_recurring || kinds.present(terms) > 0;
         let is_credible = kinds.is_trusted(terms) && will_learn;
-        match !terms.is_learned || (is_credible && self.queues.has_work()) {
+        match !terms.is_learned() || (is_credible && self.queues.has_work()) {
             true => Err((reason, job)),
             false => Ok(self.admit_to_background(job, MissCause::TimeTaken)),
         }
@@ -233,7 +235,7 @@ impl<H: Host> Admission<H> {
     /// `None` if the cost is unknown.
     pub(super) fn need(&self, terms: &Terms, key: JobKey) -> Option<Need> {
         let mut need = self.kinds().need(terms, key.deadline - key.arrival)?;
-        if self.queues.is_uniform() && !terms.is_learned {
+        if self.queues.is_uniform() && !terms.is_learned() {
             (need.work, need.least) = (terms.budget, terms.budget);
         }
         Some(need)
@@ -254,7 +256,7 @@ impl<H: Host> Admission<H> {
         else {
             return Err(work);
         };
-        if terms.is_learned {
+        if terms.is_learned() {
             terms.budget = need.work;
         }
         let shape = shape_of(request, key);
@@ -272,8 +274,8 @@ impl<H: Host> Admission<H> {
         let entry = Entry::new(Content::Credit(slot), terms);
         let mut job = Job::new(key, self.queues.work_for(credit), terms.stream(), entry);
         let delay = (request.start_within).min(self.flood.delay(now).unwrap_or(Span::HORIZON));
-        job.guard = self.queues.guard(window, job.work);
-        job.lead = self.queues.lead(key, job.work, need.doubt, now + delay);
+        job.set_guard(self.queues.guard(window, job.work));
+        job.set_lead(self.queues.lead(key, job.work, need.doubt, now + delay));
         let Ok(processor) = self.queues.place(job, Span::ZERO) else {
             return Err(work);
         };
@@ -284,7 +286,7 @@ impl<H: Host> Admission<H> {
             key,
             jobs,
             work: credit,
-            learned: terms.is_learned.then_some(terms.budget),
+            learned: terms.is_learned().then_some(terms.budget),
             extra: each - terms.budget,
         };
         let spent = (self.intake).open(slot, processor, credit, terms.budget, work);

@@ -264,7 +264,7 @@ impl<W> Books<W> {
         row.response_max_ns = row.response_max_ns.max(response.nanos());
         row.execution_max_ns = row.execution_max_ns.max(longest.nanos());
         let excess = (total - budgeted).or_zero();
-        let sample = match terms.is_learned {
+        let sample = match terms.is_learned() {
             true => Sample::new(count, total, longest),
             false => Sample::new(count, excess, excess.divided_by(count)),
         };

@@ -62,13 +62,16 @@ pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation
         });
     }
     let (key, terms) = (head.key, head.data.terms);
-    if !terms.is_learned && !here.has_overruns && !here.is_crowded {
+    if !terms.is_learned() && !here.has_overruns && !here.is_crowded {
         return Choice::Start(start(head, terms.budget, Span::HORIZON));
     }
     if let Some(work) = must_go_last(jobs, id, head, here) {
         let (queues, place) = (jobs.queues_mut(), Place::Processor(id));
         let job = queues.remove(place, key).expect("it is first");
-        queues.place_in_background(Queued { work, ..job }, MissCause::Overrun);
+        queues.place_in_background(
+            Queued::new(job.key, work, job.stream(), job.data),
+            MissCause::Overrun,
+        );
         return Choice::Again;
     }
     // A learned job gets its whole budget at once if it can, which spares the supervisor a look.
@@ -89,7 +92,7 @@ pub(in crate::engine) fn background_time<H: Host>(
     wait: Span,
 ) -> Option<Span> {
     let job = (queues.background().head()).filter(|_| !here.is_crowded && queues.is_open(id))?;
-    let (deadline, work, is_learned) = (job.key.deadline, job.work, job.data.terms.is_learned);
+    let (deadline, work, is_learned) = (job.key.deadline, job.work, job.data.terms.is_learned());
     let Some(first) = queues.processor(id).queue().head() else {
         return Some(Span::HORIZON);
     };
@@ -160,7 +163,7 @@ fn must_go_last<H: Host>(
     let behind = queues.processor(id).queue().demand_behind_head();
     let now = queues.now();
     let (slack, grown) = (behind.latest_start - now, work - head.work);
-    let is_too_dear = match terms.is_learned {
+    let is_too_dear = match terms.is_learned() {
         _ if is_culprit && slack < excess.min(catch) + catch && has_others => true,
         true if grown > Span::ZERO => grown > slack.min(behind.guarded_start + ALLOWANCE - now),
         // If the estimate is too low, the jobs behind have too little slack to catch the overrun.

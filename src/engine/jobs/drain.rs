@@ -60,7 +60,7 @@ impl Drain {
     }
 
     pub(super) fn count(&mut self, terms: &Terms, change: isize) {
-        let count = &mut self.entries[usize::from(terms.era)][usize::from(terms.is_poll)];
+        let count = &mut self.entries[usize::from(terms.era())][usize::from(terms.is_poll())];
         *count = count.strict_add_signed(change);
     }
 }

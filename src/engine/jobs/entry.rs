@@ -1,6 +1,7 @@
 //! What the engine keeps in a queue.
 
 use super::batch::Batch;
+use super::request::{Label, Request};
 use crate::report::MissCause;
 use crate::schedule::{Job, Span, StreamId};
 
@@ -70,18 +71,60 @@ pub(in crate::engine) struct Terms {
     pub row: RowId,
     /// The row that holds the estimate of its kind.
     pub(super) kind: RowId,
-    pub(super) stream: u16,
-    pub is_learned: bool,
-    pub(super) is_poll: bool,
-    pub(super) is_look: bool,
-    /// Flips at each drain, which waits only for the entries from before.
-    pub(super) era: bool,
+    stream: u16,
+    /// Bits, since every waiting job has terms.
+    marks: u8,
     /// For a background job: why it is late, if it is.
     pub background: Option<MissCause>,
 }
 
+const LEARNED: u8 = 1;
+const POLL: u8 = 2;
+const LOOK: u8 = 4;
+/// Flips at each drain, which waits only for the entries from before.
+const ERA: u8 = 8;
+
 impl Terms {
+    pub(super) fn new(request: &Request, row: RowId, era: bool) -> Self {
+        let origin = request.origin;
+        let is_look = matches!(origin.label, Label::Look);
+        Self {
+            budget: request.budget,
+            row,
+            kind: row,
+            stream: origin.stream.0 as u16,
+            marks: LEARNED * u8::from(origin.learned)
+                + LOOK * u8::from(is_look)
+                + ERA * u8::from(era),
+            background: None,
+        }
+    }
+
     pub fn stream(&self) -> StreamId {
         StreamId(self.stream.into())
+    }
+
+    pub fn is_learned(&self) -> bool {
+        self.marks & LEARNED != 0
+    }
+
+    pub(super) fn is_poll(&self) -> bool {
+        self.marks & POLL != 0
+    }
+
+    pub(super) fn is_look(&self) -> bool {
+        self.marks & LOOK != 0
+    }
+
+    pub(super) fn era(&self) -> bool {
+        self.marks & ERA != 0
+    }
+
+    pub(super) fn set_poll(&mut self) {
+        self.marks |= POLL;
+    }
+
+    pub(super) fn set_era(&mut self, era: bool) {
+        self.marks = self.marks & !ERA | (ERA * u8::from(era));
     }
 }

@@ -96,17 +96,7 @@ impl Kinds {
                 *self.index[place].insert(row)
             }
         };
-        Terms {
-            budget: request.budget,
-            row,
-            kind: row,
-            stream: origin.stream.0 as u16,
-            is_learned: origin.learned,
-            is_poll: false,
-            is_look: matches!(origin.label, Label::Look),
-            era,
-            background: None,
-        }
+        Terms::new(request, row, era)
     }
 
     /// Gives an unnamed periodic task a row to itself, while rows last.
@@ -131,7 +121,7 @@ impl Kinds {
 
     /// `None` for the executor's own looks, which no report counts.
     pub(super) fn reported_row(&mut self, terms: &Terms) -> Option<&mut TaskReport> {
-        (!terms.is_look).then(|| self.row(terms))
+        (!terms.is_look()).then(|| self.row(terms))
     }
 
     /// For a job that has `window` from its arrival to its deadline. `None` if its cost is unknown.
@@ -140,7 +130,7 @@ impl Kinds {
         let typical = estimate.is_known().then(|| estimate.typical())?;
         let rare = (estimate.mean() - typical).or_zero().times(present as u64);
         let (work, least, doubt);
-        if terms.is_learned {
+        if terms.is_learned() {
             work = typical + typical.divided_by(8) + TIMING_COST;
             least = typical;
             doubt = (reserve(estimate) - work).or_zero() + rare;
@@ -154,7 +144,7 @@ impl Kinds {
 
     /// The time beyond which a job has overrun. `None` if that has yet to be learned.
     pub fn budget(&self, terms: &Terms) -> Option<Span> {
-        if !terms.is_learned {
+        if !terms.is_learned() {
             return Some(terms.budget);
         }
         let estimate = &self.get(terms.kind).estimate;
@@ -164,7 +154,7 @@ impl Kinds {
     /// The most that a job of this kind has lately taken beyond what this one was admitted with.
     pub(super) fn longest_excess(&self, terms: &Terms) -> Span {
         let longest = self.get(terms.kind).estimate.longest();
-        (longest - terms.budget.times(terms.is_learned.into())).or_zero()
+        (longest - terms.budget.times(terms.is_learned().into())).or_zero()
     }
 
     pub(super) fn is_trusted(&self, terms: &Terms) -> bool {

@@ -130,7 +130,7 @@ impl<H: Host> Queues<H> {
     /// When the background needs a further processor.
     pub fn background_needs_help_at(&self) -> Time {
         self.background.head().map_or(Time::NEVER, |job| {
-            let first = self.processor(self.schedule.first_choice(job.stream));
+            let first = self.processor(self.schedule.first_choice(job.stream()));
             (self.background).needs_help_at(first.due().is_some(), self.costs.start())
         })
     }
@@ -208,7 +208,7 @@ impl<H: Host> Queues<H> {
 
     /// Admits an entry, which may count `lost` as taken from every guard already.
     pub(super) fn place(&mut self, job: Queued<H::Work>, lost: Span) -> Placed<H> {
-        let (key, work, stream) = (job.key, job.work, job.stream);
+        let (key, work, stream) = (job.key, job.work, job.stream());
         self.schedule.set_lateness(lost);
         self.schedule.end_parked_standby(&job);
         let mut placed = self.schedule.handle_arrival(job);
@@ -237,7 +237,7 @@ impl<H: Host> Queues<H> {
     pub(super) fn hasten(&mut self, key: JobKey, start_by: Time) -> Option<Place> {
         let place = self.find(key)?;
         self.edit(place, key, |job| {
-            job.lead = job.lead.max(key.deadline - job.work - start_by);
+            job.set_lead(job.lead().max(key.deadline - job.work - start_by));
             Span::ZERO
         });
         Some(place)
@@ -315,7 +315,7 @@ impl<H: Host> Queues<H> {
         let first = self.processor(id).queue().head();
         let last = Time::HORIZON + Span::HORIZON + Span::HORIZON.halved();
         job.key.deadline = first.map_or(last, |it| it.key.deadline - Span::from_nanos(1));
-        (job.work, job.guard, job.lead) = (allowed + self.costs.job(), Span::ZERO, Span::ZERO);
+        let mut job = Job::new(job.key, allowed + self.costs.job(), job.stream(), job.data);
         let key = job.key;
         let content = mem::replace(&mut job.data.content, Content::Started);
         self.background.handle_start(self.now());
@@ -373,7 +373,7 @@ impl<H: Host> Queues<H> {
                 Err(Refused::NoRoom { mut job, short_by })
                     if short_by > Span::HORIZON.divided_by(8) =>
                 {
-                    job.stream = StreamId((stream.0 + shift) % self.streams);
+                    job.set_stream(StreamId((stream.0 + shift) % self.streams));
                     self.schedule.handle_arrival(job)
                 }
                 settled => return settled,

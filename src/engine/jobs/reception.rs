@@ -32,7 +32,7 @@ pub fn submit<H: Host>(
     let (is_later, start_by) = (key.arrival > now, key.arrival + request.start_within);
     let timetable = tasks.timetable_mut();
     // A look stands for events that have yet to come, and so gains from waiting.
-    if open.is_ok() && (!is_later || terms.is_look) {
+    if open.is_ok() && (!is_later || terms.is_look()) {
         timetable.observe_unforeseen(key.deadline - now, now);
     }
     if open.is_ok() && !is_later {
@@ -83,7 +83,7 @@ pub fn submit_task<H: Host>(
     }
     match rhythm {
         Rhythm::Periodic { .. } => jobs.kinds_mut().set_apart(request.origin, &mut terms),
-        Rhythm::Future => terms.is_poll = true,
+        Rhythm::Future => terms.set_poll(),
     }
     Ok(tasks.start(jobs, Task::new(request, now, terms, rhythm, work)))
 }
@@ -169,7 +169,7 @@ fn release_job<H: Host>(
     mut planned: Planned<H::Work>,
     late: Span,
 ) -> Option<Place> {
-    planned.entry.terms.era = jobs.books().drain().era(false);
+    planned.entry.terms.set_era(jobs.books().drain().era(false));
     let (key, terms, now) = (planned.key, planned.entry.terms, jobs.now());
     let mut arrival = Arrival::new(key, planned.entry, planned.wish.start_by);
     arrival.lost = jobs.queues().recent_loss();

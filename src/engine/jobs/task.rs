@@ -96,7 +96,7 @@ impl<H: Host> Task<H> {
     }
 
     pub(super) fn is_tight(&self) -> bool {
-        !self.terms.is_poll && self.start_within.min(self.window - self.terms.budget) < TIGHT
+        !self.terms.is_poll() && self.start_within.min(self.window - self.terms.budget) < TIGHT
     }
 
     /// How many releases can have arrived by the deadline of the first.
@@ -135,7 +135,7 @@ impl<H: Host> Task<H> {
         let (now, lost) = (jobs.now(), self.lost);
         // An estimate may be wrong, so it skips no release that has half of its window left.
         let least = match jobs.need(&self.terms, self.key(now)) {
-            Some(need) if self.terms.is_learned => need.least.min(self.window.halved()),
+            Some(need) if self.terms.is_learned() => need.least.min(self.window.halved()),
             _ => self.terms.budget,
         };
         let last = (at + least - self.window - Span::from_nanos(1)).min(now);
@@ -172,7 +172,10 @@ impl<H: Host> Task<H> {
         let Series { first, period, .. } = self.grid()?.take_first(now)?;
         let is_awaited = jobs.books().drain().awaits_release(first);
         let mut arrival = self.arrival(jobs, index, first);
-        arrival.entry.terms.era = jobs.books().drain().era(is_awaited);
+        arrival
+            .entry
+            .terms
+            .set_era(jobs.books().drain().era(is_awaited));
         arrival.backlog = self.terms.budget.times(self.overlap(period) - 1);
         arrival.is_recurring = self.lost == 0;
         arrival.since = waited_until.unwrap_or(first);
@@ -223,7 +226,9 @@ impl<H: Host> Task<H> {
             return None;
         }
         let mut poll = self.arrival(jobs, index, wake.since);
-        poll.entry.terms.era = jobs.books().drain().era(is_awaited);
+        poll.entry
+            .terms
+            .set_era(jobs.books().drain().era(is_awaited));
         poll.start_by = poll.start_by.min(start_by);
         let place = match jobs.admit(poll) {
             Ok(place) => place,

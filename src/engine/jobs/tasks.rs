@@ -167,7 +167,7 @@ impl<H: Host> Tasks<H> {
         let task = &mut self.table[index.0];
         task.handle_dropped_release();
         // A future that loses a poll has lost a wake, and might wait for ever.
-        match task.terms.is_poll || self.phase > Phase::Open {
+        match task.terms.is_poll() || self.phase > Phase::Open {
             true => self.cancel_at(jobs, index),
             false => self.proceed(jobs, index),
         }
@@ -182,7 +182,7 @@ impl<H: Host> Tasks<H> {
         let task = &mut self.table[index.0];
         task.stage = Stage::Idle;
         match (sequel, &task.source) {
-            (Sequel::Done, _) if task.terms.is_poll => {
+            (Sequel::Done, _) if task.terms.is_poll() => {
                 self.unplan(index);
                 return jobs.books_mut().keep(Some(self.remove(index)));
             }
@@ -215,7 +215,7 @@ impl<H: Host> Tasks<H> {
         let task = &mut self.table[index.0];
         let wake = Wake::from_outside(task.planned.take().expect("it had an entry"));
         H::prefetch(&task.work);
-        match task.terms.is_poll {
+        match task.terms.is_poll() {
             true => task.release_poll(jobs, index, wake, wish.start_by, self.phase),
             false => self.release_run(jobs, index, None),
         }

@@ -55,7 +55,7 @@ pub(super) fn record<H: Host>(
     }
     let most = jobs.queues().costs().overrun();
     let excess = |used: Span| (used - terms.budget - TIMING_COST).clamp(Span::ZERO, most);
-    let lesson = match terms.is_learned {
+    let lesson = match terms.is_learned() {
         // It may have waited for a job that its own budget kept waiting. Learning all of that wait
         // would make the budget grow without end.
         true if was_blocked => Some(execution.min(run.window().or_zero().divided_by(4))),

@@ -179,7 +179,7 @@ impl Running {
         if let Some(budget) = broken {
             books.overran(run.key.id, &run.terms, budget, is_blocked);
         }
-        let is_at_fault = broken.is_some() && !run.terms.is_learned;
+        let is_at_fault = broken.is_some() && !run.terms.is_learned();
         if is_at_fault {
             books.kinds_mut().observe(&run.terms, Sample::one(cost));
         } else if run.budget.is_none() && !is_blocked {

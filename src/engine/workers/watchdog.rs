@@ -59,7 +59,8 @@ impl Watch {
         let [earliest, latest] = [TOLERANCE + TOLERANCE.divided_by(5), grace]
             .map(|it| (run.expiry() + it).max(run.look_after));
         if !(earliest..=latest).contains(&self.at) {
-            self.at = latest;
+            // Not at the very end, or a job that is a little shorter would move it again.
+            self.at = latest - (latest - earliest).divided_by(4);
         }
     }
 
@@ -130,12 +131,12 @@ pub(super) fn extension(
     now: Time,
 ) -> Result<Span, Demotion> {
     let budget = run.budget.unwrap_or(FIRST_LOOK);
-    let most = match run.terms.is_learned {
+    let most = match run.terms.is_learned() {
         _ if run.is_batch => run.allowed,
         true => run.window().max(budget.times(4)),
         false => budget + TOLERANCE,
     };
-    if used > most && !run.terms.is_learned {
+    if used > most && !run.terms.is_learned() {
         return Err(Demotion::Overran);
     }
     let awake = now - run.awake_since;

@@ -325,7 +325,7 @@ impl Worker {
         queues.schedule_mut().set_wake_cost(self.id, cost);
         // A learned budget may be too short, so arrivals also leave time to catch an overrun.
         let top = self.running.stack().top();
-        let is_guessed = top.is_some_and(|top| top.terms.is_learned);
+        let is_guessed = top.is_some_and(|top| top.terms.is_learned());
         let interruption = pending + queues.costs().overrun().times(is_guessed.into());
         (queues.schedule_mut()).set_interruption(self.id, interruption);
     }

@@ -34,7 +34,7 @@ impl Shared {
 
 impl<T> Rule<T> for Shared {
     fn admit(&mut self, processors: &mut Processors<T>, job: Job<T>) -> Result<(), Refused<T>> {
-        let dedicated = self.dedicated_to(job.stream);
+        let dedicated = self.dedicated_to(job.stream());
         let chosen = match place(processors, &job, self.shared, dedicated) {
             Ok(chosen) => chosen,
             Err(short_by) => return Err(Refused::NoRoom { job, short_by }),

@@ -49,6 +49,7 @@ impl Summary for Demand {
 
 impl<T> Item for Job<T> {
     type Summary = Demand;
+    const IS_NUMEROUS: bool = true;
 
     #[inline]
     fn key(&self) -> JobKey {
@@ -61,8 +62,8 @@ impl<T> Item for Job<T> {
         Demand {
             work: self.work,
             latest_start,
-            guarded_start: latest_start - self.guard,
-            wake_by: latest_start - self.lead,
+            guarded_start: latest_start - self.guard(),
+            wake_by: latest_start - self.lead(),
         }
     }
 }

@@ -36,7 +36,7 @@ fn starts_from(jobs: &[Job<()>], first: JobKey) -> Option<(Time, Time)> {
     };
     let affected = jobs.iter().filter(|job| job.key >= first);
     let latest = affected.clone().map(start_for).min();
-    latest.zip(affected.map(|job| start_for(job) - job.guard).min())
+    latest.zip(affected.map(|job| start_for(job) - job.guard()).min())
 }
 
 fn total<'a>(jobs: impl Iterator<Item = &'a Job<()>>) -> Span {
@@ -60,14 +60,9 @@ impl Both {
             arrival: Time::ZERO,
             id: JobId(id as u64),
         };
-        let job = Job {
-            key,
-            work: Span::from_nanos(work),
-            guard: Span::from_nanos(id * 7 % 30),
-            lead: Span::ZERO,
-            stream: StreamId(0),
-            data: (),
-        };
+        let mut job = Job::new(key, Span::from_nanos(work), StreamId(0), ());
+        job.set_guard(Span::from_micros(id * 7 % 50));
+        job.set_lead(Span::from_nanos(id % 11));
         let earlier = self.plain.iter().filter(|other| other.key < key);
         assert_eq!(self.queue.work_before(key), total(earlier));
         let next = self.plain.iter().find(|other| other.key > key);

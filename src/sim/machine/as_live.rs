@@ -125,7 +125,7 @@ impl Player<'_> {
         let Load::Tasks(tasks) = &self.workload.load else {
             for job in arrivals {
                 let (arrival, due) = (job.key.arrival + LEAD, Due::At(job.key.deadline + LEAD));
-                let script = self.script(job.key.id, job.stream, due, job.work);
+                let script = self.script(job.key.id, job.stream(), due, job.work);
                 (self.machine).command(arrival - LOOKAHEAD, Command::Spawn(script, Some(arrival)));
             }
             return Ok(());

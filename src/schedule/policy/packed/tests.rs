@@ -23,14 +23,7 @@ fn two_asleep() -> (Dispatcher<()>, [JobKey; 2]) {
             arrival: at(0),
             id: JobId(id),
         };
-        let job = Job {
-            guard: Span::ZERO,
-            lead: Span::ZERO,
-            key,
-            work: Span::from_millis(work),
-            stream: StreamId(0),
-            data: (),
-        };
+        let job = Job::new(key, Span::from_millis(work), StreamId(0), ());
         dispatcher.handle_arrival(job).unwrap();
         key
     });
