@@ -309,9 +309,9 @@ impl<H: Host> Admission<H> {
         let (jobs, work, books) = (batch.waiting(), batch.waiting_work(), &mut self.books);
         let place = Place::Processor(open.processor);
         self.queues.edit(place, open.key, |job| {
-            let (terms, unused) = (job.data.terms, batch.credit().work - work);
-            let budget = batch.largest_budget();
-            books.submitted(&Terms { budget, ..terms }, jobs as u64);
+            let (mut terms, unused) = (job.data.terms, batch.credit().work - work);
+            terms.budget = batch.largest_budget();
+            books.submitted(&terms, jobs as u64);
             books.dequeued(&terms, batch.take_freed());
             job.data.content = Content::Batch(batch);
             unused
