@@ -76,6 +76,9 @@ pub(in crate::runtime) struct LaneThread {
     /// Ends a spin.
     called: AtomicBool,
     in_job: AtomicBool,
+    /// From the end of a wait until its next turn. That clears it under the executor's lock, so a step
+    /// that finds it set comes before the turn, and need not wake the thread.
+    is_returning: AtomicBool,
 }
 
 impl LaneThread {
@@ -85,6 +88,7 @@ impl LaneThread {
             parker: thread::current(),
             called: AtomicBool::new(false),
             in_job: AtomicBool::new(false),
+            is_returning: AtomicBool::new(false),
         }
     }
 
@@ -107,6 +111,16 @@ impl LaneThread {
     pub(super) fn set_in_job(&self, in_job: bool) {
         // Pairs with the Acquire load in `is_in_job`.
         self.in_job.store(in_job, Release);
+    }
+
+    #[inline]
+    pub(super) fn set_returning(&self, is_returning: bool) {
+        self.is_returning.store(is_returning, Relaxed);
+    }
+
+    #[inline]
+    pub(super) fn is_returning(&self) -> bool {
+        self.is_returning.load(Relaxed)
     }
 
     pub(super) fn is_in_job(&self) -> bool {

@@ -53,7 +53,7 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         shared,
         id,
         processor,
-        thread,
+        thread: &thread,
         slot,
         cpu: CpuClock::new(now),
         awake_since: now,
@@ -74,7 +74,7 @@ struct Lane<'a> {
     shared: &'a Arc<Shared>,
     id: LaneId,
     processor: ProcessorId,
-    thread: Arc<LaneThread>,
+    thread: &'a LaneThread,
     slot: Slot<Live>,
     cpu: CpuClock,
     /// When the thread last blocked, as far as it knows.
@@ -142,13 +142,14 @@ impl Lane<'_> {
             left_chores: std::mem::take(&mut self.left_chores),
         };
         let (shared, id, at_most) = (self.shared, self.id, self.cpu.at_most(Time::ZERO));
-        let limit = std::mem::take(&mut self.run_limit);
+        let (limit, thread) = (std::mem::take(&mut self.run_limit), self.thread);
         let unpublished = left
             .is_some()
             .then(|| &shared.unpublished[self.processor.0]);
         let (_, next, surplus) = shared.step_then(
             Role::Other,
             |state, now| {
+                thread.set_returning(false);
                 report.cpu = at_most + now.since_start();
                 unpublished.inspect(|it| it.add());
                 let run_limit = || limit.get(now);
@@ -275,6 +276,7 @@ impl Lane<'_> {
             Wait::Parked => thread::park(),
             Wait::Spinning => self.thread.spin(),
         }
+        self.thread.set_returning(true);
         let now = self.shared.now();
         if wait != Wait::Spinning && now - before > RESET_SLEEP {
             self.awake_since = now;

@@ -328,7 +328,7 @@ impl Shared {
         match effect {
             Effect::Wake(lane, wait) => {
                 let view = state.engine.view();
-                let Some((thread, id)) = view.thread(lane) else {
+                let Some((thread, id)) = view.thread(lane).filter(|it| !it.0.is_returning()) else {
                     return;
                 };
                 let bell = (Arc::clone(thread), id, wait);

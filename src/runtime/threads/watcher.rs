@@ -2,7 +2,7 @@
 //!
 //! No event is missed. An operation that would block enters a waiter under the table's lock, unless a
 //! look has seen an event since the operation began, and then it is tried again. A later event is found
-//! by the look that is planned, or wakes the watcher. Every change to the table ends by seeing to one of
+//! by the look that is planned, or wakes the watcher. Every wait and look ends by seeing to one of
 //! the two, and a look that is refused falls to the watcher.
 
 use std::sync::{Arc, Weak};
@@ -38,7 +38,6 @@ pub(in crate::runtime) fn wait_for_event(
     waits: Arc<Waits>,
     waker: &Waker,
 ) -> io::Result<bool> {
-    open(shared)?;
     let waiter = Waiter {
         operation: blocked.operation,
         relay: waits.add_relay(waker),
@@ -52,12 +51,15 @@ pub(in crate::runtime) fn wait_for_event(
         table.add_waiter(blocked.descriptor, blocked.direction, waiter, &mut gone)
     });
     withdraw(gone.into_iter().chain(waiter));
-    is_waiting.unwrap_or(Ok(false))
+    is_waiting.unwrap_or_else(|| open(shared).map(|()| false))
 }
 
-pub(in crate::runtime) fn cancel_wait(shared: &Arc<Shared>, token: usize, operation: usize) {
-    let gone = change(shared, |table| table.take_waiters(token, operation));
-    withdraw(gone.unwrap_or_default());
+pub(in crate::runtime) fn cancel_wait(shared: &Shared, token: usize, operation: usize) {
+    let gone = match &mut *shared.descriptors.lock() {
+        Watching::Open(table) => table.take_waiters(token, operation),
+        _ => return,
+    };
+    withdraw(gone);
 }
 
 /// The descriptor must still be open.
@@ -67,9 +69,10 @@ pub(in crate::runtime) fn stop_watching(shared: &Arc<Shared>, token: usize) {
 
 /// Hears of a write or a read that the peer may have been waiting for.
 pub(in crate::runtime) fn note_prompt(shared: &Arc<Shared>, descriptor: Descriptor) {
-    // If this fails, the first wait says why.
-    if open(shared).is_ok() {
-        change(shared, |table| table.handle_prompt(now(shared), descriptor));
+    let note = || change(shared, |table| table.handle_prompt(now(shared), descriptor));
+    // If it cannot be opened, the first wait says why.
+    if note().is_none() && open(shared).is_ok() {
+        note();
     }
 }
 
@@ -121,7 +124,7 @@ fn withdraw(waiters: impl IntoIterator<Item = Waiter>) {
     }
 }
 
-/// Makes the table and starts the watcher, the first time.
+/// Makes the table and starts the watcher, unless another thread just has.
 fn open(shared: &Arc<Shared>) -> io::Result<()> {
     let mut watching = shared.descriptors.lock();
     match mem::take(&mut *watching) {
