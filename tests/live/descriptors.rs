@@ -258,7 +258,10 @@ fn a_combinator_hears_of_each_of_many_descriptors() {
         let (ours, theirs): (Vec<_>, Vec<_>) = (0..200).map(|_| pair()).unzip();
         let count = waiting(&executor, async move {
             let reads: FuturesUnordered<_> = ours.iter().map(read_byte).collect();
-            reads.filter_map(async |it| it.unwrap()).count().await
+            reads
+                .filter_map(|it| std::future::ready(it.unwrap()))
+                .count()
+                .await
         });
         theirs.iter().for_each(|mut it| it.write_all(&[1]).unwrap());
         assert_eq!(finish(count).unwrap(), 200);
