@@ -2,7 +2,7 @@
 
 use std::panic::{AssertUnwindSafe, catch_unwind, resume_unwind};
 
-use super::checker::{self, Chore, Complaints, Job};
+use super::checker::{self, Complaints, Job};
 use super::scenario::{Scenario, Weather};
 use super::timeline;
 use super::units::{long, ms, when};
@@ -21,7 +21,6 @@ pub struct Outcome {
     pub report: Report,
     /// As the machine saw them, in order of arrival.
     pub jobs: Vec<Job>,
-    pub chores: Vec<Chore>,
     pub complaints: Complaints,
 }
 
@@ -41,11 +40,10 @@ pub fn play(scenario: &Scenario, seed: u64) -> Outcome {
     let facts = machine.world().journal.facts();
     timeline::print(facts);
     let report = report.unwrap_or_else(|panic| resume_unwind(panic));
-    let (jobs, chores) = checker::check(scenario, facts, &report, &mut complaints);
+    let jobs = checker::check(scenario, facts, &report, &mut complaints);
     Outcome {
         report,
         jobs,
-        chores,
         complaints,
     }
 }

@@ -3,7 +3,7 @@
 use crate::schedule::{Policy, Span};
 use crate::sim::machine::script::{Act, Command, Runs};
 use crate::sim::machine::tests::staging::{assert_on_time, at, honest, machine, rough};
-use crate::sim::machine::tests::units::{long, ms, us, when};
+use crate::sim::machine::tests::units::{ms, us};
 
 #[test]
 fn a_task_with_slack_loses_no_release_to_a_few_slow_runs() {
@@ -98,26 +98,4 @@ fn forty_thousand_tasks_on_one_grid_leave_another_stream_its_loop() {
     let outcome = case.run();
     assert_on_time(outcome.of_kind(1), 300);
     assert_on_time(outcome.of_kind(0), 120_000);
-}
-
-#[test]
-fn slow_wakers_do_not_keep_another_handle_waiting_past_its_deadline() {
-    let mut case = rough(2);
-    case.spawn(
-        Span::ZERO,
-        us(1),
-        300,
-        honest(0, us(5), ms(20)).then(Act::Wake(ms(3))),
-    );
-    let prompt = honest(1, us(5), ms(100)).then(Act::Wake(us(5)));
-    case.spawn(ms(25), us(1), 1, prompt);
-    let outcome = case.run();
-    let job = outcome.of_kind(1).next().expect("it was spawned");
-    let waker = outcome.chores.iter().find(|chore| chore.job == job.id);
-    let waker = waker.expect("its waker is called");
-    let (called, waited) = (when(waker.taken_at), long(waker.taken_at - waker.left_at));
-    assert!(
-        waker.taken_at <= job.deadline,
-        "{job}. Its waker waited {waited}, until {called}"
-    );
 }

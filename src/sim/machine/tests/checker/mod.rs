@@ -20,7 +20,6 @@ mod settled;
 
 pub use complaints::Complaints;
 pub use job::Job;
-pub use progress::Chore;
 
 use super::scenario::Scenario;
 use crate::report::Report;
@@ -30,24 +29,24 @@ use conditions::Conditions;
 use evidence::Evidence;
 use ledger::Ledger;
 
-/// Returns the jobs in order of arrival, and the chores.
+/// Returns the jobs in order of arrival.
 pub fn check(
     scenario: &Scenario,
     facts: &[(Time, Fact)],
     report: &Report,
     complaints: &mut Complaints,
-) -> (Vec<Job>, Vec<Chore>) {
+) -> Vec<Job> {
     let Scenario {
         config, hardware, ..
     } = scenario;
     let conditions = Conditions::new(facts, config, hardware);
     let may_give_up = |now| !conditions.is_whole(&(now..now));
     let ledger = Ledger::new(facts, &may_give_up, complaints);
-    let (processors, chores) = (report.processors.len(), progress::chores(facts));
+    let processors = report.processors.len();
     let evidence = Evidence::new(&ledger.jobs, &conditions, processors);
     deadlines::check(&evidence, complaints);
     progress::check(&evidence, config, complaints);
-    progress::check_chores(&evidence, &chores, complaints);
+    progress::check_chores(&evidence, facts, complaints);
     let starts = hardware.start.times(processors as u64);
     blame::check_demotions(&evidence, starts, complaints);
     blame::check_accusations(&evidence, report.jobs.overran, complaints);
@@ -56,5 +55,5 @@ pub fn check(
         settled::check(&evidence, facts, config, during, complaints);
     }
     counts::check(&ledger, report, complaints);
-    (ledger.jobs, chores)
+    ledger.jobs
 }

@@ -137,15 +137,15 @@ fn check_end(evidence: &Evidence, job: &Job, run: &Run, complaints: &mut Complai
 
 /// A job's waker, or the dropping of its closure.
 #[derive(Clone, Copy)]
-pub struct Chore {
-    pub job: JobId,
-    pub left_at: Time,
-    pub taken_at: Time,
+struct Chore {
+    job: JobId,
+    left_at: Time,
+    taken_at: Time,
     takes: Span,
 }
 
 /// In the order in which they were left, and taken up.
-pub fn chores(facts: &[(Time, Fact)]) -> Vec<Chore> {
+fn chores(facts: &[(Time, Fact)]) -> Vec<Chore> {
     let (mut waiting, mut chores) = (VecDeque::new(), Vec::new());
     for &(now, ref fact) in facts {
         match *fact {
@@ -162,8 +162,8 @@ pub fn chores(facts: &[(Time, Fact)]) -> Vec<Chore> {
     chores
 }
 
-pub fn check_chores(evidence: &Evidence, chores: &[Chore], complaints: &mut Complaints) {
-    let conditions = evidence.conditions;
+pub fn check_chores(evidence: &Evidence, facts: &[(Time, Fact)], complaints: &mut Complaints) {
+    let (conditions, chores) = (evidence.conditions, chores(facts));
     let (mut oldest, mut ahead) = (0, Span::ZERO);
     for (place, chore) in chores.iter().enumerate() {
         while oldest < place && chores[oldest].taken_at + chores[oldest].takes < chore.left_at {
