@@ -167,6 +167,8 @@ fn must_go_last<H: Host>(
         _ if is_culprit && slack < excess.min(catch) + catch && has_others => true,
         true if grown > Span::ZERO => grown > slack.min(behind.guarded_start + ALLOWANCE - now),
         // If the estimate is too low, the jobs behind have too little slack to catch the overrun.
+        // With none at all, it goes last only after overruns, and if that saves them.
+        true if here.has_overruns => has_others && slack < catch && slack + head.work >= Span::ZERO,
         true => has_others && (Span::ZERO..catch).contains(&slack),
         false => false,
     };
