@@ -112,3 +112,25 @@ fn the_longest_execution_includes_a_run_that_blocked() {
     let longest = case.run().report.tasks[0].execution_max_ns;
     assert!((30_000_000..32_000_000).contains(&longest), "{longest} ns");
 }
+
+#[test]
+fn a_kind_goes_on_learning_after_one_of_its_jobs_is_demoted() {
+    let (mut case, job) = (rough(2), honest(0, us(50), ms(50)).learned());
+    case.spawn(Span::ZERO, ms(10), 20, job);
+    case.spawn(ms(300), us(1), 1, job.then(Act::Block(ms(30))));
+    case.spawn(ms(500), ms(10), 50, job.computing(ms(3)));
+    let budget = case.run().report.tasks[0].budget_ns;
+    assert!(budget > 3_000_000, "{budget} ns");
+}
+
+#[test]
+fn a_first_job_with_time_to_spare_waits_for_the_lane_that_is_awake() {
+    let mut case = machine(Policy::Shared, 1, 1);
+    let running = honest(0, ms(5), ms(100)).starting_within(Span::ZERO);
+    case.spawn(Span::ZERO, us(1), 1, running);
+    case.spawn(ms(1), us(1), 1, honest(1, us(100), ms(90)).learned());
+    case.spawn(ms(2), us(1), 1, honest(2, us(100), ms(200)));
+    let outcome = case.run();
+    assert_on_time(&outcome.jobs, 3);
+    assert!(outcome.delays(1).all(|delay| delay > ms(4)));
+}

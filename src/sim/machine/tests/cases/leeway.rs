@@ -6,7 +6,7 @@ use crate::schedule::{Policy, ProcessorId, Span};
 use crate::sim::machine::script::{Command, Runs, Stall, Waking};
 use crate::sim::machine::tests::play::Outcome;
 use crate::sim::machine::tests::scenario::Scenario;
-use crate::sim::machine::tests::staging::{assert_on_time, honest, machine, rough};
+use crate::sim::machine::tests::staging::{assert_on_time, at, honest, machine, rough};
 use crate::sim::machine::tests::units::{long, ms, us};
 
 /// Starting a thread, and a turn or two.
@@ -178,4 +178,29 @@ fn few_jobs_are_late_without_privilege_on_busy_cores() {
     let outcome = case.run();
     let failed = outcome.jobs.iter().filter(|job| job.has_failed()).count();
     assert!(failed < 30, "{failed} of 3000");
+}
+
+#[test]
+fn a_bundle_waits_for_a_release_that_is_planned_after_its_first() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    for (kind, start, window) in [(0, 10, 100), (1, 30, 200)] {
+        let job = honest(kind, us(100), ms(window));
+        case.command(ms(kind as i64), Command::Spawn(job, Some(at(ms(start)))));
+    }
+    let outcome = case.run();
+    assert_on_time(&outcome.jobs, 2);
+    assert!(outcome.delays(0).all(|delay| delay >= ms(20)));
+    assert_starts_within(&outcome, 1, ms(1));
+}
+
+#[test]
+fn a_lane_that_runs_a_batch_takes_a_turn_every_quarter_of_a_millisecond() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    case.spawn(Span::ZERO, us(1), 200, honest(0, us(50), ms(100)));
+    let (turn, outcome) = (case.hardware.turn, case.run());
+    let mut runs: Vec<_> = outcome.jobs.iter().filter_map(|job| job.run()).collect();
+    runs.sort_by_key(|run| run.start);
+    // The machine counts a turn towards the job that follows it.
+    let stretches = runs.chunk_by(|_, next| next.end - next.start < us(50) + turn);
+    assert_eq!(stretches.map(<[_]>::len).max(), Some(4));
 }

@@ -1,6 +1,8 @@
 //! Particular situations, each held to the checker's rules and to its own right outcome.
 
 mod faults;
+mod inside;
 mod learning;
 mod leeway;
+mod limits;
 mod usual;
