@@ -10,6 +10,10 @@ pub(super) struct Timer {
     wanted: Time,
     moved_at: Time,
     quick_moves: u32,
+    /// When it was last wanted earlier just after it had been put off, and how often in a row that
+    /// has come quickly.
+    reversals: (Time, u32),
+    was_put_off: bool,
 }
 
 impl Timer {
@@ -19,6 +23,8 @@ impl Timer {
             wanted: Time::NEVER,
             moved_at: Time::ZERO,
             quick_moves: 0,
+            reversals: (Time::ZERO, 0),
+            was_put_off: false,
         }
     }
 
@@ -37,7 +43,8 @@ impl Timer {
     /// to, if it must be set.
     pub fn ring_by(&mut self, wanted: Time, now: Time) -> Option<Time> {
         let earlier = wanted < self.wanted;
-        let covered = wanted == self.wanted || (earlier && self.armed <= wanted);
+        let covered =
+            wanted == self.wanted || self.may_ring_early(earlier, now) && self.armed <= wanted;
         self.wanted = wanted;
         // Once it has rung, its thread is on its way, and will ask again.
         if covered || self.armed <= now {
@@ -51,5 +58,35 @@ impl Timer {
             false => wanted,
         };
         Some(self.armed)
+    }
+
+    /// A timer that swings back and forth, as in a conversation, is put off only when it is about to
+    /// ring. One early ring at the end is cheaper than setting the hardware twice a job.
+    #[inline]
+    fn may_ring_early(&mut self, is_earlier: bool, now: Time) -> bool {
+        let (at, count) = self.reversals;
+        let is_quick = now - at < BURST_GAP;
+        if std::mem::replace(&mut self.was_put_off, !is_earlier) && is_earlier {
+            self.reversals = (now, if is_quick { count.saturating_add(1) } else { 0 });
+        }
+        is_earlier || is_quick && count >= BURST_MOVES && self.armed > now + BURST_GAP
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::schedule::Span;
+
+    #[test]
+    fn a_timer_that_swings_is_seldom_set_and_never_late() {
+        let (mut timer, us, mut settings) = (Timer::new(), Span::from_micros, 0);
+        for now in (0..1000).map(|n| Time::ZERO + us(30 * n)) {
+            for wanted in [now + us(1000), Time::NEVER] {
+                settings += u32::from(timer.ring_by(wanted, now).is_some());
+                assert!(now + us(30) < timer.armed && timer.armed <= wanted);
+            }
+        }
+        assert!(settings < 120, "{settings}");
     }
 }
