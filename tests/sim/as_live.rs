@@ -22,7 +22,8 @@ fn a_parked_thread_wakes_once_a_bundle_and_a_torn_down_one_is_started_for_each()
         assert_eq!(report.margin_ns, 2_000_000);
     }
     let (bundles, os) = (parked.processors[0].wakeups, parked.os.unwrap());
-    assert!((190..230).contains(&bundles), "{bundles}");
+    // A job keeps a fifth of its 50 ms, so a bundle has eight releases.
+    assert!((245..255).contains(&bundles), "{bundles}");
     assert!((bundles..bundles + 20).contains(&os.wakeups), "{os:?}");
     assert!(os.thread_starts < 5 && os.cpu_ns > 200_000_000, "{os:?}");
     assert!(torn.os.unwrap().thread_starts >= torn.processors[0].wakeups);
@@ -73,7 +74,7 @@ fn rows_are_those_of_the_ideal_machine_and_lose_no_job_past_the_limit() {
         rows(Simulation::new(), &workload)
     );
 
-    for count in [4096, 5000] {
+    for count in [4097, 5000] {
         let jobs = (0..count).map(|n| Job::new(n * MS, (n + 50) * MS, MS / 10));
         let workload = Workload::jobs(jobs.collect()).names((0..count).map(|n| n.to_string()));
         let mut rows = rows(live(Off::Auto), &workload);

@@ -101,11 +101,10 @@ impl Pauses {
         self.not_before = now + LONGEST_PAUSE;
         queues.schedule_mut().charge(self.id);
         let queue = queues.processor(self.id).queue();
-        let is_first = |top: &&mut Run| queue.head().is_some_and(|head| head.key == top.entry);
-        let (Some(top), Some(head)) = (stack.top_mut().filter(is_first), queue.head()) else {
-            return;
-        };
-        let own = head.work - (top.expiry() - now);
+        let Some(top) = stack.top_mut() else { return };
+        // A more urgent job that waits for a lane has not reserved this one's pauses.
+        let entry = queue.head().filter(|head| head.key == top.entry);
+        let own = entry.map_or(Span::ZERO, |it| it.work - (top.expiry() - now));
         let slack = queue.demand().guarded_start - now;
         let length = own.max(slack).min(LONGEST_PAUSE);
         if length >= SHORTEST_PAUSE {

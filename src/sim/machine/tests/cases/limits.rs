@@ -18,7 +18,6 @@ fn a_kind_that_keeps_getting_stuck_leaves_threads_for_the_others() {
 #[test]
 fn jobs_wait_for_a_busy_lane_however_long_no_thread_can_be_started() {
     let mut case = rough(1);
-    (case.config.limits, case.hardware.limits) = Default::default();
     case.hardware.failing_starts = at(ms(5))..at(ms(4000));
     let long_job = honest(0, ms(2000), ms(10_000)).starting_within(Span::ZERO);
     case.spawn(Span::ZERO, us(1), 1, long_job);
