@@ -2,8 +2,11 @@
 
 use std::sync::atomic::{AtomicU32, Ordering::Relaxed};
 
-/// How many forks lie between the program's start and this process.
-static FORKS: AtomicU32 = AtomicU32::new(0);
+use crossbeam::utils::CachePadded;
+
+/// How many forks lie between the program's start and this process. Every spawn reads it, so it
+/// must not share a cache line with a static that jobs write.
+static FORKS: CachePadded<AtomicU32> = CachePadded::new(AtomicU32::new(0));
 
 /// The process that made something. A child inherits the thing, but none of its threads, and may
 /// find its locks held for good. Its descriptors are still the parent's too.
