@@ -273,7 +273,13 @@ impl<H: Host> Admission<H> {
         }
         let entry = Entry::new(Content::Credit(slot), terms);
         let mut job = Job::new(key, self.queues.work_for(credit), terms.stream(), entry);
-        let delay = (request.start_within).min(self.flood.delay(now).unwrap_or(Span::HORIZON));
+        // A flood limits how long the processor sleeps, not how long the work ahead may take.
+        let ahead = || {
+            let first_choice = self.queues.schedule().first_choice(terms.stream());
+            self.queues.demand(first_choice).work
+        };
+        let delay = (self.flood.delay(now)).map_or(Span::HORIZON, |delay| delay + ahead());
+        let delay = delay.min(request.start_within);
         job.set_guard(self.queues.guard(window, job.work));
         job.set_lead(self.queues.lead(key, job.work, need.doubt, now + delay));
         let Ok(processor) = self.queues.place(job, Span::ZERO) else {
