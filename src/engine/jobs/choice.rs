@@ -158,8 +158,9 @@ fn must_go_last<H: Host>(
     // Among jobs of one kind, sending the first last would help nobody.
     let has_others = books.kinds().present(terms) < books.drain().entries();
     let catch = queues.costs().overrun();
-    let is_culprit =
-        here.has_overruns && (excess > TOLERANCE || need.work > terms.budget + TIMING_COST);
+    // The executor's own visits add a little to a long job, which is not the job's fault.
+    let innocent = terms.budget + terms.budget.divided_by(64) + TIMING_COST;
+    let is_culprit = here.has_overruns && (excess > TOLERANCE || need.work > innocent);
     let behind = queues.processor(id).queue().demand_behind_head();
     let now = queues.now();
     let (slack, grown) = (behind.latest_start - now, work - head.work);
