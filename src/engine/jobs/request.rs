@@ -26,12 +26,9 @@ impl Label {
     /// A report adds up those that read alike.
     #[inline]
     fn identity(self) -> (usize, usize) {
-        // Distances stay the same wherever the program is loaded, so a virtual run can be replayed.
-        static LANDMARK: u8 = 0;
-        let distance = |address: usize| address.wrapping_sub(ptr::from_ref(&LANDMARK).addr());
         match self {
-            Self::Site { place, closure } => (distance(ptr::from_ref(place).addr()), closure),
-            Self::Name(name) => (distance(name.as_ptr().addr()), !name.len()),
+            Self::Site { place, closure } => (ptr::from_ref(place).addr(), closure),
+            Self::Name(name) => (name.as_ptr().addr(), !name.len()),
             Self::Row(row) => (0, row.into()),
             Self::Look => (0, usize::MAX),
         }
@@ -60,7 +57,11 @@ impl Origin {
     #[inline]
     pub(super) fn hash(&self, salt: u64) -> u64 {
         const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
-        let (text, number) = self.label.identity();
+        let (text, number) = match self.label {
+            // Not its address, so that a virtual run is the same in every build.
+            Label::Site { place, closure } => (place.line() as usize, closure),
+            label => label.identity(),
+        };
         let mix = |hash: u64, part: usize| (hash.rotate_left(23) ^ part as u64).wrapping_mul(MIXER);
         [text, number, self.stream.0].into_iter().fold(salt, mix)
     }
