@@ -367,7 +367,8 @@ impl<H: Host> Engine<H> {
             }
             has_cancelled
         });
-        let duty = (self.crew.poll_duty()).or_else(|| self.housekeeping.poll_duty());
+        let may_start = !self.housekeeping.is_overdue(now);
+        let duty = (self.crew.poll_duty(may_start)).or_else(|| self.housekeeping.poll_duty());
         let is_due = has_cancelled || self.crew.next_wake(self.jobs.queues()) <= now;
         if let Some(duty) = duty.or(is_due.then_some(Duty::Again)) {
             return duty;

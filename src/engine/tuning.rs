@@ -101,7 +101,7 @@ pub(super) const GIVE_UP_AFTER: Span = ms(1000);
 /// With this many demoted jobs, a processor starts only kinds that keep to their budgets. Jobs that
 /// wait for other jobs do not count, since they would then wait for themselves.
 pub(super) const MOST_STUCK: usize = 128;
-/// The most threads of one processor, not counting those either. Half are left for good kinds.
+/// With this many threads, not counting those either, it takes no further job.
 pub(super) const MOST_LANES: usize = 256;
 /// Idle lanes beyond these exit, so that a burst of overruns leaves no crowd behind.
 pub(super) const MOST_IDLE: usize = 4;

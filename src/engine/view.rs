@@ -6,7 +6,7 @@ use std::mem;
 use super::host::Host;
 use super::jobs::{Admission, Kind, Label};
 use super::workers::{Crew, LaneId};
-use crate::report::{Latencies, Mode, StreamReport, TaskReport, Trace};
+use crate::report::{Latencies, MOST_TASK_ROWS, Mode, StreamReport, TaskReport, Trace};
 use crate::schedule::{JobId, Policy, ProcessorId, Span, StreamId, Time, Totals};
 
 /// No method allocates, but `notes`.
@@ -117,7 +117,7 @@ pub(crate) fn task_reports(
                 true => rows.len(),
                 false => *places.entry((name.clone(), stream.0)).or_insert(rows.len()),
             };
-            if place == rows.len() {
+            if place == rows.len() && place < MOST_TASK_ROWS {
                 rows.push(TaskReport::new(name, streams[stream.0].name.clone()));
             }
             place

@@ -84,14 +84,20 @@ impl<T> Processors<T> {
     #[inline]
     pub fn slack_with(&mut self, id: ProcessorId, job: &Job<T>) -> Span {
         self.all[id.0].charge(self.now, &mut self.stock);
+        let first = self[id].queue.head().map(|head| head.key);
         let ready = match self[id].running() {
             _ if self[id].closed => self.now + Span::HORIZON,
-            Some(running) if running < job.key => self.now + self[id].interruption,
+            // Whatever waits to preempt the running job delays the jobs behind it by a wake-up.
+            Some(running) if running < job.key && first == Some(running) => {
+                self.now + self[id].interruption
+            }
             _ => self.now + self.wake_cost_of(id),
         };
         let (demand, ready) = (self[id].queue.demand_with(job), ready + self[id].held_back);
         let slack = demand.latest_start - ready;
-        let to_spare = slack.min(demand.guarded_start - ready + self.lateness);
+        // However much is lost already, a part of each guard stays for the driver's own delays.
+        let least_kept = (demand.latest_start - demand.guarded_start).divided_by(8);
+        let to_spare = (slack - least_kept).min(demand.guarded_start - ready + self.lateness);
         if to_spare < Span::ZERO {
             to_spare
         } else if self[id].is_last_resort {

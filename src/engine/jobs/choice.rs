@@ -104,7 +104,8 @@ pub(in crate::engine) fn background_time<H: Host>(
     // on at ordinary priority, which is no loss to one that is late anyway.
     let takes_part =
         is_starved && !here.has_demoted && (is_learned || queues.now() + work > deadline);
-    (spare > Span::ZERO && (takes_part || spare >= work.max(FIRST_LOOK))).then_some(spare)
+    let needed = work.max(FIRST_LOOK.times(is_learned.into()));
+    (spare > Span::ZERO && (takes_part || spare >= needed)).then_some(spare)
 }
 
 fn start<W>(job: &Queued<W>, budget: Span, most: Span) -> Start {
@@ -164,13 +165,17 @@ fn must_go_last<H: Host>(
     let behind = queues.processor(id).queue().demand_behind_head();
     let now = queues.now();
     let (slack, grown) = (behind.latest_start - now, work - head.work);
+    // This job may keep to its budget, so its own promise stands until most of its guard is gone.
+    let (needed, guard) = (excess.min(catch) + catch, head.guard());
+    let lost = now - queues.demand(id).guarded_start;
+    let is_unguarded =
+        terms.is_learned() || lost > TOLERANCE.max(guard - needed.min(guard.divided_by(3)));
     let is_too_dear = match terms.is_learned() {
-        _ if is_culprit && slack < excess.min(catch) + catch && has_others => true,
+        _ if is_culprit && slack < needed && is_unguarded && has_others => true,
         true if grown > Span::ZERO => grown > slack.min(behind.guarded_start + ALLOWANCE - now),
         // If the estimate is too low, the jobs behind have too little slack to catch the overrun.
-        // With none at all, it goes last only after overruns, and if that saves them.
-        true if here.has_overruns => has_others && slack < catch && slack + head.work >= Span::ZERO,
-        true => has_others && (Span::ZERO..catch).contains(&slack),
+        // With none at all, it goes last only after overruns.
+        true => has_others && slack < catch && (here.has_overruns || slack >= Span::ZERO),
         false => false,
     };
     is_too_dear.then_some(work)

@@ -14,7 +14,9 @@ use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 
 /// Tasks that come and go must leave rows for call sites.
 const MOST_BEFORE_TASKS_SHARE: usize = MOST_TASK_ROWS * 3 / 4;
-const INDEX_BITS: u32 = (2 * MOST_TASK_ROWS).ilog2();
+/// Far more than a report has rows for, since kinds that share an estimate pay for each other.
+const MOST_KINDS: usize = 65_000;
+const INDEX_BITS: u32 = 13;
 /// For all that find the table full, by whether their budgets are learned.
 const OTHERS: [RowId; 2] = [RowId(0), RowId(1)];
 
@@ -29,6 +31,8 @@ pub(crate) struct Kind {
     origin: Option<Origin>,
     /// Whether it is an unnamed task's, and so is added to no other row.
     is_solitary: bool,
+    /// The one that had its place in the index before it.
+    earlier: Option<RowId>,
 }
 
 impl Kind {
@@ -54,7 +58,7 @@ pub(super) struct Need {
 
 pub(in crate::engine) struct Kinds {
     table: Slab<Kind>,
-    /// Open addressing, at most half full.
+    /// For each hash, the latest kind that has it.
     index: Vec<Option<RowId>>,
 }
 
@@ -71,7 +75,7 @@ impl Kinds {
     }
 
     pub fn shortage(&self) -> Option<ChunkNumber> {
-        let more = 2.min(MOST_TASK_ROWS + OTHERS.len() - self.table.len());
+        let more = 2.min(MOST_KINDS - self.table.len());
         self.table.shortage(more)
     }
 
@@ -86,14 +90,15 @@ impl Kinds {
 
     pub(super) fn terms_for(&mut self, request: &Request, era: bool) -> Terms {
         let origin = request.origin;
-        let row = match self.look_up(origin) {
-            Ok(row) => row,
-            Err(_) if self.table.len() == MOST_TASK_ROWS + OTHERS.len() => {
-                OTHERS[usize::from(origin.learned)]
-            }
-            Err(place) => {
+        let place = (origin.hash(0) >> (u64::BITS - INDEX_BITS)) as usize;
+        let mut alike = std::iter::successors(self.index[place], |row| self.get(*row).earlier);
+        let row = match alike.find(|row| self.get(*row).origin == Some(origin)) {
+            Some(row) => row,
+            None if self.table.len() == MOST_KINDS => OTHERS[usize::from(origin.learned)],
+            None => {
                 let row = self.add(Some(origin), origin.learned);
-                *self.index[place].insert(row)
+                self.get_mut(row).earlier = self.index[place].replace(row);
+                row
             }
         };
         Terms::new(request, row, era)
@@ -175,18 +180,6 @@ impl Kinds {
         self.get_mut(terms.kind).estimate.observe(sample);
     }
 
-    /// `Err` is where in the index it belongs.
-    fn look_up(&self, origin: Origin) -> Result<RowId, usize> {
-        let mut place = (origin.hash(0) >> (u64::BITS - INDEX_BITS)) as usize;
-        while let Some(row) = self.index[place] {
-            if self.get(row).origin == Some(origin) {
-                return Ok(row);
-            }
-            place = (place + 1) % self.index.len();
-        }
-        Err(place)
-    }
-
     fn add(&mut self, origin: Option<Origin>, learned: bool) -> RowId {
         let kind = Kind {
             estimate: match learned {
@@ -200,6 +193,7 @@ impl Kinds {
             },
             origin,
             is_solitary: false,
+            earlier: None,
         };
         RowId(self.table.insert(kind) as u16)
     }

@@ -121,7 +121,6 @@ pub fn release<H: Host>(
     most: usize,
     late: Option<Span>,
 ) -> Option<Place> {
-    jobs.queues_mut().observe_loss(late.unwrap_or_default());
     let (mut next, mut last) = (tasks.timetable().next_arrived(until).map(|it| it.key), None);
     for _ in 0..most {
         let Some(planned) = next.and_then(|key| tasks.timetable_mut().remove(key)) else {

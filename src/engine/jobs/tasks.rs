@@ -259,7 +259,9 @@ impl<H: Host> Tasks<H> {
                 }
                 _ => Span::ZERO,
             };
-            let start_by = ahead.first + task.start_within;
+            // Its entry's deadline moves with it, so the forecast alone would have it wake too late.
+            let most = (held > Span::ZERO).then(|| (task.window - task.terms.budget).halved());
+            let start_by = ahead.first + task.start_within.min(most.unwrap_or(Span::HORIZON));
             let wish = Wish { start_by, period };
             let releases = task.overlap(period).min(ahead.count);
             self.plan(jobs, index, ahead.first + held, wish, releases);

@@ -144,9 +144,13 @@ impl<H: Host> Crew<H> {
     #[cold]
     fn help_background(&mut self, queues: &mut Queues<H>) {
         let cost = |id: &ProcessorId| {
-            let pool = self.workers[id.0].pool();
+            let (pool, running) = (self.workers[id.0].pool(), self.workers[id.0].running());
             let is_unreliable = pool.is_failing() && !pool.has_free();
-            (is_unreliable, !queues.processor(*id).is_on())
+            (
+                is_unreliable,
+                running.is_resting(queues.now()),
+                !queues.processor(*id).is_on(),
+            )
         };
         let ids = queues.schedule().processor_ids();
         let able = ids.filter(|id| self.workers[id.0].can_help(queues));
@@ -246,8 +250,7 @@ impl<H: Host> Crew<H> {
         let hook_from = (has_hook && self.config.levels.is_some()).then(|| queues.now());
         (worker.pool_mut()).handle_enrolment(lane, has_timer, hook_from);
         let running = worker.running_mut();
-        running.handle_visit(lane);
-        running.delay_top(queues, queues.costs().start());
+        running.handle_visit(queues, lane, queues.costs().start());
         self.lanes.enrol(lane, thread);
         (self.lanes).set_class(lane, running.next_class().unwrap_or(Class::Normal));
         self.lanes.emit(Effect::WakeWaiters);
@@ -296,11 +299,11 @@ impl<H: Host> Crew<H> {
         }
     }
 
-    pub fn poll_duty(&mut self) -> Option<Duty> {
+    pub fn poll_duty(&mut self, may_start: bool) -> Option<Duty> {
         if let Some((_, inspection)) = self.inspections.front() {
             return Some(*inspection);
         }
-        let (lane, number) = self.lanes.poll_start()?;
+        let (lane, number) = may_start.then(|| self.lanes.poll_start())??;
         Some(Duty::StartLane {
             lane,
             processor: self.lanes.processor(lane),

@@ -53,6 +53,8 @@ pub(super) fn record<H: Host>(
             false => losses.taken += lost,
         }
     }
+    // The lane can also be stalled on its way to the job, or from it.
+    losses.taken += (run.held - elapsed - TOLERANCE).or_zero();
     let most = jobs.queues().costs().overrun();
     let excess = |used: Span| (used - terms.budget - TIMING_COST).clamp(Span::ZERO, most);
     let lesson = match terms.is_learned() {
@@ -77,8 +79,8 @@ pub(super) fn record<H: Host>(
         _ if computed_past => MissCause::Overrun,
         _ if was_blocked => MissCause::TimeTaken,
         Some(cause) => cause,
-        None if is_demoted => MissCause::Overrun,
-        None => losses.cause(),
+        None if is_demoted && (run.has_overrun || terms.is_learned()) => MissCause::Overrun,
+        None => losses.cause(job.finish - run.key.deadline),
     });
     let ran = Ran {
         key: run.key,

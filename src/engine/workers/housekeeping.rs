@@ -25,7 +25,8 @@ pub(in crate::engine) struct Housekeeping {
     idle: usize,
     /// Those that are starting, woken or at a chore.
     active: usize,
-    is_wanted: bool,
+    /// Since when a thread has been wanted.
+    wanted_since: Option<Time>,
     /// Since when chores have been waiting for a housekeeper to be called.
     owed_since: Option<Time>,
     check_at: Time,
@@ -39,7 +40,7 @@ impl Housekeeping {
         Self {
             idle: 0,
             active: 0,
-            is_wanted: false,
+            wanted_since: None,
             owed_since: None,
             check_at: Time::NEVER,
             taken_at_check: None,
@@ -59,7 +60,7 @@ impl Housekeeping {
 
     #[inline]
     pub fn wants_supervisor(&self) -> bool {
-        self.is_wanted
+        self.wanted_since.is_some()
     }
 
     #[inline]
@@ -81,7 +82,7 @@ impl Housekeeping {
         self.owed_since
             .take_if(|since| next_step > *since + LONGEST_WAIT)?;
         self.check_at = self.check_at.min(now + PATIENCE);
-        (self.active == 0 && self.failed_starts == 0).then(|| self.add_one())?
+        (self.active == 0 && self.failed_starts == 0).then(|| self.add_one(now))?
     }
 
     /// The supervisor's look at the chores, in each of its steps.
@@ -99,7 +100,12 @@ impl Housekeeping {
         }
         // Those that only wait for a core are no reason for a crowd.
         self.check_at = now + PATIENCE + Span::from_micros(250).times(self.active as u64);
-        (is_stuck || self.active == 0).then(|| self.add_one())?
+        (is_stuck || self.active == 0).then(|| self.add_one(now))?
+    }
+
+    /// Whether its start has waited so long that it goes before those of lanes.
+    pub fn is_overdue(&self, now: Time) -> bool {
+        self.wanted_since.is_some_and(|it| now - it > PATIENCE)
     }
 
     pub fn poll_duty(&mut self) -> Option<Duty> {
@@ -107,7 +113,7 @@ impl Housekeeping {
             self.failed_starts = 0;
             return Some(Duty::DoChores);
         }
-        std::mem::take(&mut self.is_wanted).then_some(Duty::StartHousekeeper)
+        self.wanted_since.take().map(|_| Duty::StartHousekeeper)
     }
 
     pub fn handle_failed_start(&mut self) {
@@ -137,10 +143,10 @@ impl Housekeeping {
         Some(Effect::WakeHousekeeper)
     }
 
-    fn add_one(&mut self) -> Option<Effect> {
+    fn add_one(&mut self, now: Time) -> Option<Effect> {
         let effect = self.wake_idle();
-        if effect.is_none() && !self.is_wanted && self.active < MOST_HOUSEKEEPERS {
-            (self.is_wanted, self.active) = (true, self.active + 1);
+        if effect.is_none() && self.wanted_since.is_none() && self.active < MOST_HOUSEKEEPERS {
+            (self.wanted_since, self.active) = (Some(now), self.active + 1);
         }
         effect
     }

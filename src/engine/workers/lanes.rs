@@ -103,6 +103,14 @@ impl Run {
         self.since + self.allowed - self.held
     }
 
+    /// The same by its kind's typical cost, if that has been learned.
+    pub fn expected_end(&self) -> Time {
+        match self.terms.is_learned() && self.budget.is_some() && !self.is_batch {
+            true => self.since + self.terms.budget - self.held,
+            false => self.expiry(),
+        }
+    }
+
     pub fn window(&self) -> Span {
         self.key.deadline - self.key.arrival
     }
@@ -131,6 +139,8 @@ pub(in crate::engine) struct Lanes<H: Host> {
     needed_by: Timers,
     /// Lanes that are wanted or starting.
     coming: u64,
+    /// Those of the wanted that no promised job waits for. They are started last.
+    spare: u64,
     /// Processors that are off, have work, and will need a thread for it.
     threadless: u64,
 }
@@ -144,6 +154,7 @@ impl<H: Host> Lanes<H> {
             wanted: vec![None; processors],
             needed_by: Timers::new(processors),
             coming: 0,
+            spare: 0,
             threadless: 0,
         }
     }
@@ -184,7 +195,7 @@ impl<H: Host> Lanes<H> {
             demoted: None,
         }));
         self.wanted[processor.0] = Some((lane, number));
-        self.needed_by.set(processor.0, Time::HORIZON);
+        self.set_needed_by(processor.0, Time::HORIZON);
         self.coming += 1;
         lane
     }
@@ -192,7 +203,7 @@ impl<H: Host> Lanes<H> {
     /// Says by when the processor's lane must run, if it has yet to be started.
     pub(super) fn hurry_start(&mut self, id: ProcessorId, by: Time) {
         if self.wanted[id.0].is_some() {
-            self.needed_by.set(id.0, by.min(Time::HORIZON));
+            self.set_needed_by(id.0, by.min(Time::HORIZON));
         }
     }
 
@@ -203,7 +214,7 @@ impl<H: Host> Lanes<H> {
     /// The lane to start next, and its number on its processor.
     pub(super) fn poll_start(&mut self) -> Option<(LaneId, usize)> {
         let index = self.any_wanted().then(|| self.needed_by.earliest().1)?;
-        self.needed_by.set(index, Time::NEVER);
+        self.set_needed_by(index, Time::NEVER);
         self.wanted[index].take()
     }
 
@@ -211,9 +222,20 @@ impl<H: Host> Lanes<H> {
         self.coming
     }
 
+    /// How many starts jobs are waiting for.
+    pub(super) fn needed(&self) -> u64 {
+        self.coming - self.spare
+    }
+
+    fn set_needed_by(&mut self, processor: usize, by: Time) {
+        self.spare -= u64::from(self.needed_by.get(processor) == Time::HORIZON);
+        self.spare += u64::from(by == Time::HORIZON);
+        self.needed_by.set(processor, by);
+    }
+
     /// How many starts may come before a new one. A job that wakes a reserve wakes its partner too.
     pub(super) fn starts_ahead(&self) -> u64 {
-        self.coming + self.threadless.min(1)
+        self.needed() + self.threadless.min(1)
     }
 
     /// Counts a processor in or out of those that will need a thread. Returns how many now do.

@@ -114,6 +114,13 @@ impl Bucket {
         self.paused_until
     }
 
+    /// Whether a job that came now would have to wait for a pause.
+    pub fn is_resting(&self, pacing: Pacing, now: Time) -> bool {
+        now < self
+            .paused_until
+            .max(self.at + pacing.refill(self.drawn - pacing.size))
+    }
+
     /// Whether one more job can run first, and still need no pause within itself.
     pub fn can_put_off(&self, pacing: Pacing) -> bool {
         self.drawn < (pacing.size + pacing.overdraft()).halved()

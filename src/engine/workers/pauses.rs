@@ -74,12 +74,16 @@ impl Pauses {
         let until = wanted.min(demand.guarded_start - start);
         // Arrivals would take the slack that each job leaves for a pause, before it added up.
         let needed = match until < wanted && self.bucket.is_overdrawn(pacing) {
-            true => start + SHORTEST_PAUSE.times(2),
+            true => start + (wanted - queues.now()),
             false => Span::ZERO,
         };
         queues.schedule_mut().hold_back(self.id, needed);
         let is_worthwhile = until > queues.now() + SHORTEST_PAUSE;
         if is_worthwhile { until } else { Time::ZERO }
+    }
+
+    pub fn is_resting(&self, now: Time) -> bool {
+        (self.pacing).is_some_and(|pacing| self.bucket.is_resting(pacing, now))
     }
 
     /// When `handle_timeout` is next needed: to begin or end a pause within the running job.
@@ -105,8 +109,9 @@ impl Pauses {
         // A more urgent job that waits for a lane has not reserved this one's pauses.
         let entry = queue.head().filter(|head| head.key == top.entry);
         let own = entry.map_or(Span::ZERO, |it| it.work - (top.expiry() - now));
-        let slack = queue.demand().guarded_start - now;
-        let length = own.max(slack).min(LONGEST_PAUSE);
+        let demand = queue.demand();
+        let own = own - (now - demand.latest_start).or_zero();
+        let length = own.max(demand.guarded_start - now).min(LONGEST_PAUSE);
         if length >= SHORTEST_PAUSE {
             top.stop_clock(now);
             top.since = now + length;

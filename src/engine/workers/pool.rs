@@ -5,7 +5,9 @@ use arrayvec::ArrayVec;
 use super::lanes::{Class, Effect, LaneId, Lanes, Wait};
 use crate::engine::host::Host;
 use crate::engine::jobs::Queues;
-use crate::engine::tuning::{GIVE_UP_AFTER, HOOK_BUDGET, MOST_IDLE, MOST_LANES, RETRY_AFTER};
+use crate::engine::tuning::{
+    GIVE_UP_AFTER, HOOK_BUDGET, MOST_IDLE, MOST_LANES, MOST_STUCK, RETRY_AFTER,
+};
 use crate::schedule::{ProcessorId, Time};
 
 #[derive(Clone, Copy, Debug)]
@@ -111,7 +113,8 @@ impl Pool {
         self.failing.is_some()
     }
 
-    pub fn is_at_limit(&self) -> bool {
+    /// Whether it has so many threads that its processor takes no further job.
+    pub fn is_full(&self) -> bool {
         self.lanes - self.joining >= MOST_LANES
     }
 
@@ -169,7 +172,9 @@ impl Pool {
     }
 
     pub fn may_start(&self) -> bool {
-        !self.has_coming() && self.has_room() && self.retry_at == Time::NEVER && !self.is_at_limit()
+        // Jobs that were promised before it was full may yet need threads.
+        let is_allowed = self.lanes - self.joining < MOST_LANES + MOST_STUCK;
+        !self.has_coming() && self.has_room() && self.retry_at == Time::NEVER && is_allowed
     }
 
     /// Asks for a thread, unless one is on its way or none can be had.

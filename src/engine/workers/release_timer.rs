@@ -48,7 +48,7 @@ impl ReleaseTimer {
             cut_short_at: None,
             last_placed: ProcessorId(0),
             rung: None,
-            last_rung: (Time::NEVER, Time::NEVER),
+            last_rung: (Time::ZERO, Time::ZERO),
             searched: (0, Time::NEVER, Time::NEVER),
         }
     }
@@ -72,10 +72,10 @@ impl ReleaseTimer {
         }
     }
 
-    /// When it was due, if it was answered at `came`.
-    pub fn last_rung(&self, came: Time) -> Time {
+    /// When the step at `now` was due: earlier, if it has answered a ring.
+    pub fn step_due_at(&self, now: Time) -> Time {
         let (due, answered) = self.last_rung;
-        if answered == came { due } else { Time::NEVER }
+        if answered == now { due } else { now }
     }
 
     /// Hands admission at `most` so many of the releases that have arrived by `until`. Returns
@@ -91,8 +91,9 @@ impl ReleaseTimer {
             return false;
         }
         let now = jobs.now();
-        if self.at <= now {
-            self.last_rung = *self.rung.get_or_insert((self.at, now));
+        if self.at <= now && self.rung.is_none() {
+            self.last_rung = *self.rung.insert((self.at, now));
+            jobs.queues_mut().observe_loss(now - self.at);
         }
         let late = self.rung.map(|(due, came)| came - due);
         if let Some(Place::Processor(id)) = reception::release(jobs, tasks, until, most, late) {
@@ -152,13 +153,13 @@ impl ReleaseTimer {
             (self.cut_short_at, self.rung) = (None, None);
         }
         let is_near = |id: ProcessorId| self.activity[id.0] == Activity::Brief;
-        self.at = match self.cut_short_at {
-            // A time in the past would make the step that answers it seem late by the difference.
-            None if at <= now => self.at.min(now),
+        at = match self.cut_short_at {
             Some(_) if at <= now && (is_near(id) || is_near(self.last_placed)) => Time::NEVER,
             Some(slice) => at.max(slice + BETWEEN_SLICES),
             None => at,
         };
+        // A time in the past would make the step that answers it seem late by the difference.
+        self.at = if at <= now { self.at.min(now) } else { at };
         self.processor = id;
         (before != (self.at, id)).then_some([before.1, id])
     }

@@ -110,6 +110,10 @@ impl Running {
         queues.schedule_mut().set_last_resort(self.id, is_held_back);
     }
 
+    pub fn is_resting(&self, now: Time) -> bool {
+        self.pauses.is_resting(now)
+    }
+
     /// Until when the next job should not start, if that is later than now.
     pub fn paused_until<H: Host>(&mut self, queues: &mut Queues<H>) -> Time {
         self.pauses.between_jobs(queues, &self.stack)
@@ -138,6 +142,12 @@ impl Running {
                 let limit = seen.run_limit.filter(|_| run.class != Class::Normal);
                 let more = match used > run.allowed {
                     true => extension(run, used, queues.spare(id), limit, now),
+                    // Without priority, among jobs that have it, it might hold them up without end.
+                    false if run.class == Class::Normal && self.levels.is_some() => {
+                        Some(run.allowed - used.or_zero())
+                            .filter(|rest| *rest < queues.spare(id))
+                            .ok_or(Demotion::OutOfTime)
+                    }
                     false => Ok(run.allowed - used.or_zero()),
                 };
                 self.losses.taken += (run.held - used).or_zero();
@@ -152,6 +162,14 @@ impl Running {
             }
         };
         let run = self.pop(lanes, lane, now).expect("it is on top");
+        // The job below may have had the core all that time, at real-time priority and unwatched.
+        if let Some(below) = self
+            .stack
+            .top_mut()
+            .filter(|_| demotion == Demotion::Blocked)
+        {
+            below.held += run.held;
+        }
         self.demote(jobs, lanes, run, demotion);
     }
 
@@ -163,7 +181,7 @@ impl Running {
         mut run: Run,
         demotion: Demotion,
     ) {
-        self.losses.overruns += run.held - run.allowed;
+        self.losses.overruns += (run.held - run.allowed).or_zero();
         self.count_demoted(jobs.queues_mut(), demotion, 1);
         if run.is_batch {
             jobs.books_mut().enter(&run.terms);
@@ -204,10 +222,11 @@ impl Running {
         (queues.schedule_mut()).set_demoted_jobs(self.id, self.computing);
     }
 
-    /// Hears that this lane has had the core.
-    pub fn handle_visit(&mut self, lane: LaneId) {
+    /// Hears that this lane has had the core for `length`.
+    pub fn handle_visit<H: Host>(&mut self, queues: &mut Queues<H>, lane: LaneId, length: Span) {
         if let Some(top) = self.stack.top_mut().filter(|top| top.lane != lane) {
             top.is_disturbed = true;
+            self.delay_top(queues, length);
         }
     }
 

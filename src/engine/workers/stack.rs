@@ -22,10 +22,12 @@ pub(super) struct Losses {
 
 impl Losses {
     /// Admission left room for every budget, so a late job within its own has lost time to these.
-    pub fn cause(self) -> MissCause {
-        if self.overruns > self.woke_late.max(self.taken) {
+    /// All time on the core is watched, so what they do not explain was a wait for some lane.
+    pub fn cause(self, late_by: Span) -> MissCause {
+        let woke_late = self.woke_late.max(late_by - self.overruns - self.taken);
+        if self.overruns > woke_late.max(self.taken) {
             MissCause::Overrun
-        } else if self.woke_late > self.taken {
+        } else if woke_late > self.taken {
             MissCause::LateWakeup
         } else {
             MissCause::TimeTaken
@@ -37,8 +39,6 @@ impl Losses {
 pub(super) struct Stack {
     /// The most urgent is last.
     runs: ArrayVec<Run, { MOST_LEVELS as usize }>,
-    /// When a job last ended or was demoted here.
-    vacated_at: Time,
 }
 
 impl Stack {
@@ -72,10 +72,6 @@ impl Stack {
         })
     }
 
-    pub fn vacated_at(&self) -> Time {
-        self.vacated_at
-    }
-
     pub fn handle_look(&mut self, now: Time) {
         self.runs.iter_mut().for_each(|run| run.look_after = now);
     }
@@ -104,7 +100,6 @@ impl Stack {
     /// Takes the lane's job off. It need not be the top: that one may be blocked.
     pub fn pop(&mut self, lane: LaneId, now: Time) -> Option<Run> {
         let at = self.runs.iter().rposition(|run| run.lane == lane)?;
-        self.vacated_at = now;
         if at + 1 < self.runs.len() {
             return Some(self.runs.remove(at));
         }

@@ -33,21 +33,27 @@ impl Timer {
     }
 
     /// Hears that the thread which waits for it is awake, so that a ring in the past is used up.
-    pub fn handle_awake(&mut self, now: Time) {
-        if self.armed <= now {
+    /// Returns whether there was one.
+    pub fn handle_awake(&mut self, now: Time) -> bool {
+        let has_rung = self.armed <= now;
+        if has_rung {
             (self.armed, self.wanted) = (Time::NEVER, Time::NEVER);
         }
+        has_rung
     }
 
     /// Sees to it that it rings at `wanted`, or in a burst before it. Returns the time to set it
     /// to, if it must be set.
     pub fn ring_by(&mut self, wanted: Time, now: Time) -> Option<Time> {
+        // Once it has rung, its thread is on its way, and will ask again.
+        if self.armed <= now {
+            return None;
+        }
         let earlier = wanted < self.wanted;
         let covered =
             wanted == self.wanted || self.may_ring_early(earlier, now) && self.armed <= wanted;
         self.wanted = wanted;
-        // Once it has rung, its thread is on its way, and will ask again.
-        if covered || self.armed <= now {
+        if covered {
             return None;
         }
         let quick = earlier && now - self.moved_at < BURST_GAP;

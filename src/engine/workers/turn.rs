@@ -41,7 +41,6 @@ struct Turn {
     id: ProcessorId,
     lane: LaneId,
     came: Came,
-    timer_was_for: Time,
     awake_since: Time,
     cpu: Span,
 }
@@ -58,7 +57,8 @@ pub(super) fn take_turn<H: Host>(
     run_limit: impl Fn() -> Option<Span>,
 ) -> (Option<MissCause>, NextAction<H::Work>) {
     let (id, now, is_reniced) = (lanes.processor(lane), jobs.now(), lanes.is_reniced(lane));
-    let (came, timer_was_for) = worker.begin_turn(jobs.queues_mut(), lane);
+    let (came, late) = worker.begin_turn(jobs.queues_mut(), lane);
+    worker.running_mut().losses_mut().woke_late += late;
     if !is_reniced {
         worker.handle_awake(jobs.queues_mut(), now - report.awake_since);
     }
@@ -78,6 +78,7 @@ pub(super) fn take_turn<H: Host>(
         // The jobs that are in have reserved a turn each, not the admission of a crowd.
         let is_pressed = jobs.queues().demand(id).guarded_start < now + ALLOWANCE;
         let most = if is_pressed { FEW_RELEASES } else { SLICE };
+        jobs.queues_mut().observe_loss(late);
         more = releases.release(jobs, tasks, now, most);
         follows = follows.filter(|_| is_pressed);
     }
@@ -86,11 +87,10 @@ pub(super) fn take_turn<H: Host>(
         id,
         lane,
         came,
-        timer_was_for,
         awake_since: report.awake_since,
         cpu: report.cpu,
     };
-    let wake_cost = observe_wakeup(worker, jobs, releases, turn).unwrap_or_default();
+    let wake_cost = observe_wakeup(jobs, turn, late).unwrap_or_default();
     let may_start = !is_reniced && tasks.phase() < Phase::Cancelling;
     let unasked = match may_start.then(|| next_job(worker, jobs, turn)).flatten() {
         Some((Choice::Start(mut start), class)) => {
@@ -228,37 +228,22 @@ fn begin<H: Host>(
     (run, NextAction::Run(work, job))
 }
 
-/// If the lane has slept and a job waits, records how late it is. Returns what its wake-up is
+/// If the lane has slept and a job waits, records how `late` it is. Returns what its wake-up is
 /// reckoned to cost a job that it preempts.
-fn observe_wakeup<H: Host>(
-    worker: &mut Worker,
-    jobs: &mut Admission<H>,
-    releases: &ReleaseTimer,
-    turn: Turn,
-) -> Option<Span> {
+fn observe_wakeup<H: Host>(jobs: &mut Admission<H>, turn: Turn, late: Span) -> Option<Span> {
     let (now, queues) = (jobs.now(), jobs.queues_mut());
-    let job = queues.next_for(turn.id)?;
-    let (arrival, terms) = (job.key.arrival, job.data.terms);
-    let (asked_at, cost) = match turn.came {
+    let (terms, cost) = (
+        queues.next_for(turn.id)?.data.terms,
+        queues.costs().unpark(),
+    );
+    match turn.came {
         Came::FromJob | Came::Again => return None,
-        Came::ByTimer => (turn.timer_was_for, queues.costs().unpark()),
-        Came::Unparked(since) => {
-            queues.costs_mut().observe_unpark(now - since);
-            (since, queues.costs().unpark())
-        }
-        // Its start was reckoned when it enrolled.
-        Came::Started(since) => {
-            queues.costs_mut().observe_start(now - since);
-            (since, Span::ZERO)
-        }
-    };
-    // A release that was left to wait turns its processor on only when the lane has come.
-    let on_since = queues.processor(turn.id).on_since();
-    let on_since = on_since.filter(|_| terms.background.is_none());
-    let woken_for = on_since.map_or(asked_at, |on| on.min(asked_at).min(releases.last_rung(on)));
-    let late = (now - worker.due_since(arrival, woken_for, now).min(asked_at)).or_zero();
-    worker.running_mut().losses_mut().woke_late += late;
+        Came::ByTimer => {}
+        Came::Unparked(since) => queues.costs_mut().observe_unpark(now - since),
+        Came::Started(since) => queues.costs_mut().observe_start(now - since),
+    }
     queues.observe_wakeup(late);
     jobs.books_mut().woke(&terms, late);
-    Some(cost)
+    // A start was reckoned when the lane enrolled.
+    (!matches!(turn.came, Came::Started(_))).then_some(cost)
 }

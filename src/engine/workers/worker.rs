@@ -32,6 +32,8 @@ pub(super) struct Worker {
     running: Running,
     timer: Timer,
     retention: Retention,
+    /// When a lane is due for the next job. Its wake-up is late from then on, whoever was to ask.
+    due_at: Time,
     hold: Hold,
     longest_hold: Span,
     /// Whether it is to get a lane for the background.
@@ -51,6 +53,7 @@ impl Worker {
             running: Running::new(id),
             timer: Timer::new(),
             retention: Retention::new(id, config.off, config.settings.break_even),
+            due_at: Time::NEVER,
             hold: Hold::Undecided,
             longest_hold: GATHERING.min(config.settings.break_even),
             is_called: false,
@@ -113,18 +116,20 @@ impl Worker {
             }
             _ => {}
         }
-        if (self.is_called || matches!(due, Some((_, true))))
+        let is_summoned = (self.is_called || matches!(due, Some((_, true))))
             && tasks.phase() < Phase::Cancelling
             && !self.lets_wait(queues)
-        {
-            self.summon(queues, lanes);
-        }
+            && self.summon(queues, lanes);
         if self.retention.needs_spare(queues, tasks, &self.pool) {
             self.pool.start_lane(queues, lanes);
         }
         self.running.account(queues);
         self.update_wake_cost(queues, lanes);
-        let at = self.set_timers(queues, tasks, lanes, releases);
+        let (for_work, at) = self.set_timers(queues, tasks, lanes, releases);
+        self.due_at = match is_summoned {
+            true => self.due_at.min(releases.step_due_at(queues.now())),
+            false => for_work.max(self.due_at.min(queues.now())),
+        };
         at.min(self.running.next_wake()).min(self.pool.next_wake())
     }
 
@@ -146,8 +151,7 @@ impl Worker {
     /// Whether it has nothing to do, and could have a lane for the background.
     pub fn can_help<H: Host>(&self, queues: &Queues<H>) -> bool {
         let is_idle = !self.is_called && queues.processor(self.id).due().is_none();
-        let has_lane = self.pool.has_free() || !self.pool.is_at_limit();
-        is_idle && has_lane && queues.is_open(self.id) && !self.is_crowded()
+        is_idle && queues.is_open(self.id) && !self.is_crowded()
     }
 
     pub fn set_called<H: Host>(&mut self, queues: &mut Queues<H>, is_called: bool) {
@@ -162,30 +166,30 @@ impl Worker {
         queues.note_change(self.id);
     }
 
-    /// Opens a lane's turn. Returns how it came, and the time that its timer was set for.
-    pub fn begin_turn<H: Host>(&mut self, queues: &mut Queues<H>, lane: LaneId) -> (Came, Time) {
-        let rung_for = self.timer.wanted();
-        if self.pool.timer_owner() == Some(lane) {
-            self.timer.handle_awake(queues.now());
+    /// Opens a lane's turn. Returns how it came, and for how long a lane has been due.
+    pub fn begin_turn<H: Host>(&mut self, queues: &mut Queues<H>, lane: LaneId) -> (Came, Span) {
+        let (now, rung_for) = (queues.now(), self.timer.wanted());
+        // A timer that rings early has cost a wake-up, which the waiting jobs may as well use.
+        if self.pool.timer_owner() == Some(lane) && self.timer.handle_awake(now) && rung_for > now {
+            queues.schedule_mut().handle_flush(self.id);
         }
         self.set_called(queues, false);
-        self.running.handle_visit(lane);
+        self.running
+            .handle_visit(queues, lane, queues.costs().job());
         queues.schedule_mut().set_parked(self.id, false);
-        (self.pool.handle_turn(lane), rung_for)
+        let came = self.pool.handle_turn(lane);
+        (came, (now - self.due_at).or_zero())
     }
 
     /// Hears that a lane is taking its turn, so that the releases which it admits need no wake-up.
-    /// But if it has been `awake` for long, it may have to sleep first for `RLIMIT_RTTIME`.
     pub fn handle_awake<H: Host>(&self, queues: &mut Queues<H>, awake: Span) {
-        let mut cost = self.pending_start(queues);
-        if awake > LONG_RUN.halved() {
-            cost += RESET_SLEEP + queues.costs().unpark();
-        }
+        let cost = self.pending_start(queues) + reset_cost(queues, awake);
         queues.schedule_mut().set_wake_cost(self.id, Some(cost));
     }
 
     pub fn handle_job_start(&mut self, now: Time) {
         self.retention.handle_work(now);
+        self.due_at = Time::NEVER;
         if self.hold != Hold::Never {
             self.hold = Hold::Undecided;
         }
@@ -195,15 +199,6 @@ impl Worker {
     pub fn may_gather<H: Host>(&mut self, queues: &Queues<H>) -> bool {
         self.hold = Hold::Undecided;
         queues.schedule().policy().delays() && !self.spins
-    }
-
-    /// Since when a lane has been due for the job that arrived at `arrival`.
-    pub fn due_since(&self, arrival: Time, on_since: Time, now: Time) -> Time {
-        let due = arrival.max(on_since).max(self.running.stack().vacated_at());
-        match self.hold {
-            Hold::Until(until) => due.max(until.min(now)),
-            _ => due,
-        }
     }
 
     /// How a lane with no job waits. `None` if it exits.
@@ -258,7 +253,11 @@ impl Worker {
                 true => queues.costs().unpark(),
                 false => BRIEF,
             };
-            return end - now <= brief && can_wait && is_quick;
+            // A learned job may be allowed far more than it is likely to take.
+            let is_likely_brief = (now - brief..=now + brief).contains(&top.expected_end())
+                && (end - now).times(2) <= demand.wake_by - now;
+            let is_brief = end - now <= brief || is_likely_brief;
+            return is_brief && can_wait && is_quick;
         }
         if let pause = self.running.paused_until(queues)
             && pause > now
@@ -281,10 +280,10 @@ impl Worker {
         until > now
     }
 
-    /// Gets a lane on its way, at a priority above the running job's.
-    fn summon<H: Host>(&mut self, queues: &Queues<H>, lanes: &mut Lanes<H>) {
+    /// Gets a lane on its way, at a priority above the running job's. Returns whether there is one.
+    fn summon<H: Host>(&mut self, queues: &Queues<H>, lanes: &mut Lanes<H>) -> bool {
         let Some(class) = self.running.next_class() else {
-            return;
+            return false;
         };
         self.pool.summon(lanes, class, queues.now());
         if !self.pool.has_thread_at_hand() {
@@ -294,6 +293,7 @@ impl Worker {
         if let Some(job) = queues.next_for(self.id).filter(|_| self.pool.has_free()) {
             (self.running).make_way(queues, lanes, class, (job.key.deadline, job.work));
         }
+        true
     }
 
     /// Starting a thread takes the core, at a time that others' starts decide.
@@ -309,16 +309,16 @@ impl Worker {
         if is_threadless != self.threadless.is_some() {
             // One thread starts them all, so those that might wake together do so one by one.
             let all = lanes.count_threadless(if is_threadless { 1 } else { -1 });
-            self.threadless = is_threadless.then(|| costs.start().times(all));
+            self.threadless = is_threadless.then(|| costs.start().times(all + lanes.needed()));
         }
         let pending = self.pending_start(queues);
-        let cost = if pool.has_thread_at_hand() {
-            let sleep = (RESET_SLEEP + costs.unpark()).times(self.spinner_sleeps.into());
-            Some(costs.unpark() + pending + sleep)
-        } else if pool.has_free() {
-            Some(costs.start().times(lanes.coming()))
-        } else if pool.is_at_limit() {
+        let cost = if pool.is_full() {
             Some(LONG_GAP)
+        } else if pool.has_thread_at_hand() {
+            let awake = Span::HORIZON.times(self.spinner_sleeps.into());
+            Some(costs.unpark() + pending + reset_cost(queues, awake))
+        } else if pool.has_free() {
+            Some(costs.start().times(lanes.needed().max(1)))
         } else {
             self.threadless
         };
@@ -326,19 +326,24 @@ impl Worker {
         // A learned budget may be too short, so arrivals also leave time to catch an overrun.
         let top = self.running.stack().top();
         let is_guessed = top.is_some_and(|top| top.terms.is_learned());
-        let interruption = pending + queues.costs().overrun().times(is_guessed.into());
+        let awake = top.map_or(Span::ZERO, |top| top.expiry() - top.awake_since);
+        let catch = queues.costs().overrun().times(is_guessed.into());
+        let interruption = match self.pool.is_full() {
+            true => LONG_GAP,
+            false => pending + catch + reset_cost(queues, awake),
+        };
         (queues.schedule_mut()).set_interruption(self.id, interruption);
     }
 
     /// Gives the processor's next timer to its timer owner if that can keep it, which saves a
-    /// wake-up. Returns the time that is left to the supervisor.
+    /// wake-up. Returns when work is next due, and the time that is left to the supervisor.
     fn set_timers<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
         tasks: &Tasks<H>,
         lanes: &mut Lanes<H>,
         releases: &mut ReleaseTimer,
-    ) -> Time {
+    ) -> (Time, Time) {
         let (now, owner) = (queues.now(), self.pool.timer_owner());
         let top = self.running.stack().top();
         let mut activity = match top {
@@ -348,12 +353,17 @@ impl Worker {
             Some(_) => Activity::Brief,
             None => Activity::None,
         };
-        let (mut at, mut for_work) = (releases.time_for(self.id), Time::NEVER);
-        let mut keeper = owner;
+        let mut at = releases.time_for(self.id);
+        let (mut for_work, mut keeper) = (at, owner);
         if let Some(top) = top {
             // For a tight release, a lane waits above the running job and preempts it by itself.
-            let class =
-                (self.running.next_class()).filter(|_| tasks.any_tight() && at < top.expiry());
+            // Its visit takes the core, so the job must have the slack for that.
+            let mut has_slack = || {
+                queues.schedule_mut().charge(self.id);
+                queues.demand(self.id).latest_start >= now + queues.costs().unpark()
+            };
+            let is_wanted = tasks.any_tight() && at < top.expiry() && has_slack();
+            let class = self.running.next_class().filter(|_| is_wanted);
             keeper = class.and(owner);
             if let Some((owner, class)) = owner.zip(class) {
                 lanes.set_class(owner, class);
@@ -382,6 +392,11 @@ impl Worker {
             lanes.emit(Effect::SetTimer(self.id, at));
         }
         (self.running).set_watch(queues, self.pool.has_called(), if_kept(for_work));
-        keeper.map_or(at, |_| Time::NEVER)
+        (for_work, keeper.map_or(at, |_| Time::NEVER))
     }
+}
+
+/// A lane that has been `awake` for long may have to sleep before its next job, for `RLIMIT_RTTIME`.
+fn reset_cost<H: Host>(queues: &Queues<H>, awake: Span) -> Span {
+    (RESET_SLEEP + queues.costs().unpark()).times((awake > LONG_RUN.halved()).into())
 }

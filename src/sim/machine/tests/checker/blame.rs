@@ -5,8 +5,9 @@ use super::conditions::Outage;
 use super::evidence::Evidence;
 use super::job::{Form, Job};
 use crate::engine::TOLERANCE;
-use crate::report::MissCause;
+use crate::report::{MissCause, Report};
 use crate::schedule::{Span, Time};
+use crate::sim::machine::journal::Fact;
 use crate::sim::machine::script::Stall;
 use crate::sim::machine::tests::units::{long, us};
 
@@ -54,6 +55,37 @@ pub fn check_accusations(evidence: &Evidence, overran: u64, complaints: &mut Com
     let most = jobs.iter().filter(may_overrun).count() as u64;
     complaints.require(overran <= most, "honest job accused", || {
         format!("the report has {overran} overruns, where at most {most} jobs can have overrun")
+    });
+}
+
+/// No wake-up is reported later than it can have been. It may have followed a late one of the
+/// supervisor's, and waited while that took `start` for each of a run of threads.
+pub fn check_lateness(
+    evidence: &Evidence,
+    report: &Report,
+    facts: &[(Time, Fact)],
+    start: Span,
+    to: &mut Complaints,
+) {
+    let (conditions, ever) = (evidence.conditions, Time::ZERO..Time::HORIZON);
+    if !conditions.is_real_time(ever.end) || !conditions.is_whole(&ever) {
+        return;
+    }
+    let (mut run, mut starts) = (Time::ZERO..Time::ZERO, Span::ZERO);
+    for (at, _) in facts
+        .iter()
+        .filter(|it| matches!(it.1, Fact::LaneStarted(..)))
+    {
+        // A housekeeper's start may come in between.
+        let is_next = *at < run.end + start.times(2);
+        run = if is_next { run.start } else { *at }..*at + start;
+        starts = starts.max(run.end - run.start);
+    }
+    let most = conditions.taken(&ever) + conditions.most_jitter() + starts + LONGEST_EXCESS;
+    let reported = Span::from(report.latency.wakeup_lateness.max());
+    to.require(reported <= most, "lateness made up", || {
+        let (reported, most) = (long(reported), long(most));
+        format!("the report has a wake-up {reported} late, where none was over {most}")
     });
 }
 

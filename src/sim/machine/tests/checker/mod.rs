@@ -51,6 +51,7 @@ pub fn check(
     blame::check_demotions(&evidence, starts, complaints);
     blame::check_accusations(&evidence, report.jobs.overran, complaints);
     blame::check_causes(&evidence, complaints);
+    blame::check_lateness(&evidence, report, facts, hardware.start, complaints);
     if let Some(during) = &scenario.settled {
         settled::check(&evidence, facts, config, during, complaints);
     }
