@@ -75,6 +75,11 @@ impl<T> Processor<T> {
         self.queue.is_empty()
     }
 
+    /// Whether it has had work ever since `time`, or has slept on it.
+    pub fn is_busy_since(&self, time: Time) -> bool {
+        !self.is_empty() && self.idle_since <= time
+    }
+
     pub fn queue(&self) -> &Queue<T> {
         &self.queue
     }

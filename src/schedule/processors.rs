@@ -87,9 +87,12 @@ impl<T> Processors<T> {
         let first = self[id].queue.head().map(|head| head.key);
         let ready = match self[id].running() {
             _ if self[id].closed => self.now + Span::HORIZON,
-            // Whatever waits to preempt the running job delays the jobs behind it by a wake-up.
             Some(running) if running < job.key && first == Some(running) => {
                 self.now + self[id].interruption
+            }
+            // Whatever waits to preempt the running job delays the jobs behind it by a wake-up.
+            Some(running) if running < job.key => {
+                self.now + self[id].interruption.max(self.wake_cost_of(id))
             }
             _ => self.now + self.wake_cost_of(id),
         };

@@ -158,18 +158,22 @@ fn must_go_last<H: Host>(
     }
     // Among jobs of one kind, sending the first last would help nobody.
     let has_others = books.kinds().present(terms) < books.drain().entries();
-    let catch = queues.costs().overrun();
+    let catch = queues.overrun_cost(id);
     // The executor's own visits add a little to a long job, which is not the job's fault.
     let innocent = terms.budget + terms.budget.divided_by(64) + TIMING_COST;
     let is_culprit = here.has_overruns && (excess > TOLERANCE || need.work > innocent);
-    let behind = queues.processor(id).queue().demand_behind_head();
-    let now = queues.now();
+    let (behind, now) = (
+        queues.processor(id).queue().demand_behind_head(),
+        queues.now(),
+    );
     let (slack, grown) = (behind.latest_start - now, work - head.work);
-    // This job may keep to its budget, so its own promise stands until most of its guard is gone.
+    // This job may keep to its budget, so its own promise stands until most of its guard is gone, or
+    // another's is broken.
     let (needed, guard) = (excess.min(catch) + catch, head.guard());
-    let lost = now - queues.demand(id).guarded_start;
-    let is_unguarded =
-        terms.is_learned() || lost > TOLERANCE.max(guard - needed.min(guard.divided_by(3)));
+    let most_lost = TOLERANCE.max(guard - needed.min(guard.divided_by(3)));
+    let is_unguarded = terms.is_learned()
+        || now - queues.demand(id).guarded_start > most_lost
+        || slack + SHORTEST_GRACE.times(2) < Span::ZERO;
     let is_too_dear = match terms.is_learned() {
         _ if is_culprit && slack < needed && is_unguarded && has_others => true,
         true if grown > Span::ZERO => grown > slack.min(behind.guarded_start + ALLOWANCE - now),

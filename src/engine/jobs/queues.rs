@@ -3,6 +3,7 @@
 //! Beside what its kind needs, a job reserves the executor's own cost of running it, and inflation.
 
 use std::mem;
+use std::ops::Range;
 
 use super::background::Background;
 use super::entry::{Content, Entry, Queued, Terms};
@@ -32,9 +33,8 @@ pub(in crate::engine) struct Queues<H: Host> {
     costs: Costs,
     margin: Margin,
     inflation: Inflation,
-    /// Until when the last loss of time is being made up.
-    behind_until: Time,
-
+    /// When time was last lost, and until when that is being made up.
+    behind: Range<Time>,
     streams: usize,
     /// How many processors have lost their cores.
     closed: usize,
@@ -60,7 +60,7 @@ impl<H: Host> Queues<H> {
             background: Background::new(),
             margin,
             inflation: Inflation::default(),
-            behind_until: Time::ZERO,
+            behind: Time::ZERO..Time::ZERO,
             streams: settings.streams,
             closed: 0,
         })
@@ -87,6 +87,12 @@ impl<H: Host> Queues<H> {
         self.processor(id).queue().demand()
     }
 
+    /// What the processor's jobs would lose to one that must be demoted, as threads are to be had now.
+    pub fn overrun_cost(&self, id: ProcessorId) -> Span {
+        let wait = self.schedule.wake_cost(id) - self.costs.start();
+        self.costs.overrun() + wait.or_zero()
+    }
+
     /// The processor's first entry, if that is due and has not started.
     pub fn first_waiting(&self, id: ProcessorId) -> Option<&Queued<H::Work>> {
         self.processor(id).due().filter(|job| job.data.is_waiting())
@@ -111,7 +117,7 @@ impl<H: Host> Queues<H> {
     /// The time that the processor's jobs can give to one that may then have to be demoted.
     pub fn spare(&mut self, id: ProcessorId) -> Span {
         self.schedule.charge(id);
-        self.demand(id).guarded_start - self.now() - self.costs.overrun()
+        self.demand(id).guarded_start - self.now() - self.overrun_cost(id)
     }
 
     /// Has the processor's worker look at it again at the end of the step.
@@ -156,12 +162,20 @@ impl<H: Host> Queues<H> {
 
     /// Hears that time has been lost: to a late wake-up, a stall or an overrun.
     pub fn observe_loss(&mut self, lost: Span) {
-        self.behind_until = self.behind_until.max(self.now() + lost.times(2));
+        if self.now() + lost.times(2) > self.behind.end {
+            self.behind = self.now()..self.now() + lost.times(2);
+        }
     }
 
-    /// How much of their guards jobs may have lost lately.
-    pub(super) fn recent_loss(&self) -> Span {
-        (self.behind_until - self.now()).or_zero().halved()
+    /// How much of the guards a release may count as lost: nothing, if it and its processor's work
+    /// have come since the loss.
+    pub(super) fn recent_loss(&self, arrival: Time, stream: StreamId) -> Span {
+        let first = || self.processor(self.schedule.first_choice(stream));
+        let since = self.behind.start;
+        match self.now() < self.behind.end && (arrival <= since || first().is_busy_since(since)) {
+            true => (self.behind.end - self.now()).halved(),
+            false => Span::ZERO,
+        }
     }
 
     pub fn inflation_mut(&mut self) -> &mut Inflation {

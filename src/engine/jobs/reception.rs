@@ -12,7 +12,7 @@ use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
 use crate::engine::tuning::ALLOWANCE;
 use crate::report::MissCause;
-use crate::schedule::{JobKey, Span, Time};
+use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
 /// `Refusal::PeriodTooShort` says so.
 const SHORTEST_PERIOD: Span = Span::from_micros(10);
@@ -113,13 +113,13 @@ pub fn close<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, phase: Phas
 }
 
 /// Hands admission at `most` so many of the releases that arrive by `until`. If their timer has
-/// rung, `late` is how late, and their processors wake. Returns where the last of them went.
+/// rung, `ring` is for which processor and how late, and that one's group wakes. Returns where the last of them went.
 pub fn release<H: Host>(
     jobs: &mut Admission<H>,
     tasks: &mut Tasks<H>,
     until: Time,
     most: usize,
-    late: Option<Span>,
+    ring: Option<(ProcessorId, Span)>,
 ) -> Option<Place> {
     let (mut next, mut last) = (tasks.timetable().next_arrived(until).map(|it| it.key), None);
     for _ in 0..most {
@@ -127,11 +127,13 @@ pub fn release<H: Host>(
             break;
         };
         next = prefetch_next(jobs, tasks, until);
+        let stream = planned.entry.terms.stream();
+        let wakes = ring.is_some_and(|it| it.0 == jobs.queues().schedule().first_choice(stream));
         let placed = match planned.entry.content {
             Content::Release(task) => tasks.release(jobs, task, planned.wish),
-            _ => release_job(jobs, planned, late.unwrap_or_default()),
+            _ => release_job(jobs, planned, ring.map_or(Span::ZERO, |it| it.1)),
         };
-        if let Some(place) = placed.filter(|_| late.is_some()) {
+        if let Some(place) = placed.filter(|_| wakes) {
             jobs.queues_mut().flush(place);
         }
         last = placed.or(last);
@@ -171,7 +173,7 @@ fn release_job<H: Host>(
     planned.entry.terms.set_era(jobs.books().drain().era(false));
     let (key, terms, now) = (planned.key, planned.entry.terms, jobs.now());
     let mut arrival = Arrival::new(key, planned.entry, planned.wish.start_by);
-    arrival.lost = jobs.queues().recent_loss();
+    arrival.lost = jobs.queues().recent_loss(key.arrival, terms.stream());
     let (reason, job) = match jobs.admit(arrival) {
         Ok(place) => return Some(place),
         Err(refused) => refused,

@@ -35,7 +35,7 @@ pub(in crate::engine) struct Task<H: Host> {
     /// The arrival of its entry in the timetable.
     pub(super) planned: Option<Time>,
     pub(super) source: Source,
-    /// How many releases it has lost since its last run, and had since its last loss.
+    /// How many releases it has lost since its last was queued, and had since its last loss.
     lost: u64,
     kept: u32,
 }
@@ -44,8 +44,8 @@ pub(in crate::engine) struct Task<H: Host> {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Stage {
     Idle,
-    /// The release that arrived at this time is in a queue.
-    Waiting(Time),
+    /// The release that arrived at this time is in a queue. So many were lost just before it.
+    Waiting(Time, u64),
     Running,
 }
 
@@ -117,12 +117,19 @@ impl<H: Host> Task<H> {
 
     /// Returns its closure, and how many releases it has lost since its last run.
     pub(super) fn handle_run_start(&mut self) -> (H::Work, u64) {
-        (self.stage, self.kept) = (Stage::Running, self.kept.saturating_add(1));
-        (self.work.clone(), std::mem::take(&mut self.lost))
+        self.kept = self.kept.saturating_add(1);
+        (self.work.clone(), self.leave_queue(Stage::Running))
     }
 
     pub(super) fn handle_dropped_release(&mut self) {
-        (self.stage, self.lost) = (Stage::Idle, self.lost + 1);
+        self.lost += 1 + self.leave_queue(Stage::Idle);
+    }
+
+    fn leave_queue(&mut self, next: Stage) -> u64 {
+        match std::mem::replace(&mut self.stage, next) {
+            Stage::Waiting(_, lost) => lost,
+            _ => 0,
+        }
     }
 
     pub(super) fn skip(&mut self, jobs: &mut Admission<H>, series: Series) {
@@ -149,7 +156,7 @@ impl<H: Host> Task<H> {
     pub(super) fn cancel(&mut self, jobs: &mut Admission<H>) {
         let now = jobs.now();
         self.skip_hopeless(jobs, now);
-        if let Stage::Waiting(arrival) = self.stage {
+        if let Stage::Waiting(arrival, _) = self.stage {
             jobs.cancel(self.key(arrival), None);
             self.stage = Stage::Idle;
         }
@@ -216,7 +223,7 @@ impl<H: Host> Task<H> {
             return None;
         }
         let (now, is_closed) = (jobs.now(), phase > Phase::Open);
-        if let Stage::Waiting(arrival) = self.stage {
+        if let Stage::Waiting(arrival, _) = self.stage {
             let start_by = if wake.is_inside { now } else { start_by };
             return jobs.queues_mut().hasten(self.key(arrival), start_by);
         }
@@ -246,12 +253,12 @@ impl<H: Host> Task<H> {
         jobs.books_mut().submitted(&self.terms, 1);
         let entry = Entry::new(Content::Release(index), self.terms);
         let mut arrival = Arrival::new(self.key(at), entry, at + self.start_within);
-        arrival.lost = jobs.queues().recent_loss();
+        arrival.lost = jobs.queues().recent_loss(at, self.terms.stream());
         arrival
     }
 
     fn note_waiting(&mut self, jobs: &mut Admission<H>, arrival: Time) {
-        self.stage = Stage::Waiting(arrival);
+        self.stage = Stage::Waiting(arrival, std::mem::take(&mut self.lost));
         jobs.books_mut().accepted(&self.terms, 1);
     }
 

@@ -116,7 +116,7 @@ impl<H: Host> Tasks<H> {
         // A grid has room for few changes, so such a backlog is worked off without delay.
         self.resume(jobs, id.index);
         if let Some(task) = self.table.get(id.index.0)
-            && let Stage::Waiting(arrival) = task.stage
+            && let Stage::Waiting(arrival, _) = task.stage
         {
             jobs.queues_mut().hasten(task.key(arrival), now);
         }

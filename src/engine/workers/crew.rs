@@ -14,7 +14,7 @@ use crate::engine::config::Config;
 use crate::engine::host::Host;
 use crate::engine::jobs::{Admission, Phase, Place, Queues, SLICE, Slot, Tasks, Ticket};
 use crate::report::{MissCause, Mode};
-use crate::schedule::{JobId, ProcessorId, Span, StreamId, Time};
+use crate::schedule::{JobId, Policy, ProcessorId, Span, StreamId, Time};
 
 pub(in crate::engine) struct Crew<H: Host> {
     config: Config,
@@ -125,7 +125,10 @@ impl<H: Host> Crew<H> {
         if self.lanes.any_wanted() {
             self.supervisor.call();
         }
-        let cost = queues.costs().start().times(1 + self.lanes.starts_ahead());
+        // A job that wakes a reserve wakes its partner too. A pool's processors may all wake together.
+        let is_pool = queues.schedule().policy() == Policy::Packed;
+        let ahead = self.lanes.starts_ahead(if is_pool { u64::MAX } else { 1 });
+        let cost = queues.costs().start().times(1 + ahead);
         queues.schedule_mut().set_default_wake_cost(cost);
     }
 

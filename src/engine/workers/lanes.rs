@@ -233,9 +233,9 @@ impl<H: Host> Lanes<H> {
         self.needed_by.set(processor, by);
     }
 
-    /// How many starts may come before a new one. A job that wakes a reserve wakes its partner too.
-    pub(super) fn starts_ahead(&self) -> u64 {
-        self.needed() + self.threadless.min(1)
+    /// How many starts may come before a new one, if at `most` so many sleeping processors wake first.
+    pub(super) fn starts_ahead(&self, most: u64) -> u64 {
+        self.needed() + self.threadless.min(most)
     }
 
     /// Counts a processor in or out of those that will need a thread. Returns how many now do.

@@ -111,7 +111,9 @@ impl Pauses {
         let own = entry.map_or(Span::ZERO, |it| it.work - (top.expiry() - now));
         let demand = queue.demand();
         let own = own - (now - demand.latest_start).or_zero();
-        let length = own.max(demand.guarded_start - now).min(LONGEST_PAUSE);
+        // It ends only once the supervisor has woken.
+        let most = own.max(demand.guarded_start - now) - queues.costs().unpark();
+        let length = most.min(LONGEST_PAUSE);
         if length >= SHORTEST_PAUSE {
             top.stop_clock(now);
             top.since = now + length;

@@ -95,8 +95,8 @@ impl ReleaseTimer {
             self.last_rung = *self.rung.insert((self.at, now));
             jobs.queues_mut().observe_loss(now - self.at);
         }
-        let late = self.rung.map(|(due, came)| came - due);
-        if let Some(Place::Processor(id)) = reception::release(jobs, tasks, until, most, late) {
+        let ring = self.rung.map(|(due, came)| (self.processor, came - due));
+        if let Some(Place::Processor(id)) = reception::release(jobs, tasks, until, most, ring) {
             self.last_placed = id;
         }
         let more = tasks.timetable().first_arrival() <= until;

@@ -324,10 +324,10 @@ impl Worker {
         };
         queues.schedule_mut().set_wake_cost(self.id, cost);
         // A learned budget may be too short, so arrivals also leave time to catch an overrun.
-        let top = self.running.stack().top();
-        let is_guessed = top.is_some_and(|top| top.terms.is_learned());
+        let (top, runs) = (self.running.stack().top(), self.running.stack().runs());
+        let is_guessed = runs.iter().any(|run| run.terms.is_learned());
         let awake = top.map_or(Span::ZERO, |top| top.expiry() - top.awake_since);
-        let catch = queues.costs().overrun().times(is_guessed.into());
+        let catch = queues.overrun_cost(self.id).times(is_guessed.into());
         let interruption = match self.pool.is_full() {
             true => LONG_GAP,
             false => pending + catch + reset_cost(queues, awake),

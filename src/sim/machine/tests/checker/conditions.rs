@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use crate::engine::{Config, MOST_LEVELS};
-use crate::schedule::{Span, Time};
+use crate::schedule::{Policy, Span, Time};
 use crate::sim::machine::hardware::Hardware;
 use crate::sim::machine::journal::Fact;
 use crate::sim::machine::script::Stall;
@@ -36,6 +36,7 @@ pub struct Conditions {
     shutdown: Time,
     has_proc: bool,
     has_quota: bool,
+    moves_jobs: bool,
 }
 
 impl Conditions {
@@ -58,6 +59,7 @@ impl Conditions {
             shutdown: Time::NEVER,
             has_proc: hardware.has_proc,
             has_quota: config.limits.quota.is_some(),
+            moves_jobs: config.settings.policy == Policy::Unit,
         };
         let mut lost = Vec::new();
         for (now, fact) in facts {
@@ -102,6 +104,11 @@ impl Conditions {
 
     pub fn is_real_time(&self, until: Time) -> bool {
         until < self.real_time_until
+    }
+
+    /// Whether a waiting job can change processors.
+    pub fn moves_jobs(&self) -> bool {
+        self.moves_jobs
     }
 
     pub fn has_proc(&self) -> bool {

@@ -141,6 +141,10 @@ fn check_who_paid(evidence: &Evidence, job: &Job, run: &Run, complaints: &mut Co
         if is_culprit && its.held_until() > its.start {
             last = Some((other, its.start));
         }
+        // If a job with a later deadline went first, this one had yet to be moved here.
+        if evidence.conditions.moves_jobs() && other.deadline > job.deadline {
+            last = None;
+        }
         if !other.is_learned() && other.script.compute >= other.script.budget + PLAIN_OVERRUN {
             caught.entry(group(other)).or_insert(its.held_until());
         }
