@@ -3,7 +3,7 @@
 use super::tuning::{DEAREST_JOB, SHORTEST_GRACE};
 use crate::schedule::Span;
 
-/// The first estimates, which `Costs` never goes below.
+/// What the executor takes. `Costs` never goes below its first estimates of that.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Calibration {
     /// Between the end of one job and the start of the next.
@@ -21,6 +21,13 @@ impl Default for Calibration {
             unpark: Span::from_micros(40),
             start: Span::from_micros(200),
         }
+    }
+}
+
+impl Calibration {
+    /// The most that an overrun counts for against its kind: its grace, and a thread to replace it.
+    pub(super) fn overrun(&self) -> Span {
+        SHORTEST_GRACE + self.unpark + self.start
     }
 }
 
@@ -42,21 +49,8 @@ impl Costs {
         }
     }
 
-    pub fn job(&self) -> Span {
-        self.now.job
-    }
-
-    pub fn unpark(&self) -> Span {
-        self.now.unpark
-    }
-
-    pub fn start(&self) -> Span {
-        self.now.start
-    }
-
-    /// What the others lose to a job that must be demoted: its grace, and a thread to replace it.
-    pub fn overrun(&self) -> Span {
-        SHORTEST_GRACE + self.now.unpark + self.now.start
+    pub fn now(&self) -> &Calibration {
+        &self.now
     }
 
     /// These add up over a queue, so their mean matters. Half as much again is reserved.

@@ -97,8 +97,7 @@ impl Unforeseen {
 pub(super) struct Flood {
     jobs: usize,
     last_filled: Time,
-    /// How long its jobs may be delayed, and until when it counts as going on.
-    delay: Span,
+    /// Until when it counts as going on.
     until: Time,
 }
 
@@ -114,13 +113,12 @@ impl Flood {
         self.last_filled = now;
         let lasts = (key.deadline - now).scaled(elapsed.nanos() as f64 / work.nanos() as f64);
         if self.jobs > LONGEST_BURST && lasts < FLOOD_LOOKAHEAD {
-            (self.delay, self.until) = (lasts.halved().min(GATHERING), now + GATHERING.times(2));
+            self.until = now + GATHERING.times(2);
         }
     }
 
-    /// How long a batch that opens now may be delayed, if there is a flood.
-    pub fn delay(&self, now: Time) -> Option<Span> {
-        (now < self.until).then_some(self.delay)
+    pub fn is_on(&self, now: Time) -> bool {
+        now < self.until
     }
 }
 

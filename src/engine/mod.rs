@@ -34,18 +34,17 @@ pub use config::{Off, Standby};
 pub(crate) use costs::Calibration;
 pub(crate) use host::Host;
 pub(crate) use jobs::{
-    Assignment, Discard, Due, Fate, Label, Origin, Request, Rhythm, SLOTS, Sequel, SleepEnd, Slot,
-    TaskId, Ticket, Wake, try_intake,
+    Assignment, Discard, Due, Fate, Label, Origin, Phase, Request, Rhythm, SLOTS, Sequel, Series,
+    SleepEnd, Slot, TaskId, Ticket, Wake, try_intake,
 };
 pub use refusal::{EventKind, Refusal};
-pub(crate) use shutdown::Ending;
 pub(crate) use step::{Engine, Progress};
 pub(crate) use supplies::Supplies;
 pub(crate) use tuning::{LONG_GAP, RESET_SLEEP, TOLERANCE};
-pub(crate) use view::{Status, View, task_reports};
+pub(crate) use view::{Status, View};
 #[cfg(unix)]
 pub(crate) use watch::{Look, Peer, Watch};
 pub(crate) use workers::{
-    Chores, Class, Duty, Effect, Finished, LaneId, LaneReport, MOST_HOUSEKEEPERS, MOST_LEVELS,
-    NextAction, Observation, Wait,
+    Chores, Class, Duty, Effect, Enrolment, Finished, LaneId, LaneReport, MOST_HOUSEKEEPERS,
+    MOST_LEVELS, NextAction, Observation, Wait,
 };

@@ -1,9 +1,9 @@
 //! Shutting down.
 //!
-//! 1. From the first `handle_close` or `handle_shutdown` on, every request is refused. So a racing
+//! 1. From `Phase::Closed` on, every request is refused. So a racing
 //!    `spawn` is either in a queue already or gets its closure back.
 //! 2. Releases that have arrived are admitted; the rest are cancelled, and periodic tasks end.
-//!    Every processor with work is turned on. Until `handle_shutdown`, futures can still be woken.
+//!    Every processor with work is turned on. Until `Phase::Ending`, futures can still be woken.
 //! 3. Waiting jobs may be cancelled: at once, or when a timeout ends. A job leaves its queue or
 //!    batch for a lane or for the canceller, and so it runs once or is counted.
 //! 4. A lane or housekeeper that finds nothing to do exits, and calls the supervisor.
@@ -12,13 +12,6 @@
 use super::host::Host;
 use super::jobs::{Admission, Cancelled, Fate, Phase, Place, SLICE, Tasks, reception};
 use super::workers::Crew;
-
-/// What a shutdown does with waiting jobs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Ending {
-    Run,
-    Cancel,
-}
 
 /// Does a slice of what `phase` asks. Returns whether there is more.
 pub(super) fn advance<H: Host>(

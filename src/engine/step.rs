@@ -3,18 +3,20 @@
 use super::config::Config;
 use super::costs::Calibration;
 use super::host::Host;
+use super::jobs::reception::Verdict;
 use super::jobs::{
-    Admission, Cancelled, Discard, Notice, Phase, Place, Request, Rhythm, Series, Slot, TaskId,
-    Tasks, Ticket, Wake, reception,
+    Admission, Cancelled, Discard, Notice, Phase, Place, Request, Rhythm, Series, Slot, Spent,
+    TaskId, Tasks, Ticket, Wake, reception,
 };
 use super::refusal::Refusal;
-use super::shutdown::{self, Ending, cancel_waiting};
+use super::shutdown::{self, cancel_waiting};
 use super::supplies::{Shortage, Supplies};
 use super::view::View;
 use super::workers::{
-    Chores, Crew, Duty, Effect, Housekeeping, LaneId, LaneReport, NextAction, Observation,
+    Chores, Crew, Duty, Effect, Enrolment, Housekeeping, LaneId, LaneReport, Observation, Outcome,
+    PATIENCE,
 };
-use crate::report::{MissCause, Trace};
+use crate::report::Trace;
 use crate::schedule::{ProcessorId, SettingsError, Span, Time};
 
 /// Whether an event has done all that it stands for.
@@ -50,7 +52,7 @@ impl<H: Host> Engine<H> {
             tasks: Tasks::new(jobs.queues().schedule().processor_ids().len()),
             crew: Crew::new(config, jobs.queues_mut()),
             jobs,
-            housekeeping: Housekeeping::new(),
+            housekeeping: Housekeeping::default(),
             is_draining: false,
             is_stopped: false,
         };
@@ -87,7 +89,7 @@ impl<H: Host> Engine<H> {
         if self.housekeeping.is_owed() {
             crew.emit(self.housekeeping.call(crew.next_turn().max(now), now));
         }
-        if self.housekeeping.wants_supervisor() {
+        if self.housekeeping.wanted_since().is_some() {
             crew.supervisor().call();
         }
         crew.rouse_supervisor(self.jobs.queues(), self.housekeeping.next_wake());
@@ -127,8 +129,7 @@ impl<H: Host> Engine<H> {
 
     /// Closures to drop, at ordinary priority. They must be taken after every event.
     pub fn poll_discards(&mut self) -> Option<impl Iterator<Item = Discard<H::Work>> + use<H>> {
-        let books = self.jobs.books_mut();
-        books.has_discards().then(|| books.take_discards())
+        self.jobs.books_mut().poll_discards()
     }
 
     /// A closure that has run, for a spawner to free.
@@ -145,22 +146,17 @@ impl<H: Host> Engine<H> {
         self.is_stopped
     }
 
-    /// Whether all that the last `handle_drain` or `handle_close` waits for has ended, so far.
+    /// Whether all that the last drain waits for has ended, so far.
     pub fn is_drained(&self) -> bool {
         !self.is_draining
     }
 
     /// Accepts a job that `try_intake` did not take, or refuses it.
-    pub fn handle_spawn(
-        &mut self,
-        now: Time,
-        request: &Request,
-        work: H::Work,
-    ) -> Result<Ticket, (Refusal, H::Work)> {
+    pub fn handle_spawn(&mut self, now: Time, job: &Request, work: H::Work) -> Verdict<Ticket, H> {
         self.step(now, |this| {
             // Releases came first, and so have the first claim to the room.
             this.crew.release(&mut this.jobs, &mut this.tasks, now);
-            reception::submit(&mut this.jobs, &mut this.tasks, request, work)
+            reception::submit(&mut this.jobs, &mut this.tasks, job, work)
         })
     }
 
@@ -171,7 +167,7 @@ impl<H: Host> Engine<H> {
         request: &Request,
         rhythm: Rhythm,
         work: H::Work,
-    ) -> Result<TaskId, (Refusal, H::Work)> {
+    ) -> Verdict<TaskId, H> {
         self.step(now, |this| {
             reception::submit_task(&mut this.jobs, &mut this.tasks, request, rhythm, work)
         })
@@ -193,18 +189,10 @@ impl<H: Host> Engine<H> {
         })
     }
 
-    /// Gives a periodic task a new grid of `count` releases, from `start` or else from now.
-    pub fn handle_reschedule(
-        &mut self,
-        now: Time,
-        task: TaskId,
-        period: Span,
-        start: Option<Time>,
-        count: u64,
-    ) -> Result<(), Refusal> {
-        let series = Series::new(start.unwrap_or(now), period, count);
+    /// Gives a periodic task these releases, in place of those that have yet to arrive.
+    pub fn handle_grid(&mut self, now: Time, task: TaskId, series: Series) -> Result<(), Refusal> {
         self.step(now, |Self { jobs, tasks, .. }| {
-            reception::check_period(period).map(|()| tasks.change(jobs, task, |_| series))
+            reception::check_period(series.period).map(|()| tasks.change(jobs, task, |_| series))
         })
     }
 
@@ -220,9 +208,8 @@ impl<H: Host> Engine<H> {
     }
 
     /// Ends a task. Its closure is discarded as soon as no run has it.
-    pub fn handle_task_cancel(&mut self, now: Time, task: TaskId) -> Progress {
+    pub fn handle_task_cancel(&mut self, now: Time, task: TaskId) {
         self.step(now, |this| this.tasks.cancel(&mut this.jobs, task));
-        Progress::Done
     }
 
     /// Brings the counts up to `until`, for a report.
@@ -258,60 +245,30 @@ impl<H: Host> Engine<H> {
         self.jobs.books_mut().drain_mut().end()
     }
 
-    /// Begins a shutdown with a drain, in which futures go on.
-    pub fn handle_close(&mut self, now: Time) -> Progress {
-        self.slice(now, |this| {
-            shutdown::advance(
-                &mut this.jobs,
-                &mut this.tasks,
-                &mut this.crew,
-                Phase::Closed,
-            )
-        })
-    }
-
-    pub fn handle_shutdown(&mut self, now: Time, ending: Ending) -> Progress {
-        let phase = match ending {
-            Ending::Run => Phase::Ending,
-            Ending::Cancel => Phase::Cancelling,
-        };
+    /// Moves a shutdown on to `phase`. It begins with a drain.
+    pub fn handle_shutdown(&mut self, now: Time, phase: Phase) -> Progress {
         self.slice(now, |this| {
             let more = shutdown::advance(&mut this.jobs, &mut this.tasks, &mut this.crew, phase);
-            this.crew.emit(this.housekeeping.wake_idle());
-            this.crew.supervisor().call();
+            if phase > Phase::Closed {
+                this.crew.emit(this.housekeeping.wake_idle());
+                this.crew.supervisor().call();
+            }
             more
         })
     }
 
-    /// Introduces a lane's new thread, and the slot where its batches will lie. `has_timer` tells
-    /// whether it can wait on its processor's timer.
-    pub fn handle_enrolment(
-        &mut self,
-        now: Time,
-        lane: LaneId,
-        thread: (H::Thread, Slot<H>),
-        has_timer: bool,
-        has_hook: bool,
-    ) {
-        self.step(now, |Self { jobs, crew, .. }| {
-            crew.enrol(jobs.queues_mut(), lane, thread, has_timer, has_hook)
-        });
+    /// Introduces a lane's new thread.
+    pub fn handle_enrolment(&mut self, now: Time, lane: LaneId, new: Enrolment<H>) {
+        self.step(now, |it| it.crew.enrol(it.jobs.queues_mut(), lane, new));
     }
 
-    /// Returns why the lane's last job was late, if it was, and its next action.
-    pub fn handle_turn(
-        &mut self,
-        now: Time,
-        lane: LaneId,
-        report: LaneReport<H::Work>,
-        run_limit: impl Fn() -> Option<Span>,
-    ) -> (Option<MissCause>, NextAction<H::Work>) {
-        if report.left_chores {
-            self.housekeeping.handle_chores(now);
+    /// `spent` is a closure that the lane has run, for a spawner to free.
+    pub fn handle_turn(&mut self, now: Time, of: &LaneReport, spent: Spent<H::Work>) -> Outcome<H> {
+        if of.left_chores {
+            self.housekeeping.handle_chores(false, now);
         }
-        self.step(now, |this| {
-            (this.crew).take_turn(&mut this.jobs, &mut this.tasks, lane, report, run_limit)
-        })
+        self.jobs.books_mut().keep(spent);
+        self.step(now, |it| it.crew.take_turn(&mut it.jobs, &mut it.tasks, of))
     }
 
     /// Hears that the lane's job begins or ceases to wait for another job.
@@ -325,10 +282,7 @@ impl<H: Host> Engine<H> {
     /// do them.
     pub fn handle_chores(&mut self, now: Time, are_urgent: bool) -> bool {
         if !self.is_stopped {
-            self.step(now, |this| match are_urgent {
-                true => this.housekeeping.handle_urgent_chores(now),
-                false => this.housekeeping.handle_chores(now),
-            });
+            self.step(now, |it| it.housekeeping.handle_chores(are_urgent, now));
         }
         !self.is_stopped
     }
@@ -359,15 +313,10 @@ impl<H: Host> Engine<H> {
         let has_cancelled = self.step(now, |this| {
             this.crew.handle_timeout(&mut this.jobs, &mut this.tasks);
             this.crew.emit(this.housekeeping.check(chores, now));
-            let mut abandoned = this.crew.abandoned().into_iter().flatten();
-            let cancel = |at| cancel_waiting(&mut this.jobs, &mut this.tasks, &this.crew, at);
-            let has_cancelled = abandoned.any(cancel);
-            if !has_cancelled {
-                this.crew.stop_abandoning();
-            }
-            has_cancelled
+            this.crew
+                .abandon(|crew, at| cancel_waiting(&mut this.jobs, &mut this.tasks, crew, at))
         });
-        let may_start = !self.housekeeping.is_overdue(now);
+        let may_start = (self.housekeeping.wanted_since()).is_none_or(|it| now - it <= PATIENCE);
         let duty = (self.crew.poll_duty(may_start)).or_else(|| self.housekeeping.poll_duty());
         let is_due = has_cancelled || self.crew.next_wake(self.jobs.queues()) <= now;
         if let Some(duty) = duty.or(is_due.then_some(Duty::Again)) {
@@ -415,7 +364,7 @@ impl<H: Host> Engine<H> {
     pub fn handle_core(&mut self, now: Time, id: ProcessorId, is_lost: bool) {
         self.step(now, |Self { jobs, crew, .. }| {
             if jobs.queues().processor(id).is_closed() != is_lost {
-                jobs.queues_mut().set_closed(id, is_lost);
+                jobs.queues_mut().schedule_mut().set_closed(id, is_lost);
                 crew.flush_all(jobs.queues_mut());
             }
         });

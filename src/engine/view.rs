@@ -1,15 +1,14 @@
-//! Reading the engine, a little at a time, and putting a report together from that.
+//! Reading the engine, a little at a time.
 
-use std::collections::HashMap;
 use std::mem;
 
 use super::host::Host;
-use super::jobs::{Admission, Kind, Label};
+use super::jobs::{Admission, Kind};
 use super::workers::{Crew, LaneId};
-use crate::report::{Latencies, MOST_TASK_ROWS, Mode, StreamReport, TaskReport, Trace};
+use crate::report::{Latencies, Mode, StreamReport, Trace};
 use crate::schedule::{JobId, Policy, ProcessorId, Span, StreamId, Time, Totals};
 
-/// No method allocates, but `notes`.
+/// No method allocates.
 pub(crate) struct View<'a, H: Host> {
     jobs: &'a mut Admission<H>,
     crew: &'a Crew<H>,
@@ -37,8 +36,8 @@ impl<'a, H: Host> View<'a, H> {
     }
 
     /// Where the layout departs from what the policy assumes. These never change.
-    pub fn notes(&self) -> Vec<String> {
-        self.jobs.queues().schedule().notes().to_vec()
+    pub fn notes(&self) -> &[String] {
+        self.jobs.queues().schedule().notes()
     }
 
     /// Whether the supervisor sleeps, and the lanes that are always there have started.
@@ -52,10 +51,9 @@ impl<'a, H: Host> View<'a, H> {
         Some((lanes.thread(lane)?, lanes.processor(lane)))
     }
 
-    /// The enrolled lane in this place of the table, if any. `None` past the last place.
-    pub fn lane_at(&self, place: u32) -> Option<Option<LaneId>> {
-        let lanes = self.crew.lanes();
-        (place < lanes.places()).then(|| lanes.enrolled_at(place))
+    /// The lane in this place of the table, which may be gone. `None` past the last place.
+    pub fn lane_at(&self, place: u32) -> Option<LaneId> {
+        self.crew.lanes().ids_from(place).next()
     }
 
     /// The id, stream and start of the lane's job.
@@ -98,39 +96,4 @@ impl<'a, H: Host> View<'a, H> {
     pub fn take_trace(&mut self) -> Option<Trace> {
         self.jobs.books_mut().recorder().trace.take()
     }
-}
-
-/// Adds the kinds that have had jobs to the `rows` that their labels name, and to new ones for
-/// those that read alike.
-pub(crate) fn task_reports(
-    kinds: Vec<Kind>,
-    streams: &[StreamReport],
-    mut rows: Vec<TaskReport>,
-) -> Vec<TaskReport> {
-    let mut others = TaskReport::others();
-    rows.pop_if(|row| *row == others);
-    let mut places = HashMap::new();
-    let kinds = kinds.into_iter().map(Kind::into_row);
-    for (origin, is_solitary, counts) in kinds.filter(|it| it.2.jobs.submitted > 0) {
-        let mut named = |name: String, stream: StreamId| {
-            let place = match is_solitary {
-                true => rows.len(),
-                false => *places.entry((name.clone(), stream.0)).or_insert(rows.len()),
-            };
-            if place == rows.len() && place < MOST_TASK_ROWS {
-                rows.push(TaskReport::new(name, streams[stream.0].name.clone()));
-            }
-            place
-        };
-        let place = origin.map(|origin| match origin.label {
-            Label::Site { place, .. } => named(place.to_string(), origin.stream),
-            Label::Name(name) => named(name.to_owned(), origin.stream),
-            Label::Row(row) => row.into(),
-            Label::Look => unreachable!("none is counted as submitted"),
-        });
-        let row = place.and_then(|place| rows.get_mut(place));
-        row.unwrap_or(&mut others).absorb(&counts);
-    }
-    rows.extend((others.jobs.submitted > 0).then_some(others));
-    rows
 }

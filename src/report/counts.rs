@@ -30,6 +30,14 @@ pub struct JobCounts {
 }
 
 impl JobCounts {
+    /// Counts releases that were `skipped`, or else cancelled.
+    pub(crate) fn count_forgone(&mut self, count: u64, skipped: bool) {
+        match skipped {
+            true => (self.rejected, self.skipped) = (self.rejected + count, self.skipped + count),
+            false => self.cancelled += count,
+        }
+    }
+
     pub(super) fn absorb(&mut self, other: &Self) {
         self.submitted += other.submitted;
         self.completed += other.completed;

@@ -25,8 +25,8 @@ pub(crate) use recorder::{Ran, Recorder};
 pub(crate) use run::Parts;
 pub use run::{Mode, OsUsage, Report, Unfinished};
 pub use stream::StreamReport;
-pub(crate) use tasks::MOST_TASK_ROWS;
 pub use tasks::TaskReport;
+pub(crate) use tasks::{MOST_TASK_ROWS, RowName, task_reports};
 pub use trace::{JobOutcome, JobRecord, StateRecord, Trace};
 
 pub use crate::schedule::ProcessorState;

@@ -3,7 +3,7 @@
 use super::counts::MissCause;
 use super::stream::StreamReport;
 use super::trace::{JobOutcome, JobRecord, Trace};
-use crate::schedule::{JobKey, ProcessorId, StateChange, StreamId, Time};
+use crate::schedule::{JobKey, ProcessorId, Span, StateChange, StreamId, Time};
 
 /// A job that has run to its end.
 #[derive(Clone, Copy, Debug)]
@@ -39,6 +39,29 @@ impl Recorder {
     pub fn cancelled(&mut self, key: JobKey, stream: StreamId, now: Time) {
         self.streams[stream.0].jobs.cancelled += 1;
         self.trace_job(key, stream, now, JobOutcome::Cancelled);
+    }
+
+    /// For releases that were `skipped`, or else cancelled: the first's key, their period and count.
+    /// Only a trace with room makes this take longer for more of them.
+    pub fn forgone(
+        &mut self,
+        (mut key, period, count): (JobKey, Span, u64),
+        stream: StreamId,
+        skipped: bool,
+        now: Time,
+    ) {
+        self.streams[stream.0].jobs.count_forgone(count, skipped);
+        for _ in 0..count {
+            if self.trace.as_ref().is_none_or(|it| it.full_at.is_some()) {
+                break;
+            }
+            let outcome = match skipped {
+                true => JobOutcome::Rejected,
+                false => JobOutcome::Cancelled,
+            };
+            self.trace_job(key, stream, now, outcome);
+            (key.arrival, key.deadline) = (key.arrival + period, key.deadline + period);
+        }
     }
 
     #[inline]
@@ -123,7 +146,7 @@ impl Recorder {
 mod tests {
     use super::*;
     use crate::report::{Latencies, ProcessorState};
-    use crate::schedule::{JobId, Span};
+    use crate::schedule::JobId;
 
     #[test]
     fn recording_does_not_allocate_even_past_the_trace_limit() {

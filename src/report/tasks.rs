@@ -1,8 +1,12 @@
 //! Results by task.
 
+use std::collections::HashMap;
+use std::panic::Location;
+
 use super::counts::JobCounts;
 use super::recorder::Ran;
-use crate::schedule::Span;
+use super::stream::StreamReport;
+use crate::schedule::{Span, StreamId};
 
 /// How many tasks get a row of their own. One more row gathers the rest.
 pub(crate) const MOST_TASK_ROWS: usize = 4096;
@@ -70,4 +74,43 @@ impl TaskReport {
         self.response_max_ns = self.response_max_ns.max(response.nanos());
         self.execution_max_ns = self.execution_max_ns.max(execution.nanos());
     }
+}
+
+/// The row that a kind of job counts in.
+pub(crate) enum RowName {
+    /// One of those that the report was given to start with.
+    Given(usize),
+    /// That of all kinds whose names read alike.
+    Shared(String, StreamId),
+    /// An unnamed task's, which goes by its call site and is added to no other.
+    Own(&'static Location<'static>, StreamId),
+    Others,
+}
+
+/// Adds the counts of the kinds that have had jobs to `rows`, and to new ones up to the limit.
+pub(crate) fn task_reports(
+    kinds: impl Iterator<Item = (RowName, TaskReport)>,
+    streams: &[StreamReport],
+    mut rows: Vec<TaskReport>,
+) -> Vec<TaskReport> {
+    let (mut others, mut places) = (TaskReport::others(), HashMap::new());
+    rows.pop_if(|row| *row == others);
+    for (name, counts) in kinds.filter(|it| it.1.jobs.submitted > 0) {
+        let next = rows.len();
+        let (place, new) = match name {
+            RowName::Given(place) => (place, None),
+            RowName::Shared(name, stream) => {
+                let place = *places.entry((name.clone(), stream.0)).or_insert(next);
+                (place, Some((name, stream)))
+            }
+            RowName::Own(site, stream) => (next, Some((site.to_string(), stream))),
+            RowName::Others => (next, None),
+        };
+        if let Some((name, stream)) = new.filter(|_| place == next && next < MOST_TASK_ROWS) {
+            rows.push(TaskReport::new(name, streams[stream.0].name.clone()));
+        }
+        rows.get_mut(place).unwrap_or(&mut others).absorb(&counts);
+    }
+    rows.extend((others.jobs.submitted > 0).then_some(others));
+    rows
 }

@@ -184,7 +184,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     /// Wakes a processor ahead of its time if it has work waiting, which is always safe.
     #[inline]
     pub fn handle_flush(&mut self, id: ProcessorId) {
-        if !self.processors[id].is_empty() {
+        if !self.processors[id].is_on() && !self.processors[id].is_empty() {
             self.processors.turn_on(id);
             self.unsettle_processor(id);
         }
@@ -209,7 +209,8 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.timers.earliest().0
     }
 
-    /// A processor that was turned on or off, or whose queue changed while it was on.
+    /// A processor that was turned on or off, or whose queue changed while it was on. A job that joins
+    /// behind the running one is no change.
     pub fn poll_changed(&mut self) -> Option<ProcessorId> {
         self.processors.poll_changed()
     }

@@ -67,10 +67,6 @@ impl<T> Processor<T> {
         self.closed
     }
 
-    pub fn on_since(&self) -> Option<Time> {
-        self.on_since
-    }
-
     pub fn is_empty(&self) -> bool {
         self.queue.is_empty()
     }

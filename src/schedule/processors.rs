@@ -134,7 +134,7 @@ impl<T> Processors<T> {
         let processor = &mut self.all[id.0];
         processor.queue.insert(job, &mut self.stock);
         self.placed_on = id;
-        if processor.is_on() {
+        if processor.is_on() && processor.running() != processor.queue.head().map(|it| it.key) {
             self.note_change(id);
         }
     }

@@ -26,8 +26,8 @@ pub(super) struct Arrival<W> {
     pub entry: Entry<W>,
     /// Its guard is for the time from here to its deadline.
     pub since: Time,
-    /// How much of the guards it may count as lost already.
-    pub lost: Span,
+    /// Whether it meets admission as it is handed in, and so cannot have lost time to us.
+    pub is_spawn: bool,
     /// It is not delayed past this.
     pub start_by: Time,
     /// The work of its task's backlog by its deadline, which no queue holds yet.
@@ -42,7 +42,7 @@ impl<W> Arrival<W> {
             key,
             entry,
             since: key.arrival,
-            lost: Span::ZERO,
+            is_spawn: false,
             start_by,
             backlog: Span::ZERO,
             is_recurring: false,
@@ -125,7 +125,7 @@ impl<H: Host> Admission<H> {
     }
 
     pub fn is_flooded(&self) -> bool {
-        self.flood.delay(self.now()).is_some()
+        self.flood.is_on(self.now())
     }
 
     pub fn record_state_changes(&mut self) {
@@ -170,6 +170,7 @@ impl<H: Host> Admission<H> {
             true => self.queues.guard(Span::HORIZON, Span::ZERO) - ALLOWANCE,
             false => most_guard,
         };
+        let lost = self.queues.recent_loss(key.arrival, job.stream());
         let refused = loop {
             if job.data.terms.is_learned() {
                 job.data.terms.budget = asked;
@@ -181,7 +182,10 @@ impl<H: Host> Admission<H> {
             let doubt = need.doubt + need.work - asked + arrival.backlog;
             job.set_lead(self.queues.lead(key, job.work, doubt, arrival.start_by));
             let terms = job.data.terms;
-            job = match self.queues.place(job, arrival.lost) {
+            job = match self
+                .queues
+                .place(job, lost.times((!arrival.is_spawn).into()))
+            {
                 Ok(id) => {
                     self.books.enter(&terms);
                     return Ok(Place::Processor(id));
@@ -199,7 +203,7 @@ impl<H: Host> Admission<H> {
         // Without another run to correct it, an estimate that is too high would refuse for ever.
         let (terms, kinds) = (&job.data.terms, self.books.kinds());
         let will_learn = arrival.is_recurring || kinds.present(terms) > 0;
-        let is_credible = kinds.is_trusted(terms) && will_learn;
+        let is_credible = kinds.estimate(terms).is_trusted() && will_learn;
         match !terms.is_learned() || (is_credible && self.queues.has_work()) {
             true => Err((reason, job)),
             false => Ok(self.admit_to_background(job, MissCause::TimeTaken)),
@@ -212,11 +216,11 @@ impl<H: Host> Admission<H> {
         let (job, short_by) = match refused {
             Refused::NoRoom { job, short_by } => (job, short_by.duration()),
             Refused::NotUnit { unit, .. } => {
-                let unit = (*unit - costs.job()).duration();
+                let unit = (*unit - costs.job).duration();
                 return Refusal::NotUnit { unit };
             }
         };
-        if self.now() + costs.start() + costs.job() + job.data.terms.budget <= job.key.deadline {
+        if self.now() + costs.start + costs.job + job.data.terms.budget <= job.key.deadline {
             return Refusal::Overloaded {
                 short_by,
                 cores_unused,
@@ -249,7 +253,8 @@ impl<H: Host> Admission<H> {
         work: H::Work,
     ) -> Result<Ticket, H::Work> {
         let (now, key) = (self.now(), request.key(self.now()));
-        let suits = self.kinds_mut().row(&terms).jobs.submitted >= JOBS_BEFORE_BATCHES
+        let row = self.kinds_mut().row(&terms);
+        let suits = row.is_some_and(|row| row.jobs.submitted >= JOBS_BEFORE_BATCHES)
             && request.start.is_none()
             && !self.queues.is_uniform();
         let Some(need) = (self.need(&terms, key)).filter(|it| suits && it.work <= LARGEST_MEMBER)
@@ -273,50 +278,45 @@ impl<H: Host> Admission<H> {
         }
         let entry = Entry::new(Content::Credit(slot), terms);
         let mut job = Job::new(key, self.queues.work_for(credit), terms.stream(), entry);
-        // A flood limits how long the processor sleeps, not how long the work ahead may take.
-        let ahead = || {
-            let first_choice = self.queues.schedule().first_choice(terms.stream());
-            self.queues.demand(first_choice).work
-        };
-        let delay = (self.flood.delay(now)).map_or(Span::HORIZON, |delay| delay + ahead());
-        let delay = delay.min(request.start_within);
+        let start_by = now + request.start_within;
         job.set_guard(self.queues.guard(window, job.work));
-        job.set_lead(self.queues.lead(key, job.work, need.doubt, now + delay));
+        job.set_lead(self.queues.lead(key, job.work, need.doubt, start_by));
         let Ok(processor) = self.queues.place(job, Span::ZERO) else {
             return Err(work);
         };
+        if self.is_flooded() {
+            self.queues.flush(Place::Processor(processor));
+        }
         self.books.enter(&terms);
         self.books.accepted(&terms, jobs);
         let credit = Credit {
             shape,
             key,
+            processor,
             jobs,
             work: credit,
             learned: terms.is_learned().then_some(terms.budget),
             extra: each - terms.budget,
         };
-        let spent = (self.intake).open(slot, processor, credit, terms.budget, work);
+        let spent = self.intake.open(slot, credit, (terms.budget, work));
         self.books.keep(spent);
         Ok(Ticket::of(key))
     }
 
     /// Closes the open batches. Returns whether there were any.
     pub fn close_batches(&mut self) -> bool {
-        let any = self.intake.any_open().is_some();
-        while let Some(slot) = self.intake.any_open() {
-            self.close_batch(slot);
-        }
-        any
+        std::iter::from_fn(|| self.close_batch(self.intake.find(|_| true)?)).count() > 0
     }
 
     /// Returns its key, and how many jobs and how much work it has.
     pub(super) fn close_batch(&mut self, slot: SlotId) -> Option<(JobKey, usize, Span)> {
-        let (open, mut batch) = self.intake.close(slot)?;
+        let mut batch = self.intake.close(slot)?;
+        let open = *batch.credit();
         let (jobs, work, books) = (batch.waiting(), batch.waiting_work(), &mut self.books);
         let place = Place::Processor(open.processor);
         self.queues.edit(place, open.key, |job| {
-            let (mut terms, unused) = (job.data.terms, batch.credit().work - work);
-            terms.budget = batch.largest_budget();
+            let (mut terms, unused) = (job.data.terms, open.work - work);
+            terms.budget = batch.budget();
             books.submitted(&terms, jobs as u64);
             books.dequeued(&terms, batch.take_freed());
             job.data.content = Content::Batch(batch);
@@ -347,7 +347,7 @@ impl<H: Host> Admission<H> {
 
     /// Cancels the entry that waits under `key`, or that `member` of its batch, or any for `None`.
     pub fn cancel(&mut self, key: JobKey, member: Option<JobId>) -> Option<Cancelled<H::Work>> {
-        if let Some(slot) = self.intake.holding(key) {
+        if let Some(slot) = self.intake.find(|open| open == key) {
             self.close_batch(slot);
         }
         let (place, now, books) = (self.queues.find(key)?, self.now(), &mut self.books);

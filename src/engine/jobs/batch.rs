@@ -12,7 +12,7 @@ use super::request::Origin;
 use crate::engine::host::Host;
 use crate::engine::tuning::{LONGEST_STRETCH, MEMBER_COST, MOST_DRIFT};
 use crate::platform::prefetch;
-use crate::schedule::{JobId, JobKey, Reusable, Span, Time};
+use crate::schedule::{JobId, JobKey, ProcessorId, Reusable, Span, Time};
 
 pub(super) const MOST_MEMBERS: usize = 128;
 const FETCH_AHEAD: usize = 5;
@@ -21,7 +21,10 @@ pub(crate) type Batch<W> = Reusable<Members<W>>;
 /// Where a batch lies while it is filled or run.
 pub(crate) type Slot<H> = <H as Host>::Cell<Option<Batch<<H as Host>::Work>>>;
 /// A closure that has run, with only memory left to free.
-pub(in crate::engine) type Spent<W> = Option<W>;
+pub(crate) type Spent<W> = Option<W>;
+
+/// A member that starts, with its key and budget.
+type Started<W> = (W, JobKey, Span);
 
 /// What members have in common.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -38,6 +41,7 @@ pub(super) struct Credit {
     pub shape: Shape,
     /// The batch's key. No member is due earlier.
     pub key: JobKey,
+    pub processor: ProcessorId,
     pub jobs: usize,
     pub work: Span,
     /// The budget of every member, if it was learned.
@@ -107,7 +111,8 @@ impl<W> Default for Members<W> {
 }
 
 impl<W> Members<W> {
-    pub(super) fn open(&mut self, credit: Credit) {
+    pub(super) fn open<H: Host<Work = W>>(&mut self, credit: Credit) {
+        self.prefetch_first::<H>(0);
         debug_assert!(self.waiting == 0 && credit.jobs <= MOST_MEMBERS);
         self.credit = Some(credit);
         (self.recorded, self.next, self.len) = (0, 0, 0);
@@ -179,13 +184,14 @@ impl<W> Members<W> {
         (self.waiting_work - for_overruns).min(LONGEST_STRETCH)
     }
 
+    /// The largest of its members' budgets.
+    pub(super) fn budget(&self) -> Span {
+        self.largest_budget
+    }
+
     /// How many fewer are waiting than at the last call, or than the credit allowed.
     pub(super) fn take_freed(&mut self) -> usize {
         std::mem::replace(&mut self.known_waiting, self.waiting) - self.waiting
-    }
-
-    pub(super) fn largest_budget(&self) -> Span {
-        self.largest_budget
     }
 
     /// Takes out the waiting member with this id, or the last one for `None`.
@@ -195,11 +201,8 @@ impl<W> Members<W> {
         Some((self.places[at].key, self.take(at)?.0))
     }
 
-    /// Starts the first waiting member. Returns it with its budget.
-    pub(in crate::engine) fn start<H: Host<Work = W>>(
-        &mut self,
-        now: Time,
-    ) -> Option<(W, JobKey, Span)> {
+    /// Starts the first waiting member.
+    pub fn start<H: Host<Work = W>>(&mut self, now: Time) -> Option<Started<W>> {
         self.prefetch_first::<H>(self.next);
         (self.on_plan_until, self.stretch_until) = (now, now + LONGEST_STRETCH);
         self.start_next()
@@ -219,7 +222,7 @@ impl<W> Members<W> {
         start: Time,
         finish: Time,
         spent: &mut Spent<W>,
-    ) -> Option<(W, JobKey, Span)> {
+    ) -> Option<Started<W>> {
         let current = &mut self.places[self.next - 1];
         let on_plan = finish <= current.key.deadline.min(self.on_plan_until + MOST_DRIFT);
         let next_end = self.on_plan_until + self.largest_budget + MEMBER_COST;
@@ -240,7 +243,7 @@ impl<W> Members<W> {
     }
 
     #[inline]
-    fn start_next(&mut self) -> Option<(W, JobKey, Span)> {
+    fn start_next(&mut self) -> Option<Started<W>> {
         while self.waiting > 0 {
             self.next += 1;
             if let Some((work, budget)) = self.take(self.next - 1) {
@@ -260,7 +263,7 @@ impl<W> Members<W> {
         Some((work, budget))
     }
 
-    pub(super) fn prefetch_first<H: Host<Work = W>>(&self, first: usize) {
+    fn prefetch_first<H: Host<Work = W>>(&self, first: usize) {
         let places = (first..first + FETCH_AHEAD).map(|at| self.places.as_ptr().wrapping_add(at));
         places.for_each(prefetch);
         (first..=first + FETCH_AHEAD).for_each(|at| self.prefetch::<H>(at));

@@ -4,10 +4,9 @@ use std::collections::VecDeque;
 
 use arrayvec::ArrayVec;
 
-use super::batch::{Members, Spent};
+use super::batch::{Member, Members, Spent};
 use super::drain::Drain;
 use super::entry::Terms;
-use super::estimate::Sample;
 use super::grid::Series;
 use super::kinds::Kinds;
 use super::request::Request;
@@ -40,13 +39,6 @@ pub(crate) enum Fate {
     Refused(Refusal),
     /// It has run, and no spawner has come to free it.
     Spent,
-}
-
-/// Why releases never met admission.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::engine) enum Forgone {
-    Skipped,
-    Cancelled,
 }
 
 pub(crate) type Discard<W> = (W, Fate);
@@ -138,7 +130,7 @@ impl<W> Books<W> {
     }
 
     pub(super) fn submitted(&mut self, terms: &Terms, count: u64) {
-        if let Some(row) = self.kinds.reported_row(terms) {
+        if let Some(row) = self.kinds.row(terms) {
             self.recorder.streams[terms.stream().0].jobs.submitted += count;
             row.jobs.submitted += count;
             row.budget_ns = row.budget_ns.max(terms.budget.nanos());
@@ -146,45 +138,29 @@ impl<W> Books<W> {
     }
 
     pub(super) fn refused(&mut self, key: JobKey, terms: &Terms, reason: Refusal, now: Time) {
-        if let Some(row) = self.kinds.reported_row(terms) {
+        if let Some(row) = self.kinds.row(terms) {
             row.jobs.rejected += 1;
             self.recorder.rejected(key, terms.stream(), now);
             self.announce(key.id, terms, EventKind::Refused(reason));
         }
     }
 
-    /// Counts releases that never met admission. `key` is the first one's.
-    pub fn forgo(&mut self, key: JobKey, series: Series, terms: &Terms, why: Forgone, now: Time) {
-        let (mut next, mut untraced, stream) = (key, series.count, terms.stream());
-        let has_room = |trace: &Trace| trace.full_at.is_none();
-        while untraced > 0 && self.recorder.trace.as_ref().is_some_and(has_room) {
-            match why {
-                Forgone::Skipped => self.recorder.rejected(next, stream, now),
-                Forgone::Cancelled => self.recorder.cancelled(next, stream, now),
-            }
-            next.arrival += series.period;
-            next.deadline += series.period;
-            untraced -= 1;
-        }
+    /// Counts releases that never met admission, as skipped or else as cancelled. `key` is the first's.
+    pub fn forgo(&mut self, key: JobKey, series: Series, terms: &Terms, skips: bool, now: Time) {
         self.submitted(terms, series.count);
-        let of_stream = &mut self.recorder.streams[stream.0].jobs;
-        let of_row = &mut self.kinds.row(terms).jobs;
-        for (counts, count) in [(of_stream, untraced), (of_row, series.count)] {
-            if why == Forgone::Skipped {
-                counts.rejected += count;
-                counts.skipped += series.count;
-            } else {
-                counts.cancelled += count;
-            }
+        let releases = (key, series.period, series.count);
+        self.recorder.forgone(releases, terms.stream(), skips, now);
+        if let Some(row) = self.kinds.row(terms) {
+            row.jobs.count_forgone(series.count, skips);
         }
-        if why == Forgone::Skipped {
+        if skips {
             self.announce(key.id, terms, EventKind::Refused(Refusal::Skipped));
         }
     }
 
     /// Counts a waiting job as cancelled, and frees its room.
     pub(super) fn cancelled(&mut self, key: JobKey, terms: &Terms, now: Time) {
-        if let Some(row) = self.kinds.reported_row(terms) {
+        if let Some(row) = self.kinds.row(terms) {
             row.jobs.cancelled += 1;
             self.recorder.cancelled(key, terms.stream(), now);
         }
@@ -207,7 +183,7 @@ impl<W> Books<W> {
 
     /// Counts an overrun when it is found, since the job may never end.
     pub fn overran(&mut self, job: JobId, terms: &Terms, budget: Span, blocked: bool) {
-        if let Some(row) = self.kinds.reported_row(terms) {
+        if let Some(row) = self.kinds.row(terms) {
             row.jobs.overran += 1;
             self.recorder.streams[terms.stream().0].jobs.overran += 1;
             let budget = budget.duration();
@@ -217,7 +193,7 @@ impl<W> Books<W> {
 
     /// Records a job that has ended. Its overrun, if any, has been counted.
     pub fn ran(&mut self, ran: Ran, terms: &Terms, execution: Span) {
-        let Some(row) = self.kinds.reported_row(terms) else {
+        let Some(row) = self.kinds.row(terms) else {
             return;
         };
         self.recorder.ran(ran);
@@ -235,20 +211,8 @@ impl<W> Books<W> {
     /// Records the members that have ended since the last call. Returns the time that they took.
     pub fn collect(&mut self, batch: &mut Members<W>, terms: &Terms, id: ProcessorId) -> Span {
         self.dequeued(terms, batch.take_freed());
-        let ended = batch.take_ended();
-        let (mut count, mut total, mut longest) = (0, Span::ZERO, Span::ZERO);
-        let (mut budgeted, mut response) = (Span::ZERO, Span::ZERO);
-        for member in ended.clone() {
-            (count, total) = (count + 1, total + member.took());
-            longest = longest.max(member.took());
-            budgeted += member.budget() + MEMBER_COST.halved();
-            response = response.max(member.finish - member.key.arrival);
-        }
-        if count == 0 {
-            return Span::ZERO;
-        }
-        let stream = terms.stream();
-        let records = ended.map(|member| Ran {
+        let (ended, stream) = (batch.take_ended(), terms.stream());
+        let ran = move |member: &Member<W>| Ran {
             key: member.key,
             stream,
             processor: id,
@@ -257,18 +221,22 @@ impl<W> Books<W> {
             missed: None,
             overran: false,
             panicked: false,
-        });
-        self.recorder.ran_well(stream, count, records);
-        let row = self.kinds.row(terms);
-        row.jobs.completed += count;
-        row.response_max_ns = row.response_max_ns.max(response.nanos());
-        row.execution_max_ns = row.execution_max_ns.max(longest.nanos());
-        let excess = (total - budgeted).or_zero();
-        let sample = match terms.is_learned() {
-            true => Sample::new(count, total, longest),
-            false => Sample::new(count, excess, excess.divided_by(count)),
         };
-        self.kinds.observe(terms, sample);
+        let row = self.kinds.row(terms).expect("looks are not batched");
+        let (mut count, [mut total, mut longest, mut budgeted]) = (0, [Span::ZERO; 3]);
+        for member in ended.clone() {
+            row.ran(&ran(member), member.took());
+            (count, total, longest) =
+                (count + 1, total + member.took(), longest.max(member.took()));
+            budgeted += member.budget() + MEMBER_COST.halved();
+        }
+        self.recorder.ran_well(stream, count, ended.map(ran));
+        let excess = (total - budgeted).or_zero();
+        match terms.is_learned() {
+            _ if count == 0 => {}
+            true => self.kinds.observe(terms, count, total, longest),
+            false => (self.kinds).observe(terms, count, excess, excess.divided_by(count)),
+        }
         total
     }
 
@@ -297,8 +265,8 @@ impl<W> Books<W> {
         !self.discards.is_empty()
     }
 
-    pub fn take_discards(&mut self) -> impl Iterator<Item = Discard<W>> + use<W> {
-        self.discards.take().into_iter()
+    pub fn poll_discards(&mut self) -> Option<impl Iterator<Item = Discard<W>> + use<W>> {
+        (self.has_discards()).then(|| self.discards.take().into_iter())
     }
 
     fn announce(&mut self, job: JobId, terms: &Terms, kind: EventKind) {

@@ -62,7 +62,8 @@ pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation
         });
     }
     let (key, terms) = (head.key, head.data.terms);
-    if !terms.is_learned() && !here.has_overruns && !here.is_crowded {
+    let is_troubled = here.has_overruns || here.is_crowded;
+    if !terms.is_learned() && (!is_troubled || jobs.kinds().estimate(&terms).is_nothing()) {
         return Choice::Start(start(head, terms.budget, Span::HORIZON));
     }
     if let Some(work) = must_go_last(jobs, id, head, here) {
@@ -152,7 +153,8 @@ fn must_go_last<H: Host>(
     let (queues, books, terms) = (jobs.queues(), jobs.books(), &head.data.terms);
     let need = jobs.need(terms, head.key)?;
     let work = need.least.times(head.data.jobs());
-    let excess = books.kinds().longest_excess(terms);
+    let longest = books.kinds().estimate(terms).longest();
+    let excess = (longest - terms.budget.times(terms.is_learned().into())).or_zero();
     if here.is_crowded && excess >= SHORTEST_GRACE {
         return Some(work);
     }

@@ -1,7 +1,7 @@
 //! What the engine keeps in a queue.
 
 use super::batch::Batch;
-use super::request::{Label, Request};
+use super::request::Request;
 use crate::report::MissCause;
 use crate::schedule::{Job, Span, StreamId};
 
@@ -80,22 +80,18 @@ pub(in crate::engine) struct Terms {
 
 const LEARNED: u8 = 1;
 const POLL: u8 = 2;
-const LOOK: u8 = 4;
 /// Flips at each drain, which waits only for the entries from before.
-const ERA: u8 = 8;
+const ERA: u8 = 4;
 
 impl Terms {
     pub(super) fn new(request: &Request, row: RowId, era: bool) -> Self {
         let origin = request.origin;
-        let is_look = matches!(origin.label, Label::Look);
         Self {
             budget: request.budget,
             row,
             kind: row,
             stream: origin.stream.0 as u16,
-            marks: LEARNED * u8::from(origin.learned)
-                + LOOK * u8::from(is_look)
-                + ERA * u8::from(era),
+            marks: LEARNED * u8::from(origin.learned) + ERA * u8::from(era),
             background: None,
         }
     }
@@ -110,10 +106,6 @@ impl Terms {
 
     pub(super) fn is_poll(&self) -> bool {
         self.marks & POLL != 0
-    }
-
-    pub(super) fn is_look(&self) -> bool {
-        self.marks & LOOK != 0
     }
 
     pub(super) fn era(&self) -> bool {

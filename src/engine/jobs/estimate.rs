@@ -14,28 +14,6 @@ const RECENT: usize = 8;
 /// In nanoseconds. Less is what the clock cannot tell.
 const NOTHING: f32 = 50.0;
 
-/// Some jobs of one kind that have ended.
-#[derive(Clone, Copy, Debug)]
-pub(in crate::engine) struct Sample {
-    count: u64,
-    total: Span,
-    longest: Span,
-}
-
-impl Sample {
-    pub fn new(count: u64, total: Span, longest: Span) -> Self {
-        Self {
-            count,
-            total,
-            longest,
-        }
-    }
-
-    pub fn one(length: Span) -> Self {
-        Self::new(1, length, length)
-    }
-}
-
 /// Times are in nanoseconds.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Estimate {
@@ -66,6 +44,11 @@ impl Estimate {
         self.runs >= RUNS_TO_TRUST
     }
 
+    /// Whether all that it remembers is too short to tell.
+    pub fn is_nothing(&self) -> bool {
+        self.longest < NOTHING
+    }
+
     pub fn typical(&self) -> Span {
         span(self.typical)
     }
@@ -87,25 +70,26 @@ impl Estimate {
         span(self.longest)
     }
 
-    pub fn observe(&mut self, sample: Sample) {
-        let longest = sample.longest.nanos() as f32;
+    /// Hears of `count` runs that took `total` together.
+    pub fn observe(&mut self, count: u64, total: Span, longest: Span) {
+        let longest = longest.nanos() as f32;
         if self.is_trusted() && longest.max(self.longest) < NOTHING {
             (self.typical, self.mean, self.peak, self.longest) = Default::default();
             return;
         }
-        let each = sample.total.nanos() as f32 / sample.count as f32;
+        let each = total.nanos() as f32 / count as f32;
         let credible = match self.is_known() {
             true => self.longest,
             false => longest,
         };
         // A young kind forgets quickly, since first runs are often slow.
         let memory = (self.runs / 2).clamp(2, ESTIMATE_MEMORY) as f32;
-        let weight = (sample.count as f32 / memory).min(1.0);
+        let weight = (count as f32 / memory).min(1.0);
         self.mean += (each.min(credible) - self.mean) * weight;
         self.peak = (self.peak * (1.0 - weight)).max(longest.min(credible));
         self.longest = (self.longest * (1.0 - weight)).max(longest);
         self.recent[self.samples % RECENT] = each;
-        (self.runs, self.samples) = (self.runs + sample.count, self.samples.wrapping_add(1));
+        (self.runs, self.samples) = (self.runs + count, self.samples.wrapping_add(1));
 
         let (mut recent, count) = (self.recent, self.samples.clamp(1, RECENT));
         let recent = &mut recent[..count];
@@ -132,7 +116,7 @@ mod tests {
 
     fn after(mut estimate: Estimate, runs: &[(usize, i64)]) -> Estimate {
         for &(count, micros) in runs {
-            (0..count).for_each(|_| estimate.observe(Sample::one(us(micros))));
+            (0..count).for_each(|_| estimate.observe(1, us(micros), us(micros)));
         }
         estimate
     }

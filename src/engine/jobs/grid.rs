@@ -7,7 +7,7 @@ use crate::schedule::{Span, Time};
 
 /// Evenly spaced releases.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::engine) struct Series {
+pub(crate) struct Series {
     pub first: Time,
     pub period: Span,
     pub count: u64,
@@ -53,19 +53,10 @@ impl Grid {
         self.0.first().copied()
     }
 
-    /// Takes the first release, if it arrives by `time`.
-    pub fn take_first(&mut self, time: Time) -> Option<Series> {
-        self.take(time, |_| 1)
-    }
-
-    /// Takes the releases that arrive by `time`, as far as they are evenly spaced.
-    pub fn take_arrived(&mut self, time: Time) -> Option<Series> {
-        self.take(time, |series| series.arrived_by(time))
-    }
-
-    fn take(&mut self, time: Time, count: impl Fn(Series) -> u64) -> Option<Series> {
+    /// Takes at `most` so many of the releases that arrive by `time`, as far as they are evenly spaced.
+    pub fn take(&mut self, time: Time, most: u64) -> Option<Series> {
         let series = self.0.first_mut().filter(|it| it.first <= time)?;
-        let taken = series.take(count(*series));
+        let taken = series.take(most.min(series.arrived_by(time)));
         if series.count == 0 {
             self.0.remove(0);
         }

@@ -9,7 +9,7 @@ use super::entry::SlotId;
 use super::request::{Request, Ticket};
 use crate::engine::host::Host;
 use crate::engine::tuning::LARGEST_MEMBER;
-use crate::schedule::{JobKey, ProcessorId, Span, Spares, Time};
+use crate::schedule::{JobKey, Span, Spares, Time};
 
 pub(crate) const SLOTS: usize = 128;
 const FEWEST_MEMBERS: usize = 8;
@@ -64,16 +64,9 @@ fn choices(shape: Shape, request: &Request) -> [SlotId; 2] {
     [SlotId(first), SlotId(first ^ 1)]
 }
 
-#[derive(Clone, Copy)]
-pub(super) struct Open {
-    pub processor: ProcessorId,
-    pub key: JobKey,
-    shape: Shape,
-}
-
 pub(super) struct Intake<H: Host> {
     slots: Vec<Slot<H>>,
-    open: Vec<Option<Open>>,
+    open: Vec<Option<Credit>>,
     /// A bit for each slot that is open.
     is_open: u128,
     /// How many members each slot's last batch had.
@@ -103,20 +96,11 @@ impl<H: Host> Intake<H> {
         &mut self.spares
     }
 
-    pub fn any_open(&self) -> Option<SlotId> {
-        (self.is_open != 0).then(|| SlotId(self.is_open.trailing_zeros() as u8))
-    }
-
-    pub fn holding(&self, key: JobKey) -> Option<SlotId> {
-        let mut left = self.is_open;
-        while left != 0 {
-            let slot = left.trailing_zeros() as usize;
-            if self.open[slot].is_some_and(|open| open.key == key) {
-                return Some(SlotId(slot as u8));
-            }
-            left &= left - 1;
-        }
-        None
+    /// The first slot whose open batch is `wanted`, given its key.
+    pub fn find(&self, wanted: impl Fn(JobKey) -> bool) -> Option<SlotId> {
+        let bits = std::iter::successors(Some(self.is_open), |it| Some(it & it.checked_sub(1)?));
+        let mut slots = bits.map_while(|it| (it != 0).then(|| SlotId(it.trailing_zeros() as u8)));
+        slots.find(|slot| self.open[usize::from(slot.0)].is_some_and(|open| wanted(open.key)))
     }
 
     /// The slot for the next batch of this shape: the one that has its last, or else a free one.
@@ -137,40 +121,27 @@ impl<H: Host> Intake<H> {
         is_dense.then(|| (last + last / 2 + FEWEST_MEMBERS).min(MOST_MEMBERS))
     }
 
-    /// Opens a batch whose credit has been admitted, with its first member.
-    pub fn open(
-        &mut self,
-        slot: SlotId,
-        processor: ProcessorId,
-        credit: Credit,
-        budget: Span,
-        work: H::Work,
-    ) -> Spent<H::Work> {
-        let (Credit { key, shape, .. }, index) = (credit, usize::from(slot.0));
-        let mut batch = self.spares.take();
-        batch.prefetch_first::<H>(0);
-        batch.open(credit);
-        let spent = batch.add::<H>(key, budget, work);
+    /// Opens a batch whose credit has been admitted, with its first member's budget and closure.
+    pub fn open(&mut self, slot: SlotId, credit: Credit, first: (Span, H::Work)) -> Spent<H::Work> {
+        let (mut batch, index) = (self.spares.take(), usize::from(slot.0));
+        batch.open::<H>(credit);
+        let spent = batch.add::<H>(credit.key, first.0, first.1);
         debug_assert!(self.open[index].is_none());
-        self.open[index] = Some(Open {
-            processor,
-            key,
-            shape,
-        });
+        self.open[index] = Some(credit);
         self.is_open |= 1 << index;
         H::with(&self.slots[index], |place| *place = Some(batch));
         spent
     }
 
-    pub fn close(&mut self, slot: SlotId) -> Option<(Open, Batch<H::Work>)> {
+    pub fn close(&mut self, slot: SlotId) -> Option<Batch<H::Work>> {
         let index = usize::from(slot.0);
-        let open = self.open[index].take()?;
+        self.open[index].take()?;
         self.is_open &= !(1 << index);
         let batch = H::with(&self.slots[index], Option::take).expect("the slot was open");
         self.last_len[index] = batch.waiting() as u8;
         self.batches += 1;
         self.members += batch.len();
-        Some((open, batch))
+        Some(batch)
     }
 
     pub fn recycle(&mut self, batch: Batch<H::Work>) {

@@ -5,10 +5,10 @@
 //! found out as soon as one that spawns a thousand bad jobs.
 
 use super::entry::{RowId, Terms};
-use super::estimate::{Estimate, Sample};
+use super::estimate::Estimate;
 use super::request::{Label, Origin, Request};
 use crate::engine::tuning::TIMING_COST;
-use crate::report::{MOST_TASK_ROWS, TaskReport};
+use crate::report::{MOST_TASK_ROWS, RowName, TaskReport};
 use crate::schedule::Span;
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 
@@ -36,12 +36,19 @@ pub(crate) struct Kind {
 }
 
 impl Kind {
-    /// Its origin, whether it stands alone, and its counts.
-    pub(in crate::engine) fn into_row(mut self) -> (Option<Origin>, bool, TaskReport) {
+    /// Its counts, and the row of a report that they go to.
+    pub fn into_row(mut self) -> (RowName, TaskReport) {
         if self.row.learned {
             self.row.budget_ns = reserve(&self.estimate).nanos();
         }
-        (self.origin, self.is_solitary, self.row)
+        let name = self.origin.map(|Origin { label, stream, .. }| match label {
+            Label::Site { place, .. } if self.is_solitary => RowName::Own(place, stream),
+            Label::Site { place, .. } => RowName::Shared(place.to_string(), stream),
+            Label::Name(name) => RowName::Shared(name.to_owned(), stream),
+            Label::Row(row) => RowName::Given(row.into()),
+            Label::Look => RowName::Others,
+        });
+        (name.unwrap_or(RowName::Others), self.row)
     }
 }
 
@@ -120,18 +127,20 @@ impl Kinds {
         self.table.prefetch(terms.row.0.into());
     }
 
-    pub(super) fn row(&mut self, terms: &Terms) -> &mut TaskReport {
-        &mut self.get_mut(terms.row).row
-    }
-
     /// `None` for the executor's own looks, which no report counts.
-    pub(super) fn reported_row(&mut self, terms: &Terms) -> Option<&mut TaskReport> {
-        (!terms.is_look()).then(|| self.row(terms))
+    pub(super) fn row(&mut self, terms: &Terms) -> Option<&mut TaskReport> {
+        let kind = self.get_mut(terms.row);
+        let is_look = (kind.origin).is_some_and(|it| matches!(it.label, Label::Look));
+        (!is_look).then_some(&mut kind.row)
     }
 
     /// For a job that has `window` from its arrival to its deadline. `None` if its cost is unknown.
     pub(super) fn need(&self, terms: &Terms, window: Span) -> Option<Need> {
-        let (estimate, present) = (&self.get(terms.kind).estimate, self.present(terms));
+        let (estimate, present) = (self.estimate(terms), self.present(terms));
+        if !terms.is_learned() && estimate.is_nothing() {
+            let (work, least, doubt) = (terms.budget, terms.budget, Span::ZERO);
+            return Some(Need { work, least, doubt });
+        }
         let typical = estimate.is_known().then(|| estimate.typical())?;
         let rare = (estimate.mean() - typical).or_zero().times(present as u64);
         let (work, least, doubt);
@@ -152,18 +161,11 @@ impl Kinds {
         if !terms.is_learned() {
             return Some(terms.budget);
         }
-        let estimate = &self.get(terms.kind).estimate;
-        estimate.is_known().then(|| reserve(estimate))
+        (self.estimate(terms).is_known()).then(|| reserve(self.estimate(terms)))
     }
 
-    /// The most that a job of this kind has lately taken beyond what this one was admitted with.
-    pub(super) fn longest_excess(&self, terms: &Terms) -> Span {
-        let longest = self.get(terms.kind).estimate.longest();
-        (longest - terms.budget.times(terms.is_learned().into())).or_zero()
-    }
-
-    pub(super) fn is_trusted(&self, terms: &Terms) -> bool {
-        self.get(terms.kind).estimate.is_trusted()
+    pub(super) fn estimate(&self, terms: &Terms) -> &Estimate {
+        &self.get(terms.kind).estimate
     }
 
     pub(super) fn present(&self, terms: &Terms) -> usize {
@@ -175,9 +177,9 @@ impl Kinds {
         *present = present.strict_add_signed(change);
     }
 
-    /// Hears how long jobs with a learned budget took, or by how much others overran.
-    pub fn observe(&mut self, terms: &Terms, sample: Sample) {
-        self.get_mut(terms.kind).estimate.observe(sample);
+    /// Hears how long `count` jobs with a learned budget took, or by how much others overran.
+    pub fn observe(&mut self, terms: &Terms, count: u64, total: Span, longest: Span) {
+        (self.get_mut(terms.kind).estimate).observe(count, total, longest);
     }
 
     fn add(&mut self, origin: Option<Origin>, learned: bool) -> RowId {

@@ -23,14 +23,13 @@ mod tasks;
 mod timetable;
 
 pub(super) use admission::{Admission, Cancelled};
-pub(crate) use batch::{Batch, Slot};
-pub(super) use batch::{Members, Spent};
+pub(super) use batch::Members;
+pub(crate) use batch::{Batch, Slot, Spent};
 pub(super) use books::SLICE;
 pub(crate) use books::{Discard, Fate, Notice};
 pub(super) use choice::{Choice, Situation, Start, background_time, choose};
 pub(super) use entry::{Content, Entry, TaskIndex, Terms};
-pub(super) use estimate::Sample;
-pub(super) use grid::Series;
+pub(crate) use grid::Series;
 pub(super) use inflation::Inflation;
 pub(crate) use intake::{SLOTS, try_intake};
 pub(crate) use kinds::Kind;
@@ -38,7 +37,8 @@ pub(super) use queues::{Place, Queues};
 pub(crate) use request::{
     Assignment, Due, Label, Origin, Request, Rhythm, Sequel, SleepEnd, Ticket, Wake,
 };
-pub(super) use task::{Phase, Task};
+pub(crate) use task::Phase;
+pub(super) use task::Task;
 pub(crate) use tasks::TaskId;
 pub(super) use tasks::Tasks;
 pub(super) use timetable::{Timetable, TimetableStock};

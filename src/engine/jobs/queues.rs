@@ -12,6 +12,7 @@ use crate::engine::config::Config;
 use crate::engine::costs::{Calibration, Costs};
 use crate::engine::host::Host;
 use crate::engine::leeway::{Margin, wake_by};
+use crate::engine::tuning::LONGEST_GRACE;
 use crate::report::MissCause;
 use crate::schedule::{
     Demand, Dispatcher, Job, JobKey, Policy, Processor, ProcessorId, Refused, Settings,
@@ -36,8 +37,6 @@ pub(in crate::engine) struct Queues<H: Host> {
     /// When time was last lost, and until when that is being made up.
     behind: Range<Time>,
     streams: usize,
-    /// How many processors have lost their cores.
-    closed: usize,
 }
 
 impl<H: Host> Queues<H> {
@@ -55,14 +54,12 @@ impl<H: Host> Queues<H> {
 
         Ok(Self {
             costs: Costs::new(least, schedule.policy() == Policy::Unit),
-
             schedule,
             background: Background::new(),
             margin,
             inflation: Inflation::default(),
             behind: Time::ZERO..Time::ZERO,
             streams: settings.streams,
-            closed: 0,
         })
     }
 
@@ -87,10 +84,9 @@ impl<H: Host> Queues<H> {
         self.processor(id).queue().demand()
     }
 
-    /// What the processor's jobs would lose to one that must be demoted, as threads are to be had now.
+    /// What the processor's jobs lose to one that must be demoted: its grace, and a thread for them.
     pub fn overrun_cost(&self, id: ProcessorId) -> Span {
-        let wait = self.schedule.wake_cost(id) - self.costs.start();
-        self.costs.overrun() + wait.or_zero()
+        self.costs().overrun() + (self.schedule.wake_cost(id) - self.costs().start).or_zero()
     }
 
     /// The processor's first entry, if that is due and has not started.
@@ -137,12 +133,12 @@ impl<H: Host> Queues<H> {
     pub fn background_needs_help_at(&self) -> Time {
         self.background.head().map_or(Time::NEVER, |job| {
             let first = self.processor(self.schedule.first_choice(job.stream()));
-            (self.background).needs_help_at(first.due().is_some(), self.costs.start())
+            (self.background).needs_help_at(first.due().is_some(), self.costs().start)
         })
     }
 
-    pub fn costs(&self) -> &Costs {
-        &self.costs
+    pub fn costs(&self) -> &Calibration {
+        self.costs.now()
     }
 
     pub fn costs_mut(&mut self) -> &mut Costs {
@@ -182,16 +178,10 @@ impl<H: Host> Queues<H> {
         &mut self.inflation
     }
 
-    /// Notes whether a processor has lost its core, and so takes no further jobs.
-    pub fn set_closed(&mut self, id: ProcessorId, closed: bool) {
-        self.closed -= usize::from(self.processor(id).is_closed());
-        self.closed += usize::from(closed);
-        self.schedule.set_closed(id, closed);
-    }
-
     /// Whether the processor has a core, or no other has either.
     pub fn is_open(&self, id: ProcessorId) -> bool {
-        !self.processor(id).is_closed() || self.closed == self.schedule.processor_ids().len()
+        let is_closed = |id| self.processor(id).is_closed();
+        !is_closed(id) || self.schedule.processor_ids().all(is_closed)
     }
 
     /// Whether every job must reserve the same.
@@ -201,7 +191,7 @@ impl<H: Host> Queues<H> {
 
     /// What to reserve for an entry whose jobs need `need`.
     pub fn work_for(&self, need: Span) -> Span {
-        let work = need + self.costs.job();
+        let work = need + self.costs().job;
         match self.is_uniform() {
             true => work,
             false => work + self.inflation.pauses_for(work, self.now()),
@@ -210,7 +200,7 @@ impl<H: Host> Queues<H> {
 
     /// The guard of an entry that has `window` in which to do `work`.
     pub(super) fn guard(&self, window: Span, work: Span) -> Span {
-        let slack = window - work - self.costs.start();
+        let slack = window - work - self.costs().start;
         self.margin.guard(slack.or_zero())
     }
 
@@ -222,22 +212,26 @@ impl<H: Host> Queues<H> {
 
     /// Admits an entry, which may count `lost` as taken from every guard already.
     pub(super) fn place(&mut self, job: Queued<H::Work>, lost: Span) -> Placed<H> {
-        let (key, work, stream) = (job.key, job.work, job.stream());
+        let (key, work) = (job.key, job.work);
         self.schedule.set_lateness(lost);
         self.schedule.end_parked_standby(&job);
-        let mut placed = self.schedule.handle_arrival(job);
-        if self.closed > 0 {
-            placed = self.detour(placed, stream);
-        }
-        let id = placed?;
+        let id = match self.schedule.handle_arrival(job) {
+            Ok(id) => id,
+            Err(refused) => self.detour(refused)?,
+        };
         self.inflation.add(work);
         self.count_thread_start(id, key);
+        // With little slack left, the running job gets less grace.
+        if self.demand(id).guarded_start < self.now() + LONGEST_GRACE.times(2) {
+            self.note_change(id);
+        }
         Ok(id)
     }
 
     pub(super) fn place_in_background(&mut self, mut job: Queued<H::Work>, cause: MissCause) {
         job.data.terms.background = Some(cause);
-        self.insert_in_background(job);
+        let now = self.now();
+        self.background.insert(job, self.schedule.stock(), now);
     }
 
     /// Turns on the processor of an entry that is not to be delayed.
@@ -295,13 +289,9 @@ impl<H: Host> Queues<H> {
         } else {
             let mut job = self.remove(place, key).expect("it is there");
             shrink(&mut job);
-            self.insert_in_background(job);
+            let cause = job.data.terms.background.expect("it was there");
+            self.place_in_background(job, cause);
         }
-    }
-
-    fn insert_in_background(&mut self, job: Queued<H::Work>) {
-        let now = self.now();
-        self.background.insert(job, self.schedule.stock(), now);
     }
 
     /// Marks a promised entry as running, and takes its content.
@@ -329,7 +319,7 @@ impl<H: Host> Queues<H> {
         let first = self.processor(id).queue().head();
         let last = Time::HORIZON + Span::HORIZON + Span::HORIZON.halved();
         job.key.deadline = first.map_or(last, |it| it.key.deadline - Span::from_nanos(1));
-        let mut job = Job::new(job.key, allowed + self.costs.job(), job.stream(), job.data);
+        let mut job = Job::new(job.key, allowed + self.costs().job, job.stream(), job.data);
         let key = job.key;
         let content = mem::replace(&mut job.data.content, Content::Started);
         self.background.handle_start(self.now());
@@ -354,7 +344,7 @@ impl<H: Host> Queues<H> {
         rest: Entry<H::Work>,
         need: Span,
     ) {
-        let work = need + self.costs.job();
+        let work = need + self.costs().job;
         let Some(cause) = rest.terms.background else {
             let work = self.schedule.put_back(id, entry, |job| {
                 (job.data, job.work) = (rest, job.work.max(work));
@@ -375,24 +365,24 @@ impl<H: Host> Queues<H> {
         {
             let cost = self.schedule.wake_cost(id);
             self.schedule.set_wake_cost(id, Some(cost));
-            (self.schedule).set_default_wake_cost(cost + self.costs.start());
+            (self.schedule).set_default_wake_cost(cost + self.costs().start);
         }
     }
 
     /// A stream whose processor has lost its core borrows another stream's.
     #[cold]
-    fn detour(&mut self, mut placed: Placed<H>, stream: StreamId) -> Placed<H> {
-        for shift in 1..self.streams {
-            placed = match placed {
-                Err(Refused::NoRoom { mut job, short_by })
-                    if short_by > Span::HORIZON.divided_by(8) =>
-                {
-                    job.set_stream(StreamId((stream.0 + shift) % self.streams));
-                    self.schedule.handle_arrival(job)
-                }
-                settled => return settled,
+    fn detour(&mut self, mut refused: Refused<Entry<H::Work>>) -> Placed<H> {
+        for _ in 1..self.streams {
+            let mut job = match refused {
+                Refused::NoRoom { job, short_by } if short_by > Span::HORIZON.divided_by(8) => job,
+                _ => break,
+            };
+            job.set_stream(StreamId((job.stream().0 + 1) % self.streams));
+            refused = match self.schedule.handle_arrival(job) {
+                Ok(id) => return Ok(id),
+                Err(refused) => refused,
             };
         }
-        placed
+        Err(refused)
     }
 }

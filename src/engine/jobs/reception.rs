@@ -4,7 +4,7 @@ use super::admission::{Admission, Arrival};
 use super::books::{Fate, SLICE};
 use super::entry::{Content, Entry, Terms};
 use super::queues::Place;
-use super::request::{Due, Request, Rhythm, Ticket};
+use super::request::{Due, Label, Request, Rhythm, Ticket};
 use super::task::{Phase, Task};
 use super::tasks::{TaskId, Tasks};
 use super::timetable::{Planned, Wish};
@@ -18,7 +18,7 @@ use crate::schedule::{JobKey, ProcessorId, Span, Time};
 const SHORTEST_PERIOD: Span = Span::from_micros(10);
 
 /// A refusal hands the closure back.
-type Verdict<T, H> = Result<T, (Refusal, <H as Host>::Work)>;
+pub type Verdict<T, H> = Result<T, (Refusal, <H as Host>::Work)>;
 
 /// Accepts a job or refuses it. One for a later time meets admission when that time comes.
 pub fn submit<H: Host>(
@@ -32,7 +32,7 @@ pub fn submit<H: Host>(
     let (is_later, start_by) = (key.arrival > now, key.arrival + request.start_within);
     let timetable = tasks.timetable_mut();
     // A look stands for events that have yet to come, and so gains from waiting.
-    if open.is_ok() && (!is_later || terms.is_look()) {
+    if open.is_ok() && (!is_later || matches!(request.origin.label, Label::Look)) {
         timetable.observe_unforeseen(key.deadline - now, now);
     }
     if open.is_ok() && !is_later {
@@ -47,7 +47,7 @@ pub fn submit<H: Host>(
         Some((reason, entry))
     } else if !is_later {
         let mut arrival = Arrival::new(key, entry, start_by);
-        arrival.since = now;
+        (arrival.since, arrival.is_spawn) = (now, true);
         jobs.admit(arrival).err().map(|(why, job)| (why, job.data))
     } else if let Err(reason) = check_window(key, &terms) {
         Some((reason, entry))
@@ -172,8 +172,7 @@ fn release_job<H: Host>(
 ) -> Option<Place> {
     planned.entry.terms.set_era(jobs.books().drain().era(false));
     let (key, terms, now) = (planned.key, planned.entry.terms, jobs.now());
-    let mut arrival = Arrival::new(key, planned.entry, planned.wish.start_by);
-    arrival.lost = jobs.queues().recent_loss(key.arrival, terms.stream());
+    let arrival = Arrival::new(key, planned.entry, planned.wish.start_by);
     let (reason, job) = match jobs.admit(arrival) {
         Ok(place) => return Some(place),
         Err(refused) => refused,

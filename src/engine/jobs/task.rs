@@ -1,7 +1,6 @@
 //! One periodic task or future, and how each of its releases meets admission.
 
 use super::admission::{Admission, Arrival};
-use super::books::Forgone;
 use super::entry::{Content, Entry, TaskIndex, Terms};
 use super::grid::{Grid, Series};
 use super::queues::Place;
@@ -14,7 +13,7 @@ use crate::schedule::{JobId, JobKey, Span, Time};
 
 /// How far a shutdown has come.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::engine) enum Phase {
+pub(crate) enum Phase {
     Open,
     /// No request is taken, and nothing more is planned. Futures can still be woken.
     Closed,
@@ -26,6 +25,8 @@ pub(in crate::engine) enum Phase {
 
 pub(in crate::engine) struct Task<H: Host> {
     pub(super) id: JobId,
+    /// Its place in the table of tasks, from when it has one.
+    pub(super) index: TaskIndex,
     pub(super) work: H::Work,
     pub(super) terms: Terms,
     /// From a release to its deadline.
@@ -68,6 +69,7 @@ impl<H: Host> Task<H> {
         };
         Self {
             id: key.id,
+            index: TaskIndex(0),
             work,
             terms,
             window: key.deadline - key.arrival,
@@ -134,7 +136,7 @@ impl<H: Host> Task<H> {
 
     pub(super) fn skip(&mut self, jobs: &mut Admission<H>, series: Series) {
         (self.lost, self.kept) = (self.lost + series.count, 0);
-        self.forgo(jobs, series, Forgone::Skipped);
+        self.forgo(jobs, series, true);
     }
 
     /// Skips the releases that would be late if they started `at`. Returns whether there were any.
@@ -146,7 +148,7 @@ impl<H: Host> Task<H> {
             _ => self.terms.budget,
         };
         let last = (at + least - self.window - Span::from_nanos(1)).min(now);
-        while let Some(series) = self.grid().and_then(|grid| grid.take_arrived(last)) {
+        while let Some(series) = self.grid().and_then(|grid| grid.take(last, u64::MAX)) {
             self.skip(jobs, series);
         }
         self.lost > lost
@@ -160,8 +162,8 @@ impl<H: Host> Task<H> {
             jobs.cancel(self.key(arrival), None);
             self.stage = Stage::Idle;
         }
-        while let Some(series) = self.grid().and_then(|grid| grid.take_arrived(now)) {
-            self.forgo(jobs, series, Forgone::Cancelled);
+        while let Some(series) = self.grid().and_then(|grid| grid.take(now, u64::MAX)) {
+            self.forgo(jobs, series, false);
         }
         self.source = Source::Nowhere;
     }
@@ -171,29 +173,19 @@ impl<H: Host> Task<H> {
     pub(super) fn release_run(
         &mut self,
         jobs: &mut Admission<H>,
-        index: TaskIndex,
         waited_until: Option<Time>,
     ) -> Option<Result<Place, Refusal>> {
         let now = jobs.now();
         self.skip_hopeless(jobs, now);
-        let Series { first, period, .. } = self.grid()?.take_first(now)?;
+        let Series { first, period, .. } = self.grid()?.take(now, 1)?;
         let is_awaited = jobs.books().drain().awaits_release(first);
-        let mut arrival = self.arrival(jobs, index, first);
-        arrival
-            .entry
-            .terms
-            .set_era(jobs.books().drain().era(is_awaited));
+        let mut arrival = self.arrival(jobs, first, is_awaited);
         arrival.backlog = self.terms.budget.times(self.overlap(period) - 1);
         arrival.is_recurring = self.lost == 0;
         arrival.since = waited_until.unwrap_or(first);
         let verdict = jobs.admit(arrival).map_err(|(reason, _)| reason);
         match verdict {
-            Ok(place) => {
-                self.note_waiting(jobs, first);
-                if is_awaited {
-                    jobs.queues_mut().flush(place);
-                }
-            }
+            Ok(place) => self.note_waiting(jobs, first, is_awaited.then_some(place)),
             Err(reason) => {
                 (jobs.books_mut()).refused(self.key(first), &self.terms, reason, now);
                 (self.lost, self.kept) = (self.lost + 1, 0);
@@ -210,7 +202,6 @@ impl<H: Host> Task<H> {
     pub(super) fn release_poll(
         &mut self,
         jobs: &mut Admission<H>,
-        index: TaskIndex,
         wake: Wake,
         start_by: Time,
         phase: Phase,
@@ -232,38 +223,34 @@ impl<H: Host> Task<H> {
         if is_closed && !is_awaited {
             return None;
         }
-        let mut poll = self.arrival(jobs, index, wake.since);
-        poll.entry
-            .terms
-            .set_era(jobs.books().drain().era(is_awaited));
+        let mut poll = self.arrival(jobs, wake.since, is_awaited);
         poll.start_by = poll.start_by.min(start_by);
         let place = match jobs.admit(poll) {
             Ok(place) => place,
             Err((_, job)) => jobs.admit_to_background(job, MissCause::TimeTaken),
         };
-        self.note_waiting(jobs, wake.since);
-        if is_undelayed {
-            jobs.queues_mut().flush(place);
-        }
+        self.note_waiting(jobs, wake.since, is_undelayed.then_some(place));
         Some(place)
     }
 
-    /// Counts the release that arrives `at` as submitted.
-    fn arrival(&self, jobs: &mut Admission<H>, index: TaskIndex, at: Time) -> Arrival<H::Work> {
-        jobs.books_mut().submitted(&self.terms, 1);
-        let entry = Entry::new(Content::Release(index), self.terms);
-        let mut arrival = Arrival::new(self.key(at), entry, at + self.start_within);
-        arrival.lost = jobs.queues().recent_loss(at, self.terms.stream());
-        arrival
+    /// Counts the release that arrives `at` as submitted. `is_awaited` is by a drain.
+    fn arrival(&self, jobs: &mut Admission<H>, at: Time, is_awaited: bool) -> Arrival<H::Work> {
+        let mut terms = self.terms;
+        terms.set_era(jobs.books().drain().era(is_awaited));
+        jobs.books_mut().submitted(&terms, 1);
+        let entry = Entry::new(Content::Release(self.index), terms);
+        Arrival::new(self.key(at), entry, at + self.start_within)
     }
 
-    fn note_waiting(&mut self, jobs: &mut Admission<H>, arrival: Time) {
+    /// `undelayed` is where it waits, if it is to start at once.
+    fn note_waiting(&mut self, jobs: &mut Admission<H>, arrival: Time, undelayed: Option<Place>) {
         self.stage = Stage::Waiting(arrival, std::mem::take(&mut self.lost));
         jobs.books_mut().accepted(&self.terms, 1);
+        undelayed.inspect(|place| jobs.queues_mut().flush(*place));
     }
 
-    fn forgo(&self, jobs: &mut Admission<H>, series: Series, why: Forgone) {
+    fn forgo(&self, jobs: &mut Admission<H>, series: Series, skips: bool) {
         let (key, now) = (self.key(series.first), jobs.now());
-        jobs.books_mut().forgo(key, series, &self.terms, why, now);
+        jobs.books_mut().forgo(key, series, &self.terms, skips, now);
     }
 }

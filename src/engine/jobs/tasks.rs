@@ -79,6 +79,7 @@ impl<H: Host> Tasks<H> {
     pub(super) fn start(&mut self, jobs: &mut Admission<H>, task: Task<H>) -> TaskId {
         self.tight += usize::from(task.is_tight());
         let (id, index) = (task.id, TaskIndex(self.table.insert(task)));
+        self.table[index.0].index = index;
         self.proceed(jobs, index);
         TaskId { index, id }
     }
@@ -125,7 +126,7 @@ impl<H: Host> Tasks<H> {
     /// Returns where the poll waits.
     pub fn wake(&mut self, jobs: &mut Admission<H>, id: TaskId, wake: Wake) -> Option<Place> {
         let task = self.exists(id).then(|| &mut self.table[id.index.0])?;
-        let place = task.release_poll(jobs, id.index, wake, Time::NEVER, self.phase)?;
+        let place = task.release_poll(jobs, wake, Time::NEVER, self.phase)?;
         if !wake.is_inside {
             self.timetable.observe_unforeseen(task.window, jobs.now());
         }
@@ -216,7 +217,7 @@ impl<H: Host> Tasks<H> {
         let wake = Wake::from_outside(task.planned.take().expect("it had an entry"));
         H::prefetch(&task.work);
         match task.terms.is_poll() {
-            true => task.release_poll(jobs, index, wake, wish.start_by, self.phase),
+            true => task.release_poll(jobs, wake, wish.start_by, self.phase),
             false => self.release_run(jobs, index, None),
         }
     }
@@ -238,7 +239,7 @@ impl<H: Host> Tasks<H> {
             _ if task.stage != Stage::Idle => return,
             Source::Wakes(woken) => {
                 if let Some(wake) = woken.take() {
-                    task.release_poll(jobs, index, wake, Time::NEVER, self.phase);
+                    task.release_poll(jobs, wake, Time::NEVER, self.phase);
                 }
                 return;
             }
@@ -275,7 +276,7 @@ impl<H: Host> Tasks<H> {
         waited_until: Option<Time>,
     ) -> Option<Place> {
         let task = &mut self.table[index.0];
-        match task.release_run(jobs, index, waited_until) {
+        match task.release_run(jobs, waited_until) {
             Some(Ok(place)) => return Some(place),
             Some(Err(Refusal::Overloaded { .. })) => {
                 self.overloaded = Some((jobs.now(), task.terms.stream()));

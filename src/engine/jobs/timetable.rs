@@ -107,12 +107,12 @@ impl<W> Planned<W> {
         let each = queues.work_for(need.map_or(Span::ZERO, |it| it.work));
         let (all, doubt) = (each.times(releases), need.map_or(Span::ZERO, |it| it.doubt));
         let guarded = key.deadline - queues.guard(key.deadline - key.arrival, each) - all;
-        let start_by = wake_by(key, all + doubt, queues.margin(), guarded) - costs.start();
+        let start_by = wake_by(key, all + doubt, queues.margin(), guarded) - costs.start;
         let anchor = need.and(queues.schedule().anchor(key.deadline));
         let wake = anchor.map(|anchor| start_by.min(anchor).min(wish.start_by));
         let (work, urgent_at, start_by) = match wake.filter(|wake| *wake > key.arrival) {
             // A release that waits has yet to be admitted, which costs about as much as a turn.
-            Some(wake) => (all + costs.job().times(releases), wake, start_by),
+            Some(wake) => (all + costs.job.times(releases), wake, start_by),
             None => (each, key.arrival, Time::NEVER),
         };
         let spread_over = (key.deadline - queues.now()).min(wish.period);

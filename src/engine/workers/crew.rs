@@ -2,19 +2,20 @@
 
 use std::collections::VecDeque;
 
-use super::lanes::{Class, Effect, LaneId, Lanes};
-use super::pace::Pacing;
+use super::finish::LaneReport;
+use super::lanes::{Class, Effect, Enrolment, LaneId, Lanes};
+use super::pace::Bucket;
 use super::release_timer::ReleaseTimer;
 use super::running::Running;
 use super::supervisor::{Duty, Supervisor};
-use super::turn::{LaneReport, NextAction, take_turn};
+use super::turn::{NextAction, Outcome, take_turn};
 use super::watchdog::Observation;
 use super::worker::Worker;
 use crate::engine::config::Config;
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Phase, Place, Queues, SLICE, Slot, Tasks, Ticket};
-use crate::report::{MissCause, Mode};
-use crate::schedule::{JobId, Policy, ProcessorId, Span, StreamId, Time};
+use crate::engine::jobs::{Admission, Phase, Place, Queues, SLICE, Tasks, Ticket};
+use crate::report::Mode;
+use crate::schedule::{JobId, Policy, ProcessorId, StreamId, Time};
 
 pub(in crate::engine) struct Crew<H: Host> {
     config: Config,
@@ -49,13 +50,9 @@ impl<H: Host> Crew<H> {
     /// Sets how many real-time priorities lanes can have: `None` in best-effort mode.
     pub fn set_levels(&mut self, queues: &mut Queues<H>, levels: Option<u8>) {
         self.config.levels = levels;
-        let pacing = Pacing::of(&self.config, self.workers.len());
-        match pacing {
-            Some(pacing) => pacing.inflate(queues.inflation_mut()),
-            None => queues.inflation_mut().set_limit(0.0, Span::ZERO),
-        }
+        let bucket = Bucket::new(&self.config, self.workers.len(), queues.inflation_mut());
         for worker in &mut self.workers {
-            worker.running_mut().set_mode(levels, pacing);
+            worker.running_mut().set_mode(levels, bucket);
         }
         redirect_all(queues);
     }
@@ -71,7 +68,7 @@ impl<H: Host> Crew<H> {
 
     /// Whether some processor has so many stuck jobs that only trusted ones may start.
     pub fn is_crowded(&self) -> bool {
-        self.workers.iter().any(Worker::is_crowded)
+        self.workers.iter().any(|it| it.situation().is_crowded)
     }
 
     pub fn has_outlasted_run_limit(&self) -> bool {
@@ -101,6 +98,7 @@ impl<H: Host> Crew<H> {
 
     /// The lane's job, demoted or not: its id, stream and start.
     pub fn job_of(&self, lane: LaneId) -> Option<(JobId, StreamId, Time)> {
+        self.lanes.thread(lane)?;
         let worker = &self.workers[self.lanes.processor(lane).0];
         let runs = worker.running().stack().runs();
         let run = (runs.iter().find(|run| run.lane == lane)).or(self.lanes.demoted_run(lane))?;
@@ -128,7 +126,7 @@ impl<H: Host> Crew<H> {
         // A job that wakes a reserve wakes its partner too. A pool's processors may all wake together.
         let is_pool = queues.schedule().policy() == Policy::Packed;
         let ahead = self.lanes.starts_ahead(if is_pool { u64::MAX } else { 1 });
-        let cost = queues.costs().start().times(1 + ahead);
+        let cost = queues.costs().start.times(1 + ahead);
         queues.schedule_mut().set_default_wake_cost(cost);
     }
 
@@ -197,7 +195,7 @@ impl<H: Host> Crew<H> {
     /// releases that a stuck run has cost its task by `until`. Returns whether there may be more.
     pub fn collect(&self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
         self.running().for_each(|it| it.collect(jobs, &self.lanes));
-        let stuck = self.lanes.demoted_runs().filter_map(|run| run.task);
+        let stuck = (self.lanes.ids_from(0)).filter_map(|lane| self.lanes.demoted_run(lane)?.task);
         let skipping = stuck.filter(|task| tasks.skip_hopeless(jobs, *task, until));
         skipping.take(SLICE).count() == SLICE
     }
@@ -218,43 +216,25 @@ impl<H: Host> Crew<H> {
         &mut self,
         jobs: &mut Admission<H>,
         tasks: &mut Tasks<H>,
-        lane: LaneId,
-        report: LaneReport<H::Work>,
-        run_limit: impl Fn() -> Option<Span>,
-    ) -> (Option<MissCause>, NextAction<H::Work>) {
-        let (id, lanes) = (self.lanes.processor(lane), &mut self.lanes);
-        jobs.queues_mut().note_change(id);
+        report: &LaneReport,
+    ) -> Outcome<H> {
+        let (id, lanes) = (self.lanes.processor(report.lane), &mut self.lanes);
         let (worker, releases) = (&mut self.workers[id.0], &mut self.releases);
-        let outcome = take_turn(
-            worker,
-            jobs,
-            tasks,
-            lanes,
-            releases,
-            (lane, report),
-            run_limit,
-        );
+        let outcome = take_turn(worker, jobs, tasks, lanes, releases, report);
         if matches!(outcome.1, NextAction::Exit) && tasks.phase() > Phase::Closed {
             self.supervisor.call();
         }
         outcome
     }
 
-    pub fn enrol(
-        &mut self,
-        queues: &mut Queues<H>,
-        lane: LaneId,
-        thread: (H::Thread, Slot<H>),
-        has_timer: bool,
-        has_hook: bool,
-    ) {
+    pub fn enrol(&mut self, queues: &mut Queues<H>, lane: LaneId, new: Enrolment<H>) {
         let id = self.lanes.processor(lane);
         let worker = &mut self.workers[id.0];
-        let hook_from = (has_hook && self.config.levels.is_some()).then(|| queues.now());
-        (worker.pool_mut()).handle_enrolment(lane, has_timer, hook_from);
+        let hook_from = (new.has_hook && self.config.levels.is_some()).then(|| queues.now());
+        (worker.pool_mut()).handle_enrolment(lane, new.has_timer, hook_from);
         let running = worker.running_mut();
-        running.handle_visit(queues, lane, queues.costs().start());
-        self.lanes.enrol(lane, thread);
+        running.handle_visit(queues, lane, queues.costs().start);
+        self.lanes.enrol(lane, new);
         (self.lanes).set_class(lane, running.next_class().unwrap_or(Class::Normal));
         self.lanes.emit(Effect::WakeWaiters);
         queues.note_change(id);
@@ -271,17 +251,14 @@ impl<H: Host> Crew<H> {
         queues.note_change(id);
     }
 
-    /// Where jobs must be cancelled, since no thread can be had for them.
-    pub fn abandoned(&self) -> [Option<Place>; 2] {
-        let has_none = |it: &Worker| it.pool().is_without_thread();
-        let is_everywhere = self.abandoned.is_some() && self.workers.iter().all(has_none);
-        let background = is_everywhere.then_some(Place::Background);
-        [self.abandoned.map(Place::Processor), background]
-    }
-
-    /// Hears that no such job is left.
-    pub fn stop_abandoning(&mut self) {
-        self.abandoned = None;
+    /// Has `cancel` take a slice of the jobs that no thread can be had for. Returns whether it did.
+    pub fn abandon(&mut self, mut cancel: impl FnMut(&Self, Place) -> bool) -> bool {
+        let is_everywhere = || self.workers.iter().all(|it| it.pool().is_without_thread());
+        self.abandoned = self.abandoned.filter(|id| {
+            cancel(self, Place::Processor(*id))
+                || is_everywhere() && cancel(self, Place::Background)
+        });
+        self.abandoned.is_some()
     }
 
     pub fn handle_join(&mut self, queues: &mut Queues<H>, lane: LaneId, begins: bool) {
@@ -307,11 +284,7 @@ impl<H: Host> Crew<H> {
             return Some(*inspection);
         }
         let (lane, number) = may_start.then(|| self.lanes.poll_start())??;
-        Some(Duty::StartLane {
-            lane,
-            processor: self.lanes.processor(lane),
-            number,
-        })
+        Some(Duty::StartLane(lane, self.lanes.processor(lane), number))
     }
 
     pub fn handle_observation(&mut self, jobs: &mut Admission<H>, seen: Observation) {

@@ -1,9 +1,9 @@
-//! Recording a job that has ended: how long it took, whether it overran, and why it was late.
+//! What a lane reports of a job that has ended: how long it took, whether it overran, and why it was late.
 
-use super::lanes::{Demotion, Run};
+use super::lanes::{Demotion, LaneId, Run};
 use super::stack::Losses;
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Sample, Sequel};
+use crate::engine::jobs::{Admission, Sequel};
 use crate::engine::tuning::{FIRST_LOOK, TIMING_COST, TOLERANCE};
 use crate::report::{MissCause, Ran};
 use crate::schedule::{ProcessorId, Span, Time};
@@ -17,6 +17,20 @@ pub(crate) struct Finished {
     pub cpu: Option<Span>,
     pub panicked: bool,
     pub sequel: Sequel,
+}
+
+/// What a lane brings to its turn.
+pub(crate) struct LaneReport<'a> {
+    pub lane: LaneId,
+    pub finished: Option<Finished>,
+    /// At least what its CPU clock reads.
+    pub cpu: Span,
+    /// When it last woke with real-time priority, which restarts the count for `RLIMIT_RTTIME`.
+    pub awake_since: Time,
+    /// Whether it has left chores since its last step.
+    pub left_chores: bool,
+    /// Reads `RLIMIT_RTTIME`.
+    pub run_limit: &'a dyn Fn() -> Option<Span>,
 }
 
 /// Returns why it was late, if it was.
@@ -69,7 +83,7 @@ pub(super) fn record<H: Host>(
         false => Some(excess(execution)),
     };
     if let Some(time) = lesson {
-        jobs.kinds_mut().observe(terms, Sample::one(time));
+        jobs.kinds_mut().observe(terms, 1, time, time);
     }
     let books = jobs.books_mut();
     if computed_past && !run.has_overrun {

@@ -11,7 +11,8 @@ use crate::schedule::{Span, Time};
 pub(crate) const MOST_HOUSEKEEPERS: usize = 512;
 /// How long chores may wait for the others of their bundle.
 const LONGEST_WAIT: Span = Span::from_millis(1);
-const PATIENCE: Span = Span::from_millis(4);
+/// How long they may wait for a housekeeper that is at a chore, or for one behind the starts of lanes.
+pub(in crate::engine) const PATIENCE: Span = Span::from_millis(4);
 
 /// The state of the driver's queue of chores.
 #[derive(Clone, Copy, Debug, Default)]
@@ -21,34 +22,21 @@ pub(crate) struct Chores {
     pub taken: u32,
 }
 
+#[derive(Default)]
 pub(in crate::engine) struct Housekeeping {
     idle: usize,
     /// Those that are starting, woken or at a chore.
     active: usize,
-    /// Since when a thread has been wanted.
     wanted_since: Option<Time>,
     /// Since when chores have been waiting for a housekeeper to be called.
     owed_since: Option<Time>,
-    check_at: Time,
+    check_at: Option<Time>,
     taken_at_check: Option<u32>,
     failed_starts: u32,
     last_idle: Option<Time>,
 }
 
 impl Housekeeping {
-    pub fn new() -> Self {
-        Self {
-            idle: 0,
-            active: 0,
-            wanted_since: None,
-            owed_since: None,
-            check_at: Time::NEVER,
-            taken_at_check: None,
-            failed_starts: 0,
-            last_idle: None,
-        }
-    }
-
     pub fn is_gone(&self) -> bool {
         self.idle + self.active == 0 && self.owed_since.is_none()
     }
@@ -58,54 +46,45 @@ impl Housekeeping {
         self.owed_since.is_some()
     }
 
+    /// Since when a thread has been wanted.
     #[inline]
-    pub fn wants_supervisor(&self) -> bool {
-        self.wanted_since.is_some()
+    pub fn wanted_since(&self) -> Option<Time> {
+        self.wanted_since
     }
 
     #[inline]
     pub fn next_wake(&self) -> Time {
-        self.check_at
+        self.check_at.unwrap_or(Time::NEVER)
     }
 
-    /// For chores that somebody is waiting for.
-    pub fn handle_urgent_chores(&mut self, now: Time) {
-        self.owed_since = Some(now - LONGEST_WAIT - LONGEST_WAIT);
-    }
-
-    pub fn handle_chores(&mut self, now: Time) {
-        self.owed_since.get_or_insert(now);
+    /// Chores that somebody is waiting for count as having waited long enough.
+    pub fn handle_chores(&mut self, are_urgent: bool, now: Time) {
+        let since = now - LONGEST_WAIT.times(2 * u64::from(are_urgent));
+        self.owed_since = Some(since.min(self.owed_since.unwrap_or(now)));
     }
 
     /// Calls a housekeeper for the chores that are owed one, unless they can wait for `next_step`.
     pub fn call(&mut self, next_step: Time, now: Time) -> Option<Effect> {
         self.owed_since
             .take_if(|since| next_step > *since + LONGEST_WAIT)?;
-        self.check_at = self.check_at.min(now + PATIENCE);
+        self.check_at = Some(self.next_wake().min(now + PATIENCE));
         (self.active == 0 && self.failed_starts == 0).then(|| self.add_one(now))?
     }
 
     /// The supervisor's look at the chores, in each of its steps.
     pub fn check(&mut self, chores: Chores, now: Time) -> Option<Effect> {
-        if self.check_at == Time::NEVER && chores.any_waiting {
-            self.handle_chores(now);
+        if self.check_at.is_none() && chores.any_waiting {
+            self.handle_chores(false, now);
         }
-        if self.check_at > now {
-            return None;
-        }
+        self.check_at.take_if(|at| *at <= now)?;
         let is_stuck = self.taken_at_check.replace(chores.taken) == Some(chores.taken);
         if !chores.any_waiting {
-            (self.check_at, self.taken_at_check, self.failed_starts) = (Time::NEVER, None, 0);
+            (self.taken_at_check, self.failed_starts) = (None, 0);
             return None;
         }
         // Those that only wait for a core are no reason for a crowd.
-        self.check_at = now + PATIENCE + Span::from_micros(250).times(self.active as u64);
+        self.check_at = Some(now + PATIENCE + Span::from_micros(250).times(self.active as u64));
         (is_stuck || self.active == 0).then(|| self.add_one(now))?
-    }
-
-    /// Whether its start has waited so long that it goes before those of lanes.
-    pub fn is_overdue(&self, now: Time) -> bool {
-        self.wanted_since.is_some_and(|it| now - it > PATIENCE)
     }
 
     pub fn poll_duty(&mut self) -> Option<Duty> {
@@ -124,7 +103,7 @@ impl Housekeeping {
     /// Hears that a housekeeper has found no chore. Returns whether it is to wait, and not exit: one
     /// does while chores are frequent.
     pub fn handle_idle(&mut self, may_stay: bool, now: Time) -> bool {
-        (self.check_at, self.taken_at_check, self.owed_since) = (Time::NEVER, None, None);
+        (self.check_at, self.taken_at_check, self.owed_since) = (None, None, None);
         (self.active, self.failed_starts) = (self.active - 1, 0);
         let is_frequent = (self.last_idle.replace(now)).is_some_and(|last| now - last < LONG_GAP);
         let stays = may_stay && is_frequent && self.idle == 0;

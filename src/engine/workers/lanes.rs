@@ -121,10 +121,19 @@ impl Run {
     }
 }
 
+/// A lane's new thread.
+pub(crate) struct Enrolment<H: Host> {
+    pub thread: H::Thread,
+    /// Where its batches will lie.
+    pub slot: Slot<H>,
+    /// Whether it can wait on its processor's timer.
+    pub has_timer: bool,
+    pub has_hook: bool,
+}
+
 pub(in crate::engine) struct Lane<H: Host> {
     processor: ProcessorId,
-    /// From its enrolment on.
-    thread: Option<(H::Thread, Slot<H>)>,
+    thread: Option<Enrolment<H>>,
     /// `None` while it still has the supervisor's.
     class: Option<Class>,
     demoted: Option<Run>,
@@ -244,7 +253,7 @@ impl<H: Host> Lanes<H> {
         self.threadless
     }
 
-    pub(super) fn enrol(&mut self, lane: LaneId, thread: (H::Thread, Slot<H>)) {
+    pub(super) fn enrol(&mut self, lane: LaneId, thread: Enrolment<H>) {
         self.table[lane.0].thread = Some(thread);
         self.coming -= 1;
     }
@@ -256,12 +265,9 @@ impl<H: Host> Lanes<H> {
         self.coming -= u64::from(lane.thread.is_none());
     }
 
-    pub fn places(&self) -> u32 {
-        self.table.end()
-    }
-
-    pub fn enrolled_at(&self, place: u32) -> Option<LaneId> {
-        self.thread(LaneId(place)).map(|_| LaneId(place))
+    /// Every id that has been in use, from this place in the table on.
+    pub fn ids_from(&self, place: u32) -> impl Iterator<Item = LaneId> {
+        (place..self.table.end()).map(LaneId)
     }
 
     pub fn processor(&self, lane: LaneId) -> ProcessorId {
@@ -270,7 +276,7 @@ impl<H: Host> Lanes<H> {
 
     /// `None` before its enrolment and after its last turn.
     pub fn thread(&self, lane: LaneId) -> Option<&H::Thread> {
-        Some(&self.table.get(lane.0)?.thread.as_ref()?.0)
+        Some(&self.table.get(lane.0)?.thread.as_ref()?.thread)
     }
 
     /// Visits the place where the lane's batch lies while it runs one.
@@ -279,8 +285,8 @@ impl<H: Host> Lanes<H> {
         lane: LaneId,
         visit: impl FnOnce(&mut Option<Batch<H::Work>>) -> R,
     ) -> R {
-        let (_, slot) = self.table[lane.0].thread.as_ref().expect("it is working");
-        H::with(slot, visit)
+        let thread = self.table[lane.0].thread.as_ref().expect("it is working");
+        H::with(&thread.slot, visit)
     }
 
     pub(super) fn class(&self, lane: LaneId) -> Option<Class> {
@@ -313,11 +319,7 @@ impl<H: Host> Lanes<H> {
         &mut self.table[lane.0].demoted
     }
 
-    pub(super) fn demoted_runs(&self) -> impl Iterator<Item = &Run> {
-        (0..self.table.end()).filter_map(|place| self.table.get(place)?.demoted.as_ref())
-    }
-
     pub(super) fn demoted_run(&self, lane: LaneId) -> Option<&Run> {
-        self.table[lane.0].demoted.as_ref()
+        self.table.get(lane.0)?.demoted.as_ref()
     }
 }

@@ -58,12 +58,12 @@ mod watchdog;
 mod worker;
 
 pub(super) use crew::Crew;
-pub(crate) use finish::Finished;
-pub(super) use housekeeping::Housekeeping;
+pub(crate) use finish::{Finished, LaneReport};
 pub(crate) use housekeeping::{Chores, MOST_HOUSEKEEPERS};
-pub(crate) use lanes::{Class, Effect, LaneId, Wait};
+pub(super) use housekeeping::{Housekeeping, PATIENCE};
+pub(crate) use lanes::{Class, Effect, Enrolment, LaneId, Wait};
 pub(super) use lanes::{Lane, Lanes};
 pub(crate) use stack::MOST_LEVELS;
 pub(crate) use supervisor::Duty;
-pub(crate) use turn::{LaneReport, NextAction};
+pub(crate) use turn::{NextAction, Outcome};
 pub(crate) use watchdog::Observation;

@@ -1,7 +1,7 @@
 //! When a processor pauses, to stay under the kernel's limit. `pace.rs` has the arithmetic.
 
 use super::lanes::{Class, Lanes, Run};
-use super::pace::{Bucket, Pacing};
+use super::pace::Bucket;
 use super::stack::Stack;
 use super::watchdog::reserve_rest;
 use crate::engine::host::Host;
@@ -9,29 +9,21 @@ use crate::engine::jobs::Queues;
 use crate::engine::tuning::{LONGEST_GRACE, LONGEST_PAUSE, SHORTEST_PAUSE};
 use crate::schedule::{ProcessorId, Span, Time};
 
+#[derive(Default)]
 pub(super) struct Pauses {
     id: ProcessorId,
-    pacing: Option<Pacing>,
-    bucket: Bucket,
-    /// Until when the running job pauses, by going on at ordinary priority.
+    bucket: Option<Bucket>,
+    /// Whether only real-time work counts, so that a job can pause by going on without it.
+    is_real_time: bool,
+    /// Until when the running job pauses so.
     until: Option<Time>,
     /// Such a pause is not tried again before this.
     not_before: Time,
 }
 
 impl Pauses {
-    pub fn new(id: ProcessorId) -> Self {
-        Self {
-            id,
-            pacing: None,
-            bucket: Bucket::default(),
-            until: None,
-            not_before: Time::ZERO,
-        }
-    }
-
-    pub fn set_pacing(&mut self, pacing: Option<Pacing>) {
-        self.pacing = pacing;
+    pub fn set_limit(&mut self, id: ProcessorId, bucket: Option<Bucket>, is_real_time: bool) {
+        (self.id, self.bucket, self.is_real_time) = (id, bucket, is_real_time);
     }
 
     pub fn handle_timeout<H: Host>(
@@ -48,55 +40,46 @@ impl Pauses {
     }
 
     pub fn account<H: Host>(&mut self, queues: &mut Queues<H>, stack: &Stack) {
-        let Some(pacing) = self.pacing else { return };
-        let is_limited = |top: &Run| top.class != Class::Normal || !pacing.is_real_time();
+        let is_limited = |top: &Run| top.class != Class::Normal || !self.is_real_time;
         let is_drawing = self.until.is_none() && stack.top().is_some_and(is_limited);
-        self.bucket.account(pacing, is_drawing, queues.now());
-        if let Some(until) = self.bucket.strained_until(pacing) {
-            queues.inflation_mut().strain_until(until);
+        if let Some(bucket) = &mut self.bucket {
+            bucket.account(is_drawing, queues.now());
+            (bucket.strained_until()).inspect(|it| queues.inflation_mut().strain_until(*it));
         }
     }
 
     /// Between jobs: until when to pause, as far as the waiting jobs' guards allow.
     pub fn between_jobs<H: Host>(&mut self, queues: &mut Queues<H>, stack: &Stack) -> Time {
-        let Some(pacing) = self.pacing.filter(|_| stack.is_empty()) else {
+        let Some(bucket) = self.bucket.as_mut().filter(|_| stack.is_empty()) else {
             return Time::ZERO;
         };
-        self.bucket.account(pacing, false, queues.now());
-        let wanted = self.bucket.pause(pacing);
-        if wanted <= queues.now() || (queues.is_prompt(self.id) && self.bucket.can_put_off(pacing))
-        {
+        bucket.account(false, queues.now());
+        let wanted = bucket.pause();
+        if wanted <= queues.now() || (queues.is_prompt(self.id) && bucket.can_put_off()) {
             queues.schedule_mut().hold_back(self.id, Span::ZERO);
             return Time::ZERO;
         }
-        let demand = queues.demand(self.id);
-        let start = queues.costs().start();
-        let until = wanted.min(demand.guarded_start - start);
+        let start = queues.costs().start;
+        let until = wanted.min(queues.demand(self.id).guarded_start - start);
         // Arrivals would take the slack that each job leaves for a pause, before it added up.
-        let needed = match until < wanted && self.bucket.is_overdrawn(pacing) {
-            true => start + (wanted - queues.now()),
-            false => Span::ZERO,
-        };
+        let is_owed = until < wanted && bucket.overdraft_left() < Span::ZERO;
+        let needed = (start + (wanted - queues.now())).times(is_owed.into());
         queues.schedule_mut().hold_back(self.id, needed);
         let is_worthwhile = until > queues.now() + SHORTEST_PAUSE;
         if is_worthwhile { until } else { Time::ZERO }
     }
 
     pub fn is_resting(&self, now: Time) -> bool {
-        (self.pacing).is_some_and(|pacing| self.bucket.is_resting(pacing, now))
+        self.bucket.is_some_and(|bucket| bucket.is_resting(now))
     }
 
     /// When `handle_timeout` is next needed: to begin or end a pause within the running job.
     pub fn next_wake(&self, stack: &Stack) -> Time {
-        match (self.until, self.pacing.filter(|it| it.is_real_time())) {
-            (Some(until), _) => until,
-            (None, Some(pacing)) => {
-                let at = self.bucket.overdrawn_at(pacing).max(self.not_before);
-                let is_worthwhile = at + LONGEST_GRACE < stack.next_turn();
-                if is_worthwhile { at } else { Time::NEVER }
-            }
-            (None, None) => Time::NEVER,
-        }
+        let bucket = self.bucket.as_ref().filter(|_| self.is_real_time);
+        let begins = || Some(bucket?.overdrawn_at()?.max(self.not_before));
+        let is_worthwhile = |at: &Time| *at + LONGEST_GRACE < stack.next_turn();
+        let next = self.until.or_else(|| begins().filter(is_worthwhile));
+        next.unwrap_or(Time::NEVER)
     }
 
     /// Pauses the running job, for as long as its own inflation or the queue's slack pays for.
@@ -112,7 +95,7 @@ impl Pauses {
         let demand = queue.demand();
         let own = own - (now - demand.latest_start).or_zero();
         // It ends only once the supervisor has woken.
-        let most = own.max(demand.guarded_start - now) - queues.costs().unpark();
+        let most = own.max(demand.guarded_start - now) - queues.costs().unpark;
         let length = most.min(LONGEST_PAUSE);
         if length >= SHORTEST_PAUSE {
             top.stop_clock(now);

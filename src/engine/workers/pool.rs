@@ -40,6 +40,7 @@ pub(super) enum Came {
     Started(Time),
 }
 
+#[derive(Default)]
 pub(super) struct Pool {
     id: ProcessorId,
     free: ArrayVec<Free, { MOST_IDLE + 2 }>,
@@ -58,13 +59,8 @@ impl Pool {
     pub fn new(id: ProcessorId) -> Self {
         Self {
             id,
-            free: ArrayVec::new(),
-            lanes: 0,
-            joining: 0,
-            timer_owner: None,
-            has_timer: false,
             retry_at: Time::NEVER,
-            failing: None,
+            ..Self::default()
         }
     }
 
@@ -181,7 +177,7 @@ impl Pool {
     pub fn start_lane<H: Host>(&mut self, queues: &Queues<H>, lanes: &mut Lanes<H>) {
         if self.may_start() {
             // Its wait for the starts ahead of it is no part of what a start costs.
-            let begins = queues.now() + queues.costs().start().times(lanes.coming());
+            let begins = queues.now() + queues.costs().start.times(lanes.coming());
             self.put(lanes.want(self.id, self.lanes), State::Starting, begins);
             self.lanes += 1;
         }

@@ -117,7 +117,7 @@ impl Retention {
             || self.state != State::Unused
             || self.id.0 <= usize::from(is_tight);
         // Starting a thread takes the core from the jobs that are on it.
-        let started = queues.now() + queues.costs().start();
+        let started = queues.now() + queues.costs().start;
         is_in_use
             && !queues.processor(self.id).is_closed()
             && started <= queues.demand(self.id).guarded_start

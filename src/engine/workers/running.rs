@@ -1,7 +1,7 @@
 //! One processor's jobs from their start to their end: timing, pausing and demoting them.
 
 use super::lanes::{Class, Demotion, LaneId, Lanes, Run};
-use super::pace::Pacing;
+use super::pace::Bucket;
 use super::pauses::Pauses;
 use super::stack::{Losses, Stack};
 use super::supervisor::Duty;
@@ -9,10 +9,11 @@ use super::watchdog::{
     Observation, Verdict, Watch, extension, grace, judge, reserve_rest, take_back_batch,
 };
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Queues, Sample, Situation, Ticket};
-use crate::engine::tuning::{BURIED, PREEMPTED, PUNISHED, SHORTEST_GRACE, TOLERANCE};
+use crate::engine::jobs::{Admission, Queues, Situation, Ticket};
+use crate::engine::tuning::{BURIED, MOST_STUCK, PREEMPTED, PUNISHED, SHORTEST_GRACE, TOLERANCE};
 use crate::schedule::{ProcessorId, Span, Time};
 
+#[derive(Default)]
 pub(super) struct Running {
     id: ProcessorId,
     /// How many real-time priorities lanes can have. `None` in best-effort mode.
@@ -33,21 +34,13 @@ impl Running {
     pub fn new(id: ProcessorId) -> Self {
         Self {
             id,
-            levels: None,
-            stack: Stack::default(),
-            watch: Watch::new(),
-            pauses: Pauses::new(id),
-            losses: Losses::default(),
-            follows: None,
-            demoted: 0,
-            computing: 0,
-            has_outlasted_run_limit: false,
+            ..Self::default()
         }
     }
 
-    pub fn set_mode(&mut self, levels: Option<u8>, pacing: Option<Pacing>) {
+    pub fn set_mode(&mut self, levels: Option<u8>, bucket: Option<Bucket>) {
         self.levels = levels;
-        self.pauses.set_pacing(pacing);
+        self.pauses.set_limit(self.id, bucket, levels.is_some());
     }
 
     pub fn is_real_time(&self) -> bool {
@@ -63,18 +56,15 @@ impl Running {
         self.stack.next_class(self.levels)
     }
 
-    pub fn situation(&self, is_crowded: bool) -> Situation {
+    /// `joining` counts the jobs that wait for other jobs, and so are not stuck.
+    pub fn situation(&self, joining: usize) -> Situation {
         Situation {
             top: self.stack.top().map(|top| (top.entry, top.key.deadline)),
             has_overruns: self.losses.overruns > TOLERANCE,
             has_demoted: self.computing > 0,
-            is_crowded,
+            is_crowded: self.demoted >= MOST_STUCK + joining,
             lets_fill: false,
         }
-    }
-
-    pub fn demoted(&self) -> usize {
-        self.demoted
     }
 
     pub fn has_outlasted_run_limit(&self) -> bool {
@@ -86,18 +76,16 @@ impl Running {
         self.watch.at().min(self.pauses.next_wake(&self.stack))
     }
 
-    /// Returns whether the watchdog's time has come.
+    /// If the watchdog's time has come, `recall` repeats lanes' wakes. Returns a job that is overdue.
     pub fn handle_timeout<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
-    ) -> bool {
+        recall: impl FnOnce(&mut Lanes<H>),
+    ) -> Option<Duty> {
+        let now = queues.now();
         self.pauses.handle_timeout(queues, lanes, &mut self.stack);
-        self.watch.poll_due(queues.now())
-    }
-
-    /// Asks for a look at the running job, if it is overdue.
-    pub fn poll_inspection(&mut self, now: Time) -> Option<Duty> {
+        self.watch.poll_due(now).then(|| recall(lanes))?;
         let top = self.stack.top_mut().filter(|top| top.expiry() < now)?;
         top.look_after = Time::NEVER;
         Some(Duty::Inspect(top.lane, top.start))
@@ -198,11 +186,10 @@ impl Running {
             books.overran(run.key.id, &run.terms, budget, is_blocked);
         }
         let is_at_fault = broken.is_some() && !run.terms.is_learned();
-        if is_at_fault {
-            books.kinds_mut().observe(&run.terms, Sample::one(cost));
-        } else if run.budget.is_none() && !is_blocked {
-            // It may never end, and the next of its kind must not be taken for stuck as early.
-            books.kinds_mut().observe(&run.terms, Sample::one(run.held));
+        // A job of unknown cost may never end, and the next must not be taken for stuck as early.
+        if is_at_fault || (run.budget.is_none() && !is_blocked) {
+            let time = if is_at_fault { cost } else { run.held };
+            books.kinds_mut().observe(&run.terms, 1, time, time);
         }
         let class = match self.levels {
             None if is_at_fault => Class::Nicer(PUNISHED),

@@ -7,12 +7,8 @@ use crate::schedule::{ProcessorId, Time, Timers};
 /// What the supervisor does next, before it asks again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Duty {
-    /// Start a thread for the lane, and say how that went. `number` is for its name.
-    StartLane {
-        lane: LaneId,
-        processor: ProcessorId,
-        number: usize,
-    },
+    /// Start a thread for the lane, and say how that went. The number is for its name.
+    StartLane(LaneId, ProcessorId, usize),
     /// Look at the lane whose job started at this time, and say what was seen.
     Inspect(LaneId, Time),
     /// Start a housekeeper, and say if that failed.

@@ -1,29 +1,20 @@
 //! A lane's turn: it hands in the job that it ran, and gets its next action.
 
-use super::finish::{Finished, record};
-use super::lanes::{Class, LaneId, Lanes, Run, Wait};
+use super::finish::{LaneReport, record};
+use super::lanes::{Class, Lanes, Run, Wait};
 use super::pool::Came;
 use super::release_timer::ReleaseTimer;
 use super::worker::Worker;
 use crate::engine::host::Host;
 use crate::engine::jobs::{
-    Admission, Assignment, Choice, Content, Phase, SLICE, Spent, Start, Tasks, choose,
+    Admission, Assignment, Choice, Content, Phase, SLICE, Start, Tasks, choose,
 };
 use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, LONG_RUN};
 use crate::report::MissCause;
 use crate::schedule::{ProcessorId, Span, Time};
 
-/// What a lane brings to its turn.
-pub(crate) struct LaneReport<W> {
-    pub finished: Option<Finished>,
-    pub spent: Spent<W>,
-    /// At least what its CPU clock reads.
-    pub cpu: Span,
-    /// When it last woke with real-time priority, which restarts the count for `RLIMIT_RTTIME`.
-    pub awake_since: Time,
-    /// Whether it has left chores since its last step.
-    pub left_chores: bool,
-}
+/// Why the lane's finished job was late, if it was, and what the lane does next.
+pub(crate) type Outcome<H> = (Option<MissCause>, NextAction<<H as Host>::Work>);
 
 pub(crate) enum NextAction<W> {
     Run(W, Assignment),
@@ -35,44 +26,25 @@ pub(crate) enum NextAction<W> {
     Exit,
 }
 
-/// How a lane has come to its turn.
-#[derive(Clone, Copy)]
-struct Turn {
-    id: ProcessorId,
-    lane: LaneId,
-    came: Came,
-    awake_since: Time,
-    cpu: Span,
-}
-
-/// Returns why the finished job was late, if it was, and what the lane does next. `run_limit`
-/// reads `RLIMIT_RTTIME`.
 pub(super) fn take_turn<H: Host>(
     worker: &mut Worker,
     jobs: &mut Admission<H>,
     tasks: &mut Tasks<H>,
     lanes: &mut Lanes<H>,
     releases: &mut ReleaseTimer,
-    (lane, report): (LaneId, LaneReport<H::Work>),
-    run_limit: impl Fn() -> Option<Span>,
-) -> (Option<MissCause>, NextAction<H::Work>) {
-    let (id, now, is_reniced) = (lanes.processor(lane), jobs.now(), lanes.is_reniced(lane));
-    let (came, late) = worker.begin_turn(jobs.queues_mut(), lane);
-    worker.running_mut().losses_mut().woke_late += late;
-    if !is_reniced {
-        worker.handle_awake(jobs.queues_mut(), now - report.awake_since);
-    }
-    let missed = report.finished.and_then(|job| {
+    report: &LaneReport,
+) -> Outcome<H> {
+    let (lane, now) = (report.lane, jobs.now());
+    let (id, is_reniced) = (lanes.processor(lane), lanes.is_reniced(lane));
+    let (came, late) = worker.begin_turn(jobs.queues_mut(), report, is_reniced);
+    let missed = report.finished.as_ref().and_then(|job| {
         let mut run = worker.running_mut().end(jobs, lanes, lane, job.start);
         // A thread that is being started shares the core.
         run.is_disturbed |= worker.pool().has_starting();
-        let missed = record(jobs, id, &run, &job, worker.running_mut().losses_mut());
-        if let Some(task) = run.task {
-            tasks.handle_run_end(jobs, task, job.sequel);
-        }
+        let missed = record(jobs, id, &run, job, worker.running_mut().losses_mut());
+        (run.task).inspect(|task| tasks.handle_run_end(jobs, *task, job.sequel));
         missed
     });
-    jobs.books_mut().keep(report.spent);
     let (mut more, mut follows) = (false, report.finished.map(|job| job.finish));
     if tasks.timetable().first_arrival() <= now && !is_reniced {
         // The jobs that are in have reserved a turn each, not the admission of a crowd.
@@ -83,26 +55,20 @@ pub(super) fn take_turn<H: Host>(
         follows = follows.filter(|_| is_pressed);
     }
     jobs.queues_mut().schedule_mut().handle_timeout();
-    let turn = Turn {
-        id,
-        lane,
-        came,
-        awake_since: report.awake_since,
-        cpu: report.cpu,
-    };
-    let wake_cost = observe_wakeup(jobs, turn, late).unwrap_or_default();
+    let has_slept = !matches!(came, Came::FromJob | Came::Again);
+    let wake_cost = has_slept.then(|| observe_wakeup(jobs, id, came, late));
     let may_start = !is_reniced && tasks.phase() < Phase::Cancelling;
-    let unasked = match may_start.then(|| next_job(worker, jobs, turn)).flatten() {
+    let unasked = match may_start
+        .then(|| next_job(worker, jobs, id, came))
+        .flatten()
+    {
         Some((Choice::Start(mut start), class)) => {
-            let awake = now - turn.awake_since;
-            if let Some(class) = class_under_limit(class, &mut start, awake, &run_limit) {
-                let (run, next) = begin(jobs, tasks, lanes, turn, start, class);
+            if let Some(class) = class_under_limit(class, &mut start, report, now) {
+                let (run, next) = begin(jobs, tasks, lanes, report, start, class);
+                let (running, queues) = (worker.running(), jobs.queues_mut());
+                (wake_cost.flatten()).inspect(|cost| running.delay_top(queues, *cost));
+                worker.running_mut().begin(queues, lanes, run, follows);
                 worker.handle_job_start(now);
-                let (running, queues) = (worker.running_mut(), jobs.queues_mut());
-                if wake_cost > Span::ZERO {
-                    running.delay_top(queues, wake_cost);
-                }
-                running.begin(queues, lanes, run, follows);
                 return (missed, next);
             }
             lanes.set_class(lane, class);
@@ -116,7 +82,7 @@ pub(super) fn take_turn<H: Host>(
     }
     // What this turn did may be what turns the processor off.
     jobs.queues_mut().schedule_mut().handle_timeout();
-    let wait = worker.rest(jobs.queues(), tasks, lanes, (lane, came), run_limit);
+    let wait = worker.rest(jobs.queues(), tasks, lanes, report, came);
     (missed, wait.map_or(NextAction::Exit, NextAction::Wait))
 }
 
@@ -124,32 +90,27 @@ pub(super) fn take_turn<H: Host>(
 fn next_job<H: Host>(
     worker: &mut Worker,
     jobs: &mut Admission<H>,
-    turn: Turn,
+    id: ProcessorId,
+    came: Came,
 ) -> Option<(Choice, Class)> {
     let (class, queues) = (worker.running().next_class()?, jobs.queues_mut());
-    let has_work =
-        queues.processor(turn.id).due().is_some() || queues.background().head().is_some();
+    let has_work = queues.processor(id).due().is_some() || queues.background().head().is_some();
     if !has_work || worker.running_mut().paused_until(queues) > queues.now() {
         return None;
     }
     let mut here = worker.situation();
-    here.lets_fill =
-        turn.came == Came::FromJob && jobs.is_flooded() && worker.may_gather(jobs.queues());
-    let mut choices = (0..SLICE).map(|_| choose(jobs, turn.id, here));
+    here.lets_fill = came == Came::FromJob && jobs.is_flooded() && worker.gather(jobs.queues());
+    let mut choices = (0..SLICE).map(|_| choose(jobs, id, here));
     let choice = choices.find(|it| !matches!(it, Choice::Again));
     Some((choice.unwrap_or(Choice::Again), class))
 }
 
 /// The kernel kills a process whose real-time thread runs for `RLIMIT_RTTIME` on end. This is the
-/// class for a job on a lane that has been `awake` so long, or `None` if the lane must sleep first.
-fn class_under_limit(
-    class: Class,
-    job: &mut Start,
-    awake: Span,
-    run_limit: impl Fn() -> Option<Span>,
-) -> Option<Class> {
+/// class for a job on a lane that has been awake so long, or `None` if the lane must sleep first.
+fn class_under_limit(class: Class, job: &mut Start, lane: &LaneReport, now: Time) -> Option<Class> {
+    let awake = now - lane.awake_since;
     let may_matter = class != Class::Normal && awake + job.allowed > LONG_RUN;
-    let Some(half) = may_matter.then(run_limit).flatten().map(Span::halved) else {
+    let Some(half) = may_matter.then(lane.run_limit).flatten().map(Span::halved) else {
         return Some(class);
     };
     job.allowed = job.allowed.min(job.terms.budget.max(half));
@@ -164,19 +125,19 @@ fn begin<H: Host>(
     jobs: &mut Admission<H>,
     tasks: &mut Tasks<H>,
     lanes: &Lanes<H>,
-    turn: Turn,
+    report: &LaneReport,
     start: Start,
     class: Class,
 ) -> (Run, NextAction<H::Work>) {
     let (key, terms, allowed) = (start.key, start.terms, start.allowed);
-    let (now, queues) = (jobs.now(), jobs.queues_mut());
+    let (id, now, queues) = (lanes.processor(report.lane), jobs.now(), jobs.queues_mut());
     let taken = match terms.background {
-        Some(_) => queues.start_background(turn.id, allowed),
-        None => queues.start(turn.id, key).map(|content| (key, content)),
+        Some(_) => queues.start_background(id, allowed),
+        None => queues.start(id, key).map(|content| (key, content)),
     };
     let (entry, content) = taken.expect("it was chosen");
     if start.unreserved > Span::ZERO {
-        (queues.schedule_mut()).edit(turn.id, entry, |job| job.work += start.unreserved);
+        (queues.schedule_mut()).edit(id, entry, |job| job.work += start.unreserved);
     }
     let budget = jobs.kinds().budget(&terms);
     let mut job = Assignment {
@@ -196,7 +157,7 @@ fn begin<H: Host>(
         Content::Batch(mut batch) => {
             let (work, key, budget) = batch.start::<H>(now).expect("an empty one is not queued");
             (job.key, job.budget) = (key, budget);
-            lanes.with_batch(turn.lane, |slot| *slot = Some(batch));
+            lanes.with_batch(report.lane, |slot| *slot = Some(batch));
             (work, None)
         }
         Content::Credit(_) | Content::Started => unreachable!("it was chosen to start"),
@@ -205,7 +166,7 @@ fn begin<H: Host>(
         jobs.books_mut().dequeued(&terms, 1);
     }
     let run = Run {
-        lane: turn.lane,
+        lane: report.lane,
         class,
         entry,
         key,
@@ -216,8 +177,8 @@ fn begin<H: Host>(
         budget,
         has_overrun: false,
         allowed,
-        awake_since: turn.awake_since,
-        cpu_before: turn.cpu,
+        awake_since: report.awake_since,
+        cpu_before: report.cpu,
         start: now,
         held: Span::ZERO,
         since: now,
@@ -228,22 +189,23 @@ fn begin<H: Host>(
     (run, NextAction::Run(work, job))
 }
 
-/// If the lane has slept and a job waits, records how `late` it is. Returns what its wake-up is
+/// If a job waits for a lane that has slept, records how `late` that is. Returns what its wake-up is
 /// reckoned to cost a job that it preempts.
-fn observe_wakeup<H: Host>(jobs: &mut Admission<H>, turn: Turn, late: Span) -> Option<Span> {
+fn observe_wakeup<H: Host>(
+    jobs: &mut Admission<H>,
+    id: ProcessorId,
+    came: Came,
+    late: Span,
+) -> Option<Span> {
     let (now, queues) = (jobs.now(), jobs.queues_mut());
-    let (terms, cost) = (
-        queues.next_for(turn.id)?.data.terms,
-        queues.costs().unpark(),
-    );
-    match turn.came {
-        Came::FromJob | Came::Again => return None,
-        Came::ByTimer => {}
+    let (terms, cost) = (queues.next_for(id)?.data.terms, queues.costs().unpark);
+    match came {
         Came::Unparked(since) => queues.costs_mut().observe_unpark(now - since),
         Came::Started(since) => queues.costs_mut().observe_start(now - since),
+        _ => {}
     }
     queues.observe_wakeup(late);
     jobs.books_mut().woke(&terms, late);
     // A start was reckoned when the lane enrolled.
-    (!matches!(turn.came, Came::Started(_))).then_some(cost)
+    (!matches!(came, Came::Started(_))).then_some(cost)
 }

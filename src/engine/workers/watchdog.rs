@@ -23,31 +23,21 @@ pub(crate) struct Observation {
 }
 
 /// When the supervisor looks at one processor.
+#[derive(Default)]
 pub(super) struct Watch {
-    at: Time,
+    at: Option<Time>,
     /// What the first job after the last wake-up was allowed.
     first_allowed: Span,
 }
 
 impl Watch {
-    pub fn new() -> Self {
-        Self {
-            at: Time::NEVER,
-            first_allowed: Span::ZERO,
-        }
-    }
-
     pub fn at(&self) -> Time {
-        self.at
+        self.at.unwrap_or(Time::NEVER)
     }
 
     /// Whether its time has come. It is then no longer set.
     pub fn poll_due(&mut self, now: Time) -> bool {
-        let is_due = self.at <= now;
-        if is_due {
-            self.at = Time::NEVER;
-        }
-        is_due
+        self.at.take_if(|at| *at <= now).is_some()
     }
 
     pub fn handle_first_job(&mut self, allowed: Span) {
@@ -58,26 +48,24 @@ impl Watch {
     pub fn cover(&mut self, run: &Run, grace: Span) {
         let [earliest, latest] = [TOLERANCE + TOLERANCE.divided_by(5), grace]
             .map(|it| (run.expiry() + it).max(run.look_after));
-        if !(earliest..=latest).contains(&self.at) {
+        if !(earliest..=latest).contains(&self.at()) {
             // Not at the very end, or a job that is a little shorter would move it again.
-            self.at = latest - (latest - earliest).divided_by(4);
+            self.at = Some(latest - (latest - earliest).divided_by(4));
         }
     }
 
     /// For a lane that has been called to a job that needs `work`. Timing the job from the call
     /// spares the lane a system call before it can start.
     pub fn cover_call(&mut self, work: Span, grace: Span, now: Time) {
-        self.at = self.at.min(now + work.min(LONGEST_GRACE) + grace);
+        self.at = Some(self.at().min(now + work.min(LONGEST_GRACE) + grace));
     }
 
     /// For a lane that will wake by its timer at `wake`. Moving the timer on to the next bundle
     /// costs one system call, where stopping and starting it would cost two.
     pub fn cover_next_bundle(&mut self, wake: Time, now: Time) {
-        let grace = SHORTEST_GRACE + SHORTEST_GRACE;
-        if wake == Time::NEVER || self.at == Time::NEVER {
-            self.at = Time::NEVER;
-        } else if self.at < wake.max(now) + SHORTEST_GRACE && wake > now {
-            self.at = wake + self.first_allowed + grace;
+        self.at.take_if(|_| wake == Time::NEVER);
+        if self.at() < wake + SHORTEST_GRACE && wake > now && self.at.is_some() {
+            self.at = Some(wake + self.first_allowed + SHORTEST_GRACE.times(2));
         }
     }
 }

@@ -1,6 +1,7 @@
 //! One processor's lanes and timers, kept in line with its queue.
 
-use super::lanes::{Class, Effect, LaneId, Lanes, Wait};
+use super::finish::LaneReport;
+use super::lanes::{Class, Effect, Lanes, Wait};
 use super::pool::{Came, Pool};
 use super::release_timer::{Activity, ReleaseTimer};
 use super::retention::Retention;
@@ -11,9 +12,7 @@ use super::timer::Timer;
 use crate::engine::config::{Config, Standby};
 use crate::engine::host::Host;
 use crate::engine::jobs::{Phase, Queues, Situation, Tasks, background_time};
-use crate::engine::tuning::{
-    ALLOWANCE, BRIEF, GATHERING, LONG_GAP, LONG_RUN, MOST_STUCK, RESET_SLEEP, SHORT,
-};
+use crate::engine::tuning::{ALLOWANCE, BRIEF, GATHERING, LONG_GAP, LONG_RUN, RESET_SLEEP, SHORT};
 use crate::schedule::{ProcessorId, Span, Time};
 
 /// What an awake processor does with a first job while its lane is parked.
@@ -79,13 +78,8 @@ impl Worker {
         &mut self.pool
     }
 
-    /// Whether so many jobs are stuck here that only kinds with a clean record may start.
-    pub fn is_crowded(&self) -> bool {
-        self.running.demoted() >= MOST_STUCK + self.pool.joining()
-    }
-
     pub fn situation(&self) -> Situation {
-        self.running.situation(self.is_crowded())
+        self.running.situation(self.pool.joining())
     }
 
     /// Brings the lanes and timers in line with the queue. Returns when it needs the supervisor.
@@ -141,17 +135,13 @@ impl Worker {
     ) -> Option<Duty> {
         queues.note_change(self.id);
         self.pool.handle_timeout(lanes, queues.now());
-        if !self.running.handle_timeout(queues, lanes) {
-            return None;
-        }
-        self.pool.call_again(lanes);
-        self.running.poll_inspection(queues.now())
+        (self.running).handle_timeout(queues, lanes, |lanes| self.pool.call_again(lanes))
     }
 
     /// Whether it has nothing to do, and could have a lane for the background.
     pub fn can_help<H: Host>(&self, queues: &Queues<H>) -> bool {
         let is_idle = !self.is_called && queues.processor(self.id).due().is_none();
-        is_idle && queues.is_open(self.id) && !self.is_crowded()
+        is_idle && queues.is_open(self.id) && !self.situation().is_crowded
     }
 
     pub fn set_called<H: Host>(&mut self, queues: &mut Queues<H>, is_called: bool) {
@@ -162,29 +152,36 @@ impl Worker {
     /// Starts all waiting work now.
     pub fn handle_flush<H: Host>(&mut self, queues: &mut Queues<H>) {
         self.hold = Hold::Never;
-        queues.schedule_mut().handle_flush(self.id);
-        queues.note_change(self.id);
+        if self.running.stack().is_empty() {
+            queues.schedule_mut().handle_flush(self.id);
+            queues.note_change(self.id);
+        }
     }
 
     /// Opens a lane's turn. Returns how it came, and for how long a lane has been due.
-    pub fn begin_turn<H: Host>(&mut self, queues: &mut Queues<H>, lane: LaneId) -> (Came, Span) {
-        let (now, rung_for) = (queues.now(), self.timer.wanted());
+    pub fn begin_turn<H: Host>(
+        &mut self,
+        queues: &mut Queues<H>,
+        report: &LaneReport,
+        is_reniced: bool,
+    ) -> (Came, Span) {
+        let (lane, now, rung_for) = (report.lane, queues.now(), self.timer.wanted());
         // A timer that rings early has cost a wake-up, which the waiting jobs may as well use.
         if self.pool.timer_owner() == Some(lane) && self.timer.handle_awake(now) && rung_for > now {
             queues.schedule_mut().handle_flush(self.id);
         }
+        queues.note_change(self.id);
         self.set_called(queues, false);
-        self.running
-            .handle_visit(queues, lane, queues.costs().job());
+        self.running.handle_visit(queues, lane, queues.costs().job);
         queues.schedule_mut().set_parked(self.id, false);
-        let came = self.pool.handle_turn(lane);
-        (came, (now - self.due_at).or_zero())
-    }
-
-    /// Hears that a lane is taking its turn, so that the releases which it admits need no wake-up.
-    pub fn handle_awake<H: Host>(&self, queues: &mut Queues<H>, awake: Span) {
-        let cost = self.pending_start(queues) + reset_cost(queues, awake);
-        queues.schedule_mut().set_wake_cost(self.id, Some(cost));
+        let (came, late) = (self.pool.handle_turn(lane), (now - self.due_at).or_zero());
+        self.running.losses_mut().woke_late += late;
+        // The releases that this lane admits need no wake-up, if it can run them.
+        if !is_reniced {
+            let cost = self.pending_start(queues) + reset_cost(queues, now - report.awake_since);
+            queues.schedule_mut().set_wake_cost(self.id, Some(cost));
+        }
+        (came, late)
     }
 
     pub fn handle_job_start(&mut self, now: Time) {
@@ -195,8 +192,8 @@ impl Worker {
         }
     }
 
-    /// Whether the lane may leave the batches that a flood is filling until more have gathered.
-    pub fn may_gather<H: Host>(&mut self, queues: &Queues<H>) -> bool {
+    /// Allows a new hold, in which a flood can fill its batches. Returns false if none is ever held.
+    pub fn gather<H: Host>(&mut self, queues: &Queues<H>) -> bool {
         self.hold = Hold::Undecided;
         queues.schedule().policy().delays() && !self.spins
     }
@@ -207,8 +204,8 @@ impl Worker {
         queues: &Queues<H>,
         tasks: &Tasks<H>,
         lanes: &mut Lanes<H>,
-        (lane, came): (LaneId, Came),
-        run_limit: impl Fn() -> Option<Span>,
+        report: &LaneReport,
+        came: Came,
     ) -> Option<Wait> {
         let (processor, is_idle) = (queues.processor(self.id), self.running.stack().is_empty());
         if is_idle {
@@ -219,24 +216,24 @@ impl Worker {
         let is_dismissed =
             matches!(came, Came::Unparked(_)) && self.retention.is_surplus(tasks, &self.pool);
         let stays = has_work || (!is_dismissed && self.retention.keeps_lanes(queues, tasks));
-        if !stays || !self.pool.has_room() || lanes.is_reniced(lane) {
+        if !stays || !self.pool.has_room() || lanes.is_reniced(report.lane) {
             self.pool.handle_exit();
-            lanes.remove(lane);
+            lanes.remove(report.lane);
             return None;
         }
         let spins =
             self.spins && processor.is_on() && !has_work && is_idle && !self.pool.has_spinner();
         if spins {
-            self.spinner_sleeps = run_limit().is_some();
+            self.spinner_sleeps = (report.run_limit)().is_some();
         }
         // Spinning at real-time priority would starve the core and get it throttled.
-        let class = match lanes.class(lane) {
+        let class = match lanes.class(report.lane) {
             _ if spins || !self.running.is_real_time() => Class::Normal,
             Some(class @ Class::RealTime(_)) => class,
             _ => Class::RealTime(0),
         };
-        lanes.set_class(lane, class);
-        Some(self.pool.park(lane, spins, queues.now()))
+        lanes.set_class(report.lane, class);
+        Some(self.pool.park(report.lane, spins, queues.now()))
     }
 
     /// Whether a job that could start is better left for a turn or a timer.
@@ -250,7 +247,7 @@ impl Worker {
             let is_quick = top.class != Class::Normal || !self.running.is_real_time();
             let is_prompt = !self.is_called && queues.is_prompt(self.id);
             let brief = match is_prompt && self.pool.has_thread_at_hand() {
-                true => queues.costs().unpark(),
+                true => queues.costs().unpark,
                 false => BRIEF,
             };
             // A learned job may be allowed far more than it is likely to take.
@@ -299,7 +296,7 @@ impl Worker {
     /// Starting a thread takes the core, at a time that others' starts decide.
     fn pending_start<H: Host>(&self, queues: &Queues<H>) -> Span {
         let starts = self.pool.has_starting().into();
-        queues.costs().start().times(starts)
+        queues.costs().start.times(starts)
     }
 
     /// Tells admission what to reserve for getting a lane to a job.
@@ -309,16 +306,16 @@ impl Worker {
         if is_threadless != self.threadless.is_some() {
             // One thread starts them all, so those that might wake together do so one by one.
             let all = lanes.count_threadless(if is_threadless { 1 } else { -1 });
-            self.threadless = is_threadless.then(|| costs.start().times(all + lanes.needed()));
+            self.threadless = is_threadless.then(|| costs.start.times(all + lanes.needed()));
         }
         let pending = self.pending_start(queues);
         let cost = if pool.is_full() {
             Some(LONG_GAP)
         } else if pool.has_thread_at_hand() {
             let awake = Span::HORIZON.times(self.spinner_sleeps.into());
-            Some(costs.unpark() + pending + reset_cost(queues, awake))
+            Some(costs.unpark + pending + reset_cost(queues, awake))
         } else if pool.has_free() {
-            Some(costs.start().times(lanes.needed().max(1)))
+            Some(costs.start.times(lanes.needed().max(1)))
         } else {
             self.threadless
         };
@@ -360,10 +357,10 @@ impl Worker {
             // Its visit takes the core, so the job must have the slack for that.
             let mut has_slack = || {
                 queues.schedule_mut().charge(self.id);
-                queues.demand(self.id).latest_start >= now + queues.costs().unpark()
+                queues.demand(self.id).latest_start >= now + queues.costs().unpark
             };
             let is_wanted = tasks.any_tight() && at < top.expiry() && has_slack();
-            let class = self.running.next_class().filter(|_| is_wanted);
+            let class = is_wanted.then(|| self.running.next_class()).flatten();
             keeper = class.and(owner);
             if let Some((owner, class)) = owner.zip(class) {
                 lanes.set_class(owner, class);
@@ -398,5 +395,5 @@ impl Worker {
 
 /// A lane that has been `awake` for long may have to sleep before its next job, for `RLIMIT_RTTIME`.
 fn reset_cost<H: Host>(queues: &Queues<H>, awake: Span) -> Span {
-    (RESET_SLEEP + queues.costs().unpark()).times((awake > LONG_RUN.halved()).into())
+    (RESET_SLEEP + queues.costs().unpark).times((awake > LONG_RUN.halved()).into())
 }

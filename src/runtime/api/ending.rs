@@ -7,7 +7,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::snapshot::gather_lanes;
-use crate::engine::{Ending, Fate};
+use crate::engine::{Fate, Phase};
 use crate::platform::{os, thread};
 use crate::runtime::threads::{Chore, Role, Shared};
 use crate::schedule::Span;
@@ -36,31 +36,31 @@ pub(super) fn drain(shared: &Shared) {
 }
 
 /// Returns whether the executor has stopped within `timeout`. If not, what waits has been cancelled.
-pub(super) fn shut_down(shared: &Arc<Shared>, ending: Ending, timeout: Duration) -> bool {
+pub(super) fn shut_down(shared: &Arc<Shared>, phase: Phase, timeout: Duration) -> bool {
     let began = Instant::now();
     let left = || timeout.saturating_sub(began.elapsed());
-    if ending == Ending::Run {
+    if phase == Phase::Ending {
         wind_down(shared, 0, left);
     }
-    end(shared, ending);
+    end(shared, phase);
     let has_stopped = shared.wait_until(left(), |engine| engine.is_stopped())
         && shared.calls.wait(shared.calls.latest(), left());
     if !has_stopped {
-        end(shared, Ending::Cancel);
+        end(shared, Phase::Cancelling);
     }
     has_stopped
 }
 
 /// For one of the executor's own threads, which cannot wait. A housekeeper does that for it.
-pub(super) fn begin_to_shut_down(shared: &Arc<Shared>, ending: Ending) {
-    if ending == Ending::Cancel {
-        return end(shared, ending);
+pub(super) fn begin_to_shut_down(shared: &Arc<Shared>, phase: Phase) {
+    if phase == Phase::Cancelling {
+        return end(shared, phase);
     }
     close(shared);
     let theirs = Arc::clone(shared);
     let rest = move || {
         wind_down(&theirs, 1, || Duration::MAX);
-        end(&theirs, ending);
+        end(&theirs, phase);
     };
     shared.delegate(Chore::call(rest), true);
 }
@@ -84,17 +84,19 @@ fn wind_down(shared: &Arc<Shared>, own_chores: u32, left: impl Fn() -> Duration)
 }
 
 fn close(shared: &Shared) {
-    shared.repeat(Role::Canceller, |engine, now| engine.handle_close(now));
+    shared.repeat(Role::Canceller, |engine, now| {
+        engine.handle_shutdown(now, Phase::Closed)
+    });
 }
 
 /// Ends the futures, and has the threads exit once they have nothing left to do.
-fn end(shared: &Shared, ending: Ending) {
+fn end(shared: &Shared, phase: Phase) {
     shared.calls.close();
-    if ending == Ending::Cancel {
+    if phase == Phase::Cancelling {
         (shared.calls.cancel_all()).for_each(|work| Chore::Discard(work, Fate::Cancelled).run());
     }
     shared.repeat(Role::Canceller, |engine, now| {
-        engine.handle_shutdown(now, ending)
+        engine.handle_shutdown(now, phase)
     });
 }
 

@@ -17,7 +17,7 @@ use super::stream::Stream;
 use super::task_handle::TaskHandle;
 use super::timing::{Period, Timing};
 use super::wishes::Wishes;
-use crate::engine::Ending;
+use crate::engine::Phase;
 use crate::platform::thread;
 use crate::report::Report;
 use crate::runtime::threads::{Shared, Threads, current_executor, take_helpers, while_joining};
@@ -228,23 +228,23 @@ impl Executor {
     /// Called from one of the executor's own jobs, this and the other two shutdowns return at once, and
     /// the executor winds down by itself.
     pub fn shutdown(self) -> Report {
-        self.finish(Ending::Run, Duration::MAX)
+        self.finish(Phase::Ending, Duration::MAX)
     }
 
     /// Like [`shutdown`](Self::shutdown), but after `timeout` it cancels the jobs that have not
     /// started and returns. Those still running are left to end on their threads, and are named in
     /// [`Report::unfinished`].
     pub fn shutdown_timeout(self, timeout: Duration) -> Report {
-        self.finish(Ending::Run, timeout)
+        self.finish(Phase::Ending, timeout)
     }
 
     /// Cancels every job that has not started, waits for those that have, and stops.
     pub fn shutdown_now(self) -> Report {
-        self.finish(Ending::Cancel, Duration::MAX)
+        self.finish(Phase::Cancelling, Duration::MAX)
     }
 
-    fn finish(mut self, ending: Ending, timeout: Duration) -> Report {
-        self.stop(ending, timeout);
+    fn finish(mut self, phase: Phase, timeout: Duration) -> Report {
+        self.stop(phase, timeout);
         self.take_report(true)
     }
 
@@ -255,7 +255,7 @@ impl Executor {
         }
     }
 
-    fn stop(&mut self, ending: Ending, timeout: Duration) {
+    fn stop(&mut self, phase: Phase, timeout: Duration) {
         let Some(supervisor) = self.supervisor.take() else {
             return;
         };
@@ -265,9 +265,9 @@ impl Executor {
             return std::mem::forget((supervisor, self.bridge.take()));
         }
         if self.is_own_thread() {
-            return ending::begin_to_shut_down(shared, ending);
+            return ending::begin_to_shut_down(shared, phase);
         }
-        if !while_joining(|| ending::shut_down(shared, ending, timeout)) {
+        if !while_joining(|| ending::shut_down(shared, phase, timeout)) {
             return;
         }
         // A panic in these would be the executor's own, and the panic hook has shown it. A lane that
@@ -290,7 +290,7 @@ impl Executor {
 
 impl Drop for Executor {
     fn drop(&mut self) {
-        self.stop(Ending::Run, Duration::MAX);
+        self.stop(Phase::Ending, Duration::MAX);
     }
 }
 

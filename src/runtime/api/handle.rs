@@ -130,8 +130,8 @@ impl<T> JobHandle<T> {
             Target::Future(task) => {
                 let is_first = self.outcome.completion().decide();
                 if is_first {
-                    shared.repeat(Role::Canceller, |engine, now| {
-                        engine.handle_task_cancel(now, task)
+                    shared.step(Role::Canceller, |state, now| {
+                        state.engine.handle_task_cancel(now, task)
                     });
                 }
                 is_first

@@ -5,11 +5,11 @@
 
 use super::cores::Cores;
 use super::notes;
-use crate::engine::{LaneId, Share, View, task_reports};
+use crate::engine::{LaneId, Share, View};
 use crate::platform::{EnergyMeter, OsThread, SYSFS, os};
 use crate::report::{
     Latencies, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport, TaskReport,
-    Unfinished,
+    Unfinished, task_reports,
 };
 use crate::runtime::threads::{Live, MOST_HELPERS, Role, Shared};
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
@@ -79,6 +79,7 @@ impl Archive {
         });
         report.margin_share = status.margin_share;
         let kinds = gather(shared, |view, place| view.kind_at(place).map(Some));
+        let kinds = kinds.into_iter().map(|kind| kind.into_row());
         (report.tasks, report.trace) = (
             task_reports(kinds, &self.streams, self.facts.rows.clone()),
             trace,
@@ -131,9 +132,7 @@ pub(super) fn gather_lanes<T>(
     shared: &Shared,
     of: impl Fn(&View<'_, Live>, LaneId) -> Option<T>,
 ) -> Vec<T> {
-    gather(shared, |view, place| {
-        Some(view.lane_at(place)?.and_then(|lane| of(view, lane)))
-    })
+    gather(shared, |view, place| Some(of(view, view.lane_at(place)?)))
 }
 
 fn os_usage(shared: &Shared) -> OsUsage {

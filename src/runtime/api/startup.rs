@@ -49,7 +49,7 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
     let (mut notes, mut processors) = (Vec::new(), 0);
     let shared = Shared::new(setup, |clock, alarm, slots| {
         let mut engine = Engine::new(config, calibrate(clock, alarm), available, slots, trace)?;
-        (notes, processors) = (engine.view().notes(), engine.view().processors());
+        (notes, processors) = (engine.view().notes().to_vec(), engine.view().processors());
         Ok::<_, SettingsError>(engine)
     });
     let shared = shared.map_err(BuildError::Resources)??;

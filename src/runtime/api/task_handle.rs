@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use super::timing::Period;
-use crate::engine::{Refusal, TaskId};
+use crate::engine::{Refusal, Series, TaskId};
 use crate::runtime::job::Watchable;
 use crate::runtime::threads::{Link, Role, Shared, while_joining};
 use crate::schedule::JobId;
@@ -33,8 +33,8 @@ impl TaskHandle {
     /// Ends the task and cancels its releases that are waiting. A run that has begun finishes.
     pub fn cancel(&self) {
         if let Some(shared) = self.link.executor::<Shared>() {
-            shared.repeat(Role::Canceller, |engine, now| {
-                engine.handle_task_cancel(now, self.task)
+            shared.step(Role::Canceller, |state, now| {
+                state.engine.handle_task_cancel(now, self.task)
             });
         }
     }
@@ -72,7 +72,8 @@ impl TaskHandle {
         } = period.into();
         let start = start.map(|start| shared.time_of(start));
         shared.step(Role::Other, |state, now| {
-            (state.engine).handle_reschedule(now, self.task, length.into(), start, count)
+            let series = Series::new(start.unwrap_or(now), length.into(), count);
+            state.engine.handle_grid(now, self.task, series)
         })
     }
 

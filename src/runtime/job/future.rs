@@ -64,7 +64,8 @@ where
     F::Output: Send + 'static,
 {
     fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
-        let mut future = match self.take_stage() {
+        let mut stage = self.future.lock();
+        let mut future = match mem::replace(&mut *stage, Stage::Gone) {
             Stage::New(future) => Box::into_pin(future),
             Stage::Polled(future) => future,
             Stage::Gone => unreachable!("a future that is over is not polled"),
@@ -73,13 +74,14 @@ where
         let (polled, sleep_end) = before(self.completion(), || self.waits.around(poll));
         let mut result = match polled {
             Ok(Poll::Pending) => {
-                *self.future.lock() = Stage::Polled(future);
+                *stage = Stage::Polled(future);
                 exit.pending = Some(sleep_end);
                 return None;
             }
             Ok(Poll::Ready(output)) => Ok(output),
             Err(panic) => Err(JoinError::Panicked(panic)),
         };
+        drop(stage);
         self.waits.ignore_wakes();
         let mut replace = |error| contain(|| drop(mem::replace(&mut result, Err(error))));
         let dropped = before(self.completion(), || catch(|| drop(future)));

@@ -11,8 +11,8 @@ use super::shared::{Role, Shared};
 #[cfg(unix)]
 use super::watcher;
 use crate::engine::{
-    Assignment, Fate, Finished, LaneId, LaneReport, NextAction, RESET_SLEEP, Sequel, SleepEnd,
-    Slot, TOLERANCE, Wait,
+    Assignment, Enrolment, Fate, Finished, LaneId, LaneReport, NextAction, RESET_SLEEP, Sequel,
+    SleepEnd, Slot, TOLERANCE, Wait,
 };
 use crate::platform::{Class, Signals, os, thread};
 use crate::report::MissCause;
@@ -34,14 +34,16 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         None,
         shared.setup.ladder.map(|_| &shared.supervisor),
     ));
-    let (hook, theirs) = (
-        &shared.setup.on_thread_start,
-        (thread.clone(), slot.clone()),
-    );
-    let has_timer = shared.timers[processor.0].get().is_some();
+    let hook = &shared.setup.on_thread_start;
+    let new = Enrolment {
+        thread: thread.clone(),
+        slot: slot.clone(),
+        has_timer: shared.timers[processor.0].get().is_some(),
+        has_hook: hook.is_some(),
+    };
     shared.step(Role::Other, |state, now| {
         state.tally.thread_starts += 1;
-        (state.engine).handle_enrolment(now, id, theirs, has_timer, hook.is_some());
+        state.engine.handle_enrolment(now, id, new);
     });
     current::enter(shared, None);
     if let Some(hook) = hook {
@@ -134,13 +136,8 @@ impl Lane<'_> {
             // A lane hands in one a turn. The rare second has most likely a handle to free it.
             drop(self.spent.replace(spent));
         }
-        let mut report = LaneReport {
-            finished,
-            spent: self.spent.take(),
-            cpu: Span::ZERO,
-            awake_since: self.awake_since,
-            left_chores: std::mem::take(&mut self.left_chores),
-        };
+        let (spent, awake_since) = (self.spent.take(), self.awake_since);
+        let left_chores = std::mem::take(&mut self.left_chores);
         let (shared, id, at_most) = (self.shared, self.id, self.cpu.at_most(Time::ZERO));
         let (limit, thread) = (std::mem::take(&mut self.run_limit), self.thread);
         let unpublished = left
@@ -150,10 +147,16 @@ impl Lane<'_> {
             Role::Other,
             |state, now| {
                 thread.set_returning(false);
-                report.cpu = at_most + now.since_start();
                 unpublished.inspect(|it| it.add());
-                let run_limit = || limit.get(now);
-                let (missed, next) = state.engine.handle_turn(now, id, report, run_limit);
+                let report = LaneReport {
+                    lane: id,
+                    finished,
+                    cpu: at_most + now.since_start(),
+                    awake_since,
+                    left_chores,
+                    run_limit: &|| limit.get(now),
+                };
+                let (missed, next) = state.engine.handle_turn(now, &report, spent);
                 let rests = matches!(next, NextAction::Wait(_) | NextAction::Exit);
                 if matches!(next, NextAction::Exit) {
                     state.tally.thread_exits();

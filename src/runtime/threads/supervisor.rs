@@ -62,11 +62,9 @@ impl Supervisor {
                 duty
             });
             match duty {
-                Duty::StartLane {
-                    lane,
-                    processor,
-                    number,
-                } => self.start_lane(lane, processor, number),
+                Duty::StartLane(lane, processor, number) => {
+                    self.start_lane(lane, processor, number)
+                }
                 Duty::Inspect(lane, _) => self.inspect(lane),
                 Duty::StartHousekeeper => self.start_housekeeper(),
                 Duty::DoChores => {

@@ -5,9 +5,10 @@ use super::journal::Fact;
 use super::lane::Lane;
 use super::script::{Command, Stall};
 use super::world::World;
-use crate::engine::{Class, Duty, Ending, LONG_GAP, LaneId, MOST_LEVELS, task_reports};
+use crate::engine::{Class, Duty, LONG_GAP, LaneId, MOST_LEVELS, Phase};
 use crate::report::{
     Latencies, Mode, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport, TaskReport,
+    task_reports,
 };
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
@@ -82,7 +83,7 @@ impl Machine {
             Command::CancelTask(back) => {
                 if let Some(&(task, work)) = world.tasks.get(back) {
                     world.note(|| Fact::Cancelled(work.id));
-                    world.repeat(|engine, now| engine.handle_task_cancel(now, task));
+                    world.step(|engine, now| engine.handle_task_cancel(now, task));
                 }
             }
             Command::SetPeriod(back, period) => {
@@ -142,7 +143,7 @@ impl Machine {
         power: PowerModel,
         rows: Vec<TaskReport>,
     ) -> Report {
-        self.command(at, Command::Shutdown(Ending::Run));
+        self.command(at, Command::Shutdown(Phase::Ending));
         while !self.world.engine.is_stopped() && self.run_one(Time::HORIZON) {}
         let World {
             engine, witness, ..
@@ -155,7 +156,7 @@ impl Machine {
             view.swap_stream(StreamId(index), stream, &mut latency);
             stream.latency.absorb(&latency);
         }
-        let sites = (0..).map_while(|place| view.kind_at(place)).collect();
+        let sites = (0..).map_while(|place| Some(view.kind_at(place)?.into_row()));
         let tasks = task_reports(sites, &streams, rows);
         let mut report = Report::from(Parts {
             mode: Mode::Simulated,
@@ -166,7 +167,7 @@ impl Machine {
             power,
             streams,
             processors: (totals.into_iter().map(|it| ProcessorReport::new(None, it))).collect(),
-            notes: view.notes(),
+            notes: view.notes().to_vec(),
         });
         (report.tasks, report.trace) = (tasks, view.take_trace());
         report.margin_share = status.margin_share;
@@ -211,17 +212,15 @@ impl Machine {
         let duty = world.step(|engine, now| engine.handle_supervisor(now, chores));
         let can_start = !world.hardware.failing_starts.contains(&world.now);
         let mut takes = world.hardware.turn;
-        if matches!(duty, Duty::StartLane { .. } | Duty::StartHousekeeper) {
+        if matches!(duty, Duty::StartLane(..) | Duty::StartHousekeeper) {
             takes = world.hardware.start;
             world.witness.thread_starts += u64::from(can_start);
             world.witness.failed_starts += u64::from(!can_start);
         }
         world.witness.cpu += takes;
         match duty {
-            Duty::StartLane {
-                lane, processor, ..
-            } if can_start => self.start_lane(lane, processor),
-            Duty::StartLane { lane, .. } => world.step(|it, now| it.handle_failed_start(now, lane)),
+            Duty::StartLane(lane, processor, _) if can_start => self.start_lane(lane, processor),
+            Duty::StartLane(lane, ..) => world.step(|it, now| it.handle_failed_start(now, lane)),
             Duty::StartHousekeeper if can_start => world.after(takes, Event::Housekeeper),
             Duty::StartHousekeeper => world.engine.handle_failed_housekeeper(),
             Duty::Inspect(lane, _) => self.inspected = Some(lane),

@@ -6,8 +6,8 @@ use super::journal::{Fact, Told};
 use super::script::{Act, Runs, Script, Waking};
 use super::world::{Virtual, World};
 use crate::engine::{
-    Finished, LaneId, LaneReport, NextAction, Observation, RESET_SLEEP, Sequel, SleepEnd, Slot,
-    TOLERANCE, Wait,
+    Enrolment, Finished, LaneId, LaneReport, NextAction, Observation, RESET_SLEEP, Sequel,
+    SleepEnd, Slot, TOLERANCE, Wait,
 };
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -85,8 +85,13 @@ impl Lane {
         }
         match self.state {
             State::Starting => {
-                let thread = ((), self.slot.clone());
-                world.step(|engine, now| engine.handle_enrolment(now, id, thread, true, false));
+                let new = Enrolment {
+                    thread: (),
+                    slot: self.slot.clone(),
+                    has_timer: true,
+                    has_hook: false,
+                };
+                world.step(|engine, now| engine.handle_enrolment(now, id, new));
                 self.state = State::Between(None);
                 self.compute(world, world.hardware.turn);
             }
@@ -185,14 +190,14 @@ impl Lane {
         let (id, limit) = (self.id, world.hardware.run_limit);
         let cpu = world.kernel.cpu(id.index(), world.now).0;
         let report = LaneReport {
+            lane: id,
             finished,
-            spent: None,
             cpu,
             awake_since: self.awake_since.0,
             left_chores: false,
+            run_limit: &|| limit,
         };
-        let (missed, next) =
-            world.step(|engine, now| engine.handle_turn(now, id, report, || limit));
+        let (missed, next) = world.step(|engine, now| engine.handle_turn(now, &report, None));
         if let Some(cause) = missed {
             world.note(|| Fact::Missed(id, cause));
         }

@@ -2,7 +2,7 @@
 // A user's workload needs little of this. The rest is for the random runs.
 #![cfg_attr(any(not(test), drowse_model), allow(dead_code))]
 
-use crate::engine::{Due, Ending, Origin};
+use crate::engine::{Due, Origin, Phase};
 use crate::schedule::{ProcessorId, Span, Time};
 
 /// A job, or each run of a task.
@@ -81,7 +81,7 @@ pub(super) enum Command {
     Flush,
     Drain,
     Report,
-    Shutdown(Ending),
+    Shutdown(Phase),
     /// The core does nothing for this long.
     Stall(ProcessorId, Span, Stall),
     /// The next lane to be woken comes so much later.

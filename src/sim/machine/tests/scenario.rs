@@ -7,7 +7,7 @@ use fastrand::Rng;
 
 use super::kinds::{CALL_SITES, label};
 use super::units::{long, ms, us};
-use crate::engine::{Config, Due, Ending, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
+use crate::engine::{Config, Due, Limits, MOST_LEVELS, Off, Origin, Phase, Share, Standby};
 use crate::schedule::{Policy, ProcessorId, Settings, Span, StreamId, Time};
 use crate::sim::machine::hardware::Hardware;
 use crate::sim::machine::script::{Act, Command, Runs, Script, Stall, Waking};
@@ -238,7 +238,7 @@ impl Author {
             self.commands.push((at, command));
         }
         if self.random.u8(..8) == 0 {
-            let ending = pick(&mut self.random, &[Ending::Run, Ending::Cancel]);
+            let ending = pick(&mut self.random, &[Phase::Ending, Phase::Cancelling]);
             let at = self.any_time();
             self.commands.push((at, Command::Shutdown(ending)));
         }

@@ -1,6 +1,6 @@
 //! What only a look into the running machine shows: its lanes, their classes, and the trace.
 
-use crate::engine::{Class, Ending};
+use crate::engine::{Class, Phase};
 use crate::report::Trace;
 use crate::schedule::{Policy, Span, Time};
 use crate::sim::machine::driver::Machine;
@@ -31,7 +31,7 @@ fn the_view_finds_the_running_job_and_the_one_that_it_preempted() {
     }
     let mut machine = play_until(&case, ms(5));
     let view = machine.world().engine.view();
-    let lanes = (0..).map_while(|place| view.lane_at(place)).flatten();
+    let lanes = (0..).map_while(|place| view.lane_at(place));
     let starts: Vec<_> = lanes
         .filter_map(|lane| Some(view.job_of(lane)?.2))
         .collect();
@@ -46,7 +46,7 @@ fn skipped_releases_are_in_the_trace() {
     let runs = Runs::Periodic { period, count };
     let task = Command::Task(honest(0, us(50), period), Some(Time::ZERO), runs);
     case.command(ms(200), task);
-    case.command(ms(400), Command::Shutdown(Ending::Run));
+    case.command(ms(400), Command::Shutdown(Phase::Ending));
     let mut machine = play_until(&case, ms(500));
     let trace = machine
         .world()

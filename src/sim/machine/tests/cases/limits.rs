@@ -1,6 +1,6 @@
 //! What the executor does when it runs short of threads, cores, slack or real-time share.
 
-use crate::engine::Ending;
+use crate::engine::Phase;
 use crate::schedule::{Policy, ProcessorId, Span};
 use crate::sim::machine::script::{Act, Command};
 use crate::sim::machine::tests::staging::{assert_on_time, at, honest, machine, rough};
@@ -84,7 +84,7 @@ fn a_pause_for_the_real_time_limit_gives_way_to_a_job_that_must_start_at_once() 
 fn a_shutdown_keeps_its_lane_through_the_pauses() {
     let mut case = machine(Policy::Shared, 1, 1);
     case.spawn(Span::ZERO, us(1), 1000, honest(0, ms(1), ms(5000)));
-    case.command(ms(2), Command::Shutdown(Ending::Run));
+    case.command(ms(2), Command::Shutdown(Phase::Ending));
     let outcome = case.run();
     assert_on_time(&outcome.jobs, 1000);
     assert!(outcome.thread_starts() <= 4, "{}", outcome.thread_starts());
