@@ -1,6 +1,9 @@
 //! What an engine is built with.
 
-use crate::schedule::{Settings, Span};
+use super::costs::Calibration;
+use crate::schedule::{Settings, SettingsError, Span};
+
+pub(super) type Built<T> = Result<T, SettingsError>;
 
 /// How a processor waits while it is on and has no job.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -64,4 +67,7 @@ pub(crate) struct Config {
     pub off: Off,
     pub max_queued: usize,
     pub limits: Limits,
+    /// How many the machine offers.
+    pub cores: usize,
+    pub least_costs: Calibration,
 }

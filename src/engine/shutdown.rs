@@ -28,23 +28,21 @@ pub(super) fn advance<H: Host>(
     }
     let processors = jobs.queues().schedule().processor_ids();
     let mut places = processors.map(Place::Processor).chain([Place::Background]);
-    places.any(|place| cancel_waiting(jobs, tasks, crew, place))
+    let cancel_member = |_| {
+        let work = crew.cancel_member(jobs, None)?;
+        jobs.books_mut().discard(work, Fate::Cancelled);
+        Some(())
+    };
+    (0..SLICE).map_while(cancel_member).count() > 0 || places.any(|it| cancel_all(jobs, tasks, it))
 }
 
 /// Cancels a slice of the jobs that wait there. Returns whether there were any.
-pub(super) fn cancel_waiting<H: Host>(
-    jobs: &mut Admission<H>,
-    tasks: &mut Tasks<H>,
-    crew: &Crew<H>,
-    place: Place,
-) -> bool {
-    let mut cancel_one = || {
-        let queued = jobs.cancel_any(place);
-        match queued.or_else(|| crew.cancel_any_member(jobs, place).map(Cancelled::Job))? {
+pub fn cancel_all<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, place: Place) -> bool {
+    let cancel_one = |_| {
+        jobs.cancel_any(place).map(|it| match it {
             Cancelled::Job(work) => jobs.books_mut().discard(work, Fate::Cancelled),
             Cancelled::Release(task) => tasks.handle_dropped_release(jobs, task),
-        }
-        Some(())
+        })
     };
-    (0..SLICE).map_while(|_| cancel_one()).count() > 0
+    (0..SLICE).map_while(cancel_one).count() > 0
 }

@@ -1,7 +1,6 @@
 //! The engine's events, and the step that each of them takes.
 
-use super::config::Config;
-use super::costs::Calibration;
+use super::config::{Built, Config};
 use super::host::Host;
 use super::jobs::reception::Verdict;
 use super::jobs::{
@@ -9,15 +8,15 @@ use super::jobs::{
     TaskId, Tasks, Ticket, Wake, reception,
 };
 use super::refusal::Refusal;
-use super::shutdown::{self, cancel_waiting};
-use super::supplies::{Shortage, Supplies};
+use super::shutdown::{self, cancel_all};
+use super::supplies::{self, Shortage, Supplies};
 use super::view::View;
 use super::workers::{
     Chores, Crew, Duty, Effect, Enrolment, Housekeeping, LaneId, LaneReport, Observation, Outcome,
     PATIENCE,
 };
 use crate::report::Trace;
-use crate::schedule::{ProcessorId, SettingsError, Span, Time};
+use crate::schedule::{ProcessorId, Span, Time};
 
 /// Whether an event has done all that it stands for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -39,15 +38,9 @@ pub(crate) struct Engine<H: Host> {
 }
 
 impl<H: Host> Engine<H> {
-    /// `cores` counts those that the machine offers. `slots` are where spawners find open batches.
-    pub fn new(
-        config: Config,
-        least: Calibration,
-        cores: usize,
-        slots: Vec<Slot<H>>,
-        trace: Option<Trace>,
-    ) -> Result<Self, SettingsError> {
-        let mut jobs = Admission::new(&config, least, cores, slots, trace)?;
+    /// `slots` are where spawners find open batches.
+    pub fn new(config: Config, slots: Vec<Slot<H>>, trace: Option<Trace>) -> Built<Self> {
+        let mut jobs = Admission::new(&config, slots, trace)?;
         let mut engine = Self {
             tasks: Tasks::new(jobs.queues().schedule().processor_ids().len()),
             crew: Crew::new(config, jobs.queues_mut()),
@@ -86,9 +79,7 @@ impl<H: Host> Engine<H> {
         if std::mem::replace(&mut self.is_draining, is_draining) && !is_draining {
             crew.emit(Some(Effect::WakeWaiters));
         }
-        if self.housekeeping.is_owed() {
-            crew.emit(self.housekeeping.call(crew.next_turn().max(now), now));
-        }
+        crew.emit(self.housekeeping.call(|| crew.next_turn(), now));
         if self.housekeeping.wanted_since().is_some() {
             crew.supervisor().call();
         }
@@ -105,8 +96,10 @@ impl<H: Host> Engine<H> {
 
     /// What must be handed to `restock` before the next event, so that it need not allocate.
     pub fn shortage(&mut self, is_spawner: bool) -> Option<Shortage> {
-        let lanes = self.crew.lanes();
-        Shortage::of(&mut self.jobs, &mut self.tasks, lanes, is_spawner)
+        let lanes = self.crew.lanes().shortage().map(Shortage::Lanes);
+        // Only a spawner opens batches.
+        ((is_spawner && self.jobs.spare_batches().len() == 0).then_some(Shortage::Batches))
+            .or(lanes.or_else(|| supplies::shortage(&mut self.jobs, &mut self.tasks)))
     }
 
     pub fn restock(&mut self, supplies: &mut Supplies<H>) {
@@ -114,9 +107,9 @@ impl<H: Host> Engine<H> {
     }
 
     /// Memory that is no longer needed, for an ordinary thread to free.
-    pub fn poll_surplus(&mut self) -> Option<Supplies<H>> {
+    pub fn poll_surplus(&mut self) -> Option<[Supplies<H>; 3]> {
         let is_quiet = self.jobs.books().drain().entries() == 0 && !self.jobs.is_flooded();
-        is_quiet.then(|| Supplies::surplus_of(&mut self.jobs, &mut self.tasks))?
+        is_quiet.then(|| supplies::surplus(&mut self.jobs, &mut self.tasks))?
     }
 
     pub fn poll_effect(&mut self) -> Option<Effect> {
@@ -153,10 +146,10 @@ impl<H: Host> Engine<H> {
 
     /// Accepts a job that `try_intake` did not take, or refuses it.
     pub fn handle_spawn(&mut self, now: Time, job: &Request, work: H::Work) -> Verdict<Ticket, H> {
-        self.step(now, |this| {
+        self.step(now, |it| {
             // Releases came first, and so have the first claim to the room.
-            this.crew.release(&mut this.jobs, &mut this.tasks, now);
-            reception::submit(&mut this.jobs, &mut this.tasks, job, work)
+            it.crew.release(&mut it.jobs, &mut it.tasks, now);
+            reception::submit(&mut it.jobs, &mut it.tasks, job, work)
         })
     }
 
@@ -168,64 +161,64 @@ impl<H: Host> Engine<H> {
         rhythm: Rhythm,
         work: H::Work,
     ) -> Verdict<TaskId, H> {
-        self.step(now, |this| {
-            reception::submit_task(&mut this.jobs, &mut this.tasks, request, rhythm, work)
+        self.step(now, |it| {
+            reception::submit_task(&mut it.jobs, &mut it.tasks, request, rhythm, work)
         })
     }
 
     pub fn handle_wake(&mut self, now: Time, future: TaskId, wake: Wake) {
-        self.step(now, |this| {
-            if let Some(Place::Processor(id)) = this.tasks.wake(&mut this.jobs, future, wake)
-                && (wake.is_inside || this.tasks.phase() > Phase::Open)
+        self.step(now, |it| {
+            if let Some(Place::Processor(id)) = it.tasks.wake(&mut it.jobs, future, wake)
+                && (wake.is_inside || it.tasks.phase() > Phase::Open)
             {
-                this.crew.flush(this.jobs.queues_mut(), id);
+                it.crew.flush(it.jobs.queues_mut(), id);
             }
         });
     }
 
     pub fn handle_period(&mut self, now: Time, task: TaskId, period: Span) -> Result<(), Refusal> {
-        self.step(now, |Self { jobs, tasks, .. }| {
-            reception::check_period(period).map(|()| tasks.set_period(jobs, task, period))
-        })
+        reception::check_period(period)?;
+        self.step(now, |it| it.tasks.set_period(&mut it.jobs, task, period));
+        Ok(())
     }
 
     /// Gives a periodic task these releases, in place of those that have yet to arrive.
     pub fn handle_grid(&mut self, now: Time, task: TaskId, series: Series) -> Result<(), Refusal> {
-        self.step(now, |Self { jobs, tasks, .. }| {
-            reception::check_period(series.period).map(|()| tasks.change(jobs, task, |_| series))
-        })
+        reception::check_period(series.period)?;
+        self.step(now, |it| it.tasks.change(&mut it.jobs, task, |_| series));
+        Ok(())
     }
 
     /// Takes back a job that has not started. The caller discards it.
     pub fn handle_cancel(&mut self, now: Time, ticket: Ticket) -> Option<H::Work> {
-        self.step(now, |this| {
-            let planned = reception::cancel_planned(&mut this.jobs, &mut this.tasks, ticket.entry);
-            planned.or_else(|| match this.jobs.cancel(ticket.entry, Some(ticket.id)) {
+        self.step(now, |it| {
+            let planned = it.tasks.cancel_job(&mut it.jobs, ticket.entry);
+            planned.or_else(|| match it.jobs.cancel(ticket.entry, Some(ticket.id)) {
                 Some(Cancelled::Job(work)) => Some(work),
-                _ => this.crew.cancel_member(&mut this.jobs, ticket),
+                _ => it.crew.cancel_member(&mut it.jobs, Some(ticket)),
             })
         })
     }
 
     /// Ends a task. Its closure is discarded as soon as no run has it.
     pub fn handle_task_cancel(&mut self, now: Time, task: TaskId) {
-        self.step(now, |this| this.tasks.cancel(&mut this.jobs, task));
+        self.step(now, |it| it.tasks.cancel(&mut it.jobs, task));
     }
 
     /// Brings the counts up to `until`, for a report.
     pub fn handle_collect(&mut self, now: Time, until: Time) -> Progress {
-        self.slice(now, |this| {
-            this.jobs.close_batches();
-            let more = this.crew.collect(&mut this.jobs, &mut this.tasks, until);
-            more || this.crew.release(&mut this.jobs, &mut this.tasks, until)
+        self.slice(now, |it| {
+            it.jobs.close_batches();
+            let more = it.crew.collect(&mut it.jobs, &mut it.tasks, until);
+            more || it.crew.release(&mut it.jobs, &mut it.tasks, until)
         })
     }
 
     /// Starts all work that has arrived by `until`.
     pub fn handle_flush(&mut self, now: Time, until: Time) -> Progress {
-        self.slice(now, |this| {
-            let more = this.crew.release(&mut this.jobs, &mut this.tasks, until);
-            this.crew.flush_all(this.jobs.queues_mut());
+        self.slice(now, |it| {
+            let more = it.crew.release(&mut it.jobs, &mut it.tasks, until);
+            it.crew.flush_all(it.jobs.queues_mut());
             more
         })
     }
@@ -247,11 +240,11 @@ impl<H: Host> Engine<H> {
 
     /// Moves a shutdown on to `phase`. It begins with a drain.
     pub fn handle_shutdown(&mut self, now: Time, phase: Phase) -> Progress {
-        self.slice(now, |this| {
-            let more = shutdown::advance(&mut this.jobs, &mut this.tasks, &mut this.crew, phase);
+        self.slice(now, |it| {
+            let more = shutdown::advance(&mut it.jobs, &mut it.tasks, &mut it.crew, phase);
             if phase > Phase::Closed {
-                this.crew.emit(this.housekeeping.wake_idle());
-                this.crew.supervisor().call();
+                it.crew.emit(it.housekeeping.wake_idle());
+                it.crew.supervisor().call();
             }
             more
         })
@@ -273,8 +266,8 @@ impl<H: Host> Engine<H> {
 
     /// Hears that the lane's job begins or ceases to wait for another job.
     pub fn handle_join(&mut self, now: Time, lane: LaneId, begins: bool) {
-        self.step(now, |this| {
-            this.crew.handle_join(this.jobs.queues_mut(), lane, begins)
+        self.step(now, |it| {
+            it.crew.handle_join(it.jobs.queues_mut(), lane, begins)
         });
     }
 
@@ -289,12 +282,12 @@ impl<H: Host> Engine<H> {
 
     /// Hears that a housekeeper has found no chore. Returns whether it is to wait, and not exit.
     pub fn handle_housekeeper_idle(&mut self, now: Time, has_waited: bool) -> bool {
-        self.step(now, |this| {
-            let is_open = this.tasks.phase() <= Phase::Closed;
+        self.step(now, |it| {
+            let is_open = it.tasks.phase() <= Phase::Closed;
             if !is_open {
-                this.crew.supervisor().call();
+                it.crew.supervisor().call();
             }
-            this.housekeeping.handle_idle(is_open && !has_waited, now)
+            it.housekeeping.handle_idle(is_open && !has_waited, now)
         })
     }
 
@@ -310,11 +303,10 @@ impl<H: Host> Engine<H> {
     /// The supervisor's step. Returns what it does next.
     pub fn handle_supervisor(&mut self, now: Time, chores: Chores) -> Duty {
         self.crew.supervisor().handle_awake(now);
-        let has_cancelled = self.step(now, |this| {
-            this.crew.handle_timeout(&mut this.jobs, &mut this.tasks);
-            this.crew.emit(this.housekeeping.check(chores, now));
-            this.crew
-                .abandon(|crew, at| cancel_waiting(&mut this.jobs, &mut this.tasks, crew, at))
+        let has_cancelled = self.step(now, |it| {
+            it.crew.handle_timeout(&mut it.jobs, &mut it.tasks);
+            it.crew.emit(it.housekeeping.check(chores, now));
+            (it.crew).abandon(|at| cancel_all(&mut it.jobs, &mut it.tasks, at))
         });
         let may_start = (self.housekeeping.wanted_since()).is_none_or(|it| now - it <= PATIENCE);
         let duty = (self.crew.poll_duty(may_start)).or_else(|| self.housekeeping.poll_duty());
@@ -342,22 +334,18 @@ impl<H: Host> Engine<H> {
 
     /// The answer to [`Duty::Inspect`].
     pub fn handle_observation(&mut self, now: Time, seen: Observation) {
-        self.step(now, |this| {
-            this.crew.handle_observation(&mut this.jobs, seen)
-        });
+        self.step(now, |it| it.crew.handle_observation(&mut it.jobs, seen));
     }
 
     pub fn handle_failed_start(&mut self, now: Time, lane: LaneId) {
-        self.step(now, |this| {
-            this.crew.handle_failed_start(this.jobs.queues_mut(), lane)
+        self.step(now, |it| {
+            it.crew.handle_failed_start(it.jobs.queues_mut(), lane)
         });
     }
 
     /// Hears that the kernel no longer grants real-time priority.
     pub fn handle_lost_priority(&mut self, now: Time) {
-        self.step(now, |this| {
-            this.crew.set_levels(this.jobs.queues_mut(), None)
-        });
+        self.step(now, |it| it.crew.set_levels(it.jobs.queues_mut(), None));
     }
 
     /// Hears that a processor has lost its core and has none to move to, or has one again.

@@ -4,7 +4,7 @@ use super::host::Host;
 use super::jobs::{Admission, Entry, Kind, Members, SLICE, Task, Tasks, TimetableStock};
 use super::workers::{Lane, Lanes};
 use crate::schedule::slab::{Chunk, ChunkNumber};
-use crate::schedule::tree::NodeCounts;
+use crate::schedule::tree::{NodeCounts, Stock};
 use crate::schedule::{QueueStock, Spares};
 
 /// Each job that a step releases or moves can split a leaf, and now and then a branch.
@@ -18,61 +18,39 @@ const MORE_BATCHES: usize = 4;
 const MOST_SPARE_NODES: usize = 256;
 const MOST_SPARE_BATCHES: usize = 128;
 
-/// What the engine has too little of.
+/// The first thing that the engine has too little of.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Shortage {
-    queue_nodes: NodeCounts,
-    timetable_nodes: NodeCounts,
-    batches: bool,
-    kinds: Option<ChunkNumber>,
-    tasks: Option<ChunkNumber>,
-    lanes: Option<ChunkNumber>,
+pub(crate) enum Shortage {
+    Queues(NodeCounts),
+    Timetable(NodeCounts),
+    Batches,
+    Kinds(ChunkNumber),
+    Tasks(ChunkNumber),
+    Lanes(ChunkNumber),
 }
 
-impl Shortage {
-    /// Only a spawner opens batches, so only it is asked for them.
-    pub(super) fn of<H: Host>(
-        jobs: &mut Admission<H>,
-        tasks: &mut Tasks<H>,
-        lanes: &Lanes<H>,
-        is_spawner: bool,
-    ) -> Option<Self> {
-        let shortage = Self {
-            queue_nodes: jobs.spare_nodes().counts(),
-            timetable_nodes: tasks.timetable_mut().stock().counts(),
-            batches: is_spawner && jobs.spare_batches().len() == 0,
-            kinds: jobs.kinds().shortage(),
-            tasks: tasks.shortage(),
-            lanes: lanes.shortage(),
-        };
-        let is_short = shortage.queue_nodes.least() < LEAST_QUEUE_NODES
-            || shortage.timetable_nodes.least() < LEAST_TIMETABLE_NODES
-            || shortage.batches
-            || (shortage.kinds.or(shortage.tasks).or(shortage.lanes)).is_some();
-        is_short.then_some(shortage)
-    }
-}
+/// Memory for one of the engine's parts.
+pub(crate) struct Supplies<H: Host>(For<H>);
 
-pub(crate) struct Supplies<H: Host> {
-    queue_nodes: QueueStock<Entry<H::Work>>,
-    timetable_nodes: TimetableStock<H::Work>,
-    batches: Spares<Members<H::Work>>,
-    kinds: Option<Chunk<Kind>>,
-    tasks: Option<Chunk<Task<H>>>,
-    lanes: Option<Chunk<Lane<H>>>,
+enum For<H: Host> {
+    Queues(QueueStock<Entry<H::Work>>),
+    Timetable(TimetableStock<H::Work>),
+    Batches(Spares<Members<H::Work>>),
+    Kinds(Option<Chunk<Kind>>),
+    Tasks(Option<Chunk<Task<H>>>),
+    Lanes(Option<Chunk<Lane<H>>>),
 }
 
 impl<H: Host> Supplies<H> {
     pub fn allocate(shortage: Shortage) -> Self {
-        let (queue, timetable) = (shortage.queue_nodes, shortage.timetable_nodes);
-        Self {
-            queue_nodes: QueueStock::allocate(QUEUE_NODES, queue),
-            timetable_nodes: TimetableStock::allocate(TIMETABLE_NODES, timetable),
-            batches: Spares::allocate(if shortage.batches { MORE_BATCHES } else { 0 }),
-            kinds: shortage.kinds.map(Chunk::allocate),
-            tasks: shortage.tasks.map(Chunk::allocate),
-            lanes: shortage.lanes.map(Chunk::allocate),
-        }
+        Self(match shortage {
+            Shortage::Queues(held) => For::Queues(Stock::allocate(QUEUE_NODES, held)),
+            Shortage::Timetable(held) => For::Timetable(Stock::allocate(TIMETABLE_NODES, held)),
+            Shortage::Batches => For::Batches(Spares::allocate(MORE_BATCHES)),
+            Shortage::Kinds(number) => For::Kinds(Some(Chunk::allocate(number))),
+            Shortage::Tasks(number) => For::Tasks(Some(Chunk::allocate(number))),
+            Shortage::Lanes(number) => For::Lanes(Some(Chunk::allocate(number))),
+        })
     }
 
     /// Leaves behind what the engine has meanwhile been given by another thread.
@@ -82,27 +60,35 @@ impl<H: Host> Supplies<H> {
         tasks: &mut Tasks<H>,
         lanes: &mut Lanes<H>,
     ) {
-        jobs.spare_nodes().absorb(&mut self.queue_nodes);
-        let timetable = tasks.timetable_mut();
-        timetable.stock().absorb(&mut self.timetable_nodes);
-        jobs.spare_batches().absorb(&mut self.batches);
-        jobs.kinds_mut().restock(&mut self.kinds);
-        tasks.restock(&mut self.tasks);
-        lanes.restock(&mut self.lanes);
+        match &mut self.0 {
+            For::Queues(nodes) => jobs.queues_mut().schedule_mut().stock().absorb(nodes),
+            For::Timetable(nodes) => tasks.timetable_mut().stock().absorb(nodes),
+            For::Batches(batches) => jobs.spare_batches().absorb(batches),
+            For::Kinds(chunk) => jobs.books_mut().kinds_mut().restock(chunk),
+            For::Tasks(chunk) => tasks.restock(chunk),
+            For::Lanes(chunk) => lanes.restock(chunk),
+        }
     }
+}
 
-    /// What a long queue has left behind, if that is much.
-    pub(super) fn surplus_of(jobs: &mut Admission<H>, tasks: &mut Tasks<H>) -> Option<Self> {
-        let is_much = jobs.spare_nodes().counts().leaves > MOST_SPARE_NODES
-            || tasks.timetable_mut().stock().counts().leaves > MOST_SPARE_NODES
-            || jobs.spare_batches().len() > MOST_SPARE_BATCHES;
-        is_much.then(|| Self {
-            queue_nodes: jobs.spare_nodes().surplus(QUEUE_NODES),
-            timetable_nodes: tasks.timetable_mut().stock().surplus(TIMETABLE_NODES),
-            batches: jobs.spare_batches().surplus(MORE_BATCHES),
-            kinds: None,
-            tasks: None,
-            lanes: None,
-        })
-    }
+/// Of what any event may need for jobs.
+pub fn shortage<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>) -> Option<Shortage> {
+    let queue = jobs.queues_mut().schedule_mut().stock().counts();
+    let planned = tasks.timetable_mut().stock().counts();
+    ((queue.least() < LEAST_QUEUE_NODES).then_some(Shortage::Queues(queue)))
+        .or((planned.least() < LEAST_TIMETABLE_NODES).then_some(Shortage::Timetable(planned)))
+        .or_else(|| jobs.books().kinds().shortage().map(Shortage::Kinds))
+        .or_else(|| tasks.shortage().map(Shortage::Tasks))
+}
+
+/// What a long queue has left behind, if that is much.
+pub fn surplus<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>) -> Option<[Supplies<H>; 3]> {
+    let (timetable, batches) = (tasks.timetable_mut().stock(), jobs.spare_batches().len());
+    let queues = jobs.queues_mut().schedule_mut().stock();
+    let nodes = queues.counts().leaves.max(timetable.counts().leaves);
+    (nodes > MOST_SPARE_NODES || batches > MOST_SPARE_BATCHES).then_some(())?;
+    let queues = For::Queues(queues.surplus(QUEUE_NODES));
+    let planned = For::Timetable(timetable.surplus(TIMETABLE_NODES));
+    let batches = For::Batches(jobs.spare_batches().surplus(MORE_BATCHES));
+    Some([queues, planned, batches].map(Supplies))
 }

@@ -90,7 +90,7 @@ impl<'a, H: Host> View<'a, H> {
 
     /// `None` past the last.
     pub fn kind_at(&self, place: u32) -> Option<Kind> {
-        self.jobs.kinds().at(place)
+        self.jobs.books().kinds().at(place)
     }
 
     pub fn take_trace(&mut self) -> Option<Trace> {

@@ -1,6 +1,7 @@
 //! Where both drivers write down what happens.
 
 use super::counts::MissCause;
+use super::latency::Latencies;
 use super::stream::StreamReport;
 use super::trace::{JobOutcome, JobRecord, Trace};
 use crate::schedule::{JobKey, ProcessorId, Span, StateChange, StreamId, Time};
@@ -27,6 +28,16 @@ pub(crate) struct Recorder {
 }
 
 impl Recorder {
+    /// For so many streams, with no names yet.
+    pub fn preallocated(streams: usize, trace: Option<Trace>) -> Self {
+        let stream = |_| StreamReport {
+            latency: Latencies::preallocated(),
+            ..StreamReport::new(String::new())
+        };
+        let streams = (0..streams).map(stream).collect();
+        Self { streams, trace }
+    }
+
     pub fn submitted(&mut self, stream: StreamId) {
         self.streams[stream.0].jobs.submitted += 1;
     }
@@ -145,17 +156,12 @@ impl Recorder {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::report::{Latencies, ProcessorState};
+    use crate::report::ProcessorState;
     use crate::schedule::JobId;
 
     #[test]
     fn recording_does_not_allocate_even_past_the_trace_limit() {
-        let mut stream = StreamReport::new("only".into());
-        stream.latency = Latencies::preallocated();
-        let mut recorder = Recorder {
-            streams: vec![stream],
-            trace: Trace::preallocated(40),
-        };
+        let mut recorder = Recorder::preallocated(1, Trace::preallocated(40));
         let (stream, processor) = (StreamId(0), ProcessorId(0));
         let allocations = allocation_counter::measure(|| {
             for bit in 0..60 {

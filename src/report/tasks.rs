@@ -78,13 +78,12 @@ impl TaskReport {
 
 /// The row that a kind of job counts in.
 pub(crate) enum RowName {
-    /// One of those that the report was given to start with.
+    /// One of those that the report was given to start with, or past them "(others)".
     Given(usize),
     /// That of all kinds whose names read alike.
     Shared(String, StreamId),
     /// An unnamed task's, which goes by its call site and is added to no other.
     Own(&'static Location<'static>, StreamId),
-    Others,
 }
 
 /// Adds the counts of the kinds that have had jobs to `rows`, and to new ones up to the limit.
@@ -95,16 +94,17 @@ pub(crate) fn task_reports(
 ) -> Vec<TaskReport> {
     let (mut others, mut places) = (TaskReport::others(), HashMap::new());
     rows.pop_if(|row| *row == others);
+    let given = rows.len();
     for (name, counts) in kinds.filter(|it| it.1.jobs.submitted > 0) {
         let next = rows.len();
         let (place, new) = match name {
-            RowName::Given(place) => (place, None),
+            RowName::Given(place) if place < given => (place, None),
+            RowName::Given(_) => (next, None),
             RowName::Shared(name, stream) => {
                 let place = *places.entry((name.clone(), stream.0)).or_insert(next);
                 (place, Some((name, stream)))
             }
             RowName::Own(site, stream) => (next, Some((site.to_string(), stream))),
-            RowName::Others => (next, None),
         };
         if let Some((name, stream)) = new.filter(|_| place == next && next < MOST_TASK_ROWS) {
             rows.push(TaskReport::new(name, streams[stream.0].name.clone()));

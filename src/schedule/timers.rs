@@ -26,6 +26,13 @@ impl Timers {
         self.0[1]
     }
 
+    /// The earliest group, if its time has come. Its timer is then no longer set.
+    pub fn poll_due(&mut self, now: Time) -> Option<usize> {
+        let (at, group) = self.earliest();
+        (at <= now).then(|| self.set(group, Time::NEVER))?;
+        Some(group)
+    }
+
     #[inline]
     pub fn get(&self, group: usize) -> Time {
         self.0[self.0.len() / 2 + group].0
@@ -34,6 +41,9 @@ impl Timers {
     #[inline]
     pub fn set(&mut self, group: usize, at: Time) {
         let mut node = self.0.len() / 2 + group;
+        if self.0[node] == (at, group) {
+            return;
+        }
         let mut winner = (at, group);
         self.0[node] = winner;
         while node > 1 {

@@ -4,11 +4,10 @@ use super::batch::{Batch, Credit, Members, Slot};
 use super::books::Books;
 use super::entry::{Content, Entry, Queued, SlotId, TaskIndex, Terms};
 use super::intake::{Intake, shape_of};
-use super::kinds::{Kinds, Need};
+use super::kinds::Need;
 use super::queues::{Place, Queues};
-use super::request::{Request, Ticket};
-use crate::engine::config::Config;
-use crate::engine::costs::Calibration;
+use super::request::Request;
+use crate::engine::config::{Built, Config};
 use crate::engine::host::Host;
 use crate::engine::leeway::Flood;
 use crate::engine::refusal::Refusal;
@@ -16,9 +15,7 @@ use crate::engine::tuning::{
     ALLOWANCE, JOBS_BEFORE_BATCHES, LARGEST_CREDIT, LARGEST_MEMBER, MEMBER_COST,
 };
 use crate::report::{MissCause, Trace};
-use crate::schedule::{
-    Job, JobId, JobKey, Policy, ProcessorId, QueueStock, Refused, SettingsError, Span, Spares, Time,
-};
+use crate::schedule::{Job, JobId, JobKey, Policy, ProcessorId, Refused, Span, Spares, Time};
 
 /// A job on its way to a queue.
 pub(super) struct Arrival<W> {
@@ -50,6 +47,8 @@ impl<W> Arrival<W> {
     }
 }
 
+type Rejected<H> = (Refusal, Queued<<H as Host>::Work>);
+
 /// What a cancel took out of the queues.
 pub(in crate::engine) enum Cancelled<W> {
     Job(W),
@@ -68,14 +67,8 @@ pub(in crate::engine) struct Admission<H: Host> {
 }
 
 impl<H: Host> Admission<H> {
-    pub fn new(
-        config: &Config,
-        least: Calibration,
-        cores: usize,
-        slots: Vec<Slot<H>>,
-        trace: Option<Trace>,
-    ) -> Result<Self, SettingsError> {
-        let queues = Queues::new(config, least)?;
+    pub fn new(config: &Config, slots: Vec<Slot<H>>, trace: Option<Trace>) -> Built<Self> {
+        let queues = Queues::new(config)?;
         let policy = queues.schedule().policy();
         let open_to_a_stream = if policy.delays() { 2 } else { 1 };
         Ok(Self {
@@ -84,7 +77,7 @@ impl<H: Host> Admission<H> {
             intake: Intake::new(slots),
             flood: Flood::default(),
             closed_at: None,
-            cores_unused: policy != Policy::Packed && cores > open_to_a_stream,
+            cores_unused: policy != Policy::Packed && config.cores > open_to_a_stream,
         })
     }
 
@@ -104,20 +97,8 @@ impl<H: Host> Admission<H> {
         &mut self.books
     }
 
-    pub fn kinds(&self) -> &Kinds {
-        self.books.kinds()
-    }
-
-    pub fn kinds_mut(&mut self) -> &mut Kinds {
-        self.books.kinds_mut()
-    }
-
     pub fn now(&self) -> Time {
         self.queues.now()
-    }
-
-    pub fn spare_nodes(&mut self) -> &mut QueueStock<Entry<H::Work>> {
-        self.queues.schedule_mut().stock()
     }
 
     pub fn spare_batches(&mut self) -> &mut Spares<Members<H::Work>> {
@@ -154,11 +135,8 @@ impl<H: Host> Admission<H> {
 
     /// Admits one job or release. It goes to the background if its cost is unknown, or if it does
     /// not fit by an estimate that is no more than a guess.
-    pub(super) fn admit(
-        &mut self,
-        arrival: Arrival<H::Work>,
-    ) -> Result<Place, (Refusal, Queued<H::Work>)> {
-        let Arrival { key, entry, .. } = arrival;
+    pub(super) fn admit(&mut self, arrival: Arrival<H::Work>) -> Result<Place, Rejected<H>> {
+        let (key, entry, since) = (arrival.key, arrival.entry, arrival.since);
         let mut job = Job::new(key, Span::ZERO, entry.terms.stream(), entry);
         let Some(need) = self.need(&job.data.terms, key) else {
             return Ok(self.admit_to_background(job, MissCause::TimeTaken));
@@ -166,26 +144,21 @@ impl<H: Host> Admission<H> {
         let (mut asked, mut most_guard) = (need.work, Span::HORIZON);
         // A release that we left waiting gives up its allowance rather than be refused for a small
         // error in our forecast.
-        let least_guard = match self.now() - arrival.since > ALLOWANCE {
+        let least_guard = match self.now() - since > ALLOWANCE {
             true => self.queues.guard(Span::HORIZON, Span::ZERO) - ALLOWANCE,
             false => most_guard,
         };
         let lost = self.queues.recent_loss(key.arrival, job.stream());
+        let lost = lost.times((!arrival.is_spawn).into());
         let refused = loop {
             if job.data.terms.is_learned() {
                 job.data.terms.budget = asked;
             }
-            job.work = self.queues.work_for(asked);
-            job.set_guard(
-                most_guard.min(self.queues.guard(key.deadline - arrival.since, job.work)),
-            );
             let doubt = need.doubt + need.work - asked + arrival.backlog;
-            job.set_lead(self.queues.lead(key, job.work, doubt, arrival.start_by));
+            (self.queues).reserve(&mut job, asked, doubt, since..arrival.start_by);
+            job.set_guard(job.guard().min(most_guard));
             let terms = job.data.terms;
-            job = match self
-                .queues
-                .place(job, lost.times((!arrival.is_spawn).into()))
-            {
+            job = match self.queues.place(job, lost) {
                 Ok(id) => {
                     self.books.enter(&terms);
                     return Ok(Place::Processor(id));
@@ -238,34 +211,29 @@ impl<H: Host> Admission<H> {
 
     /// `None` if the cost is unknown.
     pub(super) fn need(&self, terms: &Terms, key: JobKey) -> Option<Need> {
-        let mut need = self.kinds().need(terms, key.deadline - key.arrival)?;
+        let mut need = self.books.kinds().need(terms, key.deadline - key.arrival)?;
         if self.queues.is_uniform() && !terms.is_learned() {
             (need.work, need.least) = (terms.budget, terms.budget);
         }
         Some(need)
     }
 
-    /// Admits a job as the first of a new batch, if it suits one and all of that fits.
-    pub(super) fn open_batch(
-        &mut self,
-        request: &Request,
-        mut terms: Terms,
-        work: H::Work,
-    ) -> Result<Ticket, H::Work> {
-        let (now, key) = (self.now(), request.key(self.now()));
-        let row = self.kinds_mut().row(&terms);
+    /// Admits a job as the first of a new batch. Hands it back unless it suits one and all that fits.
+    pub fn open_batch(&mut self, of: &Request, mut terms: Terms, work: H::Work) -> Option<H::Work> {
+        let (now, key) = (self.now(), of.key(self.now()));
+        let row = self.books.kinds_mut().row(&terms);
         let suits = row.is_some_and(|row| row.jobs.submitted >= JOBS_BEFORE_BATCHES)
-            && request.start.is_none()
+            && of.start.is_none()
             && !self.queues.is_uniform();
         let Some(need) = (self.need(&terms, key)).filter(|it| suits && it.work <= LARGEST_MEMBER)
         else {
-            return Err(work);
+            return Some(work);
         };
         if terms.is_learned() {
             terms.budget = need.work;
         }
-        let shape = shape_of(request, key);
-        let slot = self.intake.slot_for(shape, request);
+        let shape = shape_of(of, key);
+        let slot = self.intake.slot_for(shape, of);
         if let Some((key, jobs, work)) = self.close_batch(slot) {
             self.flood.observe(key, jobs, work, now);
         }
@@ -274,15 +242,14 @@ impl<H: Host> Admission<H> {
         let (each, window) = (need.work + MEMBER_COST, key.deadline - key.arrival);
         let credit = (each.times(jobs as u64).min(LARGEST_CREDIT)).min(window.divided_by(16));
         if credit < each.times(2) {
-            return Err(work);
+            return Some(work);
         }
         let entry = Entry::new(Content::Credit(slot), terms);
-        let mut job = Job::new(key, self.queues.work_for(credit), terms.stream(), entry);
-        let start_by = now + request.start_within;
-        job.set_guard(self.queues.guard(window, job.work));
-        job.set_lead(self.queues.lead(key, job.work, need.doubt, start_by));
+        let mut job = Job::new(key, Span::ZERO, terms.stream(), entry);
+        let waits = now..now + of.start_within;
+        self.queues.reserve(&mut job, credit, need.doubt, waits);
         let Ok(processor) = self.queues.place(job, Span::ZERO) else {
-            return Err(work);
+            return Some(work);
         };
         if self.is_flooded() {
             self.queues.flush(Place::Processor(processor));
@@ -300,7 +267,7 @@ impl<H: Host> Admission<H> {
         };
         let spent = self.intake.open(slot, credit, (terms.budget, work));
         self.books.keep(spent);
-        Ok(Ticket::of(key))
+        None
     }
 
     /// Closes the open batches. Returns whether there were any.
@@ -335,9 +302,9 @@ impl<H: Host> Admission<H> {
         batch: Batch<H::Work>,
     ) {
         if batch.waiting() > 0 {
-            let need = batch.waiting_work();
+            let work = batch.waiting_work() + self.queues.costs().job;
             let rest = Entry::new(Content::Batch(batch), terms);
-            self.queues.put_back(id, keys, rest, need);
+            (self.queues).put_back(id, keys.0, Job::new(keys.1, work, terms.stream(), rest));
         } else {
             self.queues.finish(id, keys.0, &terms);
             self.intake.recycle(batch);

@@ -52,11 +52,7 @@ impl<W> Background<W> {
         self.queue.insert(job, stock);
     }
 
-    pub(super) fn remove(
-        &mut self,
-        key: JobKey,
-        stock: &mut QueueStock<Entry<W>>,
-    ) -> Option<Queued<W>> {
+    pub fn remove(&mut self, key: JobKey, stock: &mut QueueStock<Entry<W>>) -> Option<Queued<W>> {
         let job = self.queue.remove(key, stock)?;
         (self.waiting, self.is_starved) = (self.waiting - 1, false);
         Some(job)

@@ -19,7 +19,8 @@ const FETCH_AHEAD: usize = 5;
 
 pub(crate) type Batch<W> = Reusable<Members<W>>;
 /// Where a batch lies while it is filled or run.
-pub(crate) type Slot<H> = <H as Host>::Cell<Option<Batch<<H as Host>::Work>>>;
+pub(crate) type Slot<H> = <H as Host>::Cell<Held<H>>;
+pub(crate) type Held<H> = Option<Batch<<H as Host>::Work>>;
 /// A closure that has run, with only memory left to free.
 pub(crate) type Spent<W> = Option<W>;
 
@@ -135,12 +136,7 @@ impl<W> Members<W> {
 
     /// Adds a job that it `has_room_for`.
     #[inline(always)]
-    pub(super) fn add<H: Host<Work = W>>(
-        &mut self,
-        key: JobKey,
-        budget: Span,
-        work: W,
-    ) -> Spent<W> {
+    pub fn add<H: Host<Work = W>>(&mut self, key: JobKey, budget: Span, work: W) -> Spent<W> {
         let credit = self.credit();
         let (budget, extra) = (credit.learned.unwrap_or(budget), credit.extra);
         let member = Member {

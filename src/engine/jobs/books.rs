@@ -13,7 +13,7 @@ use super::request::Request;
 use super::room::Room;
 use crate::engine::refusal::{EventKind, Refusal};
 use crate::engine::tuning::MEMBER_COST;
-use crate::report::{Latencies, Ran, Recorder, StreamReport, Trace};
+use crate::report::{Ran, Recorder, Trace};
 use crate::schedule::{JobId, JobKey, ProcessorId, Span, StreamId, Time};
 
 /// The most jobs that one step releases, cancels or moves, in each of those ways.
@@ -55,15 +55,8 @@ pub(in crate::engine) struct Books<W> {
 
 impl<W> Books<W> {
     pub fn new(streams: usize, max_queued: usize, trace: Option<Trace>) -> Self {
-        let stream = |_| StreamReport {
-            latency: Latencies::preallocated(),
-            ..StreamReport::new(String::new())
-        };
         Self {
-            recorder: Recorder {
-                streams: (0..streams).map(stream).collect(),
-                trace,
-            },
+            recorder: Recorder::preallocated(streams, trace),
             kinds: Kinds::new(),
             drain: Drain::default(),
             room: Room::new(max_queued, streams),
@@ -94,7 +87,8 @@ impl<W> Books<W> {
     }
 
     pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
-        self.kinds.terms_for(request, self.drain.era(false))
+        let row = self.kinds.row_of(request.origin);
+        Terms::new(request, row, self.drain.era(false))
     }
 
     /// Notes that an entry has joined a queue, or that a demoted job outlives its batch.
@@ -111,12 +105,12 @@ impl<W> Books<W> {
 
     /// Takes room for jobs that now wait. It may go past the limit, for what cannot be refused.
     pub(super) fn accepted(&mut self, terms: &Terms, count: usize) {
-        self.room.take(terms.stream(), count);
+        self.room.count(terms.stream(), count as isize);
     }
 
     /// Frees the room of jobs that wait no longer.
     pub fn dequeued(&mut self, terms: &Terms, count: usize) {
-        self.room.free(terms.stream(), count);
+        self.room.count(terms.stream(), -(count as isize));
     }
 
     /// Records how late a lane woke for this job.
@@ -226,8 +220,8 @@ impl<W> Books<W> {
         let (mut count, [mut total, mut longest, mut budgeted]) = (0, [Span::ZERO; 3]);
         for member in ended.clone() {
             row.ran(&ran(member), member.took());
-            (count, total, longest) =
-                (count + 1, total + member.took(), longest.max(member.took()));
+            (count, total) = (count + 1, total + member.took());
+            longest = longest.max(member.took());
             budgeted += member.budget() + MEMBER_COST.halved();
         }
         self.recorder.ran_well(stream, count, ended.map(ran));

@@ -27,9 +27,6 @@ pub(in crate::engine) struct Situation {
 
 pub(in crate::engine) enum Choice {
     Start(Start),
-    /// There is only a batch that spawners are still filling. Closing each such batch at once would
-    /// cost them a step every few jobs.
-    LetFill,
     /// The queues have changed, and the choice must be made anew.
     Again,
     Nothing,
@@ -49,7 +46,7 @@ pub(in crate::engine) struct Start {
 pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation) -> Choice {
     if let Some(most) = background_time(jobs.queues_mut(), id, here, Span::ZERO) {
         let job = jobs.queues().background().head().expect("it has time");
-        let budget = jobs.kinds().budget(&job.data.terms);
+        let budget = jobs.books().kinds().budget(&job.data.terms);
         return Choice::Start(start(job, budget.unwrap_or(FIRST_LOOK), most));
     }
     let Some(head) = jobs.queues().first_waiting(id) else {
@@ -63,21 +60,19 @@ pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation
     }
     let (key, terms) = (head.key, head.data.terms);
     let is_troubled = here.has_overruns || here.is_crowded;
-    if !terms.is_learned() && (!is_troubled || jobs.kinds().estimate(&terms).is_nothing()) {
+    if !terms.is_learned() && (!is_troubled || jobs.books().kinds().estimate(&terms).is_nothing()) {
         return Choice::Start(start(head, terms.budget, Span::HORIZON));
     }
-    if let Some(work) = must_go_last(jobs, id, head, here) {
+    if let Some(work) = must_go_last(jobs, id, here) {
         let (queues, place) = (jobs.queues_mut(), Place::Processor(id));
         let job = queues.remove(place, key).expect("it is first");
-        queues.place_in_background(
-            Queued::new(job.key, work, job.stream(), job.data),
-            MissCause::Overrun,
-        );
+        let job = Queued::new(key, work, job.stream(), job.data);
+        queues.place_in_background(job, MissCause::Overrun);
         return Choice::Again;
     }
     // A learned job gets its whole budget at once if it can, which spares the supervisor a look.
     let mut start = start(head, terms.budget, Span::HORIZON);
-    let more = jobs.kinds().budget(&terms).unwrap_or_default() - terms.budget;
+    let more = jobs.books().kinds().budget(&terms).unwrap_or_default() - terms.budget;
     if more > SHORTEST_GRACE && !matches!(head.data.content, Content::Batch(_)) {
         start.unreserved = more.min(jobs.queues_mut().spare(id).halved()).or_zero();
         start.allowed += start.unreserved;
@@ -123,7 +118,7 @@ fn start<W>(job: &Queued<W>, budget: Span, most: Span) -> Start {
 }
 
 /// What to do instead of closing the first entry, if that is a batch that a flood is filling and
-/// the slack pays for passing it over.
+/// the slack pays for passing it over. Closing each at once would cost a step every few jobs.
 fn pass_filling<H: Host>(queues: &Queues<H>, id: ProcessorId, here: Situation) -> Option<Choice> {
     let (queue, now) = (queues.processor(id).queue(), queues.now());
     let is_filling = |job: &Queued<H::Work>| {
@@ -136,7 +131,7 @@ fn pass_filling<H: Host>(queues: &Queues<H>, id: ProcessorId, here: Situation) -
     }
     let entries = std::iter::successors(queue.head(), |job| queue.after(job.key));
     let Some(next) = entries.take(MOST_PASSED).find(|job| !is_filling(job)) else {
-        return here.lets_fill.then_some(Choice::LetFill);
+        return here.lets_fill.then_some(Choice::Nothing);
     };
     let is_full = matches!(next.data.content, Content::Batch(_));
     is_full.then(|| Choice::Start(start(next, Span::ZERO, Span::HORIZON)))
@@ -144,15 +139,15 @@ fn pass_filling<H: Host>(queues: &Queues<H>, id: ProcessorId, here: Situation) -
 
 /// If the first entry's kind has been taking more than it reserved, and the jobs behind it can no
 /// longer pay for that: what the entry is now expected to take.
-fn must_go_last<H: Host>(
-    jobs: &Admission<H>,
-    id: ProcessorId,
-    head: &Queued<H::Work>,
-    here: Situation,
-) -> Option<Span> {
-    let (queues, books, terms) = (jobs.queues(), jobs.books(), &head.data.terms);
-    let need = jobs.need(terms, head.key)?;
-    let work = need.least.times(head.data.jobs());
+fn must_go_last<H: Host>(jobs: &Admission<H>, id: ProcessorId, here: Situation) -> Option<Span> {
+    let (queues, books) = (jobs.queues(), jobs.books());
+    let queue = queues.processor(id).queue();
+    let head = queue.head()?;
+    let (terms, need) = (&head.data.terms, jobs.need(&head.data.terms, head.key)?);
+    let work = match &head.data.content {
+        Content::Batch(batch) => need.least.times(batch.waiting() as u64),
+        _ => need.least,
+    };
     let longest = books.kinds().estimate(terms).longest();
     let excess = (longest - terms.budget.times(terms.is_learned().into())).or_zero();
     if here.is_crowded && excess >= SHORTEST_GRACE {
@@ -164,17 +159,14 @@ fn must_go_last<H: Host>(
     // The executor's own visits add a little to a long job, which is not the job's fault.
     let innocent = terms.budget + terms.budget.divided_by(64) + TIMING_COST;
     let is_culprit = here.has_overruns && (excess > TOLERANCE || need.work > innocent);
-    let (behind, now) = (
-        queues.processor(id).queue().demand_behind_head(),
-        queues.now(),
-    );
+    let (behind, now) = (queue.demand_behind_head(), queues.now());
     let (slack, grown) = (behind.latest_start - now, work - head.work);
     // This job may keep to its budget, so its own promise stands until most of its guard is gone, or
     // another's is broken.
     let (needed, guard) = (excess.min(catch) + catch, head.guard());
     let most_lost = TOLERANCE.max(guard - needed.min(guard.divided_by(3)));
     let is_unguarded = terms.is_learned()
-        || now - queues.demand(id).guarded_start > most_lost
+        || now - queue.demand().guarded_start > most_lost
         || slack + SHORTEST_GRACE.times(2) < Span::ZERO;
     let is_too_dear = match terms.is_learned() {
         _ if is_culprit && slack < needed && is_unguarded && has_others => true,

@@ -53,14 +53,6 @@ impl<W> Entry<W> {
     pub fn may_move(&self) -> bool {
         matches!(self.content, Content::Job(_))
     }
-
-    /// How many jobs it stands for.
-    pub(super) fn jobs(&self) -> u64 {
-        match &self.content {
-            Content::Batch(batch) => batch.waiting() as u64,
-            _ => 1,
-        }
-    }
 }
 
 /// Whose a job is, and what it was admitted with. A batch's are those of each member.

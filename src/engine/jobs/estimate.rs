@@ -27,11 +27,11 @@ pub(super) struct Estimate {
 }
 
 impl Estimate {
-    /// For a declared budget, which is believed until runs show otherwise.
-    pub fn of_nothing() -> Self {
+    /// A declared budget is believed until runs show otherwise, as if many had kept to it.
+    pub fn new(is_learned: bool) -> Self {
         Self {
-            runs: 2 * ESTIMATE_MEMORY,
-            samples: RECENT,
+            runs: if is_learned { 0 } else { 2 * ESTIMATE_MEMORY },
+            samples: if is_learned { 0 } else { RECENT },
             ..Self::default()
         }
     }
@@ -123,7 +123,7 @@ mod tests {
 
     #[test]
     fn one_outlier_changes_nothing_and_a_second_only_the_peak() {
-        let once = after(Estimate::default(), &[(300, 100), (1, 100_000)]);
+        let once = after(Estimate::new(true), &[(300, 100), (1, 100_000)]);
         assert_eq!((once.typical(), once.peak()), (us(100), us(100)));
         let twice = after(once, &[(20, 100), (1, 100_000)]);
         assert_eq!(twice.typical(), us(100));
@@ -133,14 +133,14 @@ mod tests {
 
     #[test]
     fn the_typical_cost_follows_a_slow_start_or_a_jump_within_ten_runs() {
-        let started = after(Estimate::default(), &[(3, 100_000), (7, 50)]);
+        let started = after(Estimate::new(true), &[(3, 100_000), (7, 50)]);
         assert!(started.is_trusted() && started.typical() == us(50));
         assert_eq!(after(started, &[(500, 50), (8, 2000)]).typical(), us(2000));
     }
 
     #[test]
     fn a_few_overruns_cost_next_to_nothing_and_steady_ones_are_reserved() {
-        let few = after(Estimate::of_nothing(), &[(3, 440)]);
+        let few = after(Estimate::new(false), &[(3, 440)]);
         assert!(few.typical() < us(15) && few.longest() == us(440));
         assert_eq!(after(few, &[(5, 440)]).typical(), us(440));
         assert_eq!(after(few, &[(2000, 0)]).longest(), Span::ZERO);

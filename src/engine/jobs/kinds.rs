@@ -6,7 +6,7 @@
 
 use super::entry::{RowId, Terms};
 use super::estimate::Estimate;
-use super::request::{Label, Origin, Request};
+use super::request::{Label, Origin};
 use crate::engine::tuning::TIMING_COST;
 use crate::report::{MOST_TASK_ROWS, RowName, TaskReport};
 use crate::schedule::Span;
@@ -15,10 +15,8 @@ use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 /// Tasks that come and go must leave rows for call sites.
 const MOST_BEFORE_TASKS_SHARE: usize = MOST_TASK_ROWS * 3 / 4;
 /// Far more than a report has rows for, since kinds that share an estimate pay for each other.
-const MOST_KINDS: usize = 65_000;
+const MOST_KINDS: usize = 50_000;
 const INDEX_BITS: u32 = 13;
-/// For all that find the table full, by whether their budgets are learned.
-const OTHERS: [RowId; 2] = [RowId(0), RowId(1)];
 
 #[derive(Clone)]
 pub(crate) struct Kind {
@@ -27,8 +25,7 @@ pub(crate) struct Kind {
     present: u32,
     /// With no name yet.
     row: TaskReport,
-    /// `None` for the two that gather the others.
-    origin: Option<Origin>,
+    origin: Origin,
     /// Whether it is an unnamed task's, and so is added to no other row.
     is_solitary: bool,
     /// The one that had its place in the index before it.
@@ -41,14 +38,15 @@ impl Kind {
         if self.row.learned {
             self.row.budget_ns = reserve(&self.estimate).nanos();
         }
-        let name = self.origin.map(|Origin { label, stream, .. }| match label {
+        let Origin { label, stream, .. } = self.origin;
+        let name = match label {
             Label::Site { place, .. } if self.is_solitary => RowName::Own(place, stream),
             Label::Site { place, .. } => RowName::Shared(place.to_string(), stream),
             Label::Name(name) => RowName::Shared(name.to_owned(), stream),
             Label::Row(row) => RowName::Given(row.into()),
-            Label::Look => RowName::Others,
-        });
-        (name.unwrap_or(RowName::Others), self.row)
+            Label::Look => RowName::Given(usize::MAX),
+        };
+        (name, self.row)
     }
 }
 
@@ -71,19 +69,12 @@ pub(in crate::engine) struct Kinds {
 
 impl Kinds {
     pub fn new() -> Self {
-        let mut kinds = Self {
-            table: Slab::new(),
-            index: vec![None; 1 << INDEX_BITS],
-        };
-        for learned in [false, true] {
-            kinds.add(None, learned);
-        }
-        kinds
+        let (table, index) = (Slab::new(), vec![None; 1 << INDEX_BITS]);
+        Self { table, index }
     }
 
     pub fn shortage(&self) -> Option<ChunkNumber> {
-        let more = 2.min(MOST_KINDS - self.table.len());
-        self.table.shortage(more)
+        self.table.shortage(2)
     }
 
     pub fn restock(&mut self, chunk: &mut Option<Chunk<Kind>>) {
@@ -95,27 +86,28 @@ impl Kinds {
         self.table.get(place).cloned()
     }
 
-    pub(super) fn terms_for(&mut self, request: &Request, era: bool) -> Terms {
-        let origin = request.origin;
+    pub(super) fn row_of(&mut self, origin: Origin) -> RowId {
+        let label = Label::Row(u16::MAX);
+        let others = Origin { label, ..origin };
         let place = (origin.hash(0) >> (u64::BITS - INDEX_BITS)) as usize;
         let mut alike = std::iter::successors(self.index[place], |row| self.get(*row).earlier);
-        let row = match alike.find(|row| self.get(*row).origin == Some(origin)) {
+        match alike.find(|row| self.get(*row).origin == origin) {
             Some(row) => row,
-            None if self.table.len() == MOST_KINDS => OTHERS[usize::from(origin.learned)],
+            // All that find the table full are of one kind, but for their streams and budgets.
+            None if self.table.len() >= MOST_KINDS && origin != others => self.row_of(others),
             None => {
-                let row = self.add(Some(origin), origin.learned);
+                let row = self.add(origin);
                 self.get_mut(row).earlier = self.index[place].replace(row);
                 row
             }
-        };
-        Terms::new(request, row, era)
+        }
     }
 
     /// Gives an unnamed periodic task a row to itself, while rows last.
     pub(super) fn set_apart(&mut self, origin: Origin, terms: &mut Terms) {
         if matches!(origin.label, Label::Site { .. }) && self.table.len() < MOST_BEFORE_TASKS_SHARE
         {
-            terms.row = self.add(Some(origin), origin.learned);
+            terms.row = self.add(origin);
             self.get_mut(terms.row).is_solitary = true;
             if origin.learned {
                 terms.kind = terms.row;
@@ -130,8 +122,7 @@ impl Kinds {
     /// `None` for the executor's own looks, which no report counts.
     pub(super) fn row(&mut self, terms: &Terms) -> Option<&mut TaskReport> {
         let kind = self.get_mut(terms.row);
-        let is_look = (kind.origin).is_some_and(|it| matches!(it.label, Label::Look));
-        (!is_look).then_some(&mut kind.row)
+        (!matches!(kind.origin.label, Label::Look)).then_some(&mut kind.row)
     }
 
     /// For a job that has `window` from its arrival to its deadline. `None` if its cost is unknown.
@@ -182,22 +173,17 @@ impl Kinds {
         (self.get_mut(terms.kind).estimate).observe(count, total, longest);
     }
 
-    fn add(&mut self, origin: Option<Origin>, learned: bool) -> RowId {
-        let kind = Kind {
-            estimate: match learned {
-                true => Estimate::default(),
-                false => Estimate::of_nothing(),
-            },
+    fn add(&mut self, origin: Origin) -> RowId {
+        let mut row = TaskReport::new(String::new(), String::new());
+        row.learned = origin.learned;
+        RowId(self.table.insert(Kind {
+            estimate: Estimate::new(origin.learned),
             present: 0,
-            row: TaskReport {
-                learned,
-                ..TaskReport::new(String::new(), String::new())
-            },
+            row,
             origin,
             is_solitary: false,
             earlier: None,
-        };
-        RowId(self.table.insert(kind) as u16)
+        }) as u16)
     }
 
     fn get(&self, row: RowId) -> &Kind {

@@ -24,7 +24,7 @@ mod timetable;
 
 pub(super) use admission::{Admission, Cancelled};
 pub(super) use batch::Members;
-pub(crate) use batch::{Batch, Slot, Spent};
+pub(crate) use batch::{Held, Slot, Spent};
 pub(super) use books::SLICE;
 pub(crate) use books::{Discard, Fate, Notice};
 pub(super) use choice::{Choice, Situation, Start, background_time, choose};
@@ -41,4 +41,4 @@ pub(crate) use task::Phase;
 pub(super) use task::Task;
 pub(crate) use tasks::TaskId;
 pub(super) use tasks::Tasks;
-pub(super) use timetable::{Timetable, TimetableStock};
+pub(super) use timetable::TimetableStock;

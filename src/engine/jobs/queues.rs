@@ -8,15 +8,15 @@ use std::ops::Range;
 use super::background::Background;
 use super::entry::{Content, Entry, Queued, Terms};
 use super::inflation::Inflation;
-use crate::engine::config::Config;
+use crate::engine::config::{Built, Config};
 use crate::engine::costs::{Calibration, Costs};
 use crate::engine::host::Host;
 use crate::engine::leeway::{Margin, wake_by};
 use crate::engine::tuning::LONGEST_GRACE;
 use crate::report::MissCause;
 use crate::schedule::{
-    Demand, Dispatcher, Job, JobKey, Policy, Processor, ProcessorId, Refused, Settings,
-    SettingsError, Span, StreamId, Time,
+    Demand, Dispatcher, Job, JobKey, Policy, Processor, ProcessorId, Refused, Settings, Span,
+    StreamId, Time,
 };
 
 type Placed<H> = Result<ProcessorId, Refused<Entry<<H as Host>::Work>>>;
@@ -40,8 +40,8 @@ pub(in crate::engine) struct Queues<H: Host> {
 }
 
 impl<H: Host> Queues<H> {
-    pub fn new(config: &Config, least: Calibration) -> Result<Self, SettingsError> {
-        let margin = Margin::new(config.margin);
+    pub fn new(config: &Config) -> Built<Self> {
+        let (margin, least) = (Margin::new(config.margin), config.least_costs);
         let settings = Settings {
             wake_cost: least.start,
             margin: margin.least(),
@@ -204,21 +204,31 @@ impl<H: Host> Queues<H> {
         self.margin.guard(slack.or_zero())
     }
 
-    /// The lead of an entry that may take `doubt` beyond its `work`, and is to start by `allowed`.
-    pub(super) fn lead(&self, key: JobKey, work: Span, doubt: Span, allowed: Time) -> Span {
-        let wake = wake_by(key, work + doubt, self.margin, allowed).max(Time::ZERO);
-        (key.deadline - work - wake).or_zero()
+    /// Gives an entry its work, guard and lead. It may take `doubt` beyond its `need`. Its guard
+    /// counts from the start of `waits`, and it is to start by the end of that.
+    pub fn reserve(&self, job: &mut Queued<H::Work>, need: Span, doubt: Span, waits: Range<Time>) {
+        job.work = self.work_for(need);
+        job.set_guard(self.guard(job.key.deadline - waits.start, job.work));
+        let wake = wake_by(job.key, job.work + doubt, self.margin, waits.end).max(Time::ZERO);
+        job.set_lead((job.key.deadline - job.work - wake).or_zero());
     }
 
     /// Admits an entry, which may count `lost` as taken from every guard already.
     pub(super) fn place(&mut self, job: Queued<H::Work>, lost: Span) -> Placed<H> {
-        let (key, work) = (job.key, job.work);
+        let (key, work, for_ever) = (job.key, job.work, Span::HORIZON.divided_by(8));
         self.schedule.set_lateness(lost);
         self.schedule.end_parked_standby(&job);
-        let id = match self.schedule.handle_arrival(job) {
-            Ok(id) => id,
-            Err(refused) => self.detour(refused)?,
-        };
+        let mut placed = self.schedule.handle_arrival(job);
+        // A stream whose processor has lost its core borrows another stream's.
+        for _ in 1..self.streams {
+            let mut job = match placed {
+                Err(Refused::NoRoom { job, short_by }) if short_by > for_ever => job,
+                _ => break,
+            };
+            job.set_stream(StreamId((job.stream().0 + 1) % self.streams));
+            placed = self.schedule.handle_arrival(job);
+        }
+        let id = placed?;
         self.inflation.add(work);
         self.count_thread_start(id, key);
         // With little slack left, the running job gets less grace.
@@ -271,23 +281,18 @@ impl<H: Host> Queues<H> {
         Some(job)
     }
 
-    /// Changes a waiting entry, and takes from its work what `change` returns.
-    pub(super) fn edit(
-        &mut self,
-        place: Place,
-        key: JobKey,
-        change: impl FnOnce(&mut Queued<H::Work>) -> Span,
-    ) {
+    /// Changes a waiting entry, and takes from its work what `how` returns.
+    pub fn edit(&mut self, at: Place, key: JobKey, how: impl FnOnce(&mut Queued<H::Work>) -> Span) {
         let shrink = |job: &mut Queued<H::Work>| {
-            let less = change(job).min(job.work);
+            let less = how(job).min(job.work);
             job.work -= less;
             less
         };
-        if let Place::Processor(id) = place {
+        if let Place::Processor(id) = at {
             let less = self.schedule.edit(id, key, shrink).expect("it is there");
             self.inflation.remove(less);
         } else {
-            let mut job = self.remove(place, key).expect("it is there");
+            let mut job = self.remove(at, key).expect("it is there");
             shrink(&mut job);
             let cause = job.data.terms.background.expect("it was there");
             self.place_in_background(job, cause);
@@ -309,22 +314,17 @@ impl<H: Host> Queues<H> {
     }
 
     /// Has the processor run the first background entry for up to `allowed`: just ahead of its own
-    /// jobs, or behind any that may come if it has none. Returns its key there, and its content.
-    pub fn start_background(
-        &mut self,
-        id: ProcessorId,
-        allowed: Span,
-    ) -> Option<(JobKey, Content<H::Work>)> {
+    /// jobs, or behind any that may come if it has none. Returns it with the key that it has there.
+    pub fn start_background(&mut self, id: ProcessorId, allowed: Span) -> Option<Queued<H::Work>> {
         let mut job = self.remove(Place::Background, self.background.head()?.key)?;
         let first = self.processor(id).queue().head();
         let last = Time::HORIZON + Span::HORIZON + Span::HORIZON.halved();
         job.key.deadline = first.map_or(last, |it| it.key.deadline - Span::from_nanos(1));
-        let mut job = Job::new(job.key, allowed + self.costs().job, job.stream(), job.data);
-        let key = job.key;
-        let content = mem::replace(&mut job.data.content, Content::Started);
+        let started = Entry::new(Content::Started, job.data.terms);
+        let work = allowed + self.costs().job;
         self.background.handle_start(self.now());
-        self.schedule.run_extra(id, job);
-        Some((key, content))
+        (self.schedule).run_extra(id, Job::new(job.key, work, job.stream(), started));
+        Some(job)
     }
 
     /// Takes a started entry off its processor.
@@ -335,25 +335,16 @@ impl<H: Host> Queues<H> {
         }
     }
 
-    /// Has what is left of a started batch wait again: `entry` is its key on the processor, and
-    /// `key` its own. A promised one keeps the place that it has held.
-    pub(super) fn put_back(
-        &mut self,
-        id: ProcessorId,
-        (entry, key): (JobKey, JobKey),
-        rest: Entry<H::Work>,
-        need: Span,
-    ) {
-        let work = need + self.costs().job;
-        let Some(cause) = rest.terms.background else {
-            let work = self.schedule.put_back(id, entry, |job| {
-                (job.data, job.work) = (rest, job.work.max(work));
-                job.work
-            });
-            return self.inflation.add(work.expect("it has kept its place"));
-        };
-        self.finish(id, entry, &rest.terms);
-        self.place_in_background(Job::new(key, work, rest.terms.stream(), rest), cause);
+    /// Has the `rest` of a started batch wait again. A promised one keeps the `entry` that it has.
+    pub(super) fn put_back(&mut self, id: ProcessorId, entry: JobKey, rest: Queued<H::Work>) {
+        if let Some(cause) = rest.data.terms.background {
+            self.finish(id, entry, &rest.data.terms);
+            return self.place_in_background(rest, cause);
+        }
+        self.schedule.put_back(id, entry, |job| {
+            (job.data, job.work) = (rest.data, job.work.max(rest.work));
+            self.inflation.add(job.work);
+        });
     }
 
     /// One thread starts all lanes in turn, so each start makes the next one dearer.
@@ -367,22 +358,5 @@ impl<H: Host> Queues<H> {
             self.schedule.set_wake_cost(id, Some(cost));
             (self.schedule).set_default_wake_cost(cost + self.costs().start);
         }
-    }
-
-    /// A stream whose processor has lost its core borrows another stream's.
-    #[cold]
-    fn detour(&mut self, mut refused: Refused<Entry<H::Work>>) -> Placed<H> {
-        for _ in 1..self.streams {
-            let mut job = match refused {
-                Refused::NoRoom { job, short_by } if short_by > Span::HORIZON.divided_by(8) => job,
-                _ => break,
-            };
-            job.set_stream(StreamId((job.stream().0 + 1) % self.streams));
-            refused = match self.schedule.handle_arrival(job) {
-                Ok(id) => return Ok(id),
-                Err(refused) => refused,
-            };
-        }
-        Err(refused)
     }
 }

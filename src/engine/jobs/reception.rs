@@ -30,15 +30,16 @@ pub fn submit<H: Host>(
     let (now, terms) = (jobs.now(), jobs.books_mut().terms_for(request));
     let (key, open) = (request.key(now), jobs.check_open(&terms));
     let (is_later, start_by) = (key.arrival > now, key.arrival + request.start_within);
-    let timetable = tasks.timetable_mut();
+    let (timetable, entry, id) = (tasks.timetable_mut(), key, key.id);
+    let ticket = Ticket { entry, id };
     // A look stands for events that have yet to come, and so gains from waiting.
     if open.is_ok() && (!is_later || matches!(request.origin.label, Label::Look)) {
         timetable.observe_unforeseen(key.deadline - now, now);
     }
     if open.is_ok() && !is_later {
         work = match jobs.open_batch(request, terms, work) {
-            Ok(ticket) => return Ok(ticket),
-            Err(work) => work,
+            Some(work) => work,
+            None => return Ok(ticket),
         };
     }
     jobs.books_mut().submitted(&terms, 1);
@@ -52,7 +53,7 @@ pub fn submit<H: Host>(
     } else if let Err(reason) = check_window(key, &terms) {
         Some((reason, entry))
     } else {
-        timetable.insert(Planned::new(jobs, key, entry, Wish::once(start_by), 1));
+        timetable.insert(Planned::new(jobs, key, entry, Wish::once(start_by)));
         None
     };
     if let Some((reason, entry)) = refused {
@@ -60,7 +61,7 @@ pub fn submit<H: Host>(
         return Err((reason, entry.into_closure()));
     }
     jobs.books_mut().accepted(&terms, 1);
-    Ok(Ticket::of(key))
+    Ok(ticket)
 }
 
 /// Starts a periodic task, or a future with its first poll.
@@ -81,8 +82,9 @@ pub fn submit_task<H: Host>(
     if let Err(reason) = open.and(check_window(request.key(now), &terms)) {
         return Err((reason, work));
     }
+    let kinds = jobs.books_mut().kinds_mut();
     match rhythm {
-        Rhythm::Periodic { .. } => jobs.kinds_mut().set_apart(request.origin, &mut terms),
+        Rhythm::Periodic { .. } => kinds.set_apart(request.origin, &mut terms),
         Rhythm::Future => terms.set_poll(),
     }
     Ok(tasks.start(jobs, Task::new(request, now, terms, rhythm, work)))
@@ -98,15 +100,14 @@ pub fn close<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, phase: Phas
     if tasks.phase() == Phase::Open {
         jobs.books_mut().drain_mut().begin(closed_at);
     }
-    tasks.reach(phase);
     for _ in 0..SLICE {
-        if tasks.wind_down_next(jobs, closed_at) {
+        if tasks.wind_down(jobs, phase, closed_at) {
             continue;
         }
         let Some(key) = tasks.timetable().next_arrived(Time::NEVER).map(|it| it.key) else {
             return false;
         };
-        let work = cancel_planned(jobs, tasks, key).expect("only jobs are left");
+        let work = tasks.cancel_job(jobs, key).expect("only jobs are left");
         jobs.books_mut().discard(work, Fate::Cancelled);
     }
     true
@@ -130,8 +131,8 @@ pub fn release<H: Host>(
         let stream = planned.entry.terms.stream();
         let wakes = ring.is_some_and(|it| it.0 == jobs.queues().schedule().first_choice(stream));
         let placed = match planned.entry.content {
-            Content::Release(task) => tasks.release(jobs, task, planned.wish),
-            _ => release_job(jobs, planned, ring.map_or(Span::ZERO, |it| it.1)),
+            Content::Release(task) => tasks.release(jobs, task, planned.wish.start_by),
+            _ => admit_job(jobs, planned, ring.map_or(Span::ZERO, |it| it.1)),
         };
         if let Some(place) = placed.filter(|_| wakes) {
             jobs.queues_mut().flush(place);
@@ -142,20 +143,9 @@ pub fn release<H: Host>(
     last
 }
 
-/// Takes back a job whose time has not come.
-pub fn cancel_planned<H: Host>(
-    jobs: &mut Admission<H>,
-    tasks: &mut Tasks<H>,
-    key: JobKey,
-) -> Option<H::Work> {
-    let (planned, now) = (tasks.timetable_mut().remove(key)?, jobs.now());
-    jobs.books_mut().cancelled(key, &planned.entry.terms, now);
-    Some(planned.entry.into_closure())
-}
-
 fn prefetch_next<H: Host>(jobs: &Admission<H>, tasks: &Tasks<H>, until: Time) -> Option<JobKey> {
     let next = tasks.timetable().next_arrived(until)?;
-    jobs.kinds().prefetch(&next.entry.terms);
+    jobs.books().kinds().prefetch(&next.entry.terms);
     match next.entry.content {
         Content::Release(task) => tasks.prefetch(task),
         Content::Job(ref work) => H::prefetch(work),
@@ -165,14 +155,10 @@ fn prefetch_next<H: Host>(jobs: &Admission<H>, tasks: &Tasks<H>, until: Time) ->
 }
 
 /// A job that only our own lateness has made hopeless is not refused for it: it runs, late.
-fn release_job<H: Host>(
-    jobs: &mut Admission<H>,
-    mut planned: Planned<H::Work>,
-    late: Span,
-) -> Option<Place> {
-    planned.entry.terms.set_era(jobs.books().drain().era(false));
-    let (key, terms, now) = (planned.key, planned.entry.terms, jobs.now());
-    let arrival = Arrival::new(key, planned.entry, planned.wish.start_by);
+fn admit_job<H: Host>(jobs: &mut Admission<H>, job: Planned<H::Work>, late: Span) -> Option<Place> {
+    let mut arrival = Arrival::new(job.key, job.entry, job.wish.start_by);
+    arrival.entry.terms.set_era(jobs.books().drain().era(false));
+    let (key, terms, now) = (arrival.key, arrival.entry.terms, jobs.now());
     let (reason, job) = match jobs.admit(arrival) {
         Ok(place) => return Some(place),
         Err(refused) => refused,

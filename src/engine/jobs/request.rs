@@ -172,11 +172,3 @@ pub(crate) struct Ticket {
     pub(in crate::engine) entry: JobKey,
     pub id: JobId,
 }
-
-impl Ticket {
-    /// For a job that waits alone, or is the first of its batch.
-    pub(super) fn of(entry: JobKey) -> Self {
-        let id = entry.id;
-        Self { entry, id }
-    }
-}

@@ -33,21 +33,14 @@ impl Room {
         self.own.saturating_sub(self.waiting[stream.0]) + common.saturating_sub(self.borrowed)
     }
 
-    pub fn take(&mut self, stream: StreamId, count: usize) {
-        self.set(stream, self.waiting[stream.0] + count);
-    }
-
-    pub fn free(&mut self, stream: StreamId, count: usize) {
-        self.set(stream, self.waiting[stream.0] - count);
-    }
-
     pub fn is_unused(&self) -> bool {
         self.waiting.iter().all(|count| *count == 0)
     }
 
-    fn set(&mut self, stream: StreamId, count: usize) {
-        let before = std::mem::replace(&mut self.waiting[stream.0], count);
-        self.borrowed += count.saturating_sub(self.own);
-        self.borrowed -= before.saturating_sub(self.own);
+    pub fn count(&mut self, stream: StreamId, change: isize) {
+        let waiting = &mut self.waiting[stream.0];
+        self.borrowed -= waiting.saturating_sub(self.own);
+        *waiting = waiting.strict_add_signed(change);
+        self.borrowed += waiting.saturating_sub(self.own);
     }
 }

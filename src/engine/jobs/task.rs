@@ -2,7 +2,7 @@
 
 use super::admission::{Admission, Arrival};
 use super::entry::{Content, Entry, TaskIndex, Terms};
-use super::grid::{Grid, Series};
+use super::grid::{Grid, Series, overlap};
 use super::queues::Place;
 use super::request::{Request, Rhythm, Wake};
 use crate::engine::host::Host;
@@ -39,23 +39,28 @@ pub(in crate::engine) struct Task<H: Host> {
     /// How many releases it has lost since its last was queued, and had since its last loss.
     lost: u64,
     kept: u32,
+    /// How many it lost just before the one that is queued.
+    lost_before: u64,
 }
 
 /// A task has one release at a time, so its runs never overlap, and each can go to any processor.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Stage {
     Idle,
-    /// The release that arrived at this time is in a queue. So many were lost just before it.
-    Waiting(Time, u64),
+    /// The release that arrived at this time is in a queue.
+    Waiting(Time),
     Running,
 }
 
+/// What became of a release, if there was one.
+type Released = Option<Result<Place, Refusal>>;
+
 /// Where its further releases come from.
 pub(super) enum Source {
+    /// An empty one for a task that has ended.
     Grid(Grid),
     /// With the first wake that has come during the present poll.
     Wakes(Option<Wake>),
-    Nowhere,
 }
 
 impl<H: Host> Task<H> {
@@ -79,6 +84,7 @@ impl<H: Host> Task<H> {
             source,
             lost: 0,
             kept: 0,
+            lost_before: 0,
         }
     }
 
@@ -101,14 +107,6 @@ impl<H: Host> Task<H> {
         !self.terms.is_poll() && self.start_within.min(self.window - self.terms.budget) < TIGHT
     }
 
-    /// How many releases can have arrived by the deadline of the first.
-    pub(super) fn overlap(&self, period: Span) -> u64 {
-        match self.window > period {
-            true => self.window.nanos().div_ceil(period.nanos()),
-            false => 1,
-        }
-    }
-
     /// Under overload a release holds back a little, the more the longer its task has lost none.
     /// So those that came too late last time come first, and they all take turns.
     pub(super) fn hold_back(&self, period: Span) -> Span {
@@ -119,19 +117,12 @@ impl<H: Host> Task<H> {
 
     /// Returns its closure, and how many releases it has lost since its last run.
     pub(super) fn handle_run_start(&mut self) -> (H::Work, u64) {
-        self.kept = self.kept.saturating_add(1);
-        (self.work.clone(), self.leave_queue(Stage::Running))
+        (self.stage, self.kept) = (Stage::Running, self.kept.saturating_add(1));
+        (self.work.clone(), std::mem::take(&mut self.lost_before))
     }
 
     pub(super) fn handle_dropped_release(&mut self) {
-        self.lost += 1 + self.leave_queue(Stage::Idle);
-    }
-
-    fn leave_queue(&mut self, next: Stage) -> u64 {
-        match std::mem::replace(&mut self.stage, next) {
-            Stage::Waiting(_, lost) => lost,
-            _ => 0,
-        }
+        (self.stage, self.lost) = (Stage::Idle, self.lost + 1);
     }
 
     pub(super) fn skip(&mut self, jobs: &mut Admission<H>, series: Series) {
@@ -158,31 +149,27 @@ impl<H: Host> Task<H> {
     pub(super) fn cancel(&mut self, jobs: &mut Admission<H>) {
         let now = jobs.now();
         self.skip_hopeless(jobs, now);
-        if let Stage::Waiting(arrival, _) = self.stage {
+        if let Stage::Waiting(arrival) = self.stage {
             jobs.cancel(self.key(arrival), None);
             self.stage = Stage::Idle;
         }
         while let Some(series) = self.grid().and_then(|grid| grid.take(now, u64::MAX)) {
             self.forgo(jobs, series, false);
         }
-        self.source = Source::Nowhere;
+        self.source = Source::Grid(Grid::default());
     }
 
     /// Hands admission the first release of the backlog that can still be on time, if there is one.
-    /// `waited_until` is when the run before it ended, if it had to wait for that.
-    pub(super) fn release_run(
-        &mut self,
-        jobs: &mut Admission<H>,
-        waited_until: Option<Time>,
-    ) -> Option<Result<Place, Refusal>> {
+    /// `since` is when the run before it ended, if it had to wait for that.
+    pub(super) fn release_run(&mut self, jobs: &mut Admission<H>, since: Option<Time>) -> Released {
         let now = jobs.now();
         self.skip_hopeless(jobs, now);
         let Series { first, period, .. } = self.grid()?.take(now, 1)?;
         let is_awaited = jobs.books().drain().awaits_release(first);
         let mut arrival = self.arrival(jobs, first, is_awaited);
-        arrival.backlog = self.terms.budget.times(self.overlap(period) - 1);
+        arrival.backlog = self.terms.budget.times(overlap(arrival.key, period) - 1);
         arrival.is_recurring = self.lost == 0;
-        arrival.since = waited_until.unwrap_or(first);
+        arrival.since = since.unwrap_or(first);
         let verdict = jobs.admit(arrival).map_err(|(reason, _)| reason);
         match verdict {
             Ok(place) => self.note_waiting(jobs, first, is_awaited.then_some(place)),
@@ -214,7 +201,7 @@ impl<H: Host> Task<H> {
             return None;
         }
         let (now, is_closed) = (jobs.now(), phase > Phase::Open);
-        if let Stage::Waiting(arrival, _) = self.stage {
+        if let Stage::Waiting(arrival) = self.stage {
             let start_by = if wake.is_inside { now } else { start_by };
             return jobs.queues_mut().hasten(self.key(arrival), start_by);
         }
@@ -244,7 +231,8 @@ impl<H: Host> Task<H> {
 
     /// `undelayed` is where it waits, if it is to start at once.
     fn note_waiting(&mut self, jobs: &mut Admission<H>, arrival: Time, undelayed: Option<Place>) {
-        self.stage = Stage::Waiting(arrival, std::mem::take(&mut self.lost));
+        self.stage = Stage::Waiting(arrival);
+        self.lost_before += std::mem::take(&mut self.lost);
         jobs.books_mut().accepted(&self.terms, 1);
         undelayed.inspect(|place| jobs.queues_mut().flush(*place));
     }

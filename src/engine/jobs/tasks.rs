@@ -3,7 +3,7 @@
 use super::admission::Admission;
 use super::books::Fate;
 use super::entry::{Content, Entry, TaskIndex};
-use super::grid::Series;
+use super::grid::{Grid, Series};
 use super::queues::Place;
 use super::request::{Sequel, Wake};
 use super::task::{Phase, Source, Stage, Task};
@@ -11,7 +11,7 @@ use super::timetable::{Planned, Timetable, Wish};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
-use crate::schedule::{JobId, Span, StreamId, Time};
+use crate::schedule::{JobId, JobKey, Span, StreamId, Time};
 
 /// Finds a task again, for as long as it lasts.
 #[derive(Clone, Copy, Debug)]
@@ -91,6 +91,13 @@ impl<H: Host> Tasks<H> {
         }
     }
 
+    /// Takes back a job whose time has not come.
+    pub fn cancel_job(&mut self, jobs: &mut Admission<H>, key: JobKey) -> Option<H::Work> {
+        let (planned, now) = (self.timetable.remove(key)?, jobs.now());
+        jobs.books_mut().cancelled(key, &planned.entry.terms, now);
+        Some(planned.entry.into_closure())
+    }
+
     /// Sets the time from a task's next release to the one after, and so on. A period that is too
     /// long for another release pauses it, and it goes on once it is given a shorter one.
     pub fn set_period(&mut self, jobs: &mut Admission<H>, id: TaskId, period: Span) {
@@ -117,7 +124,7 @@ impl<H: Host> Tasks<H> {
         // A grid has room for few changes, so such a backlog is worked off without delay.
         self.resume(jobs, id.index);
         if let Some(task) = self.table.get(id.index.0)
-            && let Stage::Waiting(arrival, _) = task.stage
+            && let Stage::Waiting(arrival) = task.stage
         {
             jobs.queues_mut().hasten(task.key(arrival), now);
         }
@@ -133,15 +140,11 @@ impl<H: Host> Tasks<H> {
         Some(place)
     }
 
-    /// Moves a shutdown on to `phase`, if it has not come that far.
-    pub(super) fn reach(&mut self, phase: Phase) {
-        if self.phase < phase {
-            (self.phase, self.swept) = (phase, 0);
+    /// Moves a shutdown on `to` a phase, in the next place of the table. Returns false past the last.
+    pub(super) fn wind_down(&mut self, jobs: &mut Admission<H>, to: Phase, closed: Time) -> bool {
+        if self.phase < to {
+            (self.phase, self.swept) = (to, 0);
         }
-    }
-
-    /// Does what the phase asks to the next place of the table. Returns false past the last.
-    pub(super) fn wind_down_next(&mut self, jobs: &mut Admission<H>, closed_at: Time) -> bool {
         let index = TaskIndex(self.swept);
         if index.0 >= self.table.end() {
             return false;
@@ -151,8 +154,8 @@ impl<H: Host> Tasks<H> {
             self.unplan(index);
             let none = |later| Series { count: 0, ..later };
             match &mut self.table[index.0].source {
-                Source::Grid(grid) => _ = grid.change_after(closed_at, none),
-                source if self.phase > Phase::Closed => *source = Source::Nowhere,
+                Source::Grid(grid) => _ = grid.change_after(closed, none),
+                source if self.phase > Phase::Closed => *source = Source::Grid(Grid::default()),
                 _ => {}
             }
             match self.phase {
@@ -193,7 +196,7 @@ impl<H: Host> Tasks<H> {
                 self.unplan(index);
                 if let Some(end) = sleep {
                     let arrival = end.at.min(Time::HORIZON);
-                    self.plan(jobs, index, arrival, Wish::once(end.latest), 1);
+                    self.plan(jobs, index, arrival, Wish::once(end.latest));
                 }
             }
             _ => {}
@@ -206,20 +209,24 @@ impl<H: Host> Tasks<H> {
         self.table[index.0].skip_hopeless(jobs, at)
     }
 
-    /// Releases a task whose entry has been taken from the timetable.
-    pub(super) fn release(
-        &mut self,
-        jobs: &mut Admission<H>,
-        index: TaskIndex,
-        wish: Wish,
-    ) -> Option<Place> {
-        let task = &mut self.table[index.0];
-        let wake = Wake::from_outside(task.planned.take().expect("it had an entry"));
+    /// Releases a task that has no entry in the timetable any more. A poll is to start `by` then.
+    pub fn release(&mut self, jobs: &mut Admission<H>, at: TaskIndex, by: Time) -> Option<Place> {
+        let task = &mut self.table[at.0];
+        let planned = task.planned.take();
         H::prefetch(&task.work);
-        match task.terms.is_poll() {
-            true => task.release_poll(jobs, wake, wish.start_by, self.phase),
-            false => self.release_run(jobs, index, None),
+        if task.terms.is_poll() {
+            return task.release_poll(jobs, Wake::from_outside(planned?), by, self.phase);
         }
+        // One that never had an entry is of a backlog, and has waited until now for the last run.
+        match task.release_run(jobs, planned.is_none().then(|| jobs.now())) {
+            Some(Ok(place)) => return Some(place),
+            Some(Err(Refusal::Overloaded { .. })) => {
+                self.overloaded = Some((jobs.now(), task.terms.stream()));
+            }
+            _ => {}
+        }
+        self.proceed(jobs, at);
+        None
     }
 
     /// Like `proceed`, but a backlog meets admission at once, and not in its turn.
@@ -227,7 +234,7 @@ impl<H: Host> Tasks<H> {
         let (task, now) = (&mut self.table[index.0], jobs.now());
         let ahead = task.grid().and_then(|grid| grid.ahead());
         match task.stage == Stage::Idle && ahead.is_some_and(|it| it.first <= now) {
-            true => _ = self.release_run(jobs, index, Some(now)),
+            true => _ = self.release(jobs, index, now),
             false => self.proceed(jobs, index),
         }
     }
@@ -244,7 +251,6 @@ impl<H: Host> Tasks<H> {
                 return;
             }
             Source::Grid(grid) => grid.ahead(),
-            Source::Nowhere => None,
         };
         let Some(ahead) = ahead else {
             let work = self.remove(index);
@@ -263,28 +269,8 @@ impl<H: Host> Tasks<H> {
             // Its entry's deadline moves with it, so the forecast alone would have it wake too late.
             let most = (held > Span::ZERO).then(|| (task.window - task.terms.budget).halved());
             let start_by = ahead.first + task.start_within.min(most.unwrap_or(Span::HORIZON));
-            let wish = Wish { start_by, period };
-            let releases = task.overlap(period).min(ahead.count);
-            self.plan(jobs, index, ahead.first + held, wish, releases);
+            self.plan(jobs, index, ahead.first + held, Wish { start_by, period });
         }
-    }
-
-    fn release_run(
-        &mut self,
-        jobs: &mut Admission<H>,
-        index: TaskIndex,
-        waited_until: Option<Time>,
-    ) -> Option<Place> {
-        let task = &mut self.table[index.0];
-        match task.release_run(jobs, waited_until) {
-            Some(Ok(place)) => return Some(place),
-            Some(Err(Refusal::Overloaded { .. })) => {
-                self.overloaded = Some((jobs.now(), task.terms.stream()));
-            }
-            _ => {}
-        }
-        self.proceed(jobs, index);
-        None
     }
 
     fn cancel_at(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
@@ -293,15 +279,14 @@ impl<H: Host> Tasks<H> {
         self.proceed(jobs, index);
     }
 
-    /// Enters a release that arrives `at`, and stands for `count` of them.
-    fn plan(&mut self, jobs: &Admission<H>, index: TaskIndex, at: Time, wish: Wish, count: u64) {
+    /// Enters a release that arrives `at`.
+    fn plan(&mut self, jobs: &Admission<H>, index: TaskIndex, at: Time, wish: Wish) {
         let task = &mut self.table[index.0];
         task.planned = Some(at);
         let start_by = wish.start_by.min(at + task.start_within);
         let wish = Wish { start_by, ..wish };
         let entry = Entry::new(Content::Release(index), task.terms);
-        let planned = Planned::new(jobs, task.key(at), entry, wish, count);
-        self.timetable.insert(planned);
+        (self.timetable).insert(Planned::new(jobs, task.key(at), entry, wish));
     }
 
     fn unplan(&mut self, index: TaskIndex) {

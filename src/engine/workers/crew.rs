@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use super::finish::LaneReport;
-use super::lanes::{Class, Effect, Enrolment, LaneId, Lanes};
+use super::lanes::{Class, Effect, Enrolment, LaneId, Lanes, Run};
 use super::pace::Bucket;
 use super::release_timer::ReleaseTimer;
 use super::running::Running;
@@ -15,7 +15,7 @@ use crate::engine::config::Config;
 use crate::engine::host::Host;
 use crate::engine::jobs::{Admission, Phase, Place, Queues, SLICE, Tasks, Ticket};
 use crate::report::Mode;
-use crate::schedule::{JobId, Policy, ProcessorId, StreamId, Time};
+use crate::schedule::{JobId, Policy, ProcessorId, StreamId, Time, Timers};
 
 pub(in crate::engine) struct Crew<H: Host> {
     config: Config,
@@ -23,6 +23,8 @@ pub(in crate::engine) struct Crew<H: Host> {
     workers: Vec<Worker>,
     lanes: Lanes<H>,
     supervisor: Supervisor,
+    /// When each processor next needs the supervisor.
+    due: Timers,
     releases: ReleaseTimer,
     inspections: VecDeque<(ProcessorId, Duty)>,
     /// A processor whose jobs are being cancelled, for want of a thread.
@@ -36,7 +38,8 @@ impl<H: Host> Crew<H> {
         let mut crew = Self {
             config,
             lanes: Lanes::new(ids.len()),
-            supervisor: Supervisor::new(ids.len()),
+            supervisor: Supervisor::new(),
+            due: Timers::new(ids.len()),
             releases: ReleaseTimer::new(ids.len()),
             inspections: VecDeque::with_capacity(ids.len()),
             workers: ids.map(|id| Worker::new(id, &config)).collect(),
@@ -51,8 +54,8 @@ impl<H: Host> Crew<H> {
     pub fn set_levels(&mut self, queues: &mut Queues<H>, levels: Option<u8>) {
         self.config.levels = levels;
         let bucket = Bucket::new(&self.config, self.workers.len(), queues.inflation_mut());
-        for worker in &mut self.workers {
-            worker.running_mut().set_mode(levels, bucket);
+        for id in queues.schedule().processor_ids() {
+            self.workers[id.0].running_mut().set_up(id, levels, bucket);
         }
         redirect_all(queues);
     }
@@ -116,8 +119,9 @@ impl<H: Host> Crew<H> {
             self.help_background(queues);
             self.direct_changed(queues, tasks);
         }
-        if let Some(moved) = self.releases.plan(queues, tasks.timetable()) {
-            moved.into_iter().for_each(|id| queues.note_change(id));
+        if let Some(last) = self.releases.plan(queues, tasks) {
+            queues.note_change(last);
+            queues.note_change(self.releases.next().1);
             self.direct_changed(queues, tasks);
         }
         if self.lanes.any_wanted() {
@@ -137,7 +141,7 @@ impl<H: Host> Crew<H> {
                 return;
             };
             let due = self.workers[id.0].direct(queues, tasks, &mut self.lanes, &mut self.releases);
-            self.supervisor.set_due(id, due);
+            self.due.set(id.0, due);
         }
     }
 
@@ -145,13 +149,9 @@ impl<H: Host> Crew<H> {
     #[cold]
     fn help_background(&mut self, queues: &mut Queues<H>) {
         let cost = |id: &ProcessorId| {
-            let (pool, running) = (self.workers[id.0].pool(), self.workers[id.0].running());
-            let is_unreliable = pool.is_failing() && !pool.has_free();
-            (
-                is_unreliable,
-                running.is_resting(queues.now()),
-                !queues.processor(*id).is_on(),
-            )
+            let (pool, is_off) = (self.workers[id.0].pool(), !queues.processor(*id).is_on());
+            let is_resting = self.workers[id.0].running().is_resting(queues.now());
+            (pool.is_failing() && !pool.has_free(), is_resting, is_off)
         };
         let ids = queues.schedule().processor_ids();
         let able = ids.filter(|id| self.workers[id.0].can_help(queues));
@@ -168,7 +168,7 @@ impl<H: Host> Crew<H> {
 
     /// When the supervisor is next needed.
     pub fn next_wake(&self, queues: &Queues<H>) -> Time {
-        (self.supervisor.first_due()).min(queues.background_needs_help_at())
+        (self.due.earliest().0).min(queues.background_needs_help_at())
     }
 
     /// Sees that the supervisor wakes when it is needed, here or at `other`.
@@ -194,22 +194,26 @@ impl<H: Host> Crew<H> {
     /// Records what running jobs keep from the counts: the done members of their batches, and the
     /// releases that a stuck run has cost its task by `until`. Returns whether there may be more.
     pub fn collect(&self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
-        self.running().for_each(|it| it.collect(jobs, &self.lanes));
+        for run in self.batches() {
+            self.lanes.with_batch(run.lane, |batch| {
+                let batch = batch.as_mut().expect("the lane runs a batch");
+                jobs.books_mut().collect(batch, &run.terms, run.processor);
+            });
+        }
         let stuck = (self.lanes.ids_from(0)).filter_map(|lane| self.lanes.demoted_run(lane)?.task);
         let skipping = stuck.filter(|task| tasks.skip_hopeless(jobs, *task, until));
         skipping.take(SLICE).count() == SLICE
     }
 
-    /// Cancels a job that waits in a running batch.
-    pub fn cancel_member(&self, jobs: &mut Admission<H>, ticket: Ticket) -> Option<H::Work> {
-        (self.running()).find_map(|it| it.cancel_member(jobs, &self.lanes, Some(ticket)))
-    }
-
-    pub fn cancel_any_member(&self, jobs: &mut Admission<H>, place: Place) -> Option<H::Work> {
-        let Place::Processor(id) = place else {
-            return None;
-        };
-        (self.workers[id.0].running()).cancel_member(jobs, &self.lanes, None)
+    /// Cancels a job that waits in a running batch: this one, or any for `None`.
+    pub fn cancel_member(&self, jobs: &mut Admission<H>, which: Option<Ticket>) -> Option<H::Work> {
+        let (now, id) = (jobs.now(), which.map(|it| it.id));
+        let holds_it = |run: &&Run| which.is_none_or(|it| it.entry == run.key);
+        self.batches().filter(holds_it).find_map(|run| {
+            self.lanes.with_batch(run.lane, |batch| {
+                (jobs.books_mut()).cancel_member(batch.as_mut()?, id, &run.terms, now)
+            })
+        })
     }
 
     pub fn take_turn(
@@ -252,12 +256,11 @@ impl<H: Host> Crew<H> {
     }
 
     /// Has `cancel` take a slice of the jobs that no thread can be had for. Returns whether it did.
-    pub fn abandon(&mut self, mut cancel: impl FnMut(&Self, Place) -> bool) -> bool {
+    pub fn abandon(&mut self, mut cancel: impl FnMut(Place) -> bool) -> bool {
         let is_everywhere = || self.workers.iter().all(|it| it.pool().is_without_thread());
-        self.abandoned = self.abandoned.filter(|id| {
-            cancel(self, Place::Processor(*id))
-                || is_everywhere() && cancel(self, Place::Background)
-        });
+        let mut any =
+            |id| cancel(Place::Processor(id)) || is_everywhere() && cancel(Place::Background);
+        self.abandoned = self.abandoned.filter(|id| any(*id));
         self.abandoned.is_some()
     }
 
@@ -270,10 +273,10 @@ impl<H: Host> Crew<H> {
     /// The supervisor's look at all whose time has come.
     pub fn handle_timeout(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>) {
         let now = jobs.now();
-        if self.releases.is_due(now) {
+        if self.releases.next().0 <= now {
             self.release(jobs, tasks, now);
         }
-        while let Some(id) = self.supervisor.poll_due(now) {
+        while let Some(id) = self.due.poll_due(now).map(ProcessorId) {
             let inspection = self.workers[id.0].handle_timeout(jobs.queues_mut(), &mut self.lanes);
             self.inspections.extend(inspection.map(|duty| (id, duty)));
         }
@@ -292,6 +295,11 @@ impl<H: Host> Crew<H> {
             let running = self.workers[id.0].running_mut();
             running.handle_observation(jobs, &mut self.lanes, (lane, start), seen);
         }
+    }
+
+    fn batches(&self) -> impl Iterator<Item = &Run> {
+        let runs = self.running().flat_map(|it| it.stack().runs());
+        runs.filter(|run| run.is_batch)
     }
 
     fn running(&self) -> impl Iterator<Item = &Running> {

@@ -1,4 +1,4 @@
-//! What a lane reports of a job that has ended: how long it took, whether it overran, and why it was late.
+//! Recording a job that has ended: how long it took, whether it overran, and why it was late.
 
 use super::lanes::{Demotion, LaneId, Run};
 use super::stack::Losses;
@@ -6,7 +6,7 @@ use crate::engine::host::Host;
 use crate::engine::jobs::{Admission, Sequel};
 use crate::engine::tuning::{FIRST_LOOK, TIMING_COST, TOLERANCE};
 use crate::report::{MissCause, Ran};
-use crate::schedule::{ProcessorId, Span, Time};
+use crate::schedule::{Span, Time};
 
 /// A job that has run, as its lane saw it.
 #[derive(Clone, Copy, Debug)]
@@ -36,7 +36,6 @@ pub(crate) struct LaneReport<'a> {
 /// Returns why it was late, if it was.
 pub(super) fn record<H: Host>(
     jobs: &mut Admission<H>,
-    id: ProcessorId,
     run: &Run,
     job: &Finished,
     losses: &mut Losses,
@@ -56,10 +55,8 @@ pub(super) fn record<H: Host>(
     };
     let computed_past =
         (job.cpu.zip(run.budget)).is_some_and(|(cpu, budget)| cpu > budget + TOLERANCE);
-    if let lost = held - run.allowed - TIMING_COST
-        && lost > Span::ZERO
-        && !is_demoted
-    {
+    let lost = held - run.allowed - TIMING_COST;
+    if lost > Span::ZERO && !is_demoted {
         jobs.queues_mut().observe_loss(lost);
         let is_over = |cpu| cpu > run.allowed + TOLERANCE;
         match job.cpu.map_or(!run.is_disturbed, is_over) {
@@ -83,7 +80,7 @@ pub(super) fn record<H: Host>(
         false => Some(excess(execution)),
     };
     if let Some(time) = lesson {
-        jobs.kinds_mut().observe(terms, 1, time, time);
+        jobs.books_mut().kinds_mut().observe(terms, 1, time, time);
     }
     let books = jobs.books_mut();
     if computed_past && !run.has_overrun {
@@ -99,7 +96,7 @@ pub(super) fn record<H: Host>(
     let ran = Ran {
         key: run.key,
         stream: terms.stream(),
-        processor: id,
+        processor: run.processor,
         start: job.start.max(run.key.arrival),
         finish: job.finish,
         missed,

@@ -41,11 +41,6 @@ impl Housekeeping {
         self.idle + self.active == 0 && self.owed_since.is_none()
     }
 
-    #[inline]
-    pub fn is_owed(&self) -> bool {
-        self.owed_since.is_some()
-    }
-
     /// Since when a thread has been wanted.
     #[inline]
     pub fn wanted_since(&self) -> Option<Time> {
@@ -64,9 +59,9 @@ impl Housekeeping {
     }
 
     /// Calls a housekeeper for the chores that are owed one, unless they can wait for `next_step`.
-    pub fn call(&mut self, next_step: Time, now: Time) -> Option<Effect> {
-        self.owed_since
-            .take_if(|since| next_step > *since + LONGEST_WAIT)?;
+    #[inline]
+    pub fn call(&mut self, next_step: impl Fn() -> Time, now: Time) -> Option<Effect> {
+        (self.owed_since).take_if(|since| next_step().max(now) > *since + LONGEST_WAIT)?;
         self.check_at = Some(self.next_wake().min(now + PATIENCE));
         (self.active == 0 && self.failed_starts == 0).then(|| self.add_one(now))?
     }

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::engine::host::Host;
-use crate::engine::jobs::{Batch, Slot, TaskIndex, Terms};
+use crate::engine::jobs::{Held, Slot, TaskIndex, Terms};
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 use crate::schedule::{JobKey, ProcessorId, Span, Time, Timers};
 
@@ -66,6 +66,7 @@ pub(super) enum Demotion {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Run {
     pub lane: LaneId,
+    pub processor: ProcessorId,
     /// What its place in the stack entitles it to.
     pub class: Class,
     /// Its key in the processor's queue.
@@ -280,11 +281,7 @@ impl<H: Host> Lanes<H> {
     }
 
     /// Visits the place where the lane's batch lies while it runs one.
-    pub(super) fn with_batch<R>(
-        &self,
-        lane: LaneId,
-        visit: impl FnOnce(&mut Option<Batch<H::Work>>) -> R,
-    ) -> R {
+    pub fn with_batch<R>(&self, lane: LaneId, visit: impl FnOnce(&mut Held<H>) -> R) -> R {
         let thread = self.table[lane.0].thread.as_ref().expect("it is working");
         H::with(&thread.slot, visit)
     }

@@ -26,19 +26,6 @@ impl Pauses {
         (self.id, self.bucket, self.is_real_time) = (id, bucket, is_real_time);
     }
 
-    pub fn handle_timeout<H: Host>(
-        &mut self,
-        queues: &mut Queues<H>,
-        lanes: &mut Lanes<H>,
-        stack: &mut Stack,
-    ) {
-        match self.until {
-            _ if self.next_wake(stack) > queues.now() => {}
-            Some(_) => self.end(lanes, stack, queues.now()),
-            None => self.begin(queues, lanes, stack),
-        }
-    }
-
     pub fn account<H: Host>(&mut self, queues: &mut Queues<H>, stack: &Stack) {
         let is_limited = |top: &Run| top.class != Class::Normal || !self.is_real_time;
         let is_drawing = self.until.is_none() && stack.top().is_some_and(is_limited);
@@ -73,7 +60,7 @@ impl Pauses {
         self.bucket.is_some_and(|bucket| bucket.is_resting(now))
     }
 
-    /// When `handle_timeout` is next needed: to begin or end a pause within the running job.
+    /// When a pause within the running job is next to begin or end.
     pub fn next_wake(&self, stack: &Stack) -> Time {
         let bucket = self.bucket.as_ref().filter(|_| self.is_real_time);
         let begins = || Some(bucket?.overdrawn_at()?.max(self.not_before));
@@ -82,9 +69,17 @@ impl Pauses {
         next.unwrap_or(Time::NEVER)
     }
 
-    /// Pauses the running job, for as long as its own inflation or the queue's slack pays for.
-    fn begin<H: Host>(&mut self, queues: &mut Queues<H>, lanes: &mut Lanes<H>, stack: &mut Stack) {
+    /// Ends the running job's pause, or begins one that its inflation or the queue's slack pays for.
+    pub fn flip<H: Host>(
+        &mut self,
+        queues: &mut Queues<H>,
+        lanes: &mut Lanes<H>,
+        stack: &mut Stack,
+    ) {
         let now = queues.now();
+        if self.until.is_some() {
+            return self.end(lanes, stack, now);
+        }
         self.not_before = now + LONGEST_PAUSE;
         queues.schedule_mut().charge(self.id);
         let queue = queues.processor(self.id).queue();
@@ -100,7 +95,7 @@ impl Pauses {
         if length >= SHORTEST_PAUSE {
             top.stop_clock(now);
             top.since = now + length;
-            reserve_rest(queues, self.id, top, length);
+            reserve_rest(queues, top, length);
             self.until = Some(now + length);
             queues.schedule_mut().hold_back(self.id, Span::ZERO);
             for run in stack.runs() {

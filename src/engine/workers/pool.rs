@@ -42,7 +42,6 @@ pub(super) enum Came {
 
 #[derive(Default)]
 pub(super) struct Pool {
-    id: ProcessorId,
     free: ArrayVec<Free, { MOST_IDLE + 2 }>,
     /// All its lanes, the working ones included.
     lanes: usize,
@@ -50,20 +49,12 @@ pub(super) struct Pool {
     joining: usize,
     timer_owner: Option<LaneId>,
     has_timer: bool,
-    retry_at: Time,
+    retry_at: Option<Time>,
     /// The first and the latest failure to start a thread, if the latest attempt failed.
     failing: Option<(Time, Time)>,
 }
 
 impl Pool {
-    pub fn new(id: ProcessorId) -> Self {
-        Self {
-            id,
-            retry_at: Time::NEVER,
-            ..Self::default()
-        }
-    }
-
     pub fn len(&self) -> usize {
         self.lanes
     }
@@ -134,13 +125,11 @@ impl Pool {
             State::New(until) => Some(until),
             _ => None,
         });
-        hooks.fold(self.retry_at, Time::min)
+        hooks.chain(self.retry_at).fold(Time::NEVER, Time::min)
     }
 
     pub fn handle_timeout<H: Host>(&mut self, lanes: &mut Lanes<H>, now: Time) {
-        if self.retry_at <= now {
-            self.retry_at = Time::NEVER;
-        }
+        self.retry_at.take_if(|at| *at <= now);
         for free in &mut self.free {
             if matches!(free.state, State::New(until) if until <= now) {
                 free.state = State::New(Time::NEVER);
@@ -170,15 +159,15 @@ impl Pool {
     pub fn may_start(&self) -> bool {
         // Jobs that were promised before it was full may yet need threads.
         let is_allowed = self.lanes - self.joining < MOST_LANES + MOST_STUCK;
-        !self.has_coming() && self.has_room() && self.retry_at == Time::NEVER && is_allowed
+        !self.has_coming() && self.has_room() && self.retry_at.is_none() && is_allowed
     }
 
     /// Asks for a thread, unless one is on its way or none can be had.
-    pub fn start_lane<H: Host>(&mut self, queues: &Queues<H>, lanes: &mut Lanes<H>) {
+    pub fn start<H: Host>(&mut self, id: ProcessorId, queues: &Queues<H>, lanes: &mut Lanes<H>) {
         if self.may_start() {
             // Its wait for the starts ahead of it is no part of what a start costs.
             let begins = queues.now() + queues.costs().start.times(lanes.coming());
-            self.put(lanes.want(self.id, self.lanes), State::Starting, begins);
+            self.put(lanes.want(id, self.lanes), State::Starting, begins);
             self.lanes += 1;
         }
     }
@@ -191,7 +180,7 @@ impl Pool {
         let first = recent.map_or(now, |run| run.0);
         self.failing = Some((first, now));
         let slower = if now - first < GIVE_UP_AFTER { 1 } else { 4 };
-        self.retry_at = now + RETRY_AFTER.times(slower);
+        self.retry_at = Some(now + RETRY_AFTER.times(slower));
     }
 
     pub fn handle_enrolment(&mut self, lane: LaneId, has_timer: bool, hook_from: Option<Time>) {

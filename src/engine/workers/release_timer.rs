@@ -1,7 +1,7 @@
 //! When the timetable next needs a step, given what the processors are doing.
 
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Place, Queues, Tasks, Timetable, reception};
+use crate::engine::jobs::{Admission, Place, Queues, Tasks, reception};
 use crate::engine::tuning::BETWEEN_SLICES;
 use crate::schedule::{ProcessorId, Span, Time, Timers};
 
@@ -53,13 +53,9 @@ impl ReleaseTimer {
         }
     }
 
-    pub fn is_due(&self, now: Time) -> bool {
-        self.at <= now
-    }
-
-    pub fn time_for(&self, id: ProcessorId) -> Time {
-        let is_ours = self.processor == id;
-        if is_ours { self.at } else { Time::NEVER }
+    /// When it rings, and the processor whose timer it rides on.
+    pub fn next(&self) -> (Time, ProcessorId) {
+        (self.at, self.processor)
     }
 
     pub fn set_activity(&mut self, id: ProcessorId, activity: Activity) {
@@ -107,16 +103,12 @@ impl ReleaseTimer {
         more
     }
 
-    /// Works out the time anew. If it has changed, returns the processors whose timers that moves.
-    pub fn plan<H: Host>(
-        &mut self,
-        queues: &Queues<H>,
-        timetable: &Timetable<H::Work>,
-    ) -> Option<[ProcessorId; 2]> {
-        let (before, now) = ((self.at, self.processor), queues.now());
+    /// Works out the time anew. If it has changed, returns the processor whose timer it rode on.
+    pub fn plan<H: Host>(&mut self, queues: &Queues<H>, tasks: &Tasks<H>) -> Option<ProcessorId> {
+        let (before, now, timetable) = ((self.at, self.processor), queues.now(), tasks.timetable());
         let Some(first) = timetable.first() else {
             (self.at, self.cut_short_at, self.rung) = (Time::NEVER, None, None);
-            return (before.0 < Time::NEVER).then_some([self.processor; 2]);
+            return (before.0 < Time::NEVER).then_some(before.1);
         };
         let schedule = queues.schedule();
         let id = schedule.first_choice(first.stream);
@@ -161,6 +153,6 @@ impl ReleaseTimer {
         // A time in the past would make the step that answers it seem late by the difference.
         self.at = if at <= now { self.at.min(now) } else { at };
         self.processor = id;
-        (before != (self.at, id)).then_some([before.1, id])
+        (before != (self.at, id)).then_some(before.1)
     }
 }

@@ -91,8 +91,7 @@ impl Retention {
         };
         match (self.off, self.state) {
             _ if queues.processor(self.id).is_closed() => Time::ZERO,
-            _ if tasks.any_tight() => Time::NEVER,
-            (Off::Park, _) => Time::NEVER,
+            (off, _) if off == Off::Park || tasks.any_tight() => Time::NEVER,
             (Off::TearDown, _) => Time::ZERO,
             _ if has_work_soon() => Time::NEVER,
             (_, State::Working) if self.was_gap_short => soon,

@@ -9,7 +9,7 @@ use super::watchdog::{
     Observation, Verdict, Watch, extension, grace, judge, reserve_rest, take_back_batch,
 };
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Queues, Situation, Ticket};
+use crate::engine::jobs::{Admission, Queues, Situation};
 use crate::engine::tuning::{BURIED, MOST_STUCK, PREEMPTED, PUNISHED, SHORTEST_GRACE, TOLERANCE};
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -31,16 +31,9 @@ pub(super) struct Running {
 }
 
 impl Running {
-    pub fn new(id: ProcessorId) -> Self {
-        Self {
-            id,
-            ..Self::default()
-        }
-    }
-
-    pub fn set_mode(&mut self, levels: Option<u8>, bucket: Option<Bucket>) {
-        self.levels = levels;
-        self.pauses.set_limit(self.id, bucket, levels.is_some());
+    pub fn set_up(&mut self, id: ProcessorId, levels: Option<u8>, bucket: Option<Bucket>) {
+        (self.id, self.levels) = (id, levels);
+        self.pauses.set_limit(id, bucket, levels.is_some());
     }
 
     pub fn is_real_time(&self) -> bool {
@@ -84,7 +77,9 @@ impl Running {
         recall: impl FnOnce(&mut Lanes<H>),
     ) -> Option<Duty> {
         let now = queues.now();
-        self.pauses.handle_timeout(queues, lanes, &mut self.stack);
+        if self.pauses.next_wake(&self.stack) <= now {
+            self.pauses.flip(queues, lanes, &mut self.stack);
+        }
         self.watch.poll_due(now).then(|| recall(lanes))?;
         let top = self.stack.top_mut().filter(|top| top.expiry() < now)?;
         top.look_after = Time::NEVER;
@@ -123,39 +118,29 @@ impl Running {
             return;
         };
         queues.observe_loss(run.held + (now - run.since) - run.allowed);
+        let (is_ordinary, has_levels) = (run.class == Class::Normal, self.levels.is_some());
         let demotion = match judge(run, seen, now) {
             Verdict::LookAgain => return,
             Verdict::Blocked => Demotion::Blocked,
             Verdict::Used(used) => {
-                let limit = seen.run_limit.filter(|_| run.class != Class::Normal);
+                let (rest, spare) = (run.allowed - used.or_zero(), queues.spare(id));
                 let more = match used > run.allowed {
-                    true => extension(run, used, queues.spare(id), limit, now),
+                    true => extension(run, spare, seen.run_limit.filter(|_| !is_ordinary), used),
                     // Without priority, among jobs that have it, it might hold them up without end.
-                    false if run.class == Class::Normal && self.levels.is_some() => {
-                        Some(run.allowed - used.or_zero())
-                            .filter(|rest| *rest < queues.spare(id))
-                            .ok_or(Demotion::OutOfTime)
-                    }
-                    false => Ok(run.allowed - used.or_zero()),
+                    false if is_ordinary && has_levels && rest >= spare => Err(Demotion::OutOfTime),
+                    false => Ok(rest),
                 };
                 self.losses.taken += (run.held - used).or_zero();
                 run.held = used.or_zero();
-                match more {
-                    Err(demotion) => demotion,
-                    Ok(more) => {
-                        run.allowed = run.held + more;
-                        return reserve_rest(queues, id, run, Span::ZERO);
-                    }
-                }
+                let Err(demotion) = more.map(|more| run.allowed = run.held + more) else {
+                    return reserve_rest(queues, run, Span::ZERO);
+                };
+                demotion
             }
         };
         let run = self.pop(lanes, lane, now).expect("it is on top");
         // The job below may have had the core all that time, at real-time priority and unwatched.
-        if let Some(below) = self
-            .stack
-            .top_mut()
-            .filter(|_| demotion == Demotion::Blocked)
-        {
+        if let (Some(below), Demotion::Blocked) = (self.stack.top_mut(), demotion) {
             below.held += run.held;
         }
         self.demote(jobs, lanes, run, demotion);
@@ -173,7 +158,7 @@ impl Running {
         self.count_demoted(jobs.queues_mut(), demotion, 1);
         if run.is_batch {
             jobs.books_mut().enter(&run.terms);
-            take_back_batch(jobs, lanes, self.id, &mut run);
+            take_back_batch(jobs, lanes, &mut run);
         } else {
             jobs.queues_mut().finish(self.id, run.entry, &run.terms);
         }
@@ -209,38 +194,12 @@ impl Running {
         (queues.schedule_mut()).set_demoted_jobs(self.id, self.computing);
     }
 
-    /// Hears that this lane has had the core for `length`.
+    /// Hears that this lane has had the core for `length`, which is reserved for the running job.
     pub fn handle_visit<H: Host>(&mut self, queues: &mut Queues<H>, lane: LaneId, length: Span) {
         if let Some(top) = self.stack.top_mut().filter(|top| top.lane != lane) {
             top.is_disturbed = true;
-            self.delay_top(queues, length);
+            (queues.schedule_mut()).edit(self.id, top.entry, |job| job.work += length);
         }
-    }
-
-    /// Records what its lanes have done with their batches so far.
-    pub fn collect<H: Host>(&self, jobs: &mut Admission<H>, lanes: &Lanes<H>) {
-        for run in self.stack.runs().iter().filter(|run| run.is_batch) {
-            lanes.with_batch(run.lane, |batch| {
-                let batch = batch.as_mut().expect("the lane runs a batch");
-                jobs.books_mut().collect(batch, &run.terms, self.id);
-            });
-        }
-    }
-
-    /// Cancels a waiting member of a running batch: this one, or any for `None`.
-    pub fn cancel_member<H: Host>(
-        &self,
-        jobs: &mut Admission<H>,
-        lanes: &Lanes<H>,
-        which: Option<Ticket>,
-    ) -> Option<H::Work> {
-        let (now, id) = (jobs.now(), which.map(|it| it.id));
-        let holds_it = |run: &&Run| run.is_batch && which.is_none_or(|it| it.entry == run.key);
-        self.stack.runs().iter().filter(holds_it).find_map(|run| {
-            lanes.with_batch(run.lane, |batch| {
-                (jobs.books_mut()).cancel_member(batch.as_mut()?, id, &run.terms, now)
-            })
-        })
     }
 
     /// Takes the lane's job, which began at `start`, from the stack or from among the demoted.
@@ -255,7 +214,7 @@ impl Running {
         let mut run = (self.pop(lanes, lane, queues.now()))
             .unwrap_or_else(|| lanes.demoted(lane).take().expect("it was working"));
         if run.is_batch {
-            take_back_batch(jobs, lanes, self.id, &mut run);
+            take_back_batch(jobs, lanes, &mut run);
             return run;
         }
         if let Some(demotion) = run.demotion {
@@ -294,13 +253,6 @@ impl Running {
         let run = self.stack.pop(lane, now)?;
         self.pauses.end(lanes, &mut self.stack, now);
         Some(run)
-    }
-
-    /// Reserves for the running job what the executor takes from it.
-    pub fn delay_top<H: Host>(&self, queues: &mut Queues<H>, by: Span) {
-        if let Some(top) = self.stack.top() {
-            (queues.schedule_mut()).edit(self.id, top.entry, |job| job.work += by);
-        }
     }
 
     /// Readies the stack for a job in `class` with this deadline and work. Without priorities, the

@@ -42,12 +42,16 @@ pub(super) struct Stack {
 }
 
 impl Stack {
+    pub fn runs(&self) -> &[Run] {
+        &self.runs
+    }
+
     pub fn is_empty(&self) -> bool {
         self.runs.is_empty()
     }
 
-    pub fn runs(&self) -> &[Run] {
-        &self.runs
+    pub fn handle_look(&mut self, now: Time) {
+        self.runs.iter_mut().for_each(|run| run.look_after = now);
     }
 
     pub fn top(&self) -> Option<&Run> {
@@ -70,10 +74,6 @@ impl Stack {
             let kept_off = if is_top { run.since } else { now } - run.start - run.held;
             run.terms.background.is_some() && kept_off.times(8) > run.window()
         })
-    }
-
-    pub fn handle_look(&mut self, now: Time) {
-        self.runs.iter_mut().for_each(|run| run.look_after = now);
     }
 
     /// The class of a promised job that starts now, if there is room for one.

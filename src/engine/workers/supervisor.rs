@@ -2,7 +2,7 @@
 
 use super::lanes::{Effect, LaneId};
 use super::timer::Timer;
-use crate::schedule::{ProcessorId, Time, Timers};
+use crate::schedule::{ProcessorId, Time};
 
 /// What the supervisor does next, before it asks again.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,18 +22,15 @@ pub(crate) enum Duty {
 
 pub(in crate::engine) struct Supervisor {
     timer: Timer,
-    /// When each processor next needs it.
-    due: Timers,
     /// Set while it is sure to ask for another duty before it sleeps.
     awake: bool,
     is_wanted: bool,
 }
 
 impl Supervisor {
-    pub fn new(processors: usize) -> Self {
+    pub fn new() -> Self {
         Self {
             timer: Timer::new(),
-            due: Timers::new(processors),
             awake: true,
             is_wanted: false,
         }
@@ -54,24 +51,6 @@ impl Supervisor {
 
     pub fn handle_sleep(&mut self) {
         (self.awake, self.is_wanted) = (false, false);
-    }
-
-    pub(super) fn set_due(&mut self, id: ProcessorId, at: Time) {
-        if self.due.get(id.0) != at {
-            self.due.set(id.0, at);
-        }
-    }
-
-    pub fn first_due(&self) -> Time {
-        self.due.earliest().0
-    }
-
-    pub fn poll_due(&mut self, now: Time) -> Option<ProcessorId> {
-        let (at, index) = self.due.earliest();
-        (at <= now).then(|| {
-            self.due.set(index, Time::NEVER);
-            ProcessorId(index)
-        })
     }
 
     /// What wakes it, now or `at` that time.

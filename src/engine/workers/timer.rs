@@ -8,12 +8,8 @@ pub(super) struct Timer {
     armed: Time,
     /// The time last asked for, which is never before `armed`.
     wanted: Time,
-    moved_at: Time,
-    quick_moves: u32,
-    /// When it was last wanted earlier just after it had been put off, and how often in a row that
-    /// has come quickly.
-    reversals: (Time, u32),
-    was_put_off: bool,
+    /// When it was last wanted earlier, and how often in a row that has come quickly.
+    hurried: (Time, u32),
 }
 
 impl Timer {
@@ -21,10 +17,7 @@ impl Timer {
         Self {
             armed: Time::NEVER,
             wanted: Time::NEVER,
-            moved_at: Time::ZERO,
-            quick_moves: 0,
-            reversals: (Time::ZERO, 0),
-            was_put_off: false,
+            hurried: (Time::ZERO, 0),
         }
     }
 
@@ -49,33 +42,21 @@ impl Timer {
         if self.armed <= now {
             return None;
         }
-        let earlier = wanted < self.wanted;
-        let covered =
-            wanted == self.wanted || self.may_ring_early(earlier, now) && self.armed <= wanted;
-        self.wanted = wanted;
-        if covered {
+        let (before, (at, count)) = (std::mem::replace(&mut self.wanted, wanted), self.hurried);
+        let count = if now - at < BURST_GAP { count } else { 0 };
+        if wanted < before {
+            self.hurried = (now, count.saturating_add(1));
+        }
+        // In a burst or a conversation, one early ring at the end is cheaper than a system call a
+        // job. So it is then set earlier than it must be, and put off only when it is about to ring.
+        let is_burst = count > BURST_MOVES;
+        let may_stay = wanted <= before || is_burst && self.armed > now + BURST_GAP;
+        if may_stay && self.armed <= wanted {
             return None;
         }
-        let quick = earlier && now - self.moved_at < BURST_GAP;
-        self.quick_moves = if quick { self.quick_moves + 1 } else { 0 };
-        self.moved_at = now;
-        self.armed = match self.quick_moves >= BURST_MOVES && wanted > now {
-            true => wanted - (wanted - now).divided_by(4),
-            false => wanted,
-        };
+        let is_early = is_burst && wanted < before;
+        self.armed = wanted - (wanted - now).divided_by(4).times(is_early.into());
         Some(self.armed)
-    }
-
-    /// A timer that swings back and forth, as in a conversation, is put off only when it is about to
-    /// ring. One early ring at the end is cheaper than setting the hardware twice a job.
-    #[inline]
-    fn may_ring_early(&mut self, is_earlier: bool, now: Time) -> bool {
-        let (at, count) = self.reversals;
-        let is_quick = now - at < BURST_GAP;
-        if std::mem::replace(&mut self.was_put_off, !is_earlier) && is_earlier {
-            self.reversals = (now, if is_quick { count.saturating_add(1) } else { 0 });
-        }
-        is_earlier || is_quick && count >= BURST_MOVES && self.armed > now + BURST_GAP
     }
 }
 

@@ -41,7 +41,7 @@ pub(super) fn take_turn<H: Host>(
         let mut run = worker.running_mut().end(jobs, lanes, lane, job.start);
         // A thread that is being started shares the core.
         run.is_disturbed |= worker.pool().has_starting();
-        let missed = record(jobs, id, &run, job, worker.running_mut().losses_mut());
+        let missed = record(jobs, &run, job, worker.running_mut().losses_mut());
         (run.task).inspect(|task| tasks.handle_run_end(jobs, *task, job.sequel));
         missed
     });
@@ -55,19 +55,14 @@ pub(super) fn take_turn<H: Host>(
         follows = follows.filter(|_| is_pressed);
     }
     jobs.queues_mut().schedule_mut().handle_timeout();
-    let has_slept = !matches!(came, Came::FromJob | Came::Again);
-    let wake_cost = has_slept.then(|| observe_wakeup(jobs, id, came, late));
+    observe_wakeup(jobs, id, came, late);
     let may_start = !is_reniced && tasks.phase() < Phase::Cancelling;
-    let unasked = match may_start
-        .then(|| next_job(worker, jobs, id, came))
-        .flatten()
-    {
+    let choice = may_start.then(|| next_job(worker, jobs, id, came));
+    let unasked = match choice.flatten() {
         Some((Choice::Start(mut start), class)) => {
             if let Some(class) = class_under_limit(class, &mut start, report, now) {
                 let (run, next) = begin(jobs, tasks, lanes, report, start, class);
-                let (running, queues) = (worker.running(), jobs.queues_mut());
-                (wake_cost.flatten()).inspect(|cost| running.delay_top(queues, *cost));
-                worker.running_mut().begin(queues, lanes, run, follows);
+                (worker.running_mut()).begin(jobs.queues_mut(), lanes, run, follows);
                 worker.handle_job_start(now);
                 return (missed, next);
             }
@@ -132,14 +127,14 @@ fn begin<H: Host>(
     let (key, terms, allowed) = (start.key, start.terms, start.allowed);
     let (id, now, queues) = (lanes.processor(report.lane), jobs.now(), jobs.queues_mut());
     let taken = match terms.background {
-        Some(_) => queues.start_background(id, allowed),
+        Some(_) => (queues.start_background(id, allowed)).map(|it| (it.key, it.data.content)),
         None => queues.start(id, key).map(|content| (key, content)),
     };
     let (entry, content) = taken.expect("it was chosen");
     if start.unreserved > Span::ZERO {
         (queues.schedule_mut()).edit(id, entry, |job| job.work += start.unreserved);
     }
-    let budget = jobs.kinds().budget(&terms);
+    let budget = jobs.books().kinds().budget(&terms);
     let mut job = Assignment {
         key,
         budget: budget.map_or(allowed, |budget| budget.min(allowed)),
@@ -167,6 +162,7 @@ fn begin<H: Host>(
     }
     let run = Run {
         lane: report.lane,
+        processor: id,
         class,
         entry,
         key,
@@ -189,23 +185,17 @@ fn begin<H: Host>(
     (run, NextAction::Run(work, job))
 }
 
-/// If a job waits for a lane that has slept, records how `late` that is. Returns what its wake-up is
-/// reckoned to cost a job that it preempts.
-fn observe_wakeup<H: Host>(
-    jobs: &mut Admission<H>,
-    id: ProcessorId,
-    came: Came,
-    late: Span,
-) -> Option<Span> {
+/// If the lane has slept and a job waits for it, records how `late` it is.
+fn observe_wakeup<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, came: Came, late: Span) {
+    let has_slept = !matches!(came, Came::FromJob | Came::Again);
     let (now, queues) = (jobs.now(), jobs.queues_mut());
-    let (terms, cost) = (queues.next_for(id)?.data.terms, queues.costs().unpark);
-    match came {
-        Came::Unparked(since) => queues.costs_mut().observe_unpark(now - since),
-        Came::Started(since) => queues.costs_mut().observe_start(now - since),
-        _ => {}
+    if has_slept && let Some(terms) = queues.next_for(id).map(|job| job.data.terms) {
+        match came {
+            Came::Unparked(since) => queues.costs_mut().observe_unpark(now - since),
+            Came::Started(since) => queues.costs_mut().observe_start(now - since),
+            _ => {}
+        }
+        queues.observe_wakeup(late);
+        jobs.books_mut().woke(&terms, late);
     }
-    queues.observe_wakeup(late);
-    jobs.books_mut().woke(&terms, late);
-    // A start was reckoned when the lane enrolled.
-    (!matches!(came, Came::Started(_))).then_some(cost)
 }

@@ -7,7 +7,7 @@ use super::lanes::{Demotion, Lanes, Run};
 use crate::engine::host::Host;
 use crate::engine::jobs::{Admission, Queues};
 use crate::engine::tuning::{FIRST_LOOK, LONGEST_GRACE, SHORTEST_GRACE, TOLERANCE};
-use crate::schedule::{Demand, ProcessorId, Span, Time};
+use crate::schedule::{Demand, Span, Time};
 
 /// What the supervisor saw of an overdue lane.
 #[derive(Clone, Copy, Debug)]
@@ -110,13 +110,13 @@ pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
 }
 
 /// How much longer a job that has computed for all its time, `used`, may go on. Within a declared
-/// budget or with none, it gets as much again until it seems stuck, if the others can `spare` it.
-pub(super) fn extension(
+/// budget or with none, it gets as much again until it seems stuck, if the others can `spare` it
+/// and `RLIMIT_RTTIME`, the `limit`, allows.
+pub fn extension(
     run: &Run,
-    used: Span,
     spare: Span,
-    run_limit: Option<Span>,
-    now: Time,
+    limit: Option<Span>,
+    used: Span,
 ) -> Result<Span, Demotion> {
     let budget = run.budget.unwrap_or(FIRST_LOOK);
     let most = match run.terms.is_learned() {
@@ -127,8 +127,8 @@ pub(super) fn extension(
     if used > most && !run.terms.is_learned() {
         return Err(Demotion::Overran);
     }
-    let awake = now - run.awake_since;
-    let unbroken = run_limit.map_or(Span::HORIZON, |limit| limit.halved() - awake);
+    let awake = run.since - run.awake_since;
+    let unbroken = limit.map_or(Span::HORIZON, |limit| limit.halved() - awake);
     let more = used.max(FIRST_LOOK).min(spare.halved()).min(unbroken);
     (more >= SHORTEST_GRACE && used < most)
         .then(|| more.min(most - used))
@@ -137,22 +137,19 @@ pub(super) fn extension(
 
 /// Records the batch's members that are done, requeues those that wait, and leaves `run` standing
 /// for the one that started last.
-pub(super) fn take_back_batch<H: Host>(
-    jobs: &mut Admission<H>,
-    lanes: &Lanes<H>,
-    id: ProcessorId,
-    run: &mut Run,
-) {
+pub(super) fn take_back_batch<H: Host>(jobs: &mut Admission<H>, lanes: &Lanes<H>, run: &mut Run) {
     let mut batch = (lanes.with_batch(run.lane, Option::take)).expect("the lane runs a batch");
-    run.held -= jobs.books_mut().collect(&mut batch, &run.terms, id);
+    run.held -= (jobs.books_mut()).collect(&mut batch, &run.terms, run.processor);
     let (key, budget) = (batch.current().key, batch.current().budget());
-    jobs.stop_batch(id, (run.entry, run.key), run.terms, batch);
+    jobs.stop_batch(run.processor, (run.entry, run.key), run.terms, batch);
     (run.key, run.terms.budget, run.allowed, run.is_batch) = (key, budget, budget, false);
-    run.budget = jobs.kinds().budget(&run.terms);
+    run.budget = jobs.books().kinds().budget(&run.terms);
 }
 
 /// Sees to it that the queue holds what is left of the run's time, and `more`.
-pub fn reserve_rest<H: Host>(queues: &mut Queues<H>, id: ProcessorId, run: &Run, more: Span) {
+pub fn reserve_rest<H: Host>(queues: &mut Queues<H>, run: &Run, more: Span) {
     let rest = (run.allowed - run.held).or_zero() + more;
-    (queues.schedule_mut()).edit(id, run.entry, |job| job.work = job.work.max(rest));
+    (queues.schedule_mut()).edit(run.processor, run.entry, |job| {
+        job.work = job.work.max(rest)
+    });
 }

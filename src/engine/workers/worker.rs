@@ -48,8 +48,8 @@ impl Worker {
     pub fn new(id: ProcessorId, config: &Config) -> Self {
         Self {
             id,
-            pool: Pool::new(id),
-            running: Running::new(id),
+            pool: Pool::default(),
+            running: Running::default(),
             timer: Timer::new(),
             retention: Retention::new(id, config.off, config.settings.break_even),
             due_at: Time::NEVER,
@@ -115,7 +115,7 @@ impl Worker {
             && !self.lets_wait(queues)
             && self.summon(queues, lanes);
         if self.retention.needs_spare(queues, tasks, &self.pool) {
-            self.pool.start_lane(queues, lanes);
+            self.pool.start(self.id, queues, lanes);
         }
         self.running.account(queues);
         self.update_wake_cost(queues, lanes);
@@ -172,10 +172,15 @@ impl Worker {
         }
         queues.note_change(self.id);
         self.set_called(queues, false);
-        self.running.handle_visit(queues, lane, queues.costs().job);
         queues.schedule_mut().set_parked(self.id, false);
         let (came, late) = (self.pool.handle_turn(lane), (now - self.due_at).or_zero());
         self.running.losses_mut().woke_late += late;
+        // A start was reckoned when the lane enrolled.
+        let visit = match came {
+            Came::ByTimer | Came::Unparked(_) => queues.costs().unpark,
+            _ => queues.costs().job,
+        };
+        self.running.handle_visit(queues, lane, visit);
         // The releases that this lane admits need no wake-up, if it can run them.
         if !is_reniced {
             let cost = self.pending_start(queues) + reset_cost(queues, now - report.awake_since);
@@ -284,7 +289,7 @@ impl Worker {
         };
         self.pool.summon(lanes, class, queues.now());
         if !self.pool.has_thread_at_hand() {
-            self.pool.start_lane(queues, lanes);
+            self.pool.start(self.id, queues, lanes);
             lanes.hurry_start(self.id, queues.demand(self.id).latest_start);
         }
         if let Some(job) = queues.next_for(self.id).filter(|_| self.pool.has_free()) {
@@ -350,7 +355,8 @@ impl Worker {
             Some(_) => Activity::Brief,
             None => Activity::None,
         };
-        let mut at = releases.time_for(self.id);
+        let (ring, id) = releases.next();
+        let mut at = if id == self.id { ring } else { Time::NEVER };
         let (mut for_work, mut keeper) = (at, owner);
         if let Some(top) = top {
             // For a tight release, a lane waits above the running job and preempts it by itself.

@@ -48,7 +48,11 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
     };
     let (mut notes, mut processors) = (Vec::new(), 0);
     let shared = Shared::new(setup, |clock, alarm, slots| {
-        let mut engine = Engine::new(config, calibrate(clock, alarm), available, slots, trace)?;
+        let config = Config {
+            least_costs: calibrate(clock, alarm),
+            ..config
+        };
+        let mut engine = Engine::new(config, slots, trace)?;
         (notes, processors) = (engine.view().notes().to_vec(), engine.view().processors());
         Ok::<_, SettingsError>(engine)
     });
@@ -110,6 +114,8 @@ fn config(wishes: &Wishes, streams: usize, cores: usize, ladder: Option<Ladder>)
         off: wishes.off,
         max_queued: wishes.max_queued,
         limits,
+        cores,
+        least_costs: Calibration::default(),
     }
 }
 

@@ -43,26 +43,28 @@ impl Waiter {
 ///
 /// The waiter enters and then reads that atomic the same way. The publisher only tries the lock: if
 /// it is taken, the waiter's read is still to come, and will see the news.
+///
+/// Most jobs never have a waiter, so it is boxed. The publisher leaves the box, and so frees nothing.
 #[derive(Default)]
-pub(in crate::runtime) struct WaiterSlot(Lock<Option<Waiter>>);
+pub(in crate::runtime) struct WaiterSlot(Lock<Option<Box<Option<Waiter>>>>);
 
 impl WaiterSlot {
     pub fn enter(&self, waiter: Waiter) {
         // A waker's drop is user code, so the last one's happens after the unlock.
-        let _last = self.0.lock().replace(waiter);
+        let _last = self.0.lock().get_or_insert_default().replace(waiter);
     }
 
     /// Wakes a thread or a future, or returns a waker.
     pub fn notify(&self) -> Option<Waker> {
         let mut slot = self.0.try_lock()?;
-        if let Some(Waiter::Thread(thread)) = &*slot {
+        if let Some(Waiter::Thread(thread)) = slot.as_deref()? {
             let thread = thread.clone();
             // The thread may well run at once, and come for this lock.
             drop(slot);
             thread.unpark();
             return None;
         }
-        let waiter = slot.take()?;
+        let waiter = slot.as_mut()?.take()?;
         drop(slot);
         match waiter {
             Waiter::Future(waits) => {
@@ -152,7 +154,9 @@ impl Completion {
 
     #[inline]
     pub(super) fn forget_waiter(&mut self) {
-        *self.waiter.0.get_mut() = None;
+        if let Some(waiter) = self.waiter.0.get_mut() {
+            **waiter = None;
+        }
     }
 }
 

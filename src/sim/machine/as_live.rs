@@ -6,7 +6,9 @@ use super::driver::Machine;
 use super::hardware::Hardware;
 use super::script::{Act, Command, Runs, Script};
 use super::world::World;
-use crate::engine::{Config, Due, Label, Limits, MOST_LEVELS, Off, Origin, Share, Standby};
+use crate::engine::{
+    Calibration, Config, Due, Label, Limits, MOST_LEVELS, Off, Origin, Share, Standby,
+};
 use crate::report::{JobOutcome, PowerModel, Report, Trace};
 use crate::schedule::{JobId, Policy, Settings, SettingsError, Span, StreamId, Time};
 use crate::sim::error::Error;
@@ -55,6 +57,7 @@ pub(in crate::sim) fn run(
         real_time: Some(REAL_TIME_SHARE),
         quota: None,
     };
+    let cores = settings.processors.unwrap_or(0);
     let config = Config {
         settings,
         margin: live.margin,
@@ -63,13 +66,14 @@ pub(in crate::sim) fn run(
         off: live.off,
         max_queued: 4_000_000,
         limits,
+        cores,
+        least_costs: Calibration::default(),
     };
     let hardware = Hardware {
         limits,
         ..Hardware::default()
     };
-    let cores = settings.processors.unwrap_or(0);
-    let world = World::new(config, hardware, cores, trace.map(Trace::growing), 0)?;
+    let world = World::new(config, hardware, trace.map(Trace::growing), 0)?;
     let mut player = Player {
         machine: Machine::new(world, true),
         workload,

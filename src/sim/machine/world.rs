@@ -12,8 +12,8 @@ use super::kernel::Kernel;
 use super::script::{Runs, Script};
 use super::witness::Witness;
 use crate::engine::{
-    Calibration, Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, Request,
-    Rhythm, SLOTS, Slot, Supplies, TaskId, Ticket, Wait, Wake, try_intake,
+    Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, Request, Rhythm, SLOTS,
+    Slot, Supplies, TaskId, Ticket, Wait, Wake, try_intake,
 };
 use crate::report::Trace;
 use crate::schedule::{JobId, ProcessorId, SettingsError, Span, Time, Timers};
@@ -83,12 +83,11 @@ impl World {
     pub fn new(
         config: Config,
         hardware: Hardware,
-        cores: usize,
         trace: Option<Trace>,
         seed: u64,
     ) -> Result<Self, SettingsError> {
         let slots: Vec<_> = (0..SLOTS).map(|_| Rc::default()).collect();
-        let mut engine = Engine::new(config, Calibration::default(), cores, slots.clone(), trace)?;
+        let mut engine = Engine::new(config, slots.clone(), trace)?;
         let processors = engine.view().processors();
         let mut world = Self {
             now: Time::ZERO,

@@ -53,7 +53,7 @@ struct Server {
 impl Server {
     fn new(scenario: &Scenario, poll: Script) -> Self {
         let (config, hardware) = (scenario.config, scenario.hardware.clone());
-        let mut world = World::new(config, hardware, 2, None, 1).unwrap();
+        let mut world = World::new(config, hardware, None, 1).unwrap();
         world.journal = Journal::kept();
         let status = world.engine.view().status(&mut Vec::new());
         let margin = status.policy.delays().then_some(status.margin);

@@ -28,8 +28,7 @@ pub struct Outcome {
 /// If the run cannot even be judged: the engine panics, loses a closure or never comes to rest.
 pub fn play(scenario: &Scenario, seed: u64) -> Outcome {
     let config = scenario.config;
-    let cores = config.settings.processors.expect("a machine has so many");
-    let mut world = World::new(config, scenario.hardware.clone(), cores, None, seed).unwrap();
+    let mut world = World::new(config, scenario.hardware.clone(), None, seed).unwrap();
     world.journal = Journal::kept();
     let mut machine = Machine::new(world, config.levels.is_some());
     let mut complaints = Complaints::default();

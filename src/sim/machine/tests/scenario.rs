@@ -7,7 +7,9 @@ use fastrand::Rng;
 
 use super::kinds::{CALL_SITES, label};
 use super::units::{long, ms, us};
-use crate::engine::{Config, Due, Limits, MOST_LEVELS, Off, Origin, Phase, Share, Standby};
+use crate::engine::{
+    Calibration, Config, Due, Limits, MOST_LEVELS, Off, Origin, Phase, Share, Standby,
+};
 use crate::schedule::{Policy, ProcessorId, Settings, Span, StreamId, Time};
 use crate::sim::machine::hardware::Hardware;
 use crate::sim::machine::script::{Act, Command, Runs, Script, Stall, Waking};
@@ -123,6 +125,8 @@ impl Scenario {
             off: pick(random, &[Off::Auto, Off::Auto, Off::TearDown, Off::Park]),
             max_queued: pick(random, &[50, 4_000_000, 4_000_000, 4_000_000]),
             limits,
+            cores,
+            least_costs: Calibration::default(),
         };
         let mut author = Author {
             random: random.fork(),

@@ -5,7 +5,7 @@ use super::kinds::label;
 use super::play::{Outcome, play};
 use super::scenario::{REAL_TIME_SHARE, Scenario, Weather};
 use super::units::ms;
-use crate::engine::{Config, Due, Limits, MOST_LEVELS, Off, Origin, Standby};
+use crate::engine::{Calibration, Config, Due, Limits, MOST_LEVELS, Off, Origin, Standby};
 use crate::schedule::{Policy, ProcessorId, Settings, Span, StreamId, Time};
 use crate::sim::machine::hardware::Hardware;
 use crate::sim::machine::script::{Act, Command, Runs, Script};
@@ -35,6 +35,8 @@ pub fn machine(policy: Policy, streams: usize, cores: usize) -> Scenario {
             off: Off::default(),
             max_queued: 4_000_000,
             limits,
+            cores,
+            least_costs: Calibration::default(),
         },
         hardware: Hardware {
             limits,

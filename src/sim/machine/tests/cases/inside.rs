@@ -14,7 +14,7 @@ use crate::sim::machine::world::World;
 /// Plays a case on one core, with a trace, and stops it at `offset`.
 fn play_until(case: &Scenario, offset: Span) -> Machine {
     let trace = Trace::preallocated(1000);
-    let mut world = World::new(case.config, case.hardware.clone(), 1, trace, 1).unwrap();
+    let mut world = World::new(case.config, case.hardware.clone(), trace, 1).unwrap();
     world.journal = Journal::kept();
     let mut machine = Machine::new(world, case.config.levels.is_some());
     (case.commands.iter()).for_each(|&(at, command)| machine.command(at, command));
