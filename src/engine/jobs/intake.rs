@@ -59,7 +59,7 @@ pub(super) fn shape_of(request: &Request, key: JobKey) -> Shape {
 /// Two slots, so that two busy shapes seldom have to share one.
 #[inline]
 fn choices(shape: Shape, request: &Request) -> [SlotId; 2] {
-    let salt = u64::from(request.producer) << 8 | u64::from(shape.window_class);
+    let salt = (request.producer as usize) << 8 | usize::from(shape.window_class);
     let first = (shape.origin.hash(salt) >> (u64::BITS - SLOTS.ilog2())) as u8;
     [SlotId(first), SlotId(first ^ 1)]
 }

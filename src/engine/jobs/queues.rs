@@ -231,7 +231,7 @@ impl<H: Host> Queues<H> {
         let id = placed?;
         self.inflation.add(work);
         self.count_thread_start(id, key);
-        // With little slack left, the running job gets less grace.
+        // With little slack left, the running job gets much less grace.
         if self.demand(id).guarded_start < self.now() + LONGEST_GRACE.times(2) {
             self.note_change(id);
         }

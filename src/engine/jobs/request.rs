@@ -55,7 +55,7 @@ impl PartialEq for Origin {
 impl Origin {
     /// The high bits are the well mixed ones.
     #[inline]
-    pub(super) fn hash(&self, salt: u64) -> u64 {
+    pub(super) fn hash(&self, salt: usize) -> u64 {
         const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
         let (text, number) = match self.label {
             // Not its address, so that a virtual run is the same in every build.
@@ -63,7 +63,8 @@ impl Origin {
             label => label.identity(),
         };
         let mix = |hash: u64, part: usize| (hash.rotate_left(23) ^ part as u64).wrapping_mul(MIXER);
-        [text, number, self.stream.0].into_iter().fold(salt, mix)
+        // The salt comes last, since it depends on the clock and the rest need not wait for that.
+        [text, number, self.stream.0, salt].into_iter().fold(0, mix)
     }
 }
 

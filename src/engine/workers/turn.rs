@@ -95,9 +95,13 @@ fn next_job<H: Host>(
     }
     let mut here = worker.situation();
     here.lets_fill = came == Came::FromJob && jobs.is_flooded() && worker.gather(jobs.queues());
-    let mut choices = (0..SLICE).map(|_| choose(jobs, id, here));
-    let choice = choices.find(|it| !matches!(it, Choice::Again));
-    Some((choice.unwrap_or(Choice::Again), class))
+    for _ in 0..SLICE {
+        match choose(jobs, id, here) {
+            Choice::Again => {}
+            choice => return Some((choice, class)),
+        }
+    }
+    Some((Choice::Again, class))
 }
 
 /// The kernel kills a process whose real-time thread runs for `RLIMIT_RTTIME` on end. This is the

@@ -71,12 +71,14 @@ impl Watch {
 }
 
 /// How long past its budget a job may run on this processor. The allowance pays for the shortest,
-/// and for twice that the first time. Only until then may slack go on fewer moves of the timer.
+/// and for twice that the first time. Spare slack goes on fewer moves of the timer: little of it
+/// once there have been overruns, since more may follow.
 pub(super) fn grace(demand: Demand, has_lost: bool, now: Time) -> Span {
-    if has_lost {
-        return SHORTEST_GRACE;
-    }
-    let affordable = SHORTEST_GRACE.times(2) + (demand.guarded_start - now).or_zero().halved();
+    let spare = (demand.guarded_start - now).or_zero();
+    let affordable = match has_lost {
+        true => SHORTEST_GRACE + spare.divided_by(64),
+        false => SHORTEST_GRACE.times(2) + spare.halved(),
+    };
     let all = (demand.latest_start - now).halved().max(SHORTEST_GRACE);
     affordable.min(all).min(LONGEST_GRACE)
 }

@@ -13,7 +13,7 @@ use super::completion::{Completion, End, Outcome};
 use super::error::JoinError;
 use super::inside::before;
 use super::panic::{catch, contain};
-use super::waits::Waits;
+use super::waits::{Poller, Waits};
 use super::work::{Exit, Remains, Work};
 use crate::engine::TaskId;
 use crate::platform::Lock;
@@ -28,7 +28,7 @@ pub(in crate::runtime) struct FutureCell<F: Future> {
 
 enum Stage<F> {
     New(Box<F>),
-    Polled(Pin<Box<F>>),
+    Polled(Pin<Box<F>>, Poller),
     Gone,
 }
 
@@ -65,16 +65,17 @@ where
 {
     fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
         let mut stage = self.future.lock();
-        let mut future = match mem::replace(&mut *stage, Stage::Gone) {
-            Stage::New(future) => Box::into_pin(future),
-            Stage::Polled(future) => future,
+        let (mut future, mut poller) = match mem::replace(&mut *stage, Stage::Gone) {
+            Stage::New(future) => (Box::into_pin(future), Poller::new(&self.waits)),
+            Stage::Polled(future, poller) => (future, poller),
             Stage::Gone => unreachable!("a future that is over is not polled"),
         };
         let poll = |context: &mut Context<'_>| catch(|| future.as_mut().poll(context));
-        let (polled, sleep_end) = before(self.completion(), || self.waits.around(poll));
+        let (polled, sleep_end) =
+            before(self.completion(), || self.waits.around(&mut poller, poll));
         let mut result = match polled {
             Ok(Poll::Pending) => {
-                *stage = Stage::Polled(future);
+                *stage = Stage::Polled(future, poller);
                 exit.pending = Some(sleep_end);
                 return None;
             }

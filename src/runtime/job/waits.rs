@@ -67,6 +67,22 @@ pub(in crate::runtime) struct Waits {
     list: Lock<List>,
 }
 
+/// The references to a future's waits that each of its polls needs, so that none has to count one.
+pub(super) struct Poller {
+    waker: Waker,
+    /// Lent to the thread during a poll.
+    waits: Option<Arc<Waits>>,
+}
+
+impl Poller {
+    pub fn new(waits: &Arc<Waits>) -> Self {
+        Self {
+            waker: Arc::clone(waits).into(),
+            waits: Some(Arc::clone(waits)),
+        }
+    }
+}
+
 /// When a sleep ends, and a number that tells it from others.
 type SleepKey = (Instant, u64);
 
@@ -175,14 +191,19 @@ impl Waits {
     /// Runs `poll`, which must not unwind. Returns its result, and the sleep that it leaves.
     pub(super) fn around<R>(
         self: &Arc<Self>,
+        poller: &mut Poller,
         poll: impl FnOnce(&mut Context<'_>) -> R,
     ) -> (R, Option<SleepEnd>) {
-        // The relays that are due are what this poll is for, and must not ask for another.
-        self.woken.swap(true, AcqRel);
-        self.call_relays();
+        let mut list = self.list.lock();
+        if !(list.arrived.is_empty() && list.sleeps.is_empty()) {
+            drop(list);
+            // The relays that are due are what this poll is for, and must not ask for another.
+            self.woken.swap(true, AcqRel);
+            self.call_relays();
+            list = self.list.lock();
+        }
         // Pairs with the swap in `ask_for_poll`.
         self.woken.swap(false, AcqRel);
-        let mut list = self.list.lock();
         list.phase = Phase::Polled { reminder: None };
         let has_stragglers = !list.arrived.is_empty();
         drop(list);
@@ -191,11 +212,11 @@ impl Waits {
             self.call_relays();
         }
 
-        POLLED.with(|polled| polled.replace(Some(Arc::clone(self))));
+        POLLED.with(|polled| polled.replace(poller.waits.take()));
         OPERATIONS_LEFT.with(|left| left.set(Some(OPERATIONS_A_POLL)));
-        let result = poll(&mut Context::from_waker(&Arc::clone(self).into()));
+        let result = poll(&mut Context::from_waker(&poller.waker));
         OPERATIONS_LEFT.with(|left| left.set(None));
-        POLLED.with(|polled| polled.replace(None));
+        poller.waits = POLLED.with(|polled| polled.take());
 
         let mut list = self.list.lock();
         let (phase, sleep_end) = (mem::take(&mut list.phase), list.sleep_end());

@@ -143,7 +143,8 @@ impl Lane<'_> {
         let unpublished = left
             .is_some()
             .then(|| &shared.unpublished[self.processor.0]);
-        let (_, next, surplus) = shared.step_then(
+        let mut surplus = None;
+        let (_, next) = shared.step_then(
             Role::Other,
             |state, now| {
                 thread.set_returning(false);
@@ -156,13 +157,14 @@ impl Lane<'_> {
                     left_chores,
                     run_limit: &|| limit.get(now),
                 };
-                let (missed, next) = state.engine.handle_turn(now, &report, spent);
-                let rests = matches!(next, NextAction::Wait(_) | NextAction::Exit);
-                if matches!(next, NextAction::Exit) {
+                let outcome = state.engine.handle_turn(now, &report, spent);
+                if matches!(outcome.1, NextAction::Exit) {
                     state.tally.thread_exits();
                 }
-                let surplus = rests.then(|| state.engine.poll_surplus()).flatten();
-                (missed, next, surplus)
+                if matches!(outcome.1, NextAction::Wait(_) | NextAction::Exit) {
+                    surplus = state.engine.poll_surplus();
+                }
+                outcome
             },
             |(missed, ..)| {
                 if let (Some(work), Some(job)) = (left, finished) {

@@ -257,10 +257,10 @@ impl<T> Queue<T> {
     fn refresh_tails(&mut self, from: usize) {
         self.tails.truncate(from);
         let mut tail = self.front_demand();
-        self.tails.extend(self.front[from..].iter().map(|job| {
+        for job in &self.front[from..] {
             tail = job.summary().then(tail);
-            tail
-        }));
+            self.tails.push(tail);
+        }
     }
 }
 
