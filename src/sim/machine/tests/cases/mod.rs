@@ -5,4 +5,5 @@ mod inside;
 mod learning;
 mod leeway;
 mod limits;
+mod own_costs;
 mod usual;
