@@ -267,6 +267,10 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.processors.wake_cost_of(id)
     }
 
+    pub fn default_wake_cost(&self) -> Span {
+        self.processors.wake_cost
+    }
+
     /// Like `set_margin`, this moves no timer that is set already.
     pub fn set_default_wake_cost(&mut self, cost: Span) {
         self.processors.wake_cost = cost;

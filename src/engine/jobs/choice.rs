@@ -15,8 +15,8 @@ use crate::schedule::{JobKey, ProcessorId, Span, Time};
 pub(in crate::engine) struct Situation {
     /// The job on top of the stack: its key in the queue, and its own deadline.
     pub top: Option<(JobKey, Time)>,
-    /// Whether overruns have taken time since the queue was last empty.
-    pub has_overruns: bool,
+    /// What overruns have taken since it last had time to spare.
+    pub overruns: Span,
     /// Whether a demoted job is computing there.
     pub has_demoted: bool,
     /// Whether so many are stuck that only kinds with a clean record may start.
@@ -59,7 +59,7 @@ pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation
         });
     }
     let (key, terms) = (head.key, head.data.terms);
-    let is_troubled = here.has_overruns || here.is_crowded;
+    let is_troubled = here.overruns > TOLERANCE || here.is_crowded;
     if !terms.is_learned() && (!is_troubled || jobs.books().kinds().estimate(&terms).is_nothing()) {
         return Choice::Start(start(head, terms.budget, Span::HORIZON));
     }
@@ -155,25 +155,25 @@ fn must_go_last<H: Host>(jobs: &Admission<H>, id: ProcessorId, here: Situation) 
     }
     // Among jobs of one kind, sending the first last would help nobody.
     let has_others = books.kinds().present(terms) < books.drain().entries();
-    let catch = queues.overrun_cost(id);
+    let (catch, has_overruns) = (queues.overrun_cost(), here.overruns > TOLERANCE);
     // The executor's own visits add a little to a long job, which is not the job's fault.
     let innocent = terms.budget + terms.budget.divided_by(64) + TIMING_COST;
-    let is_culprit = here.has_overruns && (excess > TOLERANCE || need.work > innocent);
+    let is_culprit = has_overruns && (excess > TOLERANCE || need.work > innocent);
     let (behind, now) = (queue.demand_behind_head(), queues.now());
     let (slack, grown) = (behind.latest_start - now, work - head.work);
     // This job may keep to its budget, so its own promise stands until most of its guard is gone, or
-    // another's is broken.
+    // overruns have broken another's.
     let (needed, guard) = (excess.min(catch) + catch, head.guard());
     let most_lost = TOLERANCE.max(guard - needed.min(guard.divided_by(3)));
     let is_unguarded = terms.is_learned()
         || now - queue.demand().guarded_start > most_lost
-        || slack + SHORTEST_GRACE.times(2) < Span::ZERO;
+        || (SHORTEST_GRACE.times(2)..=here.overruns).contains(&(now - behind.latest_start));
     let is_too_dear = match terms.is_learned() {
         _ if is_culprit && slack < needed && is_unguarded && has_others => true,
         true if grown > Span::ZERO => grown > slack.min(behind.guarded_start + ALLOWANCE - now),
         // If the estimate is too low, the jobs behind have too little slack to catch the overrun.
         // With none at all, it goes last only after overruns.
-        true => has_others && slack < catch && (here.has_overruns || slack >= Span::ZERO),
+        true => has_others && slack < catch && (has_overruns || slack >= Span::ZERO),
         false => false,
     };
     is_too_dear.then_some(work)

@@ -84,9 +84,9 @@ impl<H: Host> Queues<H> {
         self.processor(id).queue().demand()
     }
 
-    /// What the processor's jobs lose to one that must be demoted: its grace, and a thread for them.
-    pub fn overrun_cost(&self, id: ProcessorId) -> Span {
-        self.costs().overrun() + (self.schedule.wake_cost(id) - self.costs().start).or_zero()
+    /// What jobs lose to one that must be demoted: its grace, and a thread behind those now wanted.
+    pub fn overrun_cost(&self) -> Span {
+        self.costs().overrun() + (self.schedule.default_wake_cost() - self.costs().start).or_zero()
     }
 
     /// The processor's first entry, if that is due and has not started.
@@ -113,7 +113,7 @@ impl<H: Host> Queues<H> {
     /// The time that the processor's jobs can give to one that may then have to be demoted.
     pub fn spare(&mut self, id: ProcessorId) -> Span {
         self.schedule.charge(id);
-        self.demand(id).guarded_start - self.now() - self.overrun_cost(id)
+        self.demand(id).guarded_start - self.now() - self.overrun_cost()
     }
 
     /// Has the processor's worker look at it again at the end of the step.

@@ -53,7 +53,7 @@ impl Running {
     pub fn situation(&self, joining: usize) -> Situation {
         Situation {
             top: self.stack.top().map(|top| (top.entry, top.key.deadline)),
-            has_overruns: self.losses.overruns > TOLERANCE,
+            overruns: self.losses.overruns,
             has_demoted: self.computing > 0,
             is_crowded: self.demoted >= MOST_STUCK + joining,
             lets_fill: false,

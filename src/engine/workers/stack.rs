@@ -12,7 +12,7 @@ use crate::schedule::{Span, Time};
 /// How many jobs can be nested on one processor, each preempting the last.
 pub(crate) const MOST_LEVELS: u8 = 32;
 
-/// The time that a processor has lost since its queue was last empty.
+/// The time that a processor has lost since it last had time to spare: to idle, or to pause.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Losses {
     pub woke_late: Span,

@@ -264,7 +264,7 @@ impl Worker {
         if let pause = self.running.paused_until(queues)
             && pause > now
         {
-            self.hold = Hold::Until(pause);
+            (self.hold, *self.running.losses_mut()) = (Hold::Until(pause), Losses::default());
             return true;
         }
         let is_parked = self.pool.timer_owner().is_some()
@@ -329,7 +329,7 @@ impl Worker {
         let (top, runs) = (self.running.stack().top(), self.running.stack().runs());
         let is_guessed = runs.iter().any(|run| run.terms.is_learned());
         let awake = top.map_or(Span::ZERO, |top| top.expiry() - top.awake_since);
-        let catch = queues.overrun_cost(self.id).times(is_guessed.into());
+        let catch = queues.overrun_cost().times(is_guessed.into());
         let interruption = match self.pool.is_full() {
             true => LONG_GAP,
             false => pending + catch + reset_cost(queues, awake),
