@@ -3,7 +3,7 @@
 
 use arrayvec::ArrayVec;
 
-use crate::schedule::{JobKey, Span, Time};
+use crate::schedule::{Span, Time};
 
 /// Evenly spaced releases.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -37,12 +37,6 @@ impl Series {
         self.count -= count;
         taken
     }
-}
-
-/// How many releases can have arrived by the deadline of the first, which has this key.
-pub(super) fn overlap(key: JobKey, period: Span) -> u64 {
-    let window = key.deadline - key.arrival;
-    window.nanos().div_ceil(period.nanos())
 }
 
 /// In order, and none empty. Each change of period that comes during a backlog adds one.

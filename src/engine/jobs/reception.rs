@@ -53,7 +53,7 @@ pub fn submit<H: Host>(
     } else if let Err(reason) = check_window(key, &terms) {
         Some((reason, entry))
     } else {
-        timetable.insert(Planned::new(jobs, key, entry, Wish::once(start_by)));
+        timetable.insert(Planned::new(jobs, key, entry, Wish::once(start_by), 1));
         None
     };
     if let Some((reason, entry)) = refused {

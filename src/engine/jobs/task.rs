@@ -2,7 +2,7 @@
 
 use super::admission::{Admission, Arrival};
 use super::entry::{Content, Entry, TaskIndex, Terms};
-use super::grid::{Grid, Series, overlap};
+use super::grid::{Grid, Series};
 use super::queues::Place;
 use super::request::{Request, Rhythm, Wake};
 use crate::engine::host::Host;
@@ -107,6 +107,11 @@ impl<H: Host> Task<H> {
         !self.terms.is_poll() && self.start_within.min(self.window - self.terms.budget) < TIGHT
     }
 
+    /// How many releases can have arrived by the deadline of the first.
+    pub(super) fn overlap(&self, period: Span) -> u64 {
+        self.window.nanos().div_ceil(period.nanos())
+    }
+
     /// Under overload a release holds back a little, the more the longer its task has lost none.
     /// So those that came too late last time come first, and they all take turns.
     pub(super) fn hold_back(&self, period: Span) -> Span {
@@ -167,7 +172,7 @@ impl<H: Host> Task<H> {
         let Series { first, period, .. } = self.grid()?.take(now, 1)?;
         let is_awaited = jobs.books().drain().awaits_release(first);
         let mut arrival = self.arrival(jobs, first, is_awaited);
-        arrival.backlog = self.terms.budget.times(overlap(arrival.key, period) - 1);
+        arrival.backlog = self.terms.budget.times(self.overlap(period) - 1);
         arrival.is_recurring = self.lost == 0;
         arrival.since = since.unwrap_or(first);
         let verdict = jobs.admit(arrival).map_err(|(reason, _)| reason);

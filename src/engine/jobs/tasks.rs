@@ -196,7 +196,7 @@ impl<H: Host> Tasks<H> {
                 self.unplan(index);
                 if let Some(end) = sleep {
                     let arrival = end.at.min(Time::HORIZON);
-                    self.plan(jobs, index, arrival, Wish::once(end.latest));
+                    self.plan(jobs, index, arrival, Wish::once(end.latest), 1);
                 }
             }
             _ => {}
@@ -269,7 +269,8 @@ impl<H: Host> Tasks<H> {
             // Its entry's deadline moves with it, so the forecast alone would have it wake too late.
             let most = (held > Span::ZERO).then(|| (task.window - task.terms.budget).halved());
             let start_by = ahead.first + task.start_within.min(most.unwrap_or(Span::HORIZON));
-            self.plan(jobs, index, ahead.first + held, Wish { start_by, period });
+            let (at, releases) = (ahead.first + held, task.overlap(period).min(ahead.count));
+            self.plan(jobs, index, at, Wish { start_by, period }, releases);
         }
     }
 
@@ -279,14 +280,14 @@ impl<H: Host> Tasks<H> {
         self.proceed(jobs, index);
     }
 
-    /// Enters a release that arrives `at`.
-    fn plan(&mut self, jobs: &Admission<H>, index: TaskIndex, at: Time, wish: Wish) {
+    /// Enters a release that arrives `at`, and stands for `count` of them.
+    fn plan(&mut self, jobs: &Admission<H>, index: TaskIndex, at: Time, wish: Wish, count: u64) {
         let task = &mut self.table[index.0];
         task.planned = Some(at);
         let start_by = wish.start_by.min(at + task.start_within);
         let wish = Wish { start_by, ..wish };
         let entry = Entry::new(Content::Release(index), task.terms);
-        (self.timetable).insert(Planned::new(jobs, task.key(at), entry, wish));
+        (self.timetable).insert(Planned::new(jobs, task.key(at), entry, wish, count));
     }
 
     fn unplan(&mut self, index: TaskIndex) {

@@ -8,7 +8,6 @@
 
 use super::admission::Admission;
 use super::entry::Entry;
-use super::grid::overlap;
 use crate::engine::host::Host;
 use crate::engine::leeway::{Unforeseen, wake_by};
 use crate::engine::tuning::{BRIEF, FULL_CORE, MOST_RELEASES_SEARCHED};
@@ -36,7 +35,7 @@ pub(in crate::engine) struct Planned<W> {
 
 /// What the user has asked of a planned release.
 #[derive(Clone, Copy)]
-pub(in crate::engine) struct Wish {
+pub(super) struct Wish {
     /// It is not delayed past this.
     pub start_by: Time,
     /// The time to its task's next. A horizon if there is none.
@@ -95,10 +94,16 @@ impl<W> Item for Planned<W> {
 }
 
 impl<W> Planned<W> {
-    /// It stands for all releases of its task that can have arrived by its deadline.
-    pub fn new<H: Host>(jobs: &Admission<H>, key: JobKey, entry: Entry<W>, wish: Wish) -> Self {
+    /// It stands for `releases` of its task, all that can have arrived by its deadline.
+    pub(super) fn new<H: Host>(
+        jobs: &Admission<H>,
+        key: JobKey,
+        entry: Entry<W>,
+        wish: Wish,
+        releases: u64,
+    ) -> Self {
         let (need, queues) = (jobs.need(&entry.terms, key), jobs.queues());
-        let (costs, releases) = (queues.costs(), overlap(key, wish.period));
+        let costs = queues.costs();
         let each = queues.work_for(need.map_or(Span::ZERO, |it| it.work));
         let (all, doubt) = (each.times(releases), need.map_or(Span::ZERO, |it| it.doubt));
         let guarded = key.deadline - queues.guard(key.deadline - key.arrival, each) - all;

@@ -136,9 +136,8 @@ impl ReleaseTimer {
             at = self.searched.2;
         }
         // A release that would preempt does so at once, or later ones might find no room.
-        if let (negated, _) = self.long_jobs.earliest()
-            && negated < Time::NEVER
-        {
+        let (negated, _) = self.long_jobs.earliest();
+        if negated < Time::NEVER {
             at = at.min(timetable.first_arrival_before(Time::ZERO - negated.since_start()));
         }
         if timetable.first_arrival() > now {

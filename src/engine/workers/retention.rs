@@ -141,10 +141,8 @@ impl Retention {
         // A user who asks for a long standby wants jobs run at once, even from a parked lane.
         let is_short = self.break_even <= DEFAULT_BREAK_EVEN;
         (queues.schedule_mut()).set_parked(self.id, outstays && is_short);
-        let at = match is_on && !outstays {
-            true => standby_ends,
-            false => stays_until,
-        };
+        let is_woken = is_on && !outstays;
+        let at = if is_woken { standby_ends } else { stays_until };
         (at, (is_on && (spins || !is_short)).then_some(standby_ends))
     }
 }

@@ -261,9 +261,8 @@ impl Worker {
             let is_brief = end - now <= brief || is_likely_brief;
             return is_brief && can_wait && is_quick;
         }
-        if let pause = self.running.paused_until(queues)
-            && pause > now
-        {
+        let pause = self.running.paused_until(queues);
+        if pause > now {
             (self.hold, *self.running.losses_mut()) = (Hold::Until(pause), Losses::default());
             return true;
         }
@@ -272,10 +271,9 @@ impl Worker {
             && !self.pool.has_spinner();
         let may_hold = is_parked && !self.is_called && queues.schedule().policy().delays();
         let until = match self.hold {
-            _ if !may_hold => return false,
-            Hold::Never => return false,
-            Hold::Until(until) => until,
-            Hold::Undecided => (now + self.longest_hold).min(self.timer.wanted()),
+            Hold::Until(until) if may_hold => until,
+            Hold::Undecided if may_hold => (now + self.longest_hold).min(self.timer.wanted()),
+            _ => return false,
         };
         let until = until.min(queues.schedule().wake_time(self.id).unwrap_or(now));
         self.hold = Hold::Until(until);
