@@ -38,6 +38,19 @@ pub(super) fn summarize<I: Item>(items: &[I]) -> I::Summary {
     each.fold(Summary::EMPTY, Summary::then)
 }
 
+/// The summary of the items before `key`, and the other items. It reads those anyway, so a binary
+/// search would only add to the time.
+#[inline]
+fn summarize_before<I: Item>(mut items: &[I], key: JobKey) -> (I::Summary, &[I]) {
+    let mut before = I::Summary::EMPTY;
+    while let [first, rest @ ..] = items
+        && first.key() < key
+    {
+        (before, items) = (before.then(first.summary()), rest);
+    }
+    (before, items)
+}
+
 /// A leaf holds fewer than `LEAF` items.
 pub(crate) struct Tree<I: Item, const LEAF: usize> {
     root: Option<Node<I, LEAF>>,
@@ -141,24 +154,27 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
     }
 
     /// The summaries of the items before `key`, and of the rest.
-    #[inline]
+    #[inline(always)]
     pub fn cut(&self, key: JobKey) -> (I::Summary, I::Summary) {
         let (mut before, mut after) = (I::Summary::EMPTY, I::Summary::EMPTY);
         let (mut next, mut is_root) = (self.root.as_ref(), true);
         while let Some(node) = next.take() {
             let (earlier, later) = match &node.body {
                 Body::Leaf(items) => {
-                    let at = items.partition_point(|item| item.key() < key);
-                    (summarize(&items[..at]), summarize(&items[at..]))
+                    let (earlier, rest) = summarize_before(items, key);
+                    (earlier, summarize(rest))
                 }
                 Body::Branch(children) => {
-                    let at = child_for(children, key);
-                    let child = next.insert(&children[at]);
+                    let (earlier, rest) = summarize_before(children, key);
+                    let Some((child, later)) = rest.split_first() else {
+                        return (before.then(earlier), after);
+                    };
+                    next = Some(child);
                     // The root's children are in the cache, as all of a short queue is.
                     if !std::mem::take(&mut is_root) {
                         child.body.prefetch();
                     }
-                    (summarize(&children[..at]), summarize(&children[at + 1..]))
+                    (earlier, summarize(later))
                 }
             };
             (before, after) = (before.then(earlier), later.then(after));

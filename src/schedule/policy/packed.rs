@@ -57,15 +57,13 @@ impl Packed {
             backlog.is_none_or(|backlog| backlog.most_slack_with(job) + lateness >= least)
         };
         let candidates = || self.roles.candidates(job.stream());
-        let is_roomy =
+        let mut is_roomy =
             |&(id, _): &_| may_leave(enough, id) && slack_on(processors, id, job) >= enough;
         // On threads each wake-up is dear, so a reserve that is working takes what it can. It would
         // otherwise wake for each job that a full pool turns away.
-        let working = self
-            .roles
-            .reserve_of(job.stream())
-            .filter(|_| is_on_threads);
-        if let Some(choice) = working.into_iter().chain(candidates()).find(is_roomy) {
+        let working = is_on_threads.then(|| self.roles.reserve_of(job.stream()));
+        let working = working.flatten().filter(&mut is_roomy);
+        if let Some(choice) = working.or_else(|| candidates().find(is_roomy)) {
             return Ok(choice);
         }
         let mut roomiest = |least: Option<Span>| {

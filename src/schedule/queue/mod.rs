@@ -94,8 +94,8 @@ impl<T> Queue<T> {
     }
 
     /// The demand if `job` joined, looking only at the deadlines that it would affect: its own and
-    /// the later ones.
-    #[inline]
+    /// the later ones. Inlined, it works out only the fields that the caller reads.
+    #[inline(always)]
     pub fn demand_with(&self, job: &Job<T>) -> Demand {
         let (work_before, after) = self.cut(job.key);
         job.summary().then(after).behind(work_before)
@@ -191,7 +191,7 @@ impl<T> Queue<T> {
     }
 
     /// The work before `key`, and the demand of the rest.
-    #[inline]
+    #[inline(always)]
     fn cut(&self, key: JobKey) -> (Span, Demand) {
         let (front, middle) = (self.front_demand(), self.middle.summary());
         if self.front_reaches(key) {
