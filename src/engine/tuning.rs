@@ -125,7 +125,6 @@ pub(crate) const RESET_SLEEP: Span = us(50);
 
 // Draining.
 
-/// Once its closures have ended, a drain follows futures that wake each other for so many wakes
-/// or so long. Some never stop.
-pub(super) const MOST_DRAINED_WAKES: u32 = 10_000;
+/// Once its closures have ended, a drain follows futures that wake each other for so long. Some
+/// never stop. A count would not do: one that spins for a preempted thread soon uses any up.
 pub(super) const LONGEST_DRAINED_WAKES: Span = ms(250);

@@ -1,7 +1,7 @@
 //! Which entries a drain waits for: those from before it began, and the polls that they wake.
 
 use super::entry::Terms;
-use crate::engine::tuning::{LONGEST_DRAINED_WAKES, MOST_DRAINED_WAKES};
+use crate::engine::tuning::LONGEST_DRAINED_WAKES;
 use crate::schedule::Time;
 
 #[derive(Default)]
@@ -10,8 +10,8 @@ pub(in crate::engine) struct Drain {
     entries: [[usize; 2]; 2],
     era: bool,
     began: Option<Time>,
-    /// When the first wake came after the last awaited closure, and how many have come.
-    last_wakes: Option<(Time, u32)>,
+    /// When the first wake came after the last awaited closure.
+    last_wakes: Option<Time>,
 }
 
 impl Drain {
@@ -49,9 +49,7 @@ impl Drain {
         if self.began.is_none() || self.closures_left() > 0 {
             return self.began.is_some();
         }
-        let (since, count) = self.last_wakes.get_or_insert((now, 0));
-        *count = count.saturating_add(1);
-        *count <= MOST_DRAINED_WAKES && now - *since < LONGEST_DRAINED_WAKES
+        now - *self.last_wakes.get_or_insert(now) < LONGEST_DRAINED_WAKES
     }
 
     /// The era of an entry that joins now.

@@ -189,7 +189,7 @@ impl Executor {
     /// shutdown it needs no ownership, so it suits an executor in a static, and the executor goes on.
     ///
     /// It also waits for blocking calls, and for the polls that any of this work wakes. Once the last
-    /// job has ended, futures that wake each other are followed for 10,000 wakes or 250 ms at most.
+    /// job has ended, futures that wake each other are followed for 250 ms at most.
     ///
     /// It does not wait for jobs spawned meanwhile or for a later time, for later releases, or for
     /// futures that are waiting for anything else. Called from one of the executor's own jobs, it is a

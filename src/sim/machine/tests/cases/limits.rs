@@ -2,7 +2,7 @@
 
 use crate::engine::Phase;
 use crate::schedule::{Policy, ProcessorId, Span};
-use crate::sim::machine::script::{Act, Command};
+use crate::sim::machine::script::{Act, Command, Runs, Waking};
 use crate::sim::machine::tests::staging::{assert_on_time, at, honest, machine, rough};
 use crate::sim::machine::tests::units::{long, ms, us};
 
@@ -88,4 +88,14 @@ fn a_shutdown_keeps_its_lane_through_the_pauses() {
     let outcome = case.run();
     assert_on_time(&outcome.jobs, 1000);
     assert!(outcome.thread_starts() <= 4, "{}", outcome.thread_starts());
+}
+
+#[test]
+fn a_shutdown_follows_a_future_that_spins_for_a_while_to_its_end() {
+    let mut case = machine(Policy::Shared, 1, 1);
+    let (count, gap, by) = (15_000, Span::ZERO, Waking::Yield);
+    let poll = honest(0, us(1), ms(50));
+    case.start(Span::ZERO, Runs::Polls { count, gap, by }, poll);
+    case.command(ms(1), Command::Shutdown(Phase::Closed));
+    assert_eq!(case.run().ran(0), 15_000);
 }
