@@ -15,4 +15,5 @@ mod reports;
 mod second;
 mod signatures;
 mod simulation;
+mod third;
 mod traits;
