@@ -34,8 +34,8 @@ pub use config::{Off, Standby};
 pub(crate) use costs::Calibration;
 pub(crate) use host::Host;
 pub(crate) use jobs::{
-    Assignment, Discard, Due, Fate, Label, Origin, Phase, Request, Rhythm, SLOTS, Sequel, Series,
-    SleepEnd, Slot, TaskId, Ticket, Wake, try_intake,
+    Assignment, Discard, Due, Fate, Label, Origin, Phase, PollLimit, Request, Rhythm, SLOTS,
+    Sequel, Series, SleepEnd, Slot, TaskId, Ticket, Wake, try_intake,
 };
 pub use refusal::{EventKind, Refusal};
 pub(crate) use step::{Engine, Progress};

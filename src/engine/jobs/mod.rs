@@ -35,7 +35,7 @@ pub(crate) use intake::{SLOTS, try_intake};
 pub(crate) use kinds::Kind;
 pub(super) use queues::{Place, Queues};
 pub(crate) use request::{
-    Assignment, Due, Label, Origin, Request, Rhythm, Sequel, SleepEnd, Ticket, Wake,
+    Assignment, Due, Label, Origin, PollLimit, Request, Rhythm, Sequel, SleepEnd, Ticket, Wake,
 };
 pub(crate) use task::Phase;
 pub(super) use task::Task;

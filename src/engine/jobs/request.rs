@@ -83,7 +83,37 @@ pub(crate) enum Sequel {
     /// Also what every closure says.
     Done,
     /// Another poll at a wake, or at the end of its first sleep.
-    Pending(Option<SleepEnd>),
+    Pending {
+        sleep: Option<SleepEnd>,
+        limit: PollLimit,
+    },
+}
+
+/// Bounds that a future puts on its next poll, whatever wakes it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct PollLimit {
+    /// The longest that the poll may be delayed to save a wake-up.
+    pub start_within: Span,
+    /// The poll is due by this time, if its usual deadline is later.
+    pub due_by: Time,
+}
+
+impl PollLimit {
+    pub const NONE: Self = Self {
+        start_within: Span::HORIZON,
+        due_by: Time::NEVER,
+    };
+
+    /// The deadline of a poll that arrives at `arrival` and usually has `window` to run in. Once
+    /// `due_by` has passed it no longer applies, so that one late request is not many late polls.
+    #[inline]
+    pub(in crate::engine) fn deadline(self, arrival: Time, window: Span) -> Time {
+        if arrival < self.due_by {
+            self.due_by.min(arrival + window)
+        } else {
+            arrival + window
+        }
+    }
 }
 
 /// When a sleeping future wants its next poll.

@@ -4,7 +4,7 @@ use super::admission::{Admission, Arrival};
 use super::entry::{Content, Entry, TaskIndex, Terms};
 use super::grid::{Grid, Series};
 use super::queues::Place;
-use super::request::{Request, Rhythm, Wake};
+use super::request::{PollLimit, Request, Rhythm, Wake};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
 use crate::engine::tuning::TIGHT;
@@ -32,6 +32,9 @@ pub(in crate::engine) struct Task<H: Host> {
     /// From a release to its deadline.
     pub(super) window: Span,
     pub(super) start_within: Span,
+    /// What a future's last poll asked of its next. Its keys depend on this, so it changes only
+    /// while the future has no entry in a queue or in the timetable.
+    pub(super) limit: PollLimit,
     pub(super) stage: Stage,
     /// The arrival of its entry in the timetable.
     pub(super) planned: Option<Time>,
@@ -79,6 +82,7 @@ impl<H: Host> Task<H> {
             terms,
             window: key.deadline - key.arrival,
             start_within: request.start_within,
+            limit: PollLimit::NONE,
             stage: Stage::Idle,
             planned: None,
             source,
@@ -90,10 +94,15 @@ impl<H: Host> Task<H> {
 
     pub(super) fn key(&self, arrival: Time) -> JobKey {
         JobKey {
-            deadline: arrival + self.window,
+            deadline: self.limit.deadline(arrival, self.window),
             arrival,
             id: self.id,
         }
+    }
+
+    /// The time past which a release that arrives at `arrival` is not delayed.
+    pub(super) fn start_by(&self, arrival: Time) -> Time {
+        arrival + self.start_within.min(self.limit.start_within)
     }
 
     pub(super) fn grid(&mut self) -> Option<&mut Grid> {
@@ -231,7 +240,7 @@ impl<H: Host> Task<H> {
         terms.set_era(jobs.books().drain().era(is_awaited));
         jobs.books_mut().submitted(&terms, 1);
         let entry = Entry::new(Content::Release(self.index), terms);
-        Arrival::new(self.key(at), entry, at + self.start_within)
+        Arrival::new(self.key(at), entry, self.start_by(at))
     }
 
     /// `undelayed` is where it waits, if it is to start at once.

@@ -190,10 +190,11 @@ impl<H: Host> Tasks<H> {
                 self.unplan(index);
                 return jobs.books_mut().keep(Some(self.remove(index)));
             }
-            (Sequel::Pending(sleep), Source::Wakes(woken)) => {
+            (Sequel::Pending { sleep, limit }, Source::Wakes(woken)) => {
                 // A poll that follows at once says again when its sleep ends.
                 let sleep = sleep.filter(|_| woken.is_none() && self.phase == Phase::Open);
                 self.unplan(index);
+                self.table[index.0].limit = limit;
                 if let Some(end) = sleep {
                     let arrival = end.at.min(Time::HORIZON);
                     self.plan(jobs, index, arrival, Wish::once(end.latest), 1);
@@ -284,7 +285,7 @@ impl<H: Host> Tasks<H> {
     fn plan(&mut self, jobs: &Admission<H>, index: TaskIndex, at: Time, wish: Wish, count: u64) {
         let task = &mut self.table[index.0];
         task.planned = Some(at);
-        let start_by = wish.start_by.min(at + task.start_within);
+        let start_by = wish.start_by.min(task.start_by(at));
         let wish = Wish { start_by, ..wish };
         let entry = Entry::new(Content::Release(index), task.terms);
         (self.timetable).insert(Planned::new(jobs, task.key(at), entry, wish, count));

@@ -17,6 +17,8 @@ pub(crate) struct Finished {
     pub cpu: Option<Span>,
     pub panicked: bool,
     pub sequel: Sequel,
+    /// If the job was the last poll of a request that ended late: when that request was due.
+    pub missed_request: Option<Time>,
 }
 
 /// What a lane brings to its turn.
@@ -86,15 +88,19 @@ pub(super) fn record<H: Host>(
     if computed_past && !run.has_overrun {
         books.overran(run.key.id, terms, run.budget.unwrap_or_default(), false);
     }
-    let missed = (job.finish > run.key.deadline).then(|| match terms.background {
+    let mut key = run.key;
+    key.deadline = key.deadline.min(job.missed_request.unwrap_or(Time::NEVER));
+    let missed = (job.finish > key.deadline).then(|| match terms.background {
         _ if computed_past => MissCause::Overrun,
         _ if was_blocked => MissCause::TimeTaken,
         Some(cause) => cause,
+        // The poll was on time, so the request lost its time in waiting for something else.
+        None if job.finish <= run.key.deadline => MissCause::TimeTaken,
         None if is_demoted && (run.has_overrun || terms.is_learned()) => MissCause::Overrun,
         None => losses.cause(job.finish - run.key.deadline),
     });
     let ran = Ran {
-        key: run.key,
+        key,
         stream: terms.stream(),
         processor: run.processor,
         start: job.start.max(run.key.arrival),

@@ -14,7 +14,7 @@ use super::error::JoinError;
 use super::inside::before;
 use super::panic::{catch, contain};
 use super::waits::{Poller, Waits};
-use super::work::{Exit, Remains, Work};
+use super::work::{Exit, Pending, Remains, Work};
 use crate::engine::TaskId;
 use crate::platform::Lock;
 use crate::report::MissCause;
@@ -76,8 +76,13 @@ where
         let mut result = match polled {
             Ok(Poll::Pending) => {
                 *stage = Stage::Polled(future, poller);
-                exit.pending = Some(sleep_end);
-                return None;
+                drop(stage);
+                exit.pending = Some(Pending {
+                    sleep: sleep_end,
+                    limit: None,
+                });
+                exit.remains = Remains::Future;
+                return Some(self);
             }
             Ok(Poll::Ready(output)) => Ok(output),
             Err(panic) => Err(JoinError::Panicked(panic)),

@@ -20,4 +20,4 @@ pub(crate) use sleep::FOR_EVER;
 pub use sleep::{Sleep, sleep, sleep_until};
 pub(super) use task::{TaskCell, Watchable};
 pub(super) use waits::{Scheduler, Urgency, Waits};
-pub(super) use work::{Exit, Remains, Work};
+pub(super) use work::{Exit, Pending, Remains, Work};

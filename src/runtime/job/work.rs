@@ -3,7 +3,7 @@
 use std::any::TypeId;
 use std::sync::Arc;
 use std::task::Waker;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use super::error::JoinError;
 use crate::report::MissCause;
@@ -35,8 +35,28 @@ pub(super) type SleepEnd = (Instant, Instant);
 pub(in crate::runtime) struct Exit {
     pub panicked: bool,
     pub remains: Remains,
-    /// For a future that is not done: when it next wants a poll, unless it is woken before.
-    pub pending: Option<Option<SleepEnd>>,
+    /// For a future that is not done.
+    pub pending: Option<Pending>,
+    /// If the poll has ended a request later than it was due: when it was due. The report counts
+    /// the poll as a miss.
+    pub missed_request: Option<Instant>,
+}
+
+/// What a future that is not done asks of its next poll.
+#[derive(Clone, Copy, Debug, Default)]
+pub(in crate::runtime) struct Pending {
+    /// When it wants that poll, unless it is woken before.
+    pub sleep: Option<SleepEnd>,
+    pub limit: Option<NextPollLimit>,
+}
+
+/// Bounds on a future's next poll, whatever wakes it.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::runtime) struct NextPollLimit {
+    /// The longest that the poll may be delayed after its arrival.
+    pub start_within: Duration,
+    /// The poll is due by then at the latest, unless it only arrives after that.
+    pub due_by: Option<Instant>,
 }
 
 /// What it is that is left after a run.
@@ -49,4 +69,6 @@ pub(in crate::runtime) enum Remains {
     Result,
     /// A task, which also wants to hear.
     Task,
+    /// A future that will be polled again.
+    Future,
 }

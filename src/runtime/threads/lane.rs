@@ -11,12 +11,12 @@ use super::shared::{Role, Shared};
 #[cfg(unix)]
 use super::watcher;
 use crate::engine::{
-    Assignment, Enrolment, Fate, Finished, LaneId, LaneReport, NextAction, RESET_SLEEP, Sequel,
-    SleepEnd, Slot, TOLERANCE, Wait,
+    Assignment, Enrolment, Fate, Finished, LaneId, LaneReport, NextAction, PollLimit, RESET_SLEEP,
+    Sequel, SleepEnd, Slot, TOLERANCE, Wait,
 };
 use crate::platform::{Class, Signals, os, thread};
 use crate::report::MissCause;
-use crate::runtime::job::{Exit, Remains, Work, contain};
+use crate::runtime::job::{Exit, Pending, Remains, Work, contain};
 use crate::schedule::{ProcessorId, Span, Time};
 
 /// How often a lane that is on the wrong core, or knows of a lost one, has the supervisor look.
@@ -129,6 +129,7 @@ impl Lane<'_> {
     fn turn(&mut self, ended: Option<Ended>, now: Time) -> NextAction<Arc<dyn Work>> {
         self.cpu.refresh(now);
         let (finished, remains, mut left) = match ended {
+            Some((finished, Remains::Future, _)) => (Some(finished), Remains::Future, None),
             Some((finished, remains, left)) => (Some(finished), remains, left),
             None => (None, Remains::Spent, None),
         };
@@ -214,19 +215,33 @@ impl Lane<'_> {
             }
         };
         current::set_job(None);
-        let sleep_end = |(at, latest)| SleepEnd {
-            at: self.shared.time_of(at),
-            latest: self.shared.time_of(latest),
-        };
         let finished = Finished {
             start,
             finish,
             cpu: self.cpu.check(start, finish, job.budget),
             panicked: exit.panicked,
-            sequel: (exit.pending)
-                .map_or(Sequel::Done, |until| Sequel::Pending(until.map(sleep_end))),
+            sequel: self.sequel(exit.pending),
+            missed_request: exit.missed_request.map(|due| self.shared.time_of(due)),
         };
         (finished, exit.remains, left)
+    }
+
+    /// Turns what a poll has asked for into the engine's times.
+    #[inline]
+    fn sequel(&self, pending: Option<Pending>) -> Sequel {
+        let Some(pending) = pending else {
+            return Sequel::Done;
+        };
+        let time_of = |instant| self.shared.time_of(instant);
+        let sleep = pending.sleep.map(|(at, latest)| SleepEnd {
+            at: time_of(at),
+            latest: time_of(latest),
+        });
+        let limit = pending.limit.map_or(PollLimit::NONE, |limit| PollLimit {
+            start_within: limit.start_within.into(),
+            due_by: limit.due_by.map_or(Time::NEVER, time_of),
+        });
+        Sequel::Pending { sleep, limit }
     }
 
     #[inline]
@@ -245,7 +260,7 @@ impl Lane<'_> {
                 self.leave_chore(Chore::Discard(work, Fate::Spent))
             }
             Remains::Result => self.spent = Some(work),
-            Remains::Spent | Remains::Task => {}
+            Remains::Spent | Remains::Task | Remains::Future => {}
         }
     }
 

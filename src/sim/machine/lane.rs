@@ -6,8 +6,8 @@ use super::journal::{Fact, Told};
 use super::script::{Act, Runs, Script, Waking};
 use super::world::{Virtual, World};
 use crate::engine::{
-    Enrolment, Finished, LaneId, LaneReport, NextAction, Observation, RESET_SLEEP, Sequel,
-    SleepEnd, Slot, TOLERANCE, Wait,
+    Enrolment, Finished, LaneId, LaneReport, NextAction, Observation, PollLimit, RESET_SLEEP,
+    Sequel, SleepEnd, Slot, TOLERANCE, Wait,
 };
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -158,6 +158,7 @@ impl Lane {
             cpu: (now - job.start > job.budget + TOLERANCE).then(|| cpu.0 - job.cpu.0),
             panicked: act == Act::Panic,
             sequel,
+            missed_request: None,
         };
         let may_go_on = job.is_batch && !finished.panicked && finished.cpu.is_none();
         let next = may_go_on.then(|| {
@@ -292,16 +293,20 @@ fn go_on(world: &mut World, work: Work, act: Act) -> (Sequel, bool) {
         return (Sequel::Done, true);
     }
     let (gap, by, task) = (*gap, *by, *task);
+    let pending = |sleep| Sequel::Pending {
+        sleep,
+        limit: PollLimit::NONE,
+    };
     match by {
         Waking::Sleep => {
             let (at, latest) = (world.now + gap, world.now + gap + gap);
             closure.not_before = at;
             world.note(|| Fact::PollWanted { id, at, latest });
-            return (Sequel::Pending(Some(SleepEnd { at, latest })), false);
+            return (pending(Some(SleepEnd { at, latest })), false);
         }
         Waking::AfterPoll => world.after(gap, Event::WakeFuture(task, id)),
         Waking::DuringPoll => {}
         Waking::Yield => world.wake_future(task, id, true),
     }
-    (Sequel::Pending(None), false)
+    (pending(None), false)
 }
