@@ -11,6 +11,7 @@ mod privilege;
 mod table;
 mod task;
 
+mod cores;
 mod depth;
 mod few_urgent;
 mod flood;
@@ -45,6 +46,8 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("sensors", unprivileged::sensors),
     ("busy", unprivileged::beside_busy_threads),
     ("ping-pong", ping_pong::run),
+    ("polls", cores::polls),
+    ("releases", cores::releases),
     ("flood", flood::run),
     ("mixed", mixed::run),
     ("periodic", periodic::rosace),
