@@ -3,13 +3,8 @@
 use std::fmt;
 use std::time::Duration;
 
-use hdrhistogram::Histogram;
-
+use super::samples::{Samples, count_in};
 use crate::schedule::Span;
-
-const SIGNIFICANT_FIGURES: u8 = 2;
-/// A day. Longer samples share the last bucket, and still count in the exact maximum and mean.
-const HIGHEST_NS: u64 = 86_400_000_000_000;
 
 /// The distribution of one latency.
 ///
@@ -17,7 +12,7 @@ const HIGHEST_NS: u64 = 86_400_000_000_000;
 /// up to a day. With no samples, all are zero.
 #[derive(Clone)]
 pub struct Latency {
-    pub(super) histogram: Histogram<u64>,
+    pub(super) samples: Samples,
     pub(super) min_ns: u64,
     pub(super) max_ns: u64,
     pub(super) sum_ns: u128,
@@ -26,7 +21,7 @@ pub struct Latency {
 impl Latency {
     /// How many samples there are.
     pub fn count(&self) -> u64 {
-        self.histogram.len()
+        self.samples.len()
     }
 
     /// The least sample.
@@ -49,24 +44,26 @@ impl Latency {
         if percent >= 100.0 {
             return self.max();
         }
-        let bucket_edge = self.histogram.value_at_percentile(percent.max(0.0));
+        let bucket_edge = self
+            .samples
+            .histogram()
+            .value_at_percentile(percent.max(0.0));
         Duration::from_nanos(bucket_edge).clamp(self.min(), self.max())
     }
 
-    /// Starts small and grows as larger values come.
+    /// Starts small and grows as samples come.
     pub(super) fn growing() -> Self {
-        Self::around(Histogram::new(SIGNIFICANT_FIGURES).expect("the precision is valid"))
+        Self::around(Samples::growing())
     }
 
     /// Has all its memory from the start, so that recording never allocates.
     fn preallocated() -> Self {
-        let histogram = Histogram::new_with_max(HIGHEST_NS, SIGNIFICANT_FIGURES);
-        Self::around(histogram.expect("the bounds are valid"))
+        Self::around(Samples::preallocated())
     }
 
-    fn around(histogram: Histogram<u64>) -> Self {
+    fn around(samples: Samples) -> Self {
         Self {
-            histogram,
+            samples,
             min_ns: u64::MAX,
             max_ns: 0,
             sum_ns: 0,
@@ -79,33 +76,25 @@ impl Latency {
         self.min_ns = self.min_ns.min(nanos);
         self.max_ns = self.max_ns.max(nanos);
         self.sum_ns += u128::from(nanos);
-        self.count_in(nanos, 1);
+        self.samples.record(nanos);
     }
 
     /// Quicker than one by one where neighbouring samples are close, as those of a bundle are.
     pub(super) fn record_all(&mut self, samples: impl Iterator<Item = Span>) {
         let (mut min, mut max, mut sum) = (self.min_ns, self.max_ns, self.sum_ns);
+        let histogram = self.samples.histogram_mut();
         let (mut bucket, mut count) = (0..=0, 0);
         for nanos in samples.map(Span::nanos) {
             (min, max, sum) = (min.min(nanos), max.max(nanos), sum + u128::from(nanos));
             if !bucket.contains(&nanos) {
-                self.count_in(*bucket.start(), count);
-                bucket = self.histogram.lowest_equivalent(nanos)
-                    ..=self.histogram.highest_equivalent(nanos);
+                count_in(histogram, *bucket.start(), count);
+                bucket = histogram.lowest_equivalent(nanos)..=histogram.highest_equivalent(nanos);
                 count = 0;
             }
             count += 1;
         }
-        self.count_in(*bucket.start(), count);
+        count_in(histogram, *bucket.start(), count);
         (self.min_ns, self.max_ns, self.sum_ns) = (min, max, sum);
-    }
-
-    #[inline]
-    fn count_in(&mut self, nanos: u64, count: u64) {
-        if count > 0 {
-            let recorded = self.histogram.record_n(nanos.min(HIGHEST_NS), count);
-            debug_assert!(recorded.is_ok(), "both kinds of histogram reach HIGHEST_NS");
-        }
     }
 
     /// `self` must be of the growing kind.
@@ -114,14 +103,13 @@ impl Latency {
             self.min_ns = self.min_ns.min(other.min_ns);
             self.max_ns = self.max_ns.max(other.max_ns);
             self.sum_ns += other.sum_ns;
-            let added = self.histogram.add(&other.histogram);
-            added.expect("a growing histogram takes any other");
+            self.samples.absorb(&other.samples);
         }
     }
 
     fn clear(&mut self) {
         if self.count() > 0 {
-            self.histogram.reset();
+            self.samples.clear();
             (self.min_ns, self.max_ns, self.sum_ns) = (u64::MAX, 0, 0);
         }
     }
@@ -130,11 +118,8 @@ impl Latency {
 impl PartialEq for Latency {
     fn eq(&self, other: &Self) -> bool {
         let figures = |of: &Self| (of.count(), of.min(), of.mean(), of.max());
-        let (ours, theirs) = (
-            self.histogram.iter_recorded(),
-            other.histogram.iter_recorded(),
-        );
-        figures(self) == figures(other) && ours.eq(theirs)
+        let (ours, theirs) = (self.samples.histogram(), other.samples.histogram());
+        figures(self) == figures(other) && ours.iter_recorded().eq(theirs.iter_recorded())
     }
 }
 

@@ -10,6 +10,8 @@ mod latency;
 mod processor;
 mod recorder;
 mod run;
+mod samples;
+mod sleep;
 #[cfg(feature = "serde")]
 mod stored;
 mod stream;
@@ -24,6 +26,7 @@ pub use processor::ProcessorReport;
 pub(crate) use recorder::{Ran, Recorder};
 pub(crate) use run::Parts;
 pub use run::{Mode, OsUsage, Report, Unfinished};
+pub use sleep::{CoreSleep, IdleStateShare, SleepReport, SleepSource};
 pub use stream::StreamReport;
 pub use tasks::TaskReport;
 pub(crate) use tasks::{MOST_TASK_ROWS, RowName, task_reports};

@@ -6,6 +6,9 @@ use super::stream::StreamReport;
 use super::trace::{JobOutcome, JobRecord, Trace};
 use crate::schedule::{JobKey, ProcessorId, Span, StateChange, StreamId, Time};
 
+/// No live executor has more streams than this. A simulation may have thousands, and may allocate.
+const MOST_PREALLOCATED: usize = 256;
+
 /// A job that has run to its end.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ran {
@@ -30,8 +33,13 @@ pub(crate) struct Recorder {
 impl Recorder {
     /// For so many streams, with no names yet.
     pub fn preallocated(streams: usize, trace: Option<Trace>) -> Self {
+        let latencies = if streams <= MOST_PREALLOCATED {
+            Latencies::preallocated
+        } else {
+            Latencies::growing
+        };
         let stream = |_| StreamReport {
-            latency: Latencies::preallocated(),
+            latency: latencies(),
             ..StreamReport::new(String::new())
         };
         let streams = (0..streams).map(stream).collect();

@@ -5,6 +5,7 @@ use super::energy::{Energy, PowerModel};
 use super::idle_reserves;
 use super::latency::Latencies;
 use super::processor::ProcessorReport;
+use super::sleep::SleepReport;
 use super::stream::StreamReport;
 use super::tasks::TaskReport;
 use super::trace::Trace;
@@ -52,6 +53,13 @@ pub struct Report {
     /// What the operating system counted for the executor's threads. `None` in a simulation.
     #[cfg_attr(feature = "serde", serde(skip_serializing_if = "Option::is_none"))]
     pub os: Option<OsUsage>,
+    /// How the machine's cores slept. Only the `drowse` command measures this, so only a report
+    /// that it saved after a live run has it.
+    #[cfg_attr(
+        feature = "serde",
+        serde(default, skip_serializing_if = "Option::is_none")
+    )]
+    pub sleep: Option<SleepReport>,
     /// Jobs that were still running when a shutdown stopped waiting for them.
     pub unfinished: Vec<Unfinished>,
     /// Where the run departed from the usual, such as streams sharing a processor.
@@ -161,6 +169,7 @@ impl From<Parts> for Report {
             tasks: Vec::new(),
             processors: parts.processors,
             os: None,
+            sleep: None,
             unfinished: Vec::new(),
             notes,
             trace: None,

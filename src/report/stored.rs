@@ -5,6 +5,7 @@ use base64::engine::general_purpose::STANDARD;
 use hdrhistogram::serialization::{Deserializer, Serializer, V2DeflateSerializer};
 
 use super::latency::Latency;
+use super::samples::Samples;
 
 impl serde::Serialize for Latency {
     fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
@@ -35,9 +36,11 @@ struct StoredLatency {
 
 impl From<&Latency> for StoredLatency {
     fn from(latency: &Latency) -> Self {
+        // Listed samples are counted once here, and not for each percentile.
+        let mut latency = latency.clone();
         let mut bytes = Vec::new();
         V2DeflateSerializer::new()
-            .serialize(&latency.histogram, &mut bytes)
+            .serialize(latency.samples.histogram_mut(), &mut bytes)
             .expect("writing to memory cannot fail");
         let percentile = |percent| latency.percentile(percent).as_nanos() as u64;
         Self {
@@ -62,7 +65,7 @@ impl TryFrom<StoredLatency> for Latency {
         let bytes = STANDARD.decode(stored.histogram).map_err(|e| damaged(&e))?;
         let histogram = Deserializer::new().deserialize(&mut bytes.as_slice());
         Ok(Self {
-            histogram: histogram.map_err(|e| damaged(&e))?,
+            samples: Samples::Counted(histogram.map_err(|e| damaged(&e))?),
             min_ns: stored.min_ns,
             max_ns: stored.max_ns,
             sum_ns: u128::from(stored.mean_ns) * u128::from(stored.count),

@@ -47,3 +47,10 @@ fn a_saved_report_tells_what_happened() {
     assert_eq!(report.tasks[0].name, "vibration");
     assert_eq!(report.processors[0].wakeups, 25);
 }
+
+#[test]
+fn a_saved_report_keeps_its_figures_of_sleep() {
+    let report: Report = serde_json::from_str(SAVED).unwrap();
+    let saved: Value = serde_json::from_str(SAVED).unwrap();
+    assert_within(&saved, &serde_json::to_value(&report).unwrap(), "report");
+}

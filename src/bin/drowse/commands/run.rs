@@ -4,7 +4,7 @@ use anyhow::Result;
 
 use super::single_run::{emit, like_live, live_status};
 use crate::flags::{LiveFlags, with};
-use crate::gauges::Gauges;
+use crate::gauges::{Gauges, Sleep};
 use crate::input::InputFlags;
 use crate::live;
 use crate::output::OutputFlags;
@@ -37,8 +37,9 @@ pub fn main(args: &Args) -> Result<Status> {
     let builder = with!(args.live.executor(), trace: outputs.trace_limit(input.job_count(), 1)?);
     let cores = args.live.machine.cores();
     let gauges = Gauges::start(&cores);
-    let report = live::play(&input, builder, "running", &mut || {})?;
+    let mut report = live::play(&input, builder, "running", &mut || {})?;
     let sleep = gauges.finish().sleep;
+    report.sleep = sleep.as_ref().map(Sleep::figures);
     let workload = || Some(input.for_simulation());
     emit(
         &outputs,

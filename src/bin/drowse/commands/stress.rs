@@ -154,8 +154,10 @@ pub fn main(args: &Args) -> Result<Status> {
 fn measure(args: &Args, stress: Stress, trace: Option<usize>) -> Result<(Report, Option<Sleep>)> {
     let cores = args.live.machine.cores();
     let gauges = Gauges::start(&cores);
-    let report = stress.run(with!(args.live.executor(), trace: trace))?;
-    Ok((report, gauges.finish().sleep))
+    let mut report = stress.run(with!(args.live.executor(), trace: trace))?;
+    let sleep = gauges.finish().sleep;
+    report.sleep = sleep.as_ref().map(Sleep::figures);
+    Ok((report, sleep))
 }
 
 #[derive(serde::Serialize)]

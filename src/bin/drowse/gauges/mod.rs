@@ -15,7 +15,7 @@ use drowse::__command::activity::{self, Process};
 use drowse::__command::{CoreId, EnergyMeter};
 
 use counters::Counters;
-pub use sleep::{Sleep, Source};
+pub use sleep::Sleep;
 pub use spread::Spread;
 pub use survey::{Series, Summary, Survey};
 

@@ -2,10 +2,12 @@
 
 use std::cmp::Reverse;
 use std::collections::BTreeMap;
+use std::ops::Deref;
 use std::time::Duration;
 
 use drowse::__command::CoreId;
 use drowse::__command::activity::{CpuTimes, Process, TICK};
+use drowse::report::{CoreSleep, IdleStateShare, SleepReport, SleepSource};
 use serde::Serialize;
 
 use super::counters::Counters;
@@ -15,44 +17,23 @@ const SPOILING: f64 = 0.05;
 /// The idle state in which a core spins. Leaving it is no wake-up.
 const POLLING: &str = "POLL";
 
+/// The figures of one run, and how far they can be trusted.
 #[derive(Serialize)]
+#[serde(transparent)]
 pub struct Sleep {
-    pub source: Source,
-    pub cores: Vec<CoreSleep>,
-    /// How many cores other processes kept busy on average, anywhere on the machine.
-    pub other_load_cores: f64,
-    /// Those that took a good part of that, as far as they can be seen. The busiest is first.
-    pub other_programs: Vec<String>,
-    /// How many of the watched cores a hypervisor held back, on average.
-    pub stolen_cores: f64,
-    /// The least of either that matters, and that the counters' coarse ticks cannot account for.
+    figures: SleepReport,
+    /// The least other load or stolen time that matters, and that the counters' coarse ticks cannot
+    /// account for.
     #[serde(skip)]
     spoiling_cores: f64,
 }
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-pub enum Source {
-    Cpuidle,
-    /// `/proc/stat`, with interrupts standing in for wake-ups.
-    Proc,
-}
+impl Deref for Sleep {
+    type Target = SleepReport;
 
-/// Shares are of the run's time, from 0 to 1.
-#[derive(Serialize)]
-pub struct CoreSleep {
-    pub core: usize,
-    pub idle_share: f64,
-    /// Shallowest first. Empty without cpuidle.
-    pub states: Vec<State>,
-    /// `None` if not even interrupts are counted.
-    pub wakeups_per_second: Option<f64>,
-}
-
-#[derive(Clone, Serialize)]
-pub struct State {
-    pub name: String,
-    pub share: f64,
+    fn deref(&self) -> &SleepReport {
+        &self.figures
+    }
 }
 
 impl Sleep {
@@ -64,13 +45,13 @@ impl Sleep {
         let [before, after] = counters;
         let elapsed = after.at - before.at;
         let mut idle = before.idle.values().chain(after.idle.values());
-        let source = match idle.all(|core| !core.states.is_empty()) {
-            true => Source::Cpuidle,
-            false => Source::Proc,
-        };
-        let read = |core: &CoreId| match source {
-            Source::Cpuidle => by_cpuidle(*core, counters),
-            Source::Proc => by_proc(*core, counters),
+        let has_cpuidle = idle.all(|core| !core.states.is_empty());
+        let read = |core: &CoreId| {
+            if has_cpuidle {
+                by_cpuidle(*core, counters)
+            } else {
+                by_proc(*core, counters)
+            }
         };
         let cores: Vec<_> = after.idle.keys().filter_map(read).collect();
         // Some sandboxes show a `/proc/stat` in which nothing is ever counted.
@@ -87,14 +68,25 @@ impl Sleep {
         let stolen = after.idle.keys().filter_map(spent).map(|it| it.stolen);
         // Each CPU's count may be a tick out, either way, and so may this process's two.
         let error = TICK * 2 * (after.times.len().isqrt() as u32 + 1);
+        let mut figures = SleepReport::default();
+        figures.source = if has_cpuidle {
+            SleepSource::Cpuidle
+        } else {
+            SleepSource::Proc
+        };
+        figures.cores = cores;
+        figures.other_load_cores = others.div_duration_f64(elapsed);
+        figures.other_programs = busiest(processes, (others / 10).max(TICK));
+        figures.stolen_cores = stolen.sum::<Duration>().div_duration_f64(elapsed);
         Some(Self {
-            source,
-            cores,
-            other_load_cores: others.div_duration_f64(elapsed),
-            other_programs: busiest(processes, (others / 10).max(TICK)),
-            stolen_cores: stolen.sum::<Duration>().div_duration_f64(elapsed),
+            figures,
             spoiling_cores: SPOILING + error.div_duration_f64(elapsed),
         })
+    }
+
+    /// The figures, for a report to carry.
+    pub fn figures(&self) -> SleepReport {
+        self.figures.clone()
     }
 
     pub fn had_other_load(&self) -> bool {
@@ -112,30 +104,29 @@ impl Sleep {
     /// Of all watched cores together. Interrupts will not do here: a busy core takes them too.
     pub fn wakeups_per_second(&self) -> Option<f64> {
         let all = self.cores.iter().map(|core| core.wakeups_per_second);
-        (self.source == Source::Cpuidle).then(|| all.sum())?
+        (self.source == SleepSource::Cpuidle).then(|| all.sum())?
     }
 }
 
 fn by_cpuidle(core: CoreId, [before, after]: [&Counters; 2]) -> Option<CoreSleep> {
     let (before, after) = (before.idle.get(&core)?, after.idle.get(&core)?);
     let elapsed = after.at - before.at;
-    let (mut states, mut wakeups) = (Vec::new(), 0);
+    let mut sleep = CoreSleep::default();
+    let mut wakeups = 0;
     for (before, after) in before.states.iter().zip(&after.states) {
         let time = after.time.saturating_sub(before.time);
-        states.push(State {
-            name: after.name.clone(),
-            share: time.div_duration_f64(elapsed).min(1.0),
-        });
+        let mut state = IdleStateShare::default();
+        state.name = after.name.clone();
+        state.share = time.div_duration_f64(elapsed).min(1.0);
+        sleep.idle_share = (sleep.idle_share + state.share).min(1.0);
+        sleep.states.push(state);
         if after.name != POLLING {
             wakeups += after.stays.saturating_sub(before.stays);
         }
     }
-    Some(CoreSleep {
-        core: core.0,
-        idle_share: states.iter().map(|it| it.share).sum::<f64>().min(1.0),
-        states,
-        wakeups_per_second: Some(wakeups as f64 / elapsed.as_secs_f64()),
-    })
+    sleep.core = core.0;
+    sleep.wakeups_per_second = Some(wakeups as f64 / elapsed.as_secs_f64());
+    Some(sleep)
 }
 
 fn by_proc(core: CoreId, counters: [&Counters; 2]) -> Option<CoreSleep> {
@@ -146,15 +137,12 @@ fn by_proc(core: CoreId, counters: [&Counters; 2]) -> Option<CoreSleep> {
         .get(&core)
         .zip(after.interrupts.get(&core));
     let interrupts = counts.map(|(before, after)| after.wrapping_sub(*before));
-    Some(CoreSleep {
-        core: core.0,
-        idle_share: spent(core, counters)?
-            .idle
-            .div_duration_f64(elapsed)
-            .min(1.0),
-        states: Vec::new(),
-        wakeups_per_second: interrupts.map(|count| f64::from(count) / elapsed.as_secs_f64()),
-    })
+    let idle = spent(core, counters)?.idle;
+    let mut sleep = CoreSleep::default();
+    sleep.core = core.0;
+    sleep.idle_share = idle.div_duration_f64(elapsed).min(1.0);
+    sleep.wakeups_per_second = interrupts.map(|count| f64::from(count) / elapsed.as_secs_f64());
+    Some(sleep)
 }
 
 /// `None` for a CPU that was offline at either end.

@@ -3,8 +3,9 @@
 use std::collections::BTreeSet;
 
 use drowse::Report;
+use drowse::report::{CoreSleep, IdleStateShare, SleepSource};
 
-use super::sleep::{CoreSleep, Sleep, Source, State};
+use super::sleep::Sleep;
 use super::spread::Spread;
 
 pub struct Survey<'a> {
@@ -23,7 +24,7 @@ pub struct Series<'a> {
 /// One core, or the average of several, over a setting's runs.
 pub struct Summary {
     pub idle_share: Spread,
-    pub states: Vec<State>,
+    pub states: Vec<IdleStateShare>,
     pub wakeups_per_second: Option<Spread>,
 }
 
@@ -49,7 +50,7 @@ impl<'a> Survey<'a> {
         &self.series
     }
 
-    pub fn source(&self) -> Source {
+    pub fn source(&self) -> SleepSource {
         self.series[0].runs[0].source
     }
 
@@ -81,15 +82,17 @@ impl Series<'_> {
             Spread::of(runs.iter().map(|run| mean(run).map(Spread::mean)))
         };
         // Cores of different kinds can have different states.
-        let mut states = Vec::<State>::new();
-        for State { name, .. } in runs.iter().flatten().flat_map(|core| &core.states) {
+        let mut states = Vec::<IdleStateShare>::new();
+        for IdleStateShare { name, .. } in runs.iter().flatten().flat_map(|core| &core.states) {
             if states.iter().all(|known| known.name != *name) {
                 let share = |core: &CoreSleep| {
                     let own = core.states.iter().find(|state| state.name == *name);
                     Some(own.map_or(0.0, |state| state.share))
                 };
-                let (name, share) = (name.clone(), spread(&share)?.mean());
-                states.push(State { name, share });
+                let mut state = IdleStateShare::default();
+                state.name = name.clone();
+                state.share = spread(&share)?.mean();
+                states.push(state);
             }
         }
         Some(Summary {

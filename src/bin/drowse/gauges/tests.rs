@@ -2,6 +2,7 @@
 
 use super::*;
 use crate::made_up::{tree, write};
+use drowse::report::SleepSource;
 
 type Files = Vec<(String, &'static str, String)>;
 
@@ -79,7 +80,7 @@ fn with_states(deep_millis: u64) -> Sleep {
 #[test]
 fn cpuidle_gives_each_cores_states_and_counts_no_end_of_polling_as_a_wakeup() {
     let sleep = with_states(2000);
-    assert_eq!(sleep.source, Source::Cpuidle);
+    assert_eq!(sleep.source, SleepSource::Cpuidle);
     assert_eq!(
         figures(&sleep),
         [(0, 0.75, Some(20.0)), (1, 1.0, Some(0.5))]
@@ -119,7 +120,7 @@ fn without_cpuidle_proc_gives_the_idle_time_and_interrupts_stand_in() {
         &[before.clone(), interrupts(u32::MAX - 99, 0)],
         &[after.clone(), interrupts(300, 8)],
     );
-    assert_eq!(wrapped.source, Source::Proc);
+    assert_eq!(wrapped.source, SleepSource::Proc);
     assert_eq!(
         figures(&wrapped),
         [(0, 0.25, Some(100.0)), (1, 1.0, Some(2.0))]

@@ -7,7 +7,6 @@ use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use anyhow::{Result, bail};
-use drowse::Report;
 
 use self::destination::Destination;
 pub use self::jobs_csv::JobOrder;
@@ -53,15 +52,6 @@ pub struct Subject<'a> {
     pub order: JobOrder,
     /// What the workload's own clock showed when the run started.
     pub origin: Duration,
-}
-
-/// A report's own fields, and after a live run what the machine counted.
-#[derive(serde::Serialize)]
-struct WithSleep<'a> {
-    #[serde(flatten)]
-    report: &'a Report,
-    #[serde(skip_serializing_if = "Option::is_none")]
-    sleep: Option<&'a Sleep>,
 }
 
 /// Outputs that are known to be writable, and to harm neither the input nor each other.
@@ -158,7 +148,7 @@ impl Outputs {
         let (report, survey) = (run.report, Survey::of_run(sleep, run.report));
         let printed = match self.format {
             Format::Text => terminal::print(&render::report(report, survey.as_ref())),
-            Format::Json => terminal::print_json(&WithSleep { report, sleep }),
+            Format::Json => terminal::print_json(report),
         };
         let findings = Findings {
             baselines,

@@ -1,9 +1,11 @@
 //! How the cores slept, as text.
 
+use drowse::report::SleepSource;
+
 use super::table::Table;
 use super::units::{count, decimal, with_spread};
 use super::wrap::paragraph;
-use crate::gauges::{Series, Sleep, Source, Summary, Survey};
+use crate::gauges::{Series, Sleep, Summary, Survey};
 use crate::workload::quoted;
 
 /// Past so many cores, the last row or table is the average of all the rest.
@@ -35,13 +37,13 @@ pub fn by_setting(survey: &Survey) -> String {
 }
 
 /// Where the figures come from.
-pub fn legend(source: Source) -> &'static str {
+pub fn legend(source: SleepSource) -> &'static str {
     match source {
-        Source::Cpuidle => {
+        SleepSource::Cpuidle => {
             "From the kernel's cpuidle counters: the share of time idle, in all and in each idle \
              state, and how often the core woke, whatever woke it."
         }
-        Source::Proc => {
+        _ => {
             "This machine shows no idle states, so the share of time idle is from /proc/stat, in \
              steps of 10 ms, and interrupts stand in for wake-ups. A busy core takes them too."
         }
@@ -114,7 +116,7 @@ fn groups(survey: &Survey, most: usize) -> impl Iterator<Item = (String, Vec<usi
     cores.into_iter().map(alone).chain(rest)
 }
 
-fn table(title: &str, rows: &[(String, Summary)], source: Source) -> String {
+fn table(title: &str, rows: &[(String, Summary)], source: SleepSource) -> String {
     let states = || rows.iter().flat_map(|(_, summary)| &summary.states);
     let is_seen = |name: &str| states().any(|it| it.name == name && it.share >= LEAST_SHARE);
     let mut names = Vec::<&str>::new();
@@ -124,8 +126,8 @@ fn table(title: &str, rows: &[(String, Summary)], source: Source) -> String {
         }
     }
     let rate = match source {
-        Source::Cpuidle => "wake-ups/s",
-        Source::Proc => "interrupts/s",
+        SleepSource::Cpuidle => "wake-ups/s",
+        _ => "interrupts/s",
     };
     let rate = rows
         .iter()

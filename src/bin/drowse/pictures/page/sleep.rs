@@ -1,15 +1,16 @@
 //! How each core slept, under each setting.
 
+use drowse::report::SleepSource;
 use serde::Serialize;
 
-use crate::gauges::{Series, Source, Survey};
+use crate::gauges::{Series, Survey};
 use crate::pictures::text::printable;
 use crate::render::sleep;
 
 #[derive(Serialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Sleep {
-    source: Source,
+    source: SleepSource,
     legend: &'static str,
     disturbances: Vec<String>,
     /// How often each setting ran.
