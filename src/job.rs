@@ -1,3 +1,3 @@
-//! What a running job can learn about itself.
+//! What a running job can learn about itself, and how a future gives a request a deadline.
 
-pub use crate::runtime::{Current, current};
+pub use crate::runtime::{Current, current, within};

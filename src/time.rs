@@ -1,58 +1,17 @@
 //! Sleeps, timeouts and intervals, for futures from [`spawn_future`](crate::Stream::spawn_future).
 //!
-//! None ends early. Each may end late so as to share a wake-up: by at most its own length, and never
-//! past its future's deadline. One that must wait panics if it is polled anywhere else.
+//! None of them ends early. To share a wake-up, each may end late by up to its own length, but never
+//! past its future's deadline. If one has to wait and is polled outside such a future, it panics.
 
+use std::fmt;
 use std::future::poll_fn;
-use std::io;
-use std::pin::{Pin, pin};
-use std::task::Poll;
+use std::panic::{RefUnwindSafe, UnwindSafe};
+use std::pin::Pin;
+use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use crate::runtime::FOR_EVER;
-pub use crate::runtime::{Sleep, sleep, sleep_until};
-
-/// Runs `future` until it completes, or until `limit` has passed since this call, and then drops it.
-///
-/// The future is polled first, so a result that is there wins, however late the poll.
-///
-/// ```
-/// use std::time::Duration;
-/// use drowse::time::timeout;
-/// use drowse::{Deadline, Executor};
-///
-/// let executor = Executor::new()?;
-/// let timing = Deadline::within(Duration::from_millis(50)).learned_budget();
-/// let never = timeout(Duration::from_millis(5), std::future::pending::<()>());
-/// assert!(executor.spawn_future(timing, never)?.join()?.is_err());
-/// # Ok::<(), Box<dyn std::error::Error>>(())
-/// ```
-pub fn timeout<F: IntoFuture>(
-    limit: Duration,
-    future: F,
-) -> impl Future<Output = Result<F::Output, Elapsed>> {
-    let (mut timer, future) = (sleep(limit), future.into_future());
-    async move {
-        let mut future = pin!(future);
-        poll_fn(|context| match future.as_mut().poll(context) {
-            Poll::Ready(output) => Poll::Ready(Ok(output)),
-            Poll::Pending => Pin::new(&mut timer).poll(context).map(|()| Err(Elapsed)),
-        })
-        .await
-    }
-}
-
-/// A [`timeout`] has passed. It converts to an [`io::Error`] of the kind `TimedOut`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
-#[error("the future did not complete within its timeout")]
-#[non_exhaustive]
-pub struct Elapsed;
-
-impl From<Elapsed> for io::Error {
-    fn from(elapsed: Elapsed) -> Self {
-        Self::new(io::ErrorKind::TimedOut, elapsed)
-    }
-}
+pub use crate::runtime::{Elapsed, Sleep, sleep, sleep_until, timeout};
 
 /// Ticks now, and then once each `period`, on a grid that never drifts.
 ///
@@ -60,16 +19,16 @@ impl From<Elapsed> for io::Error {
 /// If `period` is zero.
 pub fn interval(period: Duration) -> Interval {
     assert!(!period.is_zero(), "an interval needs a period above zero");
+    let period = period.min(FOR_EVER);
     Interval {
-        next: Instant::now(),
-        period: period.min(FOR_EVER),
+        next_tick: sleep_for_tick(Instant::now(), period),
+        period,
     }
 }
 
 /// The ticks of [`interval`].
-#[derive(Debug)]
 pub struct Interval {
-    next: Instant,
+    next_tick: Sleep,
     period: Duration,
 }
 
@@ -79,11 +38,44 @@ impl Interval {
     ///
     /// A tick is delayed by at most half the period, so that delaying skips none.
     pub async fn tick(&mut self) -> Instant {
-        Sleep::new(self.next, self.period / 2).await;
+        /// Sees that a tick which nobody waits for any more causes no poll.
+        struct Waiting<'a>(&'a mut Interval);
+        impl Drop for Waiting<'_> {
+            fn drop(&mut self) {
+                self.0.next_tick.withdraw();
+            }
+        }
+
+        let waiting = Waiting(self);
+        poll_fn(|context| waiting.0.poll_tick(context)).await
+    }
+
+    /// Like [`tick`](Self::tick), for a hand-written future or stream. If the next tick has not come,
+    /// the waker of `context` is woken when it does.
+    pub fn poll_tick(&mut self, context: &mut Context<'_>) -> Poll<Instant> {
+        ready!(Pin::new(&mut self.next_tick).poll(context));
         let now = Instant::now();
-        let tick =
-            now - Duration::from_nanos_u128((now - self.next).as_nanos() % self.period.as_nanos());
-        self.next = tick + self.period;
-        tick
+        let overdue = now - self.next_tick.end();
+        let since_latest_tick = overdue.as_nanos() % self.period.as_nanos();
+        let tick = now - Duration::from_nanos_u128(since_latest_tick);
+        self.next_tick = sleep_for_tick(tick + self.period, self.period);
+        Poll::Ready(tick)
+    }
+}
+
+fn sleep_for_tick(tick: Instant, period: Duration) -> Sleep {
+    Sleep::new(tick, period / 2)
+}
+
+// A panic cannot leave the grid half changed.
+impl UnwindSafe for Interval {}
+impl RefUnwindSafe for Interval {}
+
+impl fmt::Debug for Interval {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Interval")
+            .field("next", &self.next_tick.end())
+            .field("period", &self.period)
+            .finish()
     }
 }

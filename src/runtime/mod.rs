@@ -14,10 +14,10 @@ mod threads;
 pub use api::Async;
 pub use api::{
     BuildError, Builder, Current, Deadline, Events, Executor, JobHandle, Period, RealTime,
-    SpawnError, Stream, TaskHandle, Timing, current, unpinned,
+    SpawnError, Stream, TaskHandle, Timing, current, unpinned, within,
 };
 #[cfg(feature = "cli")]
 pub use api::{in_row, lock_holds, time_lock_holds, with_rows};
 pub(crate) use job::FOR_EVER;
-pub use job::{JoinError, Panic, Sleep, sleep, sleep_until};
+pub use job::{Elapsed, JoinError, Panic, Sleep, sleep, sleep_until, timeout};
 pub use threads::Event;

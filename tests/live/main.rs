@@ -29,6 +29,7 @@ mod machine;
 mod os_records;
 mod panics;
 mod periodic;
+mod requests;
 mod shutdown;
 mod sleeping;
 mod spawned_futures;

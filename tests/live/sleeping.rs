@@ -3,7 +3,7 @@
 use std::future::{pending, poll_fn};
 use std::io;
 use std::pin::pin;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex};
 use std::task::{Context, Poll, Wake, Waker};
 use std::thread;
 use std::time::{Duration, Instant};
@@ -261,6 +261,68 @@ fn a_sleep_that_is_moved_ends_in_its_new_future() {
         executor.flush();
         let second = executor.spawn_future(POLL, async { receive.await.unwrap().await });
         finish(second.unwrap()).unwrap();
+    });
+}
+
+#[test]
+fn a_loop_whose_ticks_are_always_due_does_not_outlast_a_timeout() {
+    let _turn = take_turn();
+    let executor = prompt().build().unwrap();
+    let handle = executor.spawn_future(timing(10_000, 1000), async {
+        let (mut ticks, mut rounds) = (interval(ms(2)), 0);
+        let work = async {
+            while rounds < 300 {
+                ticks.tick().await;
+                spin_for(ms(3));
+                rounds += 1;
+            }
+        };
+        let outcome = timeout(ms(100), work).await;
+        (outcome, rounds)
+    });
+    let (outcome, rounds) = finish(handle.unwrap()).unwrap();
+    // A stall can only make the rounds fewer. Without one, 34 fit.
+    assert!(outcome.is_err() && rounds <= 42, "{rounds} rounds");
+}
+
+#[test]
+fn a_reset_moves_a_sleep_that_is_awaited_and_revives_one_that_has_ended() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let timer = Arc::new(Mutex::new(sleep(HOUR)));
+        let theirs = Arc::clone(&timer);
+        let handle = executor.spawn_future(POLL, async move {
+            let wait = || poll_fn(|context| theirs.lock().unwrap().poll_unpin(context));
+            wait().await;
+            let end = Instant::now() + ms(10);
+            theirs.lock().unwrap().reset(end);
+            wait().await;
+            Instant::now() >= end
+        });
+        executor.drain();
+        timer.lock().unwrap().reset(Instant::now() + ms(10));
+        assert!(finish(handle.unwrap()).unwrap());
+    });
+}
+
+#[test]
+fn an_interval_can_be_polled_as_a_stream_and_a_dropped_tick_causes_no_poll() {
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let mut ticks = interval(ms(5));
+        let stream = futures::stream::poll_fn(move |context| ticks.poll_tick(context).map(Some));
+        let handle = executor.spawn_future(POLL, stream.take(4).collect::<Vec<_>>());
+        let ticks = finish(handle.unwrap()).unwrap();
+        assert!(ticks.windows(2).all(|pair| pair[1] - pair[0] >= ms(5)));
+
+        let _gives_up = executor.spawn_future(POLL.named("gives up"), async {
+            let mut ticks = interval(ms(30));
+            while ticks.tick().now_or_never().is_some() {}
+            pending::<()>().await;
+        });
+        executor.drain();
+        thread::sleep(ms(80));
+        assert_eq!(row(&executor.report(), "gives up").jobs.submitted, 1);
     });
 }
 

@@ -31,7 +31,7 @@ mod wishes;
 #[cfg(unix)]
 pub use async_io::Async;
 pub use builder::Builder;
-pub use current_job::{Current, current};
+pub use current_job::{Current, current, within};
 pub use error::{BuildError, SpawnError};
 pub use events::Events;
 pub use executor::Executor;

@@ -9,7 +9,7 @@ use std::task::{Context, Poll, ready};
 use std::time::Instant;
 
 use crate::platform::{Direction, Lock, unread_bytes};
-use crate::runtime::job::Waits;
+use crate::runtime::job::{Waits, YieldPoint, count_completion};
 use crate::runtime::threads::{
     Blocked, Descriptor, Shared, cancel_wait, current_executor, note_prompt, stop_watching,
     wait_for_event,
@@ -36,7 +36,7 @@ struct Operation {
     direction: Direction,
     /// Whether an executor may have a waiter for it. Its polls never overlap, and order this.
     has_waited: AtomicBool,
-    has_yielded: AtomicBool,
+    yield_point: YieldPoint,
 }
 
 impl Operation {
@@ -45,7 +45,7 @@ impl Operation {
             number: NEXT_NUMBER.fetch_add(1, Relaxed),
             direction,
             has_waited: AtomicBool::new(false),
-            has_yielded: AtomicBool::new(false),
+            yield_point: YieldPoint::default(),
         }
     }
 }
@@ -91,13 +91,7 @@ impl Source {
         context: &mut Context<'_>,
         attempt: impl FnMut() -> io::Result<R>,
     ) -> Poll<io::Result<R>> {
-        // A `block_on` answers a yield by polling again at once, and must then get on.
-        let yields = Waits::count_operation() && !operation.has_yielded.load(Relaxed);
-        operation.has_yielded.store(yields, Relaxed);
-        if yields {
-            context.waker().wake_by_ref();
-            return Poll::Pending;
-        }
+        ready!(operation.yield_point.poll_proceed(context));
         let prompts_peer = match operation.direction {
             Direction::Read => {
                 operation.has_waited.load(Relaxed) && unread_bytes(self.raw()) >= FULL_BUFFER
@@ -132,7 +126,10 @@ impl Source {
                         Err(error) => break Err(error),
                     }
                 }
-                result => break result,
+                result => {
+                    count_completion(tried_at);
+                    break result;
+                }
             }
         };
         self.withdraw(operation);

@@ -14,7 +14,7 @@ use super::error::JoinError;
 use super::inside::before;
 use super::panic::{catch, contain};
 use super::waits::{Poller, Waits};
-use super::work::{Exit, Pending, Remains, Work};
+use super::work::{Exit, Remains, Work};
 use crate::engine::TaskId;
 use crate::platform::Lock;
 use crate::report::MissCause;
@@ -71,16 +71,13 @@ where
             Stage::Gone => unreachable!("a future that is over is not polled"),
         };
         let poll = |context: &mut Context<'_>| catch(|| future.as_mut().poll(context));
-        let (polled, sleep_end) =
-            before(self.completion(), || self.waits.around(&mut poller, poll));
+        let (polled, after) = before(self.completion(), || self.waits.around(&mut poller, poll));
+        exit.missed_request = after.missed_request;
         let mut result = match polled {
             Ok(Poll::Pending) => {
                 *stage = Stage::Polled(future, poller);
                 drop(stage);
-                exit.pending = Some(Pending {
-                    sleep: sleep_end,
-                    limit: None,
-                });
+                exit.pending = Some(after.pending);
                 exit.remains = Remains::Future;
                 return Some(self);
             }
@@ -91,7 +88,7 @@ where
         self.waits.ignore_wakes();
         let mut replace = |error| contain(|| drop(mem::replace(&mut result, Err(error))));
         let dropped = before(self.completion(), || catch(|| drop(future)));
-        self.waits.hand_back();
+        self.waits.close();
         let mut panicked = dropped.is_err();
         if let Err(panic) = dropped {
             replace(JoinError::Panicked(panic));
@@ -100,7 +97,8 @@ where
             replace(JoinError::Cancelled);
         }
         panicked |= matches!(result, Err(JoinError::Panicked(_)));
-        (exit.panicked, exit.remains) = (self.result.store(result) || panicked, Remains::Result);
+        exit.panicked = self.result.store(result) || panicked;
+        exit.remains = Remains::Result;
         Some(self)
     }
 
@@ -113,7 +111,7 @@ where
         self.waits.ignore_wakes();
         let future = self.take_stage();
         before(self.completion(), || contain(|| drop(future)));
-        self.waits.hand_back();
+        self.waits.close();
         self.result.fail(why);
     }
 }

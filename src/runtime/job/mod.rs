@@ -2,22 +2,34 @@
 
 mod closure;
 mod completion;
+mod coop;
+mod entries;
 mod error;
 mod future;
 mod inside;
+mod limit;
 mod panic;
 mod sleep;
 mod task;
+mod timeout;
 mod waits;
 mod work;
 
 pub(super) use closure::JobCell;
 pub(super) use completion::{End, Outcome, Waiter, WaiterSlot};
+#[cfg(unix)]
+pub(super) use coop::{YieldPoint, count_completion};
 pub use error::{JoinError, Panic};
 pub(super) use future::FutureCell;
+pub(super) use limit::Request;
+#[cfg(unix)]
+pub(super) use limit::longest_delay_here;
 pub(super) use panic::{catch, contain};
 pub(crate) use sleep::FOR_EVER;
 pub use sleep::{Sleep, sleep, sleep_until};
 pub(super) use task::{TaskCell, Watchable};
+pub use timeout::{Elapsed, timeout};
+#[cfg(unix)]
+pub(super) use waits::Relay;
 pub(super) use waits::{Scheduler, Urgency, Waits};
 pub(super) use work::{Exit, Pending, Remains, Work};

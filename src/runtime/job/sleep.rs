@@ -1,13 +1,17 @@
 //! Sleeping in a future.
+//!
+//! A sleep has an entry with each future that has polled it and has not ended, so that futures which
+//! share it keep their own deadlines. Dropping or completing the sleep withdraws them all.
 
 use std::collections::BTreeMap;
 use std::fmt;
 use std::pin::Pin;
 use std::sync::Arc;
-use std::task::{Context, Poll};
+use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
-use super::waits::{Sleeper, Waits};
+use super::coop::{YieldPoint, count_completion};
+use super::waits::{SleepGuard, Waits};
 
 /// Longer times are cut to this, so that an `Instant` can hold them.
 pub(crate) const FOR_EVER: Duration = Duration::from_secs(30 * 365 * 86_400);
@@ -35,38 +39,68 @@ pub fn sleep_until(end: Instant) -> Sleep {
 #[must_use = "a sleep does nothing until it is awaited"]
 pub struct Sleep {
     end: Instant,
+    /// The poll that follows is not delayed past this.
     latest: Instant,
-    /// Its entry with the future that polled it last.
-    last: Option<Sleeper>,
-    /// Those with other futures, by the address of their waits.
-    others: BTreeMap<usize, Sleeper>,
-    /// With more than this many, those of futures that have ended are cleared out.
-    most_others: usize,
+    yield_point: YieldPoint,
+    /// The entry with the future that polled it last.
+    last_entry: Option<SleepGuard>,
+    /// The entries with other futures, by the address of their waits.
+    other_entries: BTreeMap<usize, SleepGuard>,
+    /// With more other entries than this, those of futures that have ended are cleared out.
+    most_other_entries: usize,
 }
 
 impl Sleep {
-    /// Its poll is delayed by at most `stretch`.
+    /// A sleep whose poll is delayed by at most `stretch`.
     pub(crate) fn new(end: Instant, stretch: Duration) -> Self {
         Self {
             end,
             latest: end.checked_add(stretch).unwrap_or(end),
-            last: None,
-            others: BTreeMap::new(),
-            most_others: 0,
+            yield_point: YieldPoint::default(),
+            last_entry: None,
+            other_entries: BTreeMap::new(),
+            most_other_entries: 0,
         }
     }
 
-    /// Withdraws its entry with `waits`, and keeps those with other futures.
-    fn hand_to(&mut self, waits: &Arc<Waits>) {
+    /// Has the sleep complete at `end` instead, as if it came from [`sleep_until`].
+    ///
+    /// A future that is waiting for the sleep is woken at the new time. A sleep that has completed
+    /// can be reset and awaited again.
+    pub fn reset(&mut self, end: Instant) {
+        let stretch = end.saturating_duration_since(Instant::now());
+        self.end = end;
+        self.latest = end.checked_add(stretch).unwrap_or(end);
+        let others = self.other_entries.values_mut();
+        for entry in self.last_entry.iter_mut().chain(others) {
+            entry.reschedule(self.end, self.latest);
+        }
+    }
+
+    pub(crate) fn end(&self) -> Instant {
+        self.end
+    }
+
+    /// Withdraws its entries, so that it wakes nobody until it is polled again.
+    pub(crate) fn withdraw(&mut self) {
+        self.last_entry = None;
+        self.other_entries.clear();
+    }
+
+    /// Withdraws the entry with `waits`, and moves any other future's to `other_entries`.
+    fn make_room_for(&mut self, waits: &Arc<Waits>) {
         let address = |waits: &Arc<Waits>| Arc::as_ptr(waits).addr();
-        self.others.remove(&address(waits));
-        let Some(last) = (self.last.take()).filter(|it| !Arc::ptr_eq(it.waits(), waits)) else {
+        self.other_entries.remove(&address(waits));
+        let Some(last) = self.last_entry.take() else {
             return;
         };
-        self.others.insert(address(last.waits()), last);
-        if self.others.len() > self.most_others {
-            self.others.retain(|_, it| !it.waits().is_over());
-            self.most_others = 2 * self.others.len();
+        if Arc::ptr_eq(last.waits(), waits) {
+            return;
+        }
+        self.other_entries.insert(address(last.waits()), last);
+        if self.other_entries.len() > self.most_other_entries {
+            (self.other_entries).retain(|_, entry| !entry.waits().is_over());
+            self.most_other_entries = 2 * self.other_entries.len();
         }
     }
 }
@@ -75,15 +109,18 @@ impl Future for Sleep {
     type Output = ();
 
     fn poll(mut self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<()> {
-        if Instant::now() >= self.end {
-            (self.last, self.others) = (None, BTreeMap::new());
+        let now = Instant::now();
+        if now >= self.end {
+            ready!(self.yield_point.poll_proceed(context));
+            count_completion(now);
+            self.withdraw();
             return Poll::Ready(());
         }
         let waits = Waits::current().expect(
             "drowse::sleep works only in a future from `spawn_future`; elsewhere use that runtime's",
         );
-        self.hand_to(&waits);
-        self.last = Some(waits.add_sleep(self.end, self.latest, context.waker()));
+        self.make_room_for(&waits);
+        self.last_entry = Some(waits.add_sleep(self.end, self.latest, context.waker()));
         Poll::Pending
     }
 }

@@ -1,56 +1,49 @@
 //! What a future waits for, and the waker that its polls are given.
 //!
-//! A future keeps its own sleeps. After each poll it tells the engine of the earliest, which is its
-//! one entry in the timetable. So a sleep costs no step of its own, and one that is dropped within a
-//! poll leaves no trace.
+//! A future keeps its own sleeps and limits. After each poll it tells the engine of the earliest
+//! sleep and the tightest limit. So neither costs a step of its own, and one that is dropped within
+//! a poll leaves no trace. A future that has none takes no lock here.
 //!
 //! A combinator may wait with a waker of its own, which is user code. Such a *relay* is kept here and
 //! called at the start of the next poll, under the future's own budget. If the present poll does not
-//! end, because it waits in a `block_on`, a reminder has an ordinary thread call it.
+//! end, because it waits in a `block_on`, a reminder has an ordinary thread call the relay.
 //!
-//! Whether a poll is waiting or running is the engine's to know. `woken` only spares it a step for
-//! each further wake: it is set by the first, and cleared just before the next poll, so a wake that
-//! finds it set is seen by that poll.
+//! The engine knows whether a poll is waiting or running. `woken` only spares it a step for each
+//! further wake. The first wake sets the flag, and it is cleared just before the next poll, so a wake
+//! that finds it set is seen by that poll.
 
-use std::cell::{Cell, RefCell};
-use std::collections::BTreeMap;
+use std::cell::RefCell;
 use std::mem;
-use std::sync::atomic::Ordering::AcqRel;
-use std::sync::{Arc, OnceLock, Weak};
+use std::sync::atomic::Ordering::{AcqRel, Relaxed};
+use std::sync::{Arc, OnceLock, Weak, atomic};
 use std::task::{self, Context, Waker};
-use std::time::{Duration, Instant};
+use std::time::Instant;
 
+use super::coop::with_full_quota;
+use super::entries::{Entries, LimitKey, Phase, SleepEntry, SleepKey};
 use super::panic::contain;
-use super::work::SleepEnd;
+use super::work::{NextPollLimit, Pending};
 use crate::engine::{TaskId, Wake};
 use crate::platform::{AtomicBool, Lock, thread_local};
 use crate::schedule::Span;
 
-/// A poll that goes on for this long after it has left a relay may be waiting for it.
-const PATIENCE: Duration = Duration::from_millis(5);
-/// How many sleeps are searched for the one that can be stretched least.
-const MOST_SEARCHED: usize = 64;
-const OPERATIONS_A_POLL: u32 = 128;
-
 thread_local! {
-    /// Those of the future that this thread is polling.
+    /// The waits of the future that this thread is polling.
     static POLLED: RefCell<Option<Arc<Waits>>> = const { RefCell::new(None) };
-    /// How many more operations on descriptors that poll may make before they yield.
-    static OPERATIONS_LEFT: Cell<Option<u32>> = const { Cell::new(None) };
 }
 
 /// The executor, as a future sees it.
 pub(in crate::runtime) trait Scheduler: Send + Sync {
-    /// `wake` is `None` for one that comes now, from the calling thread.
+    /// Asks for a poll. `wake` is `None` if the calling thread is waking the future now.
     fn wake(&self, future: TaskId, wake: Option<Wake>);
 
-    /// Has [`Waits::handle_reminder`] called at `at` on an ordinary thread, in place of the last time.
+    /// Has an ordinary thread call [`Waits::handle_reminder`] at `at`. This replaces any earlier
+    /// request for the same future.
     fn remind(&self, waits: &Arc<Waits>, at: Option<Instant>);
 }
 
-/// How soon after a wake a future's poll is due, and must start.
+/// How soon after a wake a future's poll is due, and how soon it must start.
 #[derive(Clone, Copy, Debug)]
-#[cfg_attr(not(unix), expect(dead_code))]
 pub(in crate::runtime) struct Urgency {
     pub window: Span,
     pub start_within: Span,
@@ -58,16 +51,18 @@ pub(in crate::runtime) struct Urgency {
 
 pub(in crate::runtime) struct Waits {
     woken: AtomicBool,
+    /// Whether a poll has to consult `entries`. Only polls add entries, and only polls use this
+    /// flag, so the engine's order between them is all the order that it needs.
+    has_entries: atomic::AtomicBool,
     executor: Weak<dyn Scheduler>,
     /// Set in the step that accepts the future, and so before its first poll.
     id: OnceLock<TaskId>,
-    #[cfg_attr(not(unix), expect(dead_code))]
     urgency: Urgency,
     /// No relay is cloned, woken or dropped under this lock.
-    list: Lock<List>,
+    entries: Lock<Entries>,
 }
 
-/// The references to a future's waits that each of its polls needs, so that none has to count one.
+/// The references to a future's waits that each of its polls needs, so that no poll counts one.
 pub(super) struct Poller {
     waker: Waker,
     /// Lent to the thread during a poll.
@@ -83,86 +78,27 @@ impl Poller {
     }
 }
 
-/// When a sleep ends, and a number that tells it from others.
-type SleepKey = (Instant, u64);
-
+/// What a poll has to tell the engine, beside its result.
 #[derive(Default)]
-struct List {
-    /// Each with the latest start of its poll, and its relay.
-    sleeps: BTreeMap<SleepKey, (Instant, Option<Waker>)>,
-    /// The relays that wait for events.
-    relays: BTreeMap<u64, Waker>,
-    /// Those whose events have come.
-    arrived: Vec<u64>,
-    numbered: u64,
-    phase: Phase,
-}
-
-#[derive(Clone, Copy, Default, PartialEq, Eq)]
-enum Phase {
-    #[default]
-    Between,
-    Polled {
-        reminder: Option<Instant>,
-    },
-    Over,
-}
-
-impl List {
-    fn next_number(&mut self) -> u64 {
-        self.numbered += 1;
-        self.numbered
-    }
-
-    /// Forgets what is due, up to the first that has a relay.
-    fn next_due(&mut self, mut now: impl FnMut() -> Instant) -> Option<Waker> {
-        while let Some(number) = self.arrived.pop() {
-            if let Some(relay) = self.relays.remove(&number) {
-                return Some(relay);
-            }
-        }
-        loop {
-            let first = self.sleeps.first_entry().filter(|it| it.key().0 <= now())?;
-            if let (_, Some(relay)) = first.remove() {
-                return Some(relay);
-            }
-        }
-    }
-
-    fn sleep_end(&self) -> Option<SleepEnd> {
-        let (&(at, _), &(mut latest, _)) = self.sleeps.first_key_value()?;
-        for (searched, (&(end, _), &(own_latest, _))) in self.sleeps.iter().enumerate().skip(1) {
-            if end >= latest || searched == MOST_SEARCHED {
-                latest = latest.min(end);
-                break;
-            }
-            latest = latest.min(own_latest);
-        }
-        Some((at, latest))
-    }
-
-    /// Hears of a relay that is due at `due`. Returns when to be reminded, if that is news.
-    fn hasten_reminder(&mut self, due: Instant) -> Option<Instant> {
-        let Phase::Polled { reminder } = &mut self.phase else {
-            return None;
-        };
-        let at = due.max(Instant::now() + PATIENCE);
-        (reminder.is_none_or(|it| at < it)).then(|| *reminder.insert(at))
-    }
+pub(super) struct AfterPoll {
+    pub pending: Pending,
+    /// When a request was due that the poll has ended late.
+    pub missed_request: Option<Instant>,
 }
 
 impl Waits {
     pub fn new(executor: Weak<dyn Scheduler>, urgency: Urgency) -> Self {
         Self {
             woken: AtomicBool::new(true),
+            has_entries: atomic::AtomicBool::new(false),
             executor,
             id: OnceLock::new(),
             urgency,
-            list: Lock::default(),
+            entries: Lock::default(),
         }
     }
 
-    /// Those of the future that the calling thread is polling.
+    /// The waits of the future that the calling thread is polling.
     pub fn current() -> Option<Arc<Self>> {
         POLLED.try_with(|polled| polled.borrow().clone()).ok()?
     }
@@ -171,13 +107,17 @@ impl Waits {
         _ = self.id.set(id);
     }
 
+    pub fn urgency(&self) -> Urgency {
+        self.urgency
+    }
+
     /// Whether `waker` is this future's own, so that waking it runs no user code.
     pub fn owns(self: &Arc<Self>, waker: &Waker) -> bool {
         waker.data() == Arc::as_ptr(self).cast()
     }
 
     pub fn is_over(&self) -> bool {
-        self.list.lock().phase == Phase::Over
+        self.entries.lock().phase == Phase::Over
     }
 
     pub fn ask_for_poll(&self, wake: Option<Wake>) {
@@ -188,149 +128,223 @@ impl Waits {
         }
     }
 
-    /// Runs `poll`, which must not unwind. Returns its result, and the sleep that it leaves.
+    /// Runs `poll`, which must not unwind.
+    #[inline]
     pub(super) fn around<R>(
         self: &Arc<Self>,
         poller: &mut Poller,
         poll: impl FnOnce(&mut Context<'_>) -> R,
-    ) -> (R, Option<SleepEnd>) {
-        let mut list = self.list.lock();
-        if !(list.arrived.is_empty() && list.sleeps.is_empty()) {
-            drop(list);
-            // The relays that are due are what this poll is for, and must not ask for another.
-            self.woken.swap(true, AcqRel);
-            self.call_relays();
-            list = self.list.lock();
-        }
-        // Pairs with the swap in `ask_for_poll`.
-        self.woken.swap(false, AcqRel);
-        list.phase = Phase::Polled { reminder: None };
-        let has_stragglers = !list.arrived.is_empty();
-        drop(list);
-        // An event that came just before `woken` was cleared has asked for no poll.
-        if has_stragglers {
-            self.call_relays();
+    ) -> (R, AfterPoll) {
+        if self.has_entries.load(Relaxed) {
+            self.begin_poll_with_entries();
+        } else {
+            self.listen_for_wakes();
         }
 
         POLLED.with(|polled| polled.replace(poller.waits.take()));
-        OPERATIONS_LEFT.with(|left| left.set(Some(OPERATIONS_A_POLL)));
-        let result = poll(&mut Context::from_waker(&poller.waker));
-        OPERATIONS_LEFT.with(|left| left.set(None));
+        let result = with_full_quota(|| poll(&mut Context::from_waker(&poller.waker)));
         poller.waits = POLLED.with(|polled| polled.take());
 
-        let mut list = self.list.lock();
-        let (phase, sleep_end) = (mem::take(&mut list.phase), list.sleep_end());
-        drop(list);
-        if phase != (Phase::Polled { reminder: None }) {
-            self.remind(None);
+        if self.has_entries.load(Relaxed) {
+            (result, self.end_poll_with_entries())
+        } else {
+            (result, AfterPoll::default())
         }
-        (result, sleep_end)
     }
 
-    /// Has wakes do nothing from now on.
+    /// Has the next wake ask for a poll.
+    #[inline]
+    fn listen_for_wakes(&self) {
+        // Pairs with the swap in `ask_for_poll`.
+        self.woken.swap(false, AcqRel);
+    }
+
+    /// Has wakes do nothing, until the next poll begins.
     pub(super) fn ignore_wakes(&self) {
         self.woken.swap(true, AcqRel);
     }
 
-    /// For waits that outlive their future. Whoever shares one must poll it again, since nothing here
-    /// will end it; and a relay that was leaked would keep the future's memory for ever.
-    pub(super) fn hand_back(&self) {
-        let over = List {
-            phase: Phase::Over,
-            ..List::default()
+    fn begin_poll_with_entries(&self) {
+        let mut entries = self.entries.lock();
+        if entries.has_arrivals() || entries.has_sleeps() {
+            drop(entries);
+            // The relays that are due are what this poll is for, and must not ask for another.
+            self.ignore_wakes();
+            self.call_due_relays();
+            entries = self.entries.lock();
+        }
+        self.listen_for_wakes();
+        entries.phase = Phase::Polling { reminder: None };
+        // An event that came just before `woken` was cleared has asked for no poll.
+        let has_late_arrivals = entries.has_arrivals();
+        drop(entries);
+        if has_late_arrivals {
+            self.call_due_relays();
+        }
+    }
+
+    fn end_poll_with_entries(self: &Arc<Self>) -> AfterPoll {
+        let mut entries = self.entries.lock();
+        let phase = mem::replace(&mut entries.phase, Phase::Idle);
+        let after = AfterPoll {
+            pending: entries.pending(),
+            missed_request: entries.missed_request.take(),
         };
-        let left = mem::replace(&mut *self.list.lock(), over);
-        let of_sleeps = left.sleeps.into_values().filter_map(|(_, relay)| relay);
-        for relay in of_sleeps.chain(left.relays.into_values()) {
+        self.has_entries.store(!entries.is_empty(), Relaxed);
+        drop(entries);
+        if let Phase::Polling { reminder: Some(_) } = phase {
+            self.set_reminder(None);
+        }
+        after
+    }
+
+    /// Lets the running poll add to the entries. Only that poll may call this.
+    fn add<R>(&self, add: impl FnOnce(&mut Entries) -> R) -> R {
+        self.has_entries.store(true, Relaxed);
+        let mut entries = self.entries.lock();
+        if entries.phase == Phase::Idle {
+            entries.phase = Phase::Polling { reminder: None };
+        }
+        add(&mut entries)
+    }
+
+    /// Wakes and drops every relay, once the future has ended. Whoever shares a sleep with it must
+    /// poll that sleep again, and a relay that stayed would keep the future's memory for ever.
+    pub(super) fn close(&self) {
+        let mut entries = self.entries.lock();
+        let left = mem::take(&mut *entries);
+        entries.phase = Phase::Over;
+        drop(entries);
+        for relay in left.into_relays() {
             contain(|| relay.wake());
         }
     }
 
-    /// Does for a poll that goes on what the start of the next would do.
+    /// Calls the relays that are due while a poll goes on, as the start of the next poll would.
     pub fn handle_reminder(self: &Arc<Self>) {
-        let mut list = self.list.lock();
-        let Phase::Polled { reminder } = &mut list.phase else {
+        let mut entries = self.entries.lock();
+        let Phase::Polling { reminder } = &mut entries.phase else {
             return;
         };
         *reminder = None;
-        drop(list);
-        self.call_relays();
-        // That has also forgotten the ended sleeps that have no relay.
+        drop(entries);
+
+        self.call_due_relays();
+        // That has also forgotten the ended sleeps that have no relay, and they need a poll.
         self.ask_for_poll(None);
-        let mut list = self.list.lock();
-        let next = list.sleeps.iter().find(|(_, (_, relay))| relay.is_some());
-        let at = (next.map(|(key, _)| key.0)).and_then(|end| list.hasten_reminder(end));
-        drop(list);
-        at.inspect(|at| self.remind(Some(*at)));
+
+        let mut entries = self.entries.lock();
+        let next_end = entries.first_relayed_end();
+        let reminder = next_end.and_then(|end| entries.advance_reminder(end));
+        drop(entries);
+        if reminder.is_some() {
+            self.set_reminder(reminder);
+        }
     }
 
-    /// Has `waker` woken after `end`, in a poll that starts by `latest`.
+    /// Has `waker` woken after `end`, in a poll that starts by `latest`. For the running poll.
     pub(super) fn add_sleep(
         self: Arc<Self>,
         end: Instant,
         latest: Instant,
         waker: &Waker,
-    ) -> Sleeper {
-        let relay = (!self.owns(waker)).then(|| waker.clone());
-        let mut list = self.list.lock();
-        let key = (end, list.next_number());
-        let at = relay.as_ref().and_then(|_| list.hasten_reminder(end));
-        list.sleeps.insert(key, (latest, relay));
-        drop(list);
-        at.inspect(|at| self.remind(Some(*at)));
-        Sleeper { waits: self, key }
+    ) -> SleepGuard {
+        let relay = self.relay_for(waker);
+        let mut reminder = None;
+        let key = self.add(|entries| {
+            if relay.is_some() {
+                reminder = entries.advance_reminder(end);
+            }
+            entries.add_sleep(end, SleepEntry { latest, relay })
+        });
+        if reminder.is_some() {
+            self.set_reminder(reminder);
+        }
+        SleepGuard { waits: self, key }
     }
 
-    fn call_relays(&self) {
+    /// Bounds the future's polls until the guard is dropped. For the running poll.
+    pub(super) fn add_limit(self: Arc<Self>, limit: NextPollLimit) -> LimitGuard {
+        let key = self.add(|entries| entries.add_limit(limit));
+        LimitGuard { waits: self, key }
+    }
+
+    /// Has the running poll counted as late, because it has ended a request that was `due` earlier.
+    pub(super) fn note_missed_request(&self, due: Instant) {
+        self.add(|entries| {
+            let earliest = entries.missed_request.map_or(due, |other| other.min(due));
+            entries.missed_request = Some(earliest);
+        });
+    }
+
+    fn relay_for(self: &Arc<Self>, waker: &Waker) -> Option<Waker> {
+        (!self.owns(waker)).then(|| waker.clone())
+    }
+
+    fn call_due_relays(&self) {
         let mut now = None;
-        let mut next = || (self.list.lock()).next_due(|| *now.get_or_insert_with(Instant::now));
-        while let Some(relay) = next() {
+        loop {
+            let read_clock_once = || *now.get_or_insert_with(Instant::now);
+            let Some(relay) = self.entries.lock().take_due_relay(read_clock_once) else {
+                return;
+            };
             contain(|| relay.wake());
         }
     }
 
-    fn remind(self: &Arc<Self>, at: Option<Instant>) {
+    fn set_reminder(self: &Arc<Self>, at: Option<Instant>) {
         if let Some(executor) = self.executor.upgrade() {
             executor.remind(self, at);
         }
     }
 }
 
+/// A combinator's waker that a future keeps for an event on a descriptor.
+#[cfg(unix)]
+#[derive(Clone, Copy)]
+pub(in crate::runtime) struct Relay {
+    number: u64,
+    /// The addresses of the waker's data and code. No other waker can have both while this is kept.
+    identity: [usize; 2],
+}
+
+#[cfg(unix)]
+impl Relay {
+    /// Whether both wake the same thing.
+    pub fn will_wake(self, other: Self) -> bool {
+        self.identity == other.identity
+    }
+}
+
 #[cfg(unix)]
 impl Waits {
-    /// Counts an operation on a descriptor. Returns whether the calling thread's poll has had its share.
-    pub fn count_operation() -> bool {
-        let count = |left: &Cell<Option<u32>>| {
-            left.replace(left.get().map(|it| it.saturating_sub(1))) == Some(0)
-        };
-        OPERATIONS_LEFT.try_with(count).unwrap_or(false)
+    /// Keeps `waker` for an event, unless it is the future's own. For the running poll.
+    pub fn add_relay(self: &Arc<Self>, waker: &Waker) -> Option<Relay> {
+        let relay = self.relay_for(waker)?;
+        let identity = [
+            relay.data().addr(),
+            std::ptr::from_ref(relay.vtable()).addr(),
+        ];
+        let number = self.add(|entries| entries.add_relay(relay));
+        Some(Relay { number, identity })
     }
 
-    pub fn urgency(&self) -> Urgency {
-        self.urgency
+    pub fn remove_relay(&self, relay: Relay) {
+        let _dropped_after_unlock = self.entries.lock().remove_relay(relay.number);
     }
 
-    /// Keeps `waker` for an event, unless it is the future's own. Returns the number of its relay.
-    pub fn add_relay(self: &Arc<Self>, waker: &Waker) -> Option<u64> {
-        let relay = (!self.owns(waker)).then(|| waker.clone())?;
-        let mut list = self.list.lock();
-        let number = list.next_number();
-        list.relays.insert(number, relay);
-        Some(number)
-    }
-
-    pub fn remove_relay(&self, number: u64) {
-        let _relay = self.list.lock().relays.remove(&number);
-    }
-
-    /// Asks for a poll, which begins with that relay. This runs no user code.
-    pub fn handle_event(self: &Arc<Self>, relay: Option<u64>, wake: Wake) {
-        if let Some(number) = relay {
-            let mut list = self.list.lock();
-            list.arrived.push(number);
-            let at = list.hasten_reminder(Instant::now());
-            drop(list);
-            at.inspect(|at| self.remind(Some(*at)));
+    /// Asks for a poll, which begins by calling `relay`. This runs no user code.
+    pub fn handle_event(self: &Arc<Self>, relay: Option<Relay>, wake: Wake) {
+        if let Some(relay) = relay {
+            let mut entries = self.entries.lock();
+            if !entries.mark_arrived(relay.number) {
+                return;
+            }
+            let reminder = entries.advance_reminder(Instant::now());
+            drop(entries);
+            if reminder.is_some() {
+                self.set_reminder(reminder);
+            }
         }
         self.ask_for_poll(Some(wake));
     }
@@ -346,20 +360,51 @@ impl task::Wake for Waits {
     }
 }
 
-/// A sleep's entry with one future. Dropping it withdraws that.
-pub(super) struct Sleeper {
+/// A sleep's entry with one future. Dropping the guard withdraws the entry.
+pub(super) struct SleepGuard {
     waits: Arc<Waits>,
     key: SleepKey,
 }
 
-impl Sleeper {
+impl SleepGuard {
     pub fn waits(&self) -> &Arc<Waits> {
         &self.waits
     }
+
+    /// Gives the entry new times, unless it has ended and its waker has been woken already.
+    pub fn reschedule(&mut self, end: Instant, latest: Instant) {
+        let mut entries = self.waits.entries.lock();
+        let Some(SleepEntry { relay, .. }) = entries.remove_sleep(self.key) else {
+            return;
+        };
+        let reminder = relay.as_ref().and_then(|_| entries.advance_reminder(end));
+        self.key = entries.add_sleep(end, SleepEntry { latest, relay });
+        drop(entries);
+        if reminder.is_some() {
+            self.waits.set_reminder(reminder);
+        }
+        // The engine hears of a future's sleeps only when a poll ends.
+        let is_own_poll = Waits::current().is_some_and(|polled| Arc::ptr_eq(&polled, &self.waits));
+        if !is_own_poll {
+            self.waits.ask_for_poll(None);
+        }
+    }
 }
 
-impl Drop for Sleeper {
+impl Drop for SleepGuard {
     fn drop(&mut self) {
-        let _relay = self.waits.list.lock().sleeps.remove(&self.key);
+        let _dropped_after_unlock = self.waits.entries.lock().remove_sleep(self.key);
+    }
+}
+
+/// A limit's entry with one future. Dropping the guard lifts the limit.
+pub(super) struct LimitGuard {
+    waits: Arc<Waits>,
+    key: LimitKey,
+}
+
+impl Drop for LimitGuard {
+    fn drop(&mut self) {
+        self.waits.entries.lock().remove_limit(self.key);
     }
 }

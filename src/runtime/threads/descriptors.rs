@@ -13,7 +13,7 @@ use arrayvec::ArrayVec;
 
 use crate::engine::{Look, Peer, Wake, Watch};
 use crate::platform::{Alarm, BothWays, Direction, Poller, PollerWait};
-use crate::runtime::job::Waits;
+use crate::runtime::job::{Relay, Waits, longest_delay_here};
 use crate::schedule::{ProcessorId, Span, Time};
 
 /// Further events are left for another look, so that one look has a budget that it can keep.
@@ -30,7 +30,7 @@ pub(in crate::runtime) struct Descriptor {
 pub(super) struct Waiter {
     pub operation: usize,
     pub waits: Arc<Waits>,
-    pub relay: Option<u64>,
+    pub relay: Option<Relay>,
     /// When the operation was last tried.
     pub since: Time,
     pub budget: Span,
@@ -159,13 +159,19 @@ impl Descriptors {
             return outcome;
         }
         let is_stale = |it: &mut Waiter| {
+            let same_waker = match (it.relay, waiter.relay) {
+                (Some(old), Some(new)) => old.will_wake(new),
+                _ => true,
+            };
             it.operation == waiter.operation
+                && same_waker
                 && (Arc::ptr_eq(&it.waits, &waiter.waits) || it.waits.is_over())
         };
         gone.extend((entry.sides[direction as usize].waiters).extract_if(.., is_stale));
 
         let urgency = waiter.waits.urgency();
-        let own = (self.watch).window_for(urgency.window, waiter.budget, urgency.start_within);
+        let start_within = urgency.start_within.min(longest_delay_here().into());
+        let own = (self.watch).window_for(urgency.window, waiter.budget, start_within);
         let is_alone = entry.sides.iter().all(|side| side.waiters.is_empty());
         let window = entry
             .window
