@@ -85,3 +85,14 @@ fn a_list_that_memory_cannot_hold_gets_a_message() {
     assert_eq!(outcome.code, Some(2));
     assert!(outcome.err.contains("out of memory"), "{}", outcome.err);
 }
+
+#[test]
+fn deadlines_and_execution_times_under_unusual_headers_show_their_overload() {
+    let deadlines = "name,period_ms,wcet_ms,rel_dl_ms\npump,10,4,5\nvalve,20,4,6\n";
+    let text = Folder::with(deadlines).run("check in.csv").text(1);
+    assert!(text.contains("0.600 briefly overloaded"), "{text}");
+
+    let range = "Task,Period (ms),WCET min,WCET max,Deadline\npump,10,2,6,10\nvalve,20,3,9,20\n";
+    let text = Folder::with(range).run("check in.csv --unit ms").text(1);
+    assert!(text.contains("1.050 overloaded"), "{text}");
+}

@@ -99,6 +99,12 @@ impl Columns {
         self.times().chain(self.name).chain(self.stream)
     }
 
+    /// Whether each task's deadline is taken to be its period, for want of any other.
+    pub fn assumes_deadlines(&self, options: &Options) -> bool {
+        let is_tasks = matches!(self.kind, Kind::Tasks { .. });
+        is_tasks && self.deadline.is_none() && options.deadline.is_none()
+    }
+
     /// Names the guesses and the unused columns, and refuses one that looks meant to replace a
     /// default.
     pub fn account(
@@ -149,13 +155,11 @@ impl Columns {
                 absent && heading.certainty != Certainty::Chosen && heading.resembles(word)
             };
             if let Some((word, _)) = defaulted.iter().find(meant) {
+                let cause = format!("column {text} is not recognized, but looks like the {word}");
                 return Err(Fault::at(
                     header.line,
-                    format!("column {text} is not recognized, but looks like the {word}"),
-                    format!(
-                        "pass --columns {word}={0} to read it, or --columns -={0} to leave it out",
-                        index + 1
-                    ),
+                    cause,
+                    header.read_or_leave_out(index, word),
                 ));
             }
             unused.extend(Some(&*heading.text).filter(|text| !text.is_empty()));
@@ -165,6 +169,11 @@ impl Columns {
             Some(_) => "",
         };
         notes.not_used("columns", &unused, hint);
+        if self.assumes_deadlines(options) && !unused.is_empty() {
+            notes.push(
+                "no column is read as the deadline, so each task is due when its period ends",
+            );
+        }
         Ok(())
     }
 }

@@ -4,7 +4,10 @@ use super::heading::Heading;
 use super::records::Section;
 use super::role::{Certainty, Role};
 use crate::workload::error::Fault;
-use crate::workload::text::quoted;
+use crate::workload::text::{list, quoted};
+
+/// A table needs one of these, to say when its work comes.
+const RELEASES: &[Role] = &[Role::Period, Role::Rate, Role::Arrival];
 
 #[derive(Clone)]
 pub(super) struct Header<'a> {
@@ -12,6 +15,8 @@ pub(super) struct Header<'a> {
     pub headings: Vec<Heading>,
     /// Whether it is a schedule-abstraction job set, whose columns count by position.
     pub positional: bool,
+    /// The index of the first column. It is 1 in a Markdown table, whose rows open with a `|`.
+    pub first_column: usize,
     /// What lies below the header.
     pub body: Section<'a>,
 }
@@ -25,7 +30,12 @@ impl Header<'_> {
 
     /// Whether the file has none, so that its columns are only numbered.
     pub fn is_absent(&self) -> bool {
-        self.headings[0].text == Heading::numbered(0).text
+        self.headings[self.first_column].text == Heading::numbered(0).text
+    }
+
+    /// The number by which the user knows the column at `index`, counting from 1.
+    pub fn place(&self, index: usize) -> usize {
+        index + 1 - self.first_column
     }
 
     pub fn has(&self, roles: &[Role], least: Certainty) -> bool {
@@ -34,14 +44,25 @@ impl Header<'_> {
 
     /// Whether it has the columns that no table can do without.
     pub fn is_complete(&self, least: Certainty) -> bool {
-        self.has(&[Role::Wcet], least)
-            && self.has(&[Role::Period, Role::Rate, Role::Arrival], least)
+        self.has(&[Role::Wcet], least) && self.has(RELEASES, least)
     }
 
-    /// Columns in ticks are read only if the table needs them. Beside real times, they are extras.
-    pub fn with_ticks_if_needed(mut self) -> Self {
+    /// Gives a role to the headings that get one only if the table needs it. Beside real times,
+    /// columns in ticks are extras, and so is a `WCET max` beside a `WCET`.
+    pub fn completed(mut self) -> Self {
         if !self.is_complete(Certainty::Guess) {
             self.headings.iter_mut().for_each(Heading::accept_ticks);
+        }
+        let lacks_only_wcet =
+            self.has(RELEASES, Certainty::Guess) && !self.has(&[Role::Wcet], Certainty::Guess);
+        let mut qualified = self
+            .headings
+            .iter_mut()
+            .filter(|heading| heading.is_qualified_wcet);
+        // Between two such columns, the user must choose.
+        if lacks_only_wcet && let (Some(only), None) = (qualified.next(), qualified.next()) {
+            only.role = Some(Role::Wcet);
+            only.certainty = Certainty::Guess;
         }
         self
     }
@@ -56,52 +77,58 @@ impl Header<'_> {
         is_doubtful && !heading.is_sure() && !self.positional
     }
 
-    /// Why it is not complete.
+    /// Why it is not complete. The remedy leaves the unit to the file, and the choice to the user.
     pub fn what_is_missing(&self) -> Fault {
-        let (roles, column, remedy) = if self.has(&[Role::Wcet], Certainty::Guess) {
+        let (roles, what, flag) = if self.has(&[Role::Wcet], Certainty::Guess) {
             (
-                &[Role::Period, Role::Rate, Role::Arrival][..],
+                RELEASES,
                 "period or arrival",
-                "head a column period_us or rate_hz for tasks, or arrival_us for jobs, \
-                 or name it as in --columns period_us=2",
+                "period=COLUMN or arrival=COLUMN",
             )
         } else {
-            (
-                &[Role::Wcet][..],
-                "execution time",
-                "head a column wcet_us or the like, or name it as in --columns wcet_us=3",
-            )
+            (&[Role::Wcet][..], "execution time", "wcet=COLUMN")
         };
-        let nearly = (1..).zip(&self.headings).find_map(|(place, it)| {
-            let role = it
+        let is_open =
+            |heading: &Heading| heading.role.is_none() && heading.certainty != Certainty::Chosen;
+        let comes_close = |heading: &Heading| {
+            let begins_so = heading
                 .start
-                .map(|it| it.role)
-                .filter(|role| roles.contains(role))?;
-            (it.certainty != Certainty::Chosen).then_some((place, it, role))
-        });
-        if let Some((place, heading, role)) = nearly {
-            let (text, what) = (quoted(&heading.text), role.in_words());
-            let meaning = match role {
-                Role::Wcet => "wcet_us",
-                Role::Rate => "rate_hz",
-                Role::Period => "period_us",
-                _ => "arrival_us",
-            };
-            return Fault::at(
-                self.line,
-                format!("{text} begins like the {what}, but does not end in a known unit"),
-                format!("to read it, name it with its unit, as in --columns {meaning}={place}"),
-            );
-        }
-        let unknown = self
-            .headings
-            .iter()
-            .filter(|it| it.role.is_none() && !it.text.is_empty());
-        let unknown: Vec<_> = unknown.take(4).map(|it| quoted(&it.text)).collect();
-        let mut cause = format!("the header has no {column} column");
-        if !unknown.is_empty() {
-            cause += &format!(" (not recognized: {})", unknown.join(", "));
-        }
+                .is_some_and(|start| roles.contains(&start.role));
+            begins_so || (heading.is_qualified_wcet && roles.contains(&Role::Wcet))
+        };
+        let close = self.described(|heading| is_open(heading) && comes_close(heading));
+        let unknown = self.described(|heading| is_open(heading) && !heading.text.is_empty());
+        let cause = match (close, unknown) {
+            (Some(close), _) => format!("no column is surely the {what}, though it may be {close}"),
+            (None, Some(unknown)) => {
+                format!("the header has no {what} column, and does not explain {unknown}")
+            }
+            (None, None) => format!("the header has no {what} column"),
+        };
+        let remedy = format!("name its column by header or number, with --columns {flag}");
         Fault::at(self.line, cause, remedy)
+    }
+
+    /// The two ways to settle whether the column at `index` has `meaning`.
+    pub fn read_or_leave_out(&self, index: usize, meaning: &str) -> String {
+        let place = self.place(index);
+        format!(
+            "pass --columns {meaning}={place} to read it, or --columns -={place} to leave it out"
+        )
+    }
+
+    /// Lists the chosen headings with their places, if there are any.
+    fn described(&self, is_chosen: impl Fn(&Heading) -> bool) -> Option<String> {
+        let mut chosen = Vec::new();
+        for (index, heading) in self.headings.iter().enumerate() {
+            if is_chosen(heading) {
+                chosen.push(format!(
+                    "{} (column {})",
+                    quoted(&heading.text),
+                    self.place(index)
+                ));
+            }
+        }
+        (!chosen.is_empty()).then(|| list(chosen.into_iter()))
     }
 }

@@ -2,13 +2,17 @@
 
 use unicode_normalization::UnicodeNormalization;
 
-use super::role::{Certainty, Role, is_sporadic};
+use super::role::{Certainty, Role, is_among, is_sporadic};
 use crate::workload::time::Unit;
 
 /// A longer cell is prose, and is not searched for a name and its symbol.
 const MOST_WORDS: usize = 8;
 /// Units of time that have no length of their own, so that `--unit` must give one.
 const ABSTRACT_UNITS: &str = "tick ticks slot slots quanta jiffies tu units timeunit timeunits";
+/// Words that may stand beside the name of an execution time, and leave it fit to be a budget. The
+/// least or the mean time is not fit.
+const BUDGET_WORDS: &str =
+    "max maximum worst case worstcase longest upper bound measured observed estimated est";
 
 /// A cell of a header.
 #[derive(Clone, Debug)]
@@ -23,6 +27,8 @@ pub(super) struct Heading {
     pub unit: Option<Unit>,
     /// For a heading with no role: the time that its first words name.
     pub start: Option<LeadingTime>,
+    /// For a heading with no role: whether it names a budget in further words, as `WCET max` does.
+    pub is_qualified_wcet: bool,
 }
 
 impl Heading {
@@ -41,6 +47,7 @@ impl Heading {
             stem,
             unit,
             start: leading_time(&words).filter(|_| named.is_none()),
+            is_qualified_wcet: named.is_none() && is_qualified_wcet(&words),
         }
     }
 
@@ -105,9 +112,15 @@ fn leading_time(words: &[String]) -> Option<LeadingTime> {
         Some(LeadingTime {
             role,
             certainty,
-            rest_is_abstract_unit: ABSTRACT_UNITS.split(' ').any(|unit| unit == rest),
+            rest_is_abstract_unit: is_among(&rest, ABSTRACT_UNITS),
         })
     })
+}
+
+fn is_qualified_wcet(words: &[String]) -> bool {
+    let mut name = words.to_vec();
+    name.retain(|word| !is_among(word, BUDGET_WORDS));
+    matches!(named_by(&name), Some((Role::Wcet, _)))
 }
 
 /// As in `Execution time (C)` or `T (period)`.

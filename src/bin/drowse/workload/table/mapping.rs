@@ -1,5 +1,6 @@
 //! `--columns`: the user says which column holds what.
 
+use super::header::Header;
 use super::heading::Heading;
 use super::role::Certainty;
 use crate::workload::error::Fault;
@@ -61,10 +62,15 @@ impl Item {
         }
     }
 
-    fn find(&self, headings: &[Heading]) -> Option<usize> {
+    fn find(&self, header: &Header) -> Option<usize> {
+        let headings = &header.headings;
         match &self.column {
             Column::Called(name) => headings.iter().position(|it| it.is_called(name)),
-            Column::At(place) => (*place < headings.len()).then_some(*place),
+            Column::At(place) => {
+                // A Markdown table has an empty cell at either end, and neither is a column.
+                let columns = headings.len() - 2 * header.first_column;
+                (*place < columns).then_some(header.first_column + place)
+            }
         }
     }
 }
@@ -76,19 +82,20 @@ impl Mapping {
         items.any(|item| matches!(item.column, Column::Called(_)))
     }
 
-    /// How many of its columns are among `headings`.
-    pub(super) fn found_in(&self, headings: &[Heading]) -> usize {
-        self.0.iter().filter_map(|item| item.find(headings)).count()
+    /// How many of its columns are in `header`.
+    pub(super) fn found_in(&self, header: &Header) -> usize {
+        self.0.iter().filter_map(|item| item.find(header)).count()
     }
 
-    pub(super) fn apply(&self, headings: &mut [Heading], line: u64) -> Result<(), Fault> {
+    pub(super) fn apply(&self, header: &mut Header) -> Result<(), Fault> {
+        let line = header.line;
         for item in &self.0 {
-            let Some(index) = item.find(headings) else {
+            let Some(index) = item.find(header) else {
                 let column = match &item.column {
                     Column::Called(name) => quoted(name),
                     Column::At(place) => (place + 1).to_string(),
                 };
-                let all = list(headings.iter().map(|heading| quoted(&heading.text)));
+                let all = list(header.headings.iter().map(|heading| quoted(&heading.text)));
                 let remedy = format!("give --columns one of {all}");
                 return Err(Fault::at(
                     line,
@@ -96,9 +103,9 @@ impl Mapping {
                     remedy,
                 ));
             };
-            let heading = &mut headings[index];
+            let heading = &mut header.headings[index];
             if heading.text.is_empty() {
-                *heading = Heading::numbered(index);
+                *heading = Heading::numbered(index.saturating_sub(header.first_column));
             }
             let unit = item.meaning.as_ref().and_then(|meaning| meaning.unit);
             let twice = heading.certainty == Certainty::Chosen;

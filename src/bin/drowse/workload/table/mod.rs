@@ -12,6 +12,7 @@ mod role;
 mod screen;
 mod search;
 mod spaces;
+mod stray_times;
 mod two_periods;
 
 use self::cells::Table;
@@ -114,6 +115,7 @@ fn read_body(
 fn read_rows(mut table: Table, spaced: bool, notes: &mut Notes) -> Result<Content, Fault> {
     notes.extend(two_periods::weigh(&table)?);
     table.columns.account(&table.header, table.options, notes)?;
+    stray_times::check(&table)?;
     let mut records = table.header.body.records();
     let (mut screen, mut rows) = (Screen::new(spaced), Rows::default());
     while let Some(record) = records.next_record() {

@@ -34,6 +34,11 @@ impl<'a> Record<'a> {
         self.cells.iter()
     }
 
+    /// Whether it opens and closes with a separator, as the rows of a Markdown table do.
+    pub fn is_framed(self) -> bool {
+        self.width() > 2 && self.cell(0).is_empty() && self.cell(self.width() - 1).is_empty()
+    }
+
     /// A blank row, a ruled line or a code fence.
     pub fn is_decoration(self) -> bool {
         let is_rule = |cell: &str| cell.bytes().all(|byte| b"-=:+".contains(&byte));

@@ -53,10 +53,6 @@ const NAMES: &[(Role, Certainty, &str)] = {
         (Rate, Sure, "rate frequency freq"),
         (Deadline, Sure, "deadline due dl d"),
         (Deadline, Likely, "di ddl dline"),
-        (RelativeDeadline, Sure, "relativedeadline reldeadline"),
-        (RelativeDeadline, Sure, "deadlinerelative deadlinerel"),
-        (AbsoluteDeadline, Sure, "absolutedeadline absdeadline"),
-        (AbsoluteDeadline, Sure, "deadlineabsolute deadlineabs"),
         (Wcet, Sure, "wcet budget cost duration runtime bursttime c"),
         (Wcet, Sure, "exec exectime execution executiontime"),
         (Wcet, Sure, "worstcaseexecutiontime computationtime"),
@@ -76,6 +72,13 @@ const NAMES: &[(Role, Certainty, &str)] = {
     ]
 };
 
+const DEADLINE_KINDS: [(&str, Role); 4] = [
+    ("relative", Role::RelativeDeadline),
+    ("rel", Role::RelativeDeadline),
+    ("absolute", Role::AbsoluteDeadline),
+    ("abs", Role::AbsoluteDeadline),
+];
+
 pub(super) const DEADLINES: &[Role] = &[
     Role::Deadline,
     Role::RelativeDeadline,
@@ -86,8 +89,21 @@ pub(super) const PERIODS: &[Role] = &[Role::Period, Role::Rate];
 impl Role {
     /// `stem` is in lower case, with nothing between its words.
     pub fn named(stem: &str) -> Option<(Self, Certainty)> {
+        Self::listed(stem).or_else(|| Self::kind_of_deadline(stem))
+    }
+
+    fn listed(stem: &str) -> Option<(Self, Certainty)> {
         let found = NAMES.iter().find(|(.., stems)| is_among(stem, stems));
         found.map(|&(role, certainty, _)| (role, certainty))
+    }
+
+    /// Any name of a deadline may say what it counts from, as `rel_dl` and `D_abs` do.
+    fn kind_of_deadline(stem: &str) -> Option<(Self, Certainty)> {
+        DEADLINE_KINDS.iter().find_map(|&(word, role)| {
+            let name = stem.strip_prefix(word).or(stem.strip_suffix(word))?;
+            let (named, certainty) = Self::listed(name)?;
+            (named == Self::Deadline).then_some((role, certainty))
+        })
     }
 
     pub fn is_time(self) -> bool {
@@ -128,6 +144,7 @@ pub(super) fn is_sporadic(stem: &str) -> bool {
     is_among(stem, SEPARATIONS) || is_among(stem, GAPS)
 }
 
-fn is_among(stem: &str, stems: &str) -> bool {
+/// Whether `stem` is one of `stems`, which are parted by spaces.
+pub(super) fn is_among(stem: &str, stems: &str) -> bool {
     stems.split(' ').any(|known| known == stem)
 }

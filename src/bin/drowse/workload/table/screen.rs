@@ -157,7 +157,7 @@ impl Screen {
                 format!(
                     "{} is in column {}, which has no header",
                     quoted(cell),
-                    column + 1
+                    table.header.place(column)
                 ),
                 "put quotes around cells that contain the separator, or give the column a header",
             ));

@@ -141,27 +141,22 @@ fn unexplained_rows(lines: &[Line]) -> Option<Fault> {
     if let Some(names) = lines[..first].iter().rfind(is_names) {
         return Some(names.header.what_is_missing());
     }
-    // An example of the right length. Which number is which, only the user knows.
-    let (mut times, mut names) = (["period_ms", "wcet_ms"].into_iter(), ["task"].into_iter());
-    let meaning = |cell: &Heading| match is_quantity(&cell.text) {
-        true => times.next().unwrap_or("-"),
-        false => names.next().unwrap_or("-"),
-    };
-    let example: Vec<_> = row.header.filled().iter().map(meaning).collect();
+    // Which number is which, and in what unit, only the user knows.
     Some(Fault::at(
         row.header.line,
-        format!("no header says what the {} columns hold", row.width()),
         format!(
-            "name them in their order, as in --columns {}, or add that line as a header",
-            example.join(",")
+            "no header says what the {} columns hold",
+            row.width() - row.header.first_column
         ),
+        "add a header, or give --columns a word for each column in order: task, period, deadline, \
+         wcet, or - to leave it out",
     ))
 }
 
 fn mapped<'a>(lines: &[Line<'a>], mapping: &Mapping) -> Result<Header<'a>, Miss> {
     let mut header = if mapping.has_names() {
         let fitness = |line: &Line| {
-            let found = mapping.found_in(&line.header.headings);
+            let found = mapping.found_in(&line.header);
             (found, !line.commented, !line.is_row(), line.known_columns())
         };
         let best = (0..lines.len()).rev().max_by_key(|at| fitness(&lines[*at]));
@@ -171,14 +166,14 @@ fn mapped<'a>(lines: &[Line<'a>], mapping: &Mapping) -> Result<Header<'a>, Miss>
         above_the_first_row(lines, mapping).ok_or(Miss::Nothing)?
     };
     header.positional = false;
-    mapping.apply(&mut header.headings, header.line)?;
+    mapping.apply(&mut header)?;
     Ok(header)
 }
 
 /// The header of a table that is mapped by position alone, and so may have none.
 fn above_the_first_row<'a>(lines: &[Line<'a>], mapping: &Mapping) -> Option<Header<'a>> {
     let rows = || lines.iter().filter(|line| !line.commented && line.is_row());
-    let found = |line: &Line| mapping.found_in(&line.header.headings);
+    let found = |line: &Line| mapping.found_in(&line.header);
     let most_found = rows().map(found).max()?;
     let first = rows().find(|row| found(row) == most_found)?.header.line;
     // Decimal commas can pass for separators, but leave fewer numbers.
@@ -229,9 +224,10 @@ impl<'a> Line<'a> {
                 line: section.line,
                 headings: record.cells().map(Heading::new).collect(),
                 positional: false,
+                first_column: usize::from(section.separator == b'|' && record.is_framed()),
                 body,
             }
-            .with_ticks_if_needed(),
+            .completed(),
             section,
             commented: record.is_comment(),
             numbers: record.cells().filter(|cell| is_quantity(cell)).count(),
@@ -258,12 +254,17 @@ impl<'a> Line<'a> {
 
     /// A header for a table that has none, and begins with this row.
     fn numbered(&self) -> Header<'a> {
+        let first_column = self.header.first_column;
+        let mut headings = vec![Heading::new(""); self.header.headings.len()];
+        let end = headings.len() - first_column;
+        for (place, heading) in headings[first_column..end].iter_mut().enumerate() {
+            *heading = Heading::numbered(place);
+        }
         Header {
             line: self.header.line,
-            headings: (0..self.header.headings.len())
-                .map(Heading::numbered)
-                .collect(),
+            headings,
             positional: false,
+            first_column,
             body: self.section,
         }
     }

@@ -46,7 +46,11 @@ pub(super) fn weigh(table: &Table) -> Result<Option<String>, Fault> {
     }
 
     let [first, second] = [t, p].map(|at| quoted(&headings[at].text));
-    let for_p = format!("--columns offset={},period={}", t + 1, p + 1);
+    let for_p = format!(
+        "--columns offset={},period={}",
+        header.place(t),
+        header.place(p)
+    );
     // In capitals, a P that equals the deadline is only a deadline-monotonic priority.
     let is_small = headings[t].text.contains('t') && headings[p].text.contains('p');
     if has_zero_t || (is_small && has_due_at_p && !has_due_at_t && !has_due_after_p) {
@@ -56,7 +60,7 @@ pub(super) fn weigh(table: &Table) -> Result<Option<String>, Fault> {
             format!(
                 "pass {for_p} if {first} is the first release, or --columns period={} if \
                  {second} is a priority",
-                t + 1
+                header.place(t)
             ),
         ));
     }

@@ -36,7 +36,7 @@ fn missing_unit_is_not_guessed() {
     refused(
         "task,periods,costs\na,10,1",
         "f:1: ",
-        "not recognized: \"periods\", \"costs\"",
+        "does not explain \"periods\" (column 2), \"costs\" (column 3)",
     );
     assert_refused(
         "task,rate,wcet\na,10,1",

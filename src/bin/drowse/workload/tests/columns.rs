@@ -54,7 +54,7 @@ fn textbook_spellings_are_read() {
 fn a_symbol_gives_way_to_a_surer_column_or_to_its_other_meaning() {
     for (text, unused) in [
         ("C,T,P,Ri\n1,10,5,7", &["P", "Ri"][..]),
-        ("ET,wcet,Ti,period,bins\n7,1,7,10,7", &["ET", "Ti", "bins"]),
+        ("ET,wcet,Ti,period,bins\n7,1,7,10,70", &["ET", "Ti", "bins"]),
         ("J,C,T\n7,1,10", &["J"]),
         ("Ti,Ci,Pi\nT1,1,10", &["Ti"]),
     ] {
@@ -77,7 +77,8 @@ fn optional_column_that_holds_no_times_is_left_out_with_the_reason() {
         let text = format!("period,wcet,jitter\nms,ms,%\n10,1,{cell}");
         let workload = accepted(text, &Options::default());
         assert_eq!(workload.unused, ["jitter"]);
-        assert!(workload.notes[1].starts_with("line 3") && workload.notes[1].contains(reason));
+        let note = workload.notes.last().unwrap();
+        assert!(note.starts_with("line 3") && note.contains(reason));
     }
     for text in ["Ci,Ti\n1,soon", "Ci,Ti,Pi\n1,soon,3", "Ci,Ti,Di\n1,10,soon"] {
         assert!(read(text, None).unwrap_err().contains("is not a time"));
@@ -193,7 +194,7 @@ fn ticks_take_the_flags_unit_and_give_way_to_a_real_one() {
     assert_refused("T (ticks),C\n10,4", &Options::default(), "f:2: ", "--unit");
     let message = read("period,WCET (cycles)\n10,4", None).unwrap_err();
     assert!(
-        message.contains("\"WCET (cycles)\" begins like") && message.contains("wcet_us=2"),
+        message.contains("\"WCET (cycles)\" (column 2)") && message.contains("wcet=COLUMN"),
         "{message}"
     );
 }
@@ -210,14 +211,104 @@ fn a_bracket_is_a_cell_of_its_own_where_nothing_else_fits() {
 }
 
 #[test]
-fn rows_with_no_header_get_an_example_of_their_own_width() {
+fn rows_with_no_header_are_refused_with_no_guess_at_their_columns() {
     for (text, words) in [
-        ("10,1,10", "--columns period_ms,wcet_ms,-,"),
-        ("2\na 10 1\nb 20 1", "--columns task,period_ms,wcet_ms,"),
+        ("10,1,10", "the 3 columns hold; add a header"),
+        ("2\na 10 1\nb 20 1", "a word for each column"),
         ("1 9 9 3 4 5 6 7", "name its columns with --columns"),
-        ("foo,bar\n10,1", "not recognized: \"foo\", \"bar\""),
+        ("foo,bar\n10,1", "\"foo\" (column 1), \"bar\" (column 2)"),
     ] {
         let message = read(text, None).unwrap_err();
         assert!(message.contains(words), "{message}");
     }
+}
+
+#[test]
+fn any_name_of_a_deadline_may_say_what_it_counts_from() {
+    for name in ["rel_dl_ms", "D_rel", "Relative DL", "ddl (relative)"] {
+        let found = times(&format!("period,wcet,{name}\n10,4,5"), None);
+        assert_eq!(found, [[4, 10, 5, 0, 0, 0]], "{name}");
+    }
+    let jobs = job_times("arrival,C,rel_dl\n5,1,8", &with_unit(TimeUnit::Ms));
+    assert_eq!(jobs, [[5, 13, 1].map(ms)]);
+}
+
+#[test]
+fn unexplained_times_beside_assumed_deadlines_are_asked_about_and_both_remedies_work() {
+    for text in [
+        "period,wcet,limit_ms\n10,4,5",
+        "period,wcet,Frist\n10,4,5 ms",
+        "period,wcet,Frist\nms,ms,ms\n10,4,5",
+        "period,wcet,Frist\n10,4,5",
+        "| period | wcet | Frist |\n|-|-|-|\n| 10 | 4 | 5 |",
+    ] {
+        let message = read(text, None).unwrap_err();
+        let remedy = "--columns deadline=3 to read it, or --columns -=3";
+        assert!(message.contains(remedy), "{message}");
+        assert_eq!(times(text, Some("deadline=3")), [[4, 10, 5, 0, 0, 0]]);
+        assert_eq!(times(text, Some("-=3")), [[4, 10, 10, 0, 0, 0]]);
+    }
+}
+
+#[test]
+fn a_column_that_cannot_hold_the_deadlines_gets_only_a_note_that_they_were_assumed() {
+    for rest in [
+        "bcet_ms\n10,4,2",
+        "priority\n10,4,5",
+        "slot\n10,4,1",
+        "grade\n10,4,H",
+    ] {
+        let notes = read(&format!("period,wcet,{rest}"), None).unwrap().notes;
+        assert!(
+            notes.join(" ").contains("due when its period ends"),
+            "{rest}"
+        );
+    }
+    assert!(read("period,wcet,deadline,limit_ms\n10,4,9,5", None).is_ok());
+}
+
+#[test]
+fn the_longest_or_the_measured_execution_time_is_read_and_the_least_never_is() {
+    for text in [
+        "Period (ms),WCET min,WCET max\n10,2,6",
+        "period,max exec time,avg exec time\n10,6,2",
+        "| Task | Period (ms) | WCET measured (µs) |\n|---|---|---|\n| a | 10 | 6000 |",
+        "period,WCET max,wcet\n10,9,6",
+    ] {
+        assert_eq!(times(text, None), [[6, 10, 10, 0, 0, 0]], "{text}");
+    }
+    for (header, named) in [
+        (
+            "period,WCET min,WCET mean",
+            "\"WCET min\" (column 2), \"WCET mean\" (column 3)",
+        ),
+        (
+            "period,max WCET,WCET measured",
+            "\"max WCET\" (column 2), \"WCET measured\"",
+        ),
+    ] {
+        let message = read(&format!("{header}\n10,2,6"), None).unwrap_err();
+        assert!(
+            message.contains(named) && message.ends_with("wcet=COLUMN"),
+            "{message}"
+        );
+    }
+}
+
+#[test]
+fn a_markdown_tables_columns_count_from_its_first_cell() {
+    let text = "| Who | Takt | WCET in cycles |\n|---|---|---|\n| a | 10 | 4 |";
+    let message = read(text, Some("period=2")).unwrap_err();
+    assert!(
+        message.contains("\"WCET in cycles\" (column 3)"),
+        "{message}"
+    );
+    assert_eq!(times(text, Some("period=2,wcet=3")), [[4, 10, 10, 0, 0, 0]]);
+    assert!(
+        read(text, Some("period=3,wcet=4"))
+            .unwrap_err()
+            .contains("no column 4")
+    );
+    let bare = read("| 10 | 4 | 7 |", Some("period,wcet")).unwrap();
+    assert_eq!(bare.unused, ["column 3"]);
 }
