@@ -148,3 +148,23 @@ fn a_bare_reservation_counts_beside_other_threads() {
         "{text}"
     );
 }
+
+#[test]
+fn of_thousands_of_streams_the_worst_are_shown_on_one_screen() {
+    let mut table = String::from("period_ms,wcet_ms,deadline_ms,stream\n");
+    for stream in 0..4096 {
+        table += &format!("10,{},10,s{stream}\n", if stream == 77 { 9 } else { 2 });
+    }
+    table += "10,2,1,s4000\n";
+    let outcome = Folder::with(&table).run("check in.csv");
+    let text = outcome.text(1);
+    assert!(outcome.out.lines().count() < 24, "{}", outcome.out);
+    assert!(
+        text.contains("verdict s4000 0.400 briefly overloaded s77 0.900"),
+        "{text}"
+    );
+    assert!(
+        text.contains("4,096 streams: 1 overloaded, 4,095 packable"),
+        "{text}"
+    );
+}

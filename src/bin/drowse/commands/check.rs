@@ -1,5 +1,6 @@
 //! `drowse check`
 
+use std::cmp::Ordering;
 use std::collections::HashMap;
 use std::time::Duration;
 
@@ -17,6 +18,9 @@ use crate::workload::{JobRow, Load, MAX_STREAMS, quoted};
 
 /// A window's longer list of tasks or jobs is cut in text; the JSON has all of them.
 const MOST_NAMED: usize = 24;
+/// Of more streams than this, the text shows only the worst few, and explains the very worst.
+const MOST_STREAMS_SHOWN: usize = 16;
+const WORST_STREAMS_SHOWN: usize = 8;
 /// A sum of utilizations is good to about this many decimal places.
 const MOST_PLACES: usize = 12;
 
@@ -108,17 +112,28 @@ fn share(utilization: f64) -> String {
 
 fn text(input: &Input, streams: &[StreamCheck]) -> String {
     let impossible = impossible_rows(input);
+    let is_cut = streams.len() > MOST_STREAMS_SHOWN;
+    let mut shown: Vec<usize> = (0..streams.len()).collect();
+    if is_cut {
+        shown.sort_by(|a, b| worse_first(&streams[*a], &streams[*b]));
+        shown.truncate(WORST_STREAMS_SHOWN);
+    }
     let mut table = Table::new(["Stream", "utilization", "verdict"]);
+    for stream in shown.iter().map(|index| &streams[*index]) {
+        table.row([
+            &stream.name,
+            &share(stream.utilization),
+            verdict_in_words(stream),
+        ]);
+    }
+    let mut table = table.to_string();
+    if is_cut {
+        table += &paragraph("", &tally(streams));
+        shown.truncate(1);
+    }
     let mut findings = String::new();
-    for (index, stream) in streams.iter().enumerate() {
-        let utilization = share(stream.utilization);
-        let fits_on_average = stream.utilization < 1.0 || utilization == "1.000";
-        let verdict = match &stream.verdict {
-            Verdict::Packable => "packable (schedulable under EDF)",
-            Verdict::Overloaded(_) if fits_on_average => "briefly overloaded",
-            other => verdict_name(other),
-        };
-        table.row([&stream.name, &utilization, verdict]);
+    for index in shown {
+        let stream = &streams[index];
         let finding = match &stream.verdict {
             Verdict::Packable => continue,
             Verdict::Overloaded(overload) => describe(input, overload),
@@ -157,6 +172,41 @@ fn text(input: &Input, streams: &[StreamCheck]) -> String {
         text += &paragraph("Note: ", note);
     }
     text + &findings + &first_impossible(input, &impossible)
+}
+
+/// Streams that are not packable come first, and then those with the highest utilization.
+fn worse_first(a: &StreamCheck, b: &StreamCheck) -> Ordering {
+    let is_packable = |stream: &StreamCheck| stream.verdict == Verdict::Packable;
+    let by_verdict = is_packable(a).cmp(&is_packable(b));
+    by_verdict.then(b.utilization.total_cmp(&a.utilization))
+}
+
+fn verdict_in_words(stream: &StreamCheck) -> &'static str {
+    let fits_on_average = stream.utilization < 1.0 || share(stream.utilization) == "1.000";
+    match &stream.verdict {
+        Verdict::Packable => "packable (schedulable under EDF)",
+        Verdict::Overloaded(_) if fits_on_average => "briefly overloaded",
+        other => verdict_name(other),
+    }
+}
+
+/// How many streams have each verdict, for a table that shows only the worst.
+fn tally(streams: &[StreamCheck]) -> String {
+    let mut parts = Vec::new();
+    for name in ["overloaded", "undecided", "packable"] {
+        let alike = streams
+            .iter()
+            .filter(|stream| verdict_name(&stream.verdict) == name);
+        let number = alike.count() as u64;
+        if number > 0 {
+            parts.push(format!("{} {name}", count(number)));
+        }
+    }
+    format!(
+        "These are the worst of {} streams: {}. --format json lists them all.",
+        count(streams.len() as u64),
+        parts.join(", ")
+    )
 }
 
 fn describe(input: &Input, overload: &Overload) -> String {
