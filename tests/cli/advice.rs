@@ -111,8 +111,8 @@ fn the_advice_carries_its_runs_notes_and_names_its_baseline() {
     let text = folder
         .run("compare in.csv --duration 1s --processors 2")
         .text(0);
-    let (_, advice) = text.split_once(" Use ").unwrap();
-    assert!(advice.contains("refusals") && advice.contains("Against eager on 2:"));
+    let (_, advice) = text.split_once(" compares: ").unwrap();
+    assert!(advice.contains("refusals") && advice.contains("Against eager on 2,"));
 
     let json = compare(
         &folder,
@@ -133,5 +133,67 @@ fn a_workload_that_cannot_run_live_is_still_compared_and_the_advice_says_so() {
     assert_eq!(
         folder.run("compare in.csv --duration 1ms --as-live").code,
         Some(2)
+    );
+}
+
+#[test]
+fn a_long_workload_gets_the_narrower_setting_that_its_start_suggests_if_that_wins_in_full() {
+    let folder = Folder::with(SPREAD_THIN);
+    let advice = |duration: &str| {
+        let args =
+            format!("compare in.csv --as-live --policy eager --duration {duration} --format json");
+        folder.run(&args).json(0)
+    };
+    let (short, long) = (advice("1s"), advice("15s"));
+    assert!(flags(&short["conclusion"]).contains("--processors 1"));
+    assert_eq!(long["conclusion"]["flags"], short["conclusion"]["flags"]);
+    assert_eq!(number(&long, "/rows/1/report/jobs/completed"), 50_000.0);
+}
+
+#[test]
+fn a_narrower_setting_that_suits_only_the_start_of_a_trace_is_not_advised() {
+    let mut trace = String::from("arrival_us,relative_deadline_us,wcet_us,stream\n");
+    for job in 0..45_000 {
+        trace += &format!("{},900,50,{}\n", job * 300, job % 4);
+    }
+    for stream in 0..4 {
+        trace += &format!("14000000,10000,6000,{stream}\n");
+    }
+    let args = "compare in.csv --as-live --policy eager --format json";
+    let json = Folder::with(&trace).run(args).json(0);
+    assert!(!flags(&json["conclusion"]).contains("--processors"));
+    assert_eq!(list(&json, "/rows").len(), 1);
+}
+
+/// A trace of 210,000 light jobs, and then the `rest`.
+fn long_trace(rest: &str) -> Folder {
+    let mut trace = String::from("arrival_us,relative_deadline_us,wcet_us\n");
+    for job in 0..210_000 {
+        trace += &format!("{},50000,10\n", job * 100);
+    }
+    Folder::with(&(trace + rest))
+}
+
+#[test]
+fn a_long_workload_is_compared_on_its_start_and_the_advised_setting_runs_all_of_it() {
+    let text = long_trace("").run("compare in.csv --as-live").text(0);
+    for words in [
+        "for the first 10 s",
+        "ran all 210,000 jobs",
+        "Use the default",
+    ] {
+        assert!(text.contains(words), "{text}");
+    }
+}
+
+#[test]
+fn a_start_that_is_not_typical_decides_nothing() {
+    let hopeless_job = "21000000,10,20\n";
+    let text = long_trace(hopeless_job)
+        .run("compare in.csv --as-live")
+        .text(0);
+    assert!(
+        !text.contains("for the first") && text.contains("Of 210,001 jobs"),
+        "{text}"
     );
 }

@@ -83,18 +83,36 @@ fn compare_ends_with_what_to_use_what_it_saves_and_what_it_costs() {
     assert_eq!(json["as_live_rows"][0]["policy"], "shared");
     let saving = number(&json, "/as_live_rows/0/saving_vs_eager_percent");
     let text = folder.run("compare in.csv").text(0);
-    let (_, ending) = text.split_once("Use the default, shared").unwrap();
-    assert!(ending.contains(&format!("Against eager: {saving:.1}% less modelled energy")));
+    let (_, ending) = text.split_once("How \"shared\" compares:").unwrap();
+    assert!(ending.ends_with("Use the default, shared, with no further flags."));
+    let against = format!("Against eager, simulated as live: {saving:.1}% less modelled energy");
+    assert!(ending.contains(&against), "{ending}");
     assert!(ending.contains("The price is response time") && ending.contains("where eager has"));
 }
 
 #[test]
-fn eager_is_advised_where_delay_saves_nothing_even_if_it_was_not_listed() {
+fn eager_is_advised_where_delay_costs_energy_even_if_it_was_not_listed() {
+    let folder = Folder::with("period_ms,wcet_ms,stream\n50,30,x\n70,40,y\n90,55,z\n");
+    let text = folder
+        .run("compare in.csv --duration 1s --policy shared")
+        .text(0);
+    assert!(text.ends_with("Use --policy eager."), "{text}");
+}
+
+#[test]
+fn a_tie_with_eager_goes_to_the_default() {
     let folder = Folder::with("arrival_ms,deadline_ms,wcet_ms\n0,100,50\n50,100,1\n");
-    for flags in ["", " --policy shared,optimum"] {
-        let text = folder.run(&format!("compare in.csv{flags}")).text(0);
-        assert!(text.contains("Use --policy eager."), "{text}");
-    }
+    let text = folder.run("compare in.csv").text(0);
+    assert!(text.contains("a tie goes to the default") && text.contains("Use the default"));
+}
+
+#[test]
+fn a_loss_of_many_times_is_written_as_times() {
+    let text = Folder::with("period_ms,wcet_us\n1000,10\n")
+        .run("compare in.csv")
+        .text(0);
+    let (_, always_on) = text.split_once(" always-on 1 of 1 ").unwrap();
+    assert!(always_on[..24].contains(" times "), "{always_on}");
 }
 
 #[test]

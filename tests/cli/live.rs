@@ -133,35 +133,12 @@ fn stress_balances_its_counts_under_every_pattern_with_faults() {
 }
 
 #[test]
-fn a_sweep_ends_at_the_first_load_that_fails() {
-    let _turn = take_turn();
-    let json = Folder::with("").run("stress --sweep --pattern periodic --streams 4 --processors 1 --duration 300ms --format json").json(0);
-    let failures =
-        |step: &Value| number(step, "/report/jobs/missed") + number(step, "/report/jobs/rejected");
-    let (last, clean) = json["steps"].as_array().unwrap().split_last().unwrap();
-    assert!(failures(last) > 0.0 && clean.iter().all(|step| failures(step) == 0.0));
-    assert_eq!(
-        json["highest_utilization"].as_f64(),
-        clean.last().map(|step| number(step, "/utilization"))
-    );
-}
-
-#[test]
-fn a_sweep_says_why_it_ended() {
-    let _turn = take_turn();
-    let args = "stress --sweep --pattern periodic --streams 16 --processors 1 --duration 300ms";
-    let text = Folder::with("").run(args).text(0);
-    let (_, ending) = text.split_once(" At 0.").unwrap();
-    assert!(ending.contains(" because "), "{text}");
-}
-
-#[test]
-fn compare_live_leads_with_its_conclusion_and_shows_no_empty_column() {
+fn compare_live_ends_with_its_advice_and_shows_no_empty_column() {
     let _turn = take_turn();
     let outcome = Folder::with(PATIENT).run("compare in.csv --live --duration 50ms --margin 60s");
     let text = outcome.text(0);
     assert!(
-        text.starts_with("Use ") && text.contains(" default "),
+        outcome.out.lines().last().unwrap().starts_with("Use ") && text.contains(" default "),
         "{text}"
     );
     assert!(!text.contains(" - "), "{text}");

@@ -72,6 +72,13 @@ pub struct Input {
     pub duration: Duration,
 }
 
+/// The jobs of a workload that arrive before some time.
+pub struct Start {
+    pub workload: sim::Workload,
+    pub length: Duration,
+    pub jobs: u64,
+}
+
 impl InputFlags {
     fn read(&self) -> Result<Input> {
         if self.streams.is_some_and(|streams| streams > MAX_STREAMS) {
@@ -202,6 +209,43 @@ impl Input {
     }
 
     pub fn for_simulation(&self) -> sim::Workload {
+        self.arriving_before(Duration::MAX)
+    }
+
+    /// The start of the workload, with about `jobs` jobs and no shorter than `least`. `None` unless
+    /// that is under half of the workload.
+    pub fn start(&self, jobs: u64, least: Duration) -> Option<Start> {
+        let all = self.job_count();
+        if all <= 2 * jobs || least >= self.length() / 2 {
+            return None;
+        }
+        let length = least.max(match &self.workload.load {
+            Load::Tasks(_) => self.duration.mul_f64(jobs as f64 / all as f64),
+            Load::Jobs(rows) => {
+                let mut arrivals: Vec<_> = rows.iter().map(|row| row.arrival).collect();
+                *arrivals.select_nth_unstable(jobs as usize).1 + Duration::from_nanos(1)
+            }
+        });
+        Some(Start {
+            workload: self.arriving_before(length),
+            length,
+            jobs: self.jobs_before(length),
+        })
+    }
+
+    /// Zero for a job list.
+    pub fn longest_period(&self) -> Duration {
+        match &self.workload.load {
+            Load::Tasks(tasks) => tasks
+                .iter()
+                .map(|task| task.period)
+                .max()
+                .unwrap_or_default(),
+            Load::Jobs(_) => Duration::ZERO,
+        }
+    }
+
+    fn arriving_before(&self, end: Duration) -> sim::Workload {
         let workload = match &self.workload.load {
             Load::Tasks(rows) => {
                 let tasks = rows.iter().map(|row| {
@@ -210,17 +254,16 @@ impl Input {
                         .offset(row.offset)
                         .stream(row.stream)
                 });
-                sim::Workload::tasks(tasks.collect(), self.duration)
+                sim::Workload::tasks(tasks.collect(), self.duration.min(end))
                     .names(rows.iter().map(|row| &row.name))
             }
             Load::Jobs(rows) => {
-                let jobs = rows.iter().map(|row| {
+                let rows = rows.iter().filter(|row| row.arrival < end);
+                let jobs = rows.clone().map(|row| {
                     sim::Job::new(row.arrival, row.deadline, row.wcet).stream(row.stream)
                 });
-                sim::Workload::jobs(jobs.collect()).names(
-                    rows.iter()
-                        .map(|row| row.name.as_deref().unwrap_or_default()),
-                )
+                sim::Workload::jobs(jobs.collect())
+                    .names(rows.map(|row| row.name.as_deref().unwrap_or_default()))
             }
         };
         workload.stream_names(&self.workload.streams)
@@ -235,12 +278,16 @@ impl Input {
     }
 
     pub fn job_count(&self) -> u64 {
+        self.jobs_before(Duration::MAX)
+    }
+
+    fn jobs_before(&self, end: Duration) -> u64 {
         match &self.workload.load {
             Load::Tasks(tasks) => tasks
                 .iter()
-                .map(|task| self.releases(task))
+                .map(|task| releases(task.period, task.offset, self.duration.min(end)))
                 .fold(0, u64::saturating_add),
-            Load::Jobs(jobs) => jobs.len() as u64,
+            Load::Jobs(jobs) => jobs.iter().filter(|job| job.arrival < end).count() as u64,
         }
     }
 

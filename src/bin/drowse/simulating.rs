@@ -1,8 +1,8 @@
-//! Shows how far a long simulation has come.
+//! Long simulations: running several at once, and showing how far they have come.
 
-use std::sync::Arc;
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
+use std::sync::{Arc, OnceLock};
 use std::thread::{self, JoinHandle};
 use std::time::{Duration, Instant};
 
@@ -19,6 +19,37 @@ const MANY_JOBS: u64 = 200_000_000;
 const REDRAW: Duration = Duration::from_millis(500);
 /// With no terminal to draw on, a line is written after this time, and then ever more rarely.
 const FIRST_LINE: Duration = Duration::from_secs(5);
+
+/// Each simulation takes memory of its own, so no more than this many run at once.
+const MOST_THREADS: usize = 4;
+
+/// Calls `simulate` for each of `items`, on several cores. The results are in the items' order.
+pub fn side_by_side<T: Sync, R: Send + Sync>(
+    items: &[T],
+    simulate: impl Fn(&T) -> R + Sync,
+) -> Vec<R> {
+    let results: Vec<OnceLock<R>> = items.iter().map(|_| OnceLock::new()).collect();
+    let next = AtomicUsize::new(0);
+    let work = || {
+        loop {
+            let index = next.fetch_add(1, Relaxed);
+            let Some(item) = items.get(index) else { return };
+            results[index].get_or_init(|| simulate(item));
+        }
+    };
+    let cores = thread::available_parallelism().map_or(1, usize::from);
+    thread::scope(|scope| {
+        for _ in 1..cores.min(MOST_THREADS).min(items.len()) {
+            // If a thread cannot start, the others do its share.
+            _ = thread::Builder::new().spawn_scoped(scope, work);
+        }
+        work();
+    });
+    results
+        .into_iter()
+        .filter_map(OnceLock::into_inner)
+        .collect()
+}
 
 /// Shows progress on standard error until it is dropped.
 pub struct Progress {

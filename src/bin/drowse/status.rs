@@ -3,7 +3,7 @@
 use drowse::Report;
 
 use crate::render::units::counted;
-use crate::terminal;
+use crate::{live, terminal};
 
 /// The exit code.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -16,6 +16,15 @@ pub enum Status {
 }
 
 impl Status {
+    /// For a live command that has printed its result, whole or cut short.
+    pub fn of_live_command() -> Self {
+        if live::is_interrupted() {
+            Self::Interrupted
+        } else {
+            Self::Success
+        }
+    }
+
     /// Holds a run to `--max-misses`, and says so if it fails.
     pub fn of_run(report: &Report, max_misses: Option<u64>) -> Self {
         let misses = report.jobs.missed + report.jobs.rejected;

@@ -89,6 +89,11 @@ impl Sleep {
         self.figures.clone()
     }
 
+    /// How many of the watched CPUs were awake, on average.
+    pub fn cores_awake(&self) -> f64 {
+        self.cores.iter().map(|core| 1.0 - core.idle_share).sum()
+    }
+
     pub fn had_other_load(&self) -> bool {
         self.other_load_cores >= self.spoiling_cores
     }

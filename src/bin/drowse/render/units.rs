@@ -111,6 +111,16 @@ pub fn saving(figure: f64, baseline: f64) -> Option<f64> {
     (baseline > 0.0).then(|| 100.0 * (1.0 - figure / baseline))
 }
 
+/// A negative `saving`, in percent, as a multiple such as `29.9 times`, if it is at least threefold.
+pub fn many_times(saving: f64) -> Option<String> {
+    let ratio = 1.0 - saving / 100.0;
+    match ratio {
+        ..3.0 => None,
+        ..99.95 => Some(format!("{ratio:.1} times")),
+        _ => Some(format!("{} times", count(ratio.round() as u64))),
+    }
+}
+
 pub fn signed_percent(percent: Option<f64>) -> String {
     percent.map_or("-".into(), |percent| decimal(percent, 1) + "%")
 }
@@ -133,6 +143,13 @@ mod tests {
     fn zero_has_no_sign() {
         let shown = [-0.0, -0.04, -0.06, -100.0].map(|it| signed_percent(Some(it)));
         assert_eq!(shown, ["0.0%", "0.0%", "-0.1%", "-100.0%"]);
+    }
+
+    #[test]
+    fn a_loss_of_many_times_is_written_as_times() {
+        let shown =
+            [99.0, -150.0, -2894.0, -123_400.0].map(|it| many_times(it).unwrap_or_default());
+        assert_eq!(shown, ["", "", "29.9 times", "1,235 times"]);
     }
 
     #[test]

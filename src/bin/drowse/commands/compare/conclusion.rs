@@ -1,12 +1,14 @@
 //! What the best setting saves, and what it costs, in words.
+//!
+//! Every figure says where it comes from, and the measured ones come first.
 
 use std::time::Duration;
 
 use drowse::Policy;
 
-use super::choice::{Cost, Entry, choose, costs};
+use super::choice::{Cost, Entry, Origin, Quantity, Trial, beats, costs};
 use crate::render::paragraph;
-use crate::render::units::{cores, count, counted, duration, saving};
+use crate::render::units::{cores, count, counted, duration, many_times, saving};
 use crate::render::usage::{cores_on, processors_used};
 
 #[derive(serde::Serialize)]
@@ -26,22 +28,45 @@ pub struct Baselines {
     pub always_on: usize,
 }
 
+/// Where the compared runs took place.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Venue {
+    Live,
+    AsLive,
+    Ideal,
+}
+
+impl Venue {
+    /// Where the figures in a report come from.
+    fn origin(self) -> &'static str {
+        match self {
+            Self::Live => "counted by the executor",
+            Self::AsLive => "simulated as live",
+            Self::Ideal => "simulated on the ideal machine",
+        }
+    }
+}
+
 impl Conclusion {
+    /// Advises the entry at `place`.
+    ///
     /// `span_ns` is the time over which cores count as on. `file_notes` are told elsewhere.
     pub fn draw(
         entries: &[Entry],
+        place: usize,
         baselines: Baselines,
+        venue: Venue,
         span_ns: u64,
         file_notes: &[String],
     ) -> Self {
-        let (place, costs) = (choose(entries), costs(entries));
+        let costs = costs(entries);
         let best = &entries[place];
         let mut text = vec![match best.flags {
             [] => format!("Use the default, {}, with no further flags.", best.policy()),
             flags => format!("Use {}.", flags.join(" ")),
         }];
         // Against the baselines, and against what giving no flags would do.
-        let is_default = |it: &Entry| it.flags.is_empty() && it.policy() != Policy::Eager;
+        let is_default = |entry: &Entry| entry.is_default() && entry.policy() != Policy::Eager;
         let named = |at: usize| (entries[at].label, at);
         let rivals = [
             Some(named(baselines.eager)),
@@ -59,11 +84,14 @@ impl Conclusion {
             text.push(refusals(best, &unlike));
         }
         for (name, rival) in alike {
-            let savings = savings(best, rival, &costs, span_ns);
-            text.push(format!("Against {name}: {savings}."));
+            let differences = differences(best, rival, &costs, venue, span_ns);
+            text.push(format!("Against {name}, {differences}."));
         }
-        text.push(response(best, &entries[baselines.eager]));
+        text.push(response(best, &entries[baselines.eager], venue));
         text.push(losses(best));
+        if best.is_default() && !beats(best, &entries[baselines.eager], &costs) {
+            text.push("No setting was clearly better, and a tie goes to the default.".into());
+        }
 
         let mut notes = Vec::new();
         for note in best.runs.iter().flat_map(|run| &run.report.notes) {
@@ -90,12 +118,12 @@ impl Conclusion {
         &self.text
     }
 
+    /// The verdict comes last, where it stays on the screen.
     pub fn for_terminal(&self) -> String {
-        let indent = |index| if index == 0 { "" } else { "  " };
-        let lines = self.text.iter().enumerate();
-        lines
-            .map(|(index, line)| paragraph(indent(index), line))
-            .collect()
+        let (verdict, grounds) = self.text.split_first().expect("there is a verdict");
+        let mut text = paragraph("", &format!("How \"{}\" compares:", self.label));
+        text.extend(grounds.iter().map(|line| paragraph("  ", line)));
+        text + &paragraph("", verdict)
     }
 }
 
@@ -119,34 +147,76 @@ fn refusals(best: &Entry, rivals: &[(&str, &Entry)]) -> String {
     )
 }
 
-fn savings(best: &Entry, rival: &Entry, costs: &[Cost], span_ns: u64) -> String {
-    let change = |cost: &Cost| {
-        let (name, less) = (cost.name, cost.less);
-        let (ours, theirs) = (best.spread(cost.of)?, rival.spread(cost.of)?);
-        if !best.is_simulated() && !ours.differs_from(theirs, cost.tie) {
-            return Some(format!("no clear difference in {name}"));
-        }
-        Some(match saving(ours.mean(), theirs.mean())? {
-            percent @ ..=-0.05 => format!("{:.1}% more {name}", -percent),
-            percent @ 0.05.. => format!("{percent:.1}% {less} {name}"),
-            _ => format!("the same {name}"),
-        })
+/// How `best` differs from `rival`, in one group of figures for each origin.
+fn differences(best: &Entry, rival: &Entry, costs: &[Cost], venue: Venue, span_ns: u64) -> String {
+    let changes = |origin: Origin| -> Vec<String> {
+        let costs = costs.iter().filter(|cost| cost.origin == origin);
+        costs
+            .filter_map(|cost| change(*cost, best, rival))
+            .collect()
     };
-    let mut parts: Vec<_> = costs.iter().filter_map(change).collect();
+    let mut measured = changes(Origin::Measured);
+    measured.extend(cores_beside(best, rival, "awake", |trial| {
+        trial.cores_awake
+    }));
+
+    let mut reported = Vec::new();
     if best.lost() != rival.lost() {
         let (ours, theirs) = (counted(best.lost(), "job"), count(rival.lost()));
-        parts.insert(0, format!("{ours} late or refused instead of {theirs}"));
+        reported.push(format!("{ours} late or refused instead of {theirs}"));
     }
-    let on = |entry: &Entry| entry.spread(|run| Some(cores_on(run.report, span_ns)));
-    if let (Some(ours), Some(theirs)) = (on(best), on(rival)) {
-        let [on, others] = [ours, theirs].map(|it| cores(it.mean()));
-        parts.push(if on != others && ours.differs_from(theirs, 0.0) {
-            format!("{on} cores on instead of {others}")
-        } else {
-            format!("about {on} cores on in both")
-        });
+    reported.extend(changes(Origin::Modelled));
+    // The executor counts a processor as on while its thread sleeps, so this is only a stand-in.
+    if measured.is_empty() {
+        let on = |trial: &Trial| Some(cores_on(trial.report, span_ns));
+        reported.extend(cores_beside(best, rival, "on", on));
     }
-    parts.join(", ")
+
+    let mut groups = Vec::new();
+    for (origin, figures) in [("measured", measured), (venue.origin(), reported)] {
+        if !figures.is_empty() {
+            groups.push(format!("{origin}: {}", figures.join(", ")));
+        }
+    }
+    groups.join("; ")
+}
+
+/// Such as `30.0% less CPU time`.
+fn change(cost: Cost, best: &Entry, rival: &Entry) -> Option<String> {
+    let name = cost.name;
+    let (ours, theirs) = (cost.amount(best), cost.amount(rival));
+    if !best.is_simulated() && !ours.differs_from(theirs, cost.tie) {
+        return Some(format!("no clear difference in {name}"));
+    }
+    let (less, much) = match cost.quantity {
+        Quantity::Amount => ("less", "much"),
+        Quantity::Count => ("fewer", "many"),
+    };
+    let percent = saving(ours.mean(), theirs.mean())?;
+    if let Some(times) = many_times(percent) {
+        return Some(format!("{times} as {much} {name}"));
+    }
+    Some(match percent {
+        ..=-0.05 => format!("{:.1}% more {name}", -percent),
+        0.05.. => format!("{percent:.1}% {less} {name}"),
+        _ => format!("the same {name}"),
+    })
+}
+
+/// Such as `0.080 cores awake instead of 0.130`, where `state` is "awake".
+fn cores_beside(
+    best: &Entry,
+    rival: &Entry,
+    state: &str,
+    figure: impl Fn(&Trial) -> Option<f64>,
+) -> Option<String> {
+    let (ours, theirs) = (best.spread(&figure)?, rival.spread(&figure)?);
+    let (shown, others) = (cores(ours.mean()), cores(theirs.mean()));
+    Some(if shown != others && ours.differs_from(theirs, 0.0) {
+        format!("{shown} cores {state} instead of {others}")
+    } else {
+        format!("about {shown} cores {state} in both")
+    })
 }
 
 /// The runs' average median, and the worst of all.
@@ -157,24 +227,30 @@ fn response_times(entry: &Entry) -> [Duration; 2] {
     [medians / entry.runs.len() as u32, worst]
 }
 
-fn response(best: &Entry, eager: &Entry) -> String {
-    let [ours, theirs] = [best, eager].map(response_times);
-    let ([median, worst], [eager_median, eager_worst]) = (ours.map(duration), theirs.map(duration));
+fn response(best: &Entry, eager: &Entry, venue: Venue) -> String {
     if best.total(|jobs| jobs.completed) == 0 {
-        "No job ran.".into()
-    } else if matches!(best.policy(), Policy::Eager | Policy::AlwaysOn) {
-        format!("It delays no job: the median response is {median}, and the worst {worst}.")
-    } else {
-        let lead = match ours[0] > theirs[0] || ours[1] > theirs[1] {
-            true => "The price is response time",
-            false => "Responses are no slower",
-        };
-        format!(
-            "{lead}: the median is {median} and the worst {worst}, where {} has {eager_median} \
-             and {eager_worst}.",
-            eager.label
-        )
+        return "No job ran.".into();
     }
+    let origin = venue.origin();
+    let [ours, theirs] = [best, eager].map(response_times);
+    let [median, worst] = ours.map(duration);
+    if matches!(best.policy(), Policy::Eager | Policy::AlwaysOn) {
+        return format!(
+            "It delays no job. The median response, {origin}, is {median}, and the worst {worst}."
+        );
+    }
+    let is_slower = ours.iter().zip(&theirs).any(|(ours, theirs)| ours > theirs);
+    let lead = if is_slower {
+        "The price is response time"
+    } else {
+        "Responses are no slower"
+    };
+    let [eager_median, eager_worst] = theirs.map(duration);
+    format!(
+        "{lead}, {origin}: the median is {median} and the worst {worst}, where {} has \
+         {eager_median} and {eager_worst}.",
+        eager.label
+    )
 }
 
 fn losses(best: &Entry) -> String {

@@ -9,7 +9,8 @@ use anyhow::{Result, bail};
 use drowse::Policy;
 
 use super::args::Args;
-use super::conclusion::Conclusion;
+use super::choice::choose;
+use super::conclusion::{Conclusion, Venue};
 use crate::flags::with;
 use crate::output::Format;
 use crate::pictures::{Findings, Run};
@@ -49,27 +50,32 @@ pub fn main(args: &Args) -> Result<Status> {
 
     let (span, survey) = (usage::common_span(rounds.reports()), rounds.survey());
     let mut caveats = Vec::from_iter(survey.iter().flat_map(sleep::disturbances));
-    if rounds.is_whole() {
-        caveats.push(text::basis(&rounds));
-    }
+    caveats.push(text::basis(&rounds));
     let conclusion = rounds.is_whole().then(|| {
-        Conclusion::draw(&rounds.entries(), BASELINES, span, input.notes())
-            .qualified(caveats.clone())
+        let entries = rounds.entries();
+        Conclusion::draw(
+            &entries,
+            choose(&entries),
+            BASELINES,
+            Venue::Live,
+            span,
+            input.notes(),
+        )
+        .qualified(caveats.clone())
     });
     let printed = match outputs.format {
         Format::Text => {
-            let lead = match &conclusion {
+            let ending = match &conclusion {
                 Some(conclusion) => conclusion.for_terminal(),
-                None => caveats.iter().map(|it| paragraph("", it)).collect(),
+                None => caveats.iter().map(|caveat| paragraph("", caveat)).collect(),
             };
-            let by_core = survey.as_ref().map(sleep::by_setting).unwrap_or_default();
-            let mut parts = vec![
-                lead,
-                text::measured(&rounds),
-                by_core,
-                text::recorded(&rounds, span),
-            ];
-            parts.retain(|part| !part.is_empty());
+            let mut parts = Vec::new();
+            if !rounds.rows().is_empty() {
+                parts.push(text::measured(&rounds));
+                parts.extend(survey.as_ref().map(sleep::by_setting));
+                parts.push(text::recorded(&rounds, span));
+            }
+            parts.push(ending);
             terminal::print(&parts.join("\n"))
         }
         Format::Json => terminal::print_json(&json::json(&rounds, conclusion.as_ref(), span)),
@@ -81,16 +87,13 @@ pub fn main(args: &Args) -> Result<Status> {
         report: &row.runs[0].report,
         job_name,
     });
+    let interruption = [text::basis(&rounds)];
     let findings = Findings {
-        conclusion: conclusion.as_ref().map_or(&[], Conclusion::text),
+        conclusion: conclusion.as_ref().map_or(&interruption, Conclusion::text),
         charts: &text::charts(&rounds),
         survey: survey.as_ref(),
         ..Findings::default()
     };
     printed.and(outputs.write_files(input.subject(), &Vec::from_iter(first_runs), findings))?;
-    Ok(if live::is_interrupted() {
-        Status::Interrupted
-    } else {
-        Status::Success
-    })
+    Ok(Status::of_live_command())
 }

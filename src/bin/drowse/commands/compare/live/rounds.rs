@@ -30,7 +30,6 @@ pub struct Rounds {
     /// A reading from each round, with nothing running.
     idle: Vec<Reading>,
     rows: Vec<Row>,
-    is_whole: bool,
 }
 
 /// A setting, with a run from each round.
@@ -48,7 +47,7 @@ pub struct Measured {
 }
 
 impl Plan<'_> {
-    /// After Ctrl-C, what is left is the finished rounds, or else the first as far as it came.
+    /// After Ctrl-C, what is left is the finished rounds, or else the finished runs of the first.
     pub fn measure(&self) -> Result<Rounds> {
         let rest = self.input.length().clamp(SHORTEST_REST, LONGEST_REST);
         let round = rest + self.input.length() * SETTINGS.len() as u32;
@@ -59,46 +58,50 @@ impl Plan<'_> {
             SETTINGS.len(),
             HumanDuration(Duration::from_secs_f64(seconds.clamp(1.0, 1e15)))
         ));
-        let (first_idle, mut rows) = self.round(1, rest)?;
-        let (mut idle, is_whole) = (vec![first_idle], !live::is_interrupted());
+        let mut rounds = self.round(1, rest)?;
         for number in (2..=self.rounds).take_while(|_| !live::is_interrupted()) {
-            let (more_idle, more_rows) = self.round(number, rest)?;
-            if !live::is_interrupted() {
-                idle.push(more_idle);
-                for (row, more) in rows.iter_mut().zip(more_rows) {
+            let more = self.round(number, rest)?;
+            if more.is_whole() {
+                rounds.idle.extend(more.idle);
+                for (row, more) in rounds.rows.iter_mut().zip(more.rows) {
                     row.runs.extend(more.runs);
                 }
             }
         }
-        Ok(Rounds {
-            idle,
-            rows,
-            is_whole,
-        })
+        Ok(rounds)
     }
 
-    fn round(&self, number: usize, rest: Duration) -> Result<(Reading, Vec<Row>)> {
+    /// Whatever Ctrl-C cuts short is left out, since a part of a run compares with nothing.
+    fn round(&self, number: usize, rest: Duration) -> Result<Rounds> {
+        let mut round = Rounds {
+            idle: Vec::new(),
+            rows: Vec::new(),
+        };
         let gauges = Gauges::start(self.cores);
         live::rest(rest);
-        let (idle, mut rows) = (gauges.finish(), Vec::new());
+        if live::is_interrupted() {
+            return Ok(round);
+        }
+        round.idle.push(gauges.finish());
         for (index, setting) in SETTINGS.iter().enumerate() {
             let (builder, flags) = setting.applied(self.builder.clone(), self.reserves);
             let run = (number - 1) * SETTINGS.len() + index + 1;
             let all = self.rounds.saturating_mul(SETTINGS.len());
             let mut measured = self.run(builder, &format!("{run} of {all}: {}", setting.label))?;
-            // The files show the first round. Later ones record too, so as to cost the same.
-            measured.report.trace.take_if(|_| number > 1);
-            let runs = vec![measured];
-            rows.push(Row {
-                setting,
-                flags,
-                runs,
-            });
             if live::is_interrupted() {
                 break;
             }
+            // The files show the first round. Later ones record too, so as to cost the same.
+            if number > 1 {
+                measured.report.trace = None;
+            }
+            round.rows.push(Row {
+                setting,
+                flags,
+                runs: vec![measured],
+            });
         }
-        Ok((idle, rows))
+        Ok(round)
     }
 
     fn run(&self, builder: Builder, label: &str) -> Result<Measured> {
@@ -127,9 +130,9 @@ impl Rounds {
         self.idle.len()
     }
 
-    /// Whether every setting ran to its end. One that was cut short compares with nothing.
+    /// Whether every setting ran to its end.
     pub fn is_whole(&self) -> bool {
-        self.is_whole
+        self.rows.len() == SETTINGS.len()
     }
 
     pub fn reports(&self) -> impl Iterator<Item = &Report> + Clone {
@@ -158,27 +161,26 @@ impl Rounds {
         let sleeps = self.rows.iter().flat_map(|row| row.series().runs);
         let is_sound = !sleeps.chain(self.idle().runs).any(Sleep::is_spoiled);
         let idle_watts = self.idle_watts();
-        let entries = self.rows.iter().map(|row| {
-            let trials = row.runs.iter().map(
-                |Measured {
-                     report, reading, ..
-                 }| {
-                    let reading = Some(reading).filter(|_| is_sound);
-                    Trial {
-                        report,
-                        joules: reading.and_then(|it| it.joules_above(idle_watts)),
-                        core_wakeups: reading
-                            .and_then(|it| it.sleep.as_ref()?.wakeups_per_second()),
-                    }
-                },
-            );
-            Entry {
+        let mut entries = Vec::new();
+        for row in &self.rows {
+            let mut runs = Vec::new();
+            for run in &row.runs {
+                let reading = is_sound.then_some(&run.reading);
+                let sleep = reading.and_then(|reading| reading.sleep.as_ref());
+                runs.push(Trial {
+                    report: &run.report,
+                    joules: reading.and_then(|reading| reading.joules_above(idle_watts)),
+                    core_wakeups: sleep.and_then(Sleep::wakeups_per_second),
+                    cores_awake: sleep.map(Sleep::cores_awake),
+                });
+            }
+            entries.push(Entry {
                 label: row.setting.label,
                 flags: &row.flags,
-                runs: trials.collect(),
-            }
-        });
-        entries.collect()
+                runs,
+            });
+        }
+        entries
     }
 }
 

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use super::rounds::{Measured, Rounds, Row};
+use super::settings::SETTINGS;
 use crate::gauges::Spread;
 use crate::pictures::{Bar, Chart};
 use crate::render::units::{cores, count, decimal, duration, joules, nanos, with_spread};
@@ -44,7 +45,12 @@ fn figures(rounds: &Rounds) -> Vec<(&'static Figure, Vec<Spread>)> {
         let amounts = rows.map(|row| row.spread(|run| (figure.of)(run, rounds)));
         Some((figure, amounts.collect::<Option<_>>()?))
     };
-    MEASURED.iter().filter_map(amounts).collect()
+    let has_runs = |(_, amounts): &(_, Vec<Spread>)| !amounts.is_empty();
+    MEASURED
+        .iter()
+        .filter_map(amounts)
+        .filter(has_runs)
+        .collect()
 }
 
 pub fn charts(rounds: &Rounds) -> Vec<Chart> {
@@ -82,6 +88,7 @@ pub fn measured(rounds: &Rounds) -> String {
         table.row([entry.label.into()].into_iter().chain(cells).chain([lost]));
     }
     let mut legend: Vec<_> = figures.iter().map(|(figure, _)| figure.about).collect();
+    legend.push("The executor counted the late and refused jobs.");
     if rounds.idle_watts().is_none() {
         legend.push("No energy meter could be read.");
     }
@@ -90,7 +97,7 @@ pub fn measured(rounds: &Rounds) -> String {
 
 /// What the executor itself recorded.
 pub fn recorded(rounds: &Rounds, span_ns: u64) -> String {
-    let mut table = Table::new(["Setting", "response p99", "cores on", "modelled energy"]);
+    let mut table = Table::new(["Counted", "response p99", "cores on", "modelled energy"]);
     for row in rounds.rows() {
         let cell = |of: &dyn Fn(&Measured) -> f64, show: fn(f64) -> String| {
             let amount = row.spread(|run| Some(of(run)));
@@ -104,11 +111,20 @@ pub fn recorded(rounds: &Rounds, span_ns: u64) -> String {
             cell(&|run| run.report.energy.modelled_joules, joules),
         ]);
     }
-    table.to_string() + &notes(rounds)
+    let legend = "These are the executor's own counts. It counts a core as on while it is busy or \
+                  in standby, even if the kernel then lets it sleep.";
+    table.to_string() + &paragraph("", legend) + &notes(rounds)
 }
 
 /// How many runs there were, and so what a difference is worth.
 pub fn basis(rounds: &Rounds) -> String {
+    if !rounds.is_whole() {
+        return format!(
+            "The comparison was interrupted after {} of {} settings, so it gives no advice.",
+            rounds.rows().len(),
+            SETTINGS.len()
+        );
+    }
     let mode = rounds.rows()[0].runs[0].report.mode;
     match rounds.count() {
         1 => format!(

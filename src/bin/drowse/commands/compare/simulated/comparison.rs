@@ -6,20 +6,13 @@ use drowse::{Policy, Report};
 use super::settings::{Setting, baselines, can_run_live};
 use crate::commands::compare::args::Args;
 use crate::commands::compare::choice::{Entry, Trial, choose};
-use crate::commands::compare::conclusion::{Baselines, Conclusion};
+use crate::commands::compare::conclusion::{Baselines, Conclusion, Venue};
 use crate::flags::with;
 use crate::input::Input;
 use crate::render::usage;
+use crate::simulating::side_by_side;
 
-/// The policies that take processors by the number of streams, whatever the load, each with the
-/// fewest on which it is still itself.
-const SPREADING: [(Policy, usize); 4] = [
-    (Policy::Shared, 2),
-    (Policy::Paired, 2),
-    (Policy::Eager, 1),
-    (Policy::AlwaysOn, 1),
-];
-
+#[derive(Clone)]
 pub struct Machine<'a> {
     pub args: &'a Args,
     pub input: &'a Input,
@@ -37,7 +30,7 @@ pub struct Simulated {
 }
 
 pub struct Comparison {
-    /// Those that were asked for come first, with any that [`Machine::narrow`] found.
+    /// Those that were asked for come first, with any that was added to them.
     runs: Vec<Simulated>,
     asked: usize,
     /// Those of `eager` and `always-on`.
@@ -54,6 +47,14 @@ impl Machine<'_> {
         let mut report = simulation.run(self.workload)?;
         report.notes.extend_from_slice(self.input.notes());
         Ok(self.labelled(setting, report))
+    }
+
+    /// A run of which only the totals matter.
+    pub fn try_out(&self, setting: Setting) -> Result<Simulated, sim::Error> {
+        let mut run = self.run(setting, None)?;
+        run.report.streams = Vec::new();
+        run.report.tasks = Vec::new();
+        Ok(run)
     }
 
     fn labelled(&self, setting: Setting, report: Report) -> Simulated {
@@ -88,16 +89,17 @@ impl Machine<'_> {
         settings: &[Setting],
         optimum: Option<&Result<Report, sim::Error>>,
     ) -> Result<Comparison, sim::Error> {
-        let (mut runs, by_name) = (Vec::<Simulated>::new(), !self.args.policy.is_empty());
-        for &setting in settings {
-            let (policy, _) = setting;
-            let run = match optimum.filter(|_| policy == Policy::Optimum) {
-                Some(known) => known.clone().map(|report| self.labelled(setting, report)),
-                None => self.run(setting, self.trace),
-            };
-            let run = match run {
+        let baselines = baselines(self.args, self.input);
+        let outcomes = side_by_side(settings, |&setting| match (setting, optimum) {
+            ((Policy::Optimum, _), Some(known)) => Ok(self.labelled(setting, known.clone()?)),
+            _ => self.run(setting, self.trace),
+        });
+        let by_name = !self.args.policy.is_empty();
+        let mut runs = Vec::<Simulated>::new();
+        for (&(policy, _), outcome) in settings.iter().zip(outcomes) {
+            let run = match outcome {
                 Err(_) if !by_name && matches!(policy, Policy::Unit | Policy::Optimum) => continue,
-                run => run?,
+                outcome => outcome?,
             };
             let size = |run: &Simulated| (run.setting.0, run.report.processors.len());
             let is_repeat = runs.last().is_some_and(|last| size(last) == size(&run));
@@ -106,11 +108,11 @@ impl Machine<'_> {
                 runs.push(run);
             }
         }
-        let (asked, baselines) = (runs.len(), baselines(self.args, self.input));
-        for setting in baselines {
-            if runs.iter().all(|run| run.setting != setting) {
-                runs.push(self.run(setting, None)?);
-            }
+        let asked = runs.len();
+        let mut missing = baselines.to_vec();
+        missing.retain(|setting| runs.iter().all(|run| run.setting != *setting));
+        for outcome in side_by_side(&missing, |&setting| self.run(setting, None)) {
+            runs.push(outcome?);
         }
         Ok(Comparison {
             runs,
@@ -118,64 +120,31 @@ impl Machine<'_> {
             baselines,
         })
     }
+}
 
-    /// About how many runs [`Self::narrow`] makes, at the most.
-    pub fn runs_to_narrow(args: &Args, input: &Input) -> usize {
-        let spreading = SPREADING
-            .iter()
-            .filter(|it| args.policies().contains(&it.0));
-        let halvings = input.workload.streams.len().next_power_of_two().ilog2() as usize;
-        spreading.count() * halvings * usize::from(args.processors.is_none())
-    }
-
-    /// Streams that share a processor share its wake-ups. So this looks for the fewest processors on
-    /// which each policy loses no more jobs, and adds such a run if it is the best of all.
-    pub fn narrow(&self, comparison: &mut Comparison) -> Result<(), sim::Error> {
-        let mut tried = Vec::new();
-        for run in comparison
-            .asked()
-            .iter()
-            .filter(|run| run.setting.1.is_none())
-        {
-            let Some(&(policy, mut fewest)) = SPREADING.iter().find(|it| it.0 == run.setting.0)
-            else {
-                continue;
-            };
-            let mut enough = run.report.processors.len();
-            while fewest < enough && usage::processors_used(&run.report) > 1 {
-                // Doubling, then halving: most loads need few.
-                let count = (2 * fewest - 2).clamp(fewest, fewest.midpoint(enough));
-                let narrower = tried.push_mut(self.run((policy, Some(count)), None)?);
-                // Only totals decide, and thousands of streams' histograms would fill the memory.
-                narrower.report.streams = Vec::new();
-                if narrower.entry().lost() <= run.entry().lost() {
-                    enough = count;
-                } else {
-                    fewest = count + 1;
-                }
-            }
-        }
-        let entries: Vec<_> = comparison
-            .runs
-            .iter()
-            .chain(&tried)
-            .map(Simulated::entry)
-            .collect();
-        if let Some(place) = choose(&entries).checked_sub(comparison.runs.len()) {
-            let best = self.run(tried[place].setting, self.trace)?;
-            comparison.runs.insert(comparison.asked, best);
-            comparison.asked += 1;
-        }
-        Ok(())
-    }
+/// The place of the run to advise.
+pub fn best_of<'a>(runs: impl IntoIterator<Item = &'a Simulated>) -> usize {
+    let entries: Vec<_> = runs.into_iter().map(Simulated::entry).collect();
+    choose(&entries)
 }
 
 impl Simulated {
-    fn entry(&self) -> Entry<'_> {
+    /// In modelled joules.
+    pub fn energy(&self) -> f64 {
+        self.report.energy.modelled_joules
+    }
+
+    /// The share of its jobs that were late or refused.
+    pub fn lost_share(&self) -> f64 {
+        self.entry().lost() as f64 / self.report.jobs.submitted.max(1) as f64
+    }
+
+    pub fn entry(&self) -> Entry<'_> {
         let trial = Trial {
             report: &self.report,
             joules: None,
             core_wakeups: None,
+            cores_awake: None,
         };
         Entry {
             label: &self.label,
@@ -188,6 +157,12 @@ impl Simulated {
 impl Comparison {
     pub fn asked(&self) -> &[Simulated] {
         &self.runs[..self.asked]
+    }
+
+    /// Adds a run to those that are shown.
+    pub fn add(&mut self, run: Simulated) {
+        self.runs.insert(self.asked, run);
+        self.asked += 1;
     }
 
     /// The baselines that were not asked for.
@@ -210,15 +185,22 @@ impl Comparison {
         usage::common_span(self.runs.iter().map(|run| &run.report))
     }
 
-    /// From the settings that can run live.
-    pub fn conclusion(&self, file_notes: &[String]) -> Conclusion {
+    /// Advises the `winner` of a longer run if there is one, and else the best that can run live.
+    pub fn conclusion(
+        &self,
+        venue: Venue,
+        winner: Option<Setting>,
+        file_notes: &[String],
+    ) -> Conclusion {
         let usable = || self.runs.iter().filter(|run| can_run_live(&run.setting));
-        let place = |baseline| usable().take_while(|run| run.setting != baseline).count();
+        let place = |setting| usable().take_while(|run| run.setting != setting).count();
         let [eager, always_on] = self.baselines.map(place);
         let entries: Vec<_> = usable().map(Simulated::entry).collect();
         Conclusion::draw(
             &entries,
+            winner.map_or_else(|| choose(&entries), place),
             Baselines { eager, always_on },
+            venue,
             self.span(),
             file_notes,
         )

@@ -4,40 +4,42 @@
 //! machine, because its margin and its costs can turn a saving into a loss.
 
 mod comparison;
+mod finals;
+mod narrowing;
+mod plan;
 mod reference;
 mod rows;
 mod settings;
 
 use anyhow::Result;
-use drowse::sim::{self, Simulation};
-use drowse::{JobId, Off, Policy, Standby};
+use drowse::{JobId, Policy};
 use serde_json::json;
 
 use super::args::Args;
-use super::conclusion::Conclusion;
+use super::conclusion::{Conclusion, Venue};
 use crate::flags::{note_unused, note_unused_processors};
 use crate::input::Input;
 use crate::output::{Format, Outputs};
 use crate::pictures::{Findings, Run};
 use crate::render::paragraph;
 use crate::render::units::nanos;
-use crate::simulating::Progress;
 use crate::status::Status;
-use crate::{glossary, live, terminal};
-use comparison::{Comparison, Machine, Simulated};
-use reference::{Reference, reference};
-use rows::{in_brief, in_full, legend, rows};
-use settings::{Setting, can_run_live, settings};
+use crate::{glossary, terminal};
+use comparison::{Comparison, Simulated};
+use plan::{Plan, Results};
+use rows::{Row, in_brief, in_full, legend, rows};
+use settings::{can_run_live, settings};
 
 const IDEAL: &str = "Ideal";
 const AS_LIVE: &str = "As live";
 
-struct Results {
-    reference: Reference,
-    /// What is shown in full: the ideal machine, or with `--as-live` the virtual one.
-    shown: Comparison,
-    /// The virtual machine beside the ideal one, unless the live engine will not take the workload.
-    beside: Option<Result<Comparison, sim::Error>>,
+/// A comparison as JSON. It is written straight from the reports, which can be large.
+#[derive(serde::Serialize)]
+struct Json<'a> {
+    conclusion: &'a Conclusion,
+    reference: serde_json::Value,
+    rows: Vec<Row<'a>>,
+    as_live_rows: Option<Vec<Row<'a>>>,
 }
 
 pub fn main(args: &Args) -> Result<Status> {
@@ -64,7 +66,17 @@ pub fn main(args: &Args) -> Result<Status> {
         input.job_count(),
         settings.len() + usize::from(args.as_live),
     )?;
-    let results = simulate(args, &input, &settings, trace).map_err(|error| input.explain(error))?;
+    let plan = Plan {
+        args,
+        input: &input,
+        whole: &input.for_simulation(),
+        settings: &settings,
+        trace,
+    };
+    let start = finals::start_to_compare(args, &input, &outputs);
+    let results = plan
+        .carry_out(start)
+        .map_err(|error| input.explain(error))?;
 
     let conclusion = results.conclusion(&input);
     let printed = match outputs.format {
@@ -75,79 +87,25 @@ pub fn main(args: &Args) -> Result<Status> {
     Ok(Status::Success)
 }
 
-fn simulate(
-    args: &Args,
-    input: &Input,
-    settings: &[Setting],
-    trace: Option<usize>,
-) -> Result<Results, sim::Error> {
-    let workload = &input.for_simulation();
-    let usable: Vec<_> = settings.iter().copied().filter(can_run_live).collect();
-    let unasked = settings::baselines(args, input)
-        .into_iter()
-        .filter(|it| !settings.contains(it));
-    // The optimum's place in the count goes to the lower bound, which any long run needs instead.
-    let passes = 1 + usable.len() + unasked.count();
-    let passes = if args.as_live { passes } else { 2 * passes };
-    let progress = Progress::start(
-        input.job_count(),
-        passes + Machine::runs_to_narrow(args, input),
-    );
-    let machine = |simulation: Simulation, trace| Machine {
-        args,
-        input,
-        workload,
-        simulation,
-        trace,
-    };
-    let ideal = machine(
-        progress.follow(args.model.simulation()),
-        trace.filter(|_| !args.as_live),
-    );
-    let predicting = live::predicting(ideal.simulation.clone(), Standby::default(), Off::default());
-    let as_live = machine(predicting, trace.filter(|_| args.as_live));
-    let predict = |settings| {
-        let mut comparison = as_live.compare(settings, None)?;
-        as_live.narrow(&mut comparison).map(|()| comparison)
-    };
-
-    let optimum = ideal
-        .run((Policy::Optimum, None), ideal.trace)
-        .map(|run| run.report);
-    let reference = reference(&optimum, &ideal.simulation, workload)?;
-    let (shown, beside) = match args.as_live {
-        true => (predict(settings)?, None),
-        false => (
-            ideal.compare(settings, Some(&optimum))?,
-            Some(predict(&usable)),
-        ),
-    };
-    Ok(Results {
-        reference,
-        shown,
-        beside,
-    })
-}
-
 impl Results {
-    fn predicted(&self) -> Result<&Comparison, &sim::Error> {
-        self.beside.as_ref().map_or(Ok(&self.shown), Result::as_ref)
-    }
-
     fn conclusion(&self, input: &Input) -> Conclusion {
-        let basis = match self.predicted() {
-            Ok(_) => {
-                "This is what the live engine does on a quiet virtual machine, with real-time \
-                      priority. `drowse compare --live` measures it here."
-                    .into()
+        match self.predicted() {
+            Ok(comparison) => {
+                let basis = "\"As live\" is the executor's own engine on a quiet virtual machine, \
+                             with real-time priority. `drowse compare --live` measures it here.";
+                let finals = self.finals.as_ref();
+                let winner = finals.map(|finals| finals.winner);
+                let conclusion = comparison.conclusion(Venue::AsLive, winner, input.notes());
+                let summary = finals.map(|finals| finals.summary.clone());
+                conclusion.qualified(summary).qualified([basis.into()])
             }
-            Err(error) => format!(
-                "This holds only for the ideal machine, because {}.",
-                input.explain(error.clone())
-            ),
-        };
-        let comparison = self.predicted().unwrap_or(&self.shown);
-        comparison.conclusion(input.notes()).qualified([basis])
+            Err(error) => {
+                let reason = input.explain(error.clone());
+                let basis = format!("This holds only for the ideal machine, because {reason}.");
+                let conclusion = self.shown.conclusion(Venue::Ideal, None, input.notes());
+                conclusion.qualified([basis])
+            }
+        }
     }
 
     fn text(&self, input: &Input, conclusion: &Conclusion) -> String {
@@ -165,6 +123,13 @@ impl Results {
         parts.extend((!beside.is_empty()).then(|| in_brief(AS_LIVE, &beside)));
 
         let mut machines = Vec::new();
+        if self.finals.is_some() {
+            machines.push(
+                "The tables cover only the start of the workload; settings named with --policy run \
+                 on all of it."
+                    .into(),
+            );
+        }
         if self.beside.is_some() {
             let margin = nanos(self.shown.baselines()[0].report.margin_ns);
             machines.push(format!(
@@ -186,17 +151,18 @@ impl Results {
         parts.join("\n")
     }
 
-    fn json(&self, conclusion: &Conclusion) -> serde_json::Value {
+    fn json<'a>(&'a self, conclusion: &'a Conclusion) -> Json<'a> {
         let reference = &self.reference;
-        json!({
-            "conclusion": conclusion,
-            "reference": {
+        let as_live = self.predicted().ok();
+        Json {
+            conclusion,
+            reference: json!({
                 "kind": reference.note.map_or("optimum", |_| "lower-bound"),
                 "modelled_joules": reference.joules,
-            },
-            "rows": rows(self.shown.asked(), &self.shown, reference),
-            "as_live_rows": self.predicted().ok().map(|it| rows(it.all(), it, reference)),
-        })
+            }),
+            rows: rows(self.shown.asked(), &self.shown, reference),
+            as_live_rows: as_live.map(|comparison| rows(comparison.all(), comparison, reference)),
+        }
     }
 
     fn write_files(&self, input: &Input, outputs: &Outputs, conclusion: &Conclusion) -> Result<()> {

@@ -4,7 +4,7 @@ use drowse::{Policy, Report};
 
 use super::comparison::{Comparison, Simulated};
 use super::reference::Reference;
-use crate::render::units::{cores, count, duration, joules, saving, signed_percent};
+use crate::render::units::{cores, count, duration, joules, many_times, saving, signed_percent};
 use crate::render::{Table, paragraph, usage};
 
 #[derive(serde::Serialize)]
@@ -60,11 +60,9 @@ const USED: Column = ("cores used", |row| {
 });
 const ON: Column = ("cores on", |row| cores(row.cores_on));
 const ENERGY: Column = ("energy", |row| joules(row.report.energy.modelled_joules));
-const VS_EAGER: Column = ("vs eager", |row| {
-    signed_percent(row.saving_vs_eager_percent)
-});
+const VS_EAGER: Column = ("vs eager", |row| saving_cell(row.saving_vs_eager_percent));
 const VS_ALWAYS_ON: Column = ("vs always-on", |row| {
-    signed_percent(row.saving_vs_always_on_percent)
+    saving_cell(row.saving_vs_always_on_percent)
 });
 const WAKEUPS: Column = ("wake-ups", |row| {
     count(row.report.processors.iter().map(|it| it.wakeups).sum())
@@ -76,6 +74,12 @@ const LOST: Column = ("late/refused", |row| {
 const MEDIAN: Column = ("p50", |row| response(row, 50.0));
 const P99: Column = ("p99", |row| response(row, 99.0));
 const WORST: Column = ("worst", |row| response(row, 100.0));
+
+fn saving_cell(percent: Option<f64>) -> String {
+    percent
+        .and_then(many_times)
+        .unwrap_or_else(|| signed_percent(percent))
+}
 
 fn response(row: &Row, percent: f64) -> String {
     duration(row.report.latency.response.percentile(percent))
@@ -114,8 +118,8 @@ pub fn legend<'a>(
     let [eager, always_on] = comparison.baselines().map(|run| &run.label);
     let mut legend = format!(
         "Energy is modelled. The percentages are savings against {eager} and {always_on}, on the \
-         same machine: a negative one is a loss. \"Cores on\" is an average over time. p50, p99 and \
-         worst are response times."
+         same machine: a negative one is a loss, and a large loss is given in times. \"Cores on\" \
+         is an average over time. p50, p99 and worst are response times."
     );
     if let Some(why) = reference.note {
         legend += &format!(

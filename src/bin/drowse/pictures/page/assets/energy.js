@@ -9,6 +9,7 @@ const ENERGY_PARTS = [
 const modelled = (run) => run.energy.modelled_joules;
 
 function showEnergy({ runs, baselines, asLive, eager }) {
+  if (runs.length === 0) return byId("energy").remove();
   const own = [...runs, ...baselines];
   const all = [...asLive, ...own];
   const most = greatest(all, modelled);
@@ -26,7 +27,7 @@ function showEnergy({ runs, baselines, asLive, eager }) {
       : [
           heading("As live: what drowse run would do, and what the advice goes by"),
           ...chart(asLive, (run) => run.about),
-          heading("Ideal: the paper's machine, which the rest of this page shows"),
+          heading("Ideal: the paper's machine, which the timeline and all below it show"),
           ...chart(own, (run) => (isToldAbove(run) ? "" : run.about)),
         ];
   const refusals = all.some((run) => run.jobs.rejected > 0)

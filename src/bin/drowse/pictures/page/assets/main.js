@@ -8,8 +8,12 @@ showNotes(loaded);
 showMeasured(loaded);
 showSleep(loaded);
 showEnergy(loaded);
-showTaskResults(loaded);
-showLatency(loaded);
+if (loaded.runs.length > 0) {
+  showTaskResults(loaded);
+  showLatency(loaded);
+} else {
+  byId("tasks").hidden = byId("latency").hidden = true;
+}
 if (loaded.timelines.length > 0) new TimelineSection(loaded);
 else byId("timeline").hidden = true;
 // A comparison opens on its charts, and a single run on what happened in it.

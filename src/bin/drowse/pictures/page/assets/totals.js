@@ -32,7 +32,7 @@ function headlineFigures(runs) {
     { name: "wake-ups", text: (run) => count(wakeupsOf(run)) },
     { name: "jobs a wake-up", text: jobsPerWakeup },
     optional(
-      runs[0].mode === "simulated" ? "predicted OS wake-ups" : "OS wake-ups",
+      runs[0].mode === "simulated" ? "predicted OS wake-ups" : "measured OS wake-ups",
       (run) => run.osWakeups,
       count,
     ),
@@ -67,30 +67,55 @@ function showConclusion({ conclusion: [verdict, ...grounds] }) {
 const withCode = (text) =>
   text.split("`").map((part, index) => (index % 2 ? element("code", "", part) : part));
 
+/** The least and the greatest of `values` as one range, or as one figure if they read the same. */
+function range(values, format) {
+  const [least, most] = [Math.min(...values), Math.max(...values)].map(format);
+  return least === most ? least : `${least} to ${most}`;
+}
+
+/** The settings of `runs`, which all took place on one machine. */
+function settingsOf(runs) {
+  const share = greatest(runs, (run) => run.marginShare);
+  const orShare = share > 0 ? ` or ${Math.round(100 * share)}% of slack` : "";
+  const margin = range(runs.map((run) => run.margin), duration);
+  return `${[...new Set(runs.map(machineOf))].join(" or ")}, margin ${margin}${orShare}`;
+}
+
 function showHeadline({ runs, asLive }) {
-  const values = (of) => [...new Set(runs.map(of))].join(" or ");
-  const orShare = (share) => (share > 0 ? ` or ${Math.round(100 * share)}% of slack` : "");
+  const machines = [asLive, runs].filter((group) => group.length > 0);
   byId("settings").textContent = [
-    values(machineOf),
-    values((run) => plural(run.streams.length, "stream")),
-    `break-even ${values((run) => duration(run.breakEven))}`,
-    `margin ${values((run) => duration(run.margin) + orShare(run.marginShare))}`,
+    plural(runs[0].streams.length, "stream"),
+    `break-even ${duration(runs[0].breakEven)}`,
+    ...machines.map(settingsOf),
   ].join(" · ");
 
+  if (runs.length === 1 && asLive.length === 0) return byId("headline").append(tiles(runs[0]));
+  byId("headline").append(...machines.map(totalsTable));
+  if (asLive.length === 0) return;
+  for (const heading of document.querySelectorAll("#timeline h2, #tasks h2, #latency h2"))
+    heading.append(", on the ideal machine");
+}
+
+const figureOf = (tag, figure, run) =>
+  element(tag, figure.isBad?.(run) ? "bad" : "", figure.text(run));
+
+function tiles(run) {
+  const tile = (figure) =>
+    element("div", "tile", figureOf("b", figure, run), element("span", "quiet", figure.name));
+  return element("div", "tiles", ...headlineFigures([run]).map(tile));
+}
+
+/** A row for each of `runs`, under a heading that says where the figures come from. */
+function totalsTable(runs) {
   const figures = headlineFigures(runs);
-  const value = (tag, figure, run) =>
-    element(tag, figure.isBad?.(run) ? "bad" : "", figure.text(run));
-  if (runs.length === 1) {
-    const tile = (figure) =>
-      element("div", "tile", value("b", figure, runs[0]), element("span", "quiet", figure.name));
-    return byId("headline").append(element("div", "tiles", ...figures.map(tile)));
-  }
-  const names = [asLive.length > 0 ? "ideal" : "policy", ...figures.map(({ name }) => name)];
+  const origin = runs[0].mode === "simulated" ? machineOf(runs[0]) : "counted by the executor";
   const row = (run) => [
     element("td", "", run.label),
-    ...figures.map((each) => value("td", each, run)),
+    ...figures.map((figure) => figureOf("td", figure, run)),
   ];
-  byId("headline").append(element("div", "card", table(names, runs.map(row))));
+  const names = ["setting", ...figures.map(({ name }) => name)];
+  const heading = element("h2", "", `Totals, ${origin}`);
+  return element("div", "card", heading, table(names, runs.map(row)));
 }
 
 function showNotes(page) {
