@@ -13,3 +13,4 @@ mod measured;
 mod offline;
 mod outputs;
 mod support;
+mod sweep;

@@ -110,15 +110,41 @@ fn runs_repeat_every_setting_beside_the_idle_machine_and_show_their_spread() {
 }
 
 #[test]
-fn a_comparison_says_first_how_long_it_takes_and_ctrl_c_ends_it_with_no_verdict() {
+fn a_comparison_says_first_how_long_it_takes_and_ctrl_c_leaves_out_the_run_that_it_cuts_short() {
     let _turn = take_turn();
     let folder = Folder::with(PATIENT);
-    let mut command = folder.command("compare in.csv --live --runs 10 --format json");
+    let args = "compare in.csv --live --runs 10 --format json --html page.html";
+    // The first run follows two seconds of rest, and would take ten.
+    let (first_line, outcome) = interrupt(&folder, args, 2300);
+    let json = outcome.json(130);
+    assert!(first_line.ends_with("about 10 minutes"));
+    assert!(json["conclusion"].is_null() && list(&json, "/rows").is_empty());
+    let page = page_data(&folder.read("page.html"));
+    assert!(list(&page, "/runs").is_empty() && list(&page, "/charts").is_empty());
+    assert!(page["conclusion"][0].to_string().contains("interrupted"));
+}
+
+#[test]
+fn a_long_doctor_says_how_long_it_takes_and_ctrl_c_gives_its_findings_so_far() {
+    let _turn = take_turn();
+    let folder = Folder::with("");
+    let (first_line, outcome) = interrupt(&folder, "doctor --duration 10min --format json", 200);
+    assert!(first_line.contains("measuring for 600 s"), "{first_line}");
+    let json = outcome.json(130);
+    assert_eq!(json["interrupted"], true);
+    assert!(number(&json, "/thread_start/count") > 0.0);
+    assert!(number(&json, "/lateness_by_core/0/wakeup_lateness/count") > 0.0);
+}
+
+/// Sends Ctrl-C so many milliseconds after the command's first line on standard error, and returns
+/// that line with the outcome.
+pub fn interrupt(folder: &Folder, args: &str, millis: u64) -> (String, Outcome) {
+    let mut command = folder.command(args);
     let command = command.stdout(Stdio::piped()).stderr(Stdio::piped());
     let mut child = command.spawn().unwrap();
-    let first = BufReader::new(child.stderr.take().unwrap()).lines().next();
+    let mut lines = BufReader::new(child.stderr.take().unwrap()).lines();
+    let first_line = lines.next().unwrap().unwrap();
+    thread::sleep(std::time::Duration::from_millis(millis));
     kill_process(Pid::from_child(&child), Signal::INT).unwrap();
-    let json = Outcome::from(child.wait_with_output().unwrap()).json(130);
-    assert!(first.unwrap().unwrap().ends_with("about 10 minutes"));
-    assert!(json["conclusion"].is_null() && list(&json, "/rows").len() == 1);
+    (first_line, child.wait_with_output().unwrap().into())
 }

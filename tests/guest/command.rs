@@ -87,3 +87,24 @@ fn a_long_run_without_a_terminal_keeps_its_energy_reading() {
     assert!(report["elapsed_ns"].as_f64().unwrap() > 10e9);
     assert_eq!(report["energy"]["measured_joules"], 0.0);
 }
+
+/// All the emulated CPUs share one real one, so the loads that hold say nothing of a real machine.
+#[test]
+fn a_sweep_searches_on_one_two_four_and_eight_cores() {
+    let load = "--pattern steady --job-time 5ms --deadline 60s --margin 60s --duration 100ms";
+    let sweep = drowse(&format!("stress --sweep --cores 14,12,10,8,6,4,2,0 {load}"));
+    let searches = sweep["by_cores"].as_array().unwrap();
+    assert_eq!(searches.len(), 4);
+    for (search, cores) in searches.iter().zip([1, 2, 4, 8]) {
+        assert_eq!(
+            (&search["cores"], &search["complete"]),
+            (&json!(cores), &json!(true))
+        );
+        for step in search["steps"].as_array().unwrap() {
+            let report = &step["report"];
+            assert_eq!(report["processors"].as_array().unwrap().len(), cores);
+            assert_eq!(report["processors"][0]["core"], 14);
+            assert_eq!(report["jobs"]["completed"], report["jobs"]["submitted"]);
+        }
+    }
+}

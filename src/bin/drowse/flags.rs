@@ -166,9 +166,7 @@ impl MachineFlags {
             None => probe::topology().cores.concat(),
         }
     }
-}
 
-impl MachineFlags {
     pub fn note_unused(&self, when: &str) {
         note_unused("--cores", self.cores.is_some(), when);
         note_unused("--real-time", self.real_time.is_some(), when);
@@ -264,6 +262,25 @@ enum OffFlag {
 impl LiveFlags {
     pub fn policy(&self) -> Policy {
         self.policy.policy
+    }
+
+    /// The most cores that a run with these flags can use.
+    pub fn most_cores(&self) -> usize {
+        let allowed = match &self.machine.cores {
+            Some(named) => named.len(),
+            None => probe::topology().cores.len(),
+        };
+        self.policy
+            .processors
+            .map_or(allowed, |most| most.min(allowed))
+    }
+
+    /// The fewest cores on which these flags make sense: reserves need a core beside them.
+    pub fn fewest_cores(&self) -> usize {
+        self.policy
+            .reserves
+            .count
+            .map_or(1, |reserves| reserves.saturating_add(1))
     }
 
     pub fn note_unused(&self) {

@@ -33,6 +33,7 @@ use status::Status;
     after_help = "\
 Examples:
   drowse stress                      generated load on this machine
+  drowse stress --sweep              how much load this machine holds
   drowse doctor                      what this machine grants
   drowse run tasks.csv               your tasks, on real threads
   drowse compare tasks.csv           which policy to use; --help explains each

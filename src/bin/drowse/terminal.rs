@@ -32,6 +32,11 @@ pub fn note(message: impl Display) {
     tell("note", message);
 }
 
+/// Tells how a step of a long command went.
+pub fn progress(message: impl Display) {
+    tell("step", message);
+}
+
 /// Names a file that was written.
 pub fn wrote(file: impl Display) {
     tell("wrote", file);

@@ -7,5 +7,5 @@ mod stress;
 
 pub use burn::predicting;
 pub use play::{play, start};
-pub use progress::{is_interrupted, rest};
-pub use stress::{Faults, Pattern, Stress};
+pub use progress::{catch_interrupts, is_interrupted, rest, wait};
+pub use stress::{Faults, Offered, Pattern, Stress, WhenBehind};

@@ -72,11 +72,7 @@ pub fn follow(
     length: Duration,
     mut is_done: impl FnMut() -> bool,
 ) {
-    let style = ProgressStyle::with_template("{prefix} [{bar:24}] {percent:>3}%  {wide_msg}");
-    let bar = ProgressBar::new(length.as_millis() as u64)
-        .with_style(style.expect("the template is valid").progress_chars("=> "))
-        .with_prefix(label.to_owned())
-        .with_finish(ProgressFinish::AndClear);
+    let bar = progress_bar(label, length);
     let start = Instant::now();
     let (mut reported, mut may_have_meter) = (start, true);
     while !is_done() && sleep_until(Instant::now() + TICK) {
@@ -90,6 +86,24 @@ pub fn follow(
             bar.set_message(format!("{done} done, {missed} missed, {refused} refused"));
         }
     }
+}
+
+/// Like [`follow`], but asks no executor for a report.
+pub fn wait(label: &str, length: Duration, mut is_done: impl FnMut() -> bool) {
+    let bar = progress_bar(label, length);
+    let start = Instant::now();
+    while !is_done() && sleep_until(Instant::now() + TICK) {
+        bar.set_position(start.elapsed().as_millis() as u64);
+    }
+}
+
+/// Its position is in milliseconds. It is drawn only on a terminal, and is cleared when dropped.
+fn progress_bar(label: &str, length: Duration) -> ProgressBar {
+    let style = ProgressStyle::with_template("{prefix} [{bar:16}] {percent:>3}%  {wide_msg}");
+    ProgressBar::new(length.as_millis() as u64)
+        .with_style(style.expect("the template is valid").progress_chars("=> "))
+        .with_prefix(label.to_owned())
+        .with_finish(ProgressFinish::AndClear)
 }
 
 /// Does for `length` what [`follow`] does with no executor, so that a run's cores can be set against

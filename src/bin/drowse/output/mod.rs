@@ -3,6 +3,7 @@
 mod destination;
 mod jobs_csv;
 
+use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
@@ -156,6 +157,11 @@ impl Outputs {
             ..Findings::default()
         };
         printed.and(self.write_files(subject, &[run], findings))
+    }
+
+    /// Writes a page other than the usual one, if `--html` asks for any.
+    pub fn write_page(&self, page: impl FnOnce(&mut dyn Write) -> io::Result<()>) -> Result<()> {
+        self.html.as_ref().map_or(Ok(()), |file| file.write(page))
     }
 
     /// Tries every file even if one fails, because a live run cannot be had again.

@@ -4,8 +4,14 @@ use std::time::Duration;
 
 use anyhow::{Result, anyhow};
 use drowse::report::Latency;
-use drowse::{BuildError, Builder, Deadline, Executor, Mode, Off, Period, Policy, Report};
+use drowse::{
+    BuildError, Builder, Deadline, Executor, Mode, Off, Period, Policy, Report, TaskHandle,
+};
 
+use crate::live;
+
+/// After Ctrl-C, each measurement that has not begun still gets this long.
+const SHORTEST_MEASUREMENT: Duration = Duration::from_millis(50);
 const SAMPLE_PERIOD: Duration = Duration::from_millis(2);
 /// Each core is measured by an executor of its own, which holds a few file descriptors.
 const CORES_AT_ONCE: usize = 32;
@@ -19,6 +25,8 @@ pub struct Lateness {
     pub thread_start: Latency,
     /// Of many cores woken side by side, as under a heavy load.
     pub lateness_by_core: Vec<CoreLateness>,
+    /// Whether Ctrl-C cut the measurement short.
+    pub interrupted: bool,
     #[serde(skip)]
     pub busiest_core: Option<usize>,
     #[serde(skip)]
@@ -43,13 +51,14 @@ impl Lateness {
     }
 
     fn measure(builder: Builder, cores: &[usize], length: Duration) -> Result<Self> {
-        let alone = |off| -> Result<Report> {
+        let alone = |off, label| -> Result<Report> {
             let executor = builder.clone().off(off).build();
             let executor = executor.map_err(|error| anyhow!("{error}"))?;
-            wake_repeatedly(&[&executor], length / 3)?;
+            wake_repeatedly(&[&executor], length / 3, label)?;
             Ok(executor.shutdown())
         };
-        let (parked, torn_down) = (alone(Off::Park)?, alone(Off::TearDown)?);
+        let parked = alone(Off::Park, "1 of 3: the busiest core")?;
+        let torn_down = alone(Off::TearDown, "2 of 3: thread starts")?;
         let rounds = cores.chunks(CORES_AT_ONCE);
         let round_length = length / 3 / rounds.len().max(1) as u32;
         let mut lateness_by_core = Vec::new();
@@ -63,6 +72,7 @@ impl Lateness {
             wakeup_lateness: parked.latency.wakeup_lateness,
             thread_start: torn_down.latency.wakeup_lateness,
             lateness_by_core,
+            interrupted: live::is_interrupted(),
         })
     }
 
@@ -87,7 +97,11 @@ fn side_by_side(cores: &[usize], length: Duration) -> Result<Vec<CoreLateness>> 
         Err(error) => Err(anyhow!("{error}")),
     };
     let executors = cores.iter().map(build).collect::<Result<Vec<_>>>()?;
-    wake_repeatedly(&Vec::from_iter(executors.iter().flatten()), length)?;
+    wake_repeatedly(
+        &Vec::from_iter(executors.iter().flatten()),
+        length,
+        "3 of 3: every core",
+    )?;
     let result = |(core, executor): (&usize, Option<Executor>)| CoreLateness {
         core: *core,
         wakeup_lateness: executor.map(|it| it.shutdown().latency.wakeup_lateness),
@@ -95,7 +109,13 @@ fn side_by_side(cores: &[usize], length: Duration) -> Result<Vec<CoreLateness>> 
     Ok(cores.iter().zip(executors).map(result).collect())
 }
 
-fn wake_repeatedly(executors: &[&Executor], length: Duration) -> Result<()> {
+fn wake_repeatedly(executors: &[&Executor], length: Duration, label: &str) -> Result<()> {
+    let is_hurried = live::is_interrupted();
+    let length = if is_hurried {
+        length.min(SHORTEST_MEASUREMENT)
+    } else {
+        length
+    };
     let releases = (length.div_duration_f64(SAMPLE_PERIOD) as u64).max(2);
     // The deadline is far off, so that no stall makes a release be skipped and go unmeasured.
     let timing = Deadline::within(Duration::from_secs(60)).budget(SAMPLE_PERIOD / 10);
@@ -104,6 +124,10 @@ fn wake_repeatedly(executors: &[&Executor], length: Duration) -> Result<()> {
         let period = Period::every(SAMPLE_PERIOD).times(releases);
         tasks.push(executor.spawn_periodic(period, timing, || {})?);
     }
-    tasks.iter().for_each(|task| task.wait());
+    if is_hurried {
+        tasks.iter().for_each(TaskHandle::wait);
+    } else {
+        live::wait(label, length, || tasks.iter().all(TaskHandle::is_finished));
+    }
     Ok(())
 }

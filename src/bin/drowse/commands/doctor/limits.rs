@@ -93,7 +93,7 @@ impl Limits {
         match self.cgroup_real_time_share {
             Some(0.0) => format!(
                 "{quota}; no real-time budget, so even root is refused: raise its \
-                 cpu.rt_runtime_us (in Docker, --cpu-rt-runtime)"
+                 cpu.rt_runtime_us (in Docker, with --cpu-rt-runtime on both `docker run` and `dockerd`)"
             ),
             Some(share) => format!("{quota}; a real-time budget of {:.0}%", 100.0 * share),
             None => quota,
@@ -136,5 +136,6 @@ mod tests {
         ]);
         let fact = Limits::read(root.path()).control_group();
         assert!(fact.contains("0.50 cores") && fact.contains("even root is refused"));
+        assert!(fact.contains("`dockerd`"));
     }
 }

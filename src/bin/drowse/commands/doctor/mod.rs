@@ -16,16 +16,21 @@ use drowse::__command::probe;
 use crate::commands::Status;
 use crate::flags::positive_duration;
 use crate::output::Format;
-use crate::terminal;
+use crate::render::units::duration;
+use crate::{live, terminal};
 use findings::Findings;
 use lateness::Lateness;
 use machine::Machine;
+
+/// A measurement of this length or more says first how long it will take.
+const LONG: Duration = Duration::from_secs(5);
 
 /// Show what this machine grants, how late it wakes, and which settings to use
 #[derive(Debug, clap::Args)]
 #[command(after_help = "\
 Run it under the load that the machine will really have. The histograms show how many wake-ups were
 how late, from 1 us on the left to over 50 ms. Their heights are logarithmic, so one stall shows.
+Ctrl-C ends the measurement early, and still prints the findings.
 
 Examples:
   drowse doctor
@@ -45,6 +50,13 @@ pub struct Args {
 }
 
 pub fn main(args: &Args) -> Result<Status> {
+    live::catch_interrupts();
+    if args.duration >= LONG {
+        let length = duration(args.duration);
+        terminal::note(format_args!(
+            "measuring for {length}; Ctrl-C gives the findings so far"
+        ));
+    }
     let machine = Machine::read(Path::new("/"), &probe::topology());
     let lateness = match &args.cores {
         Some(named) => Lateness::of_named(named, args.duration)?,
@@ -55,5 +67,5 @@ pub fn main(args: &Args) -> Result<Status> {
         Format::Text => terminal::print(&text::text(&findings))?,
         Format::Json => terminal::print_json(&findings)?,
     }
-    Ok(Status::Success)
+    Ok(Status::of_live_command())
 }

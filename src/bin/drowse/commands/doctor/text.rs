@@ -20,8 +20,8 @@ const REMEDIES: [(&str, &str); 4] = [
     (
         "Docker",
         "--ulimit rtprio=50. --cap-add=sys_nice serves only root, and not in a user namespace. A \
-         kernel with real-time group scheduling also needs --cpu-rt-runtime=950000, which takes \
-         cgroup v1",
+         kernel with real-time group scheduling also needs --cpu-rt-runtime=950000, both on \
+         `docker run` and on `dockerd`. That takes cgroup v1",
     ),
 ];
 
@@ -42,6 +42,7 @@ pub fn text(findings: &Findings) -> String {
         field("Idle states", &idle_states(&findings.idle_states)),
         field("Energy", energy),
         format!("\n{}\n", lateness(findings)),
+        interruption(findings),
         recommendation(findings),
     ]
     .concat()
@@ -106,6 +107,16 @@ fn lateness(findings: &Findings) -> Table {
         row(name, it.wakeup_lateness.as_ref());
     }
     table
+}
+
+fn interruption(findings: &Findings) -> String {
+    if !findings.lateness.interrupted {
+        return String::new();
+    }
+    field(
+        "Interrupted",
+        "The samples are fewer than asked for, and may lack the rare stalls.",
+    )
 }
 
 fn recommendation(findings: &Findings) -> String {

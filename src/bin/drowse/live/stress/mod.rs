@@ -1,6 +1,7 @@
 //! Generated load, spawned as an application would: by ordinary threads, as each job comes up.
 
 mod faults;
+mod offered;
 mod pattern;
 
 use std::collections::VecDeque;
@@ -18,42 +19,93 @@ use super::progress::{finish, follow, sleep_until};
 use crate::render::units::{counted, duration};
 use crate::workload::MAX_JOBS;
 pub use faults::Faults;
+pub use offered::Offered;
 pub use pattern::{Pattern, Stress};
 use pattern::{job_name, task_name};
 
+/// What the generator does when it is hopelessly behind its schedule.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum WhenBehind {
+    /// It spawns every job, however long that takes.
+    GoOn,
+    GiveUp,
+}
+
+/// What the producers of one run share.
+struct Schedule<'a> {
+    /// The instant from which arrivals count.
+    zero: Instant,
+    streams: &'a [Stream],
+    when_behind: WhenBehind,
+}
+
 impl Stress {
-    pub fn run(self, builder: Builder) -> Result<Report> {
-        let names: Vec<_> = (1..=self.streams)
-            .map(|number| format!("stream {number}"))
-            .collect();
-        let (executor, streams) = start(builder, &names)?;
-        let (zero, streams) = (Instant::now() + Duration::from_millis(5), &streams);
-        let tasks = self
-            .tasks()
-            .into_iter()
-            .map(|task| self.start_task(task, zero, streams));
-        let tasks = tasks.collect::<Result<Vec<_>>>()?;
+    /// Runs the load to its end. `label` names the run on the progress bar.
+    pub fn run(
+        self,
+        builder: Builder,
+        label: &str,
+        when_behind: WhenBehind,
+    ) -> Result<(Report, Offered)> {
+        let (executor, streams) = start(builder, &self.stream_names())?;
+        let schedule = &Schedule {
+            zero: Instant::now() + Duration::from_millis(5),
+            streams: &streams,
+            when_behind,
+        };
+        let mut offered = Offered::default();
+        let mut tasks = Vec::new();
+        for task in self.tasks() {
+            offered.work += self.work_of(&task);
+            tasks.push(self.start_task(task, schedule)?);
+        }
         thread::scope(|scope| {
             let start_producer = |producer| {
                 let thread = thread::Builder::new().name(format!("producer-{producer}"));
-                thread.spawn_scoped(scope, move || self.produce(producer, zero, streams))
+                thread.spawn_scoped(scope, move || self.produce(producer, schedule))
             };
-            let producers = (0..self.producers)
-                .map(start_producer)
-                .collect::<Result<Vec<_>, _>>();
+            let producers: Result<Vec<_>, _> = (0..self.producers).map(start_producer).collect();
             let producers = producers.context("cannot start that many --producers")?;
-            follow(
-                &executor,
-                &format!("utilization {}", self.utilization),
-                self.duration,
-                || {
-                    producers.iter().all(|it| it.is_finished())
-                        && tasks.iter().all(TaskHandle::is_finished)
-                },
-            );
+            follow(&executor, label, self.duration, || {
+                producers.iter().all(|producer| producer.is_finished())
+                    && tasks.iter().all(TaskHandle::is_finished)
+            });
+            for producer in producers {
+                offered.absorb(producer.join().expect("a producer does not panic"));
+            }
             anyhow::Ok(())
         })?;
-        Ok(finish(executor))
+        Ok((finish(executor), offered))
+    }
+
+    pub fn stream_names(self) -> Vec<String> {
+        (1..=self.streams)
+            .map(|number| format!("stream {number}"))
+            .collect()
+    }
+
+    /// The utilization at which this seed's jobs would keep `cores` cores busy. A short run can hold
+    /// a good deal more or less work than the average.
+    pub fn utilization_filling(mut self, cores: usize) -> f64 {
+        self.utilization = cores as f64 / self.streams as f64;
+        let jobs = (0..self.producers).flat_map(|producer| self.jobs(producer));
+        let of_jobs: Duration = jobs.map(|job| job.budget).sum();
+        let of_tasks: Duration = self.tasks().iter().map(|task| self.work_of(task)).sum();
+        let filled = (of_jobs + of_tasks).div_duration_f64(self.duration) / cores as f64;
+        // A handful of jobs says little about the work at another utilization.
+        self.utilization / filled.clamp(0.5, 2.0)
+    }
+
+    /// The pattern, and the times that were chosen in place of its own.
+    pub fn shape(self) -> String {
+        let mut shape = format!("{:?}", self.pattern).to_lowercase();
+        if let Some(job_time) = self.job_time {
+            shape += &format!(", jobs of {}", duration(job_time));
+        }
+        if let Some(deadline) = self.deadline {
+            shape += &format!(", due in {}", duration(deadline));
+        }
+        shape
     }
 
     /// Stops counting just past the most that can be listed.
@@ -76,39 +128,49 @@ impl Stress {
         crate::input::releases(task.period, task.offset, self.duration)
     }
 
-    fn start_task(self, task: Task, zero: Instant, streams: &[Stream]) -> Result<TaskHandle> {
+    /// The execution time of all the task's releases.
+    fn work_of(self, task: &Task) -> Duration {
+        task.budget.mul_f64(self.releases(task) as f64)
+    }
+
+    fn start_task(self, task: Task, schedule: &Schedule) -> Result<TaskHandle> {
         let period = Period::every(task.period)
-            .starting_at(zero + task.offset)
+            .starting_at(schedule.zero + task.offset)
             .times(self.releases(&task));
         let timing = Deadline::within(task.deadline)
             .budget(budget(task.budget))
             .named(task_name(&task));
         let mut random = Rng::with_seed(self.seed ^ task.offset.as_nanos() as u64);
         let step = move || self.faults.job(task.budget, &mut random)();
-        Ok(streams[task.stream].spawn_periodic(period, timing, step)?)
+        Ok(schedule.streams[task.stream].spawn_periodic(period, timing, step)?)
     }
 
-    fn produce(self, producer: usize, zero: Instant, streams: &[Stream]) {
+    fn produce(self, producer: usize, schedule: &Schedule) -> Offered {
         let mut random = Rng::with_seed(!self.seed ^ producer as u64);
+        let mut offered = Offered::default();
         let mut pending = VecDeque::new();
-        for job in self
-            .jobs(producer)
-            .take_while(|job| sleep_until(zero + job.arrival))
-        {
+        for job in self.jobs(producer) {
+            let arrival = schedule.zero + job.arrival;
+            let gives_up =
+                schedule.when_behind == WhenBehind::GiveUp && offered.is_hopeless(self.duration);
+            if gives_up || !sleep_until(arrival) {
+                break;
+            }
+            offered.count(job.budget, job.arrival, arrival.elapsed());
             // The deadline counts from the spawn: this thread's own lateness is not the executor's.
             let timing = Deadline::within(job.deadline - job.arrival)
                 .budget(budget(job.budget))
                 .named(job_name(&job));
+            let work = self.faults.job(job.budget, &mut random);
             // A refusal is in the report.
-            pending.extend(
-                streams[job.stream].spawn(timing, self.faults.job(job.budget, &mut random)),
-            );
+            pending.extend(schedule.streams[job.stream].spawn(timing, work));
             while pending.pop_front_if(|job| job.is_finished()).is_some() {}
         }
         // The last jobs run when they are due, like all before them, and not at the shutdown.
         while pending.iter().any(|job| !job.is_finished())
             && sleep_until(Instant::now() + Duration::from_millis(10))
         {}
+        offered
     }
 }
 
@@ -117,7 +179,7 @@ impl fmt::Display for Stress {
         write!(
             f,
             "{}, {} at utilization {}, {}, {}, seed {}",
-            format!("{:?}", self.pattern).to_lowercase(),
+            self.shape(),
             counted(self.streams as u64, "stream"),
             self.utilization,
             counted(self.producers as u64, "producer"),

@@ -20,6 +20,8 @@ const PERIODS: [(u64, &str); 6] = [
 ];
 /// The work of the few long jobs in the mixed pattern, in microseconds.
 const LONG_WORK: Range<u64> = 5000..15_000;
+/// A job whose length was chosen is given at least this many times that to finish.
+const LEAST_WINDOW_IN_JOB_TIMES: u32 = 10;
 
 pub(super) fn task_name(task: &Task) -> &'static str {
     let is_its = |(millis, _): &&(u64, _)| task.period == Duration::from_millis(*millis);
@@ -71,6 +73,10 @@ impl Pattern {
 #[derive(Clone, Copy, Debug)]
 pub struct Stress {
     pub pattern: Pattern,
+    /// The work of every job, in place of the pattern's. Periodic tasks do not heed it.
+    pub job_time: Option<Duration>,
+    /// The relative deadline of every job, in place of the pattern's.
+    pub deadline: Option<Duration>,
     /// Of one core, for each stream.
     pub utilization: f64,
     pub streams: usize,
@@ -87,18 +93,11 @@ impl Stress {
         let cores = self.utilization * self.streams as f64 / self.producers as f64;
         let mut now = Duration::ZERO;
         let bursts = iter::from_fn(move || {
-            let (size, stream) = (
-                self.pattern.burst(&mut random),
-                random.usize(..self.streams),
-            );
-            let mut times = || {
-                let (work, deadline) = self.pattern.kind(&mut random);
-                (
-                    Duration::from_micros(random.u64(work)),
-                    Duration::from_millis(random.u64(deadline)),
-                )
-            };
-            let burst: Vec<_> = iter::repeat_with(&mut times).take(size).collect();
+            let size = self.pattern.burst(&mut random);
+            let stream = random.usize(..self.streams);
+            let burst: Vec<_> = (0..size)
+                .map(|_| self.work_and_window(&mut random))
+                .collect();
             // A pause in proportion to the work, and exponential around that, gives the utilization.
             let work: Duration = burst.iter().map(|(work, _)| *work).sum();
             now += work.mul_f64(-(1.0 - random.f64()).ln() / cores);
@@ -109,6 +108,18 @@ impl Stress {
         bursts.flatten()
     }
 
+    /// Draws one job's execution time and its relative deadline.
+    fn work_and_window(self, random: &mut Rng) -> (Duration, Duration) {
+        let (micros, millis) = self.pattern.kind(random);
+        let mut work = Duration::from_micros(random.u64(micros));
+        let mut window = Duration::from_millis(random.u64(millis));
+        if let Some(job_time) = self.job_time {
+            work = job_time;
+            window = window.max(LEAST_WINDOW_IN_JOB_TIMES * job_time);
+        }
+        (work, self.deadline.unwrap_or(window))
+    }
+
     /// The tasks of the periodic pattern, and none for the others.
     pub(super) fn tasks(self) -> Vec<Task> {
         let mut random = Rng::with_seed(self.seed);
@@ -117,6 +128,7 @@ impl Stress {
         let task = |(stream, millis): (usize, u64)| {
             let period = Duration::from_millis(millis);
             Task::new(period, period.mul_f64(share))
+                .deadline(self.deadline.unwrap_or(period))
                 .offset(period.mul_f64(random.f64()))
                 .stream(stream)
         };
@@ -138,6 +150,8 @@ mod tests {
         for &pattern in <Pattern as clap::ValueEnum>::value_variants() {
             let stress = Stress {
                 pattern,
+                job_time: None,
+                deadline: None,
                 utilization: 0.4,
                 streams: 3,
                 producers: 2,
@@ -158,5 +172,29 @@ mod tests {
             assert!(stress.for_simulation().as_ref() == Some(&workload));
             assert!(Stress { seed: 10, ..stress }.for_simulation() != Some(workload));
         }
+    }
+
+    #[test]
+    fn chosen_times_replace_the_patterns_and_keep_the_utilization() {
+        let ms = Duration::from_millis;
+        let mut stress = Stress {
+            pattern: Pattern::Mixed,
+            job_time: Some(ms(50)),
+            deadline: None,
+            utilization: 0.5,
+            streams: 1,
+            producers: 1,
+            duration: Duration::from_secs(1000),
+            seed: 9,
+            faults: Faults {
+                overruns: 0.0,
+                panics: 0.0,
+            },
+        };
+        assert!((9500..10_500).contains(&stress.job_count()));
+        let times = |job: Job| (job.budget, job.deadline - job.arrival);
+        assert!(stress.jobs(0).all(|job| times(job) == (ms(50), ms(500))));
+        stress.deadline = Some(ms(70));
+        assert!(stress.jobs(0).all(|job| times(job) == (ms(50), ms(70))));
     }
 }

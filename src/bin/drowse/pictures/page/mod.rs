@@ -33,7 +33,7 @@ use timeline::Timeline;
 const DETAILED_JOBS: usize = 100_000;
 
 const BODY: &str = include_str!("assets/body.html");
-const STYLE: &str = concat!(
+pub(super) const STYLE: &str = concat!(
     include_str!("assets/page.css"),
     include_str!("assets/bars.css"),
     include_str!("assets/media.css")
@@ -74,9 +74,24 @@ pub fn write_html(
     runs: &[Run],
     findings: Findings,
 ) -> io::Result<()> {
-    let title = html_escaped(&printable(topic.title));
     let data = Page::new(topic, runs, findings, DETAILED_JOBS).packed()?;
     let script = SCRIPTS.join("\n");
+    write_head(out, topic.title, STYLE)?;
+    write!(
+        out,
+        r#"{BODY}<script id="data" type="text/plain">{data}</script>
+<script type="module">
+{script}</script>
+</body>
+</html>
+"#
+    )?;
+    out.flush()
+}
+
+/// Writes the start of any page, up to and including its heading.
+pub(super) fn write_head(out: &mut dyn Write, title: &str, style: &str) -> io::Result<()> {
+    let title = html_escaped(&printable(title));
     write!(
         out,
         r#"<!doctype html>
@@ -88,18 +103,12 @@ pub fn write_html(
 <link rel="icon" href="data:,">
 <title>{title}</title>
 <style>
-{STYLE}</style>
+{style}</style>
 </head>
 <body>
 <h1>{title}</h1>
-{BODY}<script id="data" type="text/plain">{data}</script>
-<script type="module">
-{script}</script>
-</body>
-</html>
 "#
-    )?;
-    out.flush()
+    )
 }
 
 /// Everything that the scripts are given.
