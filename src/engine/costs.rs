@@ -6,7 +6,7 @@ use crate::schedule::Span;
 /// What the executor takes. `Costs` never goes below its first estimates of that.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Calibration {
-    /// Between the end of one job and the start of the next.
+    /// Between the end of one job and the start of the next. The jobs of a batch share a turn.
     pub job: Span,
     /// From calling a parked lane until it starts a job.
     pub unpark: Span,
@@ -17,7 +17,7 @@ pub(crate) struct Calibration {
 impl Default for Calibration {
     fn default() -> Self {
         Self {
-            job: Span::from_micros(4),
+            job: Span::from_micros(2),
             unpark: Span::from_micros(40),
             start: Span::from_micros(200),
         }

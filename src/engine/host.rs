@@ -1,7 +1,7 @@
 //! What a driver gives the engine to hold.
 
-/// `B` is whatever the engine shares with other threads outside its own lock: a batch that spawners
-/// are filling, or one that a lane is running.
+/// `B` is whatever the engine shares with other threads outside its own lock: a group that spawners
+/// are filling, or a batch that a lane is running.
 pub(crate) trait Host: 'static {
     /// A job's or task's closure. The engine hands every one back, and drops only clones of those
     /// that it still holds.

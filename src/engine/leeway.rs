@@ -102,7 +102,7 @@ pub(super) struct Flood {
 }
 
 impl Flood {
-    /// Hears that spawners have filled the batch at `key` with so many jobs and so much work.
+    /// Hears that spawners have filled the group at `key` with so many jobs and so much work.
     pub fn observe(&mut self, key: JobKey, jobs: usize, work: Span, now: Time) {
         let elapsed = (now - key.arrival).max(Span::from_nanos(1));
         if work < elapsed {

@@ -19,6 +19,7 @@ mod costs;
 mod host;
 mod jobs;
 mod leeway;
+mod losses;
 mod refusal;
 mod shutdown;
 mod step;
@@ -34,8 +35,8 @@ pub use config::{Off, Standby};
 pub(crate) use costs::Calibration;
 pub(crate) use host::Host;
 pub(crate) use jobs::{
-    Assignment, Discard, Due, Fate, Label, Origin, Phase, PollLimit, Request, Rhythm, SLOTS,
-    Sequel, Series, SleepEnd, Slot, TaskId, Ticket, Wake, try_intake,
+    Assignment, Batch, BatchSlot, Discard, Due, Fate, JobEnd, Label, Origin, Phase, PollLimit,
+    Request, Rhythm, SLOTS, Sequel, Series, SleepEnd, Slot, TaskId, Ticket, Wake, try_intake,
 };
 pub use refusal::{EventKind, Refusal};
 pub(crate) use step::{Engine, Progress};
@@ -46,5 +47,5 @@ pub(crate) use view::{Status, View};
 pub(crate) use watch::{Look, Peer, Watch};
 pub(crate) use workers::{
     Chores, Class, Duty, Effect, Enrolment, Finished, LaneId, LaneReport, MOST_HOUSEKEEPERS,
-    MOST_LEVELS, NextAction, Observation, Wait,
+    MOST_LEVELS, NextAction, Observation, Returned, Wait,
 };

@@ -5,7 +5,7 @@
 //! 2. Releases that have arrived are admitted; the rest are cancelled, and periodic tasks end.
 //!    Every processor with work is turned on. Until `Phase::Ending`, futures can still be woken.
 //! 3. Waiting jobs may be cancelled: at once, or when a timeout ends. A job leaves its queue or
-//!    batch for a lane or for the canceller, and so it runs once or is counted.
+//!    group for a lane or for the canceller, and so it runs once or is counted.
 //! 4. A lane or housekeeper that finds nothing to do exits, and calls the supervisor.
 //! 5. When no job, chore or other thread is left, the engine has stopped, and the supervisor exits.
 
@@ -20,7 +20,10 @@ pub(super) fn advance<H: Host>(
     crew: &mut Crew<H>,
     phase: Phase,
 ) -> bool {
-    jobs.close_batches();
+    jobs.close_groups();
+    if phase == Phase::Cancelling && crew.reclaim_batch_where(jobs, tasks, |_| true) {
+        return true;
+    }
     let more = reception::close(jobs, tasks, phase);
     crew.flush_all(jobs.queues_mut());
     if more || phase < Phase::Cancelling {
@@ -28,12 +31,7 @@ pub(super) fn advance<H: Host>(
     }
     let processors = jobs.queues().schedule().processor_ids();
     let mut places = processors.map(Place::Processor).chain([Place::Background]);
-    let cancel_member = |_| {
-        let work = crew.cancel_member(jobs, None)?;
-        jobs.books_mut().discard(work, Fate::Cancelled);
-        Some(())
-    };
-    (0..SLICE).map_while(cancel_member).count() > 0 || places.any(|it| cancel_all(jobs, tasks, it))
+    places.any(|it| cancel_all(jobs, tasks, it))
 }
 
 /// Cancels a slice of the jobs that wait there. Returns whether there were any.

@@ -4,8 +4,8 @@ use super::config::{Built, Config};
 use super::host::Host;
 use super::jobs::reception::Verdict;
 use super::jobs::{
-    Admission, Cancelled, Discard, Notice, Phase, Place, Request, Rhythm, Series, Slot, Spent,
-    TaskId, Tasks, Ticket, Wake, reception,
+    Admission, Batch, Cancelled, Discard, Notice, Phase, Request, Rhythm, Series, Slot, TaskId,
+    Tasks, Ticket, Wake, reception,
 };
 use super::refusal::Refusal;
 use super::shutdown::{self, cancel_all};
@@ -13,7 +13,7 @@ use super::supplies::{self, Shortage, Supplies};
 use super::view::View;
 use super::workers::{
     Chores, Crew, Duty, Effect, Enrolment, Housekeeping, LaneId, LaneReport, Observation, Outcome,
-    PATIENCE,
+    PATIENCE, Returned,
 };
 use crate::report::Trace;
 use crate::schedule::{ProcessorId, Span, Time};
@@ -38,7 +38,7 @@ pub(crate) struct Engine<H: Host> {
 }
 
 impl<H: Host> Engine<H> {
-    /// `slots` are where spawners find open batches.
+    /// `slots` are where spawners find open groups.
     pub fn new(config: Config, slots: Vec<Slot<H>>, trace: Option<Trace>) -> Built<Self> {
         let mut jobs = Admission::new(&config, slots, trace)?;
         let mut engine = Self {
@@ -67,6 +67,7 @@ impl<H: Host> Engine<H> {
         }
         schedule.advance(now);
         let result = change(self);
+        self.jobs.queues_mut().end_step();
         self.settle();
         result
     }
@@ -97,8 +98,8 @@ impl<H: Host> Engine<H> {
     /// What must be handed to `restock` before the next event, so that it need not allocate.
     pub fn shortage(&mut self, is_spawner: bool) -> Option<Shortage> {
         let lanes = self.crew.lanes().shortage().map(Shortage::Lanes);
-        // Only a spawner opens batches.
-        ((is_spawner && self.jobs.spare_batches().len() == 0).then_some(Shortage::Batches))
+        // Only a spawner opens groups.
+        ((is_spawner && self.jobs.spare_groups().len() == 0).then_some(Shortage::Groups))
             .or(lanes.or_else(|| supplies::shortage(&mut self.jobs, &mut self.tasks)))
     }
 
@@ -167,48 +168,63 @@ impl<H: Host> Engine<H> {
     }
 
     pub fn handle_wake(&mut self, now: Time, future: TaskId, wake: Wake) {
-        self.step(now, |it| {
-            if let Some(Place::Processor(id)) = it.tasks.wake(&mut it.jobs, future, wake)
-                && (wake.is_inside || it.tasks.phase() > Phase::Open)
-            {
-                it.crew.flush(it.jobs.queues_mut(), id);
-            }
-        });
+        self.step(now, |it| it.tasks.wake(&mut it.jobs, future, wake));
     }
 
     pub fn handle_period(&mut self, now: Time, task: TaskId, period: Span) -> Result<(), Refusal> {
         reception::check_period(period)?;
-        self.step(now, |it| it.tasks.set_period(&mut it.jobs, task, period));
+        self.step(now, |it| {
+            it.reclaim_task(task);
+            it.tasks.set_period(&mut it.jobs, task, period);
+        });
         Ok(())
     }
 
     /// Gives a periodic task these releases, in place of those that have yet to arrive.
     pub fn handle_grid(&mut self, now: Time, task: TaskId, series: Series) -> Result<(), Refusal> {
         reception::check_period(series.period)?;
-        self.step(now, |it| it.tasks.change(&mut it.jobs, task, |_| series));
+        self.step(now, |it| {
+            it.reclaim_task(task);
+            it.tasks.change(&mut it.jobs, task, |_| series);
+        });
         Ok(())
     }
 
     /// Takes back a job that has not started. The caller discards it.
     pub fn handle_cancel(&mut self, now: Time, ticket: Ticket) -> Option<H::Work> {
         self.step(now, |it| {
-            let planned = it.tasks.cancel_job(&mut it.jobs, ticket.entry);
-            planned.or_else(|| match it.jobs.cancel(ticket.entry, Some(ticket.id)) {
-                Some(Cancelled::Job(work)) => Some(work),
-                _ => it.crew.cancel_member(&mut it.jobs, Some(ticket)),
-            })
+            if let Some(work) = it.tasks.cancel_job(&mut it.jobs, ticket.entry) {
+                return Some(work);
+            }
+            let holds_it = |batch: &Batch<H::Work>| batch.holds_entry(ticket.entry);
+            (it.crew).reclaim_batch_where(&mut it.jobs, &mut it.tasks, holds_it);
+            match it.jobs.cancel(ticket.entry, Some(ticket.id))? {
+                Cancelled::Job(work) => Some(work),
+                Cancelled::Release(_) => unreachable!("only a closure has a ticket"),
+            }
         })
     }
 
     /// Ends a task. Its closure is discarded as soon as no run has it.
     pub fn handle_task_cancel(&mut self, now: Time, task: TaskId) {
-        self.step(now, |it| it.tasks.cancel(&mut it.jobs, task));
+        self.step(now, |it| {
+            it.reclaim_task(task);
+            it.tasks.cancel(&mut it.jobs, task);
+        });
+    }
+
+    /// Reclaims the batch that holds the task, if one does, so that no run starts that is not to.
+    fn reclaim_task(&mut self, task: TaskId) {
+        if self.tasks.is_on_a_lane(task) {
+            let holds_it = |batch: &Batch<H::Work>| batch.holds_task(task);
+            (self.crew).reclaim_batch_where(&mut self.jobs, &mut self.tasks, holds_it);
+        }
     }
 
     /// Brings the counts up to `until`, for a report.
     pub fn handle_collect(&mut self, now: Time, until: Time) -> Progress {
         self.slice(now, |it| {
-            it.jobs.close_batches();
+            it.jobs.close_groups();
             let more = it.crew.collect(&mut it.jobs, &mut it.tasks, until);
             more || it.crew.release(&mut it.jobs, &mut it.tasks, until)
         })
@@ -227,7 +243,7 @@ impl<H: Host> Engine<H> {
     /// woken from inside. One drain at a time.
     pub fn handle_drain(&mut self, now: Time) {
         self.step(now, |Self { jobs, crew, .. }| {
-            jobs.close_batches();
+            jobs.close_groups();
             jobs.books_mut().drain_mut().begin(now);
             crew.flush_all(jobs.queues_mut());
         });
@@ -255,19 +271,27 @@ impl<H: Host> Engine<H> {
         self.step(now, |it| it.crew.enrol(it.jobs.queues_mut(), lane, new));
     }
 
-    /// `spent` is a closure that the lane has run, for a spawner to free.
-    pub fn handle_turn(&mut self, now: Time, of: &LaneReport, spent: Spent<H::Work>) -> Outcome<H> {
+    pub fn handle_turn(
+        &mut self,
+        now: Time,
+        of: &LaneReport,
+        returned: Returned<H::Work>,
+    ) -> Outcome<H> {
         if of.left_chores {
             self.housekeeping.handle_chores(false, now);
         }
-        self.jobs.books_mut().keep(spent);
-        self.step(now, |it| it.crew.take_turn(&mut it.jobs, &mut it.tasks, of))
+        self.jobs.books_mut().keep(returned.spent);
+        self.step(now, |it| {
+            it.crew
+                .take_turn(&mut it.jobs, &mut it.tasks, of, returned.task)
+        })
     }
 
     /// Hears that the lane's job begins or ceases to wait for another job.
     pub fn handle_join(&mut self, now: Time, lane: LaneId, begins: bool) {
         self.step(now, |it| {
-            it.crew.handle_join(it.jobs.queues_mut(), lane, begins)
+            it.crew
+                .handle_join(&mut it.jobs, &mut it.tasks, lane, begins)
         });
     }
 
@@ -334,7 +358,10 @@ impl<H: Host> Engine<H> {
 
     /// The answer to [`Duty::Inspect`].
     pub fn handle_observation(&mut self, now: Time, seen: Observation) {
-        self.step(now, |it| it.crew.handle_observation(&mut it.jobs, seen));
+        self.step(now, |it| {
+            it.crew
+                .handle_observation(&mut it.jobs, &mut it.tasks, seen)
+        });
     }
 
     pub fn handle_failed_start(&mut self, now: Time, lane: LaneId) {

@@ -2,28 +2,30 @@
 
 use super::host::Host;
 use super::jobs::{Admission, Entry, Kind, Members, SLICE, Task, Tasks, TimetableStock};
+use super::tuning::MOST_JOBS_TAKEN;
 use super::workers::{Lane, Lanes};
 use crate::schedule::slab::{Chunk, ChunkNumber};
 use crate::schedule::tree::{NodeCounts, Stock};
 use crate::schedule::{QueueStock, Spares};
 
-/// Each job that a step releases or moves can split a leaf, and now and then a branch.
-const LEAST_QUEUE_NODES: usize = 2 * SLICE + 4;
-const LEAST_TIMETABLE_NODES: usize = SLICE + 4;
-/// What a restock fills up to: more than the least, so that it is seldom needed.
-const QUEUE_NODES: usize = LEAST_QUEUE_NODES + 12;
-const TIMETABLE_NODES: usize = LEAST_TIMETABLE_NODES + 12;
-const MORE_BATCHES: usize = 4;
+/// The most entries that a step adds to the queues. A turn admits a release for each job of its
+/// batch, the batch's wakes and the releases that have arrived, and may send a slice of jobs last.
+const QUEUE_INSERTIONS: usize = 3 * MOST_JOBS_TAKEN + 2 * SLICE;
+/// The same for the timetable, to which the batch's tasks and refused releases return.
+const TIMETABLE_INSERTIONS: usize = 2 * MOST_JOBS_TAKEN + SLICE;
+/// A restock brings so many more nodes than are needed, so that it is seldom repeated.
+const EXTRA_NODES: usize = 12;
+const MORE_GROUPS: usize = 4;
 /// What an executor with no work holds on to, at most.
-const MOST_SPARE_NODES: usize = 256;
-const MOST_SPARE_BATCHES: usize = 128;
+const MOST_SPARE_NODES: usize = 320;
+const MOST_SPARE_GROUPS: usize = 128;
 
 /// The first thing that the engine has too little of.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Shortage {
-    Queues(NodeCounts),
-    Timetable(NodeCounts),
-    Batches,
+    Queues { held: NodeCounts, wanted: usize },
+    Timetable { held: NodeCounts, wanted: usize },
+    Groups,
     Kinds(ChunkNumber),
     Tasks(ChunkNumber),
     Lanes(ChunkNumber),
@@ -35,7 +37,7 @@ pub(crate) struct Supplies<H: Host>(For<H>);
 enum For<H: Host> {
     Queues(QueueStock<Entry<H::Work>>),
     Timetable(TimetableStock<H::Work>),
-    Batches(Spares<Members<H::Work>>),
+    Groups(Spares<Members<H::Work>>),
     Kinds(Option<Chunk<Kind>>),
     Tasks(Option<Chunk<Task<H>>>),
     Lanes(Option<Chunk<Lane<H>>>),
@@ -44,9 +46,9 @@ enum For<H: Host> {
 impl<H: Host> Supplies<H> {
     pub fn allocate(shortage: Shortage) -> Self {
         Self(match shortage {
-            Shortage::Queues(held) => For::Queues(Stock::allocate(QUEUE_NODES, held)),
-            Shortage::Timetable(held) => For::Timetable(Stock::allocate(TIMETABLE_NODES, held)),
-            Shortage::Batches => For::Batches(Spares::allocate(MORE_BATCHES)),
+            Shortage::Queues { held, wanted } => For::Queues(Stock::allocate(wanted, held)),
+            Shortage::Timetable { held, wanted } => For::Timetable(Stock::allocate(wanted, held)),
+            Shortage::Groups => For::Groups(Spares::allocate(MORE_GROUPS)),
             Shortage::Kinds(number) => For::Kinds(Some(Chunk::allocate(number))),
             Shortage::Tasks(number) => For::Tasks(Some(Chunk::allocate(number))),
             Shortage::Lanes(number) => For::Lanes(Some(Chunk::allocate(number))),
@@ -63,7 +65,7 @@ impl<H: Host> Supplies<H> {
         match &mut self.0 {
             For::Queues(nodes) => jobs.queues_mut().schedule_mut().stock().absorb(nodes),
             For::Timetable(nodes) => tasks.timetable_mut().stock().absorb(nodes),
-            For::Batches(batches) => jobs.spare_batches().absorb(batches),
+            For::Groups(groups) => jobs.spare_groups().absorb(groups),
             For::Kinds(chunk) => jobs.books_mut().kinds_mut().restock(chunk),
             For::Tasks(chunk) => tasks.restock(chunk),
             For::Lanes(chunk) => lanes.restock(chunk),
@@ -73,22 +75,41 @@ impl<H: Host> Supplies<H> {
 
 /// Of what any event may need for jobs.
 pub fn shortage<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>) -> Option<Shortage> {
-    let queue = jobs.queues_mut().schedule_mut().stock().counts();
-    let planned = tasks.timetable_mut().stock().counts();
-    ((queue.least() < LEAST_QUEUE_NODES).then_some(Shortage::Queues(queue)))
-        .or((planned.least() < LEAST_TIMETABLE_NODES).then_some(Shortage::Timetable(planned)))
-        .or_else(|| jobs.books().kinds().shortage().map(Shortage::Kinds))
-        .or_else(|| tasks.shortage().map(Shortage::Tasks))
+    let needed = queue_nodes_needed(jobs);
+    let held = jobs.queues_mut().schedule_mut().stock().counts();
+    if held.least() < needed {
+        let wanted = needed + EXTRA_NODES;
+        return Some(Shortage::Queues { held, wanted });
+    }
+    let needed = timetable_nodes_needed(tasks);
+    let held = tasks.timetable_mut().stock().counts();
+    if held.least() < needed {
+        let wanted = needed + EXTRA_NODES;
+        return Some(Shortage::Timetable { held, wanted });
+    }
+    let kinds = jobs.books().kinds().shortage().map(Shortage::Kinds);
+    kinds.or_else(|| tasks.shortage().map(Shortage::Tasks))
+}
+
+fn queue_nodes_needed<H: Host>(jobs: &Admission<H>) -> usize {
+    let entries = jobs.books().drain().entries();
+    QueueStock::<Entry<H::Work>>::needed_for(QUEUE_INSERTIONS, entries)
+}
+
+fn timetable_nodes_needed<H: Host>(tasks: &Tasks<H>) -> usize {
+    TimetableStock::<H::Work>::needed_for(TIMETABLE_INSERTIONS, tasks.timetable().len())
 }
 
 /// What a long queue has left behind, if that is much.
 pub fn surplus<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>) -> Option<[Supplies<H>; 3]> {
-    let (timetable, batches) = (tasks.timetable_mut().stock(), jobs.spare_batches().len());
+    let queue_nodes = queue_nodes_needed(jobs) + EXTRA_NODES;
+    let timetable_nodes = timetable_nodes_needed(tasks) + EXTRA_NODES;
+    let (timetable, groups) = (tasks.timetable_mut().stock(), jobs.spare_groups().len());
     let queues = jobs.queues_mut().schedule_mut().stock();
     let nodes = queues.counts().leaves.max(timetable.counts().leaves);
-    (nodes > MOST_SPARE_NODES || batches > MOST_SPARE_BATCHES).then_some(())?;
-    let queues = For::Queues(queues.surplus(QUEUE_NODES));
-    let planned = For::Timetable(timetable.surplus(TIMETABLE_NODES));
-    let batches = For::Batches(jobs.spare_batches().surplus(MORE_BATCHES));
-    Some([queues, planned, batches].map(Supplies))
+    (nodes > MOST_SPARE_NODES || groups > MOST_SPARE_GROUPS).then_some(())?;
+    let queues = For::Queues(queues.surplus(queue_nodes));
+    let planned = For::Timetable(timetable.surplus(timetable_nodes));
+    let groups = For::Groups(jobs.spare_groups().surplus(MORE_GROUPS));
+    Some([queues, planned, groups].map(Supplies))
 }

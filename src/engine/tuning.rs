@@ -58,26 +58,56 @@ pub(super) const PUNISHED: u8 = 19;
 
 // Batches.
 
+/// The most that a batch is expected to take. A step for so much work costs under 1%. An overrun is
+/// noticed up to this much later in a batch. It is below `BRIEF`, so that a release which can wait
+/// for a turn needs no thread.
+pub(super) const LONGEST_BATCH: Span = us(240);
+/// How many entries a batch takes, and how many releases a turn admits. It bounds a turn's length.
+pub(super) const MOST_JOBS_TAKEN: usize = 64;
+/// A job that is expected to take longer could share a batch with few others.
+pub(super) const LONGEST_BATCHED_JOB: Span = us(120);
+/// A larger budget might bring a lane near `RLIMIT_RTTIME`, which is checked only in a turn.
+pub(super) const LARGEST_BATCHED_BUDGET: Span = ms(5);
 /// Taking up and timing one job of a batch, several times over.
 pub(super) const MEMBER_COST: Span = Span::from_nanos(500);
+/// How far behind its plan a batch may fall before its lane must take a turn.
+pub(super) const MOST_DRIFT: Span = us(50);
+/// A wake may stay in a batch for `LONGEST_BATCH` and a grace. A future with a shorter window than
+/// this could not spare that.
+pub(super) const LEAST_DEFERRED_WINDOW: Span = ms(3);
+/// The most reserved work that a batch puts ahead of a job that arrives with an earlier deadline.
+/// The job does not wait that long, but its admission must reckon with it.
+pub(super) const MOST_REORDERED: Span = ms(1);
+/// A task's longest run is mostly forgotten after so many shorter ones.
+pub(super) const RUN_MEMORY: u64 = 4;
+/// How much work follows a job to its processor before the policy is asked again: two batches.
+pub(super) const MOST_ADMITTED_TOGETHER: Span = us(500);
+
+// Saturation.
+
+/// A poll that waits this long behind others would have started sooner on a core that was woken.
+pub(super) const LONG_WAIT_FOR_A_POLL: Span = us(100);
+/// After so much time on polls that have waited, further processors take a share. A bundle of
+/// polls that is shorter than this wakes no further core.
+pub(super) const SATURATED_AFTER: Span = ms(10);
+/// A poll moves to a processor with this much less work. Less would not pay for moving its data.
+pub(super) const WORTH_MOVING: Span = us(500);
+
+// Groups.
+
 /// Beside a longer job, a step of its own is little.
 pub(super) const LARGEST_MEMBER: Span = us(60);
-/// A processor can wake up to this much earlier for a batch's unused credit.
+/// A processor can wake up to this much earlier for a group's unused credit.
 pub(super) const LARGEST_CREDIT: Span = ms(1);
 /// A kind's first jobs go one by one, and so in exact order.
-pub(super) const JOBS_BEFORE_BATCHES: u64 = 16;
-/// How far behind its budgets a batch may fall before its lane must take a turn.
-pub(super) const MOST_DRIFT: Span = us(50);
-/// An overrun is noticed up to this much later in a batch. It is below `BRIEF`, so that an urgent
-/// job waits for the lane's turn and needs no thread.
-pub(super) const LONGEST_STRETCH: Span = us(240);
-/// A flood fills a batch in less than this.
+pub(super) const JOBS_BEFORE_GROUPS: u64 = 16;
+/// A flood fills a group in less than this.
 pub(super) const FILLING_TIME: Span = us(250);
 /// More jobs than an application hands in at once, as a rule. Beyond that, it is a flood.
 pub(super) const LONGEST_BURST: usize = 1024;
 /// A flood that would take longer than this to use up its slack is left to wait.
 pub(super) const FLOOD_LOOKAHEAD: Span = ms(64);
-/// Looking past more filling batches for a full one would make a turn long.
+/// Looking past more filling groups for a full one would make a turn long.
 pub(super) const MOST_PASSED: usize = 16;
 
 // Threads and timers.
@@ -92,7 +122,7 @@ pub(super) const TIGHT: Span = us(500);
 pub(crate) const LONG_GAP: Span = ms(1000);
 /// Between the supervisor's slices of a crowd of releases, so that lanes get to run meanwhile.
 pub(super) const BETWEEN_SLICES: Span = us(100);
-/// What a turn with no slack admits: more than it takes out, so that a crowd is worked off.
+/// What a turn with no slack admits beyond the jobs that it has run, so that a crowd is worked off.
 pub(super) const FEW_RELEASES: usize = 2;
 /// Between attempts to start a thread. Limits on threads are mostly brief.
 pub(super) const RETRY_AFTER: Span = ms(2);

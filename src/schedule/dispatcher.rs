@@ -8,6 +8,7 @@
 use super::job::{Job, JobKey, ProcessorId, Refused, StreamId};
 use super::policy::layout::{Layout, lay_out};
 use super::policy::name::Policy;
+use super::policy::placement::Placement;
 use super::processor::{Processor, Running};
 use super::processors::Processors;
 use super::queue::QueueStock;
@@ -75,6 +76,59 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.unsettle(group);
         self.layout.groups[group].admit(&mut self.processors, job)?;
         Ok(self.processors.placed_on)
+    }
+
+    /// Admits a job where `placement` says, if the policy lets it go there and it has a margin of
+    /// slack there. Otherwise it hands the job back.
+    pub fn admit_as_placed(
+        &mut self,
+        job: Job<T>,
+        placement: Placement,
+    ) -> Result<ProcessorId, Job<T>> {
+        let group = self.layout.group_of_stream(job.stream());
+        self.layout.groups[group].admit_as_placed(&mut self.processors, job, placement)?;
+        self.unsettle(group);
+        Ok(self.processors.placed_on)
+    }
+
+    /// How much work may join the processor's queue from `job` on, `job` included, and leave every
+    /// job there its margin and a guard of `guard`.
+    pub fn room_from(&mut self, id: ProcessorId, job: &Job<T>, guard: Span) -> Span {
+        if self.processors[id].running() > Some(job.key) {
+            return Span::ZERO;
+        }
+        self.processors.lateness = Span::ZERO;
+        let kept = guard.max(self.margin()).max(self.processors.kept_by(job));
+        self.processors.slack_with(id, job) + job.work - kept
+    }
+
+    /// Adds a job to a processor that has work, with no admission. The driver must know that it fits.
+    #[inline]
+    pub fn enqueue(&mut self, id: ProcessorId, job: Job<T>) {
+        self.processors.enqueue(id, job);
+        // While a processor is on and has work, no rule has a timer that its queue could move.
+        if !self.processors[id].is_on() {
+            self.unsettle_processor(id);
+        }
+    }
+
+    /// Takes a job out of its queue, and tells the policy nothing. The driver must go on to
+    /// `run_in_place` a job that stands for it.
+    #[inline]
+    pub fn withdraw(&mut self, id: ProcessorId, key: JobKey) -> Option<Job<T>> {
+        let Processors { all, stock, .. } = &mut self.processors;
+        all[id.0].queue.remove(key, stock)
+    }
+
+    /// Has the processor run `job`, in place of those that were withdrawn.
+    pub fn run_in_place(&mut self, id: ProcessorId, job: Job<T>) {
+        self.charge(id);
+        let key = job.key;
+        let Processors { all, stock, .. } = &mut self.processors;
+        all[id.0].queue.insert(job, stock);
+        self.run_out_of_turn(id, key);
+        self.unsettle_processor(id);
+        self.note_change(id);
     }
 
     /// Turns a processor on and has it run `job`, with no admission. The job must come first there,
@@ -159,20 +213,6 @@ impl<T: Send + 'static> Dispatcher<T> {
         Some(result)
     }
 
-    /// Like `edit`, for a job that stops running and stays in its queue.
-    pub fn put_back<R>(
-        &mut self,
-        id: ProcessorId,
-        key: JobKey,
-        edit: impl FnOnce(&mut Job<T>) -> R,
-    ) -> Option<R> {
-        let result = self.edit(id, key, edit);
-        let running = &mut self.processors.all[id.0].running;
-        running.take_if(|running| running.key == key);
-        self.processors.note_change(id);
-        result
-    }
-
     /// Brings the work of the processor's running job up to date.
     pub fn charge(&mut self, id: ProcessorId) {
         let Processors {
@@ -243,7 +283,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     /// Notes that the processor runs this job, though others are due before it.
-    pub fn run_out_of_turn(&mut self, id: ProcessorId, key: JobKey) {
+    fn run_out_of_turn(&mut self, id: ProcessorId, key: JobKey) {
         let charged_to = self.processors.now;
         self.processors.all[id.0].running = Some(Running { key, charged_to });
         self.processors.book(id);

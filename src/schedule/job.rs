@@ -53,6 +53,14 @@ impl JobKey {
             id: JobId(0),
         }
     }
+
+    /// A key that comes before this one, and that no job has.
+    pub fn just_before(self) -> Self {
+        Self {
+            deadline: self.deadline - Span::from_nanos(1),
+            ..self
+        }
+    }
 }
 
 /// The step in which a guard is stored, which makes the longest about a second.
@@ -86,6 +94,20 @@ impl<T> Job<T> {
 
     pub fn with<U>(self, data: U) -> Job<U> {
         Job::new(self.key, self.work, self.stream(), data)
+    }
+
+    /// The same job with other data, and the data that it had.
+    #[inline]
+    pub fn exchange_data<U>(self, data: U) -> (Job<U>, T) {
+        let job = Job {
+            key: self.key,
+            work: self.work,
+            lead_ns: self.lead_ns,
+            guard_steps: self.guard_steps,
+            stream: self.stream,
+            data,
+        };
+        (job, self.data)
     }
 
     #[inline]

@@ -22,6 +22,7 @@ pub(crate) use dispatcher::Dispatcher;
 pub use job::JobId;
 pub(crate) use job::{Job, JobKey, ProcessorId, Refused, StreamId};
 pub use policy::name::Policy;
+pub(crate) use policy::placement::Placement;
 pub(crate) use processor::Processor;
 pub(crate) use queue::{Demand, Queue, QueueStock};
 pub use residency::ProcessorState;

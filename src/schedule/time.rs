@@ -18,6 +18,8 @@ impl Time {
     pub const ZERO: Self = Self(0);
     /// The latest time that an input can name.
     pub const HORIZON: Self = Self(HORIZON);
+    /// Later than any job is due, whose start and window can be a horizon each.
+    pub const PAST_EVERY_DEADLINE: Self = Self(5 * (HORIZON / 2));
     /// Later than any input, even after all queued work has been subtracted from it.
     pub const NEVER: Self = Self(4 * HORIZON);
 

@@ -75,6 +75,19 @@ pub(crate) struct Stock<I: Item, const LEAF: usize> {
 }
 
 impl<I: Item, const LEAF: usize> Stock<I, LEAF> {
+    /// The most nodes of each kind that so many `insertions` can take, in trees that hold `items`.
+    /// A leaf is split only when it is full, and each part then has room for half a leaf more.
+    pub const fn needed_for(insertions: usize, items: usize) -> usize {
+        const TALLEST: usize = 8;
+        let splits = (items + insertions) / (LEAF / 2 - 1);
+        TALLEST
+            + if splits < insertions {
+                splits
+            } else {
+                insertions
+            }
+    }
+
     /// `count` nodes of each kind, less those that `held` has.
     pub fn allocate(count: usize, held: NodeCounts) -> Self {
         Self {

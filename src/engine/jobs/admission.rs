@@ -1,8 +1,8 @@
-//! How a job joins the queues: promised, in the background, as part of a batch, or not at all.
+//! How a job joins the queues: promised, in the background, as part of a group, or not at all.
 
-use super::batch::{Batch, Credit, Members, Slot};
 use super::books::Books;
 use super::entry::{Content, Entry, Queued, SlotId, TaskIndex, Terms};
+use super::group::{Credit, Group, Members, Slot};
 use super::intake::{Intake, shape_of};
 use super::kinds::Need;
 use super::queues::{Place, Queues};
@@ -12,10 +12,10 @@ use crate::engine::host::Host;
 use crate::engine::leeway::Flood;
 use crate::engine::refusal::Refusal;
 use crate::engine::tuning::{
-    ALLOWANCE, JOBS_BEFORE_BATCHES, LARGEST_CREDIT, LARGEST_MEMBER, MEMBER_COST,
+    ALLOWANCE, JOBS_BEFORE_GROUPS, LARGEST_CREDIT, LARGEST_MEMBER, MEMBER_COST,
 };
 use crate::report::{MissCause, Trace};
-use crate::schedule::{Job, JobId, JobKey, Policy, ProcessorId, Refused, Span, Spares, Time};
+use crate::schedule::{Job, JobId, JobKey, Placement, Policy, Refused, Span, Spares, Time};
 
 /// A job on its way to a queue.
 pub(super) struct Arrival<W> {
@@ -31,6 +31,7 @@ pub(super) struct Arrival<W> {
     pub backlog: Span,
     /// Whether its task has just had a run, so that the estimate is fresh.
     pub is_recurring: bool,
+    pub placement: Placement,
 }
 
 impl<W> Arrival<W> {
@@ -43,6 +44,7 @@ impl<W> Arrival<W> {
             start_by,
             backlog: Span::ZERO,
             is_recurring: false,
+            placement: Placement::ByPolicy,
         }
     }
 }
@@ -101,7 +103,7 @@ impl<H: Host> Admission<H> {
         self.queues.now()
     }
 
-    pub fn spare_batches(&mut self) -> &mut Spares<Members<H::Work>> {
+    pub fn spare_groups(&mut self) -> &mut Spares<Members<H::Work>> {
         self.intake.spares()
     }
 
@@ -125,8 +127,8 @@ impl<H: Host> Admission<H> {
             return Err(Refusal::ShuttingDown);
         }
         let is_full = |books: &Books<_>| books.room().left_for(terms.stream()) == 0;
-        // Open batches hold room that they may not need.
-        if is_full(&self.books) && (!self.close_batches() || is_full(&self.books)) {
+        // Open groups hold room that they may not need.
+        if is_full(&self.books) && (!self.close_groups() || is_full(&self.books)) {
             let limit = self.books.room().limit();
             return Err(Refusal::QueueFull { limit });
         }
@@ -158,13 +160,13 @@ impl<H: Host> Admission<H> {
             (self.queues).reserve(&mut job, asked, doubt, since..arrival.start_by);
             job.set_guard(job.guard().min(most_guard));
             let terms = job.data.terms;
-            job = match self.queues.place(job, lost) {
+            job = match self.queues.place(job, lost, arrival.placement) {
                 Ok(id) => {
                     self.books.enter(&terms);
                     return Ok(Place::Processor(id));
                 }
                 // Credit is cautious, and must not be the reason for a refusal.
-                Err(refused) if self.close_batches() => refused.into_job(),
+                Err(refused) if self.close_groups() => refused.into_job(),
                 Err(refused) if (asked, most_guard) != (need.least, least_guard) => {
                     (asked, most_guard) = (need.least, least_guard);
                     refused.into_job()
@@ -218,11 +220,11 @@ impl<H: Host> Admission<H> {
         Some(need)
     }
 
-    /// Admits a job as the first of a new batch. Hands it back unless it suits one and all that fits.
-    pub fn open_batch(&mut self, of: &Request, mut terms: Terms, work: H::Work) -> Option<H::Work> {
+    /// Admits a job as the first of a new group. Hands it back unless it suits one and all that fits.
+    pub fn open_group(&mut self, of: &Request, mut terms: Terms, work: H::Work) -> Option<H::Work> {
         let (now, key) = (self.now(), of.key(self.now()));
         let row = self.books.kinds_mut().row(&terms);
-        let suits = row.is_some_and(|row| row.jobs.submitted >= JOBS_BEFORE_BATCHES)
+        let suits = row.is_some_and(|row| row.jobs.submitted >= JOBS_BEFORE_GROUPS)
             && of.start.is_none()
             && !self.queues.is_uniform();
         let Some(need) = (self.need(&terms, key)).filter(|it| suits && it.work <= LARGEST_MEMBER)
@@ -234,7 +236,7 @@ impl<H: Host> Admission<H> {
         }
         let shape = shape_of(of, key);
         let slot = self.intake.slot_for(shape, of);
-        if let Some((key, jobs, work)) = self.close_batch(slot) {
+        if let Some((key, jobs, work)) = self.close_group(slot) {
             self.flood.observe(key, jobs, work, now);
         }
         let room = self.books.room().left_for(terms.stream());
@@ -248,7 +250,7 @@ impl<H: Host> Admission<H> {
         let mut job = Job::new(key, Span::ZERO, terms.stream(), entry);
         let waits = now..now + of.start_within;
         self.queues.reserve(&mut job, credit, need.doubt, waits);
-        let Ok(processor) = self.queues.place(job, Span::ZERO) else {
+        let Ok(processor) = self.queues.place(job, Span::ZERO, Placement::ByPolicy) else {
             return Some(work);
         };
         if self.is_flooded() {
@@ -270,63 +272,48 @@ impl<H: Host> Admission<H> {
         None
     }
 
-    /// Closes the open batches. Returns whether there were any.
-    pub fn close_batches(&mut self) -> bool {
-        std::iter::from_fn(|| self.close_batch(self.intake.find(|_| true)?)).count() > 0
+    /// Closes the open groups. Returns whether there were any.
+    pub fn close_groups(&mut self) -> bool {
+        std::iter::from_fn(|| self.close_group(self.intake.find(|_| true)?)).count() > 0
     }
 
     /// Returns its key, and how many jobs and how much work it has.
-    pub(super) fn close_batch(&mut self, slot: SlotId) -> Option<(JobKey, usize, Span)> {
-        let mut batch = self.intake.close(slot)?;
-        let open = *batch.credit();
-        let (jobs, work, books) = (batch.waiting(), batch.waiting_work(), &mut self.books);
+    pub(super) fn close_group(&mut self, slot: SlotId) -> Option<(JobKey, usize, Span)> {
+        let mut group = self.intake.close(slot)?;
+        let open = *group.credit();
+        let (jobs, work, books) = (group.waiting(), group.waiting_work(), &mut self.books);
         let place = Place::Processor(open.processor);
         self.queues.edit(place, open.key, |job| {
             let (mut terms, unused) = (job.data.terms, open.work - work);
-            terms.budget = batch.budget();
+            terms.budget = group.budget();
             books.submitted(&terms, jobs as u64);
-            books.dequeued(&terms, batch.take_freed());
-            job.data.content = Content::Batch(batch);
+            books.dequeued(&terms, group.take_freed());
+            job.data.content = Content::Group(group);
             unused
         });
         Some((open.key, jobs, work))
     }
 
-    /// Takes a started batch back from its lane. `keys` are the one that it has on the processor,
-    /// and its own. Its entry stays only if members are waiting.
-    pub fn stop_batch(
-        &mut self,
-        id: ProcessorId,
-        keys: (JobKey, JobKey),
-        terms: Terms,
-        batch: Batch<H::Work>,
-    ) {
-        if batch.waiting() > 0 {
-            let work = batch.waiting_work() + self.queues.costs().job;
-            let rest = Entry::new(Content::Batch(batch), terms);
-            (self.queues).put_back(id, keys.0, Job::new(keys.1, work, terms.stream(), rest));
-        } else {
-            self.queues.finish(id, keys.0, &terms);
-            self.intake.recycle(batch);
-            self.books.leave(&terms);
-        }
+    /// Keeps the memory of a group that has no member left to start.
+    pub(super) fn recycle_group(&mut self, group: Group<H::Work>) {
+        self.intake.recycle(group);
     }
 
-    /// Cancels the entry that waits under `key`, or that `member` of its batch, or any for `None`.
+    /// Cancels the entry that waits under `key`, or that `member` of its group, or any for `None`.
     pub fn cancel(&mut self, key: JobKey, member: Option<JobId>) -> Option<Cancelled<H::Work>> {
         if let Some(slot) = self.intake.find(|open| open == key) {
-            self.close_batch(slot);
+            self.close_group(slot);
         }
         let (place, now, books) = (self.queues.find(key)?, self.now(), &mut self.books);
         let (mut work, mut is_over) = (None, true);
         self.queues.edit(place, key, |job| {
-            let Content::Batch(batch) = &mut job.data.content else {
+            let Content::Group(group) = &mut job.data.content else {
                 return Span::ZERO;
             };
-            let before = batch.waiting_work();
-            work = books.cancel_member(batch, member, &job.data.terms, now);
-            is_over = batch.waiting() == 0;
-            before - batch.waiting_work()
+            let before = group.waiting_work();
+            work = books.cancel_member(group, member, &job.data.terms, now);
+            is_over = group.waiting() == 0;
+            before - group.waiting_work()
         });
         if !is_over {
             return work.map(Cancelled::Job);
@@ -336,8 +323,8 @@ impl<H: Host> Admission<H> {
         let found = match content {
             Content::Job(work) => Cancelled::Job(work),
             Content::Release(task) => Cancelled::Release(task),
-            Content::Batch(batch) => {
-                self.intake.recycle(batch);
+            Content::Group(group) => {
+                self.intake.recycle(group);
                 return work.map(Cancelled::Job);
             }
             Content::Credit(_) | Content::Started => unreachable!("it is closed and waiting"),
@@ -348,7 +335,7 @@ impl<H: Host> Admission<H> {
 
     /// Cancels one job that waits there, if there is any.
     pub fn cancel_any(&mut self, place: Place) -> Option<Cancelled<H::Work>> {
-        self.close_batches();
+        self.close_groups();
         let job = match place {
             Place::Background => self.queues.background().head(),
             Place::Processor(id) => {

@@ -4,22 +4,22 @@ use std::collections::VecDeque;
 
 use arrayvec::ArrayVec;
 
-use super::batch::{Member, Members, Spent};
 use super::drain::Drain;
 use super::entry::Terms;
 use super::grid::Series;
+use super::group::{Members, Spent};
 use super::kinds::Kinds;
 use super::request::Request;
 use super::room::Room;
 use crate::engine::refusal::{EventKind, Refusal};
-use crate::engine::tuning::MEMBER_COST;
+use crate::engine::tuning::{MEMBER_COST, MOST_JOBS_TAKEN};
 use crate::report::{Ran, Recorder, Trace};
 use crate::schedule::{JobId, JobKey, ProcessorId, Span, StreamId, Time};
 
 /// The most jobs that one step releases, cancels or moves, in each of those ways.
 pub(in crate::engine) const SLICE: usize = 16;
-/// What a step can leave to be told or dropped.
-const OUTBOX: usize = 4 * SLICE;
+/// What a step can leave to be dropped: a closure for each job that a turn hands in or releases.
+const OUTBOX: usize = 2 * MOST_JOBS_TAKEN + 2 * SLICE;
 /// Spent closures that are kept for spawners to free.
 const MOST_SPENT: usize = 512;
 
@@ -43,6 +43,14 @@ pub(crate) enum Fate {
 
 pub(crate) type Discard<W> = (W, Fate);
 
+/// Several runs that have been recorded together.
+#[derive(Default)]
+pub(super) struct RunsSummary {
+    pub count: u64,
+    /// What they took beyond their budgets.
+    pub excess: Span,
+}
+
 pub(in crate::engine) struct Books<W> {
     recorder: Recorder,
     kinds: Kinds,
@@ -60,7 +68,7 @@ impl<W> Books<W> {
             kinds: Kinds::new(),
             drain: Drain::default(),
             room: Room::new(max_queued, streams),
-            notices: VecDeque::with_capacity(OUTBOX),
+            notices: VecDeque::with_capacity(4 * OUTBOX),
             discards: ArrayVec::new(),
             spent: Vec::with_capacity(MOST_SPENT),
         }
@@ -91,7 +99,7 @@ impl<W> Books<W> {
         Terms::new(request, row, self.drain.era(false))
     }
 
-    /// Notes that an entry has joined a queue, or that a demoted job outlives its batch.
+    /// Notes that an entry has joined a queue, or that a demoted job outlives its group.
     pub fn enter(&mut self, terms: &Terms) {
         self.kinds.count_present(terms, 1);
         self.drain.count(terms, 1);
@@ -161,16 +169,16 @@ impl<W> Books<W> {
         self.dequeued(terms, 1);
     }
 
-    /// Takes a waiting job out of a batch: the one with this id, or any for `None`.
+    /// Takes a waiting job out of a group: the one with this id, or any for `None`.
     pub fn cancel_member(
         &mut self,
-        batch: &mut Members<W>,
+        group: &mut Members<W>,
         id: Option<JobId>,
         terms: &Terms,
         now: Time,
     ) -> Option<W> {
-        let (key, work) = batch.cancel(id)?;
-        self.dequeued(terms, batch.take_freed() - 1);
+        let (key, work) = group.cancel(id)?;
+        self.dequeued(terms, group.take_freed() - 1);
         self.cancelled(key, terms, now);
         Some(work)
     }
@@ -202,36 +210,74 @@ impl<W> Books<W> {
         }
     }
 
-    /// Records the members that have ended since the last call. Returns the time that they took.
-    pub fn collect(&mut self, batch: &mut Members<W>, terms: &Terms, id: ProcessorId) -> Span {
-        self.dequeued(terms, batch.take_freed());
-        let (ended, stream) = (batch.take_ended(), terms.stream());
-        let ran = move |member: &Member<W>| Ran {
-            key: member.key,
-            stream,
-            processor: id,
-            start: (member.finish - member.took()).max(member.key.arrival),
-            finish: member.finish,
-            missed: None,
-            overran: false,
-            panicked: false,
-        };
-        let row = self.kinds.row(terms).expect("looks are not batched");
-        let (mut count, [mut total, mut longest, mut budgeted]) = (0, [Span::ZERO; 3]);
-        for member in ended.clone() {
-            row.ran(&ran(member), member.took());
-            (count, total) = (count + 1, total + member.took());
-            longest = longest.max(member.took());
-            budgeted += member.budget() + MEMBER_COST.halved();
+    /// Records the members of a group that have ended since the last call.
+    pub(super) fn collect(
+        &mut self,
+        group: &mut Members<W>,
+        terms: &Terms,
+        processor: ProcessorId,
+    ) -> RunsSummary {
+        self.dequeued(terms, group.take_freed());
+        let runs = group.take_ended().map(|member| {
+            let ran = Ran {
+                key: member.key,
+                stream: terms.stream(),
+                processor,
+                start: (member.finish - member.took()).max(member.key.arrival),
+                finish: member.finish,
+                missed: None,
+                overran: false,
+                panicked: false,
+            };
+            let mut terms = *terms;
+            terms.budget = member.budget();
+            (ran, terms)
+        });
+        self.ran_within_budgets(terms, runs)
+    }
+
+    /// Records jobs of the kind and the stream of `alike` that have ended in a batch, and lets that
+    /// kind learn from them all at once.
+    #[inline]
+    pub(super) fn ran_within_budgets(
+        &mut self,
+        alike: &Terms,
+        runs: impl Iterator<Item = (Ran, Terms)> + Clone,
+    ) -> RunsSummary {
+        let mut count = 0;
+        let mut late = 0;
+        let mut total = Span::ZERO;
+        let mut longest = Span::ZERO;
+        let mut budgeted = Span::ZERO;
+        for (ran, terms) in runs.clone() {
+            let took = ran.finish - ran.start;
+            let Some(row) = self.kinds.row(&terms) else {
+                return RunsSummary::default();
+            };
+            if ran.missed.is_some() {
+                late += 1;
+                self.ran(ran, &terms, took);
+            } else {
+                row.ran(&ran, took);
+            }
+            count += 1;
+            total += took;
+            longest = longest.max(took);
+            budgeted += terms.budget + MEMBER_COST.halved();
         }
-        self.recorder.ran_well(stream, count, ended.map(ran));
+        if count == 0 {
+            return RunsSummary::default();
+        }
+        let on_time = runs.map(|(ran, _)| ran).filter(|ran| ran.missed.is_none());
+        self.recorder
+            .ran_well(alike.stream(), count - late, on_time);
         let excess = (total - budgeted).or_zero();
-        match terms.is_learned() {
-            _ if count == 0 => {}
-            true => self.kinds.observe(terms, count, total, longest),
-            false => (self.kinds).observe(terms, count, excess, excess.divided_by(count)),
+        if alike.is_learned() {
+            self.kinds.observe(alike, count, total, longest);
+        } else {
+            (self.kinds).observe(alike, count, excess, excess.divided_by(count));
         }
-        total
+        RunsSummary { count, excess }
     }
 
     pub fn discard(&mut self, work: W, fate: Fate) {

@@ -4,6 +4,7 @@ use super::admission::Admission;
 use super::entry::{Content, Queued, Terms};
 use super::queues::{Place, Queues};
 use crate::engine::host::Host;
+use crate::engine::losses::Losses;
 use crate::engine::tuning::{
     ALLOWANCE, FILLING_TIME, FIRST_LOOK, MOST_PASSED, SHORTEST_GRACE, TIMING_COST, TOLERANCE,
 };
@@ -13,15 +14,15 @@ use crate::schedule::{JobKey, ProcessorId, Span, Time};
 /// What a processor's lanes are doing, as far as the choice goes.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct Situation {
+    pub processor: ProcessorId,
     /// The job on top of the stack: its key in the queue, and its own deadline.
     pub top: Option<(JobKey, Time)>,
-    /// What overruns have taken since it last had time to spare.
-    pub overruns: Span,
+    pub losses: Losses,
     /// Whether a demoted job is computing there.
     pub has_demoted: bool,
     /// Whether so many are stuck that only kinds with a clean record may start.
     pub is_crowded: bool,
-    /// Whether the lane may leave a batch that is being filled for later.
+    /// Whether the lane may leave a group that is being filled for later.
     pub lets_fill: bool,
 }
 
@@ -41,6 +42,18 @@ pub(in crate::engine) struct Start {
     pub allowed: Span,
     /// The part of that which its entry has not reserved.
     pub unreserved: Span,
+    /// For a background job: the most time that the processor can give to the background.
+    pub spare: Span,
+}
+
+impl Start {
+    /// Where it waits, if it was chosen for the processor `id`.
+    pub fn place(&self, id: ProcessorId) -> Place {
+        match self.terms.background {
+            Some(_) => Place::Background,
+            None => Place::Processor(id),
+        }
+    }
 }
 
 pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation) -> Choice {
@@ -54,12 +67,12 @@ pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation
     };
     if let Content::Credit(slot) = head.data.content {
         return pass_filling(jobs.queues(), id, here).unwrap_or_else(|| {
-            jobs.close_batch(slot);
+            jobs.close_group(slot);
             Choice::Again
         });
     }
     let (key, terms) = (head.key, head.data.terms);
-    let is_troubled = here.overruns > TOLERANCE || here.is_crowded;
+    let is_troubled = here.losses.overruns > TOLERANCE || here.is_crowded;
     if !terms.is_learned() && (!is_troubled || jobs.books().kinds().estimate(&terms).is_nothing()) {
         return Choice::Start(start(head, terms.budget, Span::HORIZON));
     }
@@ -73,7 +86,7 @@ pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation
     // A learned job gets its whole budget at once if it can, which spares the supervisor a look.
     let mut start = start(head, terms.budget, Span::HORIZON);
     let more = jobs.books().kinds().budget(&terms).unwrap_or_default() - terms.budget;
-    if more > SHORTEST_GRACE && !matches!(head.data.content, Content::Batch(_)) {
+    if more > SHORTEST_GRACE && !matches!(head.data.content, Content::Group(_)) {
         start.unreserved = more.min(jobs.queues_mut().spare(id).halved()).or_zero();
         start.allowed += start.unreserved;
     }
@@ -106,7 +119,7 @@ pub(in crate::engine) fn background_time<H: Host>(
 
 fn start<W>(job: &Queued<W>, budget: Span, most: Span) -> Start {
     let allowed = match &job.data.content {
-        Content::Batch(batch) => batch.allowed(),
+        Content::Group(group) => group.allowed(),
         _ => budget.min(most),
     };
     Start {
@@ -114,10 +127,11 @@ fn start<W>(job: &Queued<W>, budget: Span, most: Span) -> Start {
         terms: job.data.terms,
         allowed,
         unreserved: Span::ZERO,
+        spare: most,
     }
 }
 
-/// What to do instead of closing the first entry, if that is a batch that a flood is filling and
+/// What to do instead of closing the first entry, if that is a group that a flood is filling and
 /// the slack pays for passing it over. Closing each at once would cost a step every few jobs.
 fn pass_filling<H: Host>(queues: &Queues<H>, id: ProcessorId, here: Situation) -> Option<Choice> {
     let (queue, now) = (queues.processor(id).queue(), queues.now());
@@ -133,7 +147,7 @@ fn pass_filling<H: Host>(queues: &Queues<H>, id: ProcessorId, here: Situation) -
     let Some(next) = entries.take(MOST_PASSED).find(|job| !is_filling(job)) else {
         return here.lets_fill.then_some(Choice::Nothing);
     };
-    let is_full = matches!(next.data.content, Content::Batch(_));
+    let is_full = matches!(next.data.content, Content::Group(_));
     is_full.then(|| Choice::Start(start(next, Span::ZERO, Span::HORIZON)))
 }
 
@@ -145,7 +159,7 @@ fn must_go_last<H: Host>(jobs: &Admission<H>, id: ProcessorId, here: Situation) 
     let head = queue.head()?;
     let (terms, need) = (&head.data.terms, jobs.need(&head.data.terms, head.key)?);
     let work = match &head.data.content {
-        Content::Batch(batch) => need.least.times(batch.waiting() as u64),
+        Content::Group(group) => need.least.times(group.waiting() as u64),
         _ => need.least,
     };
     let longest = books.kinds().estimate(terms).longest();
@@ -155,7 +169,7 @@ fn must_go_last<H: Host>(jobs: &Admission<H>, id: ProcessorId, here: Situation) 
     }
     // Among jobs of one kind, sending the first last would help nobody.
     let has_others = books.kinds().present(terms) < books.drain().entries();
-    let (catch, has_overruns) = (queues.overrun_cost(), here.overruns > TOLERANCE);
+    let (catch, has_overruns) = (queues.overrun_cost(), here.losses.overruns > TOLERANCE);
     // The executor's own visits add a little to a long job, which is not the job's fault.
     let innocent = terms.budget + terms.budget.divided_by(64) + TIMING_COST;
     let is_culprit = has_overruns && (excess > TOLERANCE || need.work > innocent);
@@ -167,7 +181,7 @@ fn must_go_last<H: Host>(jobs: &Admission<H>, id: ProcessorId, here: Situation) 
     let most_lost = TOLERANCE.max(guard - needed.min(guard.divided_by(3)));
     let is_unguarded = terms.is_learned()
         || now - queue.demand().guarded_start > most_lost
-        || (SHORTEST_GRACE.times(2)..=here.overruns).contains(&(now - behind.latest_start));
+        || (SHORTEST_GRACE.times(2)..=here.losses.overruns).contains(&(now - behind.latest_start));
     let is_too_dear = match terms.is_learned() {
         _ if is_culprit && slack < needed && is_unguarded && has_others => true,
         true if grown > Span::ZERO => grown > slack.min(behind.guarded_start + ALLOWANCE - now),

@@ -30,6 +30,10 @@ impl Drain {
         self.entries[usize::from(!self.era)] == [0; 2]
     }
 
+    pub(super) fn has_begun(&self) -> bool {
+        self.began.is_some()
+    }
+
     pub fn closures_left(&self) -> usize {
         self.entries[usize::from(!self.era)][0]
     }

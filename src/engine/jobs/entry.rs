@@ -1,6 +1,6 @@
 //! What the engine keeps in a queue.
 
-use super::batch::Batch;
+use super::group::Group;
 use super::request::Request;
 use crate::report::MissCause;
 use crate::schedule::{Job, Span, StreamId};
@@ -26,9 +26,9 @@ pub(in crate::engine) enum Content<W> {
     Job(W),
     /// A run of a periodic task, or a poll of a future.
     Release(TaskIndex),
-    /// Room for the batch that spawners are filling in this slot.
+    /// Room for the group that spawners are filling in this slot.
     Credit(SlotId),
-    Batch(Batch<W>),
+    Group(Group<W>),
     /// A lane has it.
     Started,
 }
@@ -55,7 +55,7 @@ impl<W> Entry<W> {
     }
 }
 
-/// Whose a job is, and what it was admitted with. A batch's are those of each member.
+/// Whose a job is, and what it was admitted with. A group's are those of each member.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct Terms {
     /// As declared. For a learned budget, what it is expected to take: zero if that is unknown.
@@ -96,7 +96,7 @@ impl Terms {
         self.marks & LEARNED != 0
     }
 
-    pub(super) fn is_poll(&self) -> bool {
+    pub fn is_poll(&self) -> bool {
         self.marks & POLL != 0
     }
 

@@ -1,11 +1,11 @@
-//! The way in without a step: slots in which open batches wait for spawners.
+//! The way in without a step: slots in which open groups wait for spawners.
 //!
-//! An open batch stands in its queue with all the work that its credit allows, so whatever joins it
+//! An open group stands in its queue with all the work that its credit allows, so whatever joins it
 //! has been admitted already, whatever else the queues and the timetable hold. It is closed, and
 //! gives back what it has not used, when it is full, when a lane gets to it, and before any refusal.
 
-use super::batch::{Batch, Credit, MOST_MEMBERS, Members, Shape, Slot, Spent};
 use super::entry::SlotId;
+use super::group::{Credit, Group, MOST_MEMBERS, Members, Shape, Slot, Spent};
 use super::request::{Request, Ticket};
 use crate::engine::host::Host;
 use crate::engine::tuning::LARGEST_MEMBER;
@@ -13,11 +13,11 @@ use crate::schedule::{JobKey, Span, Spares, Time};
 
 pub(crate) const SLOTS: usize = 128;
 const FEWEST_MEMBERS: usize = 8;
-/// Beyond so many batches, more are opened only while they are half full on average. That bounds
+/// Beyond so many groups, more are opened only while they are half full on average. That bounds
 /// the memory of a waiting job.
-const THIN_BATCHES: usize = 64;
+const THIN_GROUPS: usize = 64;
 
-/// Admits a job with no step, if an open batch has room for it. It takes `work` only then. The
+/// Admits a job with no step, if an open group has room for it. It takes `work` only then. The
 /// caller frees what is spent.
 #[inline]
 pub(crate) fn try_intake<H: Host>(
@@ -32,15 +32,15 @@ pub(crate) fn try_intake<H: Host>(
     let key = request.key(now());
     let shape = shape_of(request, key);
     choices(shape, request).into_iter().find_map(|slot| {
-        H::try_with(&slots[usize::from(slot.0)], |batch| {
+        H::try_with(&slots[usize::from(slot.0)], |group| {
             let has_room =
-                |it: &&mut Batch<_>| it.has_room_for(shape, key.deadline, request.budget);
-            let batch = batch.as_mut().filter(has_room)?;
+                |it: &&mut Group<_>| it.has_room_for(shape, key.deadline, request.budget);
+            let group = group.as_mut().filter(has_room)?;
             let ticket = Ticket {
-                entry: batch.credit().key,
+                entry: group.credit().key,
                 id: key.id,
             };
-            Some((ticket, batch.add::<H>(key, request.budget, work.take()?)))
+            Some((ticket, group.add::<H>(key, request.budget, work.take()?)))
         })?
     })
 }
@@ -69,11 +69,11 @@ pub(super) struct Intake<H: Host> {
     open: Vec<Option<Credit>>,
     /// A bit for each slot that is open.
     is_open: u128,
-    /// How many members each slot's last batch had.
+    /// How many members each slot's last group had.
     last_len: [u8; SLOTS],
     spares: Spares<Members<H::Work>>,
-    /// Closed batches that have not ended.
-    batches: usize,
+    /// Closed groups that have not ended.
+    groups: usize,
     /// How many members they were closed with.
     members: usize,
 }
@@ -87,7 +87,7 @@ impl<H: Host> Intake<H> {
             is_open: 0,
             last_len: [0; SLOTS],
             spares: Spares::default(),
-            batches: 0,
+            groups: 0,
             members: 0,
         }
     }
@@ -96,14 +96,14 @@ impl<H: Host> Intake<H> {
         &mut self.spares
     }
 
-    /// The first slot whose open batch is `wanted`, given its key.
+    /// The first slot whose open group is `wanted`, given its key.
     pub fn find(&self, wanted: impl Fn(JobKey) -> bool) -> Option<SlotId> {
         let bits = std::iter::successors(Some(self.is_open), |it| Some(it & it.checked_sub(1)?));
         let mut slots = bits.map_while(|it| (it != 0).then(|| SlotId(it.trailing_zeros() as u8)));
         slots.find(|slot| self.open[usize::from(slot.0)].is_some_and(|open| wanted(open.key)))
     }
 
-    /// The slot for the next batch of this shape: the one that has its last, or else a free one.
+    /// The slot for the next group of this shape: the one that has its last, or else a free one.
     pub fn slot_for(&self, shape: Shape, request: &Request) -> SlotId {
         let rank = |slot: &SlotId| match self.open[usize::from(slot.0)] {
             Some(open) if open.shape == shape => 0,
@@ -114,40 +114,40 @@ impl<H: Host> Intake<H> {
         std::cmp::min_by_key(first, second, rank)
     }
 
-    /// How many members the slot's next batch should have room for, if it is to have one.
+    /// How many members the slot's next group should have room for, if it is to have one.
     pub fn size_for(&self, slot: SlotId) -> Option<usize> {
-        let is_dense = self.batches <= THIN_BATCHES + self.members / (MOST_MEMBERS / 2);
+        let is_dense = self.groups <= THIN_GROUPS + self.members / (MOST_MEMBERS / 2);
         let last = usize::from(self.last_len[usize::from(slot.0)]);
         is_dense.then(|| (last + last / 2 + FEWEST_MEMBERS).min(MOST_MEMBERS))
     }
 
-    /// Opens a batch whose credit has been admitted, with its first member's budget and closure.
+    /// Opens a group whose credit has been admitted, with its first member's budget and closure.
     pub fn open(&mut self, slot: SlotId, credit: Credit, first: (Span, H::Work)) -> Spent<H::Work> {
-        let (mut batch, index) = (self.spares.take(), usize::from(slot.0));
-        batch.open::<H>(credit);
-        let spent = batch.add::<H>(credit.key, first.0, first.1);
+        let (mut group, index) = (self.spares.take(), usize::from(slot.0));
+        group.open::<H>(credit);
+        let spent = group.add::<H>(credit.key, first.0, first.1);
         debug_assert!(self.open[index].is_none());
         self.open[index] = Some(credit);
         self.is_open |= 1 << index;
-        H::with(&self.slots[index], |place| *place = Some(batch));
+        H::with(&self.slots[index], |place| *place = Some(group));
         spent
     }
 
-    pub fn close(&mut self, slot: SlotId) -> Option<Batch<H::Work>> {
+    pub fn close(&mut self, slot: SlotId) -> Option<Group<H::Work>> {
         let index = usize::from(slot.0);
         self.open[index].take()?;
         self.is_open &= !(1 << index);
-        let batch = H::with(&self.slots[index], Option::take).expect("the slot was open");
-        self.last_len[index] = batch.waiting() as u8;
-        self.batches += 1;
-        self.members += batch.len();
-        Some(batch)
+        let group = H::with(&self.slots[index], Option::take).expect("the slot was open");
+        self.last_len[index] = group.waiting() as u8;
+        self.groups += 1;
+        self.members += group.len();
+        Some(group)
     }
 
-    pub fn recycle(&mut self, batch: Batch<H::Work>) {
-        debug_assert_eq!(batch.waiting(), 0);
-        self.batches -= 1;
-        self.members -= batch.len();
-        self.spares.put(batch);
+    pub fn recycle(&mut self, group: Group<H::Work>) {
+        debug_assert_eq!(group.waiting(), 0);
+        self.groups -= 1;
+        self.members -= group.len();
+        self.spares.put(group);
     }
 }

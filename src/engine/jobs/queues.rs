@@ -7,16 +7,18 @@ use std::ops::Range;
 
 use super::background::Background;
 use super::entry::{Content, Entry, Queued, Terms};
+use super::headroom::Headroom;
 use super::inflation::Inflation;
+use super::saturation::Saturation;
 use crate::engine::config::{Built, Config};
 use crate::engine::costs::{Calibration, Costs};
 use crate::engine::host::Host;
 use crate::engine::leeway::{Margin, wake_by};
-use crate::engine::tuning::LONGEST_GRACE;
+use crate::engine::tuning::{LONGEST_GRACE, WORTH_MOVING};
 use crate::report::MissCause;
 use crate::schedule::{
-    Demand, Dispatcher, Job, JobKey, Policy, Processor, ProcessorId, Refused, Settings, Span,
-    StreamId, Time,
+    Demand, Dispatcher, Job, JobKey, Placement, Policy, Processor, ProcessorId, Refused, Settings,
+    Span, StreamId, Time,
 };
 
 type Placed<H> = Result<ProcessorId, Refused<Entry<<H as Host>::Work>>>;
@@ -37,6 +39,13 @@ pub(in crate::engine) struct Queues<H: Host> {
     /// When time was last lost, and until when that is being made up.
     behind: Range<Time>,
     streams: usize,
+    /// By processor.
+    saturation: Vec<Saturation>,
+    /// By processor: whether it has been given a job that must not wait for others to join it.
+    is_hurried: Vec<bool>,
+    /// The processor whose lane takes the present step, if that is a turn.
+    turn_of: Option<ProcessorId>,
+    headroom: Option<Headroom>,
 }
 
 impl<H: Host> Queues<H> {
@@ -52,7 +61,12 @@ impl<H: Host> Queues<H> {
         // With the whole share, a processor that is about to wake would send arrivals elsewhere.
         schedule.set_kept_share(margin.share() / 2.0);
 
+        let processors = schedule.processor_ids().len();
         Ok(Self {
+            saturation: vec![Saturation::default(); processors],
+            is_hurried: vec![false; processors],
+            turn_of: None,
+            headroom: None,
             costs: Costs::new(least, schedule.policy() == Policy::Unit),
             schedule,
             background: Background::new(),
@@ -213,12 +227,71 @@ impl<H: Host> Queues<H> {
         job.set_lead((job.key.deadline - job.work - wake).or_zero());
     }
 
+    /// Notes that the present step is a turn of one of this processor's lanes.
+    pub fn begin_turn(&mut self, id: ProcessorId) {
+        self.turn_of = Some(id);
+    }
+
+    /// Forgets what holds only within one step.
+    pub fn end_step(&mut self) {
+        self.turn_of = None;
+        self.headroom = None;
+    }
+
+    /// Hears that the processor has spent `length` on polls, of which the first had `waited`.
+    pub fn observe_polls(&mut self, id: ProcessorId, waited: Span, length: Span) {
+        let now = self.now();
+        self.saturation[id.0].observe_polls(waited, length, now);
+    }
+
+    /// Where a poll should go that one of the executor's own jobs has woken.
+    #[inline]
+    pub(super) fn placement_of_woken(&self, stream: StreamId) -> Placement {
+        let is_saturated = |id: ProcessorId| self.saturation[id.0].is_saturated(self.now());
+        let first_choice = || self.schedule.first_choice(stream);
+        let home = self.turn_of.unwrap_or_else(first_choice);
+        if is_saturated(home) || is_saturated(first_choice()) {
+            let by = WORTH_MOVING;
+            Placement::Spread { home, by }
+        } else {
+            self.turn_of.map_or(Placement::ByPolicy, Placement::On)
+        }
+    }
+
     /// Admits an entry, which may count `lost` as taken from every guard already.
-    pub(super) fn place(&mut self, job: Queued<H::Work>, lost: Span) -> Placed<H> {
+    #[inline]
+    pub(super) fn place(
+        &mut self,
+        job: Queued<H::Work>,
+        lost: Span,
+        placement: Placement,
+    ) -> Placed<H> {
+        let largest_guard = self.margin.guard(Span::HORIZON);
+        if let Some(headroom) = &mut self.headroom
+            && let Some(id) = headroom.claim(&mut self.schedule, &job, placement, largest_guard)
+        {
+            self.inflation.add(job.work);
+            self.schedule.enqueue(id, job);
+            return Ok(id);
+        }
+        let (key, stream) = (job.key, job.stream());
+        self.headroom = None;
+        let id = self.place_alone(job, lost, placement)?;
+        if !self.is_uniform() {
+            self.headroom = Some(Headroom::behind(key, stream, placement, id));
+        }
+        Ok(id)
+    }
+
+    fn place_alone(&mut self, job: Queued<H::Work>, lost: Span, placement: Placement) -> Placed<H> {
         let (key, work, for_ever) = (job.key, job.work, Span::HORIZON.divided_by(8));
         self.schedule.set_lateness(lost);
         self.schedule.end_parked_standby(&job);
-        let mut placed = self.schedule.handle_arrival(job);
+        let as_placed = match placement {
+            Placement::ByPolicy => Err(job),
+            _ => self.schedule.admit_as_placed(job, placement),
+        };
+        let mut placed = as_placed.or_else(|job| self.schedule.handle_arrival(job));
         // A stream whose processor has lost its core borrows another stream's.
         for _ in 1..self.streams {
             let mut job = match placed {
@@ -251,6 +324,40 @@ impl<H: Host> Queues<H> {
         }
     }
 
+    /// Has an entry start as soon as its turn comes, even if its processor's lane is parked.
+    #[inline]
+    pub(super) fn hurry(&mut self, place: Place) {
+        let Place::Processor(id) = place else { return };
+        self.schedule.handle_flush(id);
+        if !mem::replace(&mut self.is_hurried[id.0], true) && self.processor(id).running().is_none()
+        {
+            self.note_change(id);
+        }
+    }
+
+    /// Whether the processor has been hurried since the last call.
+    pub fn take_hurry(&mut self, id: ProcessorId) -> bool {
+        mem::take(&mut self.is_hurried[id.0])
+    }
+
+    /// The first entry there.
+    #[inline]
+    pub(super) fn head(&self, place: Place) -> Option<&Queued<H::Work>> {
+        match place {
+            Place::Processor(id) => self.processor(id).queue().head(),
+            Place::Background => self.background.head(),
+        }
+    }
+
+    /// The entry with this key, which must be waiting there.
+    pub(super) fn waiting(&self, place: Place, key: JobKey) -> &Queued<H::Work> {
+        let entry = match place {
+            Place::Processor(id) => self.processor(id).queue().get(key),
+            Place::Background => self.background.get(key),
+        };
+        entry.expect("it is waiting")
+    }
+
     /// Sees that a waiting entry is not delayed past `start_by`.
     pub(super) fn hasten(&mut self, key: JobKey, start_by: Time) -> Option<Place> {
         let place = self.find(key)?;
@@ -276,6 +383,7 @@ impl<H: Host> Queues<H> {
         let Place::Processor(id) = place else {
             return self.background.remove(key, self.schedule.stock());
         };
+        self.headroom = None;
         let job = self.schedule.handle_finish(id, key)?;
         self.inflation.remove(job.work);
         Some(job)
@@ -299,52 +407,89 @@ impl<H: Host> Queues<H> {
         }
     }
 
-    /// Marks a promised entry as running, and takes its content.
-    pub fn start(&mut self, id: ProcessorId, key: JobKey) -> Option<Content<H::Work>> {
-        let take = |entry: &mut Entry<H::Work>| mem::replace(&mut entry.content, Content::Started);
-        let head = self.processor(id).due()?;
-        let (work, content) = if head.key == key {
-            (head.work, take(self.schedule.run_head(id)?.1))
-        } else {
-            self.schedule.run_out_of_turn(id, key);
-            (self.schedule).edit(id, key, |job| (job.work, take(&mut job.data)))?
-        };
+    /// Marks the processor's first entry as running, and takes its content.
+    pub fn start(&mut self, id: ProcessorId) -> Option<Content<H::Work>> {
+        let work = self.processor(id).due()?.work;
         self.inflation.remove(work);
-        Some(content)
+        let (_, entry) = self.schedule.run_head(id)?;
+        Some(mem::replace(&mut entry.content, Content::Started))
     }
 
-    /// Has the processor run the first background entry for up to `allowed`: just ahead of its own
-    /// jobs, or behind any that may come if it has none. Returns it with the key that it has there.
-    pub fn start_background(&mut self, id: ProcessorId, allowed: Span) -> Option<Queued<H::Work>> {
-        let mut job = self.remove(Place::Background, self.background.head()?.key)?;
-        let first = self.processor(id).queue().head();
-        let last = Time::HORIZON + Span::HORIZON + Span::HORIZON.halved();
-        job.key.deadline = first.map_or(last, |it| it.key.deadline - Span::from_nanos(1));
-        let started = Entry::new(Content::Started, job.data.terms);
+    /// Takes a waiting entry out of its queue, for a lane. `run_batch` or `run_background` must follow.
+    #[inline]
+    pub fn take_for_lane(&mut self, place: Place, key: JobKey) -> Queued<H::Work> {
+        let entry = match place {
+            Place::Processor(id) => self.schedule.withdraw(id, key),
+            Place::Background => self.background.remove(key, self.schedule.stock()),
+        };
+        let entry = entry.expect("it is waiting");
+        if place != Place::Background {
+            self.inflation.remove(entry.work);
+        }
+        entry
+    }
+
+    /// Has the processor run the entry that stands for the promised jobs that a lane has taken.
+    pub(super) fn run_batch(&mut self, id: ProcessorId, entry: Queued<H::Work>) {
+        self.headroom = None;
+        self.schedule.run_in_place(id, entry);
+    }
+
+    /// Has the processor run background work for up to `allowed`: just ahead of its own jobs, or
+    /// behind any that may come if it has none. Returns the key that the work has there.
+    pub fn run_background(
+        &mut self,
+        id: ProcessorId,
+        key: JobKey,
+        terms: Terms,
+        allowed: Span,
+    ) -> JobKey {
+        let deadline = match self.processor(id).queue().head() {
+            Some(first) => first.key.just_before().deadline,
+            None => Time::PAST_EVERY_DEADLINE,
+        };
+        let key = JobKey { deadline, ..key };
+        let started = Entry::new(Content::Started, terms);
         let work = allowed + self.costs().job;
+        self.headroom = None;
         self.background.handle_start(self.now());
-        (self.schedule).run_extra(id, Job::new(job.key, work, job.stream(), started));
-        Some(job)
+        (self.schedule).run_extra(id, Job::new(key, work, terms.stream(), started));
+        key
+    }
+
+    /// Has the processor run `entry` in place of the started one with the key `replaced`.
+    pub(super) fn replace_running(
+        &mut self,
+        id: ProcessorId,
+        replaced: JobKey,
+        entry: Queued<H::Work>,
+    ) {
+        self.headroom = None;
+        self.schedule.withdraw(id, replaced);
+        self.schedule.run_in_place(id, entry);
+    }
+
+    /// Has an entry wait again that a lane had taken. Its processor must have other work.
+    pub(super) fn put_back(&mut self, place: Place, entry: Queued<H::Work>) {
+        match place {
+            Place::Processor(id) => {
+                self.inflation.add(entry.work);
+                self.schedule.enqueue(id, entry);
+            }
+            Place::Background => {
+                let cause = entry.data.terms.background.expect("it was there");
+                self.place_in_background(entry, cause);
+            }
+        }
     }
 
     /// Takes a started entry off its processor.
     pub fn finish(&mut self, id: ProcessorId, entry: JobKey, terms: &Terms) {
+        self.headroom = None;
         self.schedule.handle_finish(id, entry);
         if terms.background.is_some() {
             self.background.handle_stop();
         }
-    }
-
-    /// Has the `rest` of a started batch wait again. A promised one keeps the `entry` that it has.
-    pub(super) fn put_back(&mut self, id: ProcessorId, entry: JobKey, rest: Queued<H::Work>) {
-        if let Some(cause) = rest.data.terms.background {
-            self.finish(id, entry, &rest.data.terms);
-            return self.place_in_background(rest, cause);
-        }
-        self.schedule.put_back(id, entry, |job| {
-            (job.data, job.work) = (rest.data, job.work.max(rest.work));
-            self.inflation.add(job.work);
-        });
     }
 
     /// One thread starts all lanes in turn, so each start makes the next one dearer.

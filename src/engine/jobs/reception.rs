@@ -37,7 +37,7 @@ pub fn submit<H: Host>(
         timetable.observe_unforeseen(key.deadline - now, now);
     }
     if open.is_ok() && !is_later {
-        work = match jobs.open_batch(request, terms, work) {
+        work = match jobs.open_group(request, terms, work) {
             Some(work) => work,
             None => return Ok(ticket),
         };

@@ -180,7 +180,7 @@ pub(crate) struct Request {
     pub budget: Span,
     /// The longest that it may be delayed to save a wake-up.
     pub start_within: Span,
-    /// Any number that tells spawning threads apart, so that each fills batches of its own.
+    /// Any number that tells spawning threads apart, so that each fills groups of its own.
     pub producer: u32,
 }
 
@@ -199,7 +199,7 @@ impl Request {
 /// Finds an accepted job again.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ticket {
-    /// Its own key, or that of its batch.
+    /// Its own key, or that of its group.
     pub(in crate::engine) entry: JobKey,
     pub id: JobId,
 }

@@ -7,7 +7,7 @@ use super::queues::Place;
 use super::request::{PollLimit, Request, Rhythm, Wake};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
-use crate::engine::tuning::TIGHT;
+use crate::engine::tuning::{RUN_MEMORY, TIGHT};
 use crate::report::MissCause;
 use crate::schedule::{JobId, JobKey, Span, Time};
 
@@ -27,7 +27,8 @@ pub(in crate::engine) struct Task<H: Host> {
     pub(super) id: JobId,
     /// Its place in the table of tasks, from when it has one.
     pub(super) index: TaskIndex,
-    pub(super) work: H::Work,
+    /// `None` while a lane has it.
+    pub(super) work: Option<H::Work>,
     pub(super) terms: Terms,
     /// From a release to its deadline.
     pub(super) window: Span,
@@ -44,6 +45,16 @@ pub(in crate::engine) struct Task<H: Host> {
     kept: u32,
     /// How many it lost just before the one that is queued.
     lost_before: u64,
+    /// How long its longest recent run took. `None` before its first.
+    pub(super) longest_run: Option<Span>,
+}
+
+/// What a lane gets for a run of a task.
+pub(in crate::engine) struct TaskRun<W> {
+    pub work: W,
+    /// How many releases the task has lost since its last run.
+    pub skipped: u64,
+    pub window: Span,
 }
 
 /// A task has one release at a time, so its runs never overlap, and each can go to any processor.
@@ -52,6 +63,7 @@ pub(super) enum Stage {
     Idle,
     /// The release that arrived at this time is in a queue.
     Waiting(Time),
+    /// A lane has its closure.
     Running,
 }
 
@@ -78,7 +90,7 @@ impl<H: Host> Task<H> {
         Self {
             id: key.id,
             index: TaskIndex(0),
-            work,
+            work: Some(work),
             terms,
             window: key.deadline - key.arrival,
             start_within: request.start_within,
@@ -89,6 +101,7 @@ impl<H: Host> Task<H> {
             lost: 0,
             kept: 0,
             lost_before: 0,
+            longest_run: None,
         }
     }
 
@@ -129,10 +142,29 @@ impl<H: Host> Task<H> {
         most.scaled(kept / (8.0 * (kept + 1.0)))
     }
 
-    /// Returns its closure, and how many releases it has lost since its last run.
-    pub(super) fn handle_run_start(&mut self) -> (H::Work, u64) {
-        (self.stage, self.kept) = (Stage::Running, self.kept.saturating_add(1));
-        (self.work.clone(), std::mem::take(&mut self.lost_before))
+    #[inline]
+    pub(super) fn handle_run_start(&mut self) -> TaskRun<H::Work> {
+        self.stage = Stage::Running;
+        self.kept = self.kept.saturating_add(1);
+        TaskRun {
+            work: self.work.take().expect("no two runs overlap"),
+            skipped: std::mem::take(&mut self.lost_before),
+            window: self.window,
+        }
+    }
+
+    /// Undoes `handle_run_start`, for a release that a lane has taken and not started.
+    pub(super) fn handle_unstarted_run(&mut self, work: H::Work, arrival: Time, skipped: u64) {
+        self.stage = Stage::Waiting(arrival);
+        self.kept = self.kept.saturating_sub(1);
+        self.work = Some(work);
+        self.lost_before += skipped;
+    }
+
+    #[inline]
+    pub(super) fn observe_run(&mut self, took: Span) {
+        let longest = self.longest_run.unwrap_or_default();
+        self.longest_run = Some(took.max(longest - longest.divided_by(RUN_MEMORY)));
     }
 
     pub(super) fn handle_dropped_release(&mut self) {
@@ -217,7 +249,11 @@ impl<H: Host> Task<H> {
         let (now, is_closed) = (jobs.now(), phase > Phase::Open);
         if let Stage::Waiting(arrival) = self.stage {
             let start_by = if wake.is_inside { now } else { start_by };
-            return jobs.queues_mut().hasten(self.key(arrival), start_by);
+            let place = jobs.queues_mut().hasten(self.key(arrival), start_by)?;
+            if wake.is_inside || is_closed {
+                jobs.queues_mut().hurry(place);
+            }
+            return Some(place);
         }
         let is_undelayed = wake.is_inside || is_closed;
         let is_awaited = is_undelayed && jobs.books_mut().drain_mut().follow_wake(now);
@@ -226,6 +262,9 @@ impl<H: Host> Task<H> {
         }
         let mut poll = self.arrival(jobs, wake.since, is_awaited);
         poll.start_by = poll.start_by.min(start_by);
+        if wake.is_inside {
+            poll.placement = jobs.queues().placement_of_woken(self.terms.stream());
+        }
         let place = match jobs.admit(poll) {
             Ok(place) => place,
             Err((_, job)) => jobs.admit_to_background(job, MissCause::TimeTaken),
@@ -248,7 +287,9 @@ impl<H: Host> Task<H> {
         self.stage = Stage::Waiting(arrival);
         self.lost_before += std::mem::take(&mut self.lost);
         jobs.books_mut().accepted(&self.terms, 1);
-        undelayed.inspect(|place| jobs.queues_mut().flush(*place));
+        if let Some(place) = undelayed {
+            jobs.queues_mut().hurry(place);
+        }
     }
 
     fn forgo(&self, jobs: &mut Admission<H>, series: Series, skips: bool) {

@@ -2,11 +2,11 @@
 
 use super::admission::Admission;
 use super::books::Fate;
-use super::entry::{Content, Entry, TaskIndex};
+use super::entry::{Content, Entry, TaskIndex, Terms};
 use super::grid::{Grid, Series};
 use super::queues::Place;
-use super::request::{Sequel, Wake};
-use super::task::{Phase, Source, Stage, Task};
+use super::request::{PollLimit, Sequel, Wake};
+use super::task::{Phase, Source, Stage, Task, TaskRun};
 use super::timetable::{Planned, Timetable, Wish};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
@@ -18,6 +18,22 @@ use crate::schedule::{JobId, JobKey, Span, StreamId, Time};
 pub(crate) struct TaskId {
     index: TaskIndex,
     pub id: JobId,
+    /// From a release or a wake to its deadline.
+    pub(super) window: Span,
+}
+
+impl TaskId {
+    pub(super) fn new(index: TaskIndex, id: JobId, window: Span) -> Self {
+        Self { index, id, window }
+    }
+}
+
+/// A future that waits for a wake.
+pub(super) struct IdleFuture {
+    pub index: TaskIndex,
+    pub terms: Terms,
+    pub limit: PollLimit,
+    pub longest_run: Option<Span>,
 }
 
 /// A task has at most one entry in the timetable, which jobs for later share with them.
@@ -78,10 +94,11 @@ impl<H: Host> Tasks<H> {
 
     pub(super) fn start(&mut self, jobs: &mut Admission<H>, task: Task<H>) -> TaskId {
         self.tight += usize::from(task.is_tight());
-        let (id, index) = (task.id, TaskIndex(self.table.insert(task)));
+        let (id, window) = (task.id, task.window);
+        let index = TaskIndex(self.table.insert(task));
         self.table[index.0].index = index;
         self.proceed(jobs, index);
-        TaskId { index, id }
+        TaskId::new(index, id, window)
     }
 
     /// Ends a task, and cancels its releases that have arrived.
@@ -177,18 +194,89 @@ impl<H: Host> Tasks<H> {
         }
     }
 
-    /// Returns its closure, and how many releases it has lost since its last run.
-    pub fn handle_run_start(&mut self, index: TaskIndex) -> (H::Work, u64) {
+    /// Whether a lane has the task's closure.
+    pub fn is_on_a_lane(&self, id: TaskId) -> bool {
+        self.exists(id) && self.table[id.index.0].stage == Stage::Running
+    }
+
+    #[inline]
+    pub(super) fn longest_recent_run(&self, index: TaskIndex) -> Option<Span> {
+        self.table[index.0].longest_run
+    }
+
+    #[inline]
+    pub fn observe_run(&mut self, index: TaskIndex, took: Span) {
+        self.table[index.0].observe_run(took);
+    }
+
+    /// The earliest deadline that the job after the task's waiting one can have.
+    #[inline]
+    pub(super) fn next_deadline(&self, index: TaskIndex, now: Time) -> Time {
+        let task = &self.table[index.0];
+        match &task.source {
+            Source::Wakes(_) => now + task.window,
+            Source::Grid(grid) => grid
+                .ahead()
+                .map_or(Time::NEVER, |it| it.first + task.window),
+        }
+    }
+
+    pub(super) fn idle_future(&self, id: TaskId) -> Option<IdleFuture> {
+        let task = self.table.get(id.index.0).filter(|task| task.id == id.id)?;
+        let is_idle = task.stage == Stage::Idle && matches!(task.source, Source::Wakes(None));
+        is_idle.then_some(IdleFuture {
+            index: id.index,
+            terms: task.terms,
+            limit: task.limit,
+            longest_run: task.longest_run,
+        })
+    }
+
+    #[inline]
+    pub fn handle_run_start(&mut self, index: TaskIndex) -> TaskRun<H::Work> {
         self.table[index.0].handle_run_start()
     }
 
-    pub fn handle_run_end(&mut self, jobs: &mut Admission<H>, index: TaskIndex, sequel: Sequel) {
+    /// Takes back a release that a lane has taken and not started.
+    pub(super) fn handle_unstarted_run(
+        &mut self,
+        index: TaskIndex,
+        work: H::Work,
+        arrival: Time,
+        skipped: u64,
+    ) {
+        self.table[index.0].handle_unstarted_run(work, arrival, skipped);
+    }
+
+    /// Takes back an idle future that a batch has held and not polled.
+    pub(super) fn handle_unpolled_future(
+        &mut self,
+        jobs: &mut Admission<H>,
+        index: TaskIndex,
+        work: H::Work,
+    ) {
         let task = &mut self.table[index.0];
         task.stage = Stage::Idle;
+        task.work = Some(work);
+        self.proceed(jobs, index);
+    }
+
+    /// `work` is the task's closure. Only a future that is done may come back without it.
+    #[inline]
+    pub fn handle_run_end(
+        &mut self,
+        jobs: &mut Admission<H>,
+        index: TaskIndex,
+        sequel: Sequel,
+        work: Option<H::Work>,
+    ) {
+        let task = &mut self.table[index.0];
+        task.stage = Stage::Idle;
+        task.work = work;
         match (sequel, &task.source) {
             (Sequel::Done, _) if task.terms.is_poll() => {
                 self.unplan(index);
-                return jobs.books_mut().keep(Some(self.remove(index)));
+                return jobs.books_mut().keep(self.remove(index));
             }
             (Sequel::Pending { sleep, limit }, Source::Wakes(woken)) => {
                 // A poll that follows at once says again when its sleep ends.
@@ -214,7 +302,6 @@ impl<H: Host> Tasks<H> {
     pub fn release(&mut self, jobs: &mut Admission<H>, at: TaskIndex, by: Time) -> Option<Place> {
         let task = &mut self.table[at.0];
         let planned = task.planned.take();
-        H::prefetch(&task.work);
         if task.terms.is_poll() {
             return task.release_poll(jobs, Wake::from_outside(planned?), by, self.phase);
         }
@@ -254,7 +341,7 @@ impl<H: Host> Tasks<H> {
             Source::Grid(grid) => grid.ahead(),
         };
         let Some(ahead) = ahead else {
-            let work = self.remove(index);
+            let work = self.remove(index).expect("an idle task has its closure");
             return jobs.books_mut().discard(work, Fate::Cancelled);
         };
         if self.phase > Phase::Open {
@@ -302,7 +389,7 @@ impl<H: Host> Tasks<H> {
         self.table.get(id.index.0).is_some_and(|it| it.id == id.id)
     }
 
-    fn remove(&mut self, index: TaskIndex) -> H::Work {
+    fn remove(&mut self, index: TaskIndex) -> Option<H::Work> {
         let task = self.table.remove(index.0);
         debug_assert!(task.stage == Stage::Idle && task.planned.is_none());
         self.tight -= usize::from(task.is_tight());

@@ -142,6 +142,7 @@ pub(in crate::engine) struct Timetable<W> {
     stock: TimetableStock<W>,
     load: f64,
     processors: usize,
+    len: usize,
     edits: u64,
     unforeseen: Unforeseen,
 }
@@ -153,6 +154,7 @@ impl<W> Timetable<W> {
             stock: Stock::default(),
             load: 0.0,
             processors,
+            len: 0,
             edits: 0,
             unforeseen: Unforeseen::default(),
         }
@@ -160,6 +162,10 @@ impl<W> Timetable<W> {
 
     pub fn stock(&mut self) -> &mut TimetableStock<W> {
         &mut self.stock
+    }
+
+    pub fn len(&self) -> usize {
+        self.len
     }
 
     pub fn unforeseen(&self) -> &Unforeseen {
@@ -188,12 +194,14 @@ impl<W> Timetable<W> {
             let cores = ((self.load / FULL_CORE).ceil() as usize).min(self.processors);
             planned.work = planned.work.divided_by(cores as u64);
         }
+        self.len += 1;
         self.tree.insert(planned, &mut self.stock);
     }
 
     pub(super) fn remove(&mut self, key: JobKey) -> Option<Planned<W>> {
         let planned = self.tree.remove(key, &mut self.stock)?;
         (self.edits, self.load) = (self.edits + 1, self.load - f64::from(planned.load));
+        self.len -= 1;
         Some(planned)
     }
 

@@ -13,7 +13,7 @@ use super::watchdog::Observation;
 use super::worker::Worker;
 use crate::engine::config::Config;
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Phase, Place, Queues, SLICE, Tasks, Ticket};
+use crate::engine::jobs::{Admission, Batch, Phase, Place, Queues, SLICE, Tasks};
 use crate::report::Mode;
 use crate::schedule::{JobId, Policy, ProcessorId, StreamId, Time, Timers};
 
@@ -105,8 +105,9 @@ impl<H: Host> Crew<H> {
         let worker = &self.workers[self.lanes.processor(lane).0];
         let runs = worker.running().stack().runs();
         let run = (runs.iter().find(|run| run.lane == lane)).or(self.lanes.demoted_run(lane))?;
-        let member = (self.lanes).with_batch(lane, |batch| Some(batch.as_ref()?.current().key));
-        Some((member.unwrap_or(run.key).id, run.terms.stream(), run.start))
+        let member = self.lanes.with_batch(lane, |batch| batch.running_job());
+        let (key, terms) = member.unwrap_or((run.key, run.terms));
+        Some((key.id, terms.stream(), run.start))
     }
 
     /// Brings threads and timers in line with the queues, at the end of a step.
@@ -191,29 +192,43 @@ impl<H: Host> Crew<H> {
         self.releases.release(jobs, tasks, until, SLICE)
     }
 
-    /// Records what running jobs keep from the counts: the done members of their batches, and the
-    /// releases that a stuck run has cost its task by `until`. Returns whether there may be more.
-    pub fn collect(&self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
-        for run in self.batches() {
-            self.lanes.with_batch(run.lane, |batch| {
-                let batch = batch.as_mut().expect("the lane runs a batch");
-                jobs.books_mut().collect(batch, &run.terms, run.processor);
-            });
+    /// Records what running jobs keep from the counts: the jobs that have ended in batches that began
+    /// by `until`, and the releases that a stuck run has cost its task by then. Returns whether
+    /// there may be more.
+    pub fn collect(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
+        if self.reclaim_batch(jobs, tasks, |run, _| run.start <= until) {
+            return true;
         }
         let stuck = (self.lanes.ids_from(0)).filter_map(|lane| self.lanes.demoted_run(lane)?.task);
         let skipping = stuck.filter(|task| tasks.skip_hopeless(jobs, *task, until));
         skipping.take(SLICE).count() == SLICE
     }
 
-    /// Cancels a job that waits in a running batch: this one, or any for `None`.
-    pub fn cancel_member(&self, jobs: &mut Admission<H>, which: Option<Ticket>) -> Option<H::Work> {
-        let (now, id) = (jobs.now(), which.map(|it| it.id));
-        let holds_it = |run: &&Run| which.is_none_or(|it| it.entry == run.key);
-        self.batches().filter(holds_it).find_map(|run| {
-            self.lanes.with_batch(run.lane, |batch| {
-                (jobs.books_mut()).cancel_member(batch.as_mut()?, id, &run.terms, now)
-            })
-        })
+    /// Reclaims a batch for which `is_wanted` holds. Returns whether there was one.
+    pub fn reclaim_batch_where(
+        &mut self,
+        jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
+        is_wanted: impl Fn(&Batch<H::Work>) -> bool,
+    ) -> bool {
+        self.reclaim_batch(jobs, tasks, |_, batch| is_wanted(batch))
+    }
+
+    /// A step reclaims at most one batch, which bounds its length.
+    fn reclaim_batch(
+        &mut self,
+        jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
+        is_wanted: impl Fn(&Run, &Batch<H::Work>) -> bool,
+    ) -> bool {
+        let lanes = &self.lanes;
+        let found = self.workers.iter_mut().find(|worker| {
+            let run = worker.running().batch();
+            run.is_some_and(|run| lanes.with_batch(run.lane, |batch| is_wanted(run, batch)))
+        });
+        let Some(worker) = found else { return false };
+        worker.running_mut().reclaim_batch(jobs, tasks, lanes);
+        true
     }
 
     pub fn take_turn(
@@ -221,10 +236,11 @@ impl<H: Host> Crew<H> {
         jobs: &mut Admission<H>,
         tasks: &mut Tasks<H>,
         report: &LaneReport,
+        task_closure: Option<H::Work>,
     ) -> Outcome<H> {
         let (id, lanes) = (self.lanes.processor(report.lane), &mut self.lanes);
         let (worker, releases) = (&mut self.workers[id.0], &mut self.releases);
-        let outcome = take_turn(worker, jobs, tasks, lanes, releases, report);
+        let outcome = take_turn(worker, jobs, tasks, lanes, releases, report, task_closure);
         if matches!(outcome.1, NextAction::Exit) && tasks.phase() > Phase::Closed {
             self.supervisor.call();
         }
@@ -264,8 +280,17 @@ impl<H: Host> Crew<H> {
         self.abandoned.is_some()
     }
 
-    pub fn handle_join(&mut self, queues: &mut Queues<H>, lane: LaneId, begins: bool) {
+    pub fn handle_join(
+        &mut self,
+        jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
+        lane: LaneId,
+        begins: bool,
+    ) {
         let id = self.lanes.processor(lane);
+        // The job that it waits for may be in its own batch.
+        (self.workers[id.0].running_mut()).reclaim_batch(jobs, tasks, &self.lanes);
+        let queues = jobs.queues_mut();
         (self.workers[id.0].pool_mut()).count_joining(if begins { 1 } else { -1 });
         queues.note_change(id);
     }
@@ -290,16 +315,16 @@ impl<H: Host> Crew<H> {
         Some(Duty::StartLane(lane, self.lanes.processor(lane), number))
     }
 
-    pub fn handle_observation(&mut self, jobs: &mut Admission<H>, seen: Observation) {
+    pub fn handle_observation(
+        &mut self,
+        jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
+        seen: Observation,
+    ) {
         if let Some((id, Duty::Inspect(lane, start))) = self.inspections.pop_front() {
             let running = self.workers[id.0].running_mut();
-            running.handle_observation(jobs, &mut self.lanes, (lane, start), seen);
+            running.handle_observation(jobs, tasks, &mut self.lanes, (lane, start), seen);
         }
-    }
-
-    fn batches(&self) -> impl Iterator<Item = &Run> {
-        let runs = self.running().flat_map(|it| it.stack().runs());
-        runs.filter(|run| run.is_batch)
     }
 
     fn running(&self) -> impl Iterator<Item = &Running> {

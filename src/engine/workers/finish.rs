@@ -1,9 +1,9 @@
 //! Recording a job that has ended: how long it took, whether it overran, and why it was late.
 
 use super::lanes::{Demotion, LaneId, Run};
-use super::stack::Losses;
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Sequel};
+use crate::engine::jobs::{Admission, Sequel, Tasks};
+use crate::engine::losses::Losses;
 use crate::engine::tuning::{FIRST_LOOK, TIMING_COST, TOLERANCE};
 use crate::report::{MissCause, Ran};
 use crate::schedule::{Span, Time};
@@ -15,6 +15,8 @@ pub(crate) struct Finished {
     pub finish: Time,
     /// The least CPU time that it can have used. Read only if it seemed to overrun.
     pub cpu: Option<Span>,
+    /// How long it waited for the executor's own locks. That is no part of its cost.
+    pub lock_wait: Span,
     pub panicked: bool,
     pub sequel: Sequel,
     /// If the job was the last poll of a request that ended late: when that request was due.
@@ -35,9 +37,18 @@ pub(crate) struct LaneReport<'a> {
     pub run_limit: &'a dyn Fn() -> Option<Span>,
 }
 
+/// The closures that a lane hands back in its turn.
+pub(crate) struct Returned<W> {
+    /// That of the task whose run has ended. A future that is done need not come back.
+    pub task: Option<W>,
+    /// One that has run for the last time, for a spawner to free.
+    pub spent: Option<W>,
+}
+
 /// Returns why it was late, if it was.
 pub(super) fn record<H: Host>(
     jobs: &mut Admission<H>,
+    tasks: &mut Tasks<H>,
     run: &Run,
     job: &Finished,
     losses: &mut Losses,
@@ -45,10 +56,12 @@ pub(super) fn record<H: Host>(
     let (terms, elapsed) = (&run.terms, job.finish - job.start);
     let is_demoted = run.demotion.is_some();
     let was_blocked = run.demotion == Some(Demotion::Blocked);
-    let held = match is_demoted {
+    let on_top = match is_demoted {
         true => elapsed,
         false => elapsed.min(run.held.or_zero()),
     };
+    let held = (on_top - job.lock_wait).or_zero();
+    losses.taken += job.lock_wait;
     let execution = match job.cpu {
         // Waiting counts, but a long absence from the core is more likely somebody else's doing.
         Some(cpu) if held - cpu > FIRST_LOOK && !was_blocked => cpu,
@@ -83,6 +96,9 @@ pub(super) fn record<H: Host>(
     };
     if let Some(time) = lesson {
         jobs.books_mut().kinds_mut().observe(terms, 1, time, time);
+    }
+    if let Some(task) = run.task {
+        tasks.observe_run(task, execution);
     }
     let books = jobs.books_mut();
     if computed_past && !run.has_overrun {

@@ -3,7 +3,7 @@
 use std::collections::VecDeque;
 
 use crate::engine::host::Host;
-use crate::engine::jobs::{Held, Slot, TaskIndex, Terms};
+use crate::engine::jobs::{Batch, BatchSlot, TaskIndex, Terms};
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 use crate::schedule::{JobKey, ProcessorId, Span, Time, Timers};
 
@@ -75,6 +75,7 @@ pub(super) struct Run {
     pub key: JobKey,
     pub terms: Terms,
     pub task: Option<TaskIndex>,
+    /// Until a batch is reclaimed, the fields above are those of its first job.
     pub is_batch: bool,
     /// Whether another of the executor's threads may have had its core.
     pub is_disturbed: bool,
@@ -126,7 +127,7 @@ impl Run {
 pub(crate) struct Enrolment<H: Host> {
     pub thread: H::Thread,
     /// Where its batches will lie.
-    pub slot: Slot<H>,
+    pub slot: BatchSlot<H>,
     /// Whether it can wait on its processor's timer.
     pub has_timer: bool,
     pub has_hook: bool,
@@ -280,8 +281,8 @@ impl<H: Host> Lanes<H> {
         Some(&self.table.get(lane.0)?.thread.as_ref()?.thread)
     }
 
-    /// Visits the place where the lane's batch lies while it runs one.
-    pub fn with_batch<R>(&self, lane: LaneId, visit: impl FnOnce(&mut Held<H>) -> R) -> R {
+    /// Visits the lane's batch, which is empty unless it runs one.
+    pub fn with_batch<R>(&self, lane: LaneId, visit: impl FnOnce(&mut Batch<H::Work>) -> R) -> R {
         let thread = self.table[lane.0].thread.as_ref().expect("it is working");
         H::with(&thread.slot, visit)
     }

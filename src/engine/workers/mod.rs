@@ -58,7 +58,7 @@ mod watchdog;
 mod worker;
 
 pub(super) use crew::Crew;
-pub(crate) use finish::{Finished, LaneReport};
+pub(crate) use finish::{Finished, LaneReport, Returned};
 pub(crate) use housekeeping::{Chores, MOST_HOUSEKEEPERS};
 pub(super) use housekeeping::{Housekeeping, PATIENCE};
 pub(crate) use lanes::{Class, Effect, Enrolment, LaneId, Wait};

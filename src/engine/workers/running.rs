@@ -3,13 +3,13 @@
 use super::lanes::{Class, Demotion, LaneId, Lanes, Run};
 use super::pace::Bucket;
 use super::pauses::Pauses;
-use super::stack::{Losses, Stack};
+use super::stack::Stack;
 use super::supervisor::Duty;
-use super::watchdog::{
-    Observation, Verdict, Watch, extension, grace, judge, reserve_rest, take_back_batch,
-};
+use super::watchdog::{Observation, Verdict, Watch, extension, grace, judge, reserve_rest};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Queues, Situation};
+use crate::engine::jobs::batch::{self, RecentFutures};
+use crate::engine::jobs::{Admission, Queues, Situation, Tasks};
+use crate::engine::losses::Losses;
 use crate::engine::tuning::{BURIED, MOST_STUCK, PREEMPTED, PUNISHED, SHORTEST_GRACE, TOLERANCE};
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -24,6 +24,9 @@ pub(super) struct Running {
     losses: Losses,
     /// When the job before the top one ended, if the one followed straight on the other.
     follows: Option<Time>,
+    /// How many jobs have ended since the processor's last turn.
+    jobs_ended: u64,
+    recent_futures: RecentFutures,
     demoted: usize,
     /// Those of the demoted jobs that were found computing.
     computing: usize,
@@ -53,7 +56,8 @@ impl Running {
     pub fn situation(&self, joining: usize) -> Situation {
         Situation {
             top: self.stack.top().map(|top| (top.entry, top.key.deadline)),
-            overruns: self.losses.overruns,
+            processor: self.id,
+            losses: self.losses,
             has_demoted: self.computing > 0,
             is_crowded: self.demoted >= MOST_STUCK + joining,
             lets_fill: false,
@@ -102,21 +106,98 @@ impl Running {
         self.pauses.between_jobs(queues, &self.stack)
     }
 
+    /// The batch that the processor runs, if any. Only the top of the stack can be one.
+    pub fn batch(&self) -> Option<&Run> {
+        self.stack.top().filter(|top| top.is_batch)
+    }
+
+    pub fn recent_futures(&self) -> &RecentFutures {
+        &self.recent_futures
+    }
+
+    /// Takes back the processor's batch, if it runs one. The job that is running goes on by itself.
+    pub fn reclaim_batch<H: Host>(
+        &mut self,
+        jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
+        lanes: &Lanes<H>,
+    ) {
+        let Some(run) = self.stack.top_mut().filter(|top| top.is_batch) else {
+            return;
+        };
+        let job = lanes.with_batch(run.lane, |batch| {
+            batch::reclaim(
+                batch,
+                jobs,
+                tasks,
+                self.id,
+                run.entry,
+                &mut self.recent_futures,
+            )
+        });
+        let spent_before = job.start - run.start;
+        if run.terms.is_poll() {
+            let waited = run.start - run.key.arrival;
+            (jobs.queues_mut()).observe_polls(self.id, waited, spent_before);
+        }
+        if let Some(ended) = self.follows.take() {
+            let turn = run.start - ended;
+            (jobs.queues_mut().costs_mut()).observe_job(turn.divided_by(job.jobs_ended + 1));
+        }
+        if !job.terms.is_learned() {
+            self.losses.overruns += job.excess;
+        }
+        self.jobs_ended += job.jobs_ended;
+        *run = Run {
+            entry: job.entry,
+            key: job.key,
+            terms: job.terms,
+            task: job.task,
+            is_batch: false,
+            budget: jobs.books().kinds().budget(&job.terms),
+            allowed: job.terms.budget,
+            start: job.start,
+            cpu_before: run.cpu_before + spent_before,
+            held: run.held - spent_before,
+            ..*run
+        };
+    }
+
+    /// Has the processor's batch, if it runs one, end with the job that is running.
+    pub fn close_batch<H: Host>(&mut self, lanes: &Lanes<H>) {
+        if let Some(run) = self.stack.top_mut().filter(|top| top.is_batch)
+            && let Some(end) = lanes.with_batch(run.lane, |batch| batch.close())
+        {
+            run.allowed = end - run.start;
+        }
+    }
+
+    /// How many jobs have ended since the last call.
+    pub fn take_jobs_ended(&mut self) -> u64 {
+        std::mem::take(&mut self.jobs_ended)
+    }
+
     /// `start` tells the job that was looked at from a later one on the same lane.
     pub fn handle_observation<H: Host>(
         &mut self,
         jobs: &mut Admission<H>,
+        tasks: &mut Tasks<H>,
         lanes: &mut Lanes<H>,
         (lane, start): (LaneId, Time),
         seen: Observation,
     ) {
-        let (now, queues, id) = (jobs.now(), jobs.queues_mut(), self.id);
-        queues.note_change(id);
+        let (now, id) = (jobs.now(), self.id);
+        jobs.queues_mut().note_change(id);
         self.stack.handle_look(now);
-        let is_it = |top: &&mut Run| (top.lane, top.start) == (lane, start);
-        let Some(run) = self.stack.top_mut().filter(is_it) else {
+        if self.stack.top().map(|top| (top.lane, top.start)) != Some((lane, start)) {
+            return;
+        }
+        self.reclaim_batch(jobs, tasks, lanes);
+        // The job that a batch has reached may be within its own budget.
+        let Some(run) = self.stack.top_mut().filter(|top| top.expiry() < now) else {
             return;
         };
+        let queues = jobs.queues_mut();
         queues.observe_loss(run.held + (now - run.since) - run.allowed);
         let (is_ordinary, has_levels) = (run.class == Class::Normal, self.levels.is_some());
         let demotion = match judge(run, seen, now) {
@@ -156,12 +237,7 @@ impl Running {
     ) {
         self.losses.overruns += (run.held - run.allowed).or_zero();
         self.count_demoted(jobs.queues_mut(), demotion, 1);
-        if run.is_batch {
-            jobs.books_mut().enter(&run.terms);
-            take_back_batch(jobs, lanes, &mut run);
-        } else {
-            jobs.queues_mut().finish(self.id, run.entry, &run.terms);
-        }
+        jobs.queues_mut().finish(self.id, run.entry, &run.terms);
         let cost = jobs.queues().costs().overrun();
         let is_blocked = demotion == Demotion::Blocked;
         let is_past =
@@ -211,11 +287,11 @@ impl Running {
         start: Time,
     ) -> Run {
         let (follows, queues) = (self.follows.take(), jobs.queues_mut());
-        let mut run = (self.pop(lanes, lane, queues.now()))
+        let run = (self.pop(lanes, lane, queues.now()))
             .unwrap_or_else(|| lanes.demoted(lane).take().expect("it was working"));
-        if run.is_batch {
-            take_back_batch(jobs, lanes, &mut run);
-            return run;
+        self.jobs_ended += 1;
+        if run.terms.is_poll() {
+            queues.observe_polls(self.id, run.start - run.key.arrival, run.held);
         }
         if let Some(demotion) = run.demotion {
             self.count_demoted(queues, demotion, -1);

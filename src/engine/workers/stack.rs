@@ -6,34 +6,10 @@
 use arrayvec::ArrayVec;
 
 use super::lanes::{Class, LaneId, Run};
-use crate::report::MissCause;
-use crate::schedule::{Span, Time};
+use crate::schedule::Time;
 
 /// How many jobs can be nested on one processor, each preempting the last.
 pub(crate) const MOST_LEVELS: u8 = 32;
-
-/// The time that a processor has lost since it last had time to spare: to idle, or to pause.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Losses {
-    pub woke_late: Span,
-    pub overruns: Span,
-    pub taken: Span,
-}
-
-impl Losses {
-    /// Admission left room for every budget, so a late job within its own has lost time to these.
-    /// All time on the core is watched, so what they do not explain was a wait for some lane.
-    pub fn cause(self, late_by: Span) -> MissCause {
-        let woke_late = self.woke_late.max(late_by - self.overruns - self.taken);
-        if self.overruns > woke_late.max(self.taken) {
-            MissCause::Overrun
-        } else if woke_late > self.taken {
-            MissCause::LateWakeup
-        } else {
-            MissCause::TimeTaken
-        }
-    }
-}
 
 #[derive(Default)]
 pub(super) struct Stack {

@@ -6,10 +6,11 @@ use super::pool::Came;
 use super::release_timer::ReleaseTimer;
 use super::worker::Worker;
 use crate::engine::host::Host;
+use crate::engine::jobs::batch::{self, Started};
 use crate::engine::jobs::{
-    Admission, Assignment, Choice, Content, Phase, SLICE, Start, Tasks, choose,
+    Admission, Assignment, Choice, Content, Phase, Place, SLICE, Start, TaskIndex, Tasks, choose,
 };
-use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, LONG_RUN};
+use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, LONG_RUN, MOST_JOBS_TAKEN};
 use crate::report::MissCause;
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -33,23 +34,32 @@ pub(super) fn take_turn<H: Host>(
     lanes: &mut Lanes<H>,
     releases: &mut ReleaseTimer,
     report: &LaneReport,
+    task_closure: Option<H::Work>,
 ) -> Outcome<H> {
     let (lane, now) = (report.lane, jobs.now());
     let (id, is_reniced) = (lanes.processor(lane), lanes.is_reniced(lane));
     let (came, late) = worker.begin_turn(jobs.queues_mut(), report, is_reniced);
+    worker.running_mut().reclaim_batch(jobs, tasks, lanes);
     let missed = report.finished.as_ref().and_then(|job| {
         let mut run = worker.running_mut().end(jobs, lanes, lane, job.start);
         // A thread that is being started shares the core.
         run.is_disturbed |= worker.pool().has_starting();
-        let missed = record(jobs, &run, job, worker.running_mut().losses_mut());
-        (run.task).inspect(|task| tasks.handle_run_end(jobs, *task, job.sequel));
+        let missed = record(jobs, tasks, &run, job, worker.running_mut().losses_mut());
+        if let Some(task) = run.task {
+            tasks.handle_run_end(jobs, task, job.sequel, task_closure);
+        }
         missed
     });
     let (mut more, mut follows) = (false, report.finished.map(|job| job.finish));
+    let jobs_ended = worker.running_mut().take_jobs_ended() as usize;
     if tasks.timetable().first_arrival() <= now && !is_reniced {
         // The jobs that are in have reserved a turn each, not the admission of a crowd.
         let is_pressed = jobs.queues().demand(id).guarded_start < now + ALLOWANCE;
-        let most = if is_pressed { FEW_RELEASES } else { SLICE };
+        let most = if is_pressed {
+            MOST_JOBS_TAKEN.min(jobs_ended + FEW_RELEASES)
+        } else {
+            MOST_JOBS_TAKEN
+        };
         jobs.queues_mut().observe_loss(late);
         more = releases.release(jobs, tasks, now, most);
         follows = follows.filter(|_| is_pressed);
@@ -61,7 +71,7 @@ pub(super) fn take_turn<H: Host>(
     let unasked = match choice.flatten() {
         Some((Choice::Start(mut start), class)) => {
             if let Some(class) = class_under_limit(class, &mut start, report, now) {
-                let (run, next) = begin(jobs, tasks, lanes, report, start, class);
+                let (run, next) = begin(worker, jobs, tasks, lanes, report, start, class);
                 (worker.running_mut()).begin(jobs.queues_mut(), lanes, run, follows);
                 worker.handle_job_start(now);
                 return (missed, next);
@@ -119,8 +129,9 @@ fn class_under_limit(class: Class, job: &mut Start, lane: &LaneReport, now: Time
     }
 }
 
-/// Takes the chosen entry's closure from the queues.
+/// Takes the chosen entry from its queue, and those behind it if they are short enough for a batch.
 fn begin<H: Host>(
+    worker: &Worker,
     jobs: &mut Admission<H>,
     tasks: &mut Tasks<H>,
     lanes: &Lanes<H>,
@@ -128,55 +139,30 @@ fn begin<H: Host>(
     start: Start,
     class: Class,
 ) -> (Run, NextAction<H::Work>) {
-    let (key, terms, allowed) = (start.key, start.terms, start.allowed);
-    let (id, now, queues) = (lanes.processor(report.lane), jobs.now(), jobs.queues_mut());
-    let taken = match terms.background {
-        Some(_) => (queues.start_background(id, allowed)).map(|it| (it.key, it.data.content)),
-        None => queues.start(id, key).map(|content| (key, content)),
+    let (id, now) = (lanes.processor(report.lane), jobs.now());
+    let budget = jobs.books().kinds().budget(&start.terms);
+    let (started, task) = if batch::starts_a_batch(jobs, tasks, id, &start) {
+        let (situation, recent) = (worker.situation(), worker.running().recent_futures());
+        let filled = lanes.with_batch(report.lane, |batch| {
+            batch::fill(batch, jobs, tasks, &start, &situation, recent)
+        });
+        (filled, None)
+    } else {
+        start_alone(jobs, tasks, id, &start, budget)
     };
-    let (entry, content) = taken.expect("it was chosen");
-    if start.unreserved > Span::ZERO {
-        (queues.schedule_mut()).edit(id, entry, |job| job.work += start.unreserved);
-    }
-    let budget = jobs.books().kinds().budget(&terms);
-    let mut job = Assignment {
-        key,
-        budget: budget.map_or(allowed, |budget| budget.min(allowed)),
-        stream: terms.stream(),
-        skipped: 0,
-        is_batch: matches!(content, Content::Batch(_)),
-    };
-    let (work, task) = match content {
-        Content::Job(work) => (work, None),
-        Content::Release(task) => {
-            let (work, skipped) = tasks.handle_run_start(task);
-            job.skipped = skipped;
-            (work, Some(task))
-        }
-        Content::Batch(mut batch) => {
-            let (work, key, budget) = batch.start::<H>(now).expect("an empty one is not queued");
-            (job.key, job.budget) = (key, budget);
-            lanes.with_batch(report.lane, |slot| *slot = Some(batch));
-            (work, None)
-        }
-        Content::Credit(_) | Content::Started => unreachable!("it was chosen to start"),
-    };
-    if !job.is_batch {
-        jobs.books_mut().dequeued(&terms, 1);
-    }
     let run = Run {
         lane: report.lane,
         processor: id,
         class,
-        entry,
-        key,
-        terms,
+        entry: started.entry,
+        key: start.key,
+        terms: start.terms,
         task,
-        is_batch: job.is_batch,
+        is_batch: started.job.is_batch,
         is_disturbed: false,
         budget,
         has_overrun: false,
-        allowed,
+        allowed: started.allowed,
         awake_since: report.awake_since,
         cpu_before: report.cpu,
         start: now,
@@ -186,7 +172,56 @@ fn begin<H: Host>(
         cpu_seen: None,
         demotion: None,
     };
-    (run, NextAction::Run(work, job))
+    (run, NextAction::Run(started.work, started.job))
+}
+
+/// Starts a job that shares no batch. Returns its task too, if it has one.
+fn start_alone<H: Host>(
+    jobs: &mut Admission<H>,
+    tasks: &mut Tasks<H>,
+    id: ProcessorId,
+    start: &Start,
+    budget: Option<Span>,
+) -> (Started<H::Work>, Option<TaskIndex>) {
+    let (key, terms, allowed) = (start.key, start.terms, start.allowed);
+    let queues = jobs.queues_mut();
+    let (entry, content) = if start.place(id) == Place::Background {
+        let taken = queues.take_for_lane(Place::Background, key);
+        (
+            queues.run_background(id, key, terms, allowed),
+            taken.data.content,
+        )
+    } else {
+        (key, queues.start(id).expect("it is first"))
+    };
+    if start.unreserved > Span::ZERO {
+        (queues.schedule_mut()).edit(id, entry, |job| job.work += start.unreserved);
+    }
+    jobs.books_mut().dequeued(&terms, 1);
+    let (work, task, skipped) = match content {
+        Content::Job(work) => (work, None, 0),
+        Content::Release(task) => {
+            let run = tasks.handle_run_start(task);
+            (run.work, Some(task), run.skipped)
+        }
+        Content::Group(_) | Content::Credit(_) | Content::Started => {
+            unreachable!("it was chosen to start alone")
+        }
+    };
+    let job = Assignment {
+        key,
+        budget: budget.map_or(allowed, |budget| budget.min(allowed)),
+        stream: terms.stream(),
+        skipped,
+        is_batch: false,
+    };
+    let started = Started {
+        entry,
+        allowed,
+        work,
+        job,
+    };
+    (started, task)
 }
 
 /// If the lane has slept and a job waits for it, records how `late` it is.

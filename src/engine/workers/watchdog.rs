@@ -3,9 +3,9 @@
 //! The supervisor's timer is kept a little past the end of the running job's budget, and moved on
 //! as jobs finish. So it rings only for a job that is overdue.
 
-use super::lanes::{Demotion, Lanes, Run};
+use super::lanes::{Demotion, Run};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Queues};
+use crate::engine::jobs::Queues;
 use crate::engine::tuning::{FIRST_LOOK, LONGEST_GRACE, SHORTEST_GRACE, TOLERANCE};
 use crate::schedule::{Demand, Span, Time};
 
@@ -122,7 +122,6 @@ pub fn extension(
 ) -> Result<Span, Demotion> {
     let budget = run.budget.unwrap_or(FIRST_LOOK);
     let most = match run.terms.is_learned() {
-        _ if run.is_batch => run.allowed,
         true => run.window().max(budget.times(4)),
         false => budget + TOLERANCE,
     };
@@ -135,17 +134,6 @@ pub fn extension(
     (more >= SHORTEST_GRACE && used < most)
         .then(|| more.min(most - used))
         .ok_or(Demotion::OutOfTime)
-}
-
-/// Records the batch's members that are done, requeues those that wait, and leaves `run` standing
-/// for the one that started last.
-pub(super) fn take_back_batch<H: Host>(jobs: &mut Admission<H>, lanes: &Lanes<H>, run: &mut Run) {
-    let mut batch = (lanes.with_batch(run.lane, Option::take)).expect("the lane runs a batch");
-    run.held -= (jobs.books_mut()).collect(&mut batch, &run.terms, run.processor);
-    let (key, budget) = (batch.current().key, batch.current().budget());
-    jobs.stop_batch(run.processor, (run.entry, run.key), run.terms, batch);
-    (run.key, run.terms.budget, run.allowed, run.is_batch) = (key, budget, budget, false);
-    run.budget = jobs.books().kinds().budget(&run.terms);
 }
 
 /// Sees to it that the queue holds what is left of the run's time, and `more`.

@@ -6,12 +6,12 @@ use super::pool::{Came, Pool};
 use super::release_timer::{Activity, ReleaseTimer};
 use super::retention::Retention;
 use super::running::Running;
-use super::stack::Losses;
 use super::supervisor::Duty;
 use super::timer::Timer;
 use crate::engine::config::{Config, Standby};
 use crate::engine::host::Host;
 use crate::engine::jobs::{Phase, Queues, Situation, Tasks, background_time};
+use crate::engine::losses::Losses;
 use crate::engine::tuning::{ALLOWANCE, BRIEF, GATHERING, LONG_GAP, LONG_RUN, RESET_SLEEP, SHORT};
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -90,6 +90,9 @@ impl Worker {
         lanes: &mut Lanes<H>,
         releases: &mut ReleaseTimer,
     ) -> Time {
+        if queues.take_hurry(self.id) {
+            self.hold = Hold::Never;
+        }
         if self.is_called || queues.background().wants_any() {
             let wait = queues.schedule().wake_cost(self.id);
             let has_time = background_time(queues, self.id, self.situation(), wait).is_some();
@@ -112,7 +115,7 @@ impl Worker {
         }
         let is_summoned = (self.is_called || matches!(due, Some((_, true))))
             && tasks.phase() < Phase::Cancelling
-            && !self.lets_wait(queues)
+            && !self.lets_wait(queues, lanes)
             && self.summon(queues, lanes);
         if self.retention.needs_spare(queues, tasks, &self.pool) {
             self.pool.start(self.id, queues, lanes);
@@ -170,6 +173,7 @@ impl Worker {
         if self.pool.timer_owner() == Some(lane) && self.timer.handle_awake(now) && rung_for > now {
             queues.schedule_mut().handle_flush(self.id);
         }
+        queues.begin_turn(self.id);
         queues.note_change(self.id);
         self.set_called(queues, false);
         queues.schedule_mut().set_parked(self.id, false);
@@ -197,7 +201,7 @@ impl Worker {
         }
     }
 
-    /// Allows a new hold, in which a flood can fill its batches. Returns false if none is ever held.
+    /// Allows a new hold, in which a flood can fill its groups. Returns false if none is ever held.
     pub fn gather<H: Host>(&mut self, queues: &Queues<H>) -> bool {
         self.hold = Hold::Undecided;
         queues.schedule().policy().delays() && !self.spins
@@ -242,8 +246,9 @@ impl Worker {
     }
 
     /// Whether a job that could start is better left for a turn or a timer.
-    fn lets_wait<H: Host>(&mut self, queues: &mut Queues<H>) -> bool {
+    fn lets_wait<H: Host>(&mut self, queues: &mut Queues<H>, lanes: &Lanes<H>) -> bool {
         let now = queues.now();
+        self.running.close_batch(lanes);
         if let Some(top) = self.running.stack().top() {
             queues.schedule_mut().charge(self.id);
             let (end, demand) = (top.expiry(), queues.demand(self.id));

@@ -8,6 +8,7 @@ mod error;
 mod future;
 mod inside;
 mod limit;
+mod local;
 mod panic;
 mod sleep;
 mod task;
@@ -24,6 +25,7 @@ pub(super) use future::FutureCell;
 pub(super) use limit::Request;
 #[cfg(unix)]
 pub(super) use limit::longest_delay_here;
+pub(super) use local::collecting_wakes;
 pub(super) use panic::{catch, contain};
 pub(crate) use sleep::FOR_EVER;
 pub use sleep::{Sleep, sleep, sleep_until};

@@ -21,6 +21,7 @@ use std::time::Instant;
 
 use super::coop::with_full_quota;
 use super::entries::{Entries, LimitKey, Phase, SleepEntry, SleepKey};
+use super::local::collect_wake;
 use super::panic::contain;
 use super::work::{NextPollLimit, Pending};
 use crate::engine::{TaskId, Wake};
@@ -122,7 +123,9 @@ impl Waits {
 
     pub fn ask_for_poll(&self, wake: Option<Wake>) {
         if !self.woken.swap(true, AcqRel)
-            && let (Some(executor), Some(id)) = (self.executor.upgrade(), self.id.get())
+            && let Some(id) = self.id.get()
+            && !collect_wake(&self.executor, *id, wake)
+            && let Some(executor) = self.executor.upgrade()
         {
             executor.wake(*id, wake);
         }

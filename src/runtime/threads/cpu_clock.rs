@@ -1,23 +1,23 @@
 //! A lane's view of its own CPU clock, which takes a system call to read.
 
+use super::host::LaneThread;
 use crate::engine::TOLERANCE;
-use crate::platform::OsThread;
 use crate::schedule::{Span, Time};
 
 /// How old a reading may get. A job's CPU time can be underestimated by the time that the lane has
 /// spent off its core since.
 const READING_LIFE: Span = Span::from_micros(500);
 
-pub(super) struct CpuClock {
-    thread: OsThread,
+pub(super) struct CpuClock<'a> {
+    thread: &'a LaneThread,
     reading: Span,
     read_at: Time,
 }
 
-impl CpuClock {
-    pub fn new(now: Time) -> Self {
+impl<'a> CpuClock<'a> {
+    pub fn new(thread: &'a LaneThread, now: Time) -> Self {
         let mut clock = Self {
-            thread: OsThread::current(),
+            thread,
             reading: Span::ZERO,
             read_at: Time::ZERO,
         };
@@ -28,7 +28,7 @@ impl CpuClock {
     /// Without a CPU clock, elapsed time stands in for it.
     #[inline]
     pub fn read(&mut self, now: Time) -> Span {
-        self.reading = self.thread.cpu_time().map_or(self.at_most(now), Span::from);
+        self.reading = self.thread.cpu_time().unwrap_or(self.at_most(now));
         self.read_at = now;
         self.reading
     }

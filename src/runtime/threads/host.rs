@@ -5,9 +5,11 @@ use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crossbeam::utils::CachePadded;
 
+use super::lock_wait::{JobActivity, excusing};
 use crate::engine::Host;
 use crate::platform::{Alarm, AtomicBool, Lock, OsThread, prefetch_arc, spin_loop, thread};
 use crate::runtime::job::Work;
+use crate::schedule::Span;
 
 pub(in crate::runtime) struct Live;
 
@@ -61,11 +63,9 @@ impl<B> Watched<B> {
 
     #[inline]
     pub fn with<R>(&self, visit: impl FnOnce(&mut B) -> R) -> R {
-        visit(
-            &mut self
-                .lock
-                .lock_or(|| self.supervisor.iter().for_each(|it| it.ring())),
-        )
+        let call_for_help = || self.supervisor.iter().for_each(|it| it.ring());
+        let wait = || excusing(|| self.lock.lock_or(call_for_help));
+        visit(&mut self.lock.try_lock().unwrap_or_else(wait))
     }
 }
 
@@ -75,7 +75,7 @@ pub(in crate::runtime) struct LaneThread {
     parker: thread::Thread,
     /// Ends a spin.
     called: AtomicBool,
-    in_job: AtomicBool,
+    pub(super) activity: Arc<JobActivity>,
     /// From the end of a wait until its next turn. That clears it under the executor's lock, so a step
     /// that finds it set comes before the turn, and need not wake the thread.
     is_returning: AtomicBool,
@@ -87,7 +87,7 @@ impl LaneThread {
             os: OsThread::current(),
             parker: thread::current(),
             called: AtomicBool::new(false),
-            in_job: AtomicBool::new(false),
+            activity: JobActivity::of_new_lane(),
             is_returning: AtomicBool::new(false),
         }
     }
@@ -108,12 +108,6 @@ impl LaneThread {
     }
 
     #[inline]
-    pub(super) fn set_in_job(&self, in_job: bool) {
-        // Pairs with the Acquire load in `is_in_job`.
-        self.in_job.store(in_job, Release);
-    }
-
-    #[inline]
     pub(super) fn set_returning(&self, is_returning: bool) {
         self.is_returning.store(is_returning, Relaxed);
     }
@@ -124,6 +118,13 @@ impl LaneThread {
     }
 
     pub(super) fn is_in_job(&self) -> bool {
-        self.in_job.load(Acquire)
+        self.activity.is_in_job()
+    }
+
+    /// Its CPU clock, less the time that its jobs have waited for the executor's locks.
+    #[inline]
+    pub(super) fn cpu_time(&self) -> Option<Span> {
+        let cpu = Span::from(self.os.cpu_time()?);
+        Some(cpu - self.activity.lock_wait())
     }
 }

@@ -11,12 +11,12 @@ use super::shared::{Role, Shared};
 #[cfg(unix)]
 use super::watcher;
 use crate::engine::{
-    Assignment, Enrolment, Fate, Finished, LaneId, LaneReport, NextAction, PollLimit, RESET_SLEEP,
-    Sequel, SleepEnd, Slot, TOLERANCE, Wait,
+    Assignment, Batch, BatchSlot, Enrolment, Fate, Finished, JobEnd, LaneId, LaneReport,
+    NextAction, PollLimit, RESET_SLEEP, Returned, Sequel, SleepEnd, TOLERANCE, Wait, Wake,
 };
 use crate::platform::{Class, Signals, os, thread};
 use crate::report::MissCause;
-use crate::runtime::job::{Exit, Pending, Remains, Work, contain};
+use crate::runtime::job::{Exit, Pending, Remains, Work, collecting_wakes, contain};
 use crate::schedule::{ProcessorId, Span, Time};
 
 /// How often a lane that is on the wrong core, or knows of a lost one, has the supervisor look.
@@ -31,7 +31,7 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
     }
     let thread = Arc::new(LaneThread::current());
     let slot = Arc::new(Watched::new(
-        None,
+        Batch::default(),
         shared.setup.ladder.map(|_| &shared.supervisor),
     ));
     let hook = &shared.setup.on_thread_start;
@@ -56,8 +56,8 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         id,
         processor,
         thread: &thread,
-        slot,
-        cpu: CpuClock::new(now),
+        slot: slot.clone(),
+        cpu: CpuClock::new(&thread, now),
         awake_since: now,
         spent: None,
         left_chores: false,
@@ -66,19 +66,58 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         may_doubt_at: Time::ZERO,
         run_limit: RunLimit::default(),
     };
-    lane.take_turns(now);
+    let executor = Arc::clone(shared);
+    let collect = move |future, wake: Option<Wake>| {
+        let wake = wake.unwrap_or_else(|| Wake {
+            since: executor.now(),
+            is_inside: true,
+        });
+        !executor.is_inherited() && slot.with(|batch| batch.collect_wake(future, wake))
+    };
+    collecting_wakes(&**shared, Box::new(collect), || lane.take_turns(now));
 }
 
-/// How a job went, and what is left of it.
-type Ended = (Finished, Remains, Option<Arc<dyn Work>>);
+/// A job that has run, and that the engine has yet to hear of.
+struct Ended {
+    finished: Finished,
+    deadline: Time,
+    remains: Remains,
+    left: Option<Arc<dyn Work>>,
+}
+
+impl Ended {
+    /// A reference with which to tell the job's handle how it went, if there is anything to tell.
+    #[inline]
+    fn to_publish(&self) -> Option<Arc<dyn Work>> {
+        let is_news = match self.remains {
+            Remains::Result => true,
+            Remains::Task => self.finished.finish > self.deadline,
+            Remains::Spent | Remains::Future => false,
+        };
+        self.left.as_ref().filter(|_| is_news).cloned()
+    }
+
+    /// Whether its batch may go on to the next job without a turn.
+    #[inline]
+    fn is_routine(&self, budget: Span) -> bool {
+        let job = &self.finished;
+        let is_bulky =
+            self.remains == Remains::Result && self.left.as_deref().is_some_and(is_bulky);
+        job.finish - job.start <= budget + TOLERANCE
+            && job.lock_wait <= Span::ZERO
+            && job.missed_request.is_none()
+            && !job.panicked
+            && !is_bulky
+    }
+}
 
 struct Lane<'a> {
     shared: &'a Arc<Shared>,
     id: LaneId,
     processor: ProcessorId,
     thread: &'a LaneThread,
-    slot: Slot<Live>,
-    cpu: CpuClock,
+    slot: BatchSlot<Live>,
+    cpu: CpuClock<'a>,
     /// When the thread last blocked, as far as it knows.
     awake_since: Time,
     spent: Option<Arc<dyn Work>>,
@@ -111,7 +150,7 @@ impl Lane<'_> {
             now = match self.turn(ended.take(), now) {
                 NextAction::Run(work, job) => {
                     self.prepare();
-                    ended.insert(self.run(work, job)).0.finish
+                    ended.insert(self.run(work, job)).finished.finish
                 }
                 NextAction::Wait(wait) => self.wait(wait),
                 NextAction::Again => self.shared.now(),
@@ -128,20 +167,25 @@ impl Lane<'_> {
     #[inline]
     fn turn(&mut self, ended: Option<Ended>, now: Time) -> NextAction<Arc<dyn Work>> {
         self.cpu.refresh(now);
-        let (finished, remains, mut left) = match ended {
-            Some((finished, Remains::Future, _)) => (Some(finished), Remains::Future, None),
-            Some((finished, remains, left)) => (Some(finished), remains, left),
-            None => (None, Remains::Spent, None),
+        let finished = ended.as_ref().map(|ended| ended.finished);
+        let remains = ended.as_ref().map_or(Remains::Spent, |ended| ended.remains);
+        let to_publish = ended.as_ref().and_then(Ended::to_publish);
+        let left = ended.and_then(|ended| ended.left);
+        let task = match remains {
+            Remains::Task | Remains::Future => left,
+            Remains::Result => None,
+            Remains::Spent => {
+                // A lane hands in one a turn. The rare second has most likely a handle to free it.
+                self.spent = left.or(self.spent.take());
+                None
+            }
         };
-        if let Some(spent) = left.take_if(|_| remains == Remains::Spent) {
-            // A lane hands in one a turn. The rare second has most likely a handle to free it.
-            drop(self.spent.replace(spent));
-        }
-        let (spent, awake_since) = (self.spent.take(), self.awake_since);
+        let spent = self.spent.take();
+        let awake_since = self.awake_since;
         let left_chores = std::mem::take(&mut self.left_chores);
         let (shared, id, at_most) = (self.shared, self.id, self.cpu.at_most(Time::ZERO));
         let (limit, thread) = (std::mem::take(&mut self.run_limit), self.thread);
-        let unpublished = left
+        let unpublished = to_publish
             .is_some()
             .then(|| &shared.unpublished[self.processor.0]);
         let mut surplus = None;
@@ -158,7 +202,9 @@ impl Lane<'_> {
                     left_chores,
                     run_limit: &|| limit.get(now),
                 };
-                let outcome = state.engine.handle_turn(now, &report, spent);
+                let outcome = state
+                    .engine
+                    .handle_turn(now, &report, Returned { task, spent });
                 if matches!(outcome.1, NextAction::Exit) {
                     state.tally.thread_exits();
                 }
@@ -168,7 +214,7 @@ impl Lane<'_> {
                 outcome
             },
             |(missed, ..)| {
-                if let (Some(work), Some(job)) = (left, finished) {
+                if let (Some(work), Some(job)) = (to_publish, finished) {
                     self.publish(&*work, *missed);
                     self.keep(work, remains, job.panicked);
                 }
@@ -185,45 +231,70 @@ impl Lane<'_> {
         next
     }
 
-    /// Runs a job, and if it is a member those after it, until one needs a turn to be recorded.
+    /// Runs a job, and those that follow it in its batch, until one needs a turn to be recorded.
     #[inline(never)]
     fn run(&mut self, mut work: Arc<dyn Work>, mut job: Assignment) -> Ended {
-        let (mut exit, mut start) = (Exit::default(), self.shared.now());
-        let (left, finish) = loop {
-            current::set_job(Some(job));
-            self.thread.set_in_job(true);
-            let mut left = work.run(&mut exit);
-            self.thread.set_in_job(false);
-            let finish = self.shared.now();
-            let is_bulky = exit.remains == Remains::Result && left.as_deref().is_some_and(is_bulky);
-            if !job.is_batch || exit.panicked || is_bulky || finish - start > job.budget + TOLERANCE
-            {
-                break (left, finish);
-            }
-            let result = (exit.remains == Remains::Result).then(|| left.clone());
-            let next = self.slot.with(|batch| {
-                let batch = batch.as_mut()?;
-                batch.advance::<Live>(start, finish, &mut left)
-            });
+        let mut start = self.shared.now();
+        loop {
+            let mut ended = self.run_one(work, job, start);
+            let next = (job.is_batch && ended.is_routine(job.budget))
+                .then(|| self.advance(&mut ended))
+                .flatten();
             let Some(next) = next else {
-                break (left, finish);
+                current::set_job(None);
+                ended.finished.cpu = self.cpu.check(start, ended.finished.finish, job.budget);
+                return ended;
             };
-            ((work, job.key, job.budget), start) = (next, finish);
-            if let Some(Some(result)) = result {
-                self.publish(&*result, None);
-                (exit.remains, start) = (Remains::Spent, self.shared.now());
-            }
+            (work, job, start) = next;
+        }
+    }
+
+    #[inline(always)]
+    fn run_one(&self, work: Arc<dyn Work>, job: Assignment, start: Time) -> Ended {
+        let activity = &*self.thread.activity;
+        let waited_before = activity.lock_wait();
+        let mut exit = Exit::default();
+        current::set_job(Some(job));
+        activity.set_in_job(true);
+        let left = work.run(&mut exit);
+        activity.set_in_job(false);
+        Ended {
+            finished: Finished {
+                start,
+                finish: self.shared.now(),
+                cpu: None,
+                lock_wait: activity.lock_wait() - waited_before,
+                panicked: exit.panicked,
+                sequel: self.sequel(exit.pending),
+                missed_request: exit.missed_request.map(|due| self.shared.time_of(due)),
+            },
+            deadline: job.key.deadline,
+            remains: exit.remains,
+            left,
+        }
+    }
+
+    /// Leaves a job that has ended with its batch. Returns the batch's next job and when that starts.
+    #[inline(always)]
+    fn advance(&mut self, ended: &mut Ended) -> Option<(Arc<dyn Work>, Assignment, Time)> {
+        let end = JobEnd {
+            start: ended.finished.start,
+            finish: ended.finished.finish,
+            sequel: ended.finished.sequel,
         };
-        current::set_job(None);
-        let finished = Finished {
-            start,
-            finish,
-            cpu: self.cpu.check(start, finish, job.budget),
-            panicked: exit.panicked,
-            sequel: self.sequel(exit.pending),
-            missed_request: exit.missed_request.map(|due| self.shared.time_of(due)),
+        let Some(to_publish) = ended.to_publish() else {
+            let next = (self.slot).with(|batch| batch.advance::<Live>(&end, &mut ended.left))?;
+            return Some((next.work, next.job, end.finish));
         };
-        (finished, exit.remains, left)
+        // Another thread may reclaim the batch and record this job before its handle has been told.
+        let unpublished = &self.shared.unpublished[self.processor.0];
+        unpublished.add();
+        let next = (self.slot).with(|batch| batch.advance::<Live>(&end, &mut ended.left));
+        if let Some(next) = &next {
+            self.publish(&*to_publish, next.missed);
+        }
+        unpublished.remove();
+        next.map(|next| (next.work, next.job, self.shared.now()))
     }
 
     /// Turns what a poll has asked for into the engine's times.

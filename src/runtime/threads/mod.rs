@@ -16,6 +16,7 @@ mod host;
 mod housekeeper;
 mod lane;
 mod link;
+mod lock_wait;
 mod placement;
 mod priority;
 mod reminders;

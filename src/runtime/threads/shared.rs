@@ -13,6 +13,7 @@ use super::calls::Calls;
 use super::chores::{Chore, ChoreQueue};
 use super::host::{LaneThread, Live, Watched};
 use super::link::{Link, Tenancy};
+use super::lock_wait::excusing;
 use super::placement::Cores;
 use super::priority::Ladder;
 use super::reminders::Reminders;
@@ -162,8 +163,8 @@ impl Shared {
     /// Has ordinary threads come to the lock one at a time. A crowd of them asleep on it would have
     /// it handed from one to the next, at a context switch each, with the lanes waiting among them.
     fn queue_up(&self) -> Option<MutexGuard<'_, ()>> {
-        (self.spawners.try_lock())
-            .or_else(|| os::is_ordinary().then(|| self.spawners.try_lock_for(LONGEST_QUEUEING))?)
+        let wait = || excusing(|| self.spawners.try_lock_for(LONGEST_QUEUEING));
+        (self.spawners.try_lock()).or_else(|| os::is_ordinary().then(wait)?)
     }
 
     /// Holds the lock for `visit`, which must take no event. Every hold goes through here.

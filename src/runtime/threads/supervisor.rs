@@ -114,7 +114,7 @@ impl Supervisor {
         let thread = (self.shared).hold(|state| Some(state.engine.view().thread(lane)?.0.clone()));
         let os = thread.as_ref().map(|thread| thread.os);
         let seen = Observation {
-            cpu: os.and_then(|os| os.cpu_time()).map(Span::from),
+            cpu: thread.as_ref().and_then(|thread| thread.cpu_time()),
             blocked: os.and_then(|os| os.is_blocked()),
             run_limit: os::run_limit().map(Span::from),
             // Read last: a lane clears it before it can block on a lock of the executor's.

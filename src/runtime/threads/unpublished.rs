@@ -15,7 +15,7 @@ const BETWEEN_LOOKS: Duration = Duration::from_micros(50);
 pub(super) struct Unpublished(CachePadded<AtomicU32>);
 
 impl Unpublished {
-    /// Under the executor's lock, which orders it.
+    /// Before the job is left with the engine or with its batch, whose lock orders it.
     #[inline]
     pub fn add(&self) {
         self.0.fetch_add(1, Relaxed);

@@ -7,6 +7,7 @@ mod lazy;
 pub(super) mod name;
 mod packed;
 mod paired;
+pub(super) mod placement;
 mod rule;
 mod shared;
 mod unit;

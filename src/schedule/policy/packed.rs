@@ -16,6 +16,7 @@ mod roles;
 
 use std::cmp::Reverse;
 
+use super::placement::Placement;
 use super::rule::{Rule, delay_then_turn_off};
 use crate::schedule::job::{Job, ProcessorId, Refused};
 use crate::schedule::processors::Processors;
@@ -82,6 +83,21 @@ impl Packed {
         }
     }
 
+    fn enqueue<T>(
+        &mut self,
+        processors: &mut Processors<T>,
+        id: ProcessorId,
+        role: Role,
+        job: Job<T>,
+    ) {
+        self.roles.assign(id, role);
+        if role != Role::Pooled {
+            processors.turn_on(id);
+        }
+        processors.enqueue(id, job);
+        self.plan(processors, id);
+    }
+
     fn set_timer<T>(&mut self, processors: &mut Processors<T>, id: ProcessorId, at: Time) {
         if self.timers.get(id.0) != at {
             self.timers.set(id.0, at);
@@ -125,12 +141,23 @@ impl<T> Rule<T> for Packed {
             self.backlogs.push(Backlog::default());
             self.timers.make_room_for(id.0);
         }
-        self.roles.assign(id, role);
-        if role != Role::Pooled {
-            processors.turn_on(id);
+        self.enqueue(processors, id, role, job);
+        Ok(())
+    }
+
+    fn admit_as_placed(
+        &mut self,
+        processors: &mut Processors<T>,
+        job: Job<T>,
+        placement: Placement,
+    ) -> Result<(), Job<T>> {
+        let role_on = |id: &ProcessorId| self.roles.role_for(job.stream(), *id);
+        let open = (0..processors.all.len()).map(ProcessorId);
+        let chosen = placement.choose(processors, &job, open.filter(|id| role_on(id).is_some()));
+        match chosen.and_then(|id| Some((id, role_on(&id)?))) {
+            Some((id, role)) => self.enqueue(processors, id, role, job),
+            None => return Err(job),
         }
-        processors.enqueue(id, job);
-        self.plan(processors, id);
         Ok(())
     }
 

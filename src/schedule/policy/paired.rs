@@ -4,6 +4,7 @@
 //! wakes M1 once it has been reached, and urgency begins only when a job does not fit, not when it
 //! fits exactly.
 
+use super::placement::Placement;
 use super::rule::{Rule, place, turn_off_when_idle};
 use crate::schedule::job::{Job, ProcessorId, Refused};
 use crate::schedule::processors::Processors;
@@ -27,6 +28,15 @@ impl Paired {
 
     pub fn is_urgent<T>(&self, processors: &Processors<T>) -> bool {
         processors[self.first].is_on() && processors[self.second].is_on()
+    }
+
+    /// A job that wakes M2 wakes M1 too.
+    fn enqueue<T>(&self, processors: &mut Processors<T>, id: ProcessorId, job: Job<T>) {
+        if id == self.second && !processors[id].is_on() {
+            processors.turn_on(self.first);
+            processors.turn_on(self.second);
+        }
+        processors.enqueue(id, job);
     }
 
     /// Rules A and C, with M1 waking only at multiples of `grid`.
@@ -72,11 +82,20 @@ impl<T> Rule<T> for Paired {
             Ok(chosen) => chosen,
             Err(short_by) => return Err(Refused::NoRoom { job, short_by }),
         };
-        if chosen == self.second && !processors[self.second].is_on() {
-            processors.turn_on(self.first);
-            processors.turn_on(self.second);
+        self.enqueue(processors, chosen, job);
+        Ok(())
+    }
+
+    fn admit_as_placed(
+        &mut self,
+        processors: &mut Processors<T>,
+        job: Job<T>,
+        placement: Placement,
+    ) -> Result<(), Job<T>> {
+        match placement.choose(processors, &job, [self.first, self.second].into_iter()) {
+            Some(chosen) => self.enqueue(processors, chosen, job),
+            None => return Err(job),
         }
-        processors.enqueue(chosen, job);
         Ok(())
     }
 

@@ -1,5 +1,6 @@
 //! What a policy must do for its group of processors, and the moves that several share.
 
+use super::placement::Placement;
 use crate::schedule::job::{Job, ProcessorId, Refused};
 use crate::schedule::processors::Processors;
 use crate::schedule::time::{Span, Time};
@@ -7,6 +8,16 @@ use crate::schedule::time::{Span, Time};
 pub(in crate::schedule) trait Rule<T>: Send {
     /// Puts an arriving job in a queue, or refuses it.
     fn admit(&mut self, processors: &mut Processors<T>, job: Job<T>) -> Result<(), Refused<T>>;
+
+    /// Puts a job where `placement` says, if the job may go there. Otherwise it hands the job back.
+    fn admit_as_placed(
+        &mut self,
+        _processors: &mut Processors<T>,
+        job: Job<T>,
+        _placement: Placement,
+    ) -> Result<(), Job<T>> {
+        Err(job)
+    }
 
     /// Wakes processors, then turns processors off. Returns when it next needs a turn, which is
     /// later than now, unless a job arrives or finishes before.

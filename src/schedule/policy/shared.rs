@@ -1,5 +1,6 @@
 //! The k+1 rule (the paper's section 4.4): a shared processor M0, and a dedicated Mi a stream.
 
+use super::placement::Placement;
 use super::rule::{Rule, delay_then_turn_off, place, turn_off_when_idle};
 use crate::schedule::job::{Job, ProcessorId, Refused, StreamId};
 use crate::schedule::processors::Processors;
@@ -24,6 +25,16 @@ impl Shared {
         }
     }
 
+    /// A job that wakes a dedicated processor wakes the shared one too.
+    fn enqueue<T>(&mut self, processors: &mut Processors<T>, id: ProcessorId, job: Job<T>) {
+        if id != self.shared && !processors[id].is_on() {
+            processors.turn_on(id);
+            processors.turn_on(self.shared);
+            self.awake.push(id);
+        }
+        processors.enqueue(id, job);
+    }
+
     fn dedicated_to(&self, stream: StreamId) -> ProcessorId {
         match self.dedicated[..] {
             [only] => only,
@@ -39,12 +50,21 @@ impl<T> Rule<T> for Shared {
             Ok(chosen) => chosen,
             Err(short_by) => return Err(Refused::NoRoom { job, short_by }),
         };
-        if chosen == dedicated && !processors[dedicated].is_on() {
-            processors.turn_on(dedicated);
-            processors.turn_on(self.shared);
-            self.awake.push(dedicated);
+        self.enqueue(processors, chosen, job);
+        Ok(())
+    }
+
+    fn admit_as_placed(
+        &mut self,
+        processors: &mut Processors<T>,
+        job: Job<T>,
+        placement: Placement,
+    ) -> Result<(), Job<T>> {
+        let open = [self.shared, self.dedicated_to(job.stream())];
+        match placement.choose(processors, &job, open.into_iter()) {
+            Some(chosen) => self.enqueue(processors, chosen, job),
+            None => return Err(job),
         }
-        processors.enqueue(chosen, job);
         Ok(())
     }
 

@@ -6,8 +6,8 @@ use super::journal::{Fact, Told};
 use super::script::{Act, Runs, Script, Waking};
 use super::world::{Virtual, World};
 use crate::engine::{
-    Enrolment, Finished, LaneId, LaneReport, NextAction, Observation, PollLimit, RESET_SLEEP,
-    Sequel, SleepEnd, Slot, TOLERANCE, Wait,
+    Assignment, BatchSlot, Enrolment, Finished, JobEnd, LaneId, LaneReport, NextAction,
+    Observation, PollLimit, RESET_SLEEP, Returned, Sequel, SleepEnd, TOLERANCE, Wait,
 };
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -34,7 +34,7 @@ enum State {
 pub(super) struct Lane {
     id: LaneId,
     processor: ProcessorId,
-    slot: Slot<Virtual>,
+    slot: BatchSlot<Virtual>,
     state: State,
     /// When it last woke, and its real-time CPU time then.
     awake_since: (Time, Span),
@@ -95,7 +95,7 @@ impl Lane {
                 self.state = State::Between(None);
                 self.compute(world, world.hardware.turn);
             }
-            State::Between(_) => self.turn(world, None),
+            State::Between(_) => self.turn(world, None, None),
             State::Computing(job) => self.act(world, job),
             State::Blocked(job, act) => {
                 if matches!(act, Act::Spawn { .. }) {
@@ -144,7 +144,7 @@ impl Lane {
 
     fn finish(&mut self, world: &mut World, job: Running, act: Act) {
         let (now, cpu) = (world.now, world.kernel.cpu(self.id.index(), world.now));
-        let (sequel, is_last) = go_on(world, job.work, act);
+        let (sequel, is_last) = go_on(world, &self.slot, job.work, act);
         world.closures.get(job.work).is_running = false;
         world.note(|| Fact::Ended {
             lane: self.id,
@@ -156,27 +156,27 @@ impl Lane {
             start: job.start,
             finish: now,
             cpu: (now - job.start > job.budget + TOLERANCE).then(|| cpu.0 - job.cpu.0),
+            lock_wait: Span::ZERO,
             panicked: act == Act::Panic,
             sequel,
             missed_request: None,
         };
         let may_go_on = job.is_batch && !finished.panicked && finished.cpu.is_none();
-        let next = may_go_on.then(|| {
-            let mut batch = self.slot.borrow_mut();
-            batch
-                .as_mut()?
-                .advance::<Virtual>(job.start, now, &mut None)
-        });
+        let mut task = (!is_last).then_some(job.work);
+        let end = JobEnd {
+            start: job.start,
+            finish: now,
+            sequel,
+        };
+        let next = may_go_on.then(|| self.slot.borrow_mut().advance::<Virtual>(&end, &mut task));
         match next.flatten() {
-            Some((work, key, budget)) => {
-                let told = Told {
-                    arrival: key.arrival,
-                    budget,
-                    skipped: 0,
-                };
-                self.run(world, work, told, true, world.hardware.member);
+            Some(next) => {
+                if let Some(cause) = next.missed {
+                    world.note(|| Fact::Missed(self.id, cause));
+                }
+                self.run(world, next.work, next.job, world.hardware.member);
             }
-            None => self.turn(world, Some(finished)),
+            None => self.turn(world, Some(finished), task),
         }
         if let Act::Wake(length) = act {
             world.leave_chore(job.work.id, length);
@@ -187,7 +187,7 @@ impl Lane {
         }
     }
 
-    fn turn(&mut self, world: &mut World, finished: Option<Finished>) {
+    fn turn(&mut self, world: &mut World, finished: Option<Finished>, task: Option<Work>) {
         let (id, limit) = (self.id, world.hardware.run_limit);
         let cpu = world.kernel.cpu(id.index(), world.now).0;
         let report = LaneReport {
@@ -198,20 +198,14 @@ impl Lane {
             left_chores: false,
             run_limit: &|| limit,
         };
-        let (missed, next) = world.step(|engine, now| engine.handle_turn(now, &report, None));
+        let returned = Returned { task, spent: None };
+        let (missed, next) = world.step(|engine, now| engine.handle_turn(now, &report, returned));
         if let Some(cause) = missed {
             world.note(|| Fact::Missed(id, cause));
         }
         self.state = State::Between(None);
         let goes_on = match next {
-            NextAction::Run(work, job) => {
-                let told = Told {
-                    arrival: job.key.arrival,
-                    budget: job.budget,
-                    skipped: job.skipped,
-                };
-                return self.run(world, work, told, job.is_batch, world.hardware.turn);
-            }
+            NextAction::Run(work, job) => return self.run(world, work, job, world.hardware.turn),
             NextAction::Wait(wait) => {
                 (self.state, self.waits_since) = (State::Between(Some(wait)), world.now);
                 !world.wait(id, self.processor, wait)
@@ -235,7 +229,12 @@ impl Lane {
     }
 
     /// The executor's `cost` comes first. Its time on the core is the job's, as far as clocks tell.
-    fn run(&mut self, world: &mut World, work: Work, told: Told, is_batch: bool, cost: Span) {
+    fn run(&mut self, world: &mut World, work: Work, job: Assignment, cost: Span) {
+        let told = Told {
+            arrival: job.key.arrival,
+            budget: job.budget,
+            skipped: job.skipped,
+        };
         let (now, cpu) = (world.now, world.kernel.cpu(self.id.index(), world.now));
         let closure = world.closures.get(work);
         assert!(!closure.is_running, "two runs of task {} overlap", work.id);
@@ -244,7 +243,7 @@ impl Lane {
         self.state = State::Computing(Running {
             work,
             budget: told.budget,
-            is_batch,
+            is_batch: job.is_batch,
             start: now + cost,
             cpu: (cpu.0 + cost, cpu.1 + cost),
         });
@@ -283,7 +282,7 @@ impl Lane {
 /// At the end of a run, sees to a future's next poll. Returns what the engine is told of that, and
 /// whether the closure is done with.
 #[inline]
-fn go_on(world: &mut World, work: Work, act: Act) -> (Sequel, bool) {
+fn go_on(world: &mut World, batch: &BatchSlot<Virtual>, work: Work, act: Act) -> (Sequel, bool) {
     let (id, closure) = (work.id, world.closures.get(work));
     let Some((Runs::Polls { count, gap, by }, Some(task))) = &mut closure.task else {
         return (Sequel::Done, closure.task.is_none());
@@ -306,7 +305,7 @@ fn go_on(world: &mut World, work: Work, act: Act) -> (Sequel, bool) {
         }
         Waking::AfterPoll => world.after(gap, Event::WakeFuture(task, id)),
         Waking::DuringPoll => {}
-        Waking::Yield => world.wake_future(task, id, true),
+        Waking::Yield => world.wake_from_lane(batch, task, id),
     }
     (pending(None), false)
 }

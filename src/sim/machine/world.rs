@@ -12,8 +12,8 @@ use super::kernel::Kernel;
 use super::script::{Runs, Script};
 use super::witness::Witness;
 use crate::engine::{
-    Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, Request, Rhythm, SLOTS,
-    Slot, Supplies, TaskId, Ticket, Wait, Wake, try_intake,
+    BatchSlot, Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, Request,
+    Rhythm, SLOTS, Slot, Supplies, TaskId, Ticket, Wait, Wake, try_intake,
 };
 use crate::report::Trace;
 use crate::schedule::{JobId, ProcessorId, SettingsError, Span, Time, Timers};
@@ -215,6 +215,20 @@ impl World {
         let latest = if is_inside { at } else { Time::NEVER };
         self.note(|| Fact::PollWanted { id, at, latest });
         self.step(|engine, now| engine.handle_wake(now, task, Wake { since, is_inside }));
+    }
+
+    /// Wakes a future as a job on a lane does: the lane's batch keeps the wake if it can.
+    pub fn wake_from_lane(&mut self, batch: &BatchSlot<Virtual>, task: TaskId, id: JobId) {
+        let at = self.now;
+        let wake = Wake {
+            since: at,
+            is_inside: true,
+        };
+        if batch.borrow_mut().collect_wake(task, wake) {
+            self.note(|| Fact::PollWanted { id, at, latest: at });
+        } else {
+            self.wake_future(task, id, true);
+        }
     }
 
     pub fn cancel(&mut self, ticket: Ticket) {

@@ -66,18 +66,31 @@ impl Roles {
     /// have. The last may be a processor that has yet to be added.
     pub fn candidates(&self, stream: StreamId) -> impl Iterator<Item = (ProcessorId, Role)> {
         let beyond_pool = iter::once_with(move || {
-            let slot = stream.0 % self.reserves.len();
             let reserve = self.reserve_of(stream);
-            let role_for_empty = match reserve {
-                _ if self.room_in_pool > 0 => Some(Role::Pooled),
-                None => Some(Role::Reserve(slot)),
-                Some(_) => None,
-            };
-            let empty = role_for_empty.map(|role| (self.first_empty(), role));
+            let empty = self.role_for_empty(stream);
+            let empty = empty.map(|role| (self.first_empty(), role));
             reserve.into_iter().chain(empty)
         });
         let pooled = self.pooled().map(|id| (id, Role::Pooled));
         pooled.chain(beyond_pool.flatten())
+    }
+
+    /// The role that the processor would have with a job of `stream`. `None` if it may not take one.
+    pub fn role_for(&self, stream: StreamId, id: ProcessorId) -> Option<Role> {
+        match self.of_processor[id.0] {
+            None => self.role_for_empty(stream),
+            Some(Role::Reserve(slot)) if slot != stream.0 % self.reserves.len() => None,
+            role => role,
+        }
+    }
+
+    fn role_for_empty(&self, stream: StreamId) -> Option<Role> {
+        let slot = stream.0 % self.reserves.len();
+        if self.room_in_pool > 0 {
+            Some(Role::Pooled)
+        } else {
+            self.reserves[slot].is_none().then_some(Role::Reserve(slot))
+        }
     }
 
     /// Notes that a candidate was given a job.

@@ -1,26 +1,24 @@
 //! Small jobs of one kind, with nearly equal deadlines, that travel as one.
 //!
-//! To the schedule a batch is one job, due when its first member is, with the work of all. It is
+//! To the schedule a group is one job, due when its first member is, with the work of all. It is
 //! admitted while nearly empty, with room for more, so that spawners can fill it without a step.
-//! A lane then runs its members one after another, also without a step. Each member's place keeps
-//! its spent closure until a spawner needs that place again, so memory is freed by those who
-//! allocate it.
+//! A lane takes it into a batch like any other short entry. Each member's place keeps its spent
+//! closure until a spawner needs that place again, so memory is freed by those who allocate it.
 
 use arrayvec::ArrayVec;
 
 use super::request::Origin;
 use crate::engine::host::Host;
-use crate::engine::tuning::{LONGEST_STRETCH, MEMBER_COST, MOST_DRIFT};
+use crate::engine::tuning::{LONGEST_BATCH, MEMBER_COST};
 use crate::platform::prefetch;
 use crate::schedule::{JobId, JobKey, ProcessorId, Reusable, Span, Time};
 
 pub(super) const MOST_MEMBERS: usize = 128;
 const FETCH_AHEAD: usize = 5;
 
-pub(crate) type Batch<W> = Reusable<Members<W>>;
-/// Where a batch lies while it is filled or run.
-pub(crate) type Slot<H> = <H as Host>::Cell<Held<H>>;
-pub(crate) type Held<H> = Option<Batch<<H as Host>::Work>>;
+pub(crate) type Group<W> = Reusable<Members<W>>;
+/// Where a group lies while it is filled.
+pub(crate) type Slot<H> = <H as Host>::Cell<Option<Group<<H as Host>::Work>>>;
 /// A closure that has run, with only memory left to free.
 pub(crate) type Spent<W> = Option<W>;
 
@@ -40,7 +38,7 @@ pub(super) struct Shape {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Credit {
     pub shape: Shape,
-    /// The batch's key. No member is due earlier.
+    /// The group's key. No member is due earlier.
     pub key: JobKey,
     pub processor: ProcessorId,
     pub jobs: usize,
@@ -86,10 +84,6 @@ pub(crate) struct Members<W> {
     largest_budget: Span,
     /// How many the engine last knew to be waiting.
     known_waiting: usize,
-    /// When the running member should be done, going by the budgets.
-    on_plan_until: Time,
-    /// No member starts that could run past this.
-    stretch_until: Time,
     places: ArrayVec<Member<W>, MOST_MEMBERS>,
 }
 
@@ -104,8 +98,6 @@ impl<W> Default for Members<W> {
             waiting_work: Span::ZERO,
             largest_budget: Span::ZERO,
             known_waiting: 0,
-            on_plan_until: Time::ZERO,
-            stretch_until: Time::ZERO,
             places: ArrayVec::new(),
         }
     }
@@ -177,7 +169,7 @@ impl<W> Members<W> {
     /// How long a lane may spend on them before its next turn. What is reserved for overruns is no part of that.
     pub(in crate::engine) fn allowed(&self) -> Span {
         let for_overruns = (self.credit().extra - MEMBER_COST).times(self.waiting as u64);
-        (self.waiting_work - for_overruns).min(LONGEST_STRETCH)
+        (self.waiting_work - for_overruns).min(LONGEST_BATCH)
     }
 
     /// The largest of its members' budgets.
@@ -198,56 +190,37 @@ impl<W> Members<W> {
     }
 
     /// Starts the first waiting member.
-    pub fn start<H: Host<Work = W>>(&mut self, now: Time) -> Option<Started<W>> {
-        self.prefetch_first::<H>(self.next);
-        (self.on_plan_until, self.stretch_until) = (now, now + LONGEST_STRETCH);
-        self.start_next()
-    }
-
-    /// The member that started last.
-    pub(in crate::engine) fn current(&self) -> &Member<W> {
-        &self.places[self.next - 1]
-    }
-
-    /// For the lane: ends the current member and starts the next, with no step. Returns `None`,
-    /// and does neither, if the engine must hear of it: it is the last, late, behind the plan, or
-    /// the last of its stretch.
     #[inline]
-    pub fn advance<H: Host<Work = W>>(
-        &mut self,
-        start: Time,
-        finish: Time,
-        spent: &mut Spent<W>,
-    ) -> Option<Started<W>> {
-        let current = &mut self.places[self.next - 1];
-        let on_plan = finish <= current.key.deadline.min(self.on_plan_until + MOST_DRIFT);
-        let next_end = self.on_plan_until + self.largest_budget + MEMBER_COST;
-        if self.waiting == 0 || !on_plan || next_end > self.stretch_until {
-            return None;
-        }
-        (current.finish, current.took_ns) = (finish, (finish - start).nanos() as u32);
-        current.work = spent.take();
+    pub(super) fn start_next<H: Host<Work = W>>(&mut self) -> Option<Started<W>> {
         self.prefetch::<H>(self.next + FETCH_AHEAD);
-        self.start_next()
+        while self.waiting > 0 {
+            self.next += 1;
+            if let Some((work, budget)) = self.take(self.next - 1) {
+                return Some((work, self.places[self.next - 1].key, budget));
+            }
+        }
+        None
     }
 
-    /// The members that the lane has moved on from since the last call.
+    /// Ends the member that started last, and keeps what is left of its closure.
+    #[inline]
+    pub(super) fn end_current(&mut self, start: Time, finish: Time, spent: Spent<W>) {
+        let current = &mut self.places[self.next - 1];
+        current.finish = finish;
+        current.took_ns = (finish - start).nanos() as u32;
+        current.work = spent;
+    }
+
+    /// The members that `end_current` has ended since the last call.
     pub(super) fn take_ended(&mut self) -> impl Iterator<Item = &Member<W>> + Clone {
-        let first = std::mem::replace(&mut self.recorded, self.next.saturating_sub(1));
+        let first = std::mem::replace(&mut self.recorded, self.next);
         let places = self.places[first..self.recorded].iter();
         places.filter(|member| member.finish < Time::NEVER)
     }
 
-    #[inline]
-    fn start_next(&mut self) -> Option<Started<W>> {
-        while self.waiting > 0 {
-            self.next += 1;
-            if let Some((work, budget)) = self.take(self.next - 1) {
-                self.on_plan_until += budget + MEMBER_COST;
-                return Some((work, self.current().key, budget));
-            }
-        }
-        None
+    /// A hint that the first waiting members will start soon.
+    pub(super) fn prefetch_waiting<H: Host<Work = W>>(&self) {
+        self.prefetch_first::<H>(self.next);
     }
 
     #[inline]

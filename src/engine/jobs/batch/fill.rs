@@ -1,0 +1,383 @@
+//! Filling a batch: which entries a lane takes together, and what stands for them in the queue.
+
+use super::members::{Batch, Member, Plan, Source, State};
+use super::reclaim::RecentFutures;
+use crate::engine::host::Host;
+use crate::engine::jobs::admission::Admission;
+use crate::engine::jobs::choice::{Situation, Start};
+use crate::engine::jobs::entry::{Content, Entry, Queued, Terms};
+use crate::engine::jobs::queues::Place;
+use crate::engine::jobs::request::Assignment;
+use crate::engine::jobs::tasks::Tasks;
+use crate::engine::tuning::{
+    LARGEST_BATCHED_BUDGET, LEAST_DEFERRED_WINDOW, LONGEST_BATCH, LONGEST_BATCHED_JOB, MEMBER_COST,
+    MOST_JOBS_TAKEN, MOST_REORDERED, TOLERANCE,
+};
+use crate::schedule::tree::{Item, Summary};
+use crate::schedule::{Demand, Job, JobKey, ProcessorId, Span, Time};
+
+/// A batch or a single job that has started.
+pub(in crate::engine) struct Started<W> {
+    /// The key of the entry that stands for it in the processor's queue.
+    pub entry: JobKey,
+    /// How long it may run before the supervisor looks at it.
+    pub allowed: Span,
+    pub work: W,
+    pub job: Assignment,
+}
+
+/// What a short entry is given in a batch.
+#[derive(Clone, Copy)]
+struct Allotment {
+    budget: Span,
+    expected: Span,
+}
+
+/// Whether the chosen entry is to start a batch. A lone closure or release gains nothing by one.
+pub(in crate::engine) fn starts_a_batch<H: Host>(
+    jobs: &Admission<H>,
+    tasks: &Tasks<H>,
+    id: ProcessorId,
+    first: &Start,
+) -> bool {
+    let queues = jobs.queues();
+    let entry = queues.waiting(first.place(id), first.key);
+    if matches!(entry.data.content, Content::Group(_)) {
+        return true;
+    }
+    let has_company = first.terms.is_poll()
+        || first.terms.background.is_some()
+        || queues.demand(id).work > entry.work;
+    has_company
+        && !queues.is_uniform()
+        && allot(jobs, tasks, entry).is_some_and(|allotment| allotment.budget <= first.spare)
+}
+
+/// Moves the chosen entry and the short ones behind it into the batch, and starts the first.
+pub(in crate::engine) fn fill<H: Host>(
+    batch: &mut Batch<H::Work>,
+    jobs: &mut Admission<H>,
+    tasks: &mut Tasks<H>,
+    first: &Start,
+    situation: &Situation,
+    recent: &RecentFutures,
+) -> Started<H::Work> {
+    let id = situation.processor;
+    let demand = jobs.queues().demand(id);
+    let mut filling = Filling {
+        can_catch_overruns: demand.latest_start - jobs.now() >= jobs.queues().overrun_cost(),
+        batch,
+        jobs,
+        tasks,
+        first,
+        situation,
+        place: first.place(id),
+        taken: Demand::EMPTY,
+        expected: Span::ZERO,
+        budgets: Span::ZERO,
+        last: first.key,
+        follow_up: Time::NEVER,
+    };
+    filling.take_entries();
+    filling.start(recent)
+}
+
+/// `None` if the entry is not known to be short.
+#[inline]
+fn allot<H: Host>(
+    jobs: &Admission<H>,
+    tasks: &Tasks<H>,
+    entry: &Queued<H::Work>,
+) -> Option<Allotment> {
+    let longest_run = match &entry.data.content {
+        Content::Group(group) => {
+            return Some(Allotment {
+                budget: group.budget(),
+                expected: group.allowed(),
+            });
+        }
+        Content::Release(task) => tasks.longest_recent_run(*task),
+        Content::Job(_) => None,
+        Content::Credit(_) | Content::Started => return None,
+    };
+    allot_job(jobs, &entry.data.terms, longest_run)
+}
+
+/// A task whose recent runs were short is expected to be short again, whatever its budget. If it
+/// then takes its whole budget, that costs a wake-up of the supervisor and no more.
+#[inline]
+fn allot_job<H: Host>(
+    jobs: &Admission<H>,
+    terms: &Terms,
+    longest_run: Option<Span>,
+) -> Option<Allotment> {
+    let budget = if terms.is_learned() {
+        jobs.books().kinds().need(terms, Span::HORIZON)?.work
+    } else {
+        terms.budget
+    };
+    let expected = match longest_run {
+        // The futures of one call site share an estimate, and one may be far dearer than the rest.
+        Some(longest) if terms.is_learned() => longest,
+        Some(longest) => longest.min(budget),
+        None => budget,
+    };
+    let is_short = expected <= LONGEST_BATCHED_JOB && budget <= LARGEST_BATCHED_BUDGET;
+    is_short.then_some(Allotment {
+        budget,
+        expected: expected + MEMBER_COST,
+    })
+}
+
+struct Filling<'a, H: Host> {
+    batch: &'a mut Batch<H::Work>,
+    jobs: &'a mut Admission<H>,
+    tasks: &'a mut Tasks<H>,
+    first: &'a Start,
+    situation: &'a Situation,
+    /// The queue that the entries come from.
+    place: Place,
+    /// Whether the processor's jobs have the slack to catch one that outruns a learned budget.
+    can_catch_overruns: bool,
+    /// What the entries taken so far had reserved.
+    taken: Demand,
+    expected: Span,
+    /// The most that they can take within their budgets.
+    budgets: Span,
+    /// The key of the last of them.
+    last: JobKey,
+    /// The earliest deadline that the next job of one of their tasks can have.
+    follow_up: Time,
+}
+
+impl<H: Host> Filling<'_, H> {
+    fn take_entries(&mut self) {
+        let queues = self.jobs.queues();
+        let first = queues.waiting(self.place, self.first.key);
+        let allotment = allot(self.jobs, self.tasks, first).expect("it starts a batch");
+        let is_in_turn = queues.head(self.place).map(|head| head.key) == Some(first.key);
+        self.take(self.first.key, allotment);
+
+        while is_in_turn
+            && self.batch.members.len() < MOST_JOBS_TAKEN
+            && let Some(next) = self.jobs.queues().head(self.place)
+        {
+            if let Content::Credit(slot) = next.data.content
+                && !self.jobs.is_flooded()
+                && self.expected < LONGEST_BATCHED_JOB
+            {
+                self.jobs.close_group(slot);
+                continue;
+            }
+            match allot(self.jobs, self.tasks, next) {
+                Some(allotment) if self.may_take(next, allotment) => self.take(next.key, allotment),
+                _ => break,
+            }
+        }
+    }
+
+    #[inline]
+    fn may_take(&self, next: &Queued<H::Work>, allotment: Allotment) -> bool {
+        if self.expected + allotment.expected > LONGEST_BATCH {
+            return false;
+        }
+        // A task's next job is admitted only after the batch, and must not then be the more urgent.
+        if next.key.deadline > self.follow_up {
+            return false;
+        }
+        let fits = match self.place {
+            Place::Background => {
+                self.budgets + allotment.budget.max(allotment.expected) <= self.first.spare
+            }
+            // A job that arrives with a deadline among the members' is admitted behind them all.
+            Place::Processor(_) => {
+                let spread = next.key.deadline - self.first.key.deadline;
+                spread.min(self.taken.work + next.work) <= MOST_REORDERED
+            }
+        };
+        fits && self.needs_no_choice(&next.data.terms)
+    }
+
+    /// Whether the entry is sure to start in its turn. Only the first of a batch has been through
+    /// `choose`, which sends an entry last if its kind has been taking more than it reserved.
+    #[inline]
+    fn needs_no_choice(&self, terms: &Terms) -> bool {
+        if self.situation.is_crowded {
+            return false;
+        }
+        if self.place == Place::Background {
+            return true;
+        }
+        if terms.is_learned() && !self.can_catch_overruns {
+            return false;
+        }
+        let has_overruns = self.situation.losses.overruns > TOLERANCE;
+        if terms.kind == self.first.terms.kind || !(has_overruns || terms.is_learned()) {
+            return true;
+        }
+        let estimate = self.jobs.books().kinds().estimate(terms);
+        if terms.is_learned() {
+            let has_outliers = estimate.longest() > terms.budget + TOLERANCE;
+            estimate.typical() <= terms.budget && !(has_overruns && has_outliers)
+        } else {
+            estimate.is_nothing()
+        }
+    }
+
+    #[inline]
+    fn take(&mut self, key: JobKey, allotment: Allotment) {
+        let entry = self.jobs.queues_mut().take_for_lane(self.place, key);
+        self.taken = self.taken.then(entry.summary());
+        self.expected += allotment.expected;
+        self.budgets += allotment.budget.max(allotment.expected);
+        self.last = key;
+
+        let terms = entry.data.terms;
+        let (entry, Entry { content, .. }) = entry.exchange_data(terms);
+        let (source, closure) = match content {
+            Content::Job(work) => (Source::Closure, Some(work)),
+            Content::Group(group) => (Source::Group(group), None),
+            Content::Release(index) => {
+                let now = self.jobs.now();
+                self.follow_up = self.follow_up.min(self.tasks.next_deadline(index, now));
+                let run = self.tasks.handle_run_start(index);
+                let source = Source::Task {
+                    index,
+                    window: run.window,
+                    skipped: run.skipped,
+                };
+                (source, Some(run.work))
+            }
+            Content::Credit(_) | Content::Started => unreachable!("it has an allotment"),
+        };
+        self.batch.members.push(Member {
+            entry,
+            source,
+            closure,
+            budget: allotment.budget,
+            expected: allotment.expected,
+            state: State::Waiting,
+        });
+    }
+
+    /// Puts the batch's own entry in the processor's queue, and starts its first job.
+    fn start(mut self, recent: &RecentFutures) -> Started<H::Work> {
+        let (id, now) = (self.situation.processor, self.jobs.now());
+        // A drain must know of every wake, to tell whether there are polls left to wait for.
+        let collects_wakes = !self.jobs.books().drain().has_begun();
+        let mut allowed = self.expected;
+        let mut adds_polls_due_before = None;
+        let entry = if self.place == Place::Background {
+            let queues = self.jobs.queues_mut();
+            queues.run_background(id, self.first.key, self.first.terms, self.budgets)
+        } else {
+            let next = self.jobs.queues().head(self.place);
+            let next_deadline = next.map_or(Time::NEVER, |job| job.key.deadline);
+            let entry = self.entry_for_all();
+            let key = entry.key;
+            self.jobs.queues_mut().run_batch(id, entry);
+            if collects_wakes && self.reserve_added_polls(key, next_deadline, recent) {
+                allowed = LONGEST_BATCH;
+                adds_polls_due_before = Some(next_deadline);
+            }
+            key
+        };
+        let plan = Plan {
+            ends_by: now + LONGEST_BATCH,
+            last_deadline: self.last.deadline,
+            adds_polls_due_before,
+            collects_wakes,
+            losses: self.situation.losses,
+        };
+        let (work, job) = self.batch.open::<H>(plan, now);
+        Started {
+            entry,
+            allowed,
+            work,
+            job,
+        }
+    }
+
+    /// An entry with the members' work, which must start when they must and keeps their guards.
+    /// Its key is just before the last member's at the latest, so that it is no member's own.
+    fn entry_for_all(&self) -> Queued<H::Work> {
+        let Demand {
+            work,
+            latest_start,
+            guarded_start,
+            wake_by,
+        } = self.taken;
+        let key = JobKey {
+            deadline: latest_start + work,
+            ..self.last
+        };
+        let terms = self.first.terms;
+        let started = Entry::new(Content::Started, terms);
+        let mut entry = Job::new(key.just_before(), work, terms.stream(), started);
+        entry.set_guard(latest_start - guarded_start);
+        entry.set_lead(latest_start - wake_by);
+        entry
+    }
+
+    /// Lets the batch poll futures that its own jobs wake, if nothing else would run first and the
+    /// queue can spare the time. Returns whether it may.
+    fn reserve_added_polls(
+        &mut self,
+        entry: JobKey,
+        next_deadline: Time,
+        recent: &RecentFutures,
+    ) -> bool {
+        let (id, now) = (self.situation.processor, self.jobs.now());
+        let futures = self.batch.members.iter().filter_map(|member| {
+            match (&member.source, member.entry.data.is_poll()) {
+                (Source::Task { window, .. }, true) => Some(*window),
+                _ => None,
+            }
+        });
+        let could_be_next = futures.min().is_some_and(|it| now + it < next_deadline);
+        let could_be_held_up = self.follow_up < now + LEAST_DEFERRED_WINDOW;
+        if !could_be_next || could_be_held_up || self.jobs.queues().background().head().is_some() {
+            return false;
+        }
+        let time_left = LONGEST_BATCH - self.expected;
+        let spare = self.jobs.queues_mut().spare(id);
+        let budgets = self.batch.members.iter().map(|member| member.budget);
+        let mut largest_budget = budgets.max().unwrap_or_default();
+        if time_left + largest_budget > spare {
+            return false;
+        }
+        for &future in recent.woken_by_each_other() {
+            let Some(idle) = self.tasks.idle_future(future) else {
+                continue;
+            };
+            let allotment = allot_job(self.jobs, &idle.terms, idle.longest_run);
+            let Some(allotment) = allotment.filter(|it| time_left + it.budget <= spare) else {
+                continue;
+            };
+            largest_budget = largest_budget.max(allotment.budget);
+            let mut terms = idle.terms;
+            terms.set_era(self.jobs.books().drain().era(false));
+            self.jobs.books_mut().enter(&terms);
+            let run = self.tasks.handle_run_start(idle.index);
+            let key = JobKey {
+                id: future.id,
+                ..JobKey::past(Time::NEVER)
+            };
+            self.batch.members.push(Member {
+                entry: Job::new(key, Span::ZERO, terms.stream(), terms),
+                source: Source::Task {
+                    index: idle.index,
+                    window: run.window,
+                    skipped: 0,
+                },
+                closure: Some(run.work),
+                budget: allotment.budget,
+                expected: allotment.expected,
+                state: State::Idle(idle.limit),
+            });
+        }
+        let schedule = self.jobs.queues_mut().schedule_mut();
+        schedule.edit(id, entry, |job| job.work += time_left + largest_budget);
+        true
+    }
+}
