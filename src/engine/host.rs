@@ -21,4 +21,7 @@ pub(crate) trait Host: 'static {
 
     /// A hint that the closure will be run or dropped soon.
     fn prefetch(_work: &Self::Work) {}
+
+    /// The same for the memory that the closure points to. It reads the closure.
+    fn prefetch_contents(_work: &Self::Work) {}
 }

@@ -21,13 +21,13 @@ pub(super) fn advance<H: Host>(
     phase: Phase,
 ) -> bool {
     jobs.close_groups();
-    if phase == Phase::Cancelling && crew.reclaim_batch_where(jobs, tasks, |_| true) {
-        return true;
-    }
     let more = reception::close(jobs, tasks, phase);
     crew.flush_all(jobs.queues_mut());
     if more || phase < Phase::Cancelling {
         return more;
+    }
+    if crew.reclaim_batch_where(jobs, tasks, |_| true) {
+        return true;
     }
     let processors = jobs.queues().schedule().processor_ids();
     let mut places = processors.map(Place::Processor).chain([Place::Background]);

@@ -68,6 +68,7 @@ impl<H: Host> Engine<H> {
         schedule.advance(now);
         let result = change(self);
         self.jobs.queues_mut().end_step();
+        self.tasks.timetable_mut().refresh();
         self.settle();
         result
     }

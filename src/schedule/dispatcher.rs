@@ -93,7 +93,7 @@ impl<T: Send + 'static> Dispatcher<T> {
 
     /// How much work may join the processor's queue from `job` on, `job` included, and leave every
     /// job there its margin and a guard of `guard`.
-    pub fn room_from(&mut self, id: ProcessorId, job: &Job<T>, guard: Span) -> Span {
+    pub fn room_from<U>(&mut self, id: ProcessorId, job: &Job<U>, guard: Span) -> Span {
         if self.processors[id].running() > Some(job.key) {
             return Span::ZERO;
         }

@@ -96,18 +96,17 @@ impl<T> Job<T> {
         Job::new(self.key, self.work, self.stream(), data)
     }
 
-    /// The same job with other data, and the data that it had.
+    /// A job with the same key and reservation, and other data.
     #[inline]
-    pub fn exchange_data<U>(self, data: U) -> (Job<U>, T) {
-        let job = Job {
+    pub fn with_data<U>(&self, data: U) -> Job<U> {
+        Job {
             key: self.key,
             work: self.work,
             lead_ns: self.lead_ns,
             guard_steps: self.guard_steps,
             stream: self.stream,
             data,
-        };
-        (job, self.data)
+        }
     }
 
     #[inline]

@@ -82,7 +82,7 @@ impl<T> Processors<T> {
     /// The least slack that `job` would leave on `id`, at its own deadline or any later one. If it
     /// would cut into a guard, this is negative: the time that is lacking.
     #[inline]
-    pub fn slack_with(&mut self, id: ProcessorId, job: &Job<T>) -> Span {
+    pub fn slack_with<U>(&mut self, id: ProcessorId, job: &Job<U>) -> Span {
         self.all[id.0].charge(self.now, &mut self.stock);
         let first = self[id].queue.head().map(|head| head.key);
         let ready = match self[id].running() {
@@ -124,7 +124,7 @@ impl<T> Processors<T> {
 
     /// The part of its own slack that `job` prefers to keep.
     #[inline]
-    pub fn kept_by(&self, job: &Job<T>) -> Span {
+    pub fn kept_by<U>(&self, job: &Job<U>) -> Span {
         let own = job.key.deadline - job.work - self.now;
         own.or_zero().scaled(self.kept_share)
     }

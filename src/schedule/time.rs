@@ -23,15 +23,18 @@ impl Time {
     /// Later than any input, even after all queued work has been subtracted from it.
     pub const NEVER: Self = Self(4 * HORIZON);
 
+    #[inline]
     pub fn after_start(offset: Duration) -> Self {
         Self::ZERO + Span::from(offset)
     }
 
+    #[inline]
     pub fn since_start(self) -> Span {
         self - Self::ZERO
     }
 
     /// The latest multiple of `step` that is not after `self`.
+    #[inline]
     pub fn floor_to(self, step: Span) -> Self {
         Self(self.0 - self.0.rem_euclid(step.0))
     }
@@ -43,50 +46,61 @@ impl Span {
     /// The longest that an input can name.
     pub const HORIZON: Self = Self(HORIZON);
 
+    #[inline]
     pub const fn from_nanos(nanos: i64) -> Self {
         Self(nanos)
     }
 
+    #[inline]
     pub const fn from_micros(micros: i64) -> Self {
         Self(micros * 1_000)
     }
 
+    #[inline]
     pub const fn from_millis(millis: i64) -> Self {
         Self(millis * 1_000_000)
     }
 
     /// The length in nanoseconds; zero if negative.
+    #[inline]
     pub fn nanos(self) -> u64 {
         self.0.max(0) as u64
     }
 
     /// The length as a `Duration`; zero if negative.
+    #[inline]
     pub fn duration(self) -> Duration {
         Duration::from_nanos(self.nanos())
     }
 
+    #[inline]
     pub fn scaled(self, factor: f64) -> Self {
         Self((self.0 as f64 * factor) as i64)
     }
 
     /// For sums of any number of inputs.
+    #[inline]
     pub fn saturating_add(self, other: Self) -> Self {
         Self((self.0 + other.0).min(4 * HORIZON))
     }
 
+    #[inline]
     pub fn halved(self) -> Self {
         Self(self.0 / 2)
     }
 
+    #[inline]
     pub fn divided_by(self, count: u64) -> Self {
         Self(self.0 / count as i64)
     }
 
     /// Zero in place of a negative length.
+    #[inline]
     pub fn or_zero(self) -> Self {
         self.max(Self::ZERO)
     }
 
+    #[inline]
     pub fn times(self, count: u64) -> Self {
         Self(self.nanos().saturating_mul(count).min(HORIZON as u64) as i64)
     }
@@ -104,6 +118,7 @@ impl From<Duration> for Span {
 impl Sub for Time {
     type Output = Span;
 
+    #[inline]
     fn sub(self, earlier: Self) -> Span {
         Span(self.0 - earlier.0)
     }
@@ -114,6 +129,7 @@ macro_rules! shift_by_span {
         impl Add<Span> for $kind {
             type Output = Self;
 
+            #[inline]
             fn add(self, span: Span) -> Self {
                 Self(self.0 + span.0)
             }
@@ -122,18 +138,21 @@ macro_rules! shift_by_span {
         impl Sub<Span> for $kind {
             type Output = Self;
 
+            #[inline]
             fn sub(self, span: Span) -> Self {
                 Self(self.0 - span.0)
             }
         }
 
         impl AddAssign<Span> for $kind {
+            #[inline]
             fn add_assign(&mut self, span: Span) {
                 self.0 += span.0;
             }
         }
 
         impl SubAssign<Span> for $kind {
+            #[inline]
             fn sub_assign(&mut self, span: Span) {
                 self.0 -= span.0;
             }

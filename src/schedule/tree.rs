@@ -60,6 +60,8 @@ pub(crate) struct Tree<I: Item, const LEAF: usize> {
 struct Node<I: Item, const LEAF: usize> {
     last: JobKey,
     summary: I::Summary,
+    /// Whether `summary` lacks an item from `insert_lazily`.
+    is_stale: bool,
     body: Body<I, LEAF>,
 }
 
@@ -153,7 +155,9 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
         Self { root: None }
     }
 
+    #[inline]
     pub fn summary(&self) -> I::Summary {
+        debug_assert!(self.root.as_ref().is_none_or(|root| !root.is_stale));
         self.root.as_ref().map_or(Summary::EMPTY, |it| it.summary)
     }
 
@@ -238,6 +242,41 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
         }
     }
 
+    /// Like `insert`, but leaves the summaries out of date until `refresh`. Many insertions then
+    /// share the cost of working them out.
+    pub fn insert_lazily(&mut self, item: I, stock: &mut Stock<I, LEAF>) {
+        let Some(root) = &mut self.root else {
+            return self.insert(item, stock);
+        };
+        if let Err(item) = root.insert_if_room(item) {
+            self.refresh();
+            self.insert(item, stock);
+        }
+    }
+
+    /// Brings the summaries up to date. Nothing but `insert_lazily` may come before this.
+    #[inline]
+    pub fn refresh(&mut self) {
+        if let Some(root) = self.root.as_mut().filter(|root| root.is_stale) {
+            root.refresh_stale();
+        }
+    }
+
+    /// Moves the first items whose summaries are `wanted` to `taken`, until that holds `most`.
+    /// `wanted` must hold of a run just when it does of an item in it.
+    pub fn take_where(
+        &mut self,
+        wanted: impl Fn(I::Summary) -> bool,
+        most: usize,
+        taken: &mut Vec<I>,
+        stock: &mut Stock<I, LEAF>,
+    ) {
+        if let Some(root) = &mut self.root {
+            root.take_where(&wanted, most, taken, stock);
+            self.shrink(stock);
+        }
+    }
+
     pub fn remove(&mut self, key: JobKey, stock: &mut Stock<I, LEAF>) -> Option<I> {
         self.edit_leaf(Some(key), stock, |items| {
             let at = items.binary_search_by_key(&key, Item::key).ok()?;
@@ -273,13 +312,20 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
     ) -> Option<R> {
         let root = self.root.as_mut()?;
         let result = root.edit_leaf(key, stock, edit);
-        let heir = match &mut root.body {
-            Body::Branch(children) if children.len() <= 1 => children.pop(),
-            Body::Leaf(items) if items.is_empty() => None,
-            _ => return Some(result),
-        };
-        stock.put(std::mem::replace(&mut self.root, heir)?);
+        self.shrink(stock);
         Some(result)
+    }
+
+    /// Replaces a root that has only one child by that child, and drops one that is empty.
+    fn shrink(&mut self, stock: &mut Stock<I, LEAF>) {
+        let heir = match self.root.as_mut().map(|root| &mut root.body) {
+            Some(Body::Branch(children)) if children.len() <= 1 => children.pop(),
+            Some(Body::Leaf(items)) if items.is_empty() => None,
+            _ => return,
+        };
+        if let Some(old) = std::mem::replace(&mut self.root, heir) {
+            stock.put(old);
+        }
     }
 
     fn grow(&mut self, sibling: Option<Node<I, LEAF>>, stock: &mut Stock<I, LEAF>) {
@@ -309,6 +355,7 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
         Self {
             last,
             summary,
+            is_stale: false,
             body,
         }
     }
@@ -329,6 +376,78 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
         if let Some(digest) = self.body.digest() {
             (self.last, self.summary) = digest;
         }
+    }
+
+    fn refresh_stale(&mut self) {
+        if let Body::Branch(children) = &mut self.body {
+            let stale = children.iter_mut().filter(|child| child.is_stale);
+            stale.for_each(Self::refresh_stale);
+        }
+        self.is_stale = false;
+        self.refresh();
+    }
+
+    /// Hands the item back if its leaf would have to be split.
+    fn insert_if_room(&mut self, item: I) -> Result<(), I> {
+        let key = item.key();
+        let mut node = self;
+        loop {
+            node.body.prefetch();
+            let last = node.last.max(key);
+            match &mut node.body {
+                Body::Leaf(items) if items.len() + 1 == LEAF => return Err(item),
+                Body::Leaf(items) => {
+                    let at = items.partition_point(|other| other.key() < key);
+                    items.insert(at, item);
+                    node.is_stale = true;
+                    node.last = last;
+                    return Ok(());
+                }
+                Body::Branch(children) => {
+                    node.is_stale = true;
+                    node.last = last;
+                    let at = child_for(children, key);
+                    node = &mut children[at];
+                }
+            }
+        }
+    }
+
+    fn take_where(
+        &mut self,
+        wanted: &impl Fn(I::Summary) -> bool,
+        most: usize,
+        taken: &mut Vec<I>,
+        stock: &mut Stock<I, LEAF>,
+    ) {
+        if taken.len() == most || !wanted(self.summary) {
+            return;
+        }
+        match &mut self.body {
+            Body::Leaf(items) => {
+                let mut at = 0;
+                while at < items.len() && taken.len() < most {
+                    let run = items[at..].iter().take(most - taken.len());
+                    let count = run.take_while(|item| wanted(item.summary())).count();
+                    if count > 0 {
+                        taken.extend(items.drain(at..at + count));
+                    }
+                    at += 1;
+                }
+            }
+            Body::Branch(children) => {
+                let mut at = 0;
+                while at < children.len() && taken.len() < most {
+                    children[at].take_where(wanted, most, taken, stock);
+                    if children[at].body.is_empty() {
+                        stock.put(children.remove(at));
+                    } else {
+                        at += 1;
+                    }
+                }
+            }
+        }
+        self.refresh();
     }
 
     /// Refreshes a node that has grown. If it is now full, returns its later part.

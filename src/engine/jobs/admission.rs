@@ -1,7 +1,7 @@
 //! How a job joins the queues: promised, in the background, as part of a group, or not at all.
 
 use super::books::Books;
-use super::entry::{Content, Entry, Queued, SlotId, TaskIndex, Terms};
+use super::entry::{Content, Entry, Queued, RowId, SlotId, TaskIndex, Terms};
 use super::group::{Credit, Group, Members, Slot};
 use super::intake::{Intake, shape_of};
 use super::kinds::Need;
@@ -47,6 +47,37 @@ impl<W> Arrival<W> {
             placement: Placement::ByPolicy,
         }
     }
+
+    #[inline]
+    fn likeness(&self) -> Likeness {
+        let (terms, key) = (&self.entry.terms, self.key);
+        Likeness {
+            kind: terms.kind,
+            budget: terms.budget,
+            window: key.deadline - key.arrival,
+            guarded_window: key.deadline - self.since,
+            start_within: self.start_by - key.arrival,
+            backlog: self.backlog,
+        }
+    }
+}
+
+/// All that a job's reservation depends on, within one step.
+#[derive(Clone, Copy, PartialEq)]
+struct Likeness {
+    kind: RowId,
+    budget: Span,
+    window: Span,
+    guarded_window: Span,
+    start_within: Span,
+    backlog: Span,
+}
+
+/// The job that was admitted last. Those like it that follow it need no reservation worked out.
+struct Admitted {
+    likeness: Likeness,
+    /// With the budget that it was given.
+    reservation: Job<Span>,
 }
 
 type Rejected<H> = (Refusal, Queued<<H as Host>::Work>);
@@ -62,6 +93,7 @@ pub(in crate::engine) struct Admission<H: Host> {
     books: Books<H::Work>,
     intake: Intake<H>,
     flood: Flood,
+    last_admitted: Option<Admitted>,
     /// When the executor stopped taking requests.
     closed_at: Option<Time>,
     /// Whether a job could use more cores under `packed`.
@@ -78,6 +110,7 @@ impl<H: Host> Admission<H> {
             books: Books::new(config.settings.streams, config.max_queued, trace),
             intake: Intake::new(slots),
             flood: Flood::default(),
+            last_admitted: None,
             closed_at: None,
             cores_unused: policy != Policy::Packed && config.cores > open_to_a_stream,
         })
@@ -137,7 +170,31 @@ impl<H: Host> Admission<H> {
 
     /// Admits one job or release. It goes to the background if its cost is unknown, or if it does
     /// not fit by an estimate that is no more than a guess.
-    pub(super) fn admit(&mut self, arrival: Arrival<H::Work>) -> Result<Place, Rejected<H>> {
+    #[inline]
+    pub(super) fn admit(&mut self, mut arrival: Arrival<H::Work>) -> Result<Place, Rejected<H>> {
+        let likeness = arrival.likeness();
+        if let Some(last) = &self.last_admitted
+            && last.likeness == likeness
+            && self.queues.has_headroom()
+        {
+            let mut job = last.reservation.clone();
+            job.key = arrival.key;
+            if let Some(id) = self.queues.claim_headroom(&job, arrival.placement) {
+                arrival.entry.terms.budget = job.data;
+                self.books.enter(&arrival.entry.terms);
+                self.queues.enqueue(id, job.with_data(arrival.entry));
+                return Ok(Place::Processor(id));
+            }
+        }
+        self.admit_anew(arrival, likeness)
+    }
+
+    fn admit_anew(
+        &mut self,
+        arrival: Arrival<H::Work>,
+        likeness: Likeness,
+    ) -> Result<Place, Rejected<H>> {
+        self.last_admitted = None;
         let (key, entry, since) = (arrival.key, arrival.entry, arrival.since);
         let mut job = Job::new(key, Span::ZERO, entry.terms.stream(), entry);
         let Some(need) = self.need(&job.data.terms, key) else {
@@ -160,8 +217,13 @@ impl<H: Host> Admission<H> {
             (self.queues).reserve(&mut job, asked, doubt, since..arrival.start_by);
             job.set_guard(job.guard().min(most_guard));
             let terms = job.data.terms;
+            let reservation = job.with_data(terms.budget);
             job = match self.queues.place(job, lost, arrival.placement) {
                 Ok(id) => {
+                    self.last_admitted = Some(Admitted {
+                        likeness,
+                        reservation,
+                    });
                     self.books.enter(&terms);
                     return Ok(Place::Processor(id));
                 }
@@ -246,6 +308,7 @@ impl<H: Host> Admission<H> {
         if credit < each.times(2) {
             return Some(work);
         }
+        self.last_admitted = None;
         let entry = Entry::new(Content::Credit(slot), terms);
         let mut job = Job::new(key, Span::ZERO, terms.stream(), entry);
         let waits = now..now + of.start_within;

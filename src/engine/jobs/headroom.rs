@@ -9,6 +9,7 @@
 //! jobs that are due no earlier use it. It is forgotten at the end of the step, and whenever the
 //! policy places another job.
 
+use crate::engine::leeway::Margin;
 use crate::engine::tuning::MOST_ADMITTED_TOGETHER;
 use crate::schedule::{Dispatcher, Job, JobKey, Placement, ProcessorId, Span, StreamId};
 
@@ -36,24 +37,25 @@ impl Headroom {
     }
 
     /// Takes the job's work from the headroom, and returns the processor that the job may join.
-    /// No job has a guard above `largest_guard`.
     #[inline]
-    pub fn claim<T: Send + 'static>(
+    pub fn claim<T: Send + 'static, U>(
         &mut self,
         schedule: &mut Dispatcher<T>,
-        job: &Job<T>,
+        job: &Job<U>,
         placement: Placement,
-        largest_guard: Span,
+        margin: Margin,
     ) -> Option<ProcessorId> {
         if job.stream() != self.stream || placement != self.placement || job.key < self.from {
             return None;
         }
         let left = self.left.unwrap_or_else(|| {
             self.from = job.key;
+            let largest_guard = margin.guard(Span::HORIZON);
             let room = schedule.room_from(self.processor, job, largest_guard);
             room.min(MOST_ADMITTED_TOGETHER)
         });
-        self.left = Some(left - job.work);
-        (job.work <= left).then_some(self.processor)
+        let fits = job.work <= left;
+        self.left = Some(if fits { left - job.work } else { Span::ZERO });
+        fits.then_some(self.processor)
     }
 }

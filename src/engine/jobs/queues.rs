@@ -266,12 +266,8 @@ impl<H: Host> Queues<H> {
         lost: Span,
         placement: Placement,
     ) -> Placed<H> {
-        let largest_guard = self.margin.guard(Span::HORIZON);
-        if let Some(headroom) = &mut self.headroom
-            && let Some(id) = headroom.claim(&mut self.schedule, &job, placement, largest_guard)
-        {
-            self.inflation.add(job.work);
-            self.schedule.enqueue(id, job);
+        if let Some(id) = self.claim_headroom(&job, placement) {
+            self.enqueue(id, job);
             return Ok(id);
         }
         let (key, stream) = (job.key, job.stream());
@@ -281,6 +277,30 @@ impl<H: Host> Queues<H> {
             self.headroom = Some(Headroom::behind(key, stream, placement, id));
         }
         Ok(id)
+    }
+
+    /// Whether the policy has placed a job in this step that others may follow.
+    #[inline]
+    pub(super) fn has_headroom(&self) -> bool {
+        self.headroom.is_some()
+    }
+
+    /// The processor of the job before it, if this job fits there too. It must then be enqueued there.
+    #[inline]
+    pub(super) fn claim_headroom<T>(
+        &mut self,
+        job: &Job<T>,
+        placement: Placement,
+    ) -> Option<ProcessorId> {
+        let headroom = self.headroom.as_mut()?;
+        headroom.claim(&mut self.schedule, job, placement, self.margin)
+    }
+
+    /// Adds an entry to a processor that has work, and is known to have room for it.
+    #[inline]
+    pub(super) fn enqueue(&mut self, id: ProcessorId, job: Queued<H::Work>) {
+        self.inflation.add(job.work);
+        self.schedule.enqueue(id, job);
     }
 
     fn place_alone(&mut self, job: Queued<H::Work>, lost: Span, placement: Placement) -> Placed<H> {
@@ -346,6 +366,15 @@ impl<H: Host> Queues<H> {
         match place {
             Place::Processor(id) => self.processor(id).queue().head(),
             Place::Background => self.background.head(),
+        }
+    }
+
+    /// The entry that has so many before it there, if that is quick to find.
+    #[inline]
+    pub(super) fn near_head(&self, place: Place, behind: usize) -> Option<&Queued<H::Work>> {
+        match place {
+            Place::Processor(id) => self.processor(id).queue().near_head(behind),
+            Place::Background => None,
         }
     }
 
@@ -472,10 +501,7 @@ impl<H: Host> Queues<H> {
     /// Has an entry wait again that a lane had taken. Its processor must have other work.
     pub(super) fn put_back(&mut self, place: Place, entry: Queued<H::Work>) {
         match place {
-            Place::Processor(id) => {
-                self.inflation.add(entry.work);
-                self.schedule.enqueue(id, entry);
-            }
+            Place::Processor(id) => self.enqueue(id, entry),
             Place::Background => {
                 let cause = entry.data.terms.background.expect("it was there");
                 self.place_in_background(entry, cause);

@@ -104,7 +104,7 @@ pub fn close<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, phase: Phas
         if tasks.wind_down(jobs, phase, closed_at) {
             continue;
         }
-        let Some(key) = tasks.timetable().next_arrived(Time::NEVER).map(|it| it.key) else {
+        let Some(key) = tasks.timetable().first_key() else {
             return false;
         };
         let work = tasks.cancel_job(jobs, key).expect("only jobs are left");
@@ -122,12 +122,12 @@ pub fn release<H: Host>(
     most: usize,
     ring: Option<(ProcessorId, Span)>,
 ) -> Option<Place> {
-    let (mut next, mut last) = (tasks.timetable().next_arrived(until).map(|it| it.key), None);
-    for _ in 0..most {
-        let Some(planned) = next.and_then(|key| tasks.timetable_mut().remove(key)) else {
-            break;
-        };
-        next = prefetch_next(jobs, tasks, until);
+    let mut arrived = tasks.timetable_mut().take_arrived(until, most);
+    for planned in &arrived {
+        prefetch(jobs, tasks, &planned.entry);
+    }
+    let mut last = None;
+    for planned in arrived.drain(..) {
         let stream = planned.entry.terms.stream();
         let wakes = ring.is_some_and(|it| it.0 == jobs.queues().schedule().first_choice(stream));
         let placed = match planned.entry.content {
@@ -138,20 +138,19 @@ pub fn release<H: Host>(
             jobs.queues_mut().flush(place);
         }
         last = placed.or(last);
-        next = next.or_else(|| prefetch_next(jobs, tasks, until));
     }
+    tasks.timetable_mut().keep_list(arrived);
+    tasks.timetable_mut().refresh();
     last
 }
 
-fn prefetch_next<H: Host>(jobs: &Admission<H>, tasks: &Tasks<H>, until: Time) -> Option<JobKey> {
-    let next = tasks.timetable().next_arrived(until)?;
-    jobs.books().kinds().prefetch(&next.entry.terms);
-    match next.entry.content {
-        Content::Release(task) => tasks.prefetch(task),
-        Content::Job(ref work) => H::prefetch(work),
+fn prefetch<H: Host>(jobs: &Admission<H>, tasks: &Tasks<H>, entry: &Entry<H::Work>) {
+    jobs.books().kinds().prefetch(&entry.terms);
+    match &entry.content {
+        Content::Release(task) => tasks.prefetch(*task),
+        Content::Job(work) => H::prefetch(work),
         _ => {}
     }
-    Some(next.key)
 }
 
 /// A job that only our own lateness has made hopeless is not refused for it: it runs, late.

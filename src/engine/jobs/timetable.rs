@@ -10,7 +10,7 @@ use super::admission::Admission;
 use super::entry::Entry;
 use crate::engine::host::Host;
 use crate::engine::leeway::{Unforeseen, wake_by};
-use crate::engine::tuning::{BRIEF, FULL_CORE, MOST_RELEASES_SEARCHED};
+use crate::engine::tuning::{BRIEF, FULL_CORE, MOST_JOBS_TAKEN, MOST_RELEASES_SEARCHED};
 use crate::schedule::tree::{Item, Stock, Summary, Tree};
 use crate::schedule::{JobKey, Queue, Span, StreamId, Time};
 
@@ -65,6 +65,7 @@ impl Summary for Forecast {
         first_arrival: Time::NEVER,
     };
 
+    #[inline]
     fn then(self, later: Self) -> Self {
         Self {
             // Nothing has been admitted, so nothing else bounds this sum.
@@ -142,6 +143,8 @@ pub(in crate::engine) struct Timetable<W> {
     stock: TimetableStock<W>,
     load: f64,
     processors: usize,
+    /// Memory for `take_arrived`.
+    spare_list: Vec<Planned<W>>,
     len: usize,
     edits: u64,
     unforeseen: Unforeseen,
@@ -154,6 +157,7 @@ impl<W> Timetable<W> {
             stock: Stock::default(),
             load: 0.0,
             processors,
+            spare_list: Vec::with_capacity(MOST_JOBS_TAKEN),
             len: 0,
             edits: 0,
             unforeseen: Unforeseen::default(),
@@ -195,20 +199,49 @@ impl<W> Timetable<W> {
             planned.work = planned.work.divided_by(cores as u64);
         }
         self.len += 1;
-        self.tree.insert(planned, &mut self.stock);
+        self.tree.insert_lazily(planned, &mut self.stock);
+    }
+
+    /// Brings the forecast up to date. It must follow insertions before the timetable is read.
+    #[inline]
+    pub fn refresh(&mut self) {
+        self.tree.refresh();
+    }
+
+    /// Takes at `most` so many of the releases that arrive by `time`, those due first before the
+    /// others. So a crowd with time to spare does not keep an urgent release waiting. The caller
+    /// empties the list, and hands it to `keep_list`.
+    pub(super) fn take_arrived(&mut self, time: Time, most: usize) -> Vec<Planned<W>> {
+        let mut arrived = std::mem::take(&mut self.spare_list);
+        let has_arrived = |run: Forecast| run.first_arrival <= time;
+        self.refresh();
+        (self.tree).take_where(has_arrived, most, &mut arrived, &mut self.stock);
+        for planned in &arrived {
+            self.count_removal(planned);
+        }
+        arrived
+    }
+
+    pub(super) fn keep_list(&mut self, list: Vec<Planned<W>>) {
+        self.spare_list = list;
     }
 
     pub(super) fn remove(&mut self, key: JobKey) -> Option<Planned<W>> {
+        self.refresh();
         let planned = self.tree.remove(key, &mut self.stock)?;
-        (self.edits, self.load) = (self.edits + 1, self.load - f64::from(planned.load));
-        self.len -= 1;
+        self.count_removal(&planned);
         Some(planned)
     }
 
-    /// Of those that arrive by `time`, the one that is due first. So a crowd with time to spare
-    /// does not keep an urgent release waiting.
-    pub(super) fn next_arrived(&self, time: Time) -> Option<&Planned<W>> {
-        self.tree.first_where(|it| it.first_arrival <= time)
+    fn count_removal(&mut self, planned: &Planned<W>) {
+        self.edits += 1;
+        self.len -= 1;
+        self.load -= f64::from(planned.load);
+    }
+
+    /// The key of the entry that is due first.
+    pub(super) fn first_key(&self) -> Option<JobKey> {
+        self.tree.first_where(|_| true).map(|planned| planned.key)
     }
 
     pub fn first(&self) -> Option<First> {

@@ -52,6 +52,7 @@ pub(super) fn take_turn<H: Host>(
     });
     let (mut more, mut follows) = (false, report.finished.map(|job| job.finish));
     let jobs_ended = worker.running_mut().take_jobs_ended() as usize;
+    tasks.timetable_mut().refresh();
     if tasks.timetable().first_arrival() <= now && !is_reniced {
         // The jobs that are in have reserved a turn each, not the admission of a crowd.
         let is_pressed = jobs.queues().demand(id).guarded_start < now + ALLOWANCE;

@@ -3,10 +3,10 @@
 //! The async-task crate would do much of this, but cannot drop an idle future at a shutdown, and
 //! runs the waker of whoever awaits the result on the polling thread.
 
-use std::mem;
 use std::pin::Pin;
 use std::sync::Arc;
 use std::task::{Context, Poll, Waker};
+use std::{mem, ptr};
 
 use super::closure::JobCell;
 use super::completion::{Completion, End, Outcome};
@@ -16,13 +16,17 @@ use super::panic::{catch, contain};
 use super::waits::{Poller, Waits};
 use super::work::{Exit, Remains, Work};
 use crate::engine::TaskId;
-use crate::platform::Lock;
+use crate::platform::{Lock, prefetch, prefetch_arc};
 use crate::report::MissCause;
 
+/// What each poll needs comes first, since only the start of a job is fetched into the cache ahead.
+#[repr(C)]
 pub(in crate::runtime) struct FutureCell<F: Future> {
+    waits: Arc<Waits>,
+    /// Where the boxed future lies, so that it can be fetched without the lock.
+    address: usize,
     /// Never contended: the engine lets no two polls overlap.
     future: Lock<Stage<F>>,
-    waits: Arc<Waits>,
     result: JobCell<(), F::Output>,
 }
 
@@ -35,8 +39,9 @@ enum Stage<F> {
 impl<F: Future> FutureCell<F> {
     pub fn new(future: Box<F>, waits: Waits) -> Self {
         Self {
-            future: Lock::new(Stage::New(future)),
             waits: Arc::new(waits),
+            address: ptr::from_ref(&*future).addr(),
+            future: Lock::new(Stage::New(future)),
             result: JobCell::new(()),
         }
     }
@@ -100,6 +105,11 @@ where
         exit.panicked = self.result.store(result) || panicked;
         exit.remains = Remains::Result;
         Some(self)
+    }
+
+    fn prefetch_contents(&self) {
+        prefetch_arc(&self.waits);
+        prefetch(ptr::without_provenance::<[u8; 64]>(self.address));
     }
 
     fn publish(&self, missed: Option<MissCause>) -> Option<Waker> {

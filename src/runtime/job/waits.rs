@@ -50,6 +50,8 @@ pub(in crate::runtime) struct Urgency {
     pub start_within: Span,
 }
 
+/// What each poll and each wake needs comes first, so that it shares a cache line or two.
+#[repr(C)]
 pub(in crate::runtime) struct Waits {
     woken: AtomicBool,
     /// Whether a poll has to consult `entries`. Only polls add entries, and only polls use this

@@ -22,6 +22,9 @@ pub(in crate::runtime) trait Work: Send + Sync + 'static {
     /// Drops the closure, which will not run (again), and tells the handle. This runs user code.
     fn discard(&self, why: JoinError);
 
+    /// A hint that it will run soon, for memory that lies outside its own allocation.
+    fn prefetch_contents(&self) {}
+
     /// Tells this type of closure or future from others.
     fn kind(&self) -> TypeId {
         TypeId::of::<Self>()

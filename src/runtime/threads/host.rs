@@ -35,6 +35,11 @@ impl Host for Live {
     fn prefetch(work: &Self::Work) {
         prefetch_arc(work);
     }
+
+    #[inline]
+    fn prefetch_contents(work: &Self::Work) {
+        work.prefetch_contents();
+    }
 }
 
 /// A lock whose holder always gets to run.
@@ -61,7 +66,7 @@ impl<B> Watched<B> {
         self.lock.note_core();
     }
 
-    #[inline]
+    #[inline(always)]
     pub fn with<R>(&self, visit: impl FnOnce(&mut B) -> R) -> R {
         let call_for_help = || self.supervisor.iter().for_each(|it| it.ring());
         let wait = || excusing(|| self.lock.lock_or(call_for_help));

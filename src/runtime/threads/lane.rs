@@ -80,34 +80,22 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
 /// A job that has run, and that the engine has yet to hear of.
 struct Ended {
     finished: Finished,
-    deadline: Time,
+    is_late: bool,
     remains: Remains,
     left: Option<Arc<dyn Work>>,
 }
 
-impl Ended {
-    /// A reference with which to tell the job's handle how it went, if there is anything to tell.
-    #[inline]
-    fn to_publish(&self) -> Option<Arc<dyn Work>> {
-        let is_news = match self.remains {
-            Remains::Result => true,
-            Remains::Task => self.finished.finish > self.deadline,
-            Remains::Spent | Remains::Future => false,
-        };
-        self.left.as_ref().filter(|_| is_news).cloned()
-    }
-
-    /// Whether its batch may go on to the next job without a turn.
-    #[inline]
-    fn is_routine(&self, budget: Span) -> bool {
-        let job = &self.finished;
-        let is_bulky =
-            self.remains == Remains::Result && self.left.as_deref().is_some_and(is_bulky);
-        job.finish - job.start <= budget + TOLERANCE
-            && job.lock_wait <= Span::ZERO
-            && job.missed_request.is_none()
-            && !job.panicked
-            && !is_bulky
+/// A reference with which to tell a job's handle how the job went, if there is anything to tell.
+#[inline]
+fn to_publish(
+    left: &Option<Arc<dyn Work>>,
+    remains: Remains,
+    is_late: bool,
+) -> Option<Arc<dyn Work>> {
+    match remains {
+        Remains::Result => left.clone(),
+        Remains::Task if is_late => left.clone(),
+        Remains::Task | Remains::Spent | Remains::Future => None,
     }
 }
 
@@ -169,7 +157,8 @@ impl Lane<'_> {
         self.cpu.refresh(now);
         let finished = ended.as_ref().map(|ended| ended.finished);
         let remains = ended.as_ref().map_or(Remains::Spent, |ended| ended.remains);
-        let to_publish = ended.as_ref().and_then(Ended::to_publish);
+        let to_publish =
+            (ended.as_ref()).and_then(|ended| to_publish(&ended.left, remains, ended.is_late));
         let left = ended.and_then(|ended| ended.left);
         let task = match remains {
             Remains::Task | Remains::Future => left,
@@ -234,72 +223,97 @@ impl Lane<'_> {
     /// Runs a job, and those that follow it in its batch, until one needs a turn to be recorded.
     #[inline(never)]
     fn run(&mut self, mut work: Arc<dyn Work>, mut job: Assignment) -> Ended {
-        let mut start = self.shared.now();
-        loop {
-            let mut ended = self.run_one(work, job, start);
-            let next = (job.is_batch && ended.is_routine(job.budget))
-                .then(|| self.advance(&mut ended))
-                .flatten();
-            let Some(next) = next else {
-                current::set_job(None);
-                ended.finished.cpu = self.cpu.check(start, ended.finished.finish, job.budget);
-                return ended;
-            };
-            (work, job, start) = next;
-        }
-    }
-
-    #[inline(always)]
-    fn run_one(&self, work: Arc<dyn Work>, job: Assignment, start: Time) -> Ended {
         let activity = &*self.thread.activity;
         let waited_before = activity.lock_wait();
-        let mut exit = Exit::default();
-        current::set_job(Some(job));
-        activity.set_in_job(true);
-        let left = work.run(&mut exit);
-        activity.set_in_job(false);
-        Ended {
-            finished: Finished {
+        let mut start = self.shared.now();
+        loop {
+            let mut exit = Exit::default();
+            current::set_job(Some(job));
+            activity.set_in_job(true);
+            let mut left = work.run(&mut exit);
+            activity.set_in_job(false);
+            let end = JobEnd {
                 start,
                 finish: self.shared.now(),
-                cpu: None,
-                lock_wait: activity.lock_wait() - waited_before,
+                sequel: self.sequel(&exit.pending),
+            };
+            let lock_wait = activity.lock_wait() - waited_before;
+            let is_routine = job.is_batch
+                && end.finish - start <= job.budget + TOLERANCE
+                && lock_wait == Span::ZERO
+                && exit.missed_request.is_none()
+                && !exit.panicked;
+            if is_routine && let Some(next) = self.advance(&mut job, &end, exit.remains, &mut left)
+            {
+                (work, start) = next;
+                continue;
+            }
+            current::set_job(None);
+            let finished = Finished {
+                start,
+                finish: end.finish,
+                cpu: self.cpu.check(start, end.finish, job.budget),
+                lock_wait,
                 panicked: exit.panicked,
-                sequel: self.sequel(exit.pending),
+                sequel: end.sequel,
                 missed_request: exit.missed_request.map(|due| self.shared.time_of(due)),
-            },
-            deadline: job.key.deadline,
-            remains: exit.remains,
-            left,
+            };
+            return Ended {
+                finished,
+                is_late: end.finish > job.key.deadline,
+                remains: exit.remains,
+                left,
+            };
         }
     }
 
-    /// Leaves a job that has ended with its batch. Returns the batch's next job and when that starts.
+    /// Leaves a job that has ended with its batch. Returns the next job's closure and its start.
     #[inline(always)]
-    fn advance(&mut self, ended: &mut Ended) -> Option<(Arc<dyn Work>, Assignment, Time)> {
-        let end = JobEnd {
-            start: ended.finished.start,
-            finish: ended.finished.finish,
-            sequel: ended.finished.sequel,
-        };
-        let Some(to_publish) = ended.to_publish() else {
-            let next = (self.slot).with(|batch| batch.advance::<Live>(&end, &mut ended.left))?;
-            return Some((next.work, next.job, end.finish));
-        };
+    fn advance(
+        &mut self,
+        job: &mut Assignment,
+        end: &JobEnd,
+        remains: Remains,
+        left: &mut Option<Arc<dyn Work>>,
+    ) -> Option<(Arc<dyn Work>, Time)> {
+        match to_publish(left, remains, end.finish > job.key.deadline) {
+            Some(ended) => self.advance_and_publish(job, end, &*ended, left),
+            None => {
+                let next = self
+                    .slot
+                    .with(|batch| batch.advance::<Live>(job, end, left))?;
+                Some((next.work, end.finish))
+            }
+        }
+    }
+
+    #[inline(never)]
+    fn advance_and_publish(
+        &mut self,
+        job: &mut Assignment,
+        end: &JobEnd,
+        ended: &dyn Work,
+        left: &mut Option<Arc<dyn Work>>,
+    ) -> Option<(Arc<dyn Work>, Time)> {
+        if is_bulky(ended) {
+            return None;
+        }
         // Another thread may reclaim the batch and record this job before its handle has been told.
         let unpublished = &self.shared.unpublished[self.processor.0];
         unpublished.add();
-        let next = (self.slot).with(|batch| batch.advance::<Live>(&end, &mut ended.left));
+        let next = self
+            .slot
+            .with(|batch| batch.advance::<Live>(job, end, left));
         if let Some(next) = &next {
-            self.publish(&*to_publish, next.missed);
+            self.publish(ended, next.missed);
         }
         unpublished.remove();
-        next.map(|next| (next.work, next.job, self.shared.now()))
+        next.map(|next| (next.work, self.shared.now()))
     }
 
     /// Turns what a poll has asked for into the engine's times.
     #[inline]
-    fn sequel(&self, pending: Option<Pending>) -> Sequel {
+    fn sequel(&self, pending: &Option<Pending>) -> Sequel {
         let Some(pending) = pending else {
             return Sequel::Done;
         };

@@ -58,6 +58,12 @@ impl<T> Queue<T> {
         self.front.last()
     }
 
+    /// The job that has so many before it, if it is in the short buffer at the head.
+    #[inline]
+    pub fn near_head(&self, behind: usize) -> Option<&Job<T>> {
+        self.front.iter().nth_back(behind)
+    }
+
     pub fn last_key(&self) -> Option<JobKey> {
         let in_back = self.back.last().map(Item::key);
         in_back
@@ -96,7 +102,7 @@ impl<T> Queue<T> {
     /// The demand if `job` joined, looking only at the deadlines that it would affect: its own and
     /// the later ones. Inlined, it works out only the fields that the caller reads.
     #[inline(always)]
-    pub fn demand_with(&self, job: &Job<T>) -> Demand {
+    pub fn demand_with<U>(&self, job: &Job<U>) -> Demand {
         let (work_before, after) = self.cut(job.key);
         job.summary().then(after).behind(work_before)
     }

@@ -14,8 +14,7 @@ use crate::schedule::{ProcessorId, Span, Time};
 #[derive(Clone, Copy)]
 struct Running {
     work: Work,
-    budget: Span,
-    is_batch: bool,
+    told: Assignment,
     start: Time,
     /// The lane's CPU time at the start, in all and with real-time priority.
     cpu: (Span, Span),
@@ -155,26 +154,31 @@ impl Lane {
         let finished = Finished {
             start: job.start,
             finish: now,
-            cpu: (now - job.start > job.budget + TOLERANCE).then(|| cpu.0 - job.cpu.0),
+            cpu: (now - job.start > job.told.budget + TOLERANCE).then(|| cpu.0 - job.cpu.0),
             lock_wait: Span::ZERO,
             panicked: act == Act::Panic,
             sequel,
             missed_request: None,
         };
-        let may_go_on = job.is_batch && !finished.panicked && finished.cpu.is_none();
+        let may_go_on = job.told.is_batch && !finished.panicked && finished.cpu.is_none();
         let mut task = (!is_last).then_some(job.work);
         let end = JobEnd {
             start: job.start,
             finish: now,
             sequel,
         };
-        let next = may_go_on.then(|| self.slot.borrow_mut().advance::<Virtual>(&end, &mut task));
+        let mut told = job.told;
+        let next = may_go_on.then(|| {
+            self.slot
+                .borrow_mut()
+                .advance::<Virtual>(&mut told, &end, &mut task)
+        });
         match next.flatten() {
             Some(next) => {
                 if let Some(cause) = next.missed {
                     world.note(|| Fact::Missed(self.id, cause));
                 }
-                self.run(world, next.work, next.job, world.hardware.member);
+                self.run(world, next.work, told, world.hardware.member);
             }
             None => self.turn(world, Some(finished), task),
         }
@@ -242,8 +246,7 @@ impl Lane {
         closure.is_running = true;
         self.state = State::Computing(Running {
             work,
-            budget: told.budget,
-            is_batch: job.is_batch,
+            told: job,
             start: now + cost,
             cpu: (cpu.0 + cost, cpu.1 + cost),
         });

@@ -5,7 +5,7 @@ use super::reclaim::RecentFutures;
 use crate::engine::host::Host;
 use crate::engine::jobs::admission::Admission;
 use crate::engine::jobs::choice::{Situation, Start};
-use crate::engine::jobs::entry::{Content, Entry, Queued, Terms};
+use crate::engine::jobs::entry::{Content, Entry, Queued, RowId, Terms};
 use crate::engine::jobs::queues::Place;
 use crate::engine::jobs::request::Assignment;
 use crate::engine::jobs::tasks::Tasks;
@@ -15,6 +15,9 @@ use crate::engine::tuning::{
 };
 use crate::schedule::tree::{Item, Summary};
 use crate::schedule::{Demand, Job, JobKey, ProcessorId, Span, Time};
+
+/// How far behind the head of the queue a task is fetched into the cache.
+const TASKS_FETCHED_AHEAD: usize = 3;
 
 /// A batch or a single job that has started.
 pub(in crate::engine) struct Started<W> {
@@ -31,6 +34,13 @@ pub(in crate::engine) struct Started<W> {
 struct Allotment {
     budget: Span,
     expected: Span,
+}
+
+/// The learned budget that was looked up last. Neighbours in a queue are often of one kind.
+#[derive(Clone, Copy)]
+struct LearnedBudget {
+    kind: RowId,
+    budget: Span,
 }
 
 /// Whether the chosen entry is to start a batch. A lone closure or release gains nothing by one.
@@ -50,7 +60,8 @@ pub(in crate::engine) fn starts_a_batch<H: Host>(
         || queues.demand(id).work > entry.work;
     has_company
         && !queues.is_uniform()
-        && allot(jobs, tasks, entry).is_some_and(|allotment| allotment.budget <= first.spare)
+        && allot(jobs, tasks, entry, &mut None)
+            .is_some_and(|allotment| allotment.budget <= first.spare)
 }
 
 /// Moves the chosen entry and the short ones behind it into the batch, and starts the first.
@@ -83,11 +94,12 @@ pub(in crate::engine) fn fill<H: Host>(
 }
 
 /// `None` if the entry is not known to be short.
-#[inline]
+#[inline(always)]
 fn allot<H: Host>(
     jobs: &Admission<H>,
     tasks: &Tasks<H>,
     entry: &Queued<H::Work>,
+    last_learned: &mut Option<LearnedBudget>,
 ) -> Option<Allotment> {
     let longest_run = match &entry.data.content {
         Content::Group(group) => {
@@ -100,7 +112,7 @@ fn allot<H: Host>(
         Content::Job(_) => None,
         Content::Credit(_) | Content::Started => return None,
     };
-    allot_job(jobs, &entry.data.terms, longest_run)
+    allot_job(jobs, &entry.data.terms, longest_run, last_learned)
 }
 
 /// A task whose recent runs were short is expected to be short again, whatever its budget. If it
@@ -110,11 +122,17 @@ fn allot_job<H: Host>(
     jobs: &Admission<H>,
     terms: &Terms,
     longest_run: Option<Span>,
+    last_learned: &mut Option<LearnedBudget>,
 ) -> Option<Allotment> {
-    let budget = if terms.is_learned() {
-        jobs.books().kinds().need(terms, Span::HORIZON)?.work
-    } else {
-        terms.budget
+    let budget = match *last_learned {
+        _ if !terms.is_learned() => terms.budget,
+        Some(last) if last.kind == terms.kind => last.budget,
+        _ => {
+            let budget = jobs.books().kinds().need(terms, Span::HORIZON)?.work;
+            let kind = terms.kind;
+            *last_learned = Some(LearnedBudget { kind, budget });
+            budget
+        }
     };
     let expected = match longest_run {
         // The futures of one call site share an estimate, and one may be far dearer than the rest.
@@ -152,9 +170,10 @@ struct Filling<'a, H: Host> {
 
 impl<H: Host> Filling<'_, H> {
     fn take_entries(&mut self) {
+        let learned = &mut None;
         let queues = self.jobs.queues();
         let first = queues.waiting(self.place, self.first.key);
-        let allotment = allot(self.jobs, self.tasks, first).expect("it starts a batch");
+        let allotment = allot(self.jobs, self.tasks, first, learned).expect("it starts a batch");
         let is_in_turn = queues.head(self.place).map(|head| head.key) == Some(first.key);
         self.take(self.first.key, allotment);
 
@@ -169,7 +188,7 @@ impl<H: Host> Filling<'_, H> {
                 self.jobs.close_group(slot);
                 continue;
             }
-            match allot(self.jobs, self.tasks, next) {
+            match allot(self.jobs, self.tasks, next, learned) {
                 Some(allotment) if self.may_take(next, allotment) => self.take(next.key, allotment),
                 _ => break,
             }
@@ -224,17 +243,25 @@ impl<H: Host> Filling<'_, H> {
         }
     }
 
-    #[inline]
+    #[inline(always)]
     fn take(&mut self, key: JobKey, allotment: Allotment) {
         let entry = self.jobs.queues_mut().take_for_lane(self.place, key);
+        if let Some(later) = self
+            .jobs
+            .queues()
+            .near_head(self.place, TASKS_FETCHED_AHEAD)
+            && let Content::Release(task) = later.data.content
+        {
+            self.tasks.prefetch(task);
+        }
         self.taken = self.taken.then(entry.summary());
         self.expected += allotment.expected;
         self.budgets += allotment.budget.max(allotment.expected);
         self.last = key;
 
         let terms = entry.data.terms;
-        let (entry, Entry { content, .. }) = entry.exchange_data(terms);
-        let (source, closure) = match content {
+        let reservation = entry.with_data(terms);
+        let (source, closure) = match entry.data.content {
             Content::Job(work) => (Source::Closure, Some(work)),
             Content::Group(group) => (Source::Group(group), None),
             Content::Release(index) => {
@@ -251,7 +278,7 @@ impl<H: Host> Filling<'_, H> {
             Content::Credit(_) | Content::Started => unreachable!("it has an allotment"),
         };
         self.batch.members.push(Member {
-            entry,
+            entry: reservation,
             source,
             closure,
             budget: allotment.budget,
@@ -350,7 +377,7 @@ impl<H: Host> Filling<'_, H> {
             let Some(idle) = self.tasks.idle_future(future) else {
                 continue;
             };
-            let allotment = allot_job(self.jobs, &idle.terms, idle.longest_run);
+            let allotment = allot_job(self.jobs, &idle.terms, idle.longest_run, &mut None);
             let Some(allotment) = allotment.filter(|it| time_left + it.budget <= spare) else {
                 continue;
             };

@@ -9,7 +9,9 @@ use crate::engine::jobs::group::Group;
 use crate::engine::jobs::request::{Assignment, PollLimit, Sequel, Wake};
 use crate::engine::jobs::tasks::TaskId;
 use crate::engine::losses::Losses;
-use crate::engine::tuning::{LEAST_DEFERRED_WINDOW, MEMBER_COST, MOST_DRIFT, MOST_JOBS_TAKEN};
+use crate::engine::tuning::{
+    LEAST_DEFERRED_WINDOW, LONGEST_BATCH, MEMBER_COST, MOST_DRIFT, MOST_JOBS_TAKEN,
+};
 use crate::report::MissCause;
 use crate::schedule::{Job, JobKey, Span, Time};
 
@@ -19,7 +21,9 @@ pub(super) const MOST_IDLE_FUTURES: usize = 8;
 const MOST_RUNS: usize = 4 * MOST_JOBS_TAKEN;
 const MOST_WAKES: usize = MOST_JOBS_TAKEN;
 /// How many members ahead of the running one are fetched into the cache.
-const FETCH_AHEAD: usize = 2;
+const FETCH_AHEAD: usize = 4;
+/// The same for what their closures point to, which can be found once those have been fetched.
+const FETCH_CONTENTS_AHEAD: usize = 2;
 
 /// Where a lane's batch lies. The lane and the engine take turns to use it.
 pub(crate) type BatchSlot<H> = <H as Host>::Cell<Batch<<H as Host>::Work>>;
@@ -107,14 +111,14 @@ pub(crate) struct JobEnd {
 pub(crate) struct Advance<W> {
     /// Why the job that has ended was late, if it was.
     pub missed: Option<MissCause>,
+    /// The next job's closure.
     pub work: W,
-    pub job: Assignment,
 }
 
 /// What follows the running job.
 enum Next {
-    /// The member in this place.
-    Taken(usize),
+    /// The next of the entries that were taken.
+    Taken,
     /// A poll of the future in the place `member`, for the wake in the place `wake`.
     Added {
         member: usize,
@@ -137,6 +141,8 @@ pub(crate) struct Batch<W> {
     next: usize,
     /// When the running job should be done, going by the plan.
     on_plan_until: Time,
+    /// Whether its first job has ended.
+    has_begun: bool,
 }
 
 impl<W> Default for Batch<W> {
@@ -149,6 +155,7 @@ impl<W> Default for Batch<W> {
             plan: None,
             next: 0,
             on_plan_until: Time::ZERO,
+            has_begun: false,
         }
     }
 }
@@ -158,7 +165,7 @@ impl<W> Batch<W> {
     /// future itself. Returns false if the caller must give the wake to the engine.
     #[inline]
     pub fn collect_wake(&mut self, future: TaskId, wake: Wake) -> bool {
-        let Some(plan) = self.plan.filter(|plan| plan.collects_wakes) else {
+        let Some(plan) = self.plan.as_ref().filter(|plan| plan.collects_wakes) else {
             return false;
         };
         if future.window < LEAST_DEFERRED_WINDOW || self.wakes.len() == MOST_WAKES {
@@ -171,66 +178,114 @@ impl<W> Batch<W> {
         true
     }
 
-    /// Ends the running job, takes what is `left` of its closure, and starts the next job. Returns
-    /// `None`, and does none of that, if the engine must hear of this end.
-    #[inline]
+    /// Ends the running `job`, takes what is `left` of its closure, and starts the next job in its
+    /// place. Returns `None`, and does none of that, if the engine must hear of this end.
+    #[inline(always)]
     pub fn advance<H: Host<Work = W>>(
         &mut self,
+        job: &mut Assignment,
         end: &JobEnd,
         left: &mut Option<W>,
     ) -> Option<Advance<W>> {
-        let plan = self.plan?;
-        let current = self.current?;
+        let (Some(plan), Some(current)) = (&mut self.plan, &mut self.current) else {
+            return None;
+        };
+        if !self.has_begun {
+            // The turn that filled the batch took time too, which is no fault of the jobs.
+            self.has_begun = true;
+            let turn = (end.start - current.start).clamp(Span::ZERO, LONGEST_BATCH);
+            self.on_plan_until += turn;
+            plan.ends_by += turn;
+        }
         if end.finish > self.on_plan_until + MOST_DRIFT {
             return None;
         }
-        let late_by = end.finish - current.key.deadline;
-        let member = &mut self.members[current.member];
-        if let Source::Group(group) = &mut member.source {
-            // A group has no room for the cause of a miss.
-            if late_by > Span::ZERO {
-                return None;
-            }
-            if group.waiting() > 0 {
-                if self.on_plan_until + group.budget() + MEMBER_COST > plan.ends_by {
-                    return None;
-                }
-                group.end_current(end.start, end.finish, left.take());
-                return Some(self.start::<H>(current.member, end.finish, None));
-            }
+        let is_late = end.finish > job.key.deadline;
+        let Source::Group(group) = &mut self.members[current.member].source else {
+            return self.advance_to_next_member::<H>(job, end, left);
+        };
+        // A group has no room for the cause of a miss.
+        if is_late {
+            return None;
         }
+        if group.waiting() == 0 {
+            return self.advance_to_next_member::<H>(job, end, left);
+        }
+        if self.on_plan_until + group.budget() + MEMBER_COST > plan.ends_by {
+            return None;
+        }
+        group.end_current(end.start, end.finish, left.take());
+        let (work, key, budget) = group.start_next::<H>()?;
+        self.on_plan_until += budget + MEMBER_COST;
+        current.key = key;
+        current.budget = budget;
+        current.start = end.finish;
+        job.key = key;
+        job.budget = budget;
+        Some(Advance { missed: None, work })
+    }
 
+    fn advance_to_next_member<H: Host<Work = W>>(
+        &mut self,
+        job: &mut Assignment,
+        end: &JobEnd,
+        left: &mut Option<W>,
+    ) -> Option<Advance<W>> {
+        let (plan, current) = (self.plan.as_ref()?, self.current.as_ref()?);
+        let next = self.next_after(current, end, plan)?;
+        let member = &mut self.members[current.member];
+        let late_by = end.finish - current.key.deadline;
         let missed = (late_by > Span::ZERO).then(|| match member.entry.data.background {
             Some(cause) => cause,
             None => plan.losses.cause(late_by),
         });
-        let next = self.next_after(current, end, &plan)?;
-        self.end_current(current, end, missed, left.take());
-        Some(match next {
-            Next::Taken(member) => {
-                self.next = member + 1;
-                self.start::<H>(member, end.finish, missed)
-            }
+        member.state = State::Ended(end.sequel);
+        if let Source::Group(group) = &mut member.source {
+            group.end_current(end.start, end.finish, left.take());
+        } else {
+            member.closure = left.take();
+            self.records.push(Record {
+                member: current.member,
+                key: current.key,
+                start: end.start,
+                finish: end.finish,
+                missed,
+                is_added: current.is_added,
+            });
+        }
+        let work = match next {
+            Next::Taken => self.start_next_member::<H>(job, end.finish),
             Next::Added { member, wake, key } => {
                 self.wakes.swap_remove(wake);
+                // The plan has no place for an added poll, so it is timed from its own start.
+                self.on_plan_until = end.finish;
+                self.begin_run(member, key, end.finish, true, job);
                 let closure = self.members[member].closure.take();
-                let job = self.begin_run(member, key, end.finish, true);
-                let work = closure.expect("the batch holds the future");
-                Advance { missed, work, job }
+                closure.expect("the batch holds the future")
             }
-        })
+        };
+        Some(Advance { missed, work })
     }
 
     /// Starts the first member of a batch that has just been filled.
     pub(super) fn open<H: Host<Work = W>>(&mut self, plan: Plan, now: Time) -> (W, Assignment) {
         self.plan = Some(plan);
-        self.next = 1;
+        self.next = 0;
         self.on_plan_until = now;
+        self.has_begun = false;
         for member in 0..FETCH_AHEAD {
             self.prefetch::<H>(member);
         }
-        let first = self.start::<H>(0, now, None);
-        (first.work, first.job)
+        let first = &self.members[0];
+        let mut job = Assignment {
+            key: first.entry.key,
+            budget: first.budget,
+            stream: first.entry.data.stream(),
+            skipped: 0,
+            is_batch: true,
+        };
+        let work = self.start_next_member::<H>(&mut job, now);
+        (work, job)
     }
 
     /// Lets no further job start. Returns when the running job's budget ends.
@@ -269,10 +324,10 @@ impl<W> Batch<W> {
     }
 
     #[inline]
-    fn next_after(&self, current: Current, end: &JobEnd, plan: &Plan) -> Option<Next> {
+    fn next_after(&self, current: &Current, end: &JobEnd, plan: &Plan) -> Option<Next> {
         let next_taken = self.members.get(self.next);
         if next_taken.is_some_and(|member| matches!(member.state, State::Waiting)) {
-            return Some(Next::Taken(self.next));
+            return Some(Next::Taken);
         }
         let due_before = plan.adds_polls_due_before?;
         if self.records.len() + 1 >= MOST_RUNS {
@@ -305,39 +360,15 @@ impl<W> Batch<W> {
         })
     }
 
-    #[inline]
-    fn end_current(
-        &mut self,
-        current: Current,
-        end: &JobEnd,
-        missed: Option<MissCause>,
-        left: Option<W>,
-    ) {
-        let member = &mut self.members[current.member];
-        member.state = State::Ended(end.sequel);
-        if let Source::Group(group) = &mut member.source {
-            group.end_current(end.start, end.finish, left);
-            return;
+    #[inline(always)]
+    fn start_next_member<H: Host<Work = W>>(&mut self, job: &mut Assignment, now: Time) -> W {
+        let place = self.next;
+        self.next += 1;
+        self.prefetch::<H>(place + FETCH_AHEAD);
+        let soon = self.members.get(place + FETCH_CONTENTS_AHEAD);
+        if let Some(closure) = soon.and_then(|member| member.closure.as_ref()) {
+            H::prefetch_contents(closure);
         }
-        member.closure = left;
-        self.records.push(Record {
-            member: current.member,
-            key: current.key,
-            start: end.start,
-            finish: end.finish,
-            missed,
-            is_added: current.is_added,
-        });
-    }
-
-    /// Starts the member in this place, or the next job of its group.
-    #[inline]
-    fn start<H: Host<Work = W>>(
-        &mut self,
-        place: usize,
-        now: Time,
-        missed: Option<MissCause>,
-    ) -> Advance<W> {
         let member = &mut self.members[place];
         let (work, key) = if let Source::Group(group) = &mut member.source {
             let (work, key, budget) = group.start_next::<H>().expect("the group has a job");
@@ -346,22 +377,23 @@ impl<W> Batch<W> {
             (work, key)
         } else {
             let work = member.closure.take().expect("the member has not started");
-            let key = member.entry.key;
-            self.prefetch::<H>(place + FETCH_AHEAD);
-            (work, key)
+            (work, member.entry.key)
         };
-        let job = self.begin_run(place, key, now, false);
-        Advance { missed, work, job }
+        self.begin_run(place, key, now, false, job);
+        work
     }
 
-    #[inline]
-    fn begin_run(&mut self, place: usize, key: JobKey, now: Time, is_added: bool) -> Assignment {
+    #[inline(always)]
+    fn begin_run(
+        &mut self,
+        place: usize,
+        key: JobKey,
+        now: Time,
+        is_added: bool,
+        job: &mut Assignment,
+    ) {
         let member = &mut self.members[place];
         member.state = State::Running;
-        // Time that earlier jobs have left over is for added polls, so each is planned from now.
-        if is_added {
-            self.on_plan_until = now;
-        }
         self.on_plan_until += member.expected;
         self.current = Some(Current {
             member: place,
@@ -370,16 +402,13 @@ impl<W> Batch<W> {
             start: now,
             is_added,
         });
-        Assignment {
-            key,
-            budget: member.budget,
-            stream: member.entry.data.stream(),
-            skipped: match member.source {
-                Source::Task { skipped, .. } => skipped,
-                _ => 0,
-            },
-            is_batch: true,
-        }
+        job.key = key;
+        job.budget = member.budget;
+        job.stream = member.entry.data.stream();
+        job.skipped = match member.source {
+            Source::Task { skipped, .. } => skipped,
+            _ => 0,
+        };
     }
 
     #[inline]

@@ -237,8 +237,7 @@ fn put_back<H: Host>(
         (_, None) => unreachable!("a member keeps its closure until it starts"),
     };
     let waiting = Entry::new(content, entry.data);
-    let (entry, _) = entry.exchange_data(waiting);
-    jobs.queues_mut().put_back(place, entry);
+    jobs.queues_mut().put_back(place, entry.with_data(waiting));
 }
 
 /// Ends a member that has no job left to start, and lets its task go on.
