@@ -122,26 +122,41 @@ pub fn release<H: Host>(
     most: usize,
     ring: Option<(ProcessorId, Span)>,
 ) -> Option<Place> {
-    let mut arrived = tasks.timetable_mut().take_arrived(until, most);
-    for planned in &arrived {
-        prefetch(jobs, tasks, &planned.entry);
-    }
     let mut last = None;
-    for planned in arrived.drain(..) {
-        let stream = planned.entry.terms.stream();
-        let wakes = ring.is_some_and(|it| it.0 == jobs.queues().schedule().first_choice(stream));
-        let placed = match planned.entry.content {
-            Content::Release(task) => tasks.release(jobs, task, planned.wish.start_by),
-            _ => admit_job(jobs, planned, ring.map_or(Span::ZERO, |it| it.1)),
-        };
-        if let Some(place) = placed.filter(|_| wakes) {
-            jobs.queues_mut().flush(place);
+    let mut left = most;
+    // A task whose release is refused may have another that has arrived too.
+    while left > 0 && tasks.timetable().first_arrival() <= until {
+        let mut arrived = tasks.timetable_mut().take_arrived(until, left);
+        left -= arrived.len();
+        for planned in &arrived {
+            prefetch(jobs, tasks, &planned.entry);
         }
-        last = placed.or(last);
+        for planned in arrived.drain(..) {
+            last = release_one(jobs, tasks, planned, ring).or(last);
+        }
+        tasks.timetable_mut().keep_list(arrived);
+        tasks.timetable_mut().refresh();
     }
-    tasks.timetable_mut().keep_list(arrived);
-    tasks.timetable_mut().refresh();
     last
+}
+
+#[inline]
+fn release_one<H: Host>(
+    jobs: &mut Admission<H>,
+    tasks: &mut Tasks<H>,
+    planned: Planned<H::Work>,
+    ring: Option<(ProcessorId, Span)>,
+) -> Option<Place> {
+    let stream = planned.entry.terms.stream();
+    let wakes = ring.is_some_and(|it| it.0 == jobs.queues().schedule().first_choice(stream));
+    let place = match planned.entry.content {
+        Content::Release(task) => tasks.release(jobs, task, planned.wish.start_by),
+        _ => admit_job(jobs, planned, ring.map_or(Span::ZERO, |it| it.1)),
+    }?;
+    if wakes {
+        jobs.queues_mut().flush(place);
+    }
+    Some(place)
 }
 
 fn prefetch<H: Host>(jobs: &Admission<H>, tasks: &Tasks<H>, entry: &Entry<H::Work>) {

@@ -17,6 +17,8 @@ pub(super) enum Event {
     HousekeeperTimeout(Time),
     /// Another thread wakes a future.
     WakeFuture(TaskId, JobId),
+    /// Another thread wakes this future, if it still waits for a peer.
+    PeerTimeout(JobId),
     RivalEnds(ProcessorId),
 }
 

@@ -195,6 +195,7 @@ impl Machine {
                 }
             }
             Event::WakeFuture(task, id) => world.wake_future(task, id, false),
+            Event::PeerTimeout(id) => world.end_wait_for_peer(id),
             Event::RivalEnds(id) => world.kernel.set_rival(id.0, false, world.now),
         }
     }

@@ -308,6 +308,7 @@ fn go_on(world: &mut World, batch: &BatchSlot<Virtual>, work: Work, act: Act) ->
         }
         Waking::AfterPoll => world.after(gap, Event::WakeFuture(task, id)),
         Waking::DuringPoll => {}
+        Waking::Peer => world.wake_peer(batch, (task, id), gap),
         Waking::Yield => world.wake_from_lane(batch, task, id),
     }
     (pending(None), false)

@@ -58,6 +58,9 @@ pub(super) enum Waking {
     DuringPoll,
     /// It wakes itself, with no gap.
     Yield,
+    /// Each such future wakes the one that has waited longest for another, as in a conversation.
+    /// If none does so within a gap, another thread wakes it.
+    Peer,
 }
 
 /// Whether the thread that a stall interrupts has it counted as CPU time, as in a guest that is not

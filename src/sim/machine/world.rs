@@ -66,6 +66,8 @@ pub(super) struct World {
     pub tasks: VecDeque<(TaskId, Work)>,
     /// Why a task was last refused.
     pub task_refusal: Option<Refusal>,
+    /// The futures that wait for a peer to wake them, longest waiting first.
+    waiting_for_peers: VecDeque<(TaskId, JobId)>,
     slots: Vec<Slot<Virtual>>,
     lateness: Lateness,
     agenda: Agenda,
@@ -104,6 +106,7 @@ impl World {
             tickets: VecDeque::new(),
             tasks: VecDeque::new(),
             task_refusal: None,
+            waiting_for_peers: VecDeque::new(),
             slots,
             lateness: Lateness::new(seed, processors),
             agenda: Agenda::default(),
@@ -228,6 +231,22 @@ impl World {
             self.note(|| Fact::PollWanted { id, at, latest: at });
         } else {
             self.wake_future(task, id, true);
+        }
+    }
+
+    /// Has a future wake the peer that has waited longest, and then wait itself for up to `timeout`.
+    pub fn wake_peer(&mut self, batch: &BatchSlot<Virtual>, own: (TaskId, JobId), timeout: Span) {
+        if let Some((task, id)) = self.waiting_for_peers.pop_front() {
+            self.wake_from_lane(batch, task, id);
+        }
+        self.waiting_for_peers.push_back(own);
+        self.after(timeout, Event::PeerTimeout(own.1));
+    }
+
+    pub fn end_wait_for_peer(&mut self, id: JobId) {
+        let place = self.waiting_for_peers.iter().position(|peer| peer.1 == id);
+        if let Some((task, id)) = place.and_then(|place| self.waiting_for_peers.remove(place)) {
+            self.wake_future(task, id, false);
         }
     }
 

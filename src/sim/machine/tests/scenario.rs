@@ -290,7 +290,7 @@ impl Author {
 
     /// So many jobs of one source: as a burst, for later, as a task or as a future.
     fn group(&mut self, source: Source, form: u8, count: u64) {
-        use Waking::{AfterPoll, DuringPoll, Sleep, Yield};
+        use Waking::{AfterPoll, DuringPoll, Peer, Sleep, Yield};
         let (at, stream) = (self.any_time(), self.random.usize(..self.streams));
         let gap = self.between((
             us(20),
@@ -303,7 +303,7 @@ impl Author {
                 gap,
                 by: pick(
                     &mut self.random,
-                    &[Sleep, Sleep, AfterPoll, DuringPoll, Yield],
+                    &[Sleep, Sleep, AfterPoll, DuringPoll, Yield, Peer, Peer],
                 ),
             },
             _ => {

@@ -1,5 +1,6 @@
 //! Particular situations, each held to the checker's rules and to its own right outcome.
 
+mod batches;
 mod faults;
 mod inside;
 mod learning;
