@@ -41,11 +41,11 @@ pub(crate) use jobs::{
 pub use refusal::{EventKind, Refusal};
 pub(crate) use step::{Engine, Progress};
 pub(crate) use supplies::Supplies;
-pub(crate) use tuning::{LONG_GAP, RESET_SLEEP, TOLERANCE};
+pub(crate) use tuning::{DRAIN_TAIL, LONG_GAP, MOST_HOUSEKEEPERS, RESET_SLEEP, TOLERANCE};
 pub(crate) use view::{Status, View};
 #[cfg(unix)]
 pub(crate) use watch::{Look, Peer, Watch};
 pub(crate) use workers::{
-    Chores, Class, Duty, Effect, Enrolment, Finished, LaneId, LaneReport, MOST_HOUSEKEEPERS,
-    MOST_LEVELS, NextAction, Observation, Returned, Wait,
+    Chores, Class, Duty, Effect, Enrolment, Finished, LaneId, LaneReport, MOST_LEVELS, NextAction,
+    Observation, Returned, Wait,
 };

@@ -1,17 +1,12 @@
-//! Shutting down.
+//! The engine's part of a shutdown. `runtime/api/ending.rs` has the protocol, and decides when each
+//! [`Phase`] begins.
 //!
-//! 1. From `Phase::Closed` on, every request is refused. So a racing
-//!    `spawn` is either in a queue already or gets its closure back.
-//! 2. Releases that have arrived are admitted; the rest are cancelled, and periodic tasks end.
-//!    Every processor with work is turned on. Until `Phase::Ending`, futures can still be woken.
-//! 3. Waiting jobs may be cancelled: at once, or when a timeout ends. A job leaves its queue or
-//!    group for a lane or for the canceller, and so it runs once or is counted.
-//! 4. A lane or housekeeper that finds nothing to do exits, and calls the supervisor.
-//! 5. When no job, chore or other thread is left, the engine has stopped, and the supervisor exits.
+//! A job leaves its queue or batch either for a lane or for the canceller, and never for both. So it
+//! runs once, or is counted as cancelled.
 
 use super::host::Host;
 use super::jobs::{Admission, Cancelled, Fate, Phase, Place, SLICE, Tasks, reception};
-use super::workers::Crew;
+use super::workers::{Chores, Crew, Housekeeping};
 
 /// Does a slice of what `phase` asks. Returns whether there is more.
 pub(super) fn advance<H: Host>(
@@ -21,26 +16,44 @@ pub(super) fn advance<H: Host>(
     phase: Phase,
 ) -> bool {
     jobs.close_groups();
-    let more = reception::close(jobs, tasks, phase);
+    let has_more_to_close = reception::close(jobs, tasks, phase);
     crew.flush_all(jobs.queues_mut());
-    if more || phase < Phase::Cancelling {
-        return more;
+    if has_more_to_close || phase < Phase::Cancelling {
+        return has_more_to_close;
     }
     if crew.reclaim_batch_where(jobs, tasks, |_| true) {
         return true;
     }
     let processors = jobs.queues().schedule().processor_ids();
     let mut places = processors.map(Place::Processor).chain([Place::Background]);
-    places.any(|it| cancel_all(jobs, tasks, it))
+    places.any(|place| cancel_all(jobs, tasks, place))
 }
 
-/// Cancels a slice of the jobs that wait there. Returns whether there were any.
+/// Whether a shutdown is complete: no job, task, chore or thread is left but the supervisor.
+pub(super) fn is_complete<H: Host>(
+    jobs: &Admission<H>,
+    tasks: &Tasks<H>,
+    crew: &Crew<H>,
+    housekeeping: &Housekeeping,
+    chores: Chores,
+) -> bool {
+    if tasks.phase() <= Phase::Closed {
+        return false;
+    }
+    let has_work = !tasks.is_empty() || jobs.books().drain().entries() > 0;
+    let has_chores = chores.any_waiting || chores.more_may_come || jobs.books().has_discards();
+    let has_threads = !crew.lanes().is_empty() || !housekeeping.is_gone();
+    !has_work && !has_chores && !has_threads
+}
+
+/// Cancels a slice of the jobs that wait in `place`. Returns whether there were any.
 pub fn cancel_all<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, place: Place) -> bool {
-    let cancel_one = |_| {
-        jobs.cancel_any(place).map(|it| match it {
-            Cancelled::Job(work) => jobs.books_mut().discard(work, Fate::Cancelled),
-            Cancelled::Release(task) => tasks.handle_dropped_release(jobs, task),
-        })
-    };
-    (0..SLICE).map_while(cancel_one).count() > 0
+    for cancelled in 0..SLICE {
+        match jobs.cancel_any(place) {
+            Some(Cancelled::Job(work)) => jobs.books_mut().discard(work, Fate::Cancelled),
+            Some(Cancelled::Release(task)) => tasks.handle_dropped_release(jobs, task),
+            None => return cancelled > 0,
+        }
+    }
+    true
 }

@@ -10,10 +10,11 @@ use super::jobs::{
 use super::refusal::Refusal;
 use super::shutdown::{self, cancel_all};
 use super::supplies::{self, Shortage, Supplies};
+use super::tuning::CHORE_PATIENCE;
 use super::view::View;
 use super::workers::{
     Chores, Crew, Duty, Effect, Enrolment, Housekeeping, LaneId, LaneReport, Observation, Outcome,
-    PATIENCE, Returned,
+    Returned,
 };
 use crate::report::Trace;
 use crate::schedule::{ProcessorId, Span, Time};
@@ -325,6 +326,21 @@ impl<H: Host> Engine<H> {
         self.housekeeping.handle_failed_start();
     }
 
+    /// How many housekeepers are starting, woken or at a chore.
+    pub fn housekeepers(&self) -> usize {
+        self.housekeeping.active()
+    }
+
+    /// Hears how many housekeepers the process has room for.
+    pub fn limit_housekeepers(&mut self, most: usize) {
+        self.housekeeping.set_limit(most);
+    }
+
+    /// Whether chores wait with no housekeeper there, and none can be started.
+    pub fn are_chores_stranded(&self) -> bool {
+        self.housekeeping.is_stranded()
+    }
+
     /// The supervisor's step. Returns what it does next.
     pub fn handle_supervisor(&mut self, now: Time, chores: Chores) -> Duty {
         self.crew.supervisor().handle_awake(now);
@@ -333,21 +349,21 @@ impl<H: Host> Engine<H> {
             it.crew.emit(it.housekeeping.check(chores, now));
             (it.crew).abandon(|at| cancel_all(&mut it.jobs, &mut it.tasks, at))
         });
-        let may_start = (self.housekeeping.wanted_since()).is_none_or(|it| now - it <= PATIENCE);
+        let may_start =
+            (self.housekeeping.wanted_since()).is_none_or(|it| now - it <= CHORE_PATIENCE);
         let duty = (self.crew.poll_duty(may_start)).or_else(|| self.housekeeping.poll_duty());
         let is_due = has_cancelled || self.crew.next_wake(self.jobs.queues()) <= now;
         if let Some(duty) = duty.or(is_due.then_some(Duty::Again)) {
             return duty;
         }
-        let books = self.jobs.books();
-        self.is_stopped = self.tasks.phase() > Phase::Closed
-            && self.tasks.is_empty()
-            && books.drain().entries() == 0
-            && self.crew.lanes().is_empty()
-            && self.housekeeping.is_gone()
-            && !chores.any_waiting
-            && !books.has_discards();
-        debug_assert!(!self.is_stopped || books.room().is_unused());
+        self.is_stopped = shutdown::is_complete(
+            &self.jobs,
+            &self.tasks,
+            &self.crew,
+            &self.housekeeping,
+            chores,
+        );
+        debug_assert!(!self.is_stopped || self.jobs.books().room().is_unused());
         self.crew.supervisor().handle_sleep();
         self.crew.emit(Some(Effect::WakeWaiters));
         self.settle();

@@ -153,8 +153,25 @@ pub(super) const LONG_RUN: Span = ms(10);
 /// How long a lane sleeps to restart its count for `RLIMIT_RTTIME`: enough to be sure to block.
 pub(crate) const RESET_SLEEP: Span = us(50);
 
+// Housekeepers.
+
+/// Each blocked chore holds a thread. Beyond this many, further chores wait.
+pub(crate) const MOST_HOUSEKEEPERS: usize = 512;
+/// A chore may wait this long for the others of its bundle, so that one wake-up serves them all.
+pub(super) const CHORE_BUNDLING: Span = ms(1);
+/// A housekeeper that takes up no chore for this long may be blocked. It is a tick of a usual kernel.
+pub(super) const CHORE_PATIENCE: Span = ms(4);
+/// Each active housekeeper adds this to that, since a crowd may only be waiting for a core.
+pub(super) const CHORE_PATIENCE_A_THREAD: Span = us(250);
+/// The patience for a chore that somebody waits for. Starting a thread takes about as long.
+pub(super) const URGENT_CHORE_PATIENCE: Span = us(150);
+/// After so many failures in a row, the want of threads is no passing one.
+pub(super) const FAILED_STARTS_TO_STRAND: u64 = 3;
+/// Attempts to start a housekeeper slow down to this, so that a lasting limit costs few wake-ups.
+pub(super) const SLOWEST_HOUSEKEEPER_RETRY: Span = ms(100);
+
 // Draining.
 
-/// Once its closures have ended, a drain follows futures that wake each other for so long. Some
+/// Once its own work has ended, a drain follows futures that wake each other for so long. Some
 /// never stop. A count would not do: one that spins for a preempted thread soon uses any up.
-pub(super) const LONGEST_DRAINED_WAKES: Span = ms(250);
+pub(crate) const DRAIN_TAIL: Span = ms(250);

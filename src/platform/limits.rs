@@ -1,14 +1,21 @@
-//! How much of a core the kernel and the control groups let this process have.
+//! How much of a core, and how many threads, the kernel and the control groups let this process have.
 //!
-//! Everything here reads files. One that is missing or garbled counts as no limit.
+//! Everything here reads files. A control group's file that is missing or garbled counts as no limit.
+//! The kernel throttles real-time work unless it is told not to, so there the default is assumed.
 
 use std::path::{Component, Path, PathBuf};
 use std::time::Duration;
 
-use super::sysfs::read_text;
+use super::sysfs::{read_number, read_text};
 
 /// What is left of a core when the fair server gives starved ordinary threads their 50 ms.
 const BESIDE_FAIR_SERVER: Share = Share {
+    runtime: Duration::from_millis(950),
+    period: Duration::from_secs(1),
+};
+
+/// What `sched_rt_runtime_us` and `sched_rt_period_us` are, unless somebody has changed them.
+const KERNEL_DEFAULT: Share = Share {
     runtime: Duration::from_millis(950),
     period: Duration::from_secs(1),
 };
@@ -61,6 +68,9 @@ pub struct RealTimeLimits {
     /// `sched_rt_runtime_us`. From Linux 6.12 it binds only under real-time group scheduling,
     /// which a process cannot always detect.
     pub system: Option<Share>,
+    /// Whether that setting could not be read, as under systemd's `ProcSubset=pid`. Then `system` is
+    /// the kernel's default.
+    pub is_system_assumed: bool,
     /// The control group's `cpu.rt_runtime_us`, in the first version of control groups.
     pub group: Option<Share>,
     /// What the fair server of Linux 6.12 and later leaves, while ordinary threads are starved.
@@ -72,13 +82,17 @@ impl RealTimeLimits {
     pub fn read(root: &Path) -> Self {
         let kernel = root.join("proc/sys/kernel");
         // This switches off the groups' budgets too.
-        let is_off = read_text(&kernel.join("sched_rt_runtime_us")).is_some_and(|it| it == "-1");
+        let is_off = read_text(&kernel.join("sched_rt_runtime_us")).as_deref() == Some("-1");
         let budget = |group: PathBuf| Share::read(&group, "cpu.rt_runtime_us", "cpu.rt_period_us");
-        let group = tightest(control_groups(root).into_iter().filter_map(budget));
+        let group = tightest(control_groups(root, "cpu").into_iter().filter_map(budget));
         let release = read_text(&kernel.join("osrelease")).unwrap_or_default();
         let binds = |share: &Share| !is_off && share.runtime < share.period;
+        let setting = Share::read(&kernel, "sched_rt_runtime_us", "sched_rt_period_us");
+        let is_system_assumed = cfg!(target_os = "linux") && setting.is_none() && !is_off;
+        let assumed = is_system_assumed.then_some(KERNEL_DEFAULT);
         Self {
-            system: Share::read(&kernel, "sched_rt_runtime_us", "sched_rt_period_us").filter(binds),
+            system: setting.or(assumed).filter(binds),
+            is_system_assumed,
             group: group.filter(binds),
             fair_server: (version(&release) >= Some((6, 12))).then_some(BESIDE_FAIR_SERVER),
         }
@@ -100,7 +114,18 @@ pub fn cpu_quota_under(root: &Path) -> Option<Share> {
         }
         None => Share::read(&group, "cpu.cfs_quota_us", "cpu.cfs_period_us"),
     };
-    tightest(control_groups(root).into_iter().filter_map(quota))
+    tightest(control_groups(root, "cpu").into_iter().filter_map(quota))
+}
+
+/// How many more threads this process's control group, and those above it, allow. systemd's `TasksMax`
+/// sets that limit. `root` is `/`, except in tests.
+pub fn tasks_left_under(root: &Path) -> Option<u64> {
+    let left = |group: PathBuf| {
+        let most = read_number(&group.join("pids.max"))?;
+        Some(most.saturating_sub(read_number(&group.join("pids.current"))?))
+    };
+    let groups = control_groups(root, "pids");
+    groups.into_iter().filter_map(left).min()
 }
 
 /// Of equal shares, the one that allows the shortest burst.
@@ -114,9 +139,9 @@ fn version(release: &str) -> Option<(u32, u32)> {
     Some((numbers.next()?.parse().ok()?, numbers.next()?.parse().ok()?))
 }
 
-/// The folders of this process's CPU control group and of those above it. Some may not exist: a
-/// container often has its own group mounted as the top of the tree.
-fn control_groups(root: &Path) -> Vec<PathBuf> {
+/// The folders of this process's group for `controller`, and of those above it. Some may not exist:
+/// a container often has its own group mounted as the top of the tree.
+fn control_groups(root: &Path, controller: &str) -> Vec<PathBuf> {
     let memberships = read_text(&root.join("proc/self/cgroup")).unwrap_or_default();
     let mut folders = Vec::new();
     for line in memberships.lines() {
@@ -131,10 +156,14 @@ fn control_groups(root: &Path) -> Vec<PathBuf> {
         let trees = match controllers {
             // The second version names no controllers, and has one tree.
             "" => vec![""],
-            _ if controllers.split(',').any(|name| name == "cpu") => vec![controllers, "cpu"],
+            _ if controllers.split(',').any(|name| name == controller) => {
+                vec![controllers, controller]
+            }
             _ => continue,
         };
-        let mut trees = trees.iter().map(|it| root.join("sys/fs/cgroup").join(it));
+        let mut trees = trees
+            .iter()
+            .map(|tree| root.join("sys/fs/cgroup").join(tree));
         if let Some(tree) = trees.find(|tree| tree.is_dir()) {
             folders.extend(group.ancestors().map(|group| tree.join(group)));
         }
@@ -195,6 +224,33 @@ mod tests {
         assert_eq!(real_time("6.18.5", "800000", "-1"), Some((800, 1000)));
     }
 
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn a_throttle_that_cannot_be_read_is_assumed_to_be_the_default() {
+        let hidden = RealTimeLimits::read(tree(&[]).path());
+        assert!(hidden.is_system_assumed);
+        assert_eq!(millis(hidden.tightest()), Some((950, 1000)));
+        assert_eq!(real_time("6.1.0", "most", ""), Some((950, 1000)));
+
+        let lifted = tree(&[("proc/sys/kernel/sched_rt_runtime_us", "-1")]);
+        assert!(!RealTimeLimits::read(lifted.path()).is_system_assumed);
+    }
+
+    #[test]
+    fn the_group_with_the_fewest_tasks_left_counts() {
+        let root = tree(&[
+            ("proc/self/cgroup", "0::/slice/service/inner"),
+            ("sys/fs/cgroup/slice/pids.max", "1000"),
+            ("sys/fs/cgroup/slice/pids.current", "990"),
+            ("sys/fs/cgroup/slice/service/pids.max", "64"),
+            ("sys/fs/cgroup/slice/service/pids.current", "4"),
+            ("sys/fs/cgroup/slice/service/inner/pids.max", "max"),
+            ("sys/fs/cgroup/slice/service/inner/pids.current", "4"),
+        ]);
+        assert_eq!(tasks_left_under(root.path()), Some(10));
+        assert_eq!(tasks_left_under(tree(&[]).path()), None);
+    }
+
     #[test]
     fn the_tightest_quota_above_a_group_counts() {
         let files = [
@@ -219,8 +275,7 @@ mod tests {
     #[test]
     fn what_is_missing_garbled_or_another_groups_is_no_limit() {
         assert_eq!(quota(&[]), None);
-        assert_eq!(RealTimeLimits::read(tree(&[]).path()).tightest(), None);
-        assert_eq!(real_time("six", "most", ""), None);
+        assert_eq!(real_time("six", "1000000", ""), None);
         for (group, max) in [
             ("0::/", "5000 0"),
             ("0::/", "5000"),

@@ -214,6 +214,10 @@ pub(crate) mod os {
         None
     }
 
+    pub(crate) fn threads_left(_stack_size: usize) -> Option<usize> {
+        None
+    }
+
     pub(crate) fn block_signals() {}
 
     pub(crate) fn blocked_signals() -> Signals {

@@ -9,6 +9,7 @@
 // Neither a deprecation nor a new lint is a reason to edit this program.
 #![allow(warnings, clippy::all)]
 
+mod blocking_threads;
 mod enums;
 mod executor;
 mod reports;

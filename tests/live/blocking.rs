@@ -61,6 +61,31 @@ fn calls_run_side_by_side_up_to_the_limit_and_then_wait_their_turn() {
 }
 
 #[test]
+fn the_builder_sets_the_limit() {
+    in_both_modes(|builder| {
+        let executor = builder.max_blocking_threads(2).build().unwrap();
+        let gate = Flag::default();
+        let begun = [(); 3].map(|()| Flag::default());
+        let calls = begun.clone().map(|begun| {
+            let gate = gate.clone();
+            let call = move || {
+                begun.raise();
+                gate.wait();
+            };
+            executor.spawn_blocking(call).unwrap()
+        });
+        begun[0].wait();
+        begun[1].wait();
+        thread::sleep(ms(50));
+        assert!(!begun[2].is_raised(), "a third call began");
+        gate.raise();
+        for call in calls {
+            finish(call).unwrap();
+        }
+    });
+}
+
+#[test]
 fn a_future_can_await_a_call_and_its_panic_with_no_second_delay() {
     in_both_modes(|builder| {
         let executor = builder.build().unwrap();

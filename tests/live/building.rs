@@ -23,6 +23,7 @@ fn bad_settings_say_what_to_do() {
     assert!(error(new().power(1.0, 2.0)).contains("standby <= busy"));
     assert!(error(new().base_priority(255)).contains("1 to 97"));
     assert!(error(new().trace(usize::MAX)).contains("memory"));
+    assert!(error(new().max_blocking_threads(0)).contains("at least 1"));
     for policy in [Policy::Lazy, Policy::Optimum] {
         assert!(error(new().policy(policy).processors(1)).contains("only in simulation"));
     }

@@ -14,8 +14,14 @@ use crate::support::*;
 
 /// Ways to wait for an executor's work. Each returns the executor if it goes on.
 const ENDINGS: [fn(Executor) -> Option<Executor>; 3] = [
-    |executor| Some(executor).inspect(Executor::drain),
-    |executor| (executor.shutdown().unfinished.pop()).map(|it| panic!("{it:?}")),
+    |executor| {
+        executor.drain();
+        Some(executor)
+    },
+    |executor| {
+        assert!(executor.shutdown().unfinished.is_empty());
+        None
+    },
     |executor| {
         let (stream, events) = (executor.stream("default").unwrap(), executor.events());
         drop(stream.spawn(timing(100, 1), move || drop(executor)));
@@ -65,6 +71,24 @@ fn the_records_of_queued_jobs_are_all_written() {
         let (send, written) = writer(stream);
         queue_records(stream, &send);
         (written, 100)
+    });
+}
+
+/// The outside thread's wake comes first, so the job's wake finds the poll already asked for.
+#[test]
+fn a_jobs_record_is_written_though_an_outside_thread_woke_the_writer_first() {
+    for_each_ending(|stream| {
+        let (send, written) = writer(stream);
+        let job = move || {
+            // The writer's first polls are over by then.
+            thread::sleep(ms(50));
+            let outside = send.clone();
+            let outside = thread::spawn(move || outside.unbounded_send(()).unwrap());
+            outside.join().unwrap();
+            send.unbounded_send(()).unwrap();
+        };
+        stream.spawn(timing(3_600_000, 1), job).unwrap();
+        (written, 2)
     });
 }
 

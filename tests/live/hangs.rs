@@ -1,10 +1,12 @@
 //! A wait that could never end returns, or panics with the reason.
 
+use std::future::pending;
 use std::sync::mpsc;
+use std::thread;
 use std::time::Instant;
 
 use drowse::time::{sleep, timeout};
-use drowse::{Deadline, JobHandle, JoinError, TaskHandle};
+use drowse::{Deadline, Executor, JobHandle, JoinError, TaskHandle};
 use futures::executor::block_on;
 
 use crate::support::*;
@@ -106,7 +108,7 @@ fn a_job_that_waits_for_its_own_end_panics_with_the_reason() {
 fn a_shutdown_ends_the_future_that_a_job_or_a_blocking_call_waits_for() {
     in_both_modes(|builder| {
         let executor = builder.build().unwrap();
-        let never = || executor.spawn_future(timing(10_000, 1), std::future::pending::<()>());
+        let never = || executor.spawn_future(timing(10_000, 1), pending::<()>());
         let (first, second) = (never().unwrap(), never().unwrap());
         let job = executor.spawn(timing(10_000, 1), || first.join()).unwrap();
         let call = executor.spawn_blocking(|| second.join()).unwrap();
@@ -114,6 +116,38 @@ fn a_shutdown_ends_the_future_that_a_job_or_a_blocking_call_waits_for() {
         for handle in [job, call] {
             assert!(handle.is_finished());
             assert!(matches!(handle.join(), Ok(Err(JoinError::Cancelled))));
+        }
+    });
+}
+
+#[test]
+fn every_shutdown_ends_a_future_whose_destructor_cancels_a_child_and_waits_for_it() {
+    struct Guard(JobHandle<()>);
+    impl Drop for Guard {
+        fn drop(&mut self) {
+            self.0.cancel();
+            self.0.wait();
+        }
+    }
+    let shutdowns = [
+        Executor::shutdown,
+        Executor::shutdown_now,
+        |executor: Executor| executor.shutdown_timeout(PATIENCE * 9),
+    ];
+    in_both_modes(|builder| {
+        for shut_down in shutdowns {
+            let executor = builder.clone().build().unwrap();
+            let stream = executor.stream("default").unwrap();
+            let parent = async move {
+                let _guard = Guard(stream.spawn_future(timing(10_000, 1), pending()).unwrap());
+                pending::<()>().await;
+            };
+            let parent = executor.spawn_future(timing(10_000, 1), parent).unwrap();
+            executor.drain();
+            let ending = thread::spawn(move || shut_down(executor));
+            eventually("it returns", || ending.is_finished());
+            assert_balanced(&ending.join().unwrap());
+            assert!(parent.is_finished());
         }
     });
 }

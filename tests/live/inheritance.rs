@@ -3,6 +3,7 @@
 use std::sync::mpsc;
 use std::thread;
 
+use drowse::{BuildError, Executor, Mode, RealTime};
 use nix::sys::signal::{SigSet, Signal, kill};
 use nix::sys::signalfd::SignalFd;
 use nix::unistd::getpid;
@@ -78,5 +79,22 @@ fn a_thread_that_unpinned_code_starts_has_the_applications_policy() {
             };
             thread::scope(|scope| scope.spawn(application).join().unwrap());
         }
+    });
+}
+
+#[test]
+fn a_priority_that_is_only_inherited_does_not_count_as_granted() {
+    in_own_process(|| {
+        let above_the_ladder = ThreadPriority::Crossplatform(50.try_into().unwrap());
+        _ = set_thread_priority_and_policy(thread_native_id(), above_the_ladder, Realtime(Fifo));
+        if scheduling().0 != SCHED_FIFO {
+            return skip("real-time priority is not granted");
+        }
+        unprivileged(|| {
+            assert_eq!(scheduling().1, 50);
+            let required = Executor::builder().real_time(RealTime::Require).build();
+            assert!(matches!(required, Err(BuildError::RealTimeDenied)));
+            assert_eq!(Executor::new().unwrap().report().mode, Mode::BestEffort);
+        });
     });
 }

@@ -2,6 +2,7 @@
 
 use std::fs::File;
 use std::hint::black_box;
+use std::sync::mpsc;
 use std::{iter, thread};
 
 use drowse::{Executor, JoinError, Off, Period, RealTime, Stream};
@@ -113,8 +114,77 @@ fn when_no_thread_can_start_a_job_ends_the_report_says_why_and_later_jobs_are_un
     });
 }
 
-/// The program's own `locked` bytes count against the usual limit, as does all that it maps later.
-fn under_mlockall(locked: usize) {
+/// Makes more blocking calls than the process has room for threads, and runs a job while they block.
+fn assert_calls_leave_threads_for_jobs(executor: Executor, calls: usize) {
+    let gate = Flag::default();
+    let spawn = |_| {
+        let gate = gate.clone();
+        let call = move || (gate.doze(), thread::current().name().map(str::to_owned));
+        executor.spawn_blocking(call).unwrap()
+    };
+    let calls: Vec<_> = (0..calls).map(spawn).collect();
+    // Long enough for the pool to take every thread that it is going to.
+    thread::sleep(ms(200));
+    finish(executor.spawn(timing(10_000, 1000), || {}).unwrap()).unwrap();
+    gate.raise();
+    for call in calls {
+        let (was_let_go, thread) = finish(call).unwrap();
+        assert!(was_let_go, "the job waited for a call");
+        assert_eq!(thread.as_deref(), Some("drowse-blocking"));
+    }
+    assert_noted(&executor, "blocking calls waited");
+    assert_eq!(executor.shutdown().os.unwrap().failed_thread_starts, 0);
+}
+
+#[test]
+fn under_a_limit_on_threads_blocking_calls_wait_and_leave_some_for_jobs() {
+    in_own_process(|| {
+        if !become_nobody() {
+            return skip("it needs root, to become a user with few other threads");
+        }
+        set_soft_limit(Resource::Nproc, Some(64));
+        assert_calls_leave_threads_for_jobs(prompt().build().unwrap(), 100);
+    });
+}
+
+#[test]
+fn under_mlockall_blocking_calls_wait_and_leave_memory_for_jobs() {
+    in_own_process(|| {
+        with_memory_locked(|| {
+            let executor = prompt().stack_size(256 << 10).build().unwrap();
+            assert_calls_leave_threads_for_jobs(executor, 40);
+        });
+    });
+}
+
+#[test]
+fn when_no_thread_can_start_user_code_waits_for_one() {
+    struct TellsThread(mpsc::Sender<Option<String>>);
+    impl Drop for TellsThread {
+        fn drop(&mut self) {
+            _ = self.0.send(thread::current().name().map(str::to_owned));
+        }
+    }
+    in_own_process(|| {
+        _ = become_nobody();
+        let executor = prompt().build().unwrap();
+        let limit = getrlimit(Resource::Nproc).current;
+        set_soft_limit(Resource::Nproc, Some(0));
+        if thread::Builder::new().spawn(|| {}).is_ok() {
+            return skip("the limit on threads does not bind here");
+        }
+        let (tell, hear) = mpsc::channel();
+        let owned = TellsThread(tell);
+        executor.spawn_blocking(move || drop(owned)).unwrap();
+        assert_eq!(hear.recv_timeout(ms(200)).ok(), None);
+        set_soft_limit(Resource::Nproc, limit);
+        let thread = hear.recv_timeout(PATIENCE).unwrap();
+        assert_eq!(thread.as_deref(), Some("drowse-blocking"));
+    });
+}
+
+/// Runs `code` under the usual limit on locked memory, against which all that it maps counts.
+fn with_memory_locked(code: impl FnOnce() + Send) {
     const LIMIT: u64 = 8 << 20;
     if getrlimit(Resource::Memlock)
         .maximum
@@ -125,6 +195,13 @@ fn under_mlockall(locked: usize) {
     set_soft_limit(Resource::Memlock, Some(LIMIT));
     unprivileged(|| {
         mlockall(MlockAllFlags::MCL_FUTURE).unwrap();
+        code();
+    });
+}
+
+/// The program itself uses `locked` bytes of the limit.
+fn under_mlockall(locked: usize) {
+    with_memory_locked(|| {
         let _own = black_box(vec![0u8; locked]);
         match Executor::new() {
             Err(error) => assert!(error.to_string().contains("RLIMIT_MEMLOCK"), "{error}"),

@@ -1,8 +1,10 @@
 //! A process that changes under the executor: its cores, its signals, its user, or by a fork.
 
+use std::os::unix::net::UnixDatagram;
 use std::process::Command;
-use std::thread;
+use std::{fs, thread};
 
+use drowse::io::Async;
 use drowse::{Executor, Mode, Off, RealTime};
 use nix::sys::signal::{SigSet, Signal, kill};
 use nix::unistd::{daemon, getpid};
@@ -10,6 +12,9 @@ use rustix::process::{Pid, Resource};
 use rustix::thread::{CpuSet, sched_getaffinity, sched_setaffinity};
 
 use crate::support::*;
+
+/// Where a thread's `stat` file has its scheduling policy, counted from zero.
+const POLICY_FIELD: usize = 40;
 
 fn run<T: Send + 'static>(executor: &Executor, job: fn() -> T) -> T {
     let job = executor.spawn(timing(10_000, 1000), job).unwrap();
@@ -145,6 +150,30 @@ fn after_setuid_preemption_works_or_the_mode_changes() {
             assert_noted(&executor, "real-time priority was lost");
         }
         assert_balanced(&executor.shutdown());
+    });
+}
+
+#[test]
+fn after_setuid_the_first_descriptor_is_still_watched_at_real_time_priority() {
+    in_own_process(|| {
+        set_soft_limit(Resource::Rtprio, Some(0));
+        if !has_real_time() {
+            return;
+        }
+        let executor = prompt().real_time(RealTime::Require).build().unwrap();
+        if !become_nobody() {
+            return skip("it needs root");
+        }
+        let (ours, theirs) = UnixDatagram::pair().unwrap();
+        let theirs = Async::new(theirs).unwrap();
+        let read = async move { theirs.read_with(|socket| socket.recv(&mut [0])).await };
+        let read = executor.spawn_future(timing(10_000, 1000), read).unwrap();
+        eventually("there is a watcher", || !threads("drowse-watch").is_empty());
+        let stat = fs::read_to_string(threads("drowse-watch")[0].join("stat")).unwrap();
+        let policy = stat.split(' ').nth(POLICY_FIELD).unwrap();
+        assert_eq!(policy.parse(), Ok(SCHED_FIFO));
+        ours.send(&[1]).unwrap();
+        assert_eq!(finish(read).unwrap().unwrap(), 1);
     });
 }
 

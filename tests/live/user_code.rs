@@ -2,14 +2,16 @@
 //! nothing, however long it takes.
 
 use std::cell::RefCell;
+use std::collections::HashSet;
 use std::panic::panic_any;
 use std::pin::Pin;
 use std::sync::atomic::{AtomicUsize, Ordering::SeqCst};
 use std::sync::{Arc, mpsc};
 use std::task::{Context, Wake, Waker};
+use std::thread;
 use std::time::Instant;
 
-use drowse::{Executor, JobHandle, JoinError, Off, Period};
+use drowse::{Builder, Executor, JobHandle, JoinError, Off, Period, unpinned};
 
 use crate::support::*;
 
@@ -179,7 +181,7 @@ fn a_crowd_of_slow_wakers_does_not_go_ahead_of_another_kind() {
             match self.0 {
                 _ if self.2.is_raised() => {}
                 Stall::Computes => spin_for(ms(3)),
-                Stall::Blocks => std::thread::sleep(ms(3)),
+                Stall::Blocks => thread::sleep(ms(3)),
             }
         }
     }
@@ -319,5 +321,88 @@ fn the_thread_local_of_a_job_that_preempted_another_is_harmless() {
         leave_thread_local(executor, slow).join().unwrap();
         gate.raise();
         slow.assert_harmless(executor);
+    });
+}
+
+#[test]
+fn no_destructor_holds_a_shutdown_past_its_timeout() {
+    /// Each gives an executor a value that it must drop when it shuts down.
+    const OWNERS: [fn(Builder, OnDrop) -> Executor; 7] = [
+        |builder, owned| {
+            let executor = builder.build().unwrap();
+            let future = async move {
+                let _owned = owned;
+                std::future::pending::<()>().await;
+            };
+            executor.spawn_future(timing(10_000, 1), future).unwrap();
+            executor
+        },
+        |builder, owned| {
+            let executor = builder.build().unwrap();
+            let step = move || _ = &owned;
+            executor.spawn_periodic(ms(5), IN_AN_HOUR, step).unwrap();
+            executor
+        },
+        |builder, owned| {
+            let executor = builder.build().unwrap();
+            let later = Instant::now() + PATIENCE * 9;
+            executor
+                .spawn_at(later, IN_AN_HOUR, || drop(owned))
+                .unwrap();
+            executor
+        },
+        |builder, owned| {
+            let executor = builder.processors(1).build().unwrap();
+            let first = || thread::sleep(ms(300));
+            executor.spawn(timing(60_000, 30_000), first).unwrap();
+            executor.spawn(IN_AN_HOUR, || drop(owned)).unwrap();
+            executor
+        },
+        |builder, owned| {
+            let executor = builder.max_blocking_threads(1).build().unwrap();
+            executor.spawn_blocking(|| thread::sleep(ms(300))).unwrap();
+            executor.spawn_blocking(|| drop(owned)).unwrap();
+            executor
+        },
+        |builder, owned| {
+            let executor = builder.off(Off::Park).build().unwrap();
+            let job = || LEFT_BEHIND.set(Some(owned));
+            finish(executor.spawn(timing(2000, 500), job).unwrap()).unwrap();
+            executor
+        },
+        |builder, owned| builder.on_thread_start(move || _ = &owned).build().unwrap(),
+    ];
+    in_both_modes(|builder| {
+        for (number, owner) in OWNERS.into_iter().enumerate() {
+            let slow = Slow::new(Stall::Blocks);
+            owner(builder.clone(), slow.on_drop()).shutdown_timeout(ms(50));
+            assert!(!slow.left.is_raised(), "it waited for owner {number}");
+            slow.entered.wait();
+            slow.let_go.raise();
+            assert!(!slow.was_real_time.is_raised(), "owner {number}");
+        }
+    });
+}
+
+/// A thread that stays is what makes such calls quick: starting one takes longer than they do.
+#[test]
+fn beside_a_blocked_unpinned_call_the_others_share_a_thread() {
+    const CALLS: usize = 40;
+    in_both_modes(|builder| {
+        let executor = builder.build().unwrap();
+        let slow = Slow::new(Stall::Blocks);
+        let theirs = slow.clone();
+        let blocked = executor.spawn(timing(60_000, 1), move || unpinned(|| theirs.run()));
+        slow.entered.wait();
+        let call = |_| {
+            thread::sleep(ms(2));
+            let job = || unpinned(|| thread::current().id());
+            finish(executor.spawn(timing(10_000, 1000), job).unwrap()).unwrap()
+        };
+        let threads: HashSet<_> = (0..CALLS).map(call).collect();
+        assert!(!slow.left.is_raised(), "they waited for the first");
+        slow.let_go.raise();
+        assert!(threads.len() < CALLS / 2, "{}", threads.len());
+        finish(blocked.unwrap()).unwrap();
     });
 }

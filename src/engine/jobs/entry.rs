@@ -1,5 +1,6 @@
 //! What the engine keeps in a queue.
 
+use super::drain::Cohort;
 use super::group::Group;
 use super::request::Request;
 use crate::report::MissCause;
@@ -72,18 +73,18 @@ pub(in crate::engine) struct Terms {
 
 const LEARNED: u8 = 1;
 const POLL: u8 = 2;
-/// Flips at each drain, which waits only for the entries from before.
-const ERA: u8 = 4;
+/// The bits from this one up are its cohort.
+const COHORT_SHIFT: u8 = 2;
 
 impl Terms {
-    pub(super) fn new(request: &Request, row: RowId, era: bool) -> Self {
+    pub(super) fn new(request: &Request, row: RowId, era: Cohort) -> Self {
         let origin = request.origin;
         Self {
             budget: request.budget,
             row,
             kind: row,
             stream: origin.stream.0 as u16,
-            marks: LEARNED * u8::from(origin.learned) + ERA * u8::from(era),
+            marks: LEARNED * u8::from(origin.learned) + ((era as u8) << COHORT_SHIFT),
             background: None,
         }
     }
@@ -100,15 +101,15 @@ impl Terms {
         self.marks & POLL != 0
     }
 
-    pub(super) fn era(&self) -> bool {
-        self.marks & ERA != 0
+    pub(super) fn era(&self) -> Cohort {
+        Cohort::ALL[usize::from(self.marks >> COHORT_SHIFT)]
     }
 
     pub(super) fn set_poll(&mut self) {
         self.marks |= POLL;
     }
 
-    pub(super) fn set_era(&mut self, era: bool) {
-        self.marks = self.marks & !ERA | (ERA * u8::from(era));
+    pub(super) fn set_era(&mut self, era: Cohort) {
+        self.marks = self.marks & (LEARNED | POLL) | (era as u8) << COHORT_SHIFT;
     }
 }

@@ -255,8 +255,8 @@ impl<H: Host> Task<H> {
             }
             return Some(place);
         }
-        let is_undelayed = wake.is_inside || is_closed;
-        let is_awaited = is_undelayed && jobs.books_mut().drain_mut().follow_wake(now);
+        let is_awaited = jobs.books_mut().drain_mut().follow_wake(now);
+        let is_undelayed = wake.is_inside || is_awaited;
         if is_closed && !is_awaited {
             return None;
         }

@@ -1,47 +1,98 @@
 //! When to wake or start a housekeeper: an ordinary thread, for user code that has no budget.
 //!
-//! The driver keeps the chores. One housekeeper does them all, unless one blocks it: if chores wait
-//! and none has been taken up for a while, another is started.
+//! The driver keeps the chores. One housekeeper does them all, unless a chore blocks it: if chores wait
+//! and none has been taken up for a while, another housekeeper starts. If no thread can be started,
+//! the chores wait and the supervisor tries again. It never does them itself.
+//!
+//! While a chore waits, either a call is owed or a check is planned, so no chore is forgotten.
 
 use super::lanes::Effect;
 use super::supervisor::Duty;
-use crate::engine::tuning::LONG_GAP;
+use crate::engine::tuning::{
+    CHORE_BUNDLING, CHORE_PATIENCE, CHORE_PATIENCE_A_THREAD, FAILED_STARTS_TO_STRAND, LONG_GAP,
+    MOST_HOUSEKEEPERS, SLOWEST_HOUSEKEEPER_RETRY, URGENT_CHORE_PATIENCE,
+};
 use crate::schedule::{Span, Time};
-
-pub(crate) const MOST_HOUSEKEEPERS: usize = 512;
-/// How long chores may wait for the others of their bundle.
-const LONGEST_WAIT: Span = Span::from_millis(1);
-/// How long they may wait for a housekeeper that is at a chore, or for one behind the starts of lanes.
-pub(in crate::engine) const PATIENCE: Span = Span::from_millis(4);
 
 /// The state of the driver's queue of chores.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Chores {
     pub any_waiting: bool,
+    /// Whether threads that the engine does not know of may yet leave some, even after a shutdown.
+    pub more_may_come: bool,
     /// How many have ever been taken up. It may wrap.
     pub taken: u32,
 }
 
-#[derive(Default)]
+/// Chores for which no housekeeper has been called yet.
+#[derive(Clone, Copy)]
+struct Owed {
+    since: Time,
+    /// Whether somebody is waiting for one of them.
+    is_urgent: bool,
+}
+
+/// The supervisor's next look at whether the chores are moving.
+#[derive(Clone, Copy)]
+struct Check {
+    at: Time,
+    /// Whether any chore that still waits by then is reason enough for another housekeeper.
+    is_urgent: bool,
+    /// How many chores had been taken up at the check before, if there was one.
+    taken_before: Option<u32>,
+}
+
 pub(in crate::engine) struct Housekeeping {
-    idle: usize,
-    /// Those that are starting, woken or at a chore.
+    /// At most one housekeeper waits for chores. Any other that finds none exits.
+    has_idle: bool,
+    /// How many are starting, woken or at a chore.
     active: usize,
+    most_active: usize,
+    /// Since when a thread has been wanted, until the supervisor goes to start it.
     wanted_since: Option<Time>,
-    /// Since when chores have been waiting for a housekeeper to be called.
-    owed_since: Option<Time>,
-    check_at: Option<Time>,
-    taken_at_check: Option<u32>,
-    failed_starts: u32,
+    owed: Option<Owed>,
+    check: Option<Check>,
+    /// How many starts have failed in a row.
+    failed_starts: u64,
+    /// When a housekeeper last found no chore.
     last_idle: Option<Time>,
+}
+
+impl Default for Housekeeping {
+    fn default() -> Self {
+        Self {
+            has_idle: false,
+            active: 0,
+            most_active: MOST_HOUSEKEEPERS,
+            wanted_since: None,
+            owed: None,
+            check: None,
+            failed_starts: 0,
+            last_idle: None,
+        }
+    }
 }
 
 impl Housekeeping {
     pub fn is_gone(&self) -> bool {
-        self.idle + self.active == 0 && self.owed_since.is_none()
+        !self.has_idle && self.active == 0 && self.owed.is_none()
     }
 
-    /// Since when a thread has been wanted.
+    /// Whether chores wait with no housekeeper there, and none can be started.
+    pub fn is_stranded(&self) -> bool {
+        self.active == 0 && self.failed_starts >= FAILED_STARTS_TO_STRAND
+    }
+
+    pub fn active(&self) -> usize {
+        self.active
+    }
+
+    /// Starts no further housekeeper while `most` are active. Two are always allowed, so that one
+    /// blocked chore does not hold up all others.
+    pub fn set_limit(&mut self, most: usize) {
+        self.most_active = most.clamp(2, MOST_HOUSEKEEPERS);
+    }
+
     #[inline]
     pub fn wanted_since(&self) -> Option<Time> {
         self.wanted_since
@@ -49,44 +100,64 @@ impl Housekeeping {
 
     #[inline]
     pub fn next_wake(&self) -> Time {
-        self.check_at.unwrap_or(Time::NEVER)
+        self.check.map_or(Time::NEVER, |check| check.at)
     }
 
-    /// Chores that somebody is waiting for count as having waited long enough.
+    /// Hears of new chores. They are urgent if somebody is waiting for them.
     pub fn handle_chores(&mut self, are_urgent: bool, now: Time) {
-        let since = now - LONGEST_WAIT.times(2 * u64::from(are_urgent));
-        self.owed_since = Some(since.min(self.owed_since.unwrap_or(now)));
+        let owed = self.owed.get_or_insert(Owed {
+            since: now,
+            is_urgent: false,
+        });
+        owed.is_urgent |= are_urgent;
     }
 
     /// Calls a housekeeper for the chores that are owed one, unless they can wait for `next_step`.
     #[inline]
     pub fn call(&mut self, next_step: impl Fn() -> Time, now: Time) -> Option<Effect> {
-        (self.owed_since).take_if(|since| next_step().max(now) > *since + LONGEST_WAIT)?;
-        self.check_at = Some(self.next_wake().min(now + PATIENCE));
-        (self.active == 0 && self.failed_starts == 0).then(|| self.add_one(now))?
+        let owed = self.owed?;
+        if !owed.is_urgent && next_step().max(now) <= owed.since + CHORE_BUNDLING {
+            return None;
+        }
+        self.owed = None;
+        let can_start_first = self.active == 0 && self.failed_starts == 0;
+        if self.has_idle || can_start_first {
+            self.plan_check(now + CHORE_PATIENCE);
+            return self.add_one(now);
+        }
+        // An active housekeeper takes these up next, unless its present chore is slow.
+        if owed.is_urgent && self.failed_starts == 0 {
+            self.plan_check(now + URGENT_CHORE_PATIENCE).is_urgent = true;
+        } else {
+            self.plan_check(now + CHORE_PATIENCE);
+        }
+        None
     }
 
     /// The supervisor's look at the chores, in each of its steps.
     pub fn check(&mut self, chores: Chores, now: Time) -> Option<Effect> {
-        if self.check_at.is_none() && chores.any_waiting {
+        if self.check.is_none() && chores.any_waiting {
             self.handle_chores(false, now);
         }
-        self.check_at.take_if(|at| *at <= now)?;
-        let is_stuck = self.taken_at_check.replace(chores.taken) == Some(chores.taken);
+        let check = self.check.take_if(|check| check.at <= now)?;
         if !chores.any_waiting {
-            (self.taken_at_check, self.failed_starts) = (None, 0);
+            self.failed_starts = 0;
             return None;
         }
-        // Those that only wait for a core are no reason for a crowd.
-        self.check_at = Some(now + PATIENCE + Span::from_micros(250).times(self.active as u64));
-        (is_stuck || self.active == 0).then(|| self.add_one(now))?
+        self.check = Some(Check {
+            at: now + self.time_between_checks(),
+            is_urgent: false,
+            taken_before: Some(chores.taken),
+        });
+        let is_stuck = check.is_urgent || check.taken_before == Some(chores.taken);
+        if is_stuck || self.active == 0 {
+            self.add_one(now)
+        } else {
+            None
+        }
     }
 
     pub fn poll_duty(&mut self) -> Option<Duty> {
-        if self.failed_starts >= 3 {
-            self.failed_starts = 0;
-            return Some(Duty::DoChores);
-        }
         self.wanted_since.take().map(|_| Duty::StartHousekeeper)
     }
 
@@ -95,33 +166,60 @@ impl Housekeeping {
         self.failed_starts += 1;
     }
 
-    /// Hears that a housekeeper has found no chore. Returns whether it is to wait, and not exit: one
-    /// does while chores are frequent.
+    /// Hears that a housekeeper has found no chore. Returns whether it is to wait, and not exit. One
+    /// waits while chores are frequent.
     pub fn handle_idle(&mut self, may_stay: bool, now: Time) -> bool {
-        (self.check_at, self.taken_at_check, self.owed_since) = (None, None, None);
-        (self.active, self.failed_starts) = (self.active - 1, 0);
-        let is_frequent = (self.last_idle.replace(now)).is_some_and(|last| now - last < LONG_GAP);
-        let stays = may_stay && is_frequent && self.idle == 0;
-        self.idle += usize::from(stays);
+        self.owed = None;
+        self.check = None;
+        self.active -= 1;
+        self.failed_starts = 0;
+        let is_frequent = self.last_idle.is_some_and(|last| now - last < LONG_GAP);
+        self.last_idle = Some(now);
+        let stays = may_stay && is_frequent && !self.has_idle;
+        self.has_idle |= stays;
         stays
     }
 
-    /// Hears that the idle housekeeper's wait has ended with no wake.
+    /// Hears that the idle housekeeper's wait has ended.
     pub fn handle_awake(&mut self) {
-        (self.idle, self.active) = (self.idle - 1, self.active + 1);
+        self.has_idle = false;
+        self.active += 1;
     }
 
     pub fn wake_idle(&mut self) -> Option<Effect> {
-        self.idle = self.idle.checked_sub(1)?;
-        self.active += 1;
+        if !self.has_idle {
+            return None;
+        }
+        self.handle_awake();
         Some(Effect::WakeHousekeeper)
     }
 
+    /// Wakes the idle housekeeper, or else asks for a new one.
     fn add_one(&mut self, now: Time) -> Option<Effect> {
-        let effect = self.wake_idle();
-        if effect.is_none() && self.wanted_since.is_none() && self.active < MOST_HOUSEKEEPERS {
-            (self.wanted_since, self.active) = (Some(now), self.active + 1);
+        if self.has_idle {
+            return self.wake_idle();
         }
-        effect
+        if self.wanted_since.is_none() && self.active < self.most_active {
+            self.wanted_since = Some(now);
+            self.active += 1;
+        }
+        None
+    }
+
+    /// Sees that there is a check by `at`.
+    fn plan_check(&mut self, at: Time) -> &mut Check {
+        let check = self.check.get_or_insert(Check {
+            at,
+            is_urgent: false,
+            taken_before: None,
+        });
+        check.at = check.at.min(at);
+        check
+    }
+
+    fn time_between_checks(&self) -> Span {
+        let for_failures = CHORE_PATIENCE.times(self.failed_starts);
+        let for_crowd = CHORE_PATIENCE_A_THREAD.times(self.active as u64);
+        CHORE_PATIENCE + for_failures.min(SLOWEST_HOUSEKEEPER_RETRY) + for_crowd
     }
 }

@@ -59,8 +59,8 @@ mod worker;
 
 pub(super) use crew::Crew;
 pub(crate) use finish::{Finished, LaneReport, Returned};
-pub(crate) use housekeeping::{Chores, MOST_HOUSEKEEPERS};
-pub(super) use housekeeping::{Housekeeping, PATIENCE};
+pub(crate) use housekeeping::Chores;
+pub(super) use housekeeping::Housekeeping;
 pub(crate) use lanes::{Class, Effect, Enrolment, LaneId, Wait};
 pub(super) use lanes::{Lane, Lanes};
 pub(crate) use stack::MOST_LEVELS;

@@ -1,4 +1,6 @@
 //! What the supervisor's thread is there for: its duties, and the timers that no lane keeps.
+//!
+//! No duty runs user code or waits for any, so the supervisor is always there to catch an overrun.
 
 use super::lanes::{Effect, LaneId};
 use super::timer::Timer;
@@ -13,56 +15,62 @@ pub(crate) enum Duty {
     Inspect(LaneId, Time),
     /// Start a housekeeper, and say if that failed.
     StartHousekeeper,
-    /// No housekeeper can be had: leave real-time priority, and do the chores.
-    DoChores,
     Again,
     Sleep,
     Exit,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    /// It is sure to ask for another duty before it sleeps.
+    Awake,
+    Asleep,
+    /// It is asleep, and the present step must wake it.
+    Called,
+}
+
 pub(in crate::engine) struct Supervisor {
     timer: Timer,
-    /// Set while it is sure to ask for another duty before it sleeps.
-    awake: bool,
-    is_wanted: bool,
+    state: State,
 }
 
 impl Supervisor {
     pub fn new() -> Self {
         Self {
             timer: Timer::new(),
-            awake: true,
-            is_wanted: false,
+            state: State::Awake,
         }
     }
 
     pub fn is_awake(&self) -> bool {
-        self.awake
+        self.state == State::Awake
     }
 
+    /// Sees that the supervisor asks for a duty soon.
     pub fn call(&mut self) {
-        self.is_wanted = true;
+        if self.state == State::Asleep {
+            self.state = State::Called;
+        }
     }
 
     pub fn handle_awake(&mut self, now: Time) {
-        self.awake = true;
+        self.state = State::Awake;
         self.timer.handle_awake(now);
     }
 
     pub fn handle_sleep(&mut self) {
-        (self.awake, self.is_wanted) = (false, false);
+        self.state = State::Asleep;
     }
 
-    /// What wakes it, now or `at` that time.
+    /// What wakes the supervisor: now if it has been called, and otherwise `at` that time.
     pub fn poll_effect(&mut self, at: Time, now: Time) -> Option<Effect> {
-        if self.awake {
-            return None;
+        match self.state {
+            State::Awake => None,
+            State::Asleep => self.timer.ring_by(at, now).map(Effect::SetSupervisorTimer),
+            State::Called => {
+                self.state = State::Awake;
+                Some(Effect::WakeSupervisor)
+            }
         }
-        if self.is_wanted {
-            self.awake = true;
-            return Some(Effect::WakeSupervisor);
-        }
-        let at = self.timer.ring_by(at, now)?;
-        Some(Effect::SetSupervisorTimer(at))
     }
 }

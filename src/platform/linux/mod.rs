@@ -3,6 +3,7 @@
 
 mod alarm;
 mod descriptors;
+mod headroom;
 mod lock;
 pub(crate) mod os;
 mod os_thread;

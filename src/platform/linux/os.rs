@@ -3,6 +3,8 @@
 use std::mem;
 use std::time::Duration;
 
+use super::headroom::soft_limit;
+pub(crate) use super::headroom::{binding_lock_limit, threads_left};
 pub(crate) use super::policy::{
     Policy, become_ordinary, become_real_time, become_responsive, is_ordinary,
 };
@@ -76,24 +78,6 @@ pub(crate) fn priority_limit() -> Priority {
 /// How long a real-time thread may run without blocking before it is signalled (`RLIMIT_RTTIME`).
 pub(crate) fn run_limit() -> Option<Duration> {
     soft_limit(libc::RLIMIT_RTTIME as _).map(Duration::from_micros)
-}
-
-/// `RLIMIT_MEMLOCK` in bytes, if it is finite and the process has locked memory.
-pub(crate) fn binding_lock_limit() -> Option<u64> {
-    let limit = soft_limit(libc::RLIMIT_MEMLOCK as _)?;
-    let status = std::fs::read_to_string("/proc/self/status").ok()?;
-    let locked = status.split_once("VmLck:")?.1.split_whitespace().next()?;
-    (locked != "0").then_some(limit)
-}
-
-fn soft_limit(resource: u32) -> Option<u64> {
-    let mut limit = libc::rlimit64 {
-        rlim_cur: u64::MAX,
-        rlim_max: u64::MAX,
-    };
-    // SAFETY: the call only writes to `limit`.
-    unsafe { libc::getrlimit64(resource as _, &mut limit) };
-    (limit.rlim_cur != u64::MAX).then_some(limit.rlim_cur)
 }
 
 #[inline]

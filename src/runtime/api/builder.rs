@@ -1,4 +1,4 @@
-//! Choosing an executor's streams and settings.
+//! Choosing an executor's streams and settings. No method fails: `build` checks them all together.
 
 use std::fmt;
 use std::sync::Arc;
@@ -136,6 +136,16 @@ impl Builder {
     /// this is divided among them, so that none can use up another's room. Default: 4,000,000.
     pub fn max_queued(mut self, jobs: usize) -> Self {
         self.0.max_queued = jobs;
+        self
+    }
+
+    /// The most threads that run [blocking calls](crate::Stream::spawn_blocking) at once. Further calls
+    /// wait for one, in order. Default: 256. It must be at least 1, and more than 16,384 counts as that.
+    ///
+    /// On Linux the pool also takes no more than half of the threads that the process's limits leave
+    /// room for, so that jobs and the application can still start theirs.
+    pub fn max_blocking_threads(mut self, threads: usize) -> Self {
+        self.0.max_blocking_threads = threads;
         self
     }
 

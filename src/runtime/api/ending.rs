@@ -1,23 +1,109 @@
-//! Waiting for work to end: for a drain, and for a shutdown.
+//! The rules of draining and shutting down.
 //!
 //! Work passes between four places: the engine, handles that have yet to be told, chores and blocking
-//! calls. Each can start more in another, so it has ended only once all four are empty together.
+//! calls. Work in each can start more in another, so it has ended only when all four are empty together.
+//!
+//! # Draining
+//!
+//! 1. Flush, so that all waiting work starts, and wait for the blocking calls made so far.
+//! 2. The engine notes the drain's *own work*: every job, release and poll that has arrived.
+//! 3. While any of that is left, every poll that is asked for starts at once, and is waited for too.
+//! 4. Then comes the *tail*. Polls, chores and blocking calls are followed until none is left, but for
+//!    [`DRAIN_TAIL`] at most, since some futures wake each other for ever.
+//!
+//! # Shutting down
+//!
+//! 1. Flush, and wait for the blocking calls made so far. They can still spawn jobs.
+//! 2. [`Phase::Closed`]. Every request is refused, so a racing `spawn` is either in a queue already or
+//!    gets its closure back. Releases that have arrived are admitted, and later ones are cancelled.
+//! 3. Drain, from its second step on. This wait and that of step 1 are given up after [`PATIENCE`]
+//!    without progress, since a blocked job may be waiting for a future that only step 4 ends.
+//! 4. [`Phase::Ending`]. Futures are cancelled, and further blocking calls are refused.
+//! 5. [`Phase::Cancelling`]. Jobs and calls that have not started are cancelled. `shutdown_now` begins
+//!    here, `shutdown_timeout` comes here shortly before its limit, and `shutdown` skips this step.
+//! 6. Each thread exits when it finds nothing to do. The supervisor is the last, and then the engine
+//!    has *stopped*.
+//! 7. The caller joins the threads, which is to wait for the destructors of their thread-locals.
+//!
+//! # What must stay true
+//!
+//! - Housekeepers drop whatever is cancelled. A destructor may then wait for another cancelled job or
+//!   future, because a further housekeeper starts when one blocks.
+//! - A caller with a time limit runs no user code, and every one of its waits ends at the limit. The
+//!   executor then goes through the remaining steps by itself.
+//! - A caller with no limit does the chores itself if no housekeeper can be started.
+//! - One of the executor's own threads cannot wait, so it leaves steps 3 and 4 to a housekeeper.
+//!
+//! `engine/jobs/drain.rs` counts the entries that a drain waits for, and `engine/shutdown.rs` carries
+//! out each phase.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::snapshot::gather_lanes;
-use crate::engine::{Fate, Phase};
-use crate::platform::{os, thread};
-use crate::runtime::threads::{Chore, Role, Shared};
+use crate::engine::{DRAIN_TAIL, Fate, Phase};
+use crate::platform::{Latch, os, thread};
+use crate::runtime::threads::{
+    Chore, Role, Shared, Threads, do_stranded_chores, take_helpers, while_leaving_chores,
+};
 use crate::schedule::Span;
 
-/// Once the work that was there has ended, what it has started is followed for this long.
-const LONGEST_TAIL: Duration = Duration::from_millis(250);
-/// A job that has been blocked for this long may be waiting for a future that only the shutdown ends.
+/// How long a shutdown waits for blocked jobs or calls before it cancels the futures.
 const PATIENCE: Duration = Duration::from_secs(1);
+/// How often a shutdown looks whether the work is making progress.
 const BETWEEN_SAMPLES: Duration = Duration::from_millis(100);
+/// How often a drain looks whether its tail has ended. No thread tells it so.
 const BETWEEN_LOOKS: Duration = Duration::from_micros(200);
+/// A program often exits right after a shutdown. So the last tenth of a timeout, up to this much, is
+/// kept for the destructors of what has been cancelled.
+const LONGEST_CLEANUP: Duration = Duration::from_millis(50);
+const CLEANUP_DIVISOR: u32 = 10;
+
+/// When a wait must end. `None` stands for never.
+#[derive(Clone, Copy)]
+struct Limit(Option<Instant>);
+
+impl Limit {
+    const NONE: Self = Self(None);
+
+    fn after(timeout: Duration) -> Self {
+        Self(Instant::now().checked_add(timeout))
+    }
+
+    fn earlier_by(self, time: Duration) -> Self {
+        Self(self.0.map(|end| end - time))
+    }
+
+    fn is_none(self) -> bool {
+        self.0.is_none()
+    }
+
+    fn left(self) -> Duration {
+        match self.0 {
+            Some(end) => end.saturating_duration_since(Instant::now()),
+            None => Duration::MAX,
+        }
+    }
+
+    fn is_reached(self) -> bool {
+        self.left().is_zero()
+    }
+}
+
+/// Who waits for a drain.
+#[derive(Clone, Copy)]
+enum Waiter {
+    Application,
+    /// Its waiting is a chore, which is not to be waited for.
+    Housekeeper,
+}
+
+/// The threads that an executor starts when it is built.
+pub(super) struct FirstThreads {
+    pub supervisor: thread::JoinHandle<Threads>,
+    /// The one that passes events to `tracing`.
+    pub bridge: Option<thread::JoinHandle<()>>,
+}
 
 pub(super) fn flush(shared: &Arc<Shared>) {
     #[cfg(unix)]
@@ -26,93 +112,108 @@ pub(super) fn flush(shared: &Arc<Shared>) {
     shared.repeat(Role::Other, |engine, now| engine.handle_flush(now, until));
 }
 
-/// One at a time, after a flush.
+/// A drain, but for its flush. There can be only one at a time.
 pub(super) fn drain(shared: &Shared) {
     shared.calls.wait(shared.calls.latest(), Duration::MAX);
     shared.step(Role::Other, |state, now| state.engine.handle_drain(now));
-    settle(shared, 0, || {
-        shared.wait_until(Duration::MAX, |engine| engine.is_drained())
+    finish_drain(shared, Waiter::Application, || {
+        shared.wait_until(Duration::MAX, |engine| engine.is_drained());
+        shared.wait_for_handles();
+        true
     });
 }
 
-/// Returns whether the executor has stopped within `timeout`. If not, what waits has been cancelled.
-pub(super) fn shut_down(shared: &Arc<Shared>, phase: Phase, timeout: Duration) -> bool {
-    let began = Instant::now();
-    let left = || timeout.saturating_sub(began.elapsed());
+/// A whole shutdown, for a thread that is not the executor's own. `phase` is `Ending` if queued work is
+/// to run, and `Cancelling` if not.
+pub(super) fn shut_down(
+    shared: &Arc<Shared>,
+    threads: FirstThreads,
+    phase: Phase,
+    timeout: Duration,
+) {
+    let limit = Limit::after(timeout);
+    let cleanup = (timeout / CLEANUP_DIVISOR).min(LONGEST_CLEANUP);
+    let limit_of_work = limit.earlier_by(cleanup);
     if phase == Phase::Ending {
-        wind_down(shared, 0, left);
+        run_queued_work(shared, Waiter::Application, limit_of_work);
     }
-    end(shared, phase);
-    let has_stopped = shared.wait_until(left(), |engine| engine.is_stopped())
-        && shared.calls.wait(shared.calls.latest(), left());
-    if !has_stopped {
-        end(shared, Phase::Cancelling);
+    enter(shared, phase);
+    if !wait_for_stop(shared, limit_of_work) {
+        enter(shared, Phase::Cancelling);
+        if !wait_for_stop(shared, limit) {
+            return;
+        }
     }
-    has_stopped
+    // A panic in the supervisor would be the executor's own, and the panic hook has shown it.
+    let mut others = threads.supervisor.join().unwrap_or_default();
+    others.extend(take_helpers(shared));
+    others.extend(threads.bridge);
+    join_threads(others, limit);
 }
 
-/// For one of the executor's own threads, which cannot wait. A housekeeper does that for it.
+/// Like `shut_down`, for one of the executor's own threads. It returns at once.
 pub(super) fn begin_to_shut_down(shared: &Arc<Shared>, phase: Phase) {
     if phase == Phase::Cancelling {
-        return end(shared, phase);
+        return enter(shared, phase);
     }
-    close(shared);
+    enter(shared, Phase::Closed);
     let theirs = Arc::clone(shared);
     let rest = move || {
-        wind_down(&theirs, 1, || Duration::MAX);
-        end(&theirs, phase);
+        run_queued_work(&theirs, Waiter::Housekeeper, Limit::NONE);
+        enter(&theirs, phase);
     };
     shared.delegate(Chore::call(rest), true);
 }
 
-/// Lets what is queued run, with the polls that it wakes, while there is time `left`. `own_chores` is
-/// one if the caller is itself a chore.
-fn wind_down(shared: &Arc<Shared>, own_chores: u32, left: impl Fn() -> Duration) {
+/// Steps 1 to 3 of a shutdown.
+fn run_queued_work(shared: &Arc<Shared>, waiter: Waiter, limit: Limit) {
     flush(shared);
-    let latest = shared.calls.latest();
-    let calls_left = || Some(shared.calls.unfinished());
-    wait_patiently(|time| shared.calls.wait(latest, time), calls_left, &left);
-    close(shared);
+    let latest_call = shared.calls.latest();
+    let have_calls_ended = |time| shared.calls.wait(latest_call, time);
+    let calls_left = || Progress::Left(shared.calls.unfinished());
+    wait_patiently(have_calls_ended, calls_left, limit);
+
+    enter(shared, Phase::Closed);
     let is_drained = |time| shared.wait_until(time, |engine| engine.is_drained());
-    let jobs_left = || {
-        let closures = shared.hold(|state| state.engine.view().closures_to_drain());
-        (!is_long_job_computing(shared)).then_some(closures)
+    finish_drain(shared, waiter, || {
+        wait_patiently(is_drained, || progress_of_jobs(shared), limit) && !limit.is_reached()
+    });
+}
+
+/// Moves the shutdown on to `phase`, and leaves what that cancels to the housekeepers.
+fn enter(shared: &Shared, phase: Phase) {
+    while_leaving_chores(shared, || {
+        if phase >= Phase::Ending {
+            shared.calls.close();
+        }
+        if phase == Phase::Cancelling {
+            for call in shared.calls.cancel_all() {
+                shared.delegate(Chore::Discard(call, Fate::Cancelled), false);
+            }
+        }
+        shared.repeat(Role::Other, |engine, now| {
+            engine.handle_shutdown(now, phase)
+        });
+    });
+}
+
+/// Steps 3 and 4 of a drain. `wait_for_engine` waits until the engine is drained, or returns false to
+/// give up.
+fn finish_drain(shared: &Shared, waiter: Waiter, wait_for_engine: impl Fn() -> bool) {
+    let own_chores = match waiter {
+        Waiter::Application => 0,
+        Waiter::Housekeeper => 1,
     };
-    settle(shared, own_chores, || {
-        wait_patiently(is_drained, jobs_left, &left) && !left().is_zero()
-    });
-}
-
-fn close(shared: &Shared) {
-    shared.repeat(Role::Canceller, |engine, now| {
-        engine.handle_shutdown(now, Phase::Closed)
-    });
-}
-
-/// Ends the futures, and has the threads exit once they have nothing left to do.
-fn end(shared: &Shared, phase: Phase) {
-    shared.calls.close();
-    if phase == Phase::Cancelling {
-        (shared.calls.cancel_all()).for_each(|work| Chore::Discard(work, Fate::Cancelled).run());
-    }
-    shared.repeat(Role::Canceller, |engine, now| {
-        engine.handle_shutdown(now, phase)
-    });
-}
-
-/// Ends the engine's drain. `wait_for_engine` returns false to give up.
-fn settle(shared: &Shared, own_chores: u32, wait_for_engine: impl Fn() -> bool) {
-    let mut tail_ends = None;
+    let mut tail = None;
     while wait_for_engine() {
-        shared.wait_for_handles();
-        let now = Instant::now();
-        let is_over = now >= *tail_ends.get_or_insert(now + LONGEST_TAIL);
+        let tail = tail.get_or_insert_with(|| Limit::after(DRAIN_TAIL.duration()));
+        let is_tail_over = tail.is_reached();
         // Under the lock the engine starts nothing, and each of the others can only start a later one.
         let has_ended = shared.hold(|state| {
             let is_quiet = shared.are_handles_told()
                 && shared.unfinished_chores() <= own_chores
                 && shared.calls.is_idle();
-            (is_quiet || is_over) && state.engine.handle_drain_end()
+            (is_quiet || is_tail_over) && state.engine.handle_drain_end()
         });
         if has_ended {
             return;
@@ -121,32 +222,96 @@ fn settle(shared: &Shared, own_chores: u32, wait_for_engine: impl Fn() -> bool) 
     }
 }
 
-/// Repeats `wait` until it succeeds, and returns whether it has. It gives up once `unfinished` has not
-/// fallen for a while. That is `None` if work goes on all the same.
+/// How the work that is waited for is getting on.
+enum Progress {
+    /// So many jobs or calls are left. That is progress if it is fewer than ever before.
+    Left(usize),
+    /// A long job is computing, which is progress though no job ends.
+    Computing,
+}
+
+/// Repeats `wait` until it succeeds, and returns whether it has. It gives up at the limit, and after
+/// `PATIENCE` without progress.
 fn wait_patiently(
     wait: impl Fn(Duration) -> bool,
-    unfinished: impl Fn() -> Option<usize>,
-    left: impl Fn() -> Duration,
+    progress: impl Fn() -> Progress,
+    limit: Limit,
 ) -> bool {
-    let (mut fewest, mut since) = (usize::MAX, Instant::now());
-    while !wait(BETWEEN_SAMPLES.min(left())) {
-        let count = unfinished();
-        if count.is_none_or(|count| count < fewest) {
-            (fewest, since) = (count.unwrap_or(fewest), Instant::now());
+    let mut fewest_left = usize::MAX;
+    let mut patience = Limit::after(PATIENCE);
+    while !wait(BETWEEN_SAMPLES.min(limit.left())) {
+        match progress() {
+            Progress::Left(left) if left >= fewest_left => {}
+            Progress::Left(left) => {
+                fewest_left = left;
+                patience = Limit::after(PATIENCE);
+            }
+            Progress::Computing => patience = Limit::after(PATIENCE),
         }
-        if since.elapsed() >= PATIENCE || left().is_zero() {
+        if patience.is_reached() || limit.is_reached() {
             return false;
         }
     }
     true
 }
 
-/// Brief runs do not count, since the polls of some futures never end.
-fn is_long_job_computing(shared: &Shared) -> bool {
+/// Polls and brief runs do not count as progress, since some futures are polled for ever.
+fn progress_of_jobs(shared: &Shared) -> Progress {
     let long_ago = shared.now() - Span::from(BETWEEN_SAMPLES);
-    let threads = gather_lanes(shared, |view, lane| {
+    let in_long_jobs = gather_lanes(shared, |view, lane| {
         view.job_of(lane).filter(|(.., start)| *start < long_ago)?;
         Some(view.thread(lane)?.0.os)
     });
-    os::HAS_COUNTERS && threads.iter().any(|it| it.is_blocked() == Some(false))
+    let mut are_blocked = in_long_jobs.iter().map(|thread| thread.is_blocked());
+    if os::HAS_COUNTERS && are_blocked.any(|is_blocked| is_blocked == Some(false)) {
+        return Progress::Computing;
+    }
+    Progress::Left(shared.hold(|state| state.engine.view().closures_to_drain()))
+}
+
+/// Step 6 of a shutdown. Returns whether the engine has stopped.
+fn wait_for_stop(shared: &Shared, limit: Limit) -> bool {
+    if !limit.is_none() {
+        return shared.wait_until(limit.left(), |engine| engine.is_stopped());
+    }
+    loop {
+        shared.wait_until(Duration::MAX, |engine| {
+            engine.is_stopped() || (engine.are_chores_stranded() && shared.unfinished_chores() > 0)
+        });
+        if shared.hold(|state| state.engine.is_stopped()) {
+            return true;
+        }
+        do_stranded_chores(shared);
+    }
+}
+
+/// Step 7 of a shutdown. The threads that have not ended by the limit are detached.
+fn join_threads(mut threads: Threads, limit: Limit) {
+    // The caller can be a lane that is dropping its thread-locals.
+    threads.retain(|other| other.thread().id() != thread::current().id());
+    if threads.is_empty() {
+        return;
+    }
+    let join_all = move || {
+        for thread in threads {
+            _ = thread.join();
+        }
+    };
+    if limit.is_none() {
+        return join_all();
+    }
+    // A join takes no timeout, and a thread counts as finished before it drops its thread-locals.
+    let joined = Arc::new(Latch::default());
+    let theirs = Arc::clone(&joined);
+    let builder = thread::Builder::new().name("drowse-join".into());
+    let joiner = builder.spawn(move || {
+        os::block_signals();
+        join_all();
+        theirs.open();
+    });
+    if let Ok(joiner) = joiner
+        && joined.wait(limit.left())
+    {
+        _ = joiner.join();
+    }
 }

@@ -48,6 +48,9 @@ pub enum BuildError {
     /// The base priority leaves no room for the lanes and the supervisor above it.
     #[error("base priority {0} is out of range; choose one from 1 to 97")]
     BasePriority(u8),
+    /// [`Builder::max_blocking_threads`](crate::Builder::max_blocking_threads) was given zero.
+    #[error("with `max_blocking_threads` at 0, no blocking call could run; allow at least 1")]
+    NoBlockingThreads,
     /// The system would not give a thread, a timer or memory.
     #[error("the system is short of threads, file descriptors or memory: {0}")]
     Resources(#[source] io::Error),

@@ -20,7 +20,7 @@ use super::wishes::Wishes;
 use crate::engine::Phase;
 use crate::platform::thread;
 use crate::report::Report;
-use crate::runtime::threads::{Shared, Threads, current_executor, take_helpers, while_joining};
+use crate::runtime::threads::{Shared, Threads, current_executor, while_joining};
 use crate::schedule::{Policy, StreamId};
 
 /// Runs closures by their deadlines, on pinned cores that sleep for as long as they can.
@@ -188,8 +188,8 @@ impl Executor {
     /// Starts all waiting work now, and waits for it and for the jobs that are running. Unlike a
     /// shutdown it needs no ownership, so it suits an executor in a static, and the executor goes on.
     ///
-    /// It also waits for blocking calls, and for the polls that any of this work wakes. Once the last
-    /// job has ended, futures that wake each other are followed for 250 ms at most.
+    /// It also waits for blocking calls, and for the polls that are asked for meanwhile. Once the last
+    /// job has ended, futures that are woken are followed for 250 ms at most.
     ///
     /// It does not wait for jobs spawned meanwhile or for a later time, for later releases, or for
     /// futures that are waiting for anything else. Called from one of the executor's own jobs, it is a
@@ -231,9 +231,10 @@ impl Executor {
         self.finish(Phase::Ending, Duration::MAX)
     }
 
-    /// Like [`shutdown`](Self::shutdown), but after `timeout` it cancels the jobs that have not
-    /// started and returns. Those still running are left to end on their threads, and are named in
-    /// [`Report::unfinished`].
+    /// Like [`shutdown`](Self::shutdown), but it returns by `timeout`, whatever jobs and destructors do.
+    ///
+    /// With a tenth of the time left, or 50 ms if that is less, it cancels the jobs that have not started.
+    /// Those still running at the end are left to their threads, and are named in [`Report::unfinished`].
     pub fn shutdown_timeout(self, timeout: Duration) -> Report {
         self.finish(Phase::Ending, timeout)
     }
@@ -267,20 +268,9 @@ impl Executor {
         if self.is_own_thread() {
             return ending::begin_to_shut_down(shared, phase);
         }
-        if !while_joining(|| ending::shut_down(shared, phase, timeout)) {
-            return;
-        }
-        // A panic in these would be the executor's own, and the panic hook has shown it. A lane that
-        // is dropping its thread-locals can be the one that got here.
-        let others = supervisor.join().unwrap_or_default().into_iter();
-        let is_other = |it: &thread::JoinHandle<()>| it.thread().id() != thread::current().id();
-        for thread in others
-            .chain(take_helpers(shared))
-            .chain(self.bridge.take())
-            .filter(is_other)
-        {
-            _ = thread.join();
-        }
+        let bridge = self.bridge.take();
+        let threads = ending::FirstThreads { supervisor, bridge };
+        while_joining(|| ending::shut_down(shared, threads, phase, timeout));
     }
 
     fn is_own_thread(&self) -> bool {

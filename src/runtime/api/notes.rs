@@ -5,61 +5,90 @@ use std::io;
 use crate::engine::{Share, Status};
 use crate::platform::os;
 use crate::report::Mode;
-use crate::runtime::threads::Tally;
+use crate::runtime::threads::{Shared, Tally};
 
 /// `quota` is the process's, if it is less than the processors could use.
 pub(super) fn on_surroundings(status: &Status, tally: &Tally, quota: Option<Share>) -> Vec<String> {
-    let when = |applies: bool, note: &str| applies.then(|| note.to_owned());
-    let failed_starts = (tally.failed_thread_starts > 0).then(|| {
-        let cause = tally.start_error.map(io::Error::from_raw_os_error);
-        format!(
-            "could not start a thread, {} times: {}; raise the limit on threads (RLIMIT_NPROC, \
+    let mut notes = Vec::new();
+    if tally.failed_thread_starts > 0 {
+        let cause = match tally.start_error {
+            Some(code) => io::Error::from_raw_os_error(code).to_string(),
+            None => "no reason given".into(),
+        };
+        notes.push(format!(
+            "could not start a thread, {} times: {cause}; raise the limit on threads (RLIMIT_NPROC, \
              pids.max) or on memory (RLIMIT_AS, RLIMIT_MEMLOCK), or lower `stack_size`",
             tally.failed_thread_starts,
-            cause.map_or("no reason given".into(), |cause| cause.to_string())
-        )
-    });
-    let lost_core = tally.lost_core.map(|core| {
-        format!(
+        ));
+    }
+    if let Some(threads) = tally.blocking_threads_held_to {
+        notes.push(format!(
+            "blocking calls waited for a pool of {threads}, so as to leave threads for jobs; raise the \
+             limit on threads (RLIMIT_NPROC, pids.max) or on memory (RLIMIT_AS, RLIMIT_MEMLOCK), or \
+             lower `stack_size`"
+        ));
+    }
+    if let Some(core) = tally.lost_core {
+        notes.push(format!(
             "core {core} was no longer allowed, so its work moved to another core, or shared one; \
              give the process its cores back, or build the executor anew"
-        )
-    });
-    let quota = quota.filter(|_| status.mode == Mode::BestEffort).map(|quota| {
-        format!(
+        ));
+    }
+    if let Some(quota) = quota
+        && status.mode == Mode::BestEffort
+    {
+        notes.push(format!(
             "a CPU quota of {:.2} cores applies: work is spread out to stay under it, and refused \
              if it cannot; raise the quota, or grant real-time priority, which it does not limit",
             quota.cores()
-        )
-    });
-    let notes = [
-        failed_starts,
-        lost_core,
-        quota,
-        when(
-            tally.lost_priority,
-            "real-time priority was lost after the executor was built, so it went on in \
-             best-effort mode; keep CAP_SYS_NICE or raise RLIMIT_RTPRIO before dropping privileges",
-        ),
-        when(
-            tally.pinning_denied,
-            "the system refused to pin a worker to its core; allow sched_setaffinity, or expect \
-             workers to compete",
-        ),
-        when(
-            !os::CAN_PIN,
-            "macOS cannot pin threads, so workers may share a core; allow a larger margin",
-        ),
-        when(
-            status.outlasted_run_limit,
-            "jobs with budgets above half of RLIMIT_RTTIME ran without real-time priority; raise \
-             the limit, or split those jobs",
-        ),
-        when(
-            status.is_crowded,
-            "a processor has 128 jobs stuck past their budgets, so others like them wait until one ends; \
-             block elsewhere than in jobs",
-        ),
-    ];
-    notes.into_iter().flatten().collect()
+        ));
+    }
+    let mut note_if = |applies: bool, note: &str| {
+        if applies {
+            notes.push(note.to_owned());
+        }
+    };
+    note_if(
+        tally.lost_priority,
+        "real-time priority was lost after the executor was built, so it went on in \
+         best-effort mode; keep CAP_SYS_NICE or raise RLIMIT_RTPRIO before dropping privileges",
+    );
+    note_if(
+        tally.pinning_denied,
+        "the system refused to pin a worker to its core; allow sched_setaffinity, or expect \
+         workers to compete",
+    );
+    note_if(
+        !os::CAN_PIN,
+        "macOS cannot pin threads, so workers may share a core; allow a larger margin",
+    );
+    note_if(
+        status.outlasted_run_limit,
+        "jobs with budgets above half of RLIMIT_RTTIME ran without real-time priority; raise \
+         the limit, or split those jobs",
+    );
+    note_if(
+        status.is_crowded,
+        "a processor has 128 jobs stuck past their budgets, so others like them wait until one ends; \
+         block elsewhere than in jobs",
+    );
+    notes
+}
+
+/// What a shutdown has left behind, beside the jobs that the report lists as unfinished.
+pub(super) fn on_leftovers(shared: &Shared) -> Vec<String> {
+    let mut notes = Vec::new();
+    let calls = shared.calls.unfinished();
+    if calls > 0 {
+        notes.push(format!(
+            "blocking calls that had not ended at the shutdown, and were left to: {calls}"
+        ));
+    }
+    let chores = shared.unfinished_chores();
+    if chores > 0 {
+        notes.push(format!(
+            "destructors and wakers that had not ended at the shutdown, and were left to: {chores}"
+        ));
+    }
+    notes
 }

@@ -11,7 +11,7 @@ use crate::report::{
     Latencies, OsUsage, Parts, PowerModel, ProcessorReport, Report, StreamReport, TaskReport,
     Unfinished, task_reports,
 };
-use crate::runtime::threads::{Live, MOST_HELPERS, Role, Shared};
+use crate::runtime::threads::{Live, Role, Shared, most_helpers};
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
 const ROWS_A_HOLD: usize = 32;
@@ -87,12 +87,7 @@ impl Archive {
         (report.notes).extend(self.facts.cores.mixture_note(&report.processors));
         if last {
             report.unfinished = self.unfinished(shared, status.now);
-            let calls = shared.calls.unfinished();
-            (report.notes).extend((calls > 0).then(|| {
-                format!(
-                    "blocking calls that had not ended at the shutdown, and were left to: {calls}"
-                )
-            }));
+            report.notes.extend(notes::on_leftovers(shared));
         }
         report.os = os::HAS_COUNTERS.then(|| os_usage(shared));
         let (meter, elapsed) = (self.meter.as_mut(), shared.now().since_start());
@@ -138,7 +133,7 @@ pub(super) fn gather_lanes<T>(
 fn os_usage(shared: &Shared) -> OsUsage {
     let mut attempts = 0..4;
     loop {
-        let mut threads = Vec::with_capacity(MOST_HELPERS);
+        let mut threads = Vec::with_capacity(most_helpers(shared.setup.max_blocking_threads));
         let tally = shared.hold(|state| {
             threads.extend_from_slice(&state.helpers);
             state.tally

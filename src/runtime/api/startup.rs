@@ -1,4 +1,6 @@
-//! From a builder's wishes and the machine's means to a running executor.
+//! Checks a builder's settings against the machine, and starts the executor.
+//!
+//! The supervisor is started last, so that a failure leaves no thread behind.
 
 use std::io;
 use std::sync::{Arc, Barrier};
@@ -9,13 +11,18 @@ use super::error::BuildError;
 use super::snapshot::{Archive, Facts};
 use super::wishes::{RealTime, Wishes};
 use crate::engine::{Calibration, Config, Engine, Limits, Share, Standby};
-use crate::platform::{Alarm, Clock, OsThread, limits, os, thread};
+use crate::platform::{Alarm, Clock, Lock, OsThread, limits, os, thread};
 use crate::report::Trace;
 use crate::runtime::threads::{Ladder, Setup, Shared, Threads, start_supervisor};
 use crate::schedule::{Policy, Settings, SettingsError, Span};
 
 /// Each stream holds about 0.4 MB of histograms.
 const MOST_STREAMS: usize = 256;
+/// The list of threads is allocated up front. The kernel's usual limit on mappings allows few more.
+const MOST_BLOCKING_THREADS: usize = 16_384;
+/// The memory that an executor needs beside its stacks, and what each stream adds to that.
+const LEAST_MEMORY: usize = 2 << 20;
+const MEMORY_A_STREAM: usize = 512 << 10;
 
 pub(super) struct Started {
     pub shared: Arc<Shared>,
@@ -28,10 +35,14 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
         return Err(SettingsError::SimulationOnly(wishes.policy).into());
     }
     let stream_names = stream_names(&wishes.streams)?;
+    if wishes.max_blocking_threads == 0 {
+        return Err(BuildError::NoBlockingThreads);
+    }
     check_locked_memory(stream_names.len(), wishes.stack_size)?;
     let cores = Cores::choose(wishes.cores.as_deref())?;
     let ladder = ladder(wishes.real_time, wishes.base_priority)?;
-    let (power, available) = (wishes.power.validated()?, cores.in_order().len());
+    let power = wishes.power.validated()?;
+    let available = cores.in_order().len();
     let config = config(&wishes, stream_names.len(), available, ladder);
     let reserve = |limit| Trace::preallocated(limit).ok_or(io::ErrorKind::OutOfMemory.into());
     let trace = (wishes.trace.map(reserve).transpose()).map_err(BuildError::Resources)?;
@@ -43,25 +54,27 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
         #[cfg(unix)]
         break_even: config.settings.break_even,
         max_queued: config.max_queued,
+        max_blocking_threads: wishes.max_blocking_threads.min(MOST_BLOCKING_THREADS),
         stack_size: wishes.stack_size,
-        on_thread_start: wishes.on_thread_start,
+        on_thread_start: Lock::new(wishes.on_thread_start),
     };
-    let (mut notes, mut processors) = (Vec::new(), 0);
+    let mut notes = Vec::new();
+    let mut processors = 0;
     let shared = Shared::new(setup, |clock, alarm, slots| {
         let config = Config {
             least_costs: calibrate(clock, alarm),
             ..config
         };
         let mut engine = Engine::new(config, slots, trace)?;
-        (notes, processors) = (engine.view().notes().to_vec(), engine.view().processors());
+        notes = engine.view().notes().to_vec();
+        processors = engine.view().processors();
         Ok::<_, SettingsError>(engine)
     });
     let shared = shared.map_err(BuildError::Resources)??;
     let wanted = wishes.processors.unwrap_or(available).min(available);
-    let binds = |quota: &Share| {
-        quota.cores() < processors as f64
-            || config.settings.processors == Some(processors).filter(|it| *it < wanted)
-    };
+    let has_fewer_than_wanted =
+        config.settings.processors == Some(processors) && processors < wanted;
+    let binds = |quota: &Share| quota.cores() < processors as f64 || has_fewer_than_wanted;
     let facts = Facts {
         break_even: config.settings.break_even,
         power,
@@ -130,7 +143,8 @@ fn calibrate(clock: &Clock, alarm: &Alarm) -> Calibration {
         alarm.set(None);
         Span::from_nanos(clock.elapsed_nanos() - before)
     };
-    let (calls, usual) = ((0..5).map(attempt).min(), Calibration::default());
+    let calls = (0..5).map(attempt).min();
+    let usual = Calibration::default();
     Calibration {
         job: usual.job.max(calls.unwrap_or_default()),
         ..usual
@@ -145,11 +159,11 @@ fn check_locked_memory(streams: usize, stack_size: Option<usize>) -> Result<(), 
     };
     let attempt = || {
         let mut memory = Vec::<u8>::new();
-        (memory.try_reserve_exact((2 << 20) + (streams << 19))).map_err(io::Error::other)?;
-        let builder = || {
-            stack_size
-                .into_iter()
-                .fold(thread::Builder::new(), |it, size| it.stack_size(size))
+        let bytes = LEAST_MEMORY + streams * MEMORY_A_STREAM;
+        memory.try_reserve_exact(bytes).map_err(io::Error::other)?;
+        let builder = || match stack_size {
+            Some(size) => thread::Builder::new().stack_size(size),
+            None => thread::Builder::new(),
         };
         let both = Arc::new(Barrier::new(2));
         let theirs = Arc::clone(&both);

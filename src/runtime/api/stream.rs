@@ -171,8 +171,9 @@ impl Stream {
     /// Runs `call`, which may block, at once on an ordinary unpinned thread. It has no deadline and no
     /// budget, and the report does not count it as a job.
     ///
-    /// An executor has at most 256 such threads, and further calls wait for one in order. A thread exits
-    /// after a second with no call. A drain or a shutdown waits for these calls as it does for jobs.
+    /// An executor has [at most](crate::Builder::max_blocking_threads) 256 such threads by default, and
+    /// further calls wait for one in order. A thread exits after a second with no call.
+    /// A drain or a shutdown waits for these calls as it does for jobs.
     ///
     /// ```
     /// let executor = drowse::Executor::new()?;

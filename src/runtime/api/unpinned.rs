@@ -1,4 +1,6 @@
 //! Starting threads and children from a job.
+//!
+//! The job's own thread keeps its core and its priority. A housekeeper runs the code in its place.
 
 use std::panic::resume_unwind;
 
@@ -33,11 +35,12 @@ pub fn unpinned<T: Send>(code: impl FnOnce() -> T + Send) -> T {
     let Some((shared, Some(_))) = current_executor() else {
         return code();
     };
-    let (mut result, blocked) = (None, shared.application_mask.get());
+    let mut result = None;
     let run = Box::new(|| {
-        os::set_blocked_signals(blocked);
+        let own_mask = os::blocked_signals();
+        os::set_blocked_signals(shared.application_mask.get());
         result = Some(shared.setup.application_policy.around(|| catch(code)));
-        os::block_signals();
+        os::set_blocked_signals(own_mask);
     });
     while_joining(|| lend(run, |run| shared.delegate(Chore::call(run), true)));
     let result = result.expect("every chore is done");

@@ -37,6 +37,7 @@ pub(super) struct Wishes {
     pub base_priority: Option<u8>,
     pub power: PowerModel,
     pub max_queued: usize,
+    pub max_blocking_threads: usize,
     /// The rows that every report starts with.
     pub rows: Vec<TaskReport>,
     pub trace: Option<usize>,
@@ -61,6 +62,7 @@ impl Default for Wishes {
             base_priority: None,
             power: PowerModel::default(),
             max_queued: 4_000_000,
+            max_blocking_threads: 256,
             rows: Vec::new(),
             trace: None,
             stack_size: None,

@@ -96,6 +96,10 @@ where
         self.completion.finish(End::Ran { missed })
     }
 
+    fn publish_cancellation(&self) -> Option<Waker> {
+        self.completion.finish(End::NeverRan)
+    }
+
     fn discard(&self, why: JoinError) {
         let closure = self.take_closure();
         before(&self.completion, || contain(|| drop(closure)));
@@ -109,6 +113,10 @@ impl<F: Send, T: Send> Outcome<T> for JobCell<F, T> {
     }
 
     fn leave(&self) -> Option<Result<T, JoinError>> {
-        self.completion.leave().then(|| self.take_result())?
+        if self.completion.leave() {
+            return self.take_result();
+        }
+        // After `publish_cancellation`, the closure still has the result's place.
+        (self.completion.end() == Some(End::NeverRan)).then_some(Err(JoinError::Cancelled))
     }
 }

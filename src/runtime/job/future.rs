@@ -116,6 +116,11 @@ where
         self.completion().finish(End::Ran { missed })
     }
 
+    fn publish_cancellation(&self) -> Option<Waker> {
+        self.completion().decide();
+        self.completion().finish(End::NeverRan)
+    }
+
     fn discard(&self, why: JoinError) {
         self.completion().decide();
         self.waits.ignore_wakes();

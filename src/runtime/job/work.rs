@@ -25,6 +25,11 @@ pub(in crate::runtime) trait Work: Send + Sync + 'static {
     /// A hint that it will run soon, for memory that lies outside its own allocation.
     fn prefetch_contents(&self) {}
 
+    /// Tells the handle of a cancellation ahead of `discard`, in the manner of `publish`.
+    fn publish_cancellation(&self) -> Option<Waker> {
+        None
+    }
+
     /// Tells this type of closure or future from others.
     fn kind(&self) -> TypeId {
         TypeId::of::<Self>()

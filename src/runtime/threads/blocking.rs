@@ -1,10 +1,15 @@
-//! The life of a thread for blocking calls.
+//! The threads for blocking calls: how the pool grows, and the life of each thread.
+//!
+//! A housekeeper starts them, so that they are ordinary and unpinned whoever asks, and cost a job no
+//! time. The pool takes only its share of the threads that the process may still start. Further calls
+//! wait for it.
 
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use super::calls::Next;
-use super::helpers::start_helper;
+use super::calls::{Growth, Next};
+use super::chores::Chore;
+use super::helpers::try_start_helper;
 use super::shared::Shared;
 use crate::engine::{LONG_GAP, Refusal};
 use crate::platform::{os, thread};
@@ -16,37 +21,66 @@ pub(in crate::runtime) fn spawn_blocking(
     work: Arc<dyn Work>,
 ) -> Result<JobId, Refusal> {
     let id = shared.next_id();
-    if shared.calls.push(id, work, shared.setup.max_queued)? {
-        let main = |shared: &Arc<Shared>| serve(shared, LONG_GAP.duration());
-        start_helper(shared, "drowse-blocking", main, |shared, _| {
-            serve(shared, Duration::ZERO);
-        });
-    }
+    let growth = shared.calls.push(id, work, shared.setup.max_queued)?;
+    ask_for(growth, shared);
     Ok(id)
 }
 
-/// Runs calls, until there has been none for as long as it may `linger`.
-fn serve(shared: &Shared, linger: Duration) {
+fn ask_for(growth: Growth, shared: &Arc<Shared>) {
+    if growth == Growth::Needed {
+        let theirs = Arc::clone(shared);
+        shared.delegate(Chore::call(move || grow(&theirs)), true);
+    }
+}
+
+/// Starts threads until every call has one, or no more can be had.
+fn grow(shared: &Arc<Shared>) {
+    while let Some(threads) = shared.calls.poll_growth() {
+        let allowed = shared.blocking_share.most(threads, shared.setup.stack_size);
+        if threads >= allowed {
+            shared.hold(|state| state.tally.blocking_threads_held_to = Some(threads));
+            return ask_for(shared.calls.handle_no_growth(), shared);
+        }
+        shared.calls.add_thread();
+        let main = |shared: &Arc<Shared>| serve(shared, LONG_GAP.duration());
+        if try_start_helper(shared, "drowse-blocking", main).is_ok() {
+            continue;
+        }
+        if !shared.calls.handle_failed_start() {
+            // The pool has no thread and can get none, so this housekeeper stands in for one.
+            serve(shared, Duration::ZERO);
+        }
+        return;
+    }
+}
+
+/// Runs calls, until there has been none for as long as the thread may `linger`.
+fn serve(shared: &Arc<Shared>, linger: Duration) {
     let mut give_up = Instant::now() + linger;
     loop {
         let left = give_up.saturating_duration_since(Instant::now());
         match shared.calls.next(!left.is_zero()) {
             Next::Run(id, work) => {
                 run(shared, work);
-                shared.calls.handle_end(id);
+                ask_for(shared.calls.handle_end(id), shared);
                 give_up = Instant::now() + linger;
             }
             Next::Wait => thread::park_timeout(left),
-            Next::Exit => return,
+            Next::Exit => break,
         }
+    }
+    // A shutdown may have been waiting for just this.
+    if shared.calls.have_ended() {
+        shared.supervisor.ring();
     }
 }
 
 fn run(shared: &Shared, work: Arc<dyn Work>) {
     // A child process starts with the signal mask of the thread that starts it.
+    let own_mask = os::blocked_signals();
     os::set_blocked_signals(shared.application_mask.get());
     let left = work.run(&mut Exit::default());
-    os::block_signals();
+    os::set_blocked_signals(own_mask);
     if let Some(waker) = left.as_ref().and_then(|work| work.publish(None)) {
         contain(|| waker.wake());
     }

@@ -18,17 +18,26 @@ use crate::engine::{Chores, Fate};
 use crate::platform::Lock;
 use crate::runtime::job::{JoinError, Work, contain};
 
+/// Enough that a thread which leaves a chore nearly always finds a queue that is free.
 const QUEUES: usize = 8;
 
 pub(in crate::runtime) enum Chore {
     /// With the type of the job that has ended.
     Wake(Waker, TypeId),
+    /// Drops a closure, and tells its handle why.
     Discard(Arc<dyn Work>, Fate),
+    /// With the type of the closure.
     Call(Box<dyn FnOnce() + Send>, TypeId),
 }
 
-/// The type of the job or call, and the address of a waker's code.
-type Kind = (TypeId, usize);
+/// What tells chores that are likely to behave alike from others.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
+struct Kind {
+    /// The type of the job or call.
+    code: TypeId,
+    /// The address of a waker's code.
+    waker: Option<usize>,
+}
 
 impl Chore {
     pub fn call<F: FnOnce() + Send + 'static>(code: F) -> Self {
@@ -47,9 +56,18 @@ impl Chore {
 
     fn kind(&self) -> Kind {
         match self {
-            Self::Wake(waker, job) => (*job, ptr::from_ref(waker.vtable()).addr()),
-            Self::Discard(work, _) => (work.kind(), 0),
-            Self::Call(_, call) => (*call, 0),
+            Self::Wake(waker, job) => Kind {
+                code: *job,
+                waker: Some(ptr::from_ref(waker.vtable()).addr()),
+            },
+            Self::Discard(work, _) => Kind {
+                code: work.kind(),
+                waker: None,
+            },
+            Self::Call(_, call) => Kind {
+                code: *call,
+                waker: None,
+            },
         }
     }
 }
@@ -83,10 +101,14 @@ struct OfKind {
 
 impl Sorted {
     fn take(&mut self) -> Option<Chore> {
-        let waiting = self.kinds.values_mut().filter(|it| !it.waiting.is_empty());
-        let next = waiting.min_by_key(|it| (it.in_hand, it.last_turn))?;
+        let waiting = self
+            .kinds
+            .values_mut()
+            .filter(|kind| !kind.waiting.is_empty());
+        let next = waiting.min_by_key(|kind| (kind.in_hand, kind.last_turn))?;
         self.turns += 1;
-        (next.in_hand, next.last_turn) = (next.in_hand + 1, self.turns);
+        next.in_hand += 1;
+        next.last_turn = self.turns;
         next.waiting.pop_front()
     }
 
@@ -127,6 +149,7 @@ impl ChoreQueue {
         let waiting = self.pushed.load(Acquire).wrapping_sub(taken);
         Chores {
             any_waiting: waiting.cast_signed() > 0,
+            more_may_come: false,
             taken,
         }
     }

@@ -1,64 +1,116 @@
-//! Starting the threads that the engine does not know of: the watcher, and those for blocking calls.
+//! Starting threads, above all the *helpers*: those that the engine does not know of.
+//!
+//! They are the watcher and the threads for blocking calls. Every thread's handle is kept until the
+//! thread is done, so that a shutdown can join it.
 
 use std::io;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::chores::Chore;
 use super::current;
 use super::shared::Shared;
 use crate::platform::thread;
 
-/// A housekeeper starts it, so that it is ordinary and unpinned whoever asks, and costs a job no time.
-/// If that fails, the housekeeper runs `otherwise`.
+/// A thread that the executor has started.
+pub(super) struct Started {
+    handle: thread::JoinHandle<()>,
+    /// Whether it is past the executor's part of its life.
+    is_done: Arc<AtomicBool>,
+}
+
+/// The threads that one starter has started, and that may not have ended.
+#[derive(Default)]
+pub(super) struct ThreadList(Vec<Started>);
+
+impl ThreadList {
+    pub fn add(&mut self, thread: Started) {
+        // Dropping a handle detaches its thread, and lets its stack be used again.
+        self.0.retain(|other| !other.is_done.load(Relaxed));
+        self.0.push(thread);
+    }
+
+    pub fn take(&mut self) -> Vec<thread::JoinHandle<()>> {
+        self.0.drain(..).map(|thread| thread.handle).collect()
+    }
+}
+
+type Main = Box<dyn FnOnce(&Arc<Shared>) + Send>;
+
+/// A helper that the supervisor is to start.
+pub(super) struct HelperRequest {
+    pub name: &'static str,
+    pub main: Main,
+    /// A housekeeper runs this if the thread cannot be started.
+    pub otherwise: fn(&Arc<Shared>, io::Error),
+}
+
+/// Has the supervisor start a helper that runs no user code. Only one such request may be open.
+///
+/// The helper inherits the supervisor's real-time priority. It could not always take that for itself,
+/// since the process may have given up its privilege after `build`.
+#[cfg(unix)]
 pub(super) fn start_helper(
     shared: &Arc<Shared>,
     name: &'static str,
     main: impl FnOnce(&Arc<Shared>) + Send + 'static,
     otherwise: fn(&Arc<Shared>, io::Error),
 ) {
-    let theirs = Arc::clone(shared);
-    let start = move || {
-        let counted = |shared: &Arc<Shared>| {
-            current::enter(shared, None);
-            shared.hold(|state| state.helper_starts());
-            main(shared);
-            shared.hold(|state| state.helper_exits());
-        };
-        let started = spawn(&theirs, name.into(), counted);
-        let mut helpers = theirs.helpers.lock();
-        helpers.retain(|(_, is_done)| !is_done.load(Relaxed));
-        let kept = started.map(|thread| helpers.push(thread));
-        drop(helpers);
-        if let Err(error) = kept {
-            theirs.hold(|state| state.tally.thread_fails_to_start(&error));
-            otherwise(&theirs, error);
-        }
+    let request = HelperRequest {
+        name,
+        main: Box::new(main),
+        otherwise,
     };
-    shared.delegate(Chore::call(start), true);
+    let earlier = shared.hold(|state| state.helper_request.replace(request));
+    debug_assert!(earlier.is_none());
+    shared.supervisor.ring();
 }
 
-/// Those that may not have ended, for an executor that has stopped.
+/// Starts a helper from the calling thread, which must be an ordinary one.
+pub(super) fn try_start_helper(
+    shared: &Arc<Shared>,
+    name: &'static str,
+    main: impl FnOnce(&Arc<Shared>) + Send + 'static,
+) -> io::Result<()> {
+    let thread = spawn(shared, name.into(), |shared| run_helper(shared, main))?;
+    shared.helpers.lock().add(thread);
+    Ok(())
+}
+
+/// Runs a helper's `main`, and has the report count its thread.
+pub(super) fn run_helper(shared: &Arc<Shared>, main: impl FnOnce(&Arc<Shared>)) {
+    current::enter(shared, None);
+    shared.hold(|state| state.helper_starts());
+    main(shared);
+    shared.hold(|state| state.helper_exits());
+}
+
+/// The threads from `try_start_helper` that may not have ended, for an executor that has stopped.
 pub(in crate::runtime) fn take_helpers(shared: &Shared) -> Vec<thread::JoinHandle<()>> {
-    let mut helpers = shared.helpers.lock();
-    helpers.drain(..).map(|(thread, _)| thread).collect()
+    shared.helpers.lock().take()
 }
 
-/// Returns the thread, and whether it is past the executor's part of its life.
+/// Starts a thread with the executor's stack size. A failure is noted for the report.
 pub(super) fn spawn(
     shared: &Arc<Shared>,
     name: String,
     main: impl FnOnce(&Arc<Shared>) + Send + 'static,
-) -> io::Result<(thread::JoinHandle<()>, Arc<AtomicBool>)> {
+) -> io::Result<Started> {
     let mut builder = thread::Builder::new().name(name);
     if let Some(size) = shared.setup.stack_size {
         builder = builder.stack_size(size);
     }
-    let (shared, is_done) = (Arc::clone(shared), Arc::new(AtomicBool::new(false)));
-    let theirs = Arc::clone(&is_done);
-    let thread = builder.spawn(move || {
-        main(&shared);
-        theirs.store(true, Relaxed);
-    })?;
-    Ok((thread, is_done))
+    let is_done = Arc::new(AtomicBool::new(false));
+    let their_flag = Arc::clone(&is_done);
+    let their_executor = Arc::clone(shared);
+    let started = builder.spawn(move || {
+        main(&their_executor);
+        their_flag.store(true, Relaxed);
+    });
+    match started {
+        Ok(handle) => Ok(Started { handle, is_done }),
+        Err(error) => {
+            shared.hold(|state| state.tally.thread_fails_to_start(&error));
+            Err(error)
+        }
+    }
 }

@@ -1,4 +1,7 @@
-//! The life of a housekeeper's thread.
+//! The life of a housekeeper's thread, and what stands in for one.
+//!
+//! A housekeeper tells the engine that it is idle only under the executor's lock, and only if no chore
+//! waits then. Whoever leaves a chore takes that lock afterwards, so no chore is missed.
 
 use std::sync::Arc;
 use std::time::Instant;
@@ -8,25 +11,40 @@ use super::shared::{Role, Shared};
 use crate::engine::LONG_GAP;
 use crate::platform::{CoreId, os, thread};
 
-/// What a housekeeper that has found no chore does next.
+/// What a housekeeper that has run out of chores does next.
 enum Next {
-    Look,
+    LookAgain,
     Wait,
     Exit,
 }
 
+/// How an idle housekeeper's wait ends.
+#[derive(PartialEq, Eq)]
+enum WaitEnd {
+    Woken,
+    TimedOut,
+}
+
+/// `application` has the CPUs that the application's threads may use.
 pub(super) fn main(shared: &Arc<Shared>, application: &[CoreId]) {
     os::become_ordinary();
     os::allow(application);
     current::enter(shared, None);
     shared.hold(|state| state.helper_starts());
-    let (me, mut has_waited) = (thread::current(), false);
+    limit_housekeepers(shared);
+    let me = thread::current();
+    let mut has_waited_in_vain = false;
     loop {
-        has_waited &= !shared.chores.run_all();
+        if shared.chores.run_all() {
+            has_waited_in_vain = false;
+        }
         let next = shared.step(Role::Other, |state, now| {
             if shared.chores.state().any_waiting {
-                Next::Look
-            } else if state.engine.handle_housekeeper_idle(now, has_waited) {
+                Next::LookAgain
+            } else if state
+                .engine
+                .handle_housekeeper_idle(now, has_waited_in_vain)
+            {
                 state.idle_housekeeper = Some(me.clone());
                 Next::Wait
             } else {
@@ -35,30 +53,57 @@ pub(super) fn main(shared: &Arc<Shared>, application: &[CoreId]) {
             }
         });
         match next {
-            Next::Look => {}
-            Next::Wait => has_waited = wait(shared, &me),
+            Next::LookAgain => {}
+            Next::Wait => has_waited_in_vain = wait(shared, &me) == WaitEnd::TimedOut,
             Next::Exit => return,
         }
     }
 }
 
-/// Returns whether it waited in vain.
-fn wait(shared: &Shared, me: &thread::Thread) -> bool {
+/// Runs `code`, and keeps the engine from stopping meanwhile. So a housekeeper comes for every chore
+/// that `code` leaves, and the calling thread never has to do one.
+pub(in crate::runtime) fn while_leaving_chores(shared: &Shared, code: impl FnOnce()) {
+    shared.hold(|state| state.threads_leaving_chores += 1);
+    code();
+    shared.hold(|state| state.threads_leaving_chores -= 1);
+    shared.supervisor.ring();
+}
+
+/// Does the chores on the calling thread, for an executor that can start no housekeeper.
+pub(in crate::runtime) fn do_stranded_chores(shared: &Shared) {
+    while_leaving_chores(shared, || {
+        shared.chores.run_all();
+    });
+}
+
+/// Tells the engine how many housekeepers the process has room for. A lone one needs no limit.
+fn limit_housekeepers(shared: &Shared) {
+    let threads = shared.hold(|state| state.engine.housekeepers());
+    if threads > 1 {
+        let most = (shared.housekeepers_share).most(threads, shared.setup.stack_size);
+        shared.hold(|state| state.engine.limit_housekeepers(most));
+    }
+}
+
+fn wait(shared: &Shared, me: &thread::Thread) -> WaitEnd {
     let give_up = Instant::now() + LONG_GAP.duration();
     loop {
         thread::park_timeout(give_up.saturating_duration_since(Instant::now()));
         let is_over = Instant::now() >= give_up;
-        let in_vain = shared.hold(|state| {
-            let idle = &mut state.idle_housekeeper;
-            if idle.as_ref().is_none_or(|it| it.id() != me.id()) {
-                return Some(false);
+        let end = shared.hold(|state| {
+            let idle = state.idle_housekeeper.as_ref();
+            if idle.is_none_or(|idle| idle.id() != me.id()) {
+                return Some(WaitEnd::Woken);
             }
-            idle.take_if(|_| is_over)?;
+            if !is_over {
+                return None;
+            }
+            state.idle_housekeeper = None;
             state.engine.handle_housekeeper_timeout();
-            Some(true)
+            Some(WaitEnd::TimedOut)
         });
-        if let Some(in_vain) = in_vain {
-            return in_vain;
+        if let Some(end) = end {
+            return end;
         }
     }
 }

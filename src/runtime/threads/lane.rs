@@ -34,7 +34,7 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         Batch::default(),
         shared.setup.ladder.map(|_| &shared.supervisor),
     ));
-    let hook = &shared.setup.on_thread_start;
+    let hook = shared.setup.on_thread_start.lock().clone();
     let new = Enrolment {
         thread: thread.clone(),
         slot: slot.clone(),

@@ -1,4 +1,7 @@
 //! Which real-time priorities the executor's threads get.
+//!
+//! A ladder is granted only if an ordinary thread may take its top, since lanes drop to ordinary
+//! priority and come back.
 
 use std::io;
 use std::time::Duration;
@@ -27,10 +30,10 @@ impl Ladder {
         let candidates = Self::candidates(base, os::priority_limit());
         let probe = move || {
             os::block_signals();
-            candidates
-                .into_iter()
-                .flatten()
-                .find(|it| os::become_real_time(it.top))
+            // Any thread may lower a priority that it has inherited, so that would prove nothing.
+            os::become_ordinary();
+            let mut candidates = candidates.into_iter().flatten();
+            candidates.find(|ladder| os::become_real_time(ladder.top))
         };
         let probe = thread::Builder::new()
             .name("drowse-probe".into())
@@ -71,7 +74,7 @@ mod tests {
     use super::*;
 
     fn unprivileged(base: Option<u8>, limit: u8) -> Option<(u8, u8)> {
-        Ladder::candidates(base, Priority(limit))[1].map(|it| (it.base.0, it.top.0))
+        Ladder::candidates(base, Priority(limit))[1].map(|ladder| (ladder.base.0, ladder.top.0))
     }
 
     #[test]

@@ -1,8 +1,8 @@
 //! What all of an executor's threads and handles share, and the step that each of them takes.
 
 use std::io;
+use std::sync::atomic::AtomicU64;
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::sync::{Arc, OnceLock, Weak};
 use std::time::{Duration, Instant};
 
@@ -11,6 +11,7 @@ use parking_lot::{Mutex, MutexGuard};
 
 use super::calls::Calls;
 use super::chores::{Chore, ChoreQueue};
+use super::helpers::ThreadList;
 use super::host::{LaneThread, Live, Watched};
 use super::link::{Link, Tenancy};
 use super::lock_wait::excusing;
@@ -20,6 +21,7 @@ use super::reminders::Reminders;
 use super::signals::ApplicationMask;
 use super::state::State;
 use super::subscribers::Event;
+use super::thread_share::ThreadShare;
 use super::unpublished::Unpublished;
 use crate::engine::{Class, Discard, Effect, Engine, Host, Progress, SLOTS, Slot, Supplies, Wait};
 use crate::platform::{self, Alarm, Clock, CoreId, os, thread};
@@ -42,8 +44,10 @@ pub(in crate::runtime) struct Setup {
     #[cfg(unix)]
     pub break_even: Span,
     pub max_queued: usize,
+    pub max_blocking_threads: usize,
     pub stack_size: Option<usize>,
-    pub on_thread_start: Option<Hook>,
+    /// It is taken away once the engine has stopped, to be dropped by an ordinary thread.
+    pub on_thread_start: platform::Lock<Option<Hook>>,
 }
 
 /// Who takes a step.
@@ -75,8 +79,10 @@ pub(in crate::runtime) struct Shared {
     pub(super) descriptors: platform::Lock<super::descriptors::Watching>,
     #[cfg(unix)]
     pub(super) listener: super::descriptors::ListenerHint,
-    /// Those from `start_helper`, each with whether it is done. No real-time thread takes this.
-    pub(super) helpers: Mutex<Vec<(thread::JoinHandle<()>, Arc<AtomicBool>)>>,
+    /// The threads for blocking calls. No real-time thread takes this.
+    pub(super) helpers: Mutex<ThreadList>,
+    pub(super) blocking_share: ThreadShare,
+    pub(super) housekeepers_share: ThreadShare,
     /// By processor.
     pub(super) unpublished: Vec<Unpublished>,
     /// See `queue_up`.
@@ -108,21 +114,23 @@ impl Shared {
                     tenancy: Tenancy::new(this.clone()),
                     next_id: CachePadded::default(),
                     cores: Cores::new(&setup.cores[..processors]),
-                    setup,
                     application_mask: ApplicationMask::of_current_thread(),
                     timers: [first_timer.into()].into_iter().chain(others).collect(),
                     chores: ChoreQueue::default(),
-                    calls: Calls::default(),
+                    calls: Calls::new(setup.max_blocking_threads),
                     reminders: Reminders::default(),
                     #[cfg(unix)]
                     descriptors: platform::Lock::default(),
                     #[cfg(unix)]
                     listener: Default::default(),
                     helpers: Mutex::default(),
+                    blocking_share: ThreadShare::default(),
+                    housekeepers_share: ThreadShare::default(),
                     unpublished: (0..processors).map(|_| Unpublished::default()).collect(),
                     spawners: CachePadded::default(),
-                    state: Watched::new(State::new(engine), helper),
+                    state: Watched::new(State::new(engine, setup.max_blocking_threads), helper),
                     supervisor: Arc::clone(&supervisor),
+                    setup,
                 })
             }),
         )

@@ -1,10 +1,12 @@
 //! What lies behind the executor's lock.
+//!
+//! Nobody may call the allocator under that lock, so every list here has its memory from the start.
 
 use std::sync::Arc;
 
 use arrayvec::ArrayVec;
 
-use super::calls::MOST_BLOCKING_THREADS;
+use super::helpers::HelperRequest;
 use super::host::Live;
 use super::reminders::SupervisorTimer;
 use super::subscribers::Subscriber;
@@ -14,9 +16,14 @@ use crate::report::Latency;
 
 /// The builder, the one who drains and the one who shuts down.
 const MOST_WAITERS: usize = 3;
-/// A thread for blocking calls can start while another exits.
-pub(in crate::runtime) const MOST_HELPERS: usize =
-    MOST_HOUSEKEEPERS + 2 * MOST_BLOCKING_THREADS + 3;
+/// The supervisor, the watcher and an idle housekeeper.
+const MOST_SINGLE_HELPERS: usize = 3;
+
+/// How many threads that are no lanes an executor can have at once.
+pub(in crate::runtime) fn most_helpers(max_blocking_threads: usize) -> usize {
+    // A thread for blocking calls can start while another exits.
+    MOST_HOUSEKEEPERS + 2 * max_blocking_threads + MOST_SINGLE_HELPERS
+}
 
 pub(in crate::runtime) struct State {
     pub engine: Engine<Live>,
@@ -29,19 +36,25 @@ pub(in crate::runtime) struct State {
     pub holds: Option<Latency>,
     pub(super) supervisor_timer: SupervisorTimer,
     pub(super) idle_housekeeper: Option<thread::Thread>,
+    pub(super) helper_request: Option<HelperRequest>,
+    /// While there are any, the engine must not stop. See `while_leaving_chores`.
+    pub(super) threads_leaving_chores: usize,
+    /// The threads that wait for the engine to reach some state.
     pub(super) waiters: ArrayVec<thread::Thread, MOST_WAITERS>,
 }
 
 impl State {
-    pub(super) fn new(engine: Engine<Live>) -> Self {
+    pub(super) fn new(engine: Engine<Live>, max_blocking_threads: usize) -> Self {
         Self {
             engine,
             tally: Tally::default(),
             subscribers: Vec::new(),
-            helpers: Vec::with_capacity(MOST_HELPERS),
+            helpers: Vec::with_capacity(most_helpers(max_blocking_threads)),
             holds: None,
             supervisor_timer: SupervisorTimer::UNSET,
             idle_housekeeper: None,
+            helper_request: None,
+            threads_leaving_chores: 0,
             waiters: ArrayVec::new(),
         }
     }
@@ -52,7 +65,7 @@ impl State {
     }
 
     pub(super) fn helper_exits(&mut self) {
-        self.helpers.retain(|it| *it != OsThread::current());
+        self.helpers.retain(|helper| *helper != OsThread::current());
         self.tally.thread_exits();
     }
 }
@@ -65,6 +78,8 @@ pub(in crate::runtime) struct Tally {
     pub failed_thread_starts: u64,
     /// The system's code for the latest of those failures.
     pub start_error: Option<i32>,
+    /// How many threads the pool for blocking calls had when the process's limits last held it back.
+    pub blocking_threads_held_to: Option<usize>,
     /// Of the threads that have exited.
     pub exited: Usage,
     pub lost_priority: bool,

@@ -1,19 +1,22 @@
 //! The life of the supervisor's thread. It sleeps until something must happen that no other thread
 //! is there to do: keep a timer, start a thread, or look at an overdue job.
+//!
+//! It runs no user code, not even a destructor or a waker. Every promise depends on its being there.
 
 use std::io;
 use std::sync::Arc;
-use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
-use super::helpers::spawn;
+use super::chores::Chore;
+use super::helpers::{HelperRequest, Started, ThreadList, run_helper, spawn};
 use super::placement::Placement;
 use super::shared::{Role, Shared};
 use super::{current, futures, housekeeper, lane};
-use crate::engine::{Duty, LaneId, Observation};
+use crate::engine::{Chores, Duty, Fate, LaneId, Observation};
 use crate::platform::{Alarm, os, thread};
+use crate::runtime::job::{Work, contain};
 use crate::schedule::{ProcessorId, Span};
 
-/// It runs user code only when no housekeeper can be had, and locked memory is scarce.
+/// Less than the default, since locked memory is scarce and no user code needs it.
 const STACK_SIZE: usize = 512 << 10;
 
 /// The threads that the supervisor has started, and that may not have ended.
@@ -29,7 +32,8 @@ pub(in crate::runtime) fn start_supervisor(
         current::enter(&shared, None);
         let supervisor = Supervisor {
             placement: Placement::new(&shared.setup.cores, shared.timers.len()),
-            threads: Vec::new(),
+            threads: ThreadList::default(),
+            is_short_of_threads: false,
             shared,
         };
         supervisor.run()
@@ -39,61 +43,89 @@ pub(in crate::runtime) fn start_supervisor(
 struct Supervisor {
     shared: Arc<Shared>,
     placement: Placement,
-    /// Each with whether it is past the executor's part of its life.
-    threads: Vec<(thread::JoinHandle<()>, Arc<AtomicBool>)>,
+    threads: ThreadList,
+    /// Whether its latest attempt to start a thread failed.
+    is_short_of_threads: bool,
 }
 
 impl Supervisor {
     fn run(mut self) -> Threads {
-        let shared = Arc::clone(&self.shared);
-        shared.hold(|state| state.helper_starts());
+        self.shared.hold(|state| state.helper_starts());
         self.take_priority();
         loop {
-            if shared.cores.take_doubt() {
+            if self.shared.cores.take_doubt() {
                 self.survey(true);
             }
-            futures::pass_on_reminders(&shared);
-            let duty = shared.step(Role::Other, |state, now| {
-                let duty = state.engine.handle_supervisor(now, shared.chores.state());
-                if duty == Duty::Exit {
-                    state.helper_exits();
-                    state.subscribers.iter().for_each(|it| it.close());
-                }
-                duty
-            });
-            match duty {
+            futures::pass_on_reminders(&self.shared);
+            match self.next_duty() {
                 Duty::StartLane(lane, processor, number) => {
                     self.start_lane(lane, processor, number)
                 }
                 Duty::Inspect(lane, _) => self.inspect(lane),
                 Duty::StartHousekeeper => self.start_housekeeper(),
-                Duty::DoChores => {
-                    os::become_ordinary();
-                    shared.chores.run_all();
-                    self.take_priority();
-                }
                 Duty::Again => {}
-                Duty::Sleep => shared.supervisor.wait(),
+                Duty::Sleep => self.shared.supervisor.wait(),
                 Duty::Exit => {
                     #[cfg(unix)]
-                    super::watcher::close(&shared);
-                    return self.threads.into_iter().map(|it| it.0).collect();
+                    super::watcher::close(&self.shared);
+                    self.drop_hook();
+                    return self.threads.take();
                 }
             }
         }
     }
 
-    fn take_priority(&self) {
-        if self
-            .shared
-            .setup
-            .ladder
-            .is_some_and(|it| os::become_real_time(it.top()))
-        {
-            return;
+    /// Takes a step, and sees to what that turns up beside the duty.
+    fn next_duty(&mut self) -> Duty {
+        let shared = &self.shared;
+        let mut helper_request = None;
+        let mut stranded = None;
+        let duty = shared.step(Role::Other, |state, now| {
+            let chores = Chores {
+                more_may_come: state.threads_leaving_chores > 0 || !shared.calls.have_ended(),
+                ..shared.chores.state()
+            };
+            let duty = state.engine.handle_supervisor(now, chores);
+            if duty == Duty::Sleep {
+                helper_request = state.helper_request.take();
+            }
+            if self.is_short_of_threads {
+                stranded = state.engine.poll_discards();
+            }
+            if duty == Duty::Exit {
+                state.helper_exits();
+                for subscriber in &state.subscribers {
+                    subscriber.close();
+                }
+            }
+            duty
+        });
+        for (work, fate) in stranded.into_iter().flatten() {
+            self.discard_without_housekeeper(work, fate);
         }
-        os::become_responsive();
-        if self.shared.setup.ladder.is_some() {
+        if let Some(request) = helper_request {
+            self.start_helper(request);
+        }
+        duty
+    }
+
+    /// A housekeeper may never come to drop the closure. Its handle is told first, so that no `join`
+    /// waits for that.
+    fn discard_without_housekeeper(&self, work: Arc<dyn Work>, fate: Fate) {
+        if fate == Fate::Cancelled
+            && let Some(waker) = work.publish_cancellation()
+        {
+            self.shared.chores.push(Chore::Wake(waker, work.kind()));
+        }
+        self.shared.delegate(Chore::Discard(work, fate), false);
+    }
+
+    fn take_priority(&self) {
+        let Some(ladder) = self.shared.setup.ladder else {
+            return os::become_responsive();
+        };
+        if !os::become_real_time(ladder.top()) {
+            os::become_responsive();
             self.shared.step(Role::Other, |state, now| {
                 state.tally.lost_priority = true;
                 state.engine.handle_lost_priority(now);
@@ -133,14 +165,15 @@ impl Supervisor {
         {
             _ = shared.timers[processor.0].set(timer);
         }
-        let (core, version) = (shared.cores.of(processor), shared.cores.version());
+        let core = shared.cores.of(processor);
+        let version = shared.cores.version();
         let name = format!("drowse-p{}-l{number}", processor.0);
         let main = move |shared: &_| lane::main(shared, lane, processor, version);
         let (started, is_pinned) = self.placement.on_core(core, || spawn(&shared, name, main));
         if !is_pinned {
             shared.hold(|state| state.tally.pinning_denied = true);
         }
-        if !self.keep(started) {
+        if self.keep(started).is_err() {
             shared.step(Role::Other, |state, now| {
                 state.engine.handle_failed_start(now, lane);
             });
@@ -152,19 +185,45 @@ impl Supervisor {
         let application = self.placement.application();
         let main = move |shared: &_| housekeeper::main(shared, &application);
         let started = spawn(&self.shared, "drowse-chores".into(), main);
-        if !self.keep(started) {
+        if self.keep(started).is_err() {
             (self.shared).hold(|state| state.engine.handle_failed_housekeeper());
         }
     }
 
-    /// Returns whether the thread started.
-    fn keep(&mut self, started: io::Result<(thread::JoinHandle<()>, Arc<AtomicBool>)>) -> bool {
-        // Dropping a handle detaches its thread, and lets its stack be used again.
-        self.threads.retain(|(_, is_done)| !is_done.load(Relaxed));
-        let started = started.map(|thread| self.threads.push(thread));
-        if let Err(error) = &started {
-            (self.shared).hold(|state| state.tally.thread_fails_to_start(error));
+    fn start_helper(&mut self, request: HelperRequest) {
+        self.survey(false);
+        let application = self.placement.application();
+        let main = move |shared: &_| {
+            os::allow(&application);
+            run_helper(shared, request.main);
+        };
+        let started = spawn(&self.shared, request.name.into(), main);
+        if let Err(error) = self.keep(started) {
+            let shared = Arc::clone(&self.shared);
+            let otherwise = move || (request.otherwise)(&shared, error);
+            self.shared.delegate(Chore::call(otherwise), true);
         }
-        started.is_ok()
+    }
+
+    /// The hook's destructor is user code, so it gets a thread, which a shutdown joins like any other.
+    fn drop_hook(&mut self) {
+        if self.shared.setup.on_thread_start.lock().is_none() {
+            return;
+        }
+        let main = |shared: &Arc<Shared>| {
+            os::become_ordinary();
+            let hook = shared.setup.on_thread_start.lock().take();
+            contain(|| drop(hook));
+        };
+        let started = spawn(&self.shared, "drowse-chores".into(), main);
+        if self.keep(started).is_err() {
+            std::mem::forget(self.shared.setup.on_thread_start.lock().take());
+        }
+    }
+
+    fn keep(&mut self, started: io::Result<Started>) -> io::Result<()> {
+        self.is_short_of_threads = started.is_err();
+        self.threads.add(started?);
+        Ok(())
     }
 }

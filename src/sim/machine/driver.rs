@@ -225,7 +225,6 @@ impl Machine {
             Duty::StartHousekeeper if can_start => world.after(takes, Event::Housekeeper),
             Duty::StartHousekeeper => world.engine.handle_failed_housekeeper(),
             Duty::Inspect(lane, _) => self.inspected = Some(lane),
-            Duty::DoChores => while world.take_chore().is_some() {},
             Duty::Again => {}
             Duty::Sleep => return world.supervisor_sleeps(),
             Duty::Exit => return,

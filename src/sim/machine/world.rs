@@ -179,6 +179,7 @@ impl World {
     pub fn chore_state(&self) -> Chores {
         Chores {
             any_waiting: !self.chores.is_empty(),
+            more_may_come: false,
             taken: self.chores_taken,
         }
     }
