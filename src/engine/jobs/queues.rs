@@ -46,6 +46,8 @@ pub(in crate::engine) struct Queues<H: Host> {
     /// The processor whose lane takes the present step, if that is a turn.
     turn_of: Option<ProcessorId>,
     headroom: Option<Headroom>,
+    /// How many processors the releases that are being admitted need at once.
+    crowd_needs: usize,
 }
 
 impl<H: Host> Queues<H> {
@@ -67,6 +69,7 @@ impl<H: Host> Queues<H> {
             is_hurried: vec![false; processors],
             turn_of: None,
             headroom: None,
+            crowd_needs: 1,
             costs: Costs::new(least, schedule.policy() == Policy::Unit),
             schedule,
             background: Background::new(),
@@ -238,6 +241,17 @@ impl<H: Host> Queues<H> {
         self.headroom = None;
     }
 
+    /// Has the jobs that are admitted from now on spread over so many processors.
+    ///
+    /// A crowd of releases is admitted over many turns. If the policy filled one processor first, the
+    /// next would get its first job only when much of the crowd's window had passed.
+    pub fn spread_crowd_over(&mut self, processors: usize) {
+        // Under the other policies each stream would wake a processor of its own.
+        let has_no_more = processors >= self.schedule.processor_ids().len();
+        let can_spread = has_no_more || self.schedule.policy() == Policy::Packed;
+        self.crowd_needs = if can_spread { processors } else { 1 };
+    }
+
     /// Hears that the processor has spent `length` on polls, of which the first had `waited`.
     pub fn observe_polls(&mut self, id: ProcessorId, waited: Span, length: Span) {
         let now = self.now();
@@ -251,8 +265,11 @@ impl<H: Host> Queues<H> {
         let first_choice = || self.schedule.first_choice(stream);
         let home = self.turn_of.unwrap_or_else(first_choice);
         if is_saturated(home) || is_saturated(first_choice()) {
-            let by = WORTH_MOVING;
-            Placement::Spread { home, by }
+            Placement::Spread {
+                among: usize::MAX,
+                home,
+                by: WORTH_MOVING,
+            }
         } else {
             self.turn_of.map_or(Placement::ByPolicy, Placement::On)
         }
@@ -308,6 +325,14 @@ impl<H: Host> Queues<H> {
         self.schedule.set_lateness(lost);
         self.schedule.end_parked_standby(&job);
         let as_placed = match placement {
+            Placement::ByPolicy if self.crowd_needs > 1 => {
+                let spread = Placement::Spread {
+                    among: self.crowd_needs,
+                    home: self.schedule.first_choice(job.stream()),
+                    by: WORTH_MOVING,
+                };
+                self.schedule.admit_as_placed(job, spread)
+            }
             Placement::ByPolicy => Err(job),
             _ => self.schedule.admit_as_placed(job, placement),
         };

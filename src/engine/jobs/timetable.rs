@@ -191,12 +191,16 @@ impl<W> Timetable<W> {
         self.edits
     }
 
+    /// How many processors its load needs.
+    pub fn processors_needed(&self) -> usize {
+        ((self.load / FULL_CORE).ceil() as usize).clamp(1, self.processors)
+    }
+
     /// The forecast spreads its work over as many processors as the load needs.
     pub(super) fn insert(&mut self, mut planned: Planned<W>) {
         (self.edits, self.load) = (self.edits + 1, self.load + f64::from(planned.load));
         if self.load > FULL_CORE {
-            let cores = ((self.load / FULL_CORE).ceil() as usize).min(self.processors);
-            planned.work = planned.work.divided_by(cores as u64);
+            planned.work = planned.work.divided_by(self.processors_needed() as u64);
         }
         self.len += 1;
         self.tree.insert_lazily(planned, &mut self.stock);

@@ -92,9 +92,14 @@ impl ReleaseTimer {
             jobs.queues_mut().observe_loss(now - self.at);
         }
         let ring = self.rung.map(|(due, came)| (self.processor, came - due));
+        if self.cut_short_at.is_some() {
+            let needed = tasks.timetable().processors_needed();
+            jobs.queues_mut().spread_crowd_over(needed);
+        }
         if let Some(Place::Processor(id)) = reception::release(jobs, tasks, until, most, ring) {
             self.last_placed = id;
         }
+        jobs.queues_mut().spread_crowd_over(1);
         let more = tasks.timetable().first_arrival() <= until;
         (self.cut_short_at, self.rung) = (more.then_some(now), self.rung.filter(|_| more));
         if !more && self.at <= now {

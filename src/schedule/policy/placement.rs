@@ -1,7 +1,7 @@
-//! Placing a job that is not to be delayed, and that a running job has brought about.
+//! Placing a job by a driver's wish: for the polls that running jobs wake, and for crowds of releases.
 //!
-//! The paper has no such jobs. A driver asks for this beside the policy's own rule, which takes
-//! over whenever the wish cannot be met.
+//! The paper has neither. A wish stays within the processors that the policy opens to the job, and
+//! the policy's own rule takes over whenever the wish cannot be met.
 
 use crate::schedule::job::{Job, ProcessorId};
 use crate::schedule::processors::Processors;
@@ -13,8 +13,10 @@ pub(crate) enum Placement {
     ByPolicy,
     /// On this processor, which is awake and has the job's data in its cache.
     On(ProcessorId),
-    /// On the processor with the least work. `home` keeps it unless another has less by `by`.
+    /// On the processor with the least work, among the first `among` that are open to it. `home`
+    /// keeps it unless another has less by `by`.
     Spread {
+        among: usize,
         home: ProcessorId,
         by: Span,
     },
@@ -31,9 +33,9 @@ impl Placement {
         let chosen = match self {
             Self::ByPolicy => None,
             Self::On(home) => open.find(|id| *id == home),
-            Self::Spread { home, by } => {
+            Self::Spread { among, home, by } => {
                 let usable = open.filter(|id| !processors[*id].is_closed());
-                usable.min_by_key(|id| {
+                usable.take(among).min_by_key(|id| {
                     let work = processors[*id].queue().demand().work;
                     if *id == home { work - by } else { work }
                 })
