@@ -180,6 +180,10 @@ fn record_runs<H: Host>(
         let (terms, others) = (terms_of(one), terms_of(other));
         terms.kind == others.kind && terms.stream() == others.stream()
     };
+    // In a conversation the kinds alternate, and each would otherwise learn from one run at a time.
+    if batch.records.last().is_some_and(|record| record.is_added) {
+        gather(&mut batch.records, are_alike);
+    }
     for records in batch.records.chunk_by(are_alike) {
         for record in records {
             if record.is_added {
@@ -207,6 +211,20 @@ fn record_runs<H: Host>(
         reclaimed.excess += books.ran_within_budgets(terms_of(&records[0]), runs).excess;
     }
     batch.records.clear();
+}
+
+/// Reorders the records so that those which are alike lie together.
+fn gather(mut records: &mut [Record], are_alike: impl Fn(&Record, &Record) -> bool) {
+    while let Some(&first) = records.first() {
+        let mut gathered = 1;
+        for place in 1..records.len() {
+            if are_alike(&first, &records[place]) {
+                records.swap(gathered, place);
+                gathered += 1;
+            }
+        }
+        records = &mut records[gathered..];
+    }
 }
 
 fn has_jobs_waiting<W>(member: &Member<W>) -> bool {
