@@ -5,6 +5,7 @@
 
 mod admission;
 mod bad_jobs;
+mod batches;
 mod behaviour;
 mod blocking;
 mod building;

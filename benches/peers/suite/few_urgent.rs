@@ -25,7 +25,7 @@ pub fn run(options: &Options) -> Vec<Target> {
         target(
             "times less CPU beyond the work, spawn included",
             lead(CPU),
-            AtLeast(2.5),
+            AtLeast(3.0),
         ),
     ]
 }

@@ -1,14 +1,17 @@
 //! How long the executor's lock is held, which is how long anyone may have to wait for it.
 
+use std::future::poll_fn;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::task::Poll;
+use std::thread;
 use std::time::{Duration, Instant};
 
 use drowse::__command::{lock_holds, time_lock_holds};
-use drowse::{Deadline, Executor, JobHandle, Period, Timing};
+use drowse::{Deadline, Executor, JobHandle, Period, Policy, Timing};
 
-use super::measure::{micros, ms, sleep_until, us, wait_until};
+use super::measure::{micros, ms, sleep_until, us, wait_until, work};
 use super::options::Options;
-use super::table::Goal::{AtMost, Shown};
+use super::table::Goal::{AtLeast, AtMost, Shown};
 use super::table::{Target, heading, row, target};
 
 const QUEUED: usize = 1_000_000;
@@ -41,6 +44,7 @@ pub fn run(_: &Options) -> Vec<Target> {
         holds.iter().map(figure).fold(f64::NAN, f64::max)
     };
     let bursts = [jobs, tasks];
+    let cores_at_saturation = shares_of_time();
     vec![
         target(
             "p99.9 with a million jobs queued, us",
@@ -54,7 +58,93 @@ pub fn run(_: &Options) -> Vec<Target> {
             AtMost(50.0),
         ),
         target("  longest", worst(&bursts, |it| it.longest), Shown),
+        target(
+            "cores that 10 us jobs can keep busy, estimated",
+            cores_at_saturation,
+            AtLeast(16.0),
+        ),
     ]
+}
+
+/// How the jobs of a steady load come about.
+#[derive(Clone, Copy, Debug)]
+enum Source {
+    Polls,
+    Releases,
+    Spawns,
+}
+
+/// Prints how long the lock is held for each job, with two busy cores. The lock saturates when as
+/// many cores are busy as that time goes into a job's. Returns the least such number for 10 us jobs.
+fn shares_of_time() -> f64 {
+    heading(
+        "holds: steady loads on two cores, under `packed`, with learned budgets",
+        &["a job, us", "% of a job", "cores, estimated"],
+    );
+    let mut least_cores = f64::NAN;
+    for length in [us(10), us(100)] {
+        for source in [Source::Polls, Source::Releases, Source::Spawns] {
+            let held = held_for_each_job(source, length);
+            let cores = (micros(length) + held) / held;
+            row(
+                &format!("{source:?} of {length:?}"),
+                &[held, 100.0 / cores, cores],
+            );
+            if length == us(10) {
+                least_cores = least_cores.min(cores);
+            }
+        }
+    }
+    least_cores
+}
+
+/// In microseconds. Releases and spawns bring 1.2 cores of work, and polls as much as the cores take.
+fn held_for_each_job(source: Source, length: Duration) -> f64 {
+    const PERIOD: Duration = ms(100);
+    let executor = Executor::builder().policy(Policy::Packed).processors(2);
+    let executor = executor.build().unwrap();
+    let timing = Deadline::within(PERIOD).learned_budget();
+    let jobs_a_period = (1.2 * PERIOD.div_duration_f64(length)) as u32;
+    let start = Instant::now() + ms(50);
+    match source {
+        Source::Polls => {
+            for _ in 0..jobs_a_period / 6 {
+                let future = poll_fn(move |context| {
+                    work(length);
+                    context.waker().wake_by_ref();
+                    Poll::<()>::Pending
+                });
+                executor.spawn_future(timing, future).unwrap();
+            }
+        }
+        Source::Releases => {
+            for number in 0..jobs_a_period {
+                let first = start + PERIOD * number / jobs_a_period;
+                let period = Period::every(PERIOD).starting_at(first);
+                (executor.spawn_periodic(period, timing, move || work(length))).unwrap();
+            }
+        }
+        Source::Spawns => {}
+    }
+    let mut spawned = 0;
+    let mut play_until = |end: Instant| {
+        while Instant::now() < end {
+            let due = start.elapsed().div_duration_f64(PERIOD) * f64::from(jobs_a_period);
+            while matches!(source, Source::Spawns) && f64::from(spawned) < due {
+                // A refusal holds the lock too, and counts against the jobs that ran.
+                drop(executor.spawn(timing, move || work(length)));
+                spawned += 1;
+            }
+            thread::sleep(ms(1));
+        }
+    };
+    play_until(start + PERIOD * 3);
+    let before = executor.report().jobs.completed;
+    time_lock_holds(&executor);
+    play_until(start + PERIOD * 10);
+    let holds = lock_holds(&executor);
+    let jobs = executor.shutdown_now().jobs.completed - before;
+    micros(holds.mean()) * holds.count() as f64 / jobs as f64
 }
 
 fn count() {

@@ -206,11 +206,12 @@ impl Load {
     }
 }
 
-/// On a load with one deadline, a nap saves as much as can be saved.
-pub fn nap_targets(results: &Results<Run>, nap: Kind) -> [Target; 2] {
+/// On a load with one deadline, a nap saves as much as can be saved. `most_cpu` is the target for
+/// the CPU time of a job, as a multiple of the nap's.
+pub fn nap_targets(results: &Results<Run>, nap: Kind, most_cpu: f64) -> [Target; 2] {
     let over_nap = |column| results.ratio(Kind::Drowse, nap, column);
     [
-        target("CPU a job, over the nap's", over_nap(CPU), AtMost(1.25)),
+        target("CPU a job, over the nap's", over_nap(CPU), AtMost(most_cpu)),
         target("wake-ups, over the nap's", over_nap(WAKEUPS), AtMost(1.1)),
     ]
 }

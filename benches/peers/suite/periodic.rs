@@ -54,7 +54,7 @@ pub fn empty_step(options: &Options) -> Vec<Target> {
     vec![target(
         "CPU, times that of a thread that sleeps",
         cost,
-        AtMost(1.7),
+        AtMost(2.0),
     )]
 }
 

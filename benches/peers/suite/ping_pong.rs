@@ -26,7 +26,7 @@ pub fn run(options: &Options) -> Vec<Target> {
     vec![target(
         "time a round, over tokio current_thread's",
         results.ratio(Drowse, TokioOneThread, ROUND),
-        AtMost(4.0),
+        AtMost(3.0),
     )]
 }
 

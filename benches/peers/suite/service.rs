@@ -10,7 +10,7 @@ use super::load::{
 use super::measure::ms;
 use super::options::Options;
 use super::pool::Kind::{Drowse, DrowseLearned, DrowseUnprivileged, TokioOneThread, TokioTimed};
-use super::table::Goal::{AtLeast, Shown};
+use super::table::Goal::{AtLeast, AtMost, Shown};
 use super::table::{Target, target};
 use super::task::Shape;
 
@@ -45,7 +45,7 @@ pub fn run(options: &Options) -> Vec<Target> {
         ),
         target("  unprivileged", lead(DrowseUnprivileged, CPU), Shown),
         target("times quicker spawn, median", lead(Drowse, SPAWN), Shown),
-        target("CPU a job, over the nap's", over_nap(CPU), Shown),
+        target("CPU a job, over the nap's", over_nap(CPU), AtMost(1.4)),
         target("wake-ups, over the nap's", over_nap(WAKEUPS), Shown),
     ];
     targets.extend(learned_targets(&results, results.get(TokioTimed, WAKEUPS)));

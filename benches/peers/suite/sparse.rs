@@ -21,7 +21,7 @@ pub fn run(options: &Options) -> Vec<Target> {
     );
     let best = |column| results.best(&POOLS, column, f64::min);
     let lead = |column| best(column) / results.get(Drowse, column);
-    let mut targets = Vec::from(nap_targets(&results, load.nap()));
+    let mut targets = Vec::from(nap_targets(&results, load.nap(), 1.1));
     targets.extend([
         target(
             "times fewer wake-ups than the best pool with no nap",

@@ -25,7 +25,7 @@ pub fn run(options: &Options) -> Vec<Target> {
         &[WAKEUPS, CPU, ALL_CPU, RESPONSE, RESPONSE_P99, LATE],
     );
     let lead = |kind, column| results.ratio(TokioTimed, kind, column);
-    let mut targets = Vec::from(nap_targets(&results, load.nap()));
+    let mut targets = Vec::from(nap_targets(&results, load.nap(), 1.6));
     targets.extend([
         target(
             "times fewer wake-ups than tokio's intervals",

@@ -178,7 +178,8 @@ impl Worker {
         self.set_called(queues, false);
         queues.schedule_mut().set_parked(self.id, false);
         let (came, late) = (self.pool.handle_turn(lane), (now - self.due_at).or_zero());
-        self.running.losses_mut().woke_late += late;
+        // Admission has reserved what a wake-up usually takes, so only the rest is lost.
+        self.running.losses_mut().woke_late += (late - queues.costs().unpark).or_zero();
         // A start was reckoned when the lane enrolled.
         let visit = match came {
             Came::ByTimer | Came::Unparked(_) => queues.costs().unpark,
