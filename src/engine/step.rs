@@ -82,7 +82,7 @@ impl<H: Host> Engine<H> {
         if std::mem::replace(&mut self.is_draining, is_draining) && !is_draining {
             crew.emit(Some(Effect::WakeWaiters));
         }
-        crew.emit(self.housekeeping.call(|| crew.next_turn(), now));
+        crew.emit(self.housekeeping.call(|time| crew.has_turn_by(time), now));
         if self.housekeeping.wanted_since().is_some() {
             crew.supervisor().call();
         }

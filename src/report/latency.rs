@@ -81,6 +81,9 @@ impl Latency {
 
     /// Quicker than one by one where neighbouring samples are close, as those of a bundle are.
     pub(super) fn record_all(&mut self, samples: impl Iterator<Item = Span>) {
+        if let Samples::Listed(_) = self.samples {
+            return samples.for_each(|sample| self.record(sample));
+        }
         let (mut min, mut max, mut sum) = (self.min_ns, self.max_ns, self.sum_ns);
         let histogram = self.samples.histogram_mut();
         let (mut bucket, mut count) = (0..=0, 0);

@@ -94,9 +94,10 @@ impl<H: Host> Crew<H> {
         effect.inspect(|effect| self.lanes.emit(*effect));
     }
 
-    /// When a lane will next take a turn, going by the budgets.
-    pub fn next_turn(&self) -> Time {
-        (self.running()).fold(Time::NEVER, |first, it| first.min(it.stack().next_turn()))
+    /// Whether any lane will take a turn by `time`, going by the budgets.
+    pub fn has_turn_by(&self, time: Time) -> bool {
+        self.running()
+            .any(|running| running.stack().next_turn() <= time)
     }
 
     /// The lane's job, demoted or not: its id, stream and start.

@@ -112,11 +112,12 @@ impl Housekeeping {
         owed.is_urgent |= are_urgent;
     }
 
-    /// Calls a housekeeper for the chores that are owed one, unless they can wait for `next_step`.
+    /// Calls a housekeeper for the chores that are owed one, unless they can wait for a later step.
     #[inline]
-    pub fn call(&mut self, next_step: impl Fn() -> Time, now: Time) -> Option<Effect> {
+    pub fn call(&mut self, has_step_by: impl Fn(Time) -> bool, now: Time) -> Option<Effect> {
         let owed = self.owed?;
-        if !owed.is_urgent && next_step().max(now) <= owed.since + CHORE_BUNDLING {
+        let latest = owed.since + CHORE_BUNDLING;
+        if !owed.is_urgent && now <= latest && has_step_by(latest) {
             return None;
         }
         self.owed = None;
