@@ -16,6 +16,8 @@ pub struct Limits {
     rlimit_rttime_ns: Option<u64>,
     /// What `sched_rt_runtime_us` lets real-time threads have.
     real_time_share: Option<f64>,
+    /// What the executor takes that to be when `/proc/sys` is hidden. `None` when it can be read.
+    assumed_real_time_share: Option<f64>,
     /// What the fair server leaves them while ordinary threads are starved.
     fair_server_real_time_share: Option<f64>,
     /// The tightest CPU quota of this process's control group and those above it, in cores.
@@ -29,11 +31,13 @@ impl Limits {
     /// `root` is `/`, except in tests.
     pub fn read(root: &Path) -> Self {
         let real_time = RealTimeLimits::read(root);
+        let system_share = real_time.system.map(Share::cores);
         let cpu_info = fs::read_to_string(root.join("proc/cpuinfo")).unwrap_or_default();
         Self {
             rlimit_rtprio: cfg!(target_os = "linux").then(probe::priority_limit),
             rlimit_rttime_ns: probe::run_limit().map(|limit| limit.as_nanos() as u64),
-            real_time_share: real_time.system.map(Share::cores),
+            real_time_share: system_share.filter(|_| !real_time.is_system_assumed),
+            assumed_real_time_share: system_share.filter(|_| real_time.is_system_assumed),
             fair_server_real_time_share: real_time.fair_server.map(Share::cores),
             cgroup_cores: cpu_quota_under(root).map(Share::cores),
             cgroup_real_time_share: real_time.group.map(Share::cores),
@@ -66,6 +70,13 @@ impl Limits {
     }
 
     fn throttling(&self) -> String {
+        if let Some(share) = self.assumed_real_time_share {
+            return format!(
+                "cannot tell whether it is on, because /proc/sys is hidden. The executor assumes \
+                 the kernel's default, which holds real-time work to {:.0}% of each core",
+                100.0 * share
+            );
+        }
         let fair = "ordinary threads that real-time work starves get 50 ms a second of that core, \
                     whatever kernel.sched_rt_runtime_us says";
         let held = self.real_time_share.map(|share| {
@@ -122,6 +133,18 @@ mod tests {
         let new = advice("6.12.0", "900000");
         assert!(new.contains("50 ms") && new.contains("90%") && !new.contains("=-1"));
         assert!(advice("6.12.0", "-1").contains("50 ms"));
+    }
+
+    #[cfg(target_os = "linux")]
+    #[test]
+    fn hidden_settings_are_not_taken_to_be_off_nor_given_as_read() {
+        let root = tree(&[("proc/self", "cgroup", "0::/")]);
+        let limits = Limits::read(root.path());
+        let fact = limits.throttling();
+        assert!(
+            fact.starts_with("cannot tell") && fact.contains("95%") && !fact.contains("sysctl")
+        );
+        assert_eq!(limits.real_time_share, None);
     }
 
     #[test]

@@ -84,14 +84,19 @@ impl Stress {
             .collect()
     }
 
+    /// The work that this seed's jobs ask for, in cores.
+    pub fn load_cores(self) -> f64 {
+        let jobs = (0..self.producers).flat_map(|producer| self.jobs(producer));
+        let of_jobs: Duration = jobs.map(|job| job.budget).sum();
+        let of_tasks: Duration = self.tasks().iter().map(|task| self.work_of(task)).sum();
+        (of_jobs + of_tasks).div_duration_f64(self.duration)
+    }
+
     /// The utilization at which this seed's jobs would keep `cores` cores busy. A short run can hold
     /// a good deal more or less work than the average.
     pub fn utilization_filling(mut self, cores: usize) -> f64 {
         self.utilization = cores as f64 / self.streams as f64;
-        let jobs = (0..self.producers).flat_map(|producer| self.jobs(producer));
-        let of_jobs: Duration = jobs.map(|job| job.budget).sum();
-        let of_tasks: Duration = self.tasks().iter().map(|task| self.work_of(task)).sum();
-        let filled = (of_jobs + of_tasks).div_duration_f64(self.duration) / cores as f64;
+        let filled = self.load_cores() / cores as f64;
         // A handful of jobs says little about the work at another utilization.
         self.utilization / filled.clamp(0.5, 2.0)
     }

@@ -58,11 +58,14 @@ pub fn hold(
     if winner.lost_share() > finalists[place].lost_share() {
         return Ok(None);
     }
+    let standing = match runs.len() {
+        1 => "No other setting came close.".into(),
+        all => format!("It was the best of {all} settings that ran them all."),
+    };
     let summary = format!(
-        "All of that is for the first {} of a long workload. The best {} then ran all {}. This one \
-         won, with {} late or refused and {} of modelled energy.",
+        "All of that is for the first {} of a long workload. It then ran all {}, with {} late or \
+         refused and {} of modelled energy. {standing}",
         duration(start.length),
-        counted(runs.len() as u64, "setting"),
         counted(jobs, "job"),
         count(winner.entry().lost()),
         joules(winner.energy())

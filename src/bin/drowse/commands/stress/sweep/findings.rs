@@ -102,7 +102,7 @@ fn row(search: &Search) -> Vec<String> {
 
 fn curve(search: &Search) -> Curve {
     let point = |step: &Step| Point {
-        load: step.load_cores,
+        load: step.load(),
         lost_share: step.lost_share(),
         mark: match step.verdict {
             Verdict::Held => Mark::Held,
@@ -110,7 +110,7 @@ fn curve(search: &Search) -> Curve {
             Verdict::GeneratorBehind => Mark::GeneratorBehind,
             Verdict::Backlog | Verdict::Late | Verdict::Refused => Mark::Failed,
         },
-        about: format!("Load {:.2}: {}", step.load_cores, outcome(step)),
+        about: format!("Load {:.2}: {}", step.load(), outcome(step)),
     };
     Curve {
         cores: search.cores,
@@ -175,7 +175,7 @@ fn limits(searches: &[Search]) -> Vec<String> {
         );
     } else if Duration::from_nanos(delay) > BUNCHING_DELAY {
         sentences.push(format!(
-            "At the limit the generator waited up to {} for a core, so jobs came in bursts.",
+            "At the limit the generator ran up to {} late, so jobs came in bursts.",
             nanos(delay)
         ));
     }
@@ -189,7 +189,7 @@ fn limit(search: &Search) -> String {
         None => format!("{size}: no load failed, up to nearly all that there is room for."),
         Some(step) => format!(
             "{size}: at {:.2}, {} in the best of {} runs.",
-            step.load_cores,
+            step.load(),
             outcome(step),
             search.runs_like(step)
         ),

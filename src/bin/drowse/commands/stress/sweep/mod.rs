@@ -120,7 +120,7 @@ fn measure(args: &Args, stress: Stress, cores: usize, tolerance: f64) -> Result<
     step.sleep = reading.sleep;
     terminal::progress(format_args!(
         "{size}, load {:.2}: {} ({} late, {} refused)",
-        step.load_cores,
+        step.load(),
         step.verdict.in_words(),
         count(step.report.jobs.missed),
         count(step.report.jobs.rejected)

@@ -56,6 +56,8 @@ impl Verdict {
 pub struct Step {
     /// What each stream asked for, as a share of one core.
     pub utilization: f64,
+    /// The work that the generator was to offer, in cores.
+    pub asked_cores: f64,
     /// The work that was really offered, in cores.
     pub load_cores: f64,
     /// The jobs that ran.
@@ -94,6 +96,7 @@ impl Step {
         };
         Self {
             utilization: stress.utilization,
+            asked_cores: stress.load_cores(),
             load_cores: offered.work.div_duration_f64(span),
             jobs_per_second: ran as f64 / span.as_secs_f64(),
             verdict,
@@ -101,6 +104,16 @@ impl Step {
             cores_asleep: None,
             report,
             sleep: None,
+        }
+    }
+
+    /// The load to name this step by, in cores. A load that fits is never overstated. One that fails
+    /// is the load asked for, since a failing step also holds up its generator.
+    pub fn load(&self) -> f64 {
+        if self.verdict.fits() {
+            self.load_cores
+        } else {
+            self.asked_cores
         }
     }
 
@@ -115,8 +128,13 @@ impl Step {
 
     /// Whether so few jobs were lost beyond `tolerance` that bad luck could explain the verdict.
     pub fn may_be_chance(&self, tolerance: f64) -> bool {
-        self.lost_share() <= tolerance + LOST_TO_STALLS
+        self.lost_share() <= tolerance + lost_to_stalls(&self.report)
     }
+}
+
+/// The share of the run's jobs that stalls can explain. That is at least one job, however few ran.
+fn lost_to_stalls(report: &Report) -> f64 {
+    LOST_TO_STALLS.max(1.0 / report.jobs.submitted.max(1) as f64)
 }
 
 fn judge_jobs(report: &Report, stress: Stress, tolerance: f64) -> Verdict {
@@ -135,7 +153,7 @@ fn judge_jobs(report: &Report, stress: Stress, tolerance: f64) -> Verdict {
         Verdict::Held
     } else if refused > tolerance {
         Verdict::Refused
-    } else if refused + injected > tolerance || lost > tolerance + LOST_TO_STALLS {
+    } else if refused + injected > tolerance || lost > tolerance + lost_to_stalls(report) {
         Verdict::Late
     } else {
         Verdict::Stalled

@@ -149,7 +149,7 @@ fn the_search_closes_in_on_the_limit_and_runs_each_failure_again() {
     }
     let text = text(search);
     assert!(
-        text.contains("at 0.81, 100 of 1,000 jobs got refused"),
+        text.contains(", 100 of 1,000 jobs got refused in the best of 2 runs"),
         "{text}"
     );
     assert!(text.ends_with("holds 0.78 cores of work, which is 1,000 jobs a second."));
