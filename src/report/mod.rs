@@ -15,6 +15,7 @@ mod sleep;
 #[cfg(feature = "serde")]
 mod stored;
 mod stream;
+mod summary;
 mod tasks;
 mod trace;
 
