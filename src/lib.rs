@@ -35,11 +35,14 @@
 //! # Features
 //! - `cli` (default): the `drowse` command. A library user wants `default-features = false`.
 //! - `futures-io`: `io::Async` is `AsyncRead` and `AsyncWrite`.
+//! - `hyper`: the module `hyper` has the executor, timer and socket that hyper needs.
 //! - `serde`: reports serialize and deserialize.
 //! - `tracing`: if a subscriber is installed when an executor is built, its [`Event`]s go there,
 //!   under the target `drowse`.
 
 mod engine;
+#[cfg(feature = "hyper")]
+pub mod hyper;
 #[cfg(unix)]
 pub mod io;
 pub mod job;

@@ -39,12 +39,17 @@ pub(crate) use jobs::{
     Request, Rhythm, SLOTS, Sequel, Series, SleepEnd, Slot, TaskId, Ticket, Wake, try_intake,
 };
 pub use refusal::{EventKind, Refusal};
+#[cfg(unix)]
+pub(crate) use step::Wakes;
 pub(crate) use step::{Engine, Progress};
 pub(crate) use supplies::Supplies;
 pub(crate) use tuning::{DRAIN_TAIL, LONG_GAP, MOST_HOUSEKEEPERS, RESET_SLEEP, TOLERANCE};
 pub(crate) use view::{Status, View};
 #[cfg(unix)]
-pub(crate) use watch::{Look, Peer, Watch};
+pub(crate) use watch::{
+    ClassId, ClassSet, DescriptorWait, Direction, Directions, Entered, Findings, Interest, Key,
+    Look, Outbox, Readiness, Sets, Tolerance, Volume, Waiter, Watch,
+};
 pub(crate) use workers::{
     Chores, Class, Duty, Effect, Enrolment, Finished, LaneId, LaneReport, MOST_LEVELS, NextAction,
     Observation, Returned, Wait,

@@ -28,6 +28,10 @@ pub(crate) enum Progress {
     More,
 }
 
+/// As many wakes as one step has the memory for.
+#[cfg(unix)]
+pub(crate) type Wakes = arrayvec::ArrayVec<(TaskId, Wake), { super::tuning::MOST_JOBS_TAKEN }>;
+
 pub(crate) struct Engine<H: Host> {
     jobs: Admission<H>,
     tasks: Tasks<H>,
@@ -171,6 +175,16 @@ impl<H: Host> Engine<H> {
 
     pub fn handle_wake(&mut self, now: Time, future: TaskId, wake: Wake) {
         self.step(now, |it| it.tasks.wake(&mut it.jobs, future, wake));
+    }
+
+    /// Takes the wakes that a look at descriptors has found, so that their polls are admitted together.
+    #[cfg(unix)]
+    pub fn handle_wakes(&mut self, now: Time, wakes: &Wakes) {
+        self.step(now, |engine| {
+            for &(future, wake) in wakes {
+                engine.tasks.wake(&mut engine.jobs, future, wake);
+            }
+        });
     }
 
     pub fn handle_period(&mut self, now: Time, task: TaskId, period: Span) -> Result<(), Refusal> {

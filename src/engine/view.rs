@@ -40,6 +40,13 @@ impl<'a, H: Host> View<'a, H> {
         self.jobs.queues().schedule().notes()
     }
 
+    /// The present margin, or `None` if jobs are never delayed.
+    #[cfg(unix)]
+    pub fn delay_margin(&self) -> Option<Span> {
+        let schedule = self.jobs.queues().schedule();
+        schedule.policy().delays().then(|| schedule.margin())
+    }
+
     /// Whether the supervisor sleeps, and the lanes that are always there have started.
     pub fn is_ready(&self) -> bool {
         self.crew.is_ready()

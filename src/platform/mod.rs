@@ -9,6 +9,8 @@ pub mod activity;
 #[cfg(feature = "cli")]
 mod allocator;
 mod cache;
+#[cfg(unix)]
+mod descriptor;
 #[cfg(feature = "cli")]
 mod hang_up;
 #[cfg(feature = "cli")]
@@ -36,6 +38,8 @@ mod preemption;
 pub mod probe;
 mod process;
 mod sysfs;
+#[cfg(unix)]
+mod tcp;
 mod threads;
 mod topology;
 
@@ -62,6 +66,12 @@ pub(crate) use backend::{
     Alarm, AtomicBool, AtomicU8, Clock, Latch, Lock, OsThread, os, spin_loop, thread, thread_local,
 };
 pub(crate) use cache::{prefetch, prefetch_arc};
+#[cfg(all(unix, feature = "futures-io"))]
+pub(crate) use descriptor::shut_down_writing;
+#[cfg(unix)]
+pub(crate) use descriptor::{
+    DescriptorKind, check_readable, check_writable, set_nonblocking, unread_bytes,
+};
 #[cfg(feature = "cli")]
 pub use hang_up::respecting_nohup;
 #[cfg(feature = "cli")]
@@ -69,14 +79,12 @@ pub use idle::{IdleState, idle_states, on_each_core};
 pub use kinds::{CoreKind, core_kinds};
 pub(crate) use lend::lend;
 pub use meter::EnergyMeter;
-#[cfg(all(unix, feature = "futures-io"))]
-pub(crate) use poller::shut_down_writing;
 #[cfg(unix)]
-pub(crate) use poller::{
-    BothWays, Direction, Poller, PollerWait, check_ready, set_nonblocking, unread_bytes,
-};
+pub(crate) use poller::{Membership, Poller, PollerWait, WakeReason};
 pub(crate) use process::Process;
 pub use sysfs::SYSFS;
+#[cfg(unix)]
+pub(crate) use tcp::{listen_with_longest_backlog, start_connecting};
 pub use threads::Usage;
 pub(crate) use threads::{Class, Priority, Signals};
 pub(crate) use topology::online_cpus;

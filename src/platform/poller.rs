@@ -1,178 +1,181 @@
 //! Asking the system which descriptors have become ready.
 //!
-//! The descriptors lie in one set, which anybody can look at without waiting. That set lies in another,
-//! on which one thread waits. So arming and disarming them all is one system call, and wakes nobody.
-#![allow(unsafe_code)]
+//! The descriptors lie in numbered sets, which anybody can look at without waiting. Those sets lie in
+//! an outer one, on which one thread waits. So arming or disarming a whole set is one system call, and
+//! wakes nobody.
 
 use std::io;
-use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
+use std::os::fd::{AsRawFd, RawFd};
 use std::time::Duration;
 
 use mio::unix::SourceFd;
 use mio::{Events, Interest, Poll, Registry, Token, Waker};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Direction {
-    Read,
-    Write,
+/// In the outer set, every other token is the number of a set.
+const BELL: Token = Token(usize::MAX);
+/// Linux walks every descriptor of a set that is added to another. So there a set stays in the outer
+/// one, and is disarmed by asking when it is writable, which it never is.
+const STAYS_WHILE_DISARMED: bool = cfg!(any(target_os = "linux", target_os = "android"));
+
+/// In which set a descriptor is, and for which events. At least one of the two is asked for.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Membership {
+    pub set: usize,
+    pub reads: bool,
+    pub writes: bool,
 }
 
-/// Something for each [`Direction`], in that order.
-pub(crate) type BothWays<T> = [T; 2];
+impl Membership {
+    fn interest(self) -> Interest {
+        match (self.reads, self.writes) {
+            (true, true) => Interest::READABLE | Interest::WRITABLE,
+            (true, false) => Interest::READABLE,
+            (false, _) => Interest::WRITABLE,
+        }
+    }
+}
 
-/// It tells of changes, and of a descriptor that is ready when it is asked to watch it.
+/// A descriptor that has become ready. An error or a hang-up counts in both directions.
+pub(crate) struct PollerEvent {
+    pub token: usize,
+    pub is_readable: bool,
+    pub is_writable: bool,
+}
+
+/// It reports each change once, and also a descriptor that is ready when it joins a set.
 pub(crate) struct Poller {
-    descriptors: Poll,
+    /// Each is made when its first descriptor comes, and starts armed.
+    sets: Vec<Option<Set>>,
     events: Events,
     outer: Registry,
     bell: Waker,
+}
+
+struct Set {
+    descriptors: Poll,
     is_armed: bool,
 }
 
 /// The waiting thread's end.
-pub(crate) struct PollerWait(Poll, Events);
+pub(crate) struct PollerWait {
+    outer: Poll,
+    events: Events,
+}
+
+/// Why a wait has ended.
+pub(crate) enum WakeReason {
+    Bell,
+    /// This armed set has an event.
+    Set(usize),
+}
 
 impl Poller {
-    /// It starts armed. A look finds at most `most_events`.
-    pub fn new(most_events: usize) -> io::Result<(Self, PollerWait)> {
-        let (descriptors, outer) = (Poll::new()?, Poll::new()?);
-        let set = &mut SourceFd(&descriptors.as_raw_fd());
-        (outer.registry()).register(set, Token(0), Interest::READABLE)?;
+    /// A poller with room for so many sets. A look finds at most `most_events`.
+    pub fn new(sets: usize, most_events: usize) -> io::Result<(Self, PollerWait)> {
+        let outer = Poll::new()?;
         let poller = Self {
-            descriptors,
+            sets: (0..sets).map(|_| None).collect(),
             events: Events::with_capacity(most_events),
             outer: outer.registry().try_clone()?,
-            bell: Waker::new(outer.registry(), Token(1))?,
-            is_armed: true,
+            bell: Waker::new(outer.registry(), BELL)?,
         };
-        Ok((poller, PollerWait(outer, Events::with_capacity(2))))
+        let events = Events::with_capacity(sets + 1);
+        Ok((poller, PollerWait { outer, events }))
     }
 
-    /// Changes the directions in which an open descriptor is watched.
-    pub fn watch(
-        &self,
+    /// Changes how an open descriptor is watched. If that fails, it stays as it was.
+    pub fn change(
+        &mut self,
         descriptor: RawFd,
         token: usize,
-        from: BothWays<bool>,
-        to: BothWays<bool>,
+        from: Option<Membership>,
+        to: Option<Membership>,
     ) -> io::Result<()> {
-        let (registry, source) = (self.descriptors.registry(), &mut SourceFd(&descriptor));
-        match (interest(from), interest(to)) {
-            (from, to) if from == to => Ok(()),
-            (None, Some(to)) => registry.register(source, Token(token), to),
-            (Some(_), Some(to)) => registry.reregister(source, Token(token), to),
-            (_, None) => registry.deregister(source),
+        let source = &mut SourceFd(&descriptor);
+        if let Some(to) = to {
+            let set = self.registry(to.set)?;
+            if from.is_some_and(|from| from.set == to.set) {
+                return set.reregister(source, Token(token), to.interest());
+            }
+            set.register(source, Token(token), to.interest())?;
+        }
+        match from {
+            Some(from) => self.registry(from.set)?.deregister(source),
+            None => Ok(()),
         }
     }
 
-    /// The tokens that are ready, without waiting. An error or a hang-up counts in both directions.
-    pub fn look(&mut self) -> impl Iterator<Item = (usize, BothWays<bool>)> {
-        let mut poll = || (self.descriptors).poll(&mut self.events, Some(Duration::ZERO));
-        while poll().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {}
-        self.events.iter().map(|event| {
-            let reads = event.is_readable() || event.is_read_closed();
-            let writes = event.is_writable() || event.is_write_closed();
-            let ready = [reads, writes].map(|it| it || event.is_error());
-            (event.token().0, ready)
+    /// The events of one set, without waiting.
+    pub fn look(&mut self, set: usize) -> impl Iterator<Item = PollerEvent> {
+        self.events.clear();
+        if let Some(set) = &mut self.sets[set] {
+            let mut poll = || (set.descriptors).poll(&mut self.events, Some(Duration::ZERO));
+            while poll().is_err_and(|error| error.kind() == io::ErrorKind::Interrupted) {}
+        }
+        self.events.iter().map(|event| PollerEvent {
+            token: event.token().0,
+            is_readable: event.is_readable() || event.is_read_closed() || event.is_error(),
+            is_writable: event.is_writable() || event.is_write_closed() || event.is_error(),
         })
     }
 
-    /// While it is armed, an event that has not been looked at ends the wait.
-    pub fn set_armed(&mut self, is_armed: bool) {
-        if self.is_armed == is_armed {
+    /// While a set is armed, an event that has not been looked at ends the wait.
+    pub fn set_armed(&mut self, number: usize, is_armed: bool) {
+        let Some(set) = &mut self.sets[number] else {
+            return;
+        };
+        if set.is_armed == is_armed {
             return;
         }
-        let set = &mut SourceFd(&self.set());
-        // Linux walks every descriptor of a set that is added to another. A set is never writable.
-        let changed = match (
-            cfg!(any(target_os = "linux", target_os = "android")),
-            is_armed,
-        ) {
-            (true, true) => self.outer.reregister(set, Token(0), Interest::READABLE),
-            (true, false) => self.outer.reregister(set, Token(0), Interest::WRITABLE),
-            (false, true) => self.outer.register(set, Token(0), Interest::READABLE),
-            (false, false) => self.outer.deregister(set),
+        let source = &mut SourceFd(&set.descriptors.as_raw_fd());
+        let token = Token(number);
+        let changed = match (STAYS_WHILE_DISARMED, is_armed) {
+            (true, true) => self.outer.reregister(source, token, Interest::READABLE),
+            (true, false) => self.outer.reregister(source, token, Interest::WRITABLE),
+            (false, true) => self.outer.register(source, token, Interest::READABLE),
+            (false, false) => self.outer.deregister(source),
         };
         match changed {
-            Ok(()) => self.is_armed = is_armed,
+            Ok(()) => set.is_armed = is_armed,
             // The waiting thread looks, and then tries again.
             Err(_) => self.ring(),
         }
     }
 
-    /// The set, for an alarm to ring for.
-    pub fn set(&self) -> RawFd {
-        self.descriptors.as_raw_fd()
+    /// A set's own descriptor, for an alarm to ring for.
+    pub fn descriptor_of(&self, set: usize) -> Option<RawFd> {
+        Some(self.sets[set].as_ref()?.descriptors.as_raw_fd())
     }
 
     /// Ends the present wait, or else the next.
     pub fn ring(&self) {
         _ = self.bell.wake();
     }
+
+    fn registry(&mut self, number: usize) -> io::Result<&Registry> {
+        let set = match &mut self.sets[number] {
+            Some(set) => set,
+            vacant => {
+                let descriptors = Poll::new()?;
+                let source = &mut SourceFd(&descriptors.as_raw_fd());
+                (self.outer).register(source, Token(number), Interest::READABLE)?;
+                vacant.insert(Set {
+                    descriptors,
+                    is_armed: true,
+                })
+            }
+        };
+        Ok(set.descriptors.registry())
+    }
 }
 
 impl PollerWait {
-    /// May return early.
-    pub fn wait(&mut self) {
-        _ = self.0.poll(&mut self.1, None);
-    }
-}
-
-fn interest(directions: BothWays<bool>) -> Option<Interest> {
-    match directions {
-        [true, true] => Some(Interest::READABLE | Interest::WRITABLE),
-        [true, false] => Some(Interest::READABLE),
-        [false, true] => Some(Interest::WRITABLE),
-        [false, false] => None,
-    }
-}
-
-pub(crate) fn set_nonblocking(descriptor: BorrowedFd<'_>) -> io::Result<()> {
-    let descriptor = descriptor.as_raw_fd();
-    // SAFETY: the descriptor is open, and neither call takes a pointer.
-    let is_set = unsafe {
-        let flags = libc::fcntl(descriptor, libc::F_GETFL);
-        flags >= 0 && libc::fcntl(descriptor, libc::F_SETFL, flags | libc::O_NONBLOCK) >= 0
-    };
-    is_set.then_some(()).ok_or_else(io::Error::last_os_error)
-}
-
-/// How many bytes one read could take: for datagrams, those of the first. Zero if it cannot be told.
-pub(crate) fn unread_bytes(descriptor: RawFd) -> usize {
-    let mut bytes: libc::c_int = 0;
-    // SAFETY: this request writes one `int`, and `bytes` outlives the call.
-    unsafe { libc::ioctl(descriptor, libc::FIONREAD, &mut bytes) };
-    bytes.try_into().unwrap_or(0)
-}
-
-/// Fails with `WouldBlock` if a read or a write would.
-pub(crate) fn check_ready(descriptor: RawFd, direction: Direction) -> io::Result<()> {
-    let mut entry = libc::pollfd {
-        fd: descriptor,
-        events: match direction {
-            Direction::Read => libc::POLLIN,
-            Direction::Write => libc::POLLOUT,
-        },
-        revents: 0,
-    };
-    // SAFETY: `entry` is the one entry promised, and outlives the call.
-    match unsafe { libc::poll(&mut entry, 1, 0) } {
-        0 => Err(io::ErrorKind::WouldBlock.into()),
-        1.. => Ok(()),
-        _ => Err(io::Error::last_os_error()),
-    }
-}
-
-/// Does nothing to a descriptor that is no socket, or no longer connected.
-#[cfg(feature = "futures-io")]
-pub(crate) fn shut_down_writing(descriptor: BorrowedFd<'_>) -> io::Result<()> {
-    // SAFETY: the descriptor is open, and the call takes no pointer.
-    if unsafe { libc::shutdown(descriptor.as_raw_fd(), libc::SHUT_WR) } == 0 {
-        return Ok(());
-    }
-    let error = io::Error::last_os_error();
-    match error.raw_os_error() {
-        Some(libc::ENOTSOCK | libc::ENOTCONN) => Ok(()),
-        _ => Err(error),
+    /// May return early, with no reason.
+    pub fn wait(&mut self) -> impl Iterator<Item = WakeReason> {
+        _ = self.outer.poll(&mut self.events, None);
+        self.events.iter().map(|event| match event.token() {
+            BELL => WakeReason::Bell,
+            Token(set) => WakeReason::Set(set),
+        })
     }
 }

@@ -13,6 +13,7 @@ mod blocking_threads;
 mod enums;
 mod executor;
 mod reports;
+mod requests_and_sockets;
 mod second;
 mod signatures;
 mod simulation;

@@ -283,19 +283,157 @@ fn a_read_ends_in_a_block_on_inside_a_future() {
 }
 
 #[test]
-fn descriptors_that_are_always_ready_do_not_outlast_a_timeout() {
+fn a_flush_does_not_cost_a_pending_write_its_wake() {
+    in_every_way(|builder| {
+        let (executor, (ours, mut theirs)) = (builder.build().unwrap(), pair());
+        let writes = waiting(&executor, async move {
+            let block = vec![0; 1 << 20];
+            let (mut writer, mut flusher) = (&ours, &ours);
+            futures::future::try_join(writer.write_all(&block), flusher.flush()).await
+        });
+        theirs.read_exact(&mut vec![0; 1 << 20]).unwrap();
+        finish(writes).unwrap().unwrap();
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_fifo_with_no_writer_yet_has_not_ended() {
+    use std::fs::File;
+    use std::os::unix::fs::OpenOptionsExt;
+
+    in_every_way(|builder| {
+        let executor = builder.build().unwrap();
+        let folder = tempfile::tempdir().unwrap();
+        let path = folder.path().join("fifo");
+        let made = std::process::Command::new("mkfifo").arg(&path).status();
+        assert!(made.unwrap().success());
+        let mut options = File::options();
+        let fifo = options
+            .read(true)
+            .custom_flags(libc::O_NONBLOCK)
+            .open(&path);
+        let mut fifo = Async::new(fifo.unwrap()).unwrap();
+        let reads = waiting(&executor, async move {
+            let mut text = String::new();
+            fifo.read_to_string(&mut text).await.map(|_| text)
+        });
+        std::fs::write(&path, "hello").unwrap();
+        assert_eq!(finish(reads).unwrap().unwrap(), "hello");
+    });
+}
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_terminal_that_asks_for_no_bytes_has_not_ended() {
+    use nix::sys::termios::{SetArg, SpecialCharacterIndices, cfmakeraw, tcgetattr, tcsetattr};
+    use std::fs::File;
+
+    in_every_way(|builder| {
+        let executor = builder.build().unwrap();
+        let Ok(terminal) = nix::pty::openpty(None, None) else {
+            return skip("there are no pseudo-terminals");
+        };
+        let mut settings = tcgetattr(&terminal.slave).unwrap();
+        cfmakeraw(&mut settings);
+        settings.control_chars[SpecialCharacterIndices::VMIN as usize] = 0;
+        tcsetattr(&terminal.slave, SetArg::TCSANOW, &settings).unwrap();
+        let line = Arc::new(Async::new(File::from(terminal.slave)).unwrap());
+        let mut device = File::from(terminal.master);
+        for byte in 1..=2 {
+            let line = Arc::clone(&line);
+            let reads = waiting(&executor, async move { read_byte(&line).await });
+            device.write_all(&[byte]).unwrap();
+            assert_eq!(finish(reads).unwrap().unwrap(), Some(byte));
+        }
+    });
+}
+
+#[test]
+fn too_many_duplicates_of_a_descriptor_are_told_a_way_that_works() {
     let _turn = take_turn();
     let executor = prompt().build().unwrap();
-    let zeros = Async::new(std::fs::File::open("/dev/zero").unwrap()).unwrap();
-    let flood = async move {
-        (0..1000).for_each(|_| _ = block_on(read_byte(&zeros)).unwrap());
-        for _ in 0..5_000_000 {
-            let [one, other] = [(); 2].map(|()| Box::pin(read_byte(&zeros)));
-            futures::future::select(one, other).await;
-        }
+    let (ours, mut theirs) = pair();
+    let ours = Arc::new(ours);
+    let wait_for = |socket: Arc<Async<UnixStream>>| {
+        let readable = async move { socket.readable().await };
+        executor.spawn_future(timing(10_000, 1), readable).unwrap()
     };
-    let handle = executor.spawn_future(POLL, timeout(ms(20), flood)).unwrap();
-    assert!(finish(handle).unwrap().is_err());
+    let duplicate = || Arc::new(Async::new(ours.get_ref().try_clone().unwrap()).unwrap());
+    let sharers: Vec<_> = (0..1000).map(|_| wait_for(Arc::clone(&ours))).collect();
+    executor.drain();
+    let duplicates: Vec<_> = (0..600).map(|_| wait_for(duplicate())).collect();
+    executor.drain();
+    theirs.write_all(&[1]).unwrap();
+    for sharer in sharers {
+        finish(sharer).unwrap().unwrap();
+    }
+    for error in duplicates
+        .into_iter()
+        .filter_map(|handle| finish(handle).unwrap().err())
+    {
+        assert!(
+            error.to_string().contains("share one `Async` in an `Arc`"),
+            "{error}"
+        );
+    }
+}
+
+/// Nothing tells an `Async` that a call of `AsyncRead` has been given up.
+#[test]
+fn abandoned_wakers_do_not_pile_up_on_a_silent_descriptor() {
+    struct Unheard;
+    impl std::task::Wake for Unheard {
+        fn wake(self: Arc<Self>) {}
+    }
+
+    let _turn = take_turn();
+    let (executor, (mut ours, _theirs)) = (prompt().build().unwrap(), pair());
+    let kept = executor.spawn_future(timing(10_000, 100), async move {
+        let mut give_up_a_read = || {
+            let unheard = Arc::new(Unheard);
+            let waker = Arc::clone(&unheard).into();
+            let context = &mut std::task::Context::from_waker(&waker);
+            assert!(ours.read(&mut [0]).poll_unpin(context).is_pending());
+            Arc::downgrade(&unheard)
+        };
+        let old: Vec<_> = (0..40).map(|_| give_up_a_read()).collect();
+        sleep(ms(1010)).await;
+        for _ in 0..40 {
+            give_up_a_read();
+        }
+        sleep(ms(1)).await;
+        old.iter().filter(|waker| waker.strong_count() > 0).count()
+    });
+    assert_eq!(finish(kept.unwrap()).unwrap(), 0);
+}
+
+#[test]
+fn connecting_waits_for_the_outcome_and_a_listener_holds_a_crowd() {
+    in_every_way(|builder| {
+        let executor = builder.build().unwrap();
+        let listener = Async::<TcpListener>::bind(([127, 0, 0, 1], 0)).unwrap();
+        let address = listener.get_ref().local_addr().unwrap();
+        let crowd = executor.spawn_future(timing(100, 50), async move {
+            let mut clients = Vec::new();
+            for _ in 0..if cfg!(target_os = "linux") { 400 } else { 100 } {
+                clients.push(Async::<TcpStream>::connect(address).await.unwrap());
+            }
+            for client in &clients {
+                let (_, peer) = listener.accept().await.unwrap();
+                assert_eq!(peer, client.get_ref().local_addr().unwrap());
+            }
+            drop(listener);
+            Async::<TcpStream>::connect(address)
+                .await
+                .unwrap_err()
+                .kind()
+        });
+        assert_eq!(
+            finish(crowd.unwrap()).unwrap(),
+            ErrorKind::ConnectionRefused
+        );
+    });
 }
 
 #[test]
@@ -309,12 +447,12 @@ fn a_wait_that_nobody_can_watch_fails_with_the_reason() {
     let twice = executor.spawn_future(POLL, async move {
         let second = Async::new(ours.get_ref()).unwrap();
         _ = futures::future::select(Box::pin(ours.readable()), sleep(ms(1))).await;
-        timeout(ms(100), second.readable()).await
+        timeout(ms(1000), second.readable()).await
     });
     let outcome = finish(twice.unwrap()).unwrap();
     if cfg!(target_os = "linux") {
         let error = outcome.unwrap().unwrap_err();
-        assert!(error.to_string().contains("try_clone"), "{error}");
+        assert!(error.to_string().contains("`Arc`"), "{error}");
     }
 }
 

@@ -17,6 +17,8 @@ mod draining;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod forks;
 mod hangs;
+#[cfg(unix)]
+mod hyper_server;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod inheritance;
 mod learned;
@@ -31,6 +33,8 @@ mod os_records;
 mod panics;
 mod periodic;
 mod requests;
+#[cfg(unix)]
+mod shared_socket;
 mod shutdown;
 mod sleeping;
 mod spawned_futures;
@@ -44,3 +48,5 @@ mod traffic;
 mod user_code;
 #[cfg(all(target_os = "linux", not(drowse_portable)))]
 mod workers;
+#[cfg(unix)]
+mod yielding;

@@ -178,3 +178,22 @@ fn a_timeout_makes_up_for_the_delay_before_its_first_poll() {
         finish(handle).unwrap().unwrap();
     });
 }
+
+#[test]
+fn a_report_prints_as_a_few_lines_that_count_a_late_request() {
+    let _turn = take_turn();
+    let executor = prompt().build().unwrap();
+    let late = within(Duration::ZERO, async {});
+    finish(start(&executor, late)).unwrap();
+    let mut report = executor.shutdown();
+    report.notes = vec![String::from("a stream is named \x1b[2J\n")];
+    let text = report.to_string();
+    let lines: Vec<_> = text.lines().collect();
+    assert_eq!(lines.len(), 6, "{text}");
+    assert_eq!(
+        lines[1],
+        "jobs: 1 submitted, 1 completed, 1 late, 0 refused"
+    );
+    assert!(lines[4].contains("J modelled"), "{text}");
+    assert_eq!(lines[5], r"note: a stream is named \u{1b}[2J\n");
+}

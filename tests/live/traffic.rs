@@ -1,8 +1,10 @@
 //! What traffic on descriptors costs in wake-ups, and when it is delayed. The deadlines are long, so
 //! that a poll which is wrongly delayed fails a test by never coming.
 
+use std::fs::File;
 use std::io::{Read, Write};
 use std::net::{TcpListener, TcpStream};
+use std::os::fd::OwnedFd;
 use std::os::unix::net::{UnixDatagram, UnixStream};
 use std::thread;
 use std::time::Instant;
@@ -95,19 +97,52 @@ fn a_conversation_is_not_delayed() {
 }
 
 #[test]
-fn a_writer_that_waits_for_room_is_not_delayed() {
+fn a_writer_of_short_lines_that_waits_for_room_is_not_delayed() {
+    const LINES: u64 = 5000;
+    type Ends = (OwnedFd, OwnedFd);
+    fn ends(pair: std::io::Result<(impl Into<OwnedFd>, impl Into<OwnedFd>)>) -> Ends {
+        let (reader, writer) = pair.unwrap();
+        (reader.into(), writer.into())
+    }
+
     with_delays(|builder| {
-        let executor = builder.break_even(ms(500)).build().unwrap();
-        let (reader, mut writer) = std::io::pipe().unwrap();
-        let reader = Async::new(reader).unwrap();
-        let copy = async move { futures::io::copy(reader, &mut futures::io::sink()).await };
-        let copy = executor.spawn_future(IN_AN_HOUR, copy).unwrap();
+        let builder = builder.break_even(ms(1000));
+        for (reader, writer) in [
+            ends(std::io::pipe()),
+            ends(UnixStream::pair()),
+            ends(UnixDatagram::pair()),
+        ] {
+            let executor = builder.clone().build().unwrap();
+            let reader =
+                futures::AsyncReadExt::take(Async::new(File::from(reader)).unwrap(), 100 * LINES);
+            let copy = async move { futures::io::copy(reader, &mut futures::io::sink()).await };
+            let copy = executor.spawn_future(IN_AN_HOUR, copy).unwrap();
+            executor.drain();
+            let mut writer = File::from(writer);
+            let writes =
+                thread::spawn(move || (0..LINES).try_for_each(|_| writer.write_all(&[0; 100])));
+            thread::sleep(ms(100));
+            executor.flush();
+            assert_eq!(finish(copy).unwrap().unwrap(), 100 * LINES);
+            writes.join().unwrap().unwrap();
+        }
+    });
+}
+
+#[test]
+fn a_message_from_a_blocking_call_waits_like_one_from_any_other_thread() {
+    with_delays(|builder| {
+        let executor = builder.build().unwrap();
+        let (send, message) = futures::channel::oneshot::channel();
+        let mut receives = executor.spawn_future(IN_AN_HOUR, message).unwrap();
         executor.drain();
-        let writes = thread::spawn(move || writer.write_all(&vec![0; 1 << 20]));
-        thread::sleep(ms(200));
-        executor.flush();
-        assert_eq!(finish(copy).unwrap().unwrap(), 1 << 20);
-        writes.join().unwrap().unwrap();
+        thread::sleep(ms(20));
+        finish(executor.spawn_blocking(|| send.send(7)).unwrap())
+            .unwrap()
+            .unwrap();
+        assert!(!receives.wait_timeout(ms(100)));
+        executor.drain();
+        assert_eq!(finish(receives).unwrap(), Ok(7));
     });
 }
 
@@ -140,10 +175,11 @@ fn clients_that_wait_for_each_answer_are_all_served() {
 }
 
 #[test]
-fn datagrams_share_wake_ups_and_polls_and_each_poll_counts_from_before_its_first() {
+fn datagrams_share_wake_ups_beside_an_urgent_socket_and_count_from_before_they_came() {
     with_delays(|builder| {
         let (executor, (ours, theirs)) = (builder.build().unwrap(), UnixDatagram::pair().unwrap());
         let ours = Async::new(ours).unwrap();
+        let _silent = echoing(&executor, timing(200, 1).start_within(ms(0)));
         let receive = executor.spawn_future(timing(200, 1), async move {
             let mut arrivals = Vec::new();
             while arrivals.len() < 150 {
@@ -164,8 +200,9 @@ fn datagrams_share_wake_ups_and_polls_and_each_poll_counts_from_before_its_first
         arrivals.dedup();
         assert!(arrivals.len() < 50, "{} polls", arrivals.len());
         let report = executor.shutdown();
-        assert_eq!(report.tasks.len(), 1, "looks are no jobs of the user's");
-        assert_eq!(report.jobs, report.tasks[0].jobs);
+        assert_eq!(report.tasks.len(), 2, "looks are no jobs of the user's");
+        let by_task: u64 = report.tasks.iter().map(|row| row.jobs.submitted).sum();
+        assert_eq!(report.jobs.submitted, by_task);
         let wakeups = report.os.map_or(0, |os| os.wakeups);
         assert!(wakeups < 100, "{wakeups} wake-ups");
     });

@@ -8,6 +8,7 @@ mod measure;
 mod options;
 mod pool;
 mod privilege;
+mod reactors;
 mod table;
 mod task;
 
@@ -23,6 +24,7 @@ mod offset;
 mod periodic;
 mod ping_pong;
 mod service;
+mod sockets;
 mod sparse;
 mod stalls;
 mod timeouts;
@@ -58,7 +60,13 @@ const WORKLOADS: &[(&str, Workload)] = &[
     ("stall-sparse", stalls::requests),
     ("timeouts", timeouts::run),
     ("http", http::run),
+    ("wrk", http::under_wrk),
     ("silent", http::silent),
+    ("unlike", sockets::unlike_deadlines),
+    ("datagrams", sockets::one_deadline),
+    ("echo", sockets::saturated),
+    ("lines", sockets::lines),
+    ("backend", sockets::backend),
     #[cfg(feature = "cli")]
     ("holds", holds::run),
     ("urgent", urgent::run),

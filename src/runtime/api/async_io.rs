@@ -1,17 +1,21 @@
-//! A descriptor that futures can wait for.
+//! A descriptor that futures can wait for: its public face. `source.rs` does the waiting.
 
 use std::future::poll_fn;
-use std::os::fd::{AsFd, AsRawFd, BorrowedFd};
+use std::os::fd::{AsFd, BorrowedFd};
 use std::{fmt, io};
 
-use super::source::{Attempts, Source};
-use crate::platform::{Direction, check_ready, set_nonblocking};
+use super::source::{Operation, Source};
+use crate::engine::Direction;
+use crate::platform::set_nonblocking;
 
 /// A socket, pipe, serial port or other descriptor that futures can wait for.
 ///
-/// Make it on any thread. It joins the executor that polls it, and can be moved to another or shared.
-/// An event's poll is due its future's deadline after the event, so the system's buffer must hold that
-/// much traffic. With the feature `futures-io`, it is `AsyncRead` and `AsyncWrite`.
+/// Make it on any thread. It joins the executor that polls it, and can be moved to another. Any number
+/// of futures can wait for it at once, if they share it in an `Arc`.
+///
+/// If a future's deadline is 50 ms, it is polled within 50 ms of the data's arrival, so the system's
+/// buffer must hold that much traffic. With the feature `futures-io`, an `Async` is `AsyncRead` and
+/// `AsyncWrite`.
 ///
 /// ```
 /// use std::io::{Read, Write};
@@ -34,8 +38,8 @@ use crate::platform::{Direction, check_ready, set_nonblocking};
 ///
 /// # Errors
 /// Beside its own errors, an operation that must wait fails if it is polled outside a future from
-/// [`spawn_future`](crate::Stream::spawn_future), or if the system will not watch the descriptor. It
-/// watches each only once, so give a second `Async` a `try_clone` of it.
+/// [`spawn_future`](crate::Stream::spawn_future), or if the system will not watch the descriptor. Give
+/// each descriptor to only one `Async`.
 pub struct Async<T> {
     /// First, so that it is dropped while the descriptor is open.
     source: Source,
@@ -49,7 +53,7 @@ impl<T: AsFd> Async<T> {
     /// If the system refuses that.
     pub fn new(inner: T) -> io::Result<Self> {
         set_nonblocking(inner.as_fd())?;
-        let source = Source::new(inner.as_fd().as_raw_fd());
+        let source = Source::new(inner.as_fd());
         Ok(Self { source, inner })
     }
 }
@@ -68,8 +72,8 @@ impl<T> Async<T> {
     /// Calls `read` until it gives anything but `WouldBlock` or `Interrupted`, and waits in between for
     /// the descriptor to be readable. This also serves for `accept` and `recv_from`.
     ///
-    /// Dropping the future loses no data. After 128 operations in one poll, each
-    /// yields first, so that a flood cannot keep a poll from ending.
+    /// Dropping the future loses no data. Once a poll has completed 128 operations, or has gone on
+    /// completing them for a millisecond, each yields first. So a flood cannot keep a poll from ending.
     ///
     /// # Errors
     /// Those of `read`, and [those of waiting](Self#errors).
@@ -103,17 +107,17 @@ impl<T> Async<T> {
     }
 
     async fn ready(&self, direction: Direction) -> io::Result<()> {
-        let check = || check_ready(self.source.raw(), direction);
+        let check = || self.source.check_ready(direction);
         self.perform(direction, check).await
     }
 
     async fn perform<R>(
         &self,
         direction: Direction,
-        mut operation: impl FnMut() -> io::Result<R>,
+        mut transfer: impl FnMut() -> io::Result<R>,
     ) -> io::Result<R> {
-        let attempts = Attempts::new(&self.source, direction);
-        poll_fn(|context| attempts.poll(context, &mut operation)).await
+        let mut operation = Operation::new(&self.source, direction);
+        poll_fn(|context| operation.poll(context, &mut transfer)).await
     }
 }
 
@@ -142,7 +146,7 @@ mod traits {
     use futures_io::{AsyncRead, AsyncWrite};
 
     use super::Async;
-    use crate::platform::{Direction, shut_down_writing};
+    use crate::platform::shut_down_writing;
 
     /// `$inner` reaches something that reads and writes, from `$this`.
     macro_rules! implement {
@@ -157,7 +161,7 @@ mod traits {
                     buffer: &mut [u8],
                 ) -> Poll<Result<usize>> {
                     let $this = self.get_mut();
-                    ($this.source).poll(Direction::Read, context, || $inner.read(buffer))
+                    $this.source.poll_read(context, || $inner.read(buffer))
                 }
 
                 fn poll_read_vectored(
@@ -166,7 +170,9 @@ mod traits {
                     buffers: &mut [IoSliceMut<'_>],
                 ) -> Poll<Result<usize>> {
                     let $this = self.get_mut();
-                    ($this.source).poll(Direction::Read, context, || $inner.read_vectored(buffers))
+                    $this
+                        .source
+                        .poll_read(context, || $inner.read_vectored(buffers))
                 }
             }
 
@@ -181,7 +187,7 @@ mod traits {
                     buffer: &[u8],
                 ) -> Poll<Result<usize>> {
                     let $this = self.get_mut();
-                    ($this.source).poll(Direction::Write, context, || $inner.write(buffer))
+                    $this.source.poll_write(context, || $inner.write(buffer))
                 }
 
                 fn poll_write_vectored(
@@ -191,7 +197,7 @@ mod traits {
                 ) -> Poll<Result<usize>> {
                     let $this = self.get_mut();
                     let write = || $inner.write_vectored(buffers);
-                    $this.source.poll(Direction::Write, context, write)
+                    $this.source.poll_write(context, write)
                 }
 
                 fn poll_flush(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Result<()>> {

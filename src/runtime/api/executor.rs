@@ -99,6 +99,12 @@ impl Executor {
         Some(Stream::new(Arc::clone(self.shared()), StreamId(index)))
     }
 
+    /// The stream that [`spawn`](Self::spawn) uses: the first that was declared. Unlike the executor it
+    /// can be cloned, so this is how a job or a future gets the means to spawn.
+    pub fn default_stream(&self) -> Stream {
+        self.first.clone()
+    }
+
     /// [`Stream::spawn`] on the first stream.
     ///
     /// # Errors

@@ -14,12 +14,16 @@ mod handle;
 #[cfg(feature = "cli")]
 mod lock_holds;
 mod notes;
+#[cfg(unix)]
+mod registrations;
 mod snapshot;
 #[cfg(unix)]
 mod source;
 mod startup;
 mod stream;
 mod task_handle;
+#[cfg(unix)]
+mod tcp;
 #[cfg(all(test, not(drowse_model)))]
 mod tests;
 mod timing;

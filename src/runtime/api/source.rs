@@ -1,229 +1,290 @@
 //! Trying an operation on a descriptor, and waiting with whichever executor polls it.
+//!
+//! An operation is always tried before it waits, so a result that is there wins. Only its own
+//! completion or drop withdraws its waiter, so no operation can cost another its wake.
 
 use std::io;
-use std::os::fd::RawFd;
+use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
 use std::sync::atomic::Ordering::Relaxed;
-use std::sync::atomic::{AtomicBool, AtomicUsize};
-use std::sync::{Arc, Weak};
+use std::sync::atomic::{AtomicBool, AtomicU64};
 use std::task::{Context, Poll, ready};
 use std::time::Instant;
 
-use crate::platform::{Direction, Lock, unread_bytes};
+use super::registrations::Registrations;
+use crate::engine::{Direction, Entered, Volume};
+use crate::platform::{DescriptorKind, check_readable, check_writable, unread_bytes};
 use crate::runtime::job::{Waits, YieldPoint, count_completion};
 use crate::runtime::threads::{
-    Blocked, Descriptor, Shared, cancel_wait, current_executor, note_prompt, stop_watching,
-    wait_for_event,
+    Blocked, OperationId, cancel_wait, current_executor, note_write, wait_for_event,
 };
-
-/// Half of a pipe, or of a new connection's window. With so much unread, its writer may be waiting.
-const FULL_BUFFER: usize = 32 << 10;
-
-/// Numbers descriptors and operations alike.
-static NEXT_NUMBER: AtomicUsize = AtomicUsize::new(0);
 
 /// It must be dropped while its descriptor is open.
 pub(super) struct Source {
-    descriptor: Descriptor,
-    /// Those that know of it.
-    executors: Lock<Vec<Weak<Shared>>>,
-    /// For the polls of `AsyncRead` and `AsyncWrite`, which have no future to keep them in.
+    raw: RawFd,
+    kind: DescriptorKind,
+    /// Whether a read could give a false end of file, and so must wait for readiness first.
+    may_feign_end: AtomicBool,
+    registrations: Registrations,
+    /// What has been transferred since an operation last blocked. It only guides the listening, so
+    /// operations that race may miscount.
+    bytes_read: AtomicU64,
+    bytes_written: AtomicU64,
+    /// For the calls of `AsyncRead` and `AsyncWrite`, which have no future to keep them in.
     #[cfg(feature = "futures-io")]
-    standing: crate::platform::BothWays<Operation>,
-}
-
-struct Operation {
-    number: usize,
-    direction: Direction,
-    /// Whether an executor may have a waiter for it. Its polls never overlap, and order this.
-    has_waited: AtomicBool,
-    yield_point: YieldPoint,
-}
-
-impl Operation {
-    fn new(direction: Direction) -> Self {
-        Self {
-            number: NEXT_NUMBER.fetch_add(1, Relaxed),
-            direction,
-            has_waited: AtomicBool::new(false),
-            yield_point: YieldPoint::default(),
-        }
-    }
+    read_yield: YieldPoint,
+    #[cfg(feature = "futures-io")]
+    write_yield: YieldPoint,
 }
 
 impl Source {
-    pub fn new(raw: RawFd) -> Self {
-        let token = NEXT_NUMBER.fetch_add(1, Relaxed);
+    pub fn new(descriptor: BorrowedFd<'_>) -> Self {
+        let kind = DescriptorKind::of(descriptor);
+        let may_feign_end = matches!(kind, DescriptorKind::Terminal | DescriptorKind::Other);
         Self {
-            descriptor: Descriptor { raw, token },
-            executors: Lock::default(),
+            raw: descriptor.as_raw_fd(),
+            kind,
+            may_feign_end: AtomicBool::new(may_feign_end),
+            registrations: Registrations::default(),
+            bytes_read: AtomicU64::new(0),
+            bytes_written: AtomicU64::new(0),
             #[cfg(feature = "futures-io")]
-            standing: [Direction::Read, Direction::Write].map(Operation::new),
+            read_yield: YieldPoint::default(),
+            #[cfg(feature = "futures-io")]
+            write_yield: YieldPoint::default(),
         }
     }
 
-    pub fn raw(&self) -> RawFd {
-        self.descriptor.raw
+    /// Fails with `WouldBlock` if an operation in this direction would.
+    pub fn check_ready(&self, direction: Direction) -> io::Result<()> {
+        match direction {
+            Direction::Read => check_readable(self.raw),
+            Direction::Write => check_writable(self.raw),
+        }
     }
 
-    #[cfg(feature = "futures-io")]
-    pub fn poll<R>(
+    /// Tries a transfer whose size its result does not tell.
+    fn try_unsized<R>(
         &self,
         direction: Direction,
-        context: &mut Context<'_>,
-        attempt: impl FnMut() -> io::Result<R>,
-    ) -> Poll<io::Result<R>> {
-        self.poll_transfer(&self.standing[direction as usize], context, attempt)
-    }
-
-    /// Most flushes send nothing, so none is taken for a write that may be answered.
-    #[cfg(feature = "futures-io")]
-    pub fn poll_flush(
-        &self,
-        context: &mut Context<'_>,
-        flush: impl FnMut() -> io::Result<()>,
-    ) -> Poll<io::Result<()>> {
-        self.poll_attempts(&self.standing[Direction::Write as usize], context, flush)
-    }
-
-    fn poll_transfer<R>(
-        &self,
-        operation: &Operation,
-        context: &mut Context<'_>,
-        attempt: impl FnMut() -> io::Result<R>,
-    ) -> Poll<io::Result<R>> {
-        ready!(operation.yield_point.poll_proceed(context));
-        let prompts_peer = match operation.direction {
-            Direction::Read => {
-                operation.has_waited.load(Relaxed) && unread_bytes(self.raw()) >= FULL_BUFFER
+        transfer: impl FnOnce() -> io::Result<R>,
+    ) -> io::Result<R> {
+        let mut bytes = Volume::MESSAGE.bytes;
+        if direction == Direction::Read {
+            self.rule_out_false_end()?;
+            if self.kind != DescriptorKind::MessageSocket && self.bytes_read.load(Relaxed) == 0 {
+                bytes = bytes.max(unread_bytes(self.raw));
             }
-            Direction::Write => true,
-        };
-        let result = ready!(self.poll_attempts(operation, context, attempt));
-        if prompts_peer
-            && result.is_ok()
-            && let Some((shared, Some(_))) = current_executor()
-        {
-            self.join(&shared);
-            note_prompt(&shared, self.descriptor);
         }
-        Poll::Ready(result)
+        let result = transfer()?;
+        self.count(direction, bytes);
+        Ok(result)
     }
 
+    fn rule_out_false_end(&self) -> io::Result<()> {
+        if self.may_feign_end.load(Relaxed) {
+            check_readable(self.raw)?;
+            // A FIFO that has been readable has had a writer, so its next end is a true one.
+            (self.may_feign_end).store(self.kind == DescriptorKind::Terminal, Relaxed);
+        }
+        Ok(())
+    }
+
+    fn bytes(&self, direction: Direction) -> &AtomicU64 {
+        match direction {
+            Direction::Read => &self.bytes_read,
+            Direction::Write => &self.bytes_written,
+        }
+    }
+
+    fn count(&self, direction: Direction, bytes: u64) {
+        let total = self.bytes(direction);
+        total.store(total.load(Relaxed).saturating_add(bytes), Relaxed);
+    }
+
+    /// Repeats `attempt` until it completes or waits. `operation` is asked for an id only if it waits.
+    /// The result comes with the time of the last attempt.
     fn poll_attempts<R>(
         &self,
-        operation: &Operation,
-        context: &mut Context<'_>,
+        direction: Direction,
+        mut operation: impl FnMut() -> Option<OperationId>,
+        context: &Context<'_>,
         mut attempt: impl FnMut() -> io::Result<R>,
-    ) -> Poll<io::Result<R>> {
-        let result = loop {
+    ) -> Poll<io::Result<(R, Instant)>> {
+        loop {
             let tried_at = Instant::now();
             match attempt() {
                 Err(error) if error.kind() == io::ErrorKind::Interrupted => {}
                 Err(error) if error.kind() == io::ErrorKind::WouldBlock => {
-                    match self.wait(operation, context, tried_at) {
-                        Ok(true) => return Poll::Pending,
-                        Ok(false) => {}
-                        Err(error) => break Err(error),
+                    if self.wait(direction, operation(), tried_at, context)? == Entered::Waiting {
+                        return Poll::Pending;
                     }
                 }
-                result => {
-                    count_completion(tried_at);
-                    break result;
-                }
+                result => return Poll::Ready(result.map(|value| (value, tried_at))),
             }
-        };
-        self.withdraw(operation);
-        Poll::Ready(result)
+        }
+    }
+
+    /// Like `poll_attempts` for a read or a write, which uses the poll's quota and may be answered.
+    fn poll_transfer<R>(
+        &self,
+        direction: Direction,
+        yield_point: &YieldPoint,
+        operation: impl FnMut() -> Option<OperationId>,
+        context: &Context<'_>,
+        attempt: impl FnMut() -> io::Result<R>,
+    ) -> Poll<io::Result<R>> {
+        ready!(yield_point.poll_proceed(context));
+        match ready!(self.poll_attempts(direction, operation, context, attempt)) {
+            Ok((value, tried_at)) => {
+                count_completion(tried_at);
+                if direction == Direction::Write {
+                    self.expect_answer(tried_at);
+                }
+                Poll::Ready(Ok(value))
+            }
+            Err(error) => {
+                count_completion(Instant::now());
+                Poll::Ready(Err(error))
+            }
+        }
     }
 
     fn wait(
         &self,
-        operation: &Operation,
-        context: &Context<'_>,
+        direction: Direction,
+        operation: Option<OperationId>,
         tried_at: Instant,
-    ) -> io::Result<bool> {
+        context: &Context<'_>,
+    ) -> io::Result<Entered> {
         let (Some(waits), Some((shared, _))) = (Waits::current(), current_executor()) else {
             return Err(io::Error::other(
                 "drowse::io::Async can wait only in a future from `spawn_future`",
             ));
         };
-        self.join(&shared);
-        operation.has_waited.store(true, Relaxed);
+        let key = (self.registrations.key_for(&shared, self.raw)).map_err(explain)?;
+        let bytes = self.bytes(direction).swap(0, Relaxed);
         let blocked = Blocked {
-            descriptor: self.descriptor,
-            direction: operation.direction,
-            operation: operation.number,
+            direction,
+            operation,
             tried_at,
+            volume: Volume { bytes },
         };
-        wait_for_event(&shared, &blocked, waits, context.waker()).map_err(explain)
+        wait_for_event(&shared, key, &blocked, waits, context.waker()).map_err(explain)
     }
 
-    fn join(&self, shared: &Arc<Shared>) {
-        let mut executors = self.executors.lock();
-        if !executors
-            .iter()
-            .any(|it| it.as_ptr() == Arc::as_ptr(shared))
+    fn expect_answer(&self, written_at: Instant) {
+        // If the descriptor cannot be watched, its first wait says why.
+        if let (Some(waits), Some((shared, _))) = (Waits::current(), current_executor())
+            && let Ok(key) = self.registrations.key_for(&shared, self.raw)
         {
-            executors.retain(|it| it.strong_count() > 0);
-            executors.push(Arc::downgrade(shared));
-        }
-    }
-
-    fn withdraw(&self, operation: &Operation) {
-        if operation.has_waited.swap(false, Relaxed) {
-            // Withdrawing drops wakers, which are user code.
-            let executors = self.executors.lock().clone();
-            for shared in living(&executors) {
-                cancel_wait(&shared, self.descriptor.token, operation.number);
-            }
+            note_write(&shared, key, &waits, written_at);
         }
     }
 }
 
-impl Drop for Source {
-    fn drop(&mut self) {
-        for shared in living(self.executors.get_mut()) {
-            stop_watching(&shared, self.descriptor.token);
-        }
+#[cfg(feature = "futures-io")]
+impl Source {
+    /// For a call of `AsyncRead`.
+    pub fn poll_read(
+        &self,
+        context: &Context<'_>,
+        mut read: impl FnMut() -> io::Result<usize>,
+    ) -> Poll<io::Result<usize>> {
+        self.poll_transfer(
+            Direction::Read,
+            &self.read_yield,
+            || None,
+            context,
+            || {
+                self.rule_out_false_end()?;
+                let length = read()?;
+                self.count(Direction::Read, length as u64);
+                Ok(length)
+            },
+        )
+    }
+
+    /// For a call of `AsyncWrite`.
+    pub fn poll_write(
+        &self,
+        context: &Context<'_>,
+        mut write: impl FnMut() -> io::Result<usize>,
+    ) -> Poll<io::Result<usize>> {
+        self.poll_transfer(
+            Direction::Write,
+            &self.write_yield,
+            || None,
+            context,
+            || {
+                let length = write()?;
+                self.count(Direction::Write, length as u64);
+                Ok(length)
+            },
+        )
+    }
+
+    /// Most flushes send nothing, so a flush uses no quota and expects no answer.
+    pub fn poll_flush(
+        &self,
+        context: &Context<'_>,
+        flush: impl FnMut() -> io::Result<()>,
+    ) -> Poll<io::Result<()>> {
+        let outcome = ready!(self.poll_attempts(Direction::Write, || None, context, flush));
+        Poll::Ready(outcome.map(|((), _)| ()))
     }
 }
 
-/// One operation, from its first attempt until it is dropped.
-pub(super) struct Attempts<'a>(&'a Source, Operation);
+/// One operation, from its first attempt until it is dropped, which withdraws its waiters.
+pub(super) struct Operation<'a> {
+    source: &'a Source,
+    direction: Direction,
+    yield_point: YieldPoint,
+    /// From its first wait on.
+    id: Option<OperationId>,
+}
 
-impl<'a> Attempts<'a> {
+impl<'a> Operation<'a> {
     pub fn new(source: &'a Source, direction: Direction) -> Self {
-        Self(source, Operation::new(direction))
+        Self {
+            source,
+            direction,
+            yield_point: YieldPoint::default(),
+            id: None,
+        }
     }
 
     pub fn poll<R>(
-        &self,
-        context: &mut Context<'_>,
-        attempt: impl FnMut() -> io::Result<R>,
+        &mut self,
+        context: &Context<'_>,
+        mut transfer: impl FnMut() -> io::Result<R>,
     ) -> Poll<io::Result<R>> {
-        self.0.poll_transfer(&self.1, context, attempt)
+        let (source, direction) = (self.source, self.direction);
+        let id = || Some(*self.id.get_or_insert_with(OperationId::next));
+        let attempt = || source.try_unsized(direction, &mut transfer);
+        source.poll_transfer(direction, &self.yield_point, id, context, attempt)
     }
 }
 
-impl Drop for Attempts<'_> {
+impl Drop for Operation<'_> {
     fn drop(&mut self) {
-        self.0.withdraw(&self.1);
+        if let Some(id) = self.id {
+            let registrations = &self.source.registrations;
+            registrations.for_each(|shared, key| cancel_wait(shared, key, self.direction, id));
+        }
     }
-}
-
-/// A forked child shares its parent's set of descriptors, and must leave that alone.
-fn living(executors: &[Weak<Shared>]) -> impl Iterator<Item = Arc<Shared>> {
-    (executors.iter().filter_map(Weak::upgrade)).filter(|it| !it.is_inherited())
 }
 
 fn explain(error: io::Error) -> io::Error {
     let advice = match error.kind() {
-        io::ErrorKind::AlreadyExists => "; another `Async` has it, so give this one a `try_clone`",
+        io::ErrorKind::AlreadyExists => "; another `Async` has it, so share that one in an `Arc`",
+        io::ErrorKind::InvalidInput => {
+            "; Linux watches at most 500 duplicates of a descriptor, so share one `Async` in an `Arc`"
+        }
         _ => "",
     };
     let text = format!("the descriptor cannot be watched: {error}{advice}");
-    // The kind of a failed thread start, but a caller would take it to mean "try again".
     match error.kind() {
+        // This is the kind of a failed thread start, but a caller would take it to mean "try again".
         io::ErrorKind::WouldBlock => io::Error::other(text),
         kind => io::Error::new(kind, text),
     }

@@ -68,7 +68,7 @@ impl WaiterSlot {
         drop(slot);
         match waiter {
             Waiter::Future(waits) => {
-                waits.ask_for_poll(None);
+                waits.ask_for_poll();
                 None
             }
             Waiter::Task(waker) => Some(waker),

@@ -6,11 +6,11 @@
 use std::cell::RefCell;
 use std::sync::Weak;
 
-use crate::engine::{TaskId, Wake};
+use crate::engine::TaskId;
 use crate::platform::thread_local;
 
-/// Keeps a wake and returns true, or declines it. The wake is `None` for one that comes now.
-type Collector = Box<dyn Fn(TaskId, Option<Wake>) -> bool>;
+/// Keeps a wake and returns true, or declines it.
+type Collector = Box<dyn Fn(TaskId) -> bool>;
 
 thread_local! {
     /// With the address of the executor that this thread is a lane of.
@@ -32,13 +32,9 @@ pub(in crate::runtime) fn collecting_wakes<E, R>(
 
 /// Returns whether the calling thread is a lane of `executor`, and has kept the wake.
 #[inline]
-pub(super) fn collect_wake<E: ?Sized>(
-    executor: &Weak<E>,
-    future: TaskId,
-    wake: Option<Wake>,
-) -> bool {
+pub(super) fn collect_wake<E: ?Sized>(executor: &Weak<E>, future: TaskId) -> bool {
     let offer = |slot: &RefCell<Option<(usize, Collector)>>| match &*slot.borrow() {
-        Some((address, collect)) => *address == executor.as_ptr().addr() && collect(future, wake),
+        Some((address, collect)) => *address == executor.as_ptr().addr() && collect(future),
         None => false,
     };
     COLLECTOR.try_with(offer).unwrap_or(false)

@@ -24,7 +24,7 @@ use super::entries::{Entries, LimitKey, Phase, SleepEntry, SleepKey};
 use super::local::collect_wake;
 use super::panic::contain;
 use super::work::{NextPollLimit, Pending};
-use crate::engine::{TaskId, Wake};
+use crate::engine::TaskId;
 use crate::platform::{AtomicBool, Lock, thread_local};
 use crate::schedule::Span;
 
@@ -35,8 +35,8 @@ thread_local! {
 
 /// The executor, as a future sees it.
 pub(in crate::runtime) trait Scheduler: Send + Sync {
-    /// Asks for a poll. `wake` is `None` if the calling thread is waking the future now.
-    fn wake(&self, future: TaskId, wake: Option<Wake>);
+    /// Asks for a poll, which the calling thread has caused just now.
+    fn wake(&self, future: TaskId);
 
     /// Has an ordinary thread call [`Waits::handle_reminder`] at `at`. This replaces any earlier
     /// request for the same future.
@@ -123,14 +123,23 @@ impl Waits {
         self.entries.lock().phase == Phase::Over
     }
 
-    pub fn ask_for_poll(&self, wake: Option<Wake>) {
-        if !self.woken.swap(true, AcqRel)
-            && let Some(id) = self.id.get()
-            && !collect_wake(&self.executor, *id, wake)
+    pub fn ask_for_poll(&self) {
+        if let Some(id) = self.mark_woken()
+            && !collect_wake(&self.executor, id)
             && let Some(executor) = self.executor.upgrade()
         {
-            executor.wake(*id, wake);
+            executor.wake(id);
         }
+    }
+
+    /// Returns the future's id if this is its first wake since its last poll began. The caller must
+    /// then ask the engine for a poll.
+    #[inline]
+    fn mark_woken(&self) -> Option<TaskId> {
+        if self.woken.swap(true, AcqRel) {
+            return None;
+        }
+        self.id.get().copied()
     }
 
     /// Runs `poll`, which must not unwind.
@@ -160,7 +169,7 @@ impl Waits {
     /// Has the next wake ask for a poll.
     #[inline]
     fn listen_for_wakes(&self) {
-        // Pairs with the swap in `ask_for_poll`.
+        // Pairs with the swap in `mark_woken`.
         self.woken.swap(false, AcqRel);
     }
 
@@ -236,7 +245,7 @@ impl Waits {
 
         self.call_due_relays();
         // That has also forgotten the ended sleeps that have no relay, and they need a poll.
-        self.ask_for_poll(None);
+        self.ask_for_poll();
 
         let mut entries = self.entries.lock();
         let next_end = entries.first_relayed_end();
@@ -338,12 +347,14 @@ impl Waits {
         let _dropped_after_unlock = self.entries.lock().remove_relay(relay.number);
     }
 
-    /// Asks for a poll, which begins by calling `relay`. This runs no user code.
-    pub fn handle_event(self: &Arc<Self>, relay: Option<Relay>, wake: Wake) {
+    /// Has the next poll begin by calling `relay`. Returns the future's id if the caller must ask the
+    /// engine for that poll. This runs no user code.
+    #[must_use]
+    pub fn handle_event(self: &Arc<Self>, relay: Option<Relay>) -> Option<TaskId> {
         if let Some(relay) = relay {
             let mut entries = self.entries.lock();
             if !entries.mark_arrived(relay.number) {
-                return;
+                return None;
             }
             let reminder = entries.advance_reminder(Instant::now());
             drop(entries);
@@ -351,17 +362,17 @@ impl Waits {
                 self.set_reminder(reminder);
             }
         }
-        self.ask_for_poll(Some(wake));
+        self.mark_woken()
     }
 }
 
 impl task::Wake for Waits {
     fn wake(self: Arc<Self>) {
-        self.ask_for_poll(None);
+        self.ask_for_poll();
     }
 
     fn wake_by_ref(self: &Arc<Self>) {
-        self.ask_for_poll(None);
+        self.ask_for_poll();
     }
 }
 
@@ -391,7 +402,7 @@ impl SleepGuard {
         // The engine hears of a future's sleeps only when a poll ends.
         let is_own_poll = Waits::current().is_some_and(|polled| Arc::ptr_eq(&polled, &self.waits));
         if !is_own_poll {
-            self.waits.ask_for_poll(None);
+            self.waits.ask_for_poll();
         }
     }
 }

@@ -9,6 +9,7 @@ use std::time::{Duration, Instant};
 
 use super::calls::{Growth, Next};
 use super::chores::Chore;
+use super::futures::waking_from_outside;
 use super::helpers::try_start_helper;
 use super::shared::Shared;
 use crate::engine::{LONG_GAP, Refusal};
@@ -79,7 +80,7 @@ fn run(shared: &Shared, work: Arc<dyn Work>) {
     // A child process starts with the signal mask of the thread that starts it.
     let own_mask = os::blocked_signals();
     os::set_blocked_signals(shared.application_mask.get());
-    let left = work.run(&mut Exit::default());
+    let left = waking_from_outside(|| work.run(&mut Exit::default()));
     os::set_blocked_signals(own_mask);
     if let Some(waker) = left.as_ref().and_then(|work| work.publish(None)) {
         contain(|| waker.wake());

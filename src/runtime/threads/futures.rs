@@ -1,5 +1,9 @@
-//! What the executor does for a future between its polls.
+//! What the executor does for a future between its polls: it takes its wakes and keeps its reminders.
+//!
+//! A wake from the executor's own work is not delayed, because that work has been delayed once already.
+//! A blocking call's code runs for as long as it likes, so its wakes count as any other thread's.
 
+use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -7,46 +11,63 @@ use super::chores::Chore;
 use super::current::belongs_to;
 use super::shared::{Role, Shared};
 use crate::engine::{TaskId, Wake};
+use crate::platform::thread_local;
 use crate::runtime::job::{Scheduler, Waits};
 use crate::schedule::Time;
 
+thread_local! {
+    static IS_IN_BLOCKING_CALL: Cell<bool> = const { Cell::new(false) };
+}
+
+/// Runs a blocking call, which must not unwind, so that the polls which it wakes can be delayed.
+pub(super) fn waking_from_outside<R>(call: impl FnOnce() -> R) -> R {
+    IS_IN_BLOCKING_CALL.with(|flag| flag.set(true));
+    let result = call();
+    IS_IN_BLOCKING_CALL.with(|flag| flag.set(false));
+    result
+}
+
 impl Scheduler for Shared {
-    fn wake(&self, future: TaskId, wake: Option<Wake>) {
+    fn wake(&self, future: TaskId) {
         if self.is_inherited() {
             return;
         }
-        let is_inside = belongs_to(self);
+        let is_in_call = IS_IN_BLOCKING_CALL.try_with(Cell::get).unwrap_or(false);
+        let is_inside = belongs_to(self) && !is_in_call;
         self.step(Role::Other, |state, now| {
             let since = now;
-            let wake = wake.unwrap_or(Wake { since, is_inside });
+            let wake = Wake { since, is_inside };
             state.engine.handle_wake(now, future, wake);
         });
     }
 
     fn remind(&self, waits: &Arc<Waits>, at: Option<Instant>) {
         let at = at.map(|at| self.time_of(at));
-        (self.reminders).set(waits, at, |first| set_reminder(self, first));
+        (self.reminders).set(waits, at, |first| set_first_reminder(self, first));
     }
 }
 
-/// For the supervisor, before each of its steps.
+/// Hands the reminders that are due to a housekeeper. For the supervisor, before each of its steps.
 pub(super) fn pass_on_reminders(shared: &Shared) {
     let now = shared.now();
     let is_due = shared.hold(|state| {
-        let next = state.supervisor_timer.handle_awake(now);
-        next.inspect(|at| shared.set_supervisor_timer(*at));
+        if let Some(next) = state.supervisor_timer.handle_awake(now) {
+            shared.set_supervisor_timer(next);
+        }
         state.supervisor_timer.is_reminder_due(now)
     });
-    if is_due {
-        for waits in (shared.reminders).take_due(now, |first| set_reminder(shared, first)) {
-            shared.delegate(Chore::call(move || waits.handle_reminder()), true);
-        }
+    if !is_due {
+        return;
+    }
+    for waits in (shared.reminders).take_due(now, |first| set_first_reminder(shared, first)) {
+        shared.delegate(Chore::call(move || waits.handle_reminder()), true);
     }
 }
 
-fn set_reminder(shared: &Shared, at: Time) {
+fn set_first_reminder(shared: &Shared, at: Time) {
     shared.hold(|state| {
-        let next = state.supervisor_timer.set_for_reminder(at);
-        next.inspect(|at| shared.set_supervisor_timer(*at));
+        if let Some(next) = state.supervisor_timer.set_for_reminder(at) {
+            shared.set_supervisor_timer(next);
+        }
     });
 }

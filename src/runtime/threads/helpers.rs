@@ -40,7 +40,7 @@ type Main = Box<dyn FnOnce(&Arc<Shared>) + Send>;
 pub(super) struct HelperRequest {
     pub name: &'static str,
     pub main: Main,
-    /// A housekeeper runs this if the thread cannot be started.
+    /// The supervisor runs this if the thread cannot be started, so it must run no user code either.
     pub otherwise: fn(&Arc<Shared>, io::Error),
 }
 

@@ -67,11 +67,11 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         run_limit: RunLimit::default(),
     };
     let executor = Arc::clone(shared);
-    let collect = move |future, wake: Option<Wake>| {
-        let wake = wake.unwrap_or_else(|| Wake {
+    let collect = move |future| {
+        let wake = Wake {
             since: executor.now(),
             is_inside: true,
-        });
+        };
         !executor.is_inherited() && slot.with(|batch| batch.collect_wake(future, wake))
     };
     collecting_wakes(&**shared, Box::new(collect), || lane.take_turns(now));

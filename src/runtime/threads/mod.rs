@@ -28,13 +28,13 @@ mod supervisor;
 mod thread_share;
 mod unpublished;
 #[cfg(unix)]
+mod waiters;
+#[cfg(unix)]
 mod watcher;
 
 pub(super) use blocking::spawn_blocking;
 pub(super) use chores::Chore;
 pub(super) use current::{current_executor, current_job, while_joining};
-#[cfg(unix)]
-pub(super) use descriptors::Descriptor;
 pub(super) use helpers::take_helpers;
 pub(super) use host::Live;
 pub(super) use housekeeper::{do_stranded_chores, while_leaving_chores};
@@ -46,6 +46,8 @@ pub use subscribers::Event;
 pub(super) use subscribers::Subscriber;
 pub(super) use supervisor::{Threads, start_supervisor};
 #[cfg(unix)]
+pub(super) use waiters::OperationId;
+#[cfg(unix)]
 pub(super) use watcher::{
-    Blocked, cancel_wait, look_now, note_prompt, stop_watching, wait_for_event,
+    Blocked, cancel_wait, look_now, note_write, start_watching, stop_watching, wait_for_event,
 };

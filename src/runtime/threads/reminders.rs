@@ -1,8 +1,8 @@
 //! Polls that may be waiting in a `block_on`, and when to look after each.
 //!
-//! The engine hears of a future's sleeps only when its poll ends, so these times are not its own. They
-//! share the supervisor's timer with it. Nearly all are withdrawn within microseconds, and lie behind
-//! the end of the poll's budget, so they wake nobody and seldom move the timer.
+//! The engine hears of a future's sleeps only when its poll ends, so it does not know these times. They
+//! share the supervisor's timer with it. Nearly all are withdrawn within microseconds and lie after the
+//! end of the poll's budget, so they wake nobody and seldom move the timer.
 
 use std::sync::Arc;
 
@@ -12,29 +12,38 @@ use crate::schedule::Time;
 
 /// There is at most one for each lane.
 #[derive(Default)]
-pub(super) struct Reminders(Lock<Vec<(Time, Arc<Waits>)>>);
+pub(super) struct Reminders(Lock<Vec<Reminder>>);
+
+struct Reminder {
+    at: Time,
+    waits: Arc<Waits>,
+}
 
 impl Reminders {
-    /// Replaces the reminder of `waits`. `tell` hears of the first time, before any other change.
+    /// Replaces the reminder of `waits`. `tell` hears of the earliest time, before any other change.
     pub fn set(&self, waits: &Arc<Waits>, at: Option<Time>, tell: impl FnOnce(Time)) {
         let mut all = self.0.lock();
-        all.retain(|(_, it)| !Arc::ptr_eq(it, waits));
-        all.extend(at.map(|at| (at, Arc::clone(waits))));
-        tell(first_of(&all));
+        all.retain(|reminder| !Arc::ptr_eq(&reminder.waits, waits));
+        if let Some(at) = at {
+            let waits = Arc::clone(waits);
+            all.push(Reminder { at, waits });
+        }
+        tell(earliest_of(&all));
     }
 
-    /// Takes those that are due. `tell` hears of the first time that is left.
+    /// Takes those that are due. `tell` hears of the earliest time that is left.
     pub fn take_due(&self, now: Time, tell: impl FnOnce(Time)) -> Vec<Arc<Waits>> {
         let mut all = self.0.lock();
-        let due = all.extract_if(.., |(at, _)| *at <= now);
-        let due = due.map(|(_, waits)| waits).collect();
-        tell(first_of(&all));
+        let due = all.extract_if(.., |reminder| reminder.at <= now);
+        let due = due.map(|reminder| reminder.waits).collect();
+        tell(earliest_of(&all));
         due
     }
 }
 
-fn first_of(all: &[(Time, Arc<Waits>)]) -> Time {
-    all.iter().map(|(at, _)| *at).min().unwrap_or(Time::NEVER)
+fn earliest_of(all: &[Reminder]) -> Time {
+    let times = all.iter().map(|reminder| reminder.at);
+    times.min().unwrap_or(Time::NEVER)
 }
 
 /// The two times that the supervisor's one timer stands for. A method that returns a time asks for the

@@ -199,9 +199,7 @@ impl Supervisor {
         };
         let started = spawn(&self.shared, request.name.into(), main);
         if let Err(error) = self.keep(started) {
-            let shared = Arc::clone(&self.shared);
-            let otherwise = move || (request.otherwise)(&shared, error);
-            self.shared.delegate(Chore::call(otherwise), true);
+            (request.otherwise)(&self.shared, error);
         }
     }
 

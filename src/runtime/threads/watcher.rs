@@ -1,104 +1,158 @@
-//! Watching descriptors: the jobs that look at them, and the thread that waits while they are armed.
+//! Driving the watch on descriptors: for operations that would block, for the jobs that look, for lanes
+//! that listen, and for the thread that waits while a class is armed.
 //!
-//! No event is missed. An operation that would block enters a waiter under the table's lock, unless a
-//! look has seen an event since the operation began, and then it is tried again. A later event is found
-//! by the look that is planned, or wakes the watcher. Every wait and look ends by seeing to one of
-//! the two, and a look that is refused falls to the watcher.
+//! Every change to the table goes through `change`, which ends by arming the sets and spawning the looks
+//! that the engine asks for. `engine/watch` argues from this that no event is lost or late.
 
+use std::os::fd::RawFd;
 use std::sync::{Arc, Weak};
 use std::task::Waker;
 use std::time::Instant;
 use std::{io, mem};
 
+use arrayvec::ArrayVec;
+
 use super::current::current_job;
-use super::descriptors::{Descriptor, Descriptors, Listener, MOST_EVENTS, Waiter, Watching, Woken};
+use super::descriptors::{Descriptors, Listener, MOST_EVENTS, Rest, WatcherState, Watching};
 use super::helpers::start_helper;
 use super::shared::{Role, Shared};
-use crate::engine::{Due, Label, Look, Origin, Request, Wake, Watch};
-use crate::platform::{Direction, PollerWait, os};
+use super::waiters::{Departures, FutureWaiter, OperationId};
+use crate::engine::{
+    ClassId, ClassSet, DescriptorWait, Direction, Due, Entered, Key, Label, Look, Origin, Request,
+    Tolerance, Volume, Watch,
+};
+use crate::platform::{WakeReason, os};
 use crate::report::MissCause;
-use crate::runtime::job::{Exit, JoinError, Waits, Work};
+use crate::runtime::job::{Exit, JoinError, Waits, Work, longest_delay_here};
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
 const LOOK_BUDGET: Span = Span::from_micros(100 + 3 * MOST_EVENTS as i64);
 
 /// An operation that would block.
 pub(in crate::runtime) struct Blocked {
-    pub descriptor: Descriptor,
     pub direction: Direction,
-    /// Tells it from the descriptor's others.
-    pub operation: usize,
+    /// `None` if it will never be withdrawn.
+    pub operation: Option<OperationId>,
     pub tried_at: Instant,
+    /// What has been transferred in this direction since an operation last blocked.
+    pub volume: Volume,
 }
 
-/// Has `waker` woken by the next event. Returns false if the operation must first be tried again.
-pub(in crate::runtime) fn wait_for_event(
-    shared: &Arc<Shared>,
-    blocked: &Blocked,
-    waits: Arc<Waits>,
-    waker: &Waker,
-) -> io::Result<bool> {
-    let waiter = Waiter {
-        operation: blocked.operation,
-        relay: waits.add_relay(waker),
-        waits,
-        since: shared.time_of(blocked.tried_at),
-        budget: current_job().map_or(Span::ZERO, |job| job.budget),
-    };
-    let (mut waiter, mut gone) = (Some(waiter), Vec::new());
-    let is_waiting = change(shared, |table| {
-        let waiter = waiter.take().expect("this is the only call");
-        table.add_waiter(blocked.descriptor, blocked.direction, waiter, &mut gone)
-    });
-    withdraw(gone.into_iter().chain(waiter));
-    is_waiting.unwrap_or_else(|| open(shared).map(|()| false))
-}
-
-pub(in crate::runtime) fn cancel_wait(shared: &Shared, token: usize, operation: usize) {
-    let gone = match &mut *shared.descriptors.lock() {
-        Watching::Open(table) => table.take_waiters(token, operation),
-        _ => return,
-    };
-    withdraw(gone);
+/// Enters an open descriptor in the table, which is made if this is its first.
+pub(in crate::runtime) fn start_watching(shared: &Shared, raw: RawFd) -> io::Result<Key> {
+    let mut watching = shared.descriptors.lock();
+    if matches!(*watching, Watching::NotYet) {
+        let watch = Watch::new(shared.setup.break_even);
+        *watching = Watching::Open(Box::new(Descriptors::new(watch)?));
+    }
+    match &mut *watching {
+        Watching::Open(table) => Ok(table.watch.add(raw)),
+        _ => Err(stopped()),
+    }
 }
 
 /// The descriptor must still be open.
-pub(in crate::runtime) fn stop_watching(shared: &Arc<Shared>, token: usize) {
-    withdraw(change(shared, |table| table.remove(token)).unwrap_or_default());
+pub(in crate::runtime) fn stop_watching(shared: &Arc<Shared>, key: Key) {
+    let mut departures = Departures::<2>::default();
+    change(shared, None, |table| {
+        let now = now(shared);
+        (table.watch).remove(now, key, &mut table.poller, &mut departures);
+        now
+    });
+    departures.send_off(shared);
 }
 
-/// Hears of a write or a read that the peer may have been waiting for.
-pub(in crate::runtime) fn note_prompt(shared: &Arc<Shared>, descriptor: Descriptor) {
-    let note = || change(shared, |table| table.handle_prompt(now(shared), descriptor));
-    // If it cannot be opened, the first wait says why.
-    if note().is_none() && open(shared).is_ok() {
-        note();
+/// Has the descriptor's next event wake `waker`, for the future that the calling thread is polling.
+pub(in crate::runtime) fn wait_for_event(
+    shared: &Arc<Shared>,
+    key: Key,
+    blocked: &Blocked,
+    waits: Arc<Waits>,
+    waker: &Waker,
+) -> io::Result<Entered> {
+    let tried_at = shared.time_of(blocked.tried_at);
+    let budget = current_job().map_or(Span::ZERO, |job| job.budget);
+    let mut wait = Some(DescriptorWait {
+        tolerance: tolerance_here(&waits, budget),
+        waiter: FutureWaiter::new(blocked.operation, waits, waker),
+        tried_at,
+        budget,
+    });
+    let mut departures = Departures::<2>::default();
+    let mut needs_watcher = false;
+    let mut outcome = None;
+    change(shared, None, |table| {
+        match mem::replace(&mut table.watcher, WatcherState::Started) {
+            WatcherState::Started => {}
+            WatcherState::NotStarted => needs_watcher = true,
+            WatcherState::Failed(error) => {
+                table.watcher = WatcherState::NotStarted;
+                outcome = Some(Err(error));
+                return tried_at;
+            }
+        }
+        let Descriptors { watch, poller, .. } = table;
+        watch.handle_drained(tried_at, key, blocked.direction, blocked.volume);
+        let enter = |wait| watch.add_wait(key, blocked.direction, wait, poller, &mut departures);
+        outcome = wait.take().map(enter);
+        tried_at
+    });
+    departures.send_off(shared);
+    if let Some(never_entered) = wait {
+        never_entered.waiter.withdraw();
     }
+    if needs_watcher {
+        start_helper(shared, "drowse-watch", main, handle_failed_start);
+    }
+    outcome.unwrap_or_else(|| Err(stopped()))
+}
+
+/// Withdraws the waiters of an operation that has completed or been dropped.
+pub(in crate::runtime) fn cancel_wait(
+    shared: &Shared,
+    key: Key,
+    direction: Direction,
+    operation: OperationId,
+) {
+    let mut departures = Departures::<2>::default();
+    if let Watching::Open(table) = &mut *shared.descriptors.lock() {
+        let is_done = |waiter: &FutureWaiter| waiter.is_for(operation);
+        (table.watch).withdraw(key, direction, is_done, &mut departures);
+    }
+    departures.send_off(shared);
+}
+
+/// Hears that the future with these `waits` wrote to a descriptor, whose peer may answer.
+pub(in crate::runtime) fn note_write(shared: &Arc<Shared>, key: Key, waits: &Waits, at: Instant) {
+    let class = tolerance_here(waits, Span::ZERO).class();
+    change(shared, None, |table| {
+        let now = shared.time_of(at);
+        table.watch.handle_write(now, key, class);
+        now
+    });
 }
 
 /// Asks at once for the polls whose events have come.
 pub(in crate::runtime) fn look_now(shared: &Arc<Shared>) {
-    look(shared, true, |_| {});
+    look(shared, Looker::Flush);
 }
 
-/// For a lane that is about to wait or exit. It listens for answers if it waits on its alarm.
+/// For a lane that is about to wait or exit. It takes over the listening if it waits on its alarm.
 #[inline]
 pub(super) fn before_rest(shared: &Arc<Shared>, id: ProcessorId, is_on_alarm: bool) {
-    let is_news = match shared.listener.get() {
-        Listener::Nobody => false,
-        Listener::Watcher => is_on_alarm,
-        Listener::Lane(listener) => listener == id && !is_on_alarm,
+    let rest = match shared.listener.get() {
+        Listener::Watcher if is_on_alarm => Rest::OnAlarm(id),
+        Listener::Lane(listener) if listener == id && !is_on_alarm => Rest::Elsewhere(id),
+        _ => return,
     };
-    if is_news {
-        change_with(shared, Some((id, is_on_alarm)), |_| {});
-    }
+    change(shared, Some(rest), |_| now(shared));
 }
 
-/// For a lane whose wait is over, which may be for an answer.
+/// For a lane whose wait on its alarm is over, which may be because of an event.
 #[inline]
 pub(super) fn after_rest(shared: &Arc<Shared>, id: ProcessorId) {
     if shared.listener.get() == Listener::Lane(id) {
-        look(shared, false, |_| {});
+        look(shared, Looker::ListeningLane);
     }
 }
 
@@ -106,107 +160,140 @@ pub(super) fn after_rest(shared: &Arc<Shared>, id: ProcessorId) {
 pub(super) fn close(shared: &Shared) {
     let mut watching = shared.descriptors.lock();
     let table = match mem::take(&mut *watching) {
+        Watching::NotYet => None,
         Watching::Open(table) => Some(table),
-        _ => None,
+        Watching::Closed(table) => table,
     };
-    table.iter().for_each(|table| table.ring());
+    if let Some(table) = &table {
+        table.poller.ring();
+    }
     *watching = Watching::Closed(table);
 }
 
-/// By the clock that operations are timed with.
+/// What the running future tolerates, at the place in its code where it is.
+fn tolerance_here(waits: &Waits, budget: Span) -> Tolerance {
+    let urgency = waits.urgency();
+    let start_within = urgency.start_within.min(longest_delay_here().into());
+    Tolerance::new(urgency.window, budget, start_within)
+}
+
+/// The time by the clock that operations are timed with.
 fn now(shared: &Shared) -> Time {
     shared.time_of(Instant::now())
 }
 
-fn withdraw(waiters: impl IntoIterator<Item = Waiter>) {
-    for waiter in waiters {
-        (waiter.relay).inspect(|number| waiter.waits.remove_relay(*number));
-    }
+fn stopped() -> io::Error {
+    io::Error::other("the executor has stopped")
 }
 
-/// Makes the table and starts the watcher, unless another thread just has.
-fn open(shared: &Arc<Shared>) -> io::Result<()> {
-    let mut watching = shared.descriptors.lock();
-    match mem::take(&mut *watching) {
-        Watching::NotYet => {}
-        Watching::Failed(error) => return Err(error),
-        Watching::Closed(table) => {
-            *watching = Watching::Closed(table);
-            return Err(io::Error::other("the executor has stopped"));
-        }
-        open @ Watching::Open(_) => {
-            *watching = open;
-            return Ok(());
-        }
-    }
-    let mut totals = Vec::with_capacity(shared.setup.cores.len());
-    let status = shared.hold(|state| state.engine.view().status(&mut totals));
-    let margin = status.policy.delays().then_some(status.margin);
-    let (table, wait) = Descriptors::new(Watch::new(now(shared), shared.setup.break_even, margin))?;
-    *watching = Watching::Open(Box::new(table));
-    drop(watching);
-    start_helper(shared, "drowse-watch", |shared| main(shared, wait), fail);
-    Ok(())
-}
-
-/// With no watcher, every waiter tries again: one is told why, and the next starts anew.
-fn fail(shared: &Arc<Shared>, error: io::Error) {
+/// With no watcher, every waiter tries again. The first is told why, and the next starts one anew.
+fn handle_failed_start(shared: &Arc<Shared>, error: io::Error) {
     let why = format!("no thread could be started to watch descriptors: {error}");
-    let failed = Watching::Failed(io::Error::new(error.kind(), why));
-    let Watching::Open(table) = mem::replace(&mut *shared.descriptors.lock(), failed) else {
-        return;
-    };
-    let (since, is_inside) = (now(shared), true);
-    for waiter in table.into_waiters() {
-        (waiter.waits).handle_event(waiter.relay, Wake { since, is_inside });
-    }
+    let mut departures = Departures::<0>::default();
+    change(shared, None, |table| {
+        let now = now(shared);
+        table.watcher = WatcherState::Failed(io::Error::new(error.kind(), why));
+        table.watch.wake_all(now, &mut departures);
+        now
+    });
+    departures.send_off(shared);
 }
 
 /// The watcher outranks the lanes, since an event's deadline counts from when it wakes. It runs no user
 /// code, and wakes at most a few times for each poll that waits.
-fn main(shared: &Arc<Shared>, mut wait: PollerWait) {
-    if !(shared.setup.ladder).is_some_and(|it| os::become_real_time(it.top())) {
+fn main(shared: &Arc<Shared>) {
+    if !(shared.setup.ladder).is_some_and(|ladder| os::become_real_time(ladder.top())) {
         os::become_responsive();
     }
-    while look(shared, false, |_| {}) {
-        wait.wait();
+    let mut wait = None;
+    change(shared, None, |table| {
+        wait = table.wait.take();
+        table.watch.handle_thread_start();
+        now(shared)
+    });
+    let mut ready = ClassSet::ALL;
+    while look(shared, Looker::Watcher(ready))
+        && let Some(wait) = &mut wait
+    {
+        ready = ClassSet::EMPTY;
+        for reason in wait.wait() {
+            ready = ready.union(match reason {
+                WakeReason::Bell => ClassSet::ALL,
+                WakeReason::Set(set) => ClassId::from_index(set).map_or(ready, ClassSet::only),
+            });
+        }
     }
-    let _table = mem::replace(&mut *shared.descriptors.lock(), Watching::Closed(None));
+    let _dropped_after_unlock =
+        mem::replace(&mut *shared.descriptors.lock(), Watching::Closed(None));
+}
+
+/// Who looks, which decides at which classes.
+#[derive(Clone, Copy)]
+enum Looker {
+    Job(Look),
+    Flush,
+    ListeningLane,
+    /// With the classes that have woken it.
+    Watcher(ClassSet),
 }
 
 /// Returns false if there is no table.
-fn look(shared: &Arc<Shared>, is_awake: bool, first: impl FnOnce(&mut Descriptors)) -> bool {
-    let mut woken = Woken::default();
-    let looked = change(shared, |table| {
-        first(table);
-        table.look(|| now(shared), is_awake, &mut woken);
+fn look(shared: &Arc<Shared>, looker: Looker) -> bool {
+    let is_awake = matches!(looker, Looker::Job(_) | Looker::Flush);
+    // A listening lane looks too often to take the executor's lock for this, and jobs look as well.
+    let margin = match looker {
+        Looker::ListeningLane => None,
+        _ if !matches!(*shared.descriptors.lock(), Watching::Open(_)) => return false,
+        _ => Some(shared.hold(|state| state.engine.view().delay_margin())),
+    };
+    let mut departures = Departures::<MOST_EVENTS>::default();
+    let is_open = change(shared, None, |table| {
+        let mut latest = now(shared);
+        if let Some(margin) = margin {
+            table.watch.set_margin(margin);
+        }
+        let classes = match looker {
+            Looker::Job(look) => {
+                table.watch.handle_look_start(latest, look);
+                ClassSet::only(look.class)
+            }
+            Looker::Flush => table.watch.classes(),
+            Looker::ListeningLane => table.watch.listening(),
+            Looker::Watcher(ready) => table.watch.classes().intersection(ready),
+        };
+        for class in classes.iter() {
+            latest = table.look(class, is_awake, || now(shared), &mut departures);
+        }
+        latest
     });
-    woken.wake_all();
-    looked.is_some()
+    departures.send_off(shared);
+    is_open
 }
 
-fn change<R>(shared: &Arc<Shared>, change: impl FnOnce(&mut Descriptors) -> R) -> Option<R> {
-    change_with(shared, None, change)
-}
-
-fn change_with<R>(
+/// Has `edit` change the table and return the time. Returns false if there is no table.
+fn change(
     shared: &Arc<Shared>,
-    offer: Option<(ProcessorId, bool)>,
-    change: impl FnOnce(&mut Descriptors) -> R,
-) -> Option<R> {
+    rest: Option<Rest>,
+    edit: impl FnOnce(&mut Descriptors) -> Time,
+) -> bool {
     let mut watching = shared.descriptors.lock();
     let Watching::Open(table) = &mut *watching else {
-        return None;
+        return false;
     };
-    let result = change(table);
-    let look = table.poll_look(now(shared));
-    (shared.listener).set(table.arm(offer, |id| shared.timer(id)));
+    let now = edit(table);
+    let mut looks = ArrayVec::<Look, { ClassId::COUNT }>::new();
+    while let Some(look) = table.watch.poll_look(now) {
+        looks.push(look);
+    }
+    (shared.listener).set(table.arm(rest, |id| shared.timer(id)));
     drop(watching);
-    look.inspect(|look| plan(shared, *look));
-    Some(result)
+    for look in &looks {
+        spawn_look(shared, *look);
+    }
+    true
 }
 
-fn plan(shared: &Arc<Shared>, look: Look) {
+fn spawn_look(shared: &Arc<Shared>, look: Look) {
     let request = Request {
         id: shared.next_id(),
         origin: Origin {
@@ -214,16 +301,14 @@ fn plan(shared: &Arc<Shared>, look: Look) {
             stream: StreamId(0),
             learned: false,
         },
-        start: (!look.is_urgent).then_some(look.start),
+        start: look.start,
         due: Due::At(look.deadline),
         budget: LOOK_BUDGET,
-        start_within: match look.is_urgent {
-            true => Span::ZERO,
-            false => Span::HORIZON,
-        },
+        start_within: look.start_within(),
         producer: 0,
     };
-    let job = Arc::new(LookJob(Arc::downgrade(shared), look));
+    let executor = Arc::downgrade(shared);
+    let job = Arc::new(LookJob { executor, look });
     let verdict = shared.step(Role::Other, |state, now| {
         state.engine.handle_spawn(now, &request, job)
     });
@@ -232,12 +317,14 @@ fn plan(shared: &Arc<Shared>, look: Look) {
     }
 }
 
-struct LookJob(Weak<Shared>, Look);
+struct LookJob {
+    executor: Weak<Shared>,
+    look: Look,
+}
 
 impl Work for LookJob {
     fn run(self: Arc<Self>, _exit: &mut Exit) -> Option<Arc<dyn Work>> {
-        let begin = |table: &mut Descriptors| table.handle_turn_of(self.1, false);
-        look(&self.0.upgrade()?, true, begin);
+        look(&self.executor.upgrade()?, Looker::Job(self.look));
         None
     }
 
@@ -245,9 +332,16 @@ impl Work for LookJob {
         None
     }
 
+    /// The watcher looks in its place.
     fn discard(&self, _why: JoinError) {
-        if let Some(shared) = self.0.upgrade() {
-            change(&shared, |table| table.handle_turn_of(self.1, true));
-        }
+        let Some(shared) = self.executor.upgrade() else {
+            return;
+        };
+        change(&shared, None, |table| {
+            let now = now(&shared);
+            table.watch.handle_look_refusal(now, self.look);
+            table.poller.ring();
+            now
+        });
     }
 }

@@ -104,7 +104,7 @@ fn connect(count: usize, port: u16) -> Vec<TcpStream> {
     let one = |number: usize| {
         let socket = TcpStream::connect((Ipv4Addr::LOCALHOST, port)).unwrap();
         socket.set_read_timeout(Some(LENGTH)).unwrap();
-        // The listener's backlog holds 128.
+        // The listener's backlog may hold as few as 128.
         if number % 100 == 99 {
             ask(&socket).unwrap();
         }

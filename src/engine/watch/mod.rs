@@ -1,0 +1,342 @@
+//! Watching descriptors: who waits for each, when to look for events, and when their polls are due.
+//!
+//! Descriptors are sorted into *classes* by deadline, and the system keeps a set of them for each class.
+//! A *look* asks it for one set's events, without waiting. At any time a class is in one of three modes:
+//!
+//! - *Armed*, in silence and for deadlines too short to sleep in: the next event wakes a thread.
+//! - *Polled*, while traffic flows: a job looks once a period, at a wake-up that its polls share.
+//! - *Listening*, while peers are waiting for us: it is polled, and the next event wakes a thread too.
+//!
+//! So a silent or an urgent descriptor does not end the bundling of the others. `class.rs` chooses
+//! between the first two modes, and `listening.rs` adds the third.
+//!
+//! # Why no event is lost or late
+//! 1. The system reports each change once, and also reports a descriptor that is ready when it joins a
+//!    set. A wait is entered only if no look has seen an event since its operation was tried. Otherwise
+//!    the operation is tried again. So the event that a waiter needs is always still to be reported.
+//! 2. An event wakes every waiter of its direction. A waiter leaves in no other way, unless its owner
+//!    withdraws or replaces it.
+//! 3. After every change the driver calls `poll_look`, which leaves each class armed or with a look
+//!    planned. If a look's job is refused, its class is armed.
+//! 4. A look is due when the most urgent poll of its class would have to start, had its event come just
+//!    after the look before. The polls that it finds count their deadlines from that same time.
+//!
+//! Like the rest of the engine, this has no thread, clock or system call. Unlike the rest, it lies
+//! behind a lock of its own, so that an operation on a descriptor takes no step, and it may allocate.
+
+mod class;
+mod classes;
+mod descriptor;
+mod listening;
+mod tolerance;
+
+use std::io;
+use std::os::fd::RawFd;
+
+use slab::Slab;
+
+use super::jobs::Wake;
+use crate::schedule::{Span, Time};
+pub(crate) use class::Look;
+use classes::Classes;
+use descriptor::{Descriptor, Watched};
+pub(crate) use descriptor::{DescriptorWait, Direction, Directions, Interest, Waiter};
+pub(crate) use listening::Volume;
+pub(crate) use tolerance::{ClassId, ClassSet, Tolerance};
+
+/// Finds a descriptor again, until it is removed.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) struct Key(pub usize);
+
+/// The system's sets of descriptors.
+pub(crate) trait Sets {
+    /// Changes a descriptor's interest. If that fails, the old one stands.
+    fn change(
+        &mut self,
+        raw: RawFd,
+        key: Key,
+        from: Option<Interest>,
+        to: Option<Interest>,
+    ) -> io::Result<()>;
+}
+
+/// Takes the waiters that leave the watch, to deal with them once its lock is free.
+pub(crate) trait Outbox<W> {
+    fn wake(&mut self, waiter: W, wake: Wake);
+
+    /// For a waiter that is not to be woken.
+    fn withdraw(&mut self, waiter: W);
+}
+
+/// What became of a wait.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Entered {
+    Waiting,
+    /// An event has passed since the operation was tried, so it must be tried again.
+    TooLate,
+}
+
+/// A descriptor that has become ready.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Readiness {
+    pub key: Key,
+    pub directions: Directions,
+}
+
+/// What the system has told a look.
+pub(crate) struct Findings<'a> {
+    pub class: ClassId,
+    pub events: &'a [Readiness],
+    /// Whether the look may have left events behind.
+    pub has_more: bool,
+    /// Whether a processor is on for the look, so that delaying the polls would save nothing.
+    pub is_awake: bool,
+}
+
+pub(crate) struct Watch<W> {
+    descriptors: Slab<Descriptor<W>>,
+    classes: Classes,
+}
+
+impl<W: Waiter> Watch<W> {
+    /// Every class is armed until the watch has been told a margin.
+    pub fn new(break_even: Span) -> Self {
+        Self {
+            descriptors: Slab::new(),
+            classes: Classes::new(break_even),
+        }
+    }
+
+    /// Follows the executor's margin, which changes as it learns how punctual the machine is.
+    /// `None` if the executor never delays a job.
+    pub fn set_margin(&mut self, margin: Option<Span>) {
+        self.classes.set_margin(margin);
+    }
+
+    /// Hears that a thread has come to wait for the armed classes. It must first look at them all.
+    pub fn handle_thread_start(&mut self) {
+        self.classes.handle_thread_start();
+    }
+
+    /// The classes that have ever been used.
+    pub fn classes(&self) -> ClassSet {
+        self.classes.existing()
+    }
+
+    /// The classes whose next event must wake the thread that waits.
+    pub fn armed(&self) -> ClassSet {
+        self.classes.armed()
+    }
+
+    /// The classes whose next event should wake some thread.
+    pub fn listening(&self) -> ClassSet {
+        self.classes.listening()
+    }
+
+    /// Enters an open descriptor, which is not watched until somebody waits for it.
+    pub fn add(&mut self, raw: RawFd) -> Key {
+        Key(self.descriptors.insert(Descriptor::new(raw)))
+    }
+
+    /// Forgets a descriptor that is still open.
+    pub fn remove(&mut self, now: Time, key: Key, sets: &mut impl Sets, out: &mut impl Outbox<W>) {
+        let mut descriptor = self.descriptors.remove(key.0);
+        if let Some(watched) = descriptor.watched {
+            // If this fails, closing the descriptor takes it out of the set.
+            _ = sets.change(descriptor.raw, key, Some(watched.interest()), None);
+            self.classes.move_descriptor(now, Some(watched), None);
+        }
+        for wait in descriptor.take_waits() {
+            out.withdraw(wait.waiter);
+        }
+    }
+
+    /// Has a waiter woken by the descriptor's next event. Unless it is `Waiting`, it is withdrawn.
+    pub fn add_wait(
+        &mut self,
+        key: Key,
+        direction: Direction,
+        wait: DescriptorWait<W>,
+        sets: &mut impl Sets,
+        out: &mut impl Outbox<W>,
+    ) -> io::Result<Entered> {
+        let now = wait.tried_at;
+        let descriptor = &mut self.descriptors[key.0];
+        let side = descriptor.side(direction);
+        if side.last_event.is_some_and(|seen| seen >= wait.tried_at) {
+            out.withdraw(wait.waiter);
+            return Ok(Entered::TooLate);
+        }
+        let is_replaced = |older: &mut DescriptorWait<W>| wait.waiter.replaces(&older.waiter);
+        for older in side.waits.extract_if(.., is_replaced) {
+            out.withdraw(older.waiter);
+        }
+        let doubtful = side.take_doubtful_wait(now);
+
+        let (before, after) = (
+            descriptor.watched,
+            descriptor.needs_with(direction, wait.tolerance),
+        );
+        if let Some(before) = before {
+            let class = self.classes.get(now, before.tolerance.class());
+            let mut wake_early = |old: DescriptorWait<W>| {
+                let since = class.earliest_event(now, old.tried_at);
+                let is_inside = false;
+                out.wake(old.waiter, Wake { since, is_inside });
+            };
+            doubtful.into_iter().for_each(&mut wake_early);
+            // Another class would not know how long ago an unseen event may have come.
+            let is_moving = before.tolerance.class() != after.tolerance.class();
+            if is_moving && class.may_have_unseen_events() {
+                descriptor.take_waits().for_each(wake_early);
+            }
+        }
+        if let Err(error) = self.watch_as(now, key, Some(after), sets) {
+            out.withdraw(wait.waiter);
+            return Err(error);
+        }
+        let side = self.descriptors[key.0].side(direction);
+        side.is_neglected = false;
+        side.waits.push(wait);
+        Ok(Entered::Waiting)
+    }
+
+    /// Withdraws the waiters of one direction that `is_done`.
+    pub fn withdraw(
+        &mut self,
+        key: Key,
+        direction: Direction,
+        is_done: impl Fn(&W) -> bool,
+        out: &mut impl Outbox<W>,
+    ) {
+        let waits = &mut self.descriptors[key.0].side(direction).waits;
+        for wait in waits.extract_if(.., |wait| is_done(&wait.waiter)) {
+            out.withdraw(wait.waiter);
+        }
+    }
+
+    /// Has every waiter try its operation again.
+    pub fn wake_all(&mut self, now: Time, out: &mut impl Outbox<W>) {
+        let wake = Wake {
+            since: now,
+            is_inside: true,
+        };
+        for (_, descriptor) in &mut self.descriptors {
+            for wait in descriptor.take_waits() {
+                out.wake(wait.waiter, wake);
+            }
+        }
+    }
+
+    /// Hears of a write that the peer may answer. `class` is the writer's, and stands in for the
+    /// descriptor's if that is not watched yet.
+    pub fn handle_write(&mut self, now: Time, key: Key, class: ClassId) {
+        let descriptor = &mut self.descriptors[key.0];
+        let class = (descriptor.watched).map_or(class, |watched| watched.tolerance.class());
+        let peer = &mut descriptor.side(Direction::Read).peer;
+        self.classes.get(now, class).handle_write(now, peer);
+    }
+
+    /// Hears that operations in one direction would block again, after `volume` has been transferred.
+    pub fn handle_drained(&mut self, now: Time, key: Key, direction: Direction, volume: Volume) {
+        let descriptor = &mut self.descriptors[key.0];
+        if let Some(watched) = descriptor.watched {
+            let class = self.classes.get(now, watched.tolerance.class());
+            class.handle_drained(now, &mut descriptor.side(direction).peer, volume);
+        }
+    }
+
+    /// Wakes those who wait for what a look has found. `now` must be read after the system was asked,
+    /// so that it is later than any attempt that these events came after.
+    pub fn handle_look(
+        &mut self,
+        now: Time,
+        found: &Findings<'_>,
+        sets: &mut impl Sets,
+        out: &mut impl Outbox<W>,
+    ) {
+        self.classes.get(now, found.class).begin_look(now);
+        for event in found.events {
+            self.handle_readiness(now, *event, found, sets, out);
+        }
+        let class = self.classes.get(now, found.class);
+        class.end_look(now, !found.events.is_empty(), found.has_more);
+    }
+
+    /// Hears that a look's job has started.
+    pub fn handle_look_start(&mut self, now: Time, look: Look) {
+        self.classes.get(now, look.class).handle_look_start(look);
+    }
+
+    /// Hears that a look's job will not run.
+    pub fn handle_look_refusal(&mut self, now: Time, look: Look) {
+        self.classes.get(now, look.class).handle_look_refusal(look);
+    }
+
+    /// Follows every change, and is repeated until it gives `None`. It returns a look to spawn as a
+    /// job, and in the end leaves `armed` and `listening` up to date.
+    pub fn poll_look(&mut self, now: Time) -> Option<Look> {
+        self.classes.poll_look(now)
+    }
+
+    fn handle_readiness(
+        &mut self,
+        now: Time,
+        event: Readiness,
+        found: &Findings<'_>,
+        sets: &mut impl Sets,
+        out: &mut impl Outbox<W>,
+    ) {
+        let Some(descriptor) = self.descriptors.get_mut(event.key.0) else {
+            return;
+        };
+        let Some(mut watched) = descriptor.watched else {
+            return;
+        };
+        let class = self.classes.get(now, found.class);
+        for direction in Direction::BOTH {
+            if !event.directions.contains(direction) {
+                continue;
+            }
+            let side = descriptor.side(direction);
+            side.last_event = Some(now);
+            if side.waits.is_empty() {
+                // Two events in a row that nobody waits for must not become a wake-up for each.
+                if side.is_neglected {
+                    watched.directions.set(direction, false);
+                }
+                side.is_neglected = true;
+                continue;
+            }
+            class.handle_event(now, &mut side.peer);
+            for wait in side.waits.drain(..) {
+                let wake = class.wake_for(now, wait.tried_at, wait.budget, found.is_awake);
+                out.wake(wait.waiter, wake);
+            }
+        }
+        let watched = (!watched.directions.is_empty()).then_some(watched);
+        // If this fails, the descriptor is merely watched more than it needs.
+        _ = self.watch_as(now, event.key, watched, sets);
+    }
+
+    fn watch_as(
+        &mut self,
+        now: Time,
+        key: Key,
+        after: Option<Watched>,
+        sets: &mut impl Sets,
+    ) -> io::Result<()> {
+        let descriptor = &mut self.descriptors[key.0];
+        let before = descriptor.watched;
+        if before == after {
+            return Ok(());
+        }
+        let (from, to) = (before.map(Watched::interest), after.map(Watched::interest));
+        if from != to {
+            sets.change(descriptor.raw, key, from, to)?;
+        }
+        descriptor.watched = after;
+        self.classes.move_descriptor(now, before, after);
+        Ok(())
+    }
+}

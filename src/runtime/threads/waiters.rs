@@ -1,0 +1,147 @@
+//! The futures that wait for descriptors, and their way out of the table.
+//!
+//! Waking a waiter steps the engine, and withdrawing one drops a waker, which is user code. Neither may
+//! happen under the table's lock, so waiters leave through an outbox that is emptied afterwards.
+
+use std::sync::Arc;
+use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::task::Waker;
+
+use arrayvec::ArrayVec;
+
+use super::shared::{Role, Shared};
+use crate::engine::{Outbox, Waiter, Wake, Wakes};
+use crate::runtime::job::{Relay, Waits};
+
+/// Tells one operation on a descriptor from all others.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::runtime) struct OperationId(u64);
+
+impl OperationId {
+    pub fn next() -> Self {
+        static NEXT: AtomicU64 = AtomicU64::new(0);
+        Self(NEXT.fetch_add(1, Relaxed))
+    }
+}
+
+/// One future's wait for one operation.
+pub(super) struct FutureWaiter {
+    /// `None` for a call of `AsyncRead` or `AsyncWrite`. Nothing tells which of those calls belong
+    /// together or when their caller gives up, so each waker stays until the next event.
+    operation: Option<OperationId>,
+    waits: Arc<Waits>,
+    relay: Option<Relay>,
+}
+
+impl FutureWaiter {
+    /// For the future that the calling thread is polling.
+    pub fn new(operation: Option<OperationId>, waits: Arc<Waits>, waker: &Waker) -> Self {
+        Self {
+            operation,
+            relay: waits.add_relay(waker),
+            waits,
+        }
+    }
+
+    pub fn is_for(&self, operation: OperationId) -> bool {
+        self.operation == Some(operation)
+    }
+
+    pub fn withdraw(self) {
+        if let Some(relay) = self.relay {
+            self.waits.remove_relay(relay);
+        }
+    }
+
+    fn has_same_waker(&self, other: &Self) -> bool {
+        match (self.relay, other.relay) {
+            (Some(ours), Some(theirs)) => ours.will_wake(theirs),
+            (None, None) => true,
+            _ => false,
+        }
+    }
+}
+
+impl Waiter for FutureWaiter {
+    fn replaces(&self, older: &Self) -> bool {
+        if self.operation != older.operation {
+            return false;
+        }
+        let is_same_future = Arc::ptr_eq(&self.waits, &older.waits);
+        match self.operation {
+            // Futures that share an operation each keep their own deadline, until they end.
+            Some(_) => is_same_future || older.waits.is_over(),
+            None => is_same_future && self.has_same_waker(older),
+        }
+    }
+
+    fn may_be_abandoned(&self) -> bool {
+        self.operation.is_none()
+    }
+}
+
+struct Departure {
+    waiter: FutureWaiter,
+    /// `None` if it is withdrawn.
+    wake: Option<Wake>,
+}
+
+/// The waiters that have left the table. A lane that looks between jobs has no budget in which to wait
+/// for the allocator, so the first `INLINE` of them need none.
+#[derive(Default)]
+pub(super) struct Departures<const INLINE: usize> {
+    first: ArrayVec<Departure, INLINE>,
+    rest: Vec<Departure>,
+}
+
+impl<const INLINE: usize> Departures<INLINE> {
+    /// Wakes or withdraws each. The table's lock must be free.
+    #[inline]
+    pub fn send_off(&mut self, shared: &Shared) {
+        if !self.first.is_empty() || !self.rest.is_empty() {
+            send_off(shared, &mut self.first.drain(..).chain(self.rest.drain(..)));
+        }
+    }
+
+    fn push(&mut self, departure: Departure) {
+        if let Err(full) = self.first.try_push(departure) {
+            self.rest.push(full.element());
+        }
+    }
+}
+
+impl<const INLINE: usize> Outbox<FutureWaiter> for Departures<INLINE> {
+    fn wake(&mut self, waiter: FutureWaiter, wake: Wake) {
+        let wake = Some(wake);
+        self.push(Departure { waiter, wake });
+    }
+
+    fn withdraw(&mut self, waiter: FutureWaiter) {
+        self.push(Departure { waiter, wake: None });
+    }
+}
+
+fn send_off(shared: &Shared, departures: &mut dyn Iterator<Item = Departure>) {
+    let mut wakes = Wakes::new();
+    let hand_in = |wakes: &mut Wakes| {
+        shared.step(Role::Other, |state, now| {
+            state.engine.handle_wakes(now, wakes)
+        });
+        wakes.clear();
+    };
+    for Departure { waiter, wake } in departures {
+        let Some(wake) = wake else {
+            waiter.withdraw();
+            continue;
+        };
+        if let Some(future) = waiter.waits.handle_event(waiter.relay) {
+            wakes.push((future, wake));
+        }
+        if wakes.is_full() {
+            hand_in(&mut wakes);
+        }
+    }
+    if !wakes.is_empty() {
+        hand_in(&mut wakes);
+    }
+}
