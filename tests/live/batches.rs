@@ -81,12 +81,16 @@ fn jobs_that_have_ended_are_counted_while_a_later_one_of_their_batch_is_stuck() 
         };
         let release = Flag::default();
         let theirs = release.clone();
-        let before: Vec<_> = (0..5).map(|_| executor.spawn(SHORT, || {})).collect();
+        let before: Vec<_> = (0..5)
+            .map(|_| executor.spawn(SHORT, || {}).unwrap())
+            .collect();
         let stuck = executor.spawn(SHORT, move || theirs.doze()).unwrap();
-        let after: Vec<_> = (0..5).map(|_| executor.spawn(SHORT, || {})).collect();
+        let after: Vec<_> = (0..5)
+            .map(|_| executor.spawn(SHORT, || {}).unwrap())
+            .collect();
         executor.flush();
         for job in before.into_iter().chain(after) {
-            finish(job.unwrap()).unwrap();
+            finish(job).unwrap();
         }
         assert_eq!(executor.report().jobs.completed, 10);
         release.raise();
