@@ -4,7 +4,6 @@ use std::time::Duration;
 
 use super::search::Search;
 use super::step::{Step, Verdict};
-use crate::gauges::Sleep;
 use crate::live::Stress;
 use crate::pictures::{Capacity, Curve, Mark, Point};
 use crate::render::units::{count, counted, decimal, duration, nanos};
@@ -138,14 +137,10 @@ fn answer(searches: &[Search], tolerance: f64) -> String {
             "The sweep was interrupted before any load had held.".into()
         };
     };
-    let is_open = search
-        .limit()
-        .is_some_and(|limit| limit.verdict == Verdict::GeneratorBehind);
-    let at_least = if is_open || !is_complete {
-        "at least "
-    } else {
-        ""
-    };
+    // More cores that could not be tried fairly may well hold more.
+    let mut as_many = searches.iter().filter(|other| other.cores >= search.cores);
+    let is_bounded = as_many.all(Search::is_conclusive);
+    let at_least = if is_bounded { "" } else { "at least " };
     let tolerated = if tolerance > 0.0 {
         format!(", if {}% may be lost", (tolerance * 1e8).round() / 1e6)
     } else {
@@ -191,7 +186,7 @@ fn limit(search: &Search) -> String {
             "{size}: at {:.2}, {} in the best of {} runs.",
             step.load(),
             outcome(step),
-            search.runs_like(step)
+            search.runs_like(step).count()
         ),
     }
 }
@@ -239,13 +234,11 @@ fn stalls(searches: &[Search]) -> Option<String> {
 
 fn disturbances(searches: &[Search]) -> Option<String> {
     let steps = all_steps(searches);
-    let sleeps = steps.clone().filter_map(|step| step.sleep.as_ref());
-    let spoiled = sleeps.filter(|sleep| sleep.is_spoiled());
-    let taken = |sleep: &Sleep| sleep.other_load_cores + sleep.stolen_cores;
-    let most = spoiled.clone().map(taken).reduce(f64::max)?;
+    let taken = steps.clone().filter_map(|step| step.cores_taken);
+    let most = taken.clone().reduce(f64::max)?;
     Some(format!(
         "In {} of {} runs, other programs or a hypervisor took up to {most:.2} cores.",
-        spoiled.count(),
+        taken.count(),
         steps.count()
     ))
 }

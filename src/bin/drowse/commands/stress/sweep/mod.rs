@@ -116,6 +116,9 @@ fn measure(args: &Args, stress: Stress, cores: usize, tolerance: f64) -> Result<
             .elapsed
             .div_duration_f64(offered.span(stress.duration));
         step.cores_asleep = Some(cores_asleep(sleep, &physical_cores(&watched), stretch));
+        step.cores_taken = sleep
+            .is_spoiled()
+            .then(|| sleep.other_load_cores + sleep.stolen_cores);
     }
     step.sleep = reading.sleep;
     terminal::progress(format_args!(

@@ -1,7 +1,7 @@
 //! Finds the highest load that one number of cores holds, by bisection.
 //!
 //! Bad luck can only make a step fail. So one good run proves that a load fits, while a failure is
-//! believed only when it has come again.
+//! believed only when it has come again, in runs that nothing else is known to have disturbed.
 
 use anyhow::Result;
 use serde::Serialize;
@@ -12,9 +12,11 @@ use super::step::{Step, Verdict};
 const PRECISION: f64 = 0.05;
 /// If nothing fits down to this share of the ceiling, the load is not what is wrong.
 const FLOOR: f64 = 1.0 / 64.0;
-/// A load that does not hold is run this often at least, and at most.
-const FEWEST_RUNS: usize = 2;
-const MOST_RUNS: usize = 3;
+/// A load that does not hold is run until it has had this many undisturbed runs, or one more if it
+/// failed narrowly.
+const TELLING_RUNS: usize = 2;
+/// On a machine that is always disturbed, the search must still end.
+const MOST_RUNS: usize = 4;
 /// About how many runs a search takes.
 pub const USUAL_RUNS: usize = 9;
 
@@ -78,10 +80,14 @@ impl Search {
         mut run: impl FnMut() -> Result<Option<Step>>,
     ) -> Result<Option<usize>> {
         let mut best = self.steps.len();
-        for runs in 1..=MOST_RUNS {
+        let mut undisturbed = 0;
+        for _ in 0..MOST_RUNS {
             let Some(step) = run()? else {
                 return Ok(None);
             };
+            if step.cores_taken.is_none() {
+                undisturbed += 1;
+            }
             let rank = |step: &Step| (step.verdict, step.lost());
             if self
                 .steps
@@ -92,8 +98,13 @@ impl Search {
             }
             self.steps.push(step);
             let step = &self.steps[best];
-            let is_in_doubt = !step.verdict.fits() && step.may_be_chance(tolerance);
-            if step.verdict == Verdict::Held || (runs >= FEWEST_RUNS && !is_in_doubt) {
+            let needed = match step.verdict {
+                Verdict::Held => 0,
+                Verdict::Stalled => TELLING_RUNS,
+                _ if step.may_be_chance(tolerance) => TELLING_RUNS + 1,
+                _ => TELLING_RUNS,
+            };
+            if undisturbed >= needed {
                 break;
             }
         }
@@ -108,11 +119,20 @@ impl Search {
         Some(&self.steps[self.limit_step?])
     }
 
-    /// How many runs there were at the load of `step`.
-    pub fn runs_like(&self, step: &Step) -> usize {
-        let steps = self.steps.iter();
-        steps
-            .filter(|other| other.utilization == step.utilization)
-            .count()
+    /// Whether the search showed that a higher load fails, and not only that it could not try one.
+    pub fn is_conclusive(&self) -> bool {
+        let is_fair = |limit: &Step| {
+            let is_undisturbed = |step: &Step| step.cores_taken.is_none();
+            limit.verdict != Verdict::GeneratorBehind && self.runs_like(limit).any(is_undisturbed)
+        };
+        self.complete && self.limit().is_none_or(is_fair)
+    }
+
+    /// The runs at the load of `step`.
+    pub fn runs_like(&self, step: &Step) -> impl Iterator<Item = &Step> {
+        let utilization = step.utilization;
+        self.steps
+            .iter()
+            .filter(move |other| other.utilization == utilization)
     }
 }

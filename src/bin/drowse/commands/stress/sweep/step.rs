@@ -67,6 +67,8 @@ pub struct Step {
     pub generator_delay_ns: u64,
     /// How many physical cores were idle on average, by the kernel's counters.
     pub cores_asleep: Option<f64>,
+    /// How many cores other programs and a hypervisor took, if that was enough to matter.
+    pub cores_taken: Option<f64>,
     pub report: Report,
     pub sleep: Option<Sleep>,
 }
@@ -102,6 +104,7 @@ impl Step {
             verdict,
             generator_delay_ns: offered.worst_delay.as_nanos() as u64,
             cores_asleep: None,
+            cores_taken: None,
             report,
             sleep: None,
         }

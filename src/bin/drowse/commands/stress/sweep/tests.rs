@@ -33,6 +33,7 @@ struct Run {
     refused: u64,
     generator_delay_ms: u64,
     busy_ms: u64,
+    cores_taken: Option<f64>,
 }
 
 impl Run {
@@ -72,7 +73,10 @@ impl Run {
             last_delay: delay,
             last_spawn: stress.duration + delay,
         };
-        Step::judge(stress, 1, tolerance, report, offered)
+        Step {
+            cores_taken: self.cores_taken,
+            ..Step::judge(stress, 1, tolerance, report, offered)
+        }
     }
 }
 
@@ -143,7 +147,7 @@ fn the_search_closes_in_on_the_limit_and_runs_each_failure_again() {
     assert_finds_the_capacity(&search);
     for step in &search.steps {
         assert_eq!(
-            search.runs_like(step),
+            search.runs_like(step).count(),
             if step.verdict.fits() { 1 } else { 2 }
         );
     }
@@ -185,6 +189,21 @@ fn stalls_in_every_run_are_told_and_neither_lower_the_capacity_nor_blame_a_budge
         text.contains("stall of the machine") && !text.contains("overrun"),
         "{text}"
     );
+}
+
+#[test]
+fn a_failure_while_the_host_takes_the_cores_proves_nothing() {
+    let stormy = Run {
+        cores_taken: Some(0.6),
+        ..Run::late(300)
+    };
+    let passing = search(|load, number| Some(if number <= 3 { stormy } else { quiet(load) }));
+    assert_finds_the_capacity(&passing);
+    assert!(!text(passing).contains("at least"));
+    let lasting = text(search(|load, number| {
+        Some(if number > 1 { stormy } else { quiet(load) })
+    }));
+    assert!(lasting.contains("took up to 0.60 cores") && lasting.contains("at least 0.50"));
 }
 
 #[test]
