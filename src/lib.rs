@@ -25,7 +25,8 @@
 //! ```
 //!
 //! - [`Builder`] holds every setting, and [`Stream`] the ways to spawn.
-//! - [`time`] has sleeps and timeouts for futures, and `io` has their sockets.
+//! - [`time`] has sleeps and timeouts for futures, `io` has their sockets, and [`job::within`] keeps a
+//!   request from being delayed at every `await`.
 //! - [`Report`] tells what happened, and [`Events`] tells of trouble as it happens.
 //! - [`sim`] answers the same questions in virtual time, for any number of cores.
 //!

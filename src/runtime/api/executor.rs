@@ -1,4 +1,4 @@
-//! The executor.
+//! The executor: the one handle that owns the threads, and stops them exactly once.
 
 use std::fmt;
 use std::sync::Arc;
@@ -95,7 +95,7 @@ impl Executor {
     /// The stream of that name, if one was declared.
     pub fn stream(&self, name: &str) -> Option<Stream> {
         let mut names = self.shared().setup.stream_names.iter();
-        let index = names.position(|it| **it == *name)?;
+        let index = names.position(|declared| **declared == *name)?;
         Some(Stream::new(Arc::clone(self.shared()), StreamId(index)))
     }
 
@@ -256,10 +256,10 @@ impl Executor {
     }
 
     fn take_report(&self, is_last: bool) -> Report {
-        match self.shared().is_inherited() {
-            true => forked::empty_report(self.shared(), self.policy),
-            false => self.archive.lock().report(self.shared(), is_last),
+        if self.shared().is_inherited() {
+            return forked::empty_report(self.shared(), self.policy);
         }
+        self.archive.lock().report(self.shared(), is_last)
     }
 
     fn stop(&mut self, phase: Phase, timeout: Duration) {

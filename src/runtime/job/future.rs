@@ -63,6 +63,29 @@ impl<F: Future> FutureCell<F> {
     }
 }
 
+impl<F: Future<Output: Send> + Send> FutureCell<F> {
+    /// Drops a future that has ended, and stores its result. Returns whether anything has panicked.
+    fn finish(&self, future: Pin<Box<F>>, mut result: Result<F::Output, JoinError>) -> bool {
+        self.waits.ignore_wakes();
+        let dropped = before(self.completion(), || catch(|| drop(future)));
+        self.waits.close();
+
+        // The result's destructor is user code too.
+        let mut replace_result = |error| contain(|| drop(mem::replace(&mut result, Err(error))));
+        let has_drop_panicked = dropped.is_err();
+        if let Err(panic) = dropped {
+            replace_result(JoinError::Panicked(panic));
+        }
+        let was_cancelled_first = !self.completion().decide();
+        if was_cancelled_first {
+            replace_result(JoinError::Cancelled);
+        }
+        let is_panic = matches!(result, Err(JoinError::Panicked(_)));
+        let has_store_panicked = self.result.store(result);
+        has_drop_panicked || is_panic || has_store_panicked
+    }
+}
+
 impl<F> Work for FutureCell<F>
 where
     F: Future + Send + 'static,
@@ -78,7 +101,7 @@ where
         let poll = |context: &mut Context<'_>| catch(|| future.as_mut().poll(context));
         let (polled, after) = before(self.completion(), || self.waits.around(&mut poller, poll));
         exit.missed_request = after.missed_request;
-        let mut result = match polled {
+        let result = match polled {
             Ok(Poll::Pending) => {
                 *stage = Stage::Polled(future, poller);
                 drop(stage);
@@ -90,19 +113,7 @@ where
             Err(panic) => Err(JoinError::Panicked(panic)),
         };
         drop(stage);
-        self.waits.ignore_wakes();
-        let mut replace = |error| contain(|| drop(mem::replace(&mut result, Err(error))));
-        let dropped = before(self.completion(), || catch(|| drop(future)));
-        self.waits.close();
-        let mut panicked = dropped.is_err();
-        if let Err(panic) = dropped {
-            replace(JoinError::Panicked(panic));
-        }
-        if !self.completion().decide() {
-            replace(JoinError::Cancelled);
-        }
-        panicked |= matches!(result, Err(JoinError::Panicked(_)));
-        exit.panicked = self.result.store(result) || panicked;
+        exit.panicked = self.finish(future, result);
         exit.remains = Remains::Result;
         Some(self)
     }
