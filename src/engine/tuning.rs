@@ -208,8 +208,9 @@ pub(super) mod watch {
     pub const SPEED_UP_TO_GO_ON: f64 = 2.0;
     /// A probe asks for more, so that random traffic ends it after an event or two.
     pub const SPEED_UP_TO_BEGIN: f64 = 4.0;
-    /// The most that one event earns, in break-even times. Above 1, a conversation saves up for pauses.
-    pub const MOST_EARNED: f64 = 1.25;
+    /// The most that one event adds to the credit, in break-even times. So a conversation outlasts a
+    /// pause of 40 ms once it has had a few hundred quick exchanges.
+    pub const MOST_SAVED: f64 = 0.25;
     /// A probe has found a waiting peer once it deserves so many break-even times of credit. Random
     /// traffic gets that far by chance in hardly any probe.
     pub const CREDIT_OF_SUCCESS: u64 = 4;

@@ -9,7 +9,7 @@
 //! time spends. Each event earns half the time that the same traffic took to come while it was delayed,
 //! or a quarter until the probe has succeeded.
 //!
-//! For example, 64 clients that were each served once in 40 ms earn 0.3 ms a request. If they now ask
+//! For example, 64 clients that were each served once in 40 ms deserve 0.3 ms a request. If they now ask
 //! every 20 µs, the credit grows and listening goes on. If they keep their old rate, it soon runs out.
 //!
 //! No timer ends a probe. The next event does, at the cost of one wake-up, so probes that fail are made
@@ -17,7 +17,7 @@
 
 use crate::engine::tuning::watch::{
     CREDIT_OF_SUCCESS, FIRST_TERM, LONGEST_REFILL_BACKOFF, LONGEST_REPLY_BACKOFF, LONGEST_TERM,
-    LOOKS_A_PERIOD, MESSAGE_VOLUME, MOST_EARNED, REFILL_PATIENCE, SHORTEST_PATIENCE,
+    LOOKS_A_PERIOD, MESSAGE_VOLUME, MOST_SAVED, REFILL_PATIENCE, SHORTEST_PATIENCE,
     SMALLEST_FULL_VOLUME, SPEED_UP_TO_BEGIN, SPEED_UP_TO_GO_ON, TERM_GROWTH,
 };
 use crate::schedule::{Span, Time};
@@ -228,11 +228,11 @@ impl Listening {
             self.stage = Stage::Confirmed;
             self.forget_failures();
         }
-        // A peer that takes much longer than the break-even time is not worth staying awake for.
-        let most = self.patience.scaled(MOST_EARNED);
-        peer.earned = deserved.min(most);
-        let total = self.credit + peer.earned;
-        self.raise_credit(now, total.min(period.max(most)));
+        // Each peer is awaited for one break-even time at most. Only a long run of quick events saves
+        // up for a longer pause, so that a short burst does not keep the class listening.
+        peer.earned = deserved.min(self.patience);
+        let saved = self.credit + deserved.min(self.patience.scaled(MOST_SAVED));
+        self.raise_credit(now, peer.earned.max(saved.min(period)));
     }
 
     fn probe(&mut self, now: Time, probe: Probe) {
