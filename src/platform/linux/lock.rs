@@ -5,7 +5,7 @@
 //! is not enough if the holder is pinned behind a job of the same priority on another core, so a
 //! waiter can call for help: a thread that outranks them all then waits for the lock too.
 
-use std::cell::UnsafeCell;
+use std::cell::{LazyCell, UnsafeCell};
 use std::marker::PhantomData;
 use std::ops::{Deref, DerefMut};
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -13,7 +13,7 @@ use std::sync::atomic::{AtomicU16, AtomicU32, fence};
 use std::time::{Duration, Instant};
 use std::{hint, io, ptr, thread};
 
-use super::os::{current_core, read_clock};
+use super::os::{current_core, is_ordinary, read_clock};
 use super::os_thread::OsThread;
 
 /// The kernel hands a contended lock over by waking the waiter, and the lock is out of use until
@@ -25,6 +25,11 @@ const PAUSE: Duration = Duration::from_nanos(200);
 
 /// How long a waiter sleeps before it calls for help.
 const PATIENCE: Duration = Duration::from_micros(100);
+
+/// Marks a hint whose thread may be an ordinary one that has been handed the lock, and has yet to get a
+/// core. On busy cores that can last for many milliseconds. A real-time waiter does not spin for such a
+/// thread, since the kernel lets it take the lock at once.
+const MAY_NOT_RUN: u16 = 1 << 15;
 
 /// Not reentrant, and never poisoned.
 #[derive(Default)]
@@ -124,8 +129,13 @@ fn wait_for(
     let mut next_look = Duration::ZERO;
     let here = this_core();
     // At first the hint may still be the last holder's.
-    let is_elsewhere = || ![0, here].contains(&holder_core.load(Relaxed));
-    while next_look < SPIN && (next_look < 16 * PAUSE || is_elsewhere()) {
+    let is_real_time = LazyCell::new(|| !is_ordinary());
+    let is_worth_spinning = || {
+        let hint = holder_core.load(Relaxed);
+        let is_elsewhere = ![0, here].contains(&(hint & !MAY_NOT_RUN));
+        is_elsewhere && (hint & MAY_NOT_RUN == 0 || !*is_real_time)
+    };
+    while next_look < SPIN && (next_look < 16 * PAUSE || is_worth_spinning()) {
         if word.load(Relaxed) == 0 && claim(word, holder) {
             return;
         }
@@ -134,7 +144,12 @@ fn wait_for(
             hint::spin_loop();
         }
     }
-    sleeper_core.store(here, Relaxed);
+    let hint = if *is_real_time {
+        here
+    } else {
+        here | MAY_NOT_RUN
+    };
+    sleeper_core.store(hint, Relaxed);
     // This operation's timeout is on the wall clock.
     let mut until = read_clock(libc::CLOCK_REALTIME).map(|now| now + PATIENCE);
     while let Err(error) = futex(word, libc::FUTEX_LOCK_PI, until.take()) {
@@ -153,6 +168,8 @@ fn wait_for(
             return;
         }
     }
+    // Unless another has gone to sleep since, nothing is known of the waiters that are left.
+    _ = sleeper_core.compare_exchange(hint, hint | MAY_NOT_RUN, Relaxed, Relaxed);
     // Pairs with the fence in `hand_over`.
     fence(Acquire);
 }
