@@ -51,6 +51,6 @@ pub(crate) use watch::{
     Look, Outbox, Readiness, Sets, Tolerance, Volume, Waiter, Watch,
 };
 pub(crate) use workers::{
-    Chores, Class, Duty, Effect, Enrolment, Finished, LaneId, LaneReport, MOST_LEVELS, NextAction,
-    Observation, Returned, Wait,
+    Awaited, Chores, Class, Duty, Effect, Enrolment, Finished, LaneId, LaneReport, MOST_LEVELS,
+    NextAction, Observation, Returned, Wait,
 };

@@ -26,7 +26,7 @@ pub(super) fn advance<H: Host>(
     }
     let processors = jobs.queues().schedule().processor_ids();
     let mut places = processors.map(Place::Processor).chain([Place::Background]);
-    places.any(|place| cancel_all(jobs, tasks, place))
+    places.any(|place| cancel_all(jobs, tasks, place) > 0)
 }
 
 /// Whether a shutdown is complete: no job, task, chore or thread is left but the supervisor.
@@ -46,14 +46,14 @@ pub(super) fn is_complete<H: Host>(
     !has_work && !has_chores && !has_threads
 }
 
-/// Cancels a slice of the jobs that wait in `place`. Returns whether there were any.
-pub fn cancel_all<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, place: Place) -> bool {
+/// Cancels a slice of the jobs that wait in `place`. Returns how many it has cancelled.
+pub fn cancel_all<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, place: Place) -> usize {
     for cancelled in 0..SLICE {
         match jobs.cancel_any(place) {
             Some(Cancelled::Job(work)) => jobs.books_mut().discard(work, Fate::Cancelled),
             Some(Cancelled::Release(task)) => tasks.handle_dropped_release(jobs, task),
-            None => return cancelled > 0,
+            None => return cancelled,
         }
     }
-    true
+    SLICE
 }

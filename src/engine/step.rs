@@ -13,8 +13,8 @@ use super::supplies::{self, Shortage, Supplies};
 use super::tuning::CHORE_PATIENCE;
 use super::view::View;
 use super::workers::{
-    Chores, Crew, Duty, Effect, Enrolment, Housekeeping, LaneId, LaneReport, Observation, Outcome,
-    Returned,
+    Awaited, Chores, Crew, Duty, Effect, Enrolment, Housekeeping, LaneId, LaneReport, Observation,
+    Outcome, Returned,
 };
 use crate::report::Trace;
 use crate::schedule::{ProcessorId, Span, Time};
@@ -114,7 +114,7 @@ impl<H: Host> Engine<H> {
     }
 
     /// Memory that is no longer needed, for an ordinary thread to free.
-    pub fn poll_surplus(&mut self) -> Option<[Supplies<H>; 3]> {
+    pub fn poll_surplus(&mut self) -> Option<[Supplies<H>; 4]> {
         let is_quiet = self.jobs.books().drain().entries() == 0 && !self.jobs.is_flooded();
         is_quiet.then(|| supplies::surplus(&mut self.jobs, &mut self.tasks))?
     }
@@ -266,7 +266,16 @@ impl<H: Host> Engine<H> {
     }
 
     /// Ends the drain, if it `is_drained`. Returns whether it has.
-    pub fn handle_drain_end(&mut self) -> bool {
+    pub fn handle_drain_end(&mut self, now: Time) -> bool {
+        // A task's backlog goes back to the timetable after a refusal, and the drain waits for it too.
+        if let Some(began) = self.jobs.books().drain().began()
+            && self.tasks.timetable().first_arrival() <= began
+        {
+            self.step(now, |it| {
+                it.crew.release(&mut it.jobs, &mut it.tasks, began)
+            });
+            return false;
+        }
         self.jobs.books_mut().drain_mut().end()
     }
 
@@ -303,12 +312,25 @@ impl<H: Host> Engine<H> {
         })
     }
 
-    /// Hears that the lane's job begins or ceases to wait for another job.
-    pub fn handle_join(&mut self, now: Time, lane: LaneId, begins: bool) {
-        self.step(now, |it| {
-            it.crew
-                .handle_join(&mut it.jobs, &mut it.tasks, lane, begins)
-        });
+    /// Hears that the lane's job begins to wait. Its thread does not count against its processor's
+    /// limit meanwhile, since what it waits for may need that place.
+    pub fn handle_wait_begin(&mut self, now: Time, lane: LaneId, awaited: Awaited) {
+        self.step(
+            now,
+            |Self {
+                 jobs, tasks, crew, ..
+             }| crew.handle_wait_begin(jobs, tasks, lane, awaited),
+        );
+    }
+
+    /// The job must run none of its own code between the end of its wait and this event.
+    pub fn handle_wait_end(&mut self, now: Time, lane: LaneId) {
+        self.step(
+            now,
+            |Self {
+                 jobs, tasks, crew, ..
+             }| crew.handle_wait_end(jobs, tasks, lane),
+        );
     }
 
     /// Hears that chores are waiting. Returns false if the engine has stopped, and the caller must
@@ -358,7 +380,7 @@ impl<H: Host> Engine<H> {
     /// The supervisor's step. Returns what it does next.
     pub fn handle_supervisor(&mut self, now: Time, chores: Chores) -> Duty {
         self.crew.supervisor().handle_awake(now);
-        let has_cancelled = self.step(now, |it| {
+        let has_more_to_cancel = self.step(now, |it| {
             it.crew.handle_timeout(&mut it.jobs, &mut it.tasks);
             it.crew.emit(it.housekeeping.check(chores, now));
             (it.crew).abandon(|at| cancel_all(&mut it.jobs, &mut it.tasks, at))
@@ -366,7 +388,7 @@ impl<H: Host> Engine<H> {
         let may_start =
             (self.housekeeping.wanted_since()).is_none_or(|it| now - it <= CHORE_PATIENCE);
         let duty = (self.crew.poll_duty(may_start)).or_else(|| self.housekeeping.poll_duty());
-        let is_due = has_cancelled || self.crew.next_wake(self.jobs.queues()) <= now;
+        let is_due = has_more_to_cancel || self.crew.next_wake(self.jobs.queues()) <= now;
         if let Some(duty) = duty.or(is_due.then_some(Duty::Again)) {
             return duty;
         }

@@ -46,6 +46,13 @@ pub(super) const FIRST_LOOK: Span = ms(1);
 pub(super) const RUNS_TO_TRUST: u64 = 10;
 /// A long run is mostly forgotten after so many short ones.
 pub(super) const ESTIMATE_MEMORY: u64 = 64;
+/// A learned job reserves its kind's typical cost, and one part in so many more, for small variations.
+pub(super) const TYPICAL_COST_EXTRA: u64 = 8;
+/// A learned budget has this much room for an interrupt, however short its kind's jobs are.
+pub(super) const BUDGET_NOISE: Span = us(3);
+/// Each job that outgrows its learned budget holds a thread, and may not end while the overload lasts.
+/// With so many of one kind, its estimate is no longer believed.
+pub(super) const MOST_OUTGROWN: usize = 3;
 /// The most that one sample of the cost between jobs counts for, so that a stall does not make
 /// every later job look dear.
 pub(super) const DEAREST_JOB: Span = us(50);
@@ -110,6 +117,15 @@ pub(super) const FLOOD_LOOKAHEAD: Span = ms(64);
 /// Looking past more filling groups for a full one would make a turn long.
 pub(super) const MOST_PASSED: usize = 16;
 
+// The background's virtual time.
+
+/// What a kind's first job of unknown cost counts for: about as much as the shortest job.
+pub(super) const LEAST_TURN: Span = us(10);
+/// What each of a crowd of them counts for. More would starve a crowd of tiny jobs beside long ones.
+pub(super) const LONGEST_UNKNOWN_TURN: Span = ms(1);
+/// No job counts for more, so that a wild budget neither starves its kind nor overflows the clock.
+pub(super) const LONGEST_TURN: Span = ms(1000);
+
 // Threads and timers.
 
 /// Waiting this long for a job to end is about as quick as starting a thread to preempt it.
@@ -144,8 +160,11 @@ pub(super) const BURST_MOVES: u32 = 8;
 
 // The kernel's limits.
 
-/// A shorter pause would not be worth its two wake-ups.
-pub(super) const SHORTEST_PAUSE: Span = us(200);
+/// The part of a pause between jobs that the kernel still counts as real-time work: the lane's way to
+/// sleep and back, and the supervisor's timer. Uncounted, it leaves ordinary threads too little.
+pub(super) const PAUSE_COST: Span = us(100);
+/// A shorter pause would lose too much of its length to that cost.
+pub(super) const SHORTEST_PAUSE: Span = us(400);
 /// Of a pause within a job, which is at ordinary priority meanwhile.
 pub(super) const LONGEST_PAUSE: Span = ms(3);
 /// Only a lane that runs on for longer than this can come near `RLIMIT_RTTIME`.

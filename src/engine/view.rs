@@ -3,7 +3,7 @@
 use std::mem;
 
 use super::host::Host;
-use super::jobs::{Admission, Kind};
+use super::jobs::{Admission, Row};
 use super::workers::{Crew, LaneId};
 use crate::report::{Latencies, Mode, StreamReport, Trace};
 use crate::schedule::{JobId, Policy, ProcessorId, Span, StreamId, Time, Totals};
@@ -96,7 +96,7 @@ impl<'a, H: Host> View<'a, H> {
     }
 
     /// `None` past the last.
-    pub fn kind_at(&self, place: u32) -> Option<Kind> {
+    pub fn kind_at(&self, place: u32) -> Option<Row> {
         self.jobs.books().kinds().at(place)
     }
 

@@ -119,6 +119,7 @@ pub fn cpu_quota_under(root: &Path) -> Option<Share> {
 
 /// How many more threads this process's control group, and those above it, allow. systemd's `TasksMax`
 /// sets that limit. `root` is `/`, except in tests.
+#[cfg_attr(any(not(target_os = "linux"), drowse_portable), allow(dead_code))]
 pub fn tasks_left_under(root: &Path) -> Option<u64> {
     let left = |group: PathBuf| {
         let most = read_number(&group.join("pids.max"))?;

@@ -222,7 +222,7 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
     }
 
     /// The first item whose key `reaches`, which must hold of all keys from some key on.
-    pub(super) fn first_reaching(&self, reaches: impl Fn(JobKey) -> bool) -> Option<&I> {
+    pub fn first_reaching(&self, reaches: impl Fn(JobKey) -> bool) -> Option<&I> {
         let mut node = self.root.as_ref()?;
         loop {
             match &node.body {

@@ -139,3 +139,42 @@ fn a_new_site_that_floods_costs_a_declared_job_nothing() {
         assert_balanced(&executor.shutdown());
     });
 }
+
+/// With one processor, the child can run only if its parent gives that up.
+#[test]
+fn a_job_that_joins_another_gives_up_its_processor_and_learns_nothing_from_the_wait() {
+    in_both_modes(|builder| {
+        let executor = builder.processors(1).build().unwrap();
+        let learned = Deadline::within(ms(60_000))
+            .learned_budget()
+            .named("parent");
+        for parent in [learned, learned, learned, timing(7_200_000, 3_600_000)] {
+            let stream = executor.stream("default").unwrap();
+            let job = move || {
+                let nap = || thread::sleep(ms(100));
+                stream.spawn(timing(14_400_000, 1000), nap).unwrap().join()
+            };
+            finish(executor.spawn(parent, job).unwrap())
+                .unwrap()
+                .unwrap();
+        }
+        let parent = row(&executor.shutdown(), "parent");
+        assert!(parent.budget_ns < 100_000_000, "{parent:?}");
+    });
+}
+
+#[cfg(all(target_os = "linux", not(drowse_portable)))]
+#[test]
+fn a_job_has_its_priority_again_after_a_join() {
+    in_both_modes(|builder| {
+        let executor = builder.processors(1).build().unwrap();
+        let stream = executor.stream("default").unwrap();
+        let job = move || {
+            let before = scheduling();
+            finish(stream.spawn(timing(120_000, 1000), || {}).unwrap()).unwrap();
+            assert_eq!(scheduling(), before);
+        };
+        finish(executor.spawn(timing(60_000, 10_000), job).unwrap()).unwrap();
+        assert_eq!(executor.shutdown().jobs.overran, 0);
+    });
+}

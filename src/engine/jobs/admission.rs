@@ -1,7 +1,7 @@
 //! How a job joins the queues: promised, in the background, as part of a group, or not at all.
 
 use super::books::Books;
-use super::entry::{Content, Entry, Queued, RowId, SlotId, TaskIndex, Terms};
+use super::entry::{Content, Entry, KindId, Queued, SlotId, TaskIndex, Terms};
 use super::group::{Credit, Group, Members, Slot};
 use super::intake::{Intake, shape_of};
 use super::kinds::Need;
@@ -65,7 +65,7 @@ impl<W> Arrival<W> {
 /// All that a job's reservation depends on, within one step.
 #[derive(Clone, Copy, PartialEq)]
 struct Likeness {
-    kind: RowId,
+    kind: KindId,
     budget: Span,
     window: Span,
     guarded_window: Span,
@@ -200,6 +200,13 @@ impl<H: Host> Admission<H> {
         let Some(need) = self.need(&job.data.terms, key) else {
             return Ok(self.admit_to_background(job, MissCause::TimeTaken));
         };
+        if self.must_queue_behind(&job.data.terms) {
+            job.work = self.queues.work_for(need.least);
+            if job.data.terms.is_learned() {
+                job.data.terms.budget = need.least;
+            }
+            return Ok(self.admit_to_background(job, MissCause::TimeTaken));
+        }
         let (mut asked, mut most_guard) = (need.work, Span::HORIZON);
         // A release that we left waiting gives up its allowance rather than be refused for a small
         // error in our forecast.
@@ -269,8 +276,26 @@ impl<H: Host> Admission<H> {
 
     pub(super) fn admit_to_background(&mut self, job: Queued<H::Work>, cause: MissCause) -> Place {
         self.books.enter(&job.data.terms);
-        self.queues.place_in_background(job, cause);
+        self.move_to_background(job, cause);
         Place::Background
+    }
+
+    /// Queues an entry that is counted already behind its kind's backlog.
+    pub(super) fn move_to_background(&mut self, job: Queued<H::Work>, cause: MissCause) {
+        let flow = self.books.kinds_mut().flow_mut(&job.data.terms);
+        self.queues.place_in_background(job, cause, flow);
+    }
+
+    /// Whether a poll must go behind those of its kind that have no promise. Otherwise each future that
+    /// has just been polled would take back the room that it has left, and the others would starve.
+    #[inline]
+    fn must_queue_behind(&self, terms: &Terms) -> bool {
+        let flow = self.books.kinds().flow(terms);
+        terms.is_poll()
+            && self
+                .queues
+                .background()
+                .has_overdue_backlog(flow, self.now())
     }
 
     /// `None` if the cost is unknown.

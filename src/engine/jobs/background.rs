@@ -1,18 +1,88 @@
 //! Work with no promise: a kind's first runs, polls that do not fit, and jobs that were sent last.
 //!
-//! It waits in one queue for all processors, in deadline order. A lane takes it when its processor
-//! has nothing promised to do. If none has started for too long, an idle processor is *called*. If
-//! there is none, the queue is *starved*, and busy processors spend spare slack on it.
+//! It waits in one queue for all processors. A lane takes it when its processor has nothing promised to
+//! do. If none has started for too long, an idle processor is *called*. If there is none, the queue is
+//! *starved*, and busy processors spend spare slack on it.
+//!
+//! # Fairness
+//!
+//! The order is that of start-time fair queueing, with a flow for each kind. Each job gets a *turn* in
+//! virtual time: the present, or the end of its kind's last turn if that is later. The job with the
+//! earliest turn goes first, and of equal turns the one with the earliest deadline. So a kind's backlog
+//! lies in the virtual future, and delays only that kind. A kind with no backlog waits for no other's.
 
-use super::entry::{Entry, Queued};
-use crate::schedule::{JobKey, Queue, QueueStock, Span, Time};
+use super::entry::{Content, Queued};
+use crate::engine::tuning::{LEAST_TURN, LONGEST_TURN, LONGEST_UNKNOWN_TURN};
+use crate::schedule::tree::{Item, Stock, Summary, Tree};
+use crate::schedule::{JobKey, Span, Time};
+
+/// Small under test, so that short inputs build tall trees.
+const LEAF: usize = if cfg!(test) { 6 } else { 16 };
+
+pub(in crate::engine) type BackgroundStock<W> = Stock<Waiting<W>, LEAF>;
+
+/// A point in virtual time, which advances by the work that the background has started.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub(in crate::engine) struct Turn(Span);
+
+impl Summary for Turn {
+    const EMPTY: Self = Self(Span::from_nanos(i64::MAX));
+
+    /// The earliest.
+    fn then(self, later: Self) -> Self {
+        self.min(later)
+    }
+}
+
+pub(in crate::engine) struct Waiting<W> {
+    job: Queued<W>,
+    turn: Turn,
+}
+
+impl<W> Item for Waiting<W> {
+    type Summary = Turn;
+
+    fn key(&self) -> JobKey {
+        self.job.key
+    }
+
+    fn summary(&self) -> Turn {
+        self.turn
+    }
+}
+
+/// One kind's place in virtual time.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Flow {
+    /// Its latest turn, and the job that got it. That job may have started or been cancelled since.
+    last_turn: Turn,
+    last_job: Option<JobKey>,
+    /// When that turn ends.
+    next_turn: Turn,
+    /// The earliest deadline of its present backlog.
+    first_deadline: Time,
+}
+
+/// How quickly the queue has been served since it was last empty, or last asked for help.
+#[derive(Clone, Copy, Default)]
+struct Pace {
+    since: Time,
+    taken: u64,
+}
 
 pub(in crate::engine) struct Background<W> {
-    queue: Queue<Entry<W>>,
+    /// In deadline order.
+    jobs: Tree<Waiting<W>, LEAF>,
+    stock: BackgroundStock<W>,
+    /// The turn of the job that was last taken from the head.
+    present: Turn,
+    /// The end of the latest turn that has been given out.
+    horizon: Turn,
     waiting: u64,
     running: u64,
     /// When a job last started, or came to an empty queue.
     moved_at: Time,
+    pace: Pace,
     /// Processors that have been called, and whose lanes have yet to come.
     called: u64,
     is_starved: bool,
@@ -20,70 +90,144 @@ pub(in crate::engine) struct Background<W> {
 
 impl<W> Background<W> {
     pub(super) fn new() -> Self {
-        let mut queue = Queue::new();
-        queue.reserve();
         Self {
-            queue,
+            jobs: Tree::new(),
+            stock: Stock::default(),
+            present: Turn::default(),
+            horizon: Turn::default(),
             waiting: 0,
             running: 0,
             moved_at: Time::ZERO,
+            pace: Pace::default(),
             called: 0,
             is_starved: false,
         }
     }
 
+    pub fn stock(&mut self) -> &mut BackgroundStock<W> {
+        &mut self.stock
+    }
+
+    pub fn len(&self) -> usize {
+        self.waiting as usize
+    }
+
+    /// The job whose turn it is.
+    #[inline]
     pub fn head(&self) -> Option<&Queued<W>> {
-        self.queue.head()
+        let earliest = self.jobs.summary();
+        let first = self.jobs.first_where(|turn| turn == earliest)?;
+        Some(&first.job)
     }
 
     pub(super) fn get(&self, key: JobKey) -> Option<&Queued<W>> {
-        self.queue.get(key)
+        let found = self.jobs.first_reaching(|other| other >= key)?;
+        (found.job.key == key).then_some(&found.job)
     }
 
-    pub(super) fn insert(&mut self, job: Queued<W>, stock: &mut QueueStock<Entry<W>>, now: Time) {
-        // A new first job may be able to preempt where the last could not.
-        if self.head().is_none_or(|head| job.key < head.key) {
-            self.is_starved = false;
+    /// Whether the kind has a backlog here, while the background is falling behind its deadlines.
+    #[inline]
+    pub(super) fn has_overdue_backlog(&self, flow: &Flow, now: Time) -> bool {
+        let is_behind = self.most_urgent().is_some_and(|job| job.key.deadline < now);
+        let is_last_waiting = || flow.last_job.is_some_and(|key| self.get(key).is_some());
+        is_behind && (flow.last_turn > self.present || is_last_waiting())
+    }
+
+    /// Adds a job behind the backlog of its kind, whose `flow` this is.
+    pub(super) fn insert(&mut self, job: Queued<W>, flow: &mut Flow, now: Time) {
+        let start = flow.next_turn.max(self.present);
+        let backlog = start.0 - self.present.0;
+        // Jobs of unknown cost count for more, the more of them there are. So a kind's first few can
+        // go ahead of a long backlog, and a crowd of them cannot.
+        let length = if job.work > Span::ZERO {
+            job.work
+        } else {
+            backlog.clamp(LEAST_TURN, LONGEST_UNKNOWN_TURN)
+        };
+        // A job that is more urgent than all of its kind's backlog, and can still be on time, overtakes
+        // that backlog. Its kind pays for it at the back.
+        let is_most_urgent =
+            start == self.present || (now..flow.first_deadline).contains(&job.key.deadline);
+        let turn = if is_most_urgent {
+            flow.first_deadline = job.key.deadline;
+            self.present
+        } else {
+            start
+        };
+        if turn >= flow.last_turn {
+            flow.last_turn = turn;
+            flow.last_job = Some(job.key);
         }
+        flow.next_turn = Turn(start.0 + length.min(LONGEST_TURN));
+        self.horizon = self.horizon.max(flow.next_turn);
+        self.add(Waiting { job, turn }, now);
+    }
+
+    /// Returns an entry that a lane has taken to the front. What is left of a group has had its turn,
+    /// and lets other kinds go first.
+    pub(super) fn put_back(&mut self, job: Queued<W>, now: Time) {
+        let turn = match job.data.content {
+            Content::Group(_) => Turn(self.present.0 + LONGEST_UNKNOWN_TURN),
+            _ => self.present,
+        };
+        self.horizon = self.horizon.max(turn);
+        self.pace.taken = self.pace.taken.saturating_sub(1);
+        self.add(Waiting { job, turn }, now);
+    }
+
+    /// Changes a job, which keeps its turn.
+    pub(super) fn edit<R>(&mut self, key: JobKey, how: impl FnOnce(&mut Queued<W>) -> R) -> R {
+        let mut waiting = self.jobs.remove(key, &mut self.stock).expect("it is there");
+        let result = how(&mut waiting.job);
+        self.jobs.insert(waiting, &mut self.stock);
+        result
+    }
+
+    pub(super) fn remove(&mut self, key: JobKey) -> Option<Queued<W>> {
+        let earliest = self.jobs.summary();
+        let Waiting { job, turn } = self.jobs.remove(key, &mut self.stock)?;
+        self.waiting -= 1;
+        self.pace.taken += 1;
+        self.is_starved = false;
         if self.waiting == 0 {
-            self.moved_at = now;
+            // With nobody waiting, no kind owes another anything.
+            self.present = self.horizon;
+        } else if turn == earliest {
+            self.present = self.present.max(turn);
         }
-        self.waiting += 1;
-        self.queue.insert(job, stock);
-    }
-
-    pub fn remove(&mut self, key: JobKey, stock: &mut QueueStock<Entry<W>>) -> Option<Queued<W>> {
-        let job = self.queue.remove(key, stock)?;
-        (self.waiting, self.is_starved) = (self.waiting - 1, false);
         Some(job)
     }
 
     pub(super) fn handle_start(&mut self, now: Time) {
-        (self.running, self.moved_at) = (self.running + 1, now);
+        self.running += 1;
+        self.moved_at = now;
     }
 
     pub(super) fn handle_stop(&mut self) {
         self.running -= 1;
     }
 
-    /// When a further processor is needed, unless a job starts before. The time since the last
-    /// start is a lower bound on what each waiting job takes, and at that pace they must all fit in
-    /// half the time that is left. `is_served` tells whether a busy lane will get to them.
+    /// When a further processor is needed, unless a job starts before. The waiting jobs must all fit in
+    /// half the time that is left, both at the pace so far and if each takes as long as the last start
+    /// is ago. `is_served` tells whether a busy lane will get to them.
     pub(super) fn needs_help_at(&self, is_served: bool, thread_start: Span) -> Time {
         let may_need = self.called < self.waiting && !self.is_starved;
-        let Some(head) = self.head().filter(|_| may_need) else {
+        let Some(urgent) = self.most_urgent().filter(|_| may_need) else {
             return Time::NEVER;
         };
         let servers = (self.running + self.called).max(is_served.into());
-        let left = (head.key.deadline - head.work - self.moved_at).or_zero();
-        let pace = left.divided_by(2 * self.waiting).times(servers);
+        let left = (urgent.key.deadline - urgent.work - self.moved_at).or_zero();
+        let time_a_job = left.divided_by(2 * self.waiting);
         let least = thread_start.times(servers.min(1));
-        self.moved_at + pace.min(left.divided_by(4)).max(least)
+        let by_last_start = time_a_job.times(servers).min(left.divided_by(4));
+        let by_pace = time_a_job.times(servers + self.pace.taken);
+        (self.moved_at + by_last_start.max(least)).min(self.pace.since + by_pace.max(least))
     }
 
     /// Notes the answer to its need: whether any processor was idle.
     pub fn handle_help(&mut self, any_idle: bool, now: Time) {
-        (self.is_starved, self.moved_at) = (!any_idle, now);
+        self.is_starved = !any_idle;
+        self.restart_clocks(now);
     }
 
     pub fn is_starved(&self) -> bool {
@@ -99,5 +243,30 @@ impl<W> Background<W> {
     pub fn set_called(&mut self, note: &mut bool, is_called: bool) {
         self.called = self.called + u64::from(is_called) - u64::from(*note);
         *note = is_called;
+    }
+
+    fn restart_clocks(&mut self, now: Time) {
+        self.moved_at = now;
+        self.pace = Pace {
+            since: now,
+            taken: 0,
+        };
+    }
+
+    fn most_urgent(&self) -> Option<&Queued<W>> {
+        self.jobs.first_where(|_| true).map(|first| &first.job)
+    }
+
+    fn add(&mut self, waiting: Waiting<W>, now: Time) {
+        let key = waiting.job.key;
+        if self.waiting == 0 {
+            self.restart_clocks(now);
+        }
+        self.waiting += 1;
+        self.jobs.insert(waiting, &mut self.stock);
+        // A new first job may be able to preempt where the last could not.
+        if self.is_starved && self.head().is_some_and(|head| head.key == key) {
+            self.is_starved = false;
+        }
     }
 }

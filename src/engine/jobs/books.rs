@@ -95,8 +95,8 @@ impl<W> Books<W> {
     }
 
     pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
-        let row = self.kinds.row_of(request.origin);
-        Terms::new(request, row, self.drain.era(false))
+        let (row, kind) = self.kinds.find_or_add(request.origin);
+        Terms::new(request, row, kind, self.drain.era(false))
     }
 
     /// Notes that an entry has joined a queue, or that a demoted job outlives its group.

@@ -6,7 +6,8 @@ use super::queues::{Place, Queues};
 use crate::engine::host::Host;
 use crate::engine::losses::Losses;
 use crate::engine::tuning::{
-    ALLOWANCE, FILLING_TIME, FIRST_LOOK, MOST_PASSED, SHORTEST_GRACE, TIMING_COST, TOLERANCE,
+    ALLOWANCE, FILLING_TIME, FIRST_LOOK, LONGEST_UNKNOWN_TURN, MOST_OUTGROWN, MOST_PASSED,
+    SHORTEST_GRACE, TIMING_COST, TOLERANCE,
 };
 use crate::report::MissCause;
 use crate::schedule::{JobKey, ProcessorId, Span, Time};
@@ -60,7 +61,17 @@ pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation
     if let Some(most) = background_time(jobs.queues_mut(), id, here, Span::ZERO) {
         let job = jobs.queues().background().head().expect("it has time");
         let budget = jobs.books().kinds().budget(&job.data.terms);
-        return Choice::Start(start(job, budget.unwrap_or(FIRST_LOOK), most));
+        if let Some(work) = corrected_work(jobs, job) {
+            let key = job.key;
+            requeue_in_background(jobs, key, work);
+            return Choice::Again;
+        }
+        let mut start = start(job, budget.unwrap_or(FIRST_LOOK), most);
+        // Under `RLIMIT_RTTIME`, what a job is expected to take decides whether it starts with priority.
+        if work_if_misjudged(jobs, job).is_some() {
+            start.terms.budget = start.terms.budget.max(start.allowed);
+        }
+        return Choice::Start(start);
     }
     let Some(head) = jobs.queues().first_waiting(id) else {
         return Choice::Nothing;
@@ -80,7 +91,7 @@ pub fn choose<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, here: Situation
         let (queues, place) = (jobs.queues_mut(), Place::Processor(id));
         let job = queues.remove(place, key).expect("it is first");
         let job = Queued::new(key, work, job.stream(), job.data);
-        queues.place_in_background(job, MissCause::Overrun);
+        jobs.move_to_background(job, MissCause::Overrun);
         return Choice::Again;
     }
     // A learned job gets its whole budget at once if it can, which spares the supervisor a look.
@@ -106,7 +117,11 @@ pub(in crate::engine) fn background_time<H: Host>(
         return Some(Span::HORIZON);
     };
     let top = here.top.filter(|(entry, _)| *entry == first.key);
-    let is_earlier = deadline < top.map_or(first.key.deadline, |(_, deadline)| deadline);
+    // Other background work is preempted only for a job of another kind that can still be on time.
+    let may_go_first = first.data.terms.background.is_none()
+        || (first.data.terms.kind != job.data.terms.kind && queues.now() < deadline);
+    let is_earlier =
+        may_go_first && deadline < top.map_or(first.key.deadline, |(_, deadline)| deadline);
     let is_starved = queues.background().is_starved() && first.data.terms.background.is_none();
     let spare = (is_earlier || is_starved).then(|| queues.spare(id) - wait)?;
     // Beside promised work that never ends, a job may never get all its time at once. It then goes
@@ -115,6 +130,49 @@ pub(in crate::engine) fn background_time<H: Host>(
         is_starved && !here.has_demoted && (is_learned || queues.now() + work > deadline);
     let needed = work.max(FIRST_LOOK.times(is_learned.into()));
     (spare > Span::ZERO && (takes_part || spare >= needed)).then_some(spare)
+}
+
+/// What a background job is now expected to take, if that is far more than it was queued with. Its turn
+/// is then too early, and it would start where there is too little time for it.
+fn corrected_work<H: Host>(jobs: &Admission<H>, job: &Queued<H::Work>) -> Option<Span> {
+    if !job.data.terms.is_learned() {
+        return None;
+    }
+    let work = work_if_misjudged(jobs, job).or_else(|| expected_work(jobs, job))?;
+    (work > job.work.max(LONGEST_UNKNOWN_TURN).times(2)).then_some(work)
+}
+
+fn requeue_in_background<H: Host>(jobs: &mut Admission<H>, key: JobKey, work: Span) {
+    let removed = jobs.queues_mut().remove(Place::Background, key);
+    let mut job = removed.expect("it is first");
+    job.work = work;
+    if !matches!(job.data.content, Content::Group(_)) {
+        job.data.terms.budget = work;
+    }
+    let cause = job.data.terms.background.expect("it was there");
+    jobs.move_to_background(job, cause);
+}
+
+/// What the entry's jobs take by their kind's present estimate. `None` if there is none.
+fn expected_work<H: Host>(jobs: &Admission<H>, job: &Queued<H::Work>) -> Option<Span> {
+    let each = jobs.need(&job.data.terms, job.key)?.least;
+    Some(match &job.data.content {
+        Content::Group(group) => each.times(group.waiting() as u64),
+        _ => each,
+    })
+}
+
+/// What to expect of a job whose kind has several that have outgrown their learned budgets: that it may
+/// take as long as a job can before it counts as stuck. Each such job holds a thread, so the next starts
+/// only where it has that long.
+fn work_if_misjudged<H: Host>(jobs: &Admission<H>, job: &Queued<H::Work>) -> Option<Span> {
+    let kinds = jobs.books().kinds();
+    let terms = &job.data.terms;
+    if kinds.outgrown(terms) < MOST_OUTGROWN {
+        return None;
+    }
+    let window = job.key.deadline - job.key.arrival;
+    Some(window.max(kinds.budget(terms)?))
 }
 
 fn start<W>(job: &Queued<W>, budget: Span, most: Span) -> Start {
@@ -158,10 +216,10 @@ fn must_go_last<H: Host>(jobs: &Admission<H>, id: ProcessorId, here: Situation) 
     let queue = queues.processor(id).queue();
     let head = queue.head()?;
     let (terms, need) = (&head.data.terms, jobs.need(&head.data.terms, head.key)?);
-    let work = match &head.data.content {
-        Content::Group(group) => need.least.times(group.waiting() as u64),
-        _ => need.least,
-    };
+    let work = expected_work(jobs, head)?;
+    if let Some(work) = work_if_misjudged(jobs, head) {
+        return Some(work);
+    }
     let longest = books.kinds().estimate(terms).longest();
     let excess = (longest - terms.budget.times(terms.is_learned().into())).or_zero();
     if here.is_crowded && excess >= SHORTEST_GRACE {

@@ -66,6 +66,11 @@ impl Drain {
         self.count_of(self.closed()).total() + self.count_of(Cohort::Followed).total() == 0
     }
 
+    /// When the drain began, if one is under way.
+    pub fn began(&self) -> Option<Time> {
+        self.began
+    }
+
     pub(super) fn has_begun(&self) -> bool {
         self.began.is_some()
     }

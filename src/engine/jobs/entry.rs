@@ -16,6 +16,9 @@ pub(in crate::engine) struct SlotId(pub(super) u8);
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::engine) struct RowId(pub(super) u16);
 
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::engine) struct KindId(pub(super) u16);
+
 pub(in crate::engine) type Queued<W> = Job<Entry<W>>;
 
 pub(in crate::engine) struct Entry<W> {
@@ -62,8 +65,7 @@ pub(in crate::engine) struct Terms {
     /// As declared. For a learned budget, what it is expected to take: zero if that is unknown.
     pub budget: Span,
     pub row: RowId,
-    /// The row that holds the estimate of its kind.
-    pub(super) kind: RowId,
+    pub(super) kind: KindId,
     stream: u16,
     /// Bits, since every waiting job has terms.
     marks: u8,
@@ -77,12 +79,12 @@ const POLL: u8 = 2;
 const COHORT_SHIFT: u8 = 2;
 
 impl Terms {
-    pub(super) fn new(request: &Request, row: RowId, era: Cohort) -> Self {
+    pub(super) fn new(request: &Request, row: RowId, kind: KindId, era: Cohort) -> Self {
         let origin = request.origin;
         Self {
             budget: request.budget,
             row,
-            kind: row,
+            kind,
             stream: origin.stream.0 as u16,
             marks: LEARNED * u8::from(origin.learned) + ((era as u8) << COHORT_SHIFT),
             background: None,

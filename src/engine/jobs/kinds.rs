@@ -1,53 +1,37 @@
-//! The kinds of job: a row of the report each, and an estimate.
+//! The kinds of job, and what is known of each: its cost, and how much of it is there.
 //!
-//! An unnamed periodic task has a row of its own, and learns its own budget there. If its budget is
-//! declared it is still of its call site's kind, so a loop that starts a thousand bad tasks is
-//! found out as soon as one that spawns a thousand bad jobs.
+//! Jobs of one origin are of one kind, which lasts as long as the executor. An unnamed periodic task
+//! with a learned budget is a kind by itself, which is freed when the task ends. If its budget is
+//! declared it is still of its call site's kind, so a loop that starts a thousand bad tasks is found out
+//! as soon as one that spawns a thousand bad jobs.
 
-use super::entry::{RowId, Terms};
+use super::background::Flow;
+use super::entry::{KindId, RowId, Terms};
 use super::estimate::Estimate;
 use super::request::{Label, Origin};
-use crate::engine::tuning::TIMING_COST;
-use crate::report::{MOST_TASK_ROWS, RowName, TaskReport};
+use super::rows::{Row, Rows};
+use crate::engine::tuning::{BUDGET_NOISE, TIMING_COST, TYPICAL_COST_EXTRA};
+use crate::report::TaskReport;
 use crate::schedule::Span;
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 
-/// Tasks that come and go must leave rows for call sites.
-const MOST_BEFORE_TASKS_SHARE: usize = MOST_TASK_ROWS * 3 / 4;
-/// Far more than a report has rows for, since kinds that share an estimate pay for each other.
-const MOST_KINDS: usize = 50_000;
-const INDEX_BITS: u32 = 13;
+/// Far more than a report has rows for, since jobs that share an estimate pay for each other.
+const MOST_ORIGINS: usize = 50_000;
+/// With so many kinds, a further task shares its call site's. That leaves some for new origins.
+const MOST_BEFORE_TASKS_SHARE: usize = 50_000;
+/// With one more kind for each stream and type of budget, a `KindId` can still number them all.
+const MOST_KINDS: usize = 57_000;
+/// The label of all jobs that find the tables full.
+const OTHERS: Label = Label::Row(u16::MAX);
 
-#[derive(Clone)]
 pub(crate) struct Kind {
     estimate: Estimate,
+    flow: Flow,
     /// How many of its entries are waiting or running.
     present: u32,
-    /// With no name yet.
-    row: TaskReport,
-    origin: Origin,
-    /// Whether it is an unnamed task's, and so is added to no other row.
-    is_solitary: bool,
-    /// The one that had its place in the index before it.
-    earlier: Option<RowId>,
-}
-
-impl Kind {
-    /// Its counts, and the row of a report that they go to.
-    pub fn into_row(mut self) -> (RowName, TaskReport) {
-        if self.row.learned {
-            self.row.budget_ns = reserve(&self.estimate).nanos();
-        }
-        let Origin { label, stream, .. } = self.origin;
-        let name = match label {
-            Label::Site { place, .. } if self.is_solitary => RowName::Own(place, stream),
-            Label::Site { place, .. } => RowName::Shared(place.to_string(), stream),
-            Label::Name(name) => RowName::Shared(name.to_owned(), stream),
-            Label::Row(row) => RowName::Given(row.into()),
-            Label::Look => RowName::Given(usize::MAX),
-        };
-        (name, self.row)
-    }
+    /// How many of those compute at ordinary priority, because they outgrew the time that there was.
+    outgrown: u32,
+    is_one_task: bool,
 }
 
 /// What a job asks of a queue.
@@ -63,16 +47,18 @@ pub(super) struct Need {
 
 pub(in crate::engine) struct Kinds {
     table: Slab<Kind>,
-    /// For each hash, the latest kind that has it.
-    index: Vec<Option<RowId>>,
+    rows: Rows,
 }
 
 impl Kinds {
     pub fn new() -> Self {
-        let (table, index) = (Slab::new(), vec![None; 1 << INDEX_BITS]);
-        Self { table, index }
+        Self {
+            table: Slab::new(),
+            rows: Rows::new(),
+        }
     }
 
+    /// A task can add two: one for its call site, and its own.
     pub fn shortage(&self) -> Option<ChunkNumber> {
         self.table.shortage(2)
     }
@@ -81,70 +67,77 @@ impl Kinds {
         self.table.extend(chunk);
     }
 
-    /// `None` past the last.
-    pub fn at(&self, place: u32) -> Option<Kind> {
-        self.table.get(place).cloned()
+    pub fn shortage_of_rows(&self) -> Option<ChunkNumber> {
+        self.rows.shortage()
     }
 
-    pub(super) fn row_of(&mut self, origin: Origin) -> RowId {
-        let label = Label::Row(u16::MAX);
-        let others = Origin { label, ..origin };
-        let place = (origin.hash(0) >> (u64::BITS - INDEX_BITS)) as usize;
-        let mut alike = std::iter::successors(self.index[place], |row| self.get(*row).earlier);
-        match alike.find(|row| self.get(*row).origin == origin) {
-            Some(row) => row,
-            // All that find the table full are of one kind, but for their streams and budgets.
-            None if self.table.len() >= MOST_KINDS && origin != others => self.row_of(others),
-            None => {
-                let row = self.add(origin);
-                self.get_mut(row).earlier = self.index[place].replace(row);
-                row
-            }
+    pub fn restock_rows(&mut self, chunk: &mut Option<Chunk<Row>>) {
+        self.rows.restock(chunk);
+    }
+
+    /// The row of the report in this place. `None` past the last.
+    pub fn at(&self, place: u32) -> Option<Row> {
+        self.rows.at(place)
+    }
+
+    /// The row and the kind of the jobs from this origin.
+    pub(super) fn find_or_add(&mut self, origin: Origin) -> (RowId, KindId) {
+        if let Some(found) = self.rows.find(origin) {
+            return found;
+        }
+        let others = Origin {
+            label: OTHERS,
+            ..origin
+        };
+        let is_full = self.rows.len() >= MOST_ORIGINS || self.table.len() >= MOST_KINDS;
+        if is_full && origin != others {
+            return self.find_or_add(others);
+        }
+        let kind = self.add(origin);
+        (self.rows.add_shared(origin, kind), kind)
+    }
+
+    /// Gives an unnamed periodic task a row to itself and, if its budget is learned, a kind.
+    pub(super) fn set_apart(&mut self, origin: Origin, terms: &mut Terms) {
+        if !matches!(origin.label, Label::Site { .. }) {
+            return;
+        }
+        if let Some(row) = self.rows.add_own(origin) {
+            terms.row = row;
+        }
+        if origin.learned && self.table.len() < MOST_BEFORE_TASKS_SHARE {
+            terms.kind = self.add(origin);
+            self.get_mut(terms).is_one_task = true;
         }
     }
 
-    /// Gives an unnamed periodic task a row to itself, while rows last.
-    pub(super) fn set_apart(&mut self, origin: Origin, terms: &mut Terms) {
-        if matches!(origin.label, Label::Site { .. }) && self.table.len() < MOST_BEFORE_TASKS_SHARE
-        {
-            terms.row = self.add(origin);
-            self.get_mut(terms.row).is_solitary = true;
-            if origin.learned {
-                terms.kind = terms.row;
-            }
+    /// Frees the kind of a task that has ended, if that was its own.
+    pub(super) fn handle_task_end(&mut self, terms: &Terms) {
+        if self.get(terms).is_one_task {
+            let kind = self.table.remove(terms.kind.0.into());
+            debug_assert_eq!(kind.present, 0);
         }
     }
 
     pub(super) fn prefetch(&self, terms: &Terms) {
-        self.table.prefetch(terms.row.0.into());
+        self.table.prefetch(terms.kind.0.into());
+        self.rows.prefetch(terms.row);
     }
 
     /// `None` for the executor's own looks, which no report counts.
+    #[inline]
     pub(super) fn row(&mut self, terms: &Terms) -> Option<&mut TaskReport> {
-        let kind = self.get_mut(terms.row);
-        (!matches!(kind.origin.label, Label::Look)).then_some(&mut kind.row)
+        self.rows.counts(terms.row)
     }
 
     /// For a job that has `window` from its arrival to its deadline. `None` if its cost is unknown.
     pub(super) fn need(&self, terms: &Terms, window: Span) -> Option<Need> {
-        let (estimate, present) = (self.estimate(terms), self.present(terms));
-        if !terms.is_learned() && estimate.is_nothing() {
-            let (work, least, doubt) = (terms.budget, terms.budget, Span::ZERO);
-            return Some(Need { work, least, doubt });
-        }
-        let typical = estimate.is_known().then(|| estimate.typical())?;
-        let rare = (estimate.mean() - typical).or_zero().times(present as u64);
-        let (work, least, doubt);
+        let kind = self.get(terms);
         if terms.is_learned() {
-            work = typical + typical.divided_by(8) + TIMING_COST;
-            least = typical;
-            doubt = (reserve(estimate) - work).or_zero() + rare;
+            kind.estimate.is_known().then(|| kind.learned_need())
         } else {
-            work = terms.budget + typical.min((window - terms.budget).or_zero().halved());
-            least = if present > 0 { work } else { terms.budget };
-            doubt = estimate.peak() + rare;
+            Some(kind.declared_need(terms.budget, window))
         }
-        Some(Need { work, least, doubt })
     }
 
     /// The time beyond which a job has overrun. `None` if that has yet to be learned.
@@ -152,51 +145,109 @@ impl Kinds {
         if !terms.is_learned() {
             return Some(terms.budget);
         }
-        (self.estimate(terms).is_known()).then(|| reserve(self.estimate(terms)))
+        let kind = self.get(terms);
+        kind.estimate.is_known().then(|| kind.learned_budget())
     }
 
     pub(super) fn estimate(&self, terms: &Terms) -> &Estimate {
-        &self.get(terms.kind).estimate
+        &self.get(terms).estimate
+    }
+
+    pub(super) fn flow(&self, terms: &Terms) -> &Flow {
+        &self.get(terms).flow
+    }
+
+    pub(super) fn flow_mut(&mut self, terms: &Terms) -> &mut Flow {
+        &mut self.get_mut(terms).flow
     }
 
     pub(super) fn present(&self, terms: &Terms) -> usize {
-        self.get(terms.kind).present as usize
+        self.get(terms).present as usize
     }
 
     pub(super) fn count_present(&mut self, terms: &Terms, change: i32) {
-        let present = &mut self.get_mut(terms.kind).present;
+        let present = &mut self.get_mut(terms).present;
         *present = present.strict_add_signed(change);
+    }
+
+    /// How many of the kind's jobs have been demoted for want of time, and have not ended.
+    pub fn outgrown(&self, terms: &Terms) -> usize {
+        self.get(terms).outgrown as usize
+    }
+
+    pub fn count_outgrown(&mut self, terms: &Terms, change: i32) {
+        let outgrown = &mut self.get_mut(terms).outgrown;
+        *outgrown = outgrown.strict_add_signed(change);
     }
 
     /// Hears how long `count` jobs with a learned budget took, or by how much others overran.
     pub fn observe(&mut self, terms: &Terms, count: u64, total: Span, longest: Span) {
-        (self.get_mut(terms.kind).estimate).observe(count, total, longest);
+        let kind = self.get_mut(terms);
+        kind.estimate.observe(count, total, longest);
+        if terms.is_learned() {
+            let budget = kind.learned_budget();
+            self.rows.set_learned_budget(terms.row, budget);
+        }
     }
 
-    fn add(&mut self, origin: Origin) -> RowId {
-        let mut row = TaskReport::new(String::new(), String::new());
-        row.learned = origin.learned;
-        RowId(self.table.insert(Kind {
+    fn add(&mut self, origin: Origin) -> KindId {
+        let kind = Kind {
             estimate: Estimate::new(origin.learned),
+            flow: Flow::default(),
             present: 0,
-            row,
-            origin,
-            is_solitary: false,
-            earlier: None,
-        }) as u16)
+            outgrown: 0,
+            is_one_task: false,
+        };
+        KindId(self.table.insert(kind) as u16)
     }
 
-    fn get(&self, row: RowId) -> &Kind {
-        &self.table[row.0.into()]
+    fn get(&self, terms: &Terms) -> &Kind {
+        &self.table[terms.kind.0.into()]
     }
 
-    fn get_mut(&mut self, row: RowId) -> &mut Kind {
-        &mut self.table[row.0.into()]
+    fn get_mut(&mut self, terms: &Terms) -> &mut Kind {
+        &mut self.table[terms.kind.0.into()]
     }
 }
 
-/// A learned budget: half as much again as the peak, and room for an interrupt's worth of noise.
-fn reserve(estimate: &Estimate) -> Span {
-    let peak = estimate.peak();
-    peak + peak.halved() + TIMING_COST.times(3)
+impl Kind {
+    /// Half as much again as the peak, and room for noise.
+    fn learned_budget(&self) -> Span {
+        let peak = self.estimate.peak();
+        peak + peak.halved() + BUDGET_NOISE
+    }
+
+    fn learned_need(&self) -> Need {
+        let typical = self.estimate.typical();
+        let work = typical + typical.divided_by(TYPICAL_COST_EXTRA) + TIMING_COST;
+        Need {
+            work,
+            least: typical,
+            doubt: (self.learned_budget() - work).or_zero() + self.rare_excess(),
+        }
+    }
+
+    /// The estimate is of what the kind's jobs take beyond their budgets.
+    fn declared_need(&self, budget: Span, window: Span) -> Need {
+        if self.estimate.is_nothing() {
+            return Need {
+                work: budget,
+                least: budget,
+                doubt: Span::ZERO,
+            };
+        }
+        let slack = (window - budget).or_zero();
+        let work = budget + self.estimate.typical().min(slack.halved());
+        Need {
+            work,
+            least: if self.present > 0 { work } else { budget },
+            doubt: self.estimate.peak() + self.rare_excess(),
+        }
+    }
+
+    /// What rare long runs add, on average, to all the kind's jobs that are there.
+    fn rare_excess(&self) -> Span {
+        let each = (self.estimate.mean() - self.estimate.typical()).or_zero();
+        each.times(self.present.into())
+    }
 }

@@ -20,12 +20,14 @@ mod queues;
 pub(super) mod reception;
 mod request;
 mod room;
+mod rows;
 mod saturation;
 mod task;
 mod tasks;
 mod timetable;
 
 pub(super) use admission::{Admission, Cancelled};
+pub(super) use background::BackgroundStock;
 pub(crate) use batch::{Batch, BatchSlot, JobEnd};
 pub(super) use books::SLICE;
 pub(crate) use books::{Discard, Fate, Notice};
@@ -41,6 +43,7 @@ pub(super) use queues::{Place, Queues};
 pub(crate) use request::{
     Assignment, Due, Label, Origin, PollLimit, Request, Rhythm, Sequel, SleepEnd, Ticket, Wake,
 };
+pub(crate) use rows::Row;
 pub(crate) use task::Phase;
 pub(super) use task::Task;
 pub(crate) use tasks::TaskId;

@@ -5,7 +5,7 @@
 use std::mem;
 use std::ops::Range;
 
-use super::background::Background;
+use super::background::{Background, Flow};
 use super::entry::{Content, Entry, Queued, Terms};
 use super::headroom::Headroom;
 use super::inflation::Inflation;
@@ -356,10 +356,15 @@ impl<H: Host> Queues<H> {
         Ok(id)
     }
 
-    pub(super) fn place_in_background(&mut self, mut job: Queued<H::Work>, cause: MissCause) {
+    pub(super) fn place_in_background(
+        &mut self,
+        mut job: Queued<H::Work>,
+        cause: MissCause,
+        flow: &mut Flow,
+    ) {
         job.data.terms.background = Some(cause);
         let now = self.now();
-        self.background.insert(job, self.schedule.stock(), now);
+        self.background.insert(job, flow, now);
     }
 
     /// Turns on the processor of an entry that is not to be delayed.
@@ -435,7 +440,7 @@ impl<H: Host> Queues<H> {
     /// Takes out an entry that is waiting.
     pub(super) fn remove(&mut self, place: Place, key: JobKey) -> Option<Queued<H::Work>> {
         let Place::Processor(id) = place else {
-            return self.background.remove(key, self.schedule.stock());
+            return self.background.remove(key);
         };
         self.headroom = None;
         let job = self.schedule.handle_finish(id, key)?;
@@ -454,10 +459,7 @@ impl<H: Host> Queues<H> {
             let less = self.schedule.edit(id, key, shrink).expect("it is there");
             self.inflation.remove(less);
         } else {
-            let mut job = self.remove(at, key).expect("it is there");
-            shrink(&mut job);
-            let cause = job.data.terms.background.expect("it was there");
-            self.place_in_background(job, cause);
+            self.background.edit(key, shrink);
         }
     }
 
@@ -474,7 +476,7 @@ impl<H: Host> Queues<H> {
     pub fn take_for_lane(&mut self, place: Place, key: JobKey) -> Queued<H::Work> {
         let entry = match place {
             Place::Processor(id) => self.schedule.withdraw(id, key),
-            Place::Background => self.background.remove(key, self.schedule.stock()),
+            Place::Background => self.background.remove(key),
         };
         let entry = entry.expect("it is waiting");
         if place != Place::Background {
@@ -511,6 +513,40 @@ impl<H: Host> Queues<H> {
         key
     }
 
+    /// Gives a job that has started, and has been out of the schedule, an entry for the time that it
+    /// has `left`. Returns the entry's key, or `None` if the processor has no room for it.
+    pub fn readmit(
+        &mut self,
+        id: ProcessorId,
+        key: JobKey,
+        mut terms: Terms,
+        left: Span,
+    ) -> Option<JobKey> {
+        // A group that the job came from may still wait under the job's own key.
+        let key = JobKey {
+            id: key.id,
+            ..JobKey::past(key.deadline)
+        };
+        terms.background = None;
+        let started = Entry::new(Content::Started, terms);
+        let mut entry = Job::new(key, self.work_for(left), terms.stream(), started);
+        entry.set_guard(self.guard(key.deadline - self.now(), entry.work).halved());
+        self.schedule.charge(id);
+        let queue = self.processor(id).queue();
+        if queue.demand_with(&entry).guarded_start < self.now() {
+            return None;
+        }
+        let is_first = queue.head().is_none_or(|head| key < head.key);
+        self.headroom = None;
+        if is_first {
+            self.schedule.run_extra(id, entry);
+        } else {
+            self.schedule.enqueue(id, entry);
+            self.schedule.handle_flush(id);
+        }
+        Some(key)
+    }
+
     /// Has the processor run `entry` in place of the started one with the key `replaced`.
     pub(super) fn replace_running(
         &mut self,
@@ -528,8 +564,8 @@ impl<H: Host> Queues<H> {
         match place {
             Place::Processor(id) => self.enqueue(id, entry),
             Place::Background => {
-                let cause = entry.data.terms.background.expect("it was there");
-                self.place_in_background(entry, cause);
+                let now = self.now();
+                self.background.put_back(entry, now);
             }
         }
     }

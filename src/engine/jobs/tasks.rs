@@ -276,7 +276,8 @@ impl<H: Host> Tasks<H> {
         match (sequel, &task.source) {
             (Sequel::Done, _) if task.terms.is_poll() => {
                 self.unplan(index);
-                return jobs.books_mut().keep(self.remove(index));
+                let work = self.remove(jobs, index);
+                return jobs.books_mut().keep(work);
             }
             (Sequel::Pending { sleep, limit }, Source::Wakes(woken)) => {
                 // A poll that follows at once says again when its sleep ends.
@@ -341,7 +342,9 @@ impl<H: Host> Tasks<H> {
             Source::Grid(grid) => grid.ahead(),
         };
         let Some(ahead) = ahead else {
-            let work = self.remove(index).expect("an idle task has its closure");
+            let work = self
+                .remove(jobs, index)
+                .expect("an idle task has its closure");
             return jobs.books_mut().discard(work, Fate::Cancelled);
         };
         if self.phase > Phase::Open {
@@ -389,8 +392,9 @@ impl<H: Host> Tasks<H> {
         self.table.get(id.index.0).is_some_and(|it| it.id == id.id)
     }
 
-    fn remove(&mut self, index: TaskIndex) -> Option<H::Work> {
+    fn remove(&mut self, jobs: &mut Admission<H>, index: TaskIndex) -> Option<H::Work> {
         let task = self.table.remove(index.0);
+        jobs.books_mut().kinds_mut().handle_task_end(&task.terms);
         debug_assert!(task.stage == Stage::Idle && task.planned.is_none());
         self.tight -= usize::from(task.is_tight());
         task.work

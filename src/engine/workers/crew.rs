@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 
 use super::finish::LaneReport;
+use super::joins::{self, Awaited};
 use super::lanes::{Class, Effect, Enrolment, LaneId, Lanes, Run};
 use super::pace::Bucket;
 use super::release_timer::ReleaseTimer;
@@ -272,28 +273,49 @@ impl<H: Host> Crew<H> {
         queues.note_change(id);
     }
 
-    /// Has `cancel` take a slice of the jobs that no thread can be had for. Returns whether it did.
-    pub fn abandon(&mut self, mut cancel: impl FnMut(Place) -> bool) -> bool {
-        let is_everywhere = || self.workers.iter().all(|it| it.pool().is_without_thread());
-        let mut any =
-            |id| cancel(Place::Processor(id)) || is_everywhere() && cancel(Place::Background);
-        self.abandoned = self.abandoned.filter(|id| any(*id));
+    /// Has `cancel` take a slice of the jobs that no thread can be had for, and say how many it took.
+    /// Returns whether there may be more. A job that comes after the last gets a new attempt at a thread.
+    pub fn abandon(&mut self, mut cancel: impl FnMut(Place) -> usize) -> bool {
+        let Some(id) = self.abandoned else {
+            return false;
+        };
+        let mut cancelled = cancel(Place::Processor(id));
+        let mut pools = self.workers.iter().map(Worker::pool);
+        if cancelled < SLICE && pools.all(|pool| pool.is_without_thread()) {
+            cancelled = cancel(Place::Background);
+        }
+        if cancelled < SLICE {
+            self.abandoned = None;
+        }
         self.abandoned.is_some()
     }
 
-    pub fn handle_join(
+    pub fn handle_wait_begin(
         &mut self,
         jobs: &mut Admission<H>,
         tasks: &mut Tasks<H>,
         lane: LaneId,
-        begins: bool,
+        awaited: Awaited,
     ) {
         let id = self.lanes.processor(lane);
+        let worker = &mut self.workers[id.0];
         // The job that it waits for may be in its own batch.
-        (self.workers[id.0].running_mut()).reclaim_batch(jobs, tasks, &self.lanes);
-        let queues = jobs.queues_mut();
-        (self.workers[id.0].pool_mut()).count_joining(if begins { 1 } else { -1 });
-        queues.note_change(id);
+        worker.running_mut().reclaim_batch(jobs, tasks, &self.lanes);
+        worker.pool_mut().count_joining(1);
+        if awaited == Awaited::Job {
+            joins::begin(worker.running_mut(), jobs, &mut self.lanes, lane);
+        }
+        jobs.queues_mut().note_change(id);
+    }
+
+    pub fn handle_wait_end(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, lane: LaneId) {
+        let id = self.lanes.processor(lane);
+        let worker = &mut self.workers[id.0];
+        // Only the top of the stack can be a batch, and this job may go above it.
+        worker.running_mut().reclaim_batch(jobs, tasks, &self.lanes);
+        worker.pool_mut().count_joining(-1);
+        joins::end(worker.running_mut(), jobs, &mut self.lanes, lane);
+        jobs.queues_mut().note_change(id);
     }
 
     /// The supervisor's look at all whose time has come.

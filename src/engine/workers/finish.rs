@@ -53,7 +53,7 @@ pub(super) fn record<H: Host>(
     job: &Finished,
     losses: &mut Losses,
 ) -> Option<MissCause> {
-    let (terms, elapsed) = (&run.terms, job.finish - job.start);
+    let (terms, elapsed) = (&run.terms, (job.finish - job.start - run.joined).or_zero());
     let is_demoted = run.demotion.is_some();
     let was_blocked = run.demotion == Some(Demotion::Blocked);
     let on_top = match is_demoted {
@@ -84,7 +84,7 @@ pub(super) fn record<H: Host>(
     let most = jobs.queues().costs().overrun();
     let excess = |used: Span| (used - terms.budget - TIMING_COST).clamp(Span::ZERO, most);
     let lesson = match terms.is_learned() {
-        // It may have waited for a job that its own budget kept waiting. Learning all of that wait
+        // It may have blocked on a job that its own budget kept waiting. Learning all of that wait
         // would make the budget grow without end.
         true if was_blocked => Some(execution.min(run.window().or_zero().divided_by(4))),
         true => Some(execution),
@@ -108,7 +108,7 @@ pub(super) fn record<H: Host>(
     key.deadline = key.deadline.min(job.missed_request.unwrap_or(Time::NEVER));
     let missed = (job.finish > key.deadline).then(|| match terms.background {
         _ if computed_past => MissCause::Overrun,
-        _ if was_blocked => MissCause::TimeTaken,
+        _ if was_blocked || run.joined > Span::ZERO => MissCause::TimeTaken,
         Some(cause) => cause,
         // The poll was on time, so the request lost its time in waiting for something else.
         None if job.finish <= run.key.deadline => MissCause::TimeTaken,
@@ -125,6 +125,8 @@ pub(super) fn record<H: Host>(
         overran: computed_past || run.has_overrun,
         panicked: job.panicked,
     };
-    books.ran(ran, terms, execution);
+    // A job computes through a pause, unless other threads take its core.
+    let with_pauses = (execution + run.paused).min(elapsed).max(execution);
+    books.ran(ran, terms, with_pauses);
     missed
 }

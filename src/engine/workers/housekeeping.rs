@@ -145,6 +145,12 @@ impl Housekeeping {
             self.failed_starts = 0;
             return None;
         }
+        let has_moved = check
+            .taken_before
+            .is_some_and(|taken| taken != chores.taken);
+        if has_moved {
+            self.failed_starts = 0;
+        }
         self.check = Some(Check {
             at: now + self.time_between_checks(),
             is_urgent: false,
@@ -165,6 +171,11 @@ impl Housekeeping {
     pub fn handle_failed_start(&mut self) {
         self.active -= 1;
         self.failed_starts += 1;
+        if let Some(check) = &mut self.check {
+            check.at += CHORE_PATIENCE
+                .times(self.failed_starts)
+                .min(SLOWEST_HOUSEKEEPER_RETRY);
+        }
     }
 
     /// Hears that a housekeeper has found no chore. Returns whether it is to wait, and not exit. One
@@ -219,8 +230,7 @@ impl Housekeeping {
     }
 
     fn time_between_checks(&self) -> Span {
-        let for_failures = CHORE_PATIENCE.times(self.failed_starts);
         let for_crowd = CHORE_PATIENCE_A_THREAD.times(self.active as u64);
-        CHORE_PATIENCE + for_failures.min(SLOWEST_HOUSEKEEPER_RETRY) + for_crowd
+        CHORE_PATIENCE + for_crowd
     }
 }

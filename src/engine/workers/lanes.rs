@@ -60,6 +60,8 @@ pub(super) enum Demotion {
     Blocked,
     /// It has broken no declared budget, but the others can spare it no more time.
     OutOfTime,
+    /// It waits for another job, or has done so and found no room afterwards.
+    Joining,
 }
 
 /// A job or a batch on a lane.
@@ -97,6 +99,12 @@ pub(super) struct Run {
     /// What the lane's CPU clock read when the supervisor last looked.
     pub cpu_seen: Option<Span>,
     pub demotion: Option<Demotion>,
+    /// When its present wait for another job began.
+    pub joining_since: Option<Time>,
+    /// How long its earlier waits for other jobs took.
+    pub joined: Span,
+    /// How long it has gone on at ordinary priority, for its processor's pauses. `held` leaves that out.
+    pub paused: Span,
 }
 
 impl Run {

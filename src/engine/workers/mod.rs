@@ -43,6 +43,7 @@
 mod crew;
 mod finish;
 mod housekeeping;
+mod joins;
 mod lanes;
 mod pace;
 mod pauses;
@@ -61,6 +62,7 @@ pub(super) use crew::Crew;
 pub(crate) use finish::{Finished, LaneReport, Returned};
 pub(crate) use housekeeping::Chores;
 pub(super) use housekeeping::Housekeeping;
+pub(crate) use joins::Awaited;
 pub(crate) use lanes::{Class, Effect, Enrolment, LaneId, Wait};
 pub(super) use lanes::{Lane, Lanes};
 pub(crate) use stack::MOST_LEVELS;

@@ -6,6 +6,7 @@
 
 use crate::engine::config::Config;
 use crate::engine::jobs::Inflation;
+use crate::engine::tuning::PAUSE_COST;
 use crate::schedule::{Span, Time};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -19,6 +20,8 @@ pub(super) struct Bucket {
     at: Time,
     is_drawing: bool,
     paused_until: Time,
+    /// Whether its present rest is a pause between jobs, whose cost has yet to be drawn.
+    is_pausing: bool,
     /// When it last stopped drawing.
     stopped_at: Option<Time>,
     /// No job pauses within itself before this.
@@ -57,6 +60,9 @@ impl Bucket {
         if self.is_drawing && !is_drawing {
             self.stopped_at = Some(now);
         } else if !self.is_drawing && is_drawing {
+            if std::mem::take(&mut self.is_pausing) {
+                self.drawn += PAUSE_COST;
+            }
             // One long rest is enough for every period that holds it. The periods that begin after
             // it can still get theirs in their second halves.
             let enough = self.period.scaled(1.0 - self.rate);
@@ -79,6 +85,11 @@ impl Bucket {
             self.paused_until = self.at + self.refill(to_gain);
         }
         self.paused_until
+    }
+
+    /// Hears that the processor takes a pause between jobs.
+    pub fn handle_pause(&mut self) {
+        self.is_pausing = true;
     }
 
     /// Whether a job that came now would have to wait for a pause.

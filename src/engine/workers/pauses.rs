@@ -52,8 +52,11 @@ impl Pauses {
         let is_owed = until < wanted && bucket.overdraft_left() < Span::ZERO;
         let needed = (start + (wanted - queues.now())).times(is_owed.into());
         queues.schedule_mut().hold_back(self.id, needed);
-        let is_worthwhile = until > queues.now() + SHORTEST_PAUSE;
-        if is_worthwhile { until } else { Time::ZERO }
+        if until <= queues.now() + SHORTEST_PAUSE {
+            return Time::ZERO;
+        }
+        bucket.handle_pause();
+        until
     }
 
     pub fn is_resting(&self, now: Time) -> bool {
@@ -95,6 +98,7 @@ impl Pauses {
         if length >= SHORTEST_PAUSE {
             top.stop_clock(now);
             top.since = now + length;
+            top.paused += length;
             reserve_rest(queues, top, length);
             self.until = Some(now + length);
             queues.schedule_mut().hold_back(self.id, Span::ZERO);
@@ -107,6 +111,7 @@ impl Pauses {
     pub fn end<H: Host>(&mut self, lanes: &mut Lanes<H>, stack: &mut Stack, now: Time) {
         if self.until.take().is_some() {
             if let Some(top) = stack.top_mut() {
+                top.paused -= (top.since - now).or_zero().min(top.paused);
                 top.since = top.since.min(now);
             }
             for run in stack.runs() {

@@ -236,7 +236,8 @@ impl Running {
         demotion: Demotion,
     ) {
         self.losses.overruns += (run.held - run.allowed).or_zero();
-        self.count_demoted(jobs.queues_mut(), demotion, 1);
+        run.demotion = Some(demotion);
+        self.count_demoted(jobs, &run, 1);
         jobs.queues_mut().finish(self.id, run.entry, &run.terms);
         let cost = jobs.queues().costs().overrun();
         let is_blocked = demotion == Demotion::Blocked;
@@ -247,8 +248,10 @@ impl Running {
             books.overran(run.key.id, &run.terms, budget, is_blocked);
         }
         let is_at_fault = broken.is_some() && !run.terms.is_learned();
-        // A job of unknown cost may never end, and the next must not be taken for stuck as early.
-        if is_at_fault || (run.budget.is_none() && !is_blocked) {
+        // A demoted job may not end for long, so its kind learns now from what it has used, unless it
+        // may be a lone outlier. The next must not be taken for stuck as early.
+        let is_no_outlier = run.budget.is_none() || books.kinds().outgrown(&run.terms) > 1;
+        if is_at_fault || (is_no_outlier && !is_blocked) {
             let time = if is_at_fault { cost } else { run.held };
             books.kinds_mut().observe(&run.terms, 1, time, time);
         }
@@ -258,16 +261,85 @@ impl Running {
             _ => Class::Normal,
         };
         lanes.set_class(run.lane, class);
-        (run.demotion, run.has_overrun) = (Some(demotion), broken.is_some());
+        run.has_overrun = broken.is_some();
         *lanes.demoted(run.lane) = Some(run);
     }
 
-    fn count_demoted<H: Host>(&mut self, queues: &mut Queues<H>, why: Demotion, change: isize) {
-        self.demoted = self.demoted.strict_add_signed(change);
-        if why != Demotion::Blocked {
-            self.computing = self.computing.strict_add_signed(change);
+    /// Takes the lane's job out of the schedule, while it waits for another. Returns false if the lane
+    /// has no job.
+    pub fn suspend<H: Host>(
+        &mut self,
+        jobs: &mut Admission<H>,
+        lanes: &mut Lanes<H>,
+        lane: LaneId,
+    ) -> bool {
+        let Some(mut run) = self.pop(lanes, lane, jobs.now()) else {
+            return false;
+        };
+        self.follows = None;
+        jobs.queues_mut().finish(self.id, run.entry, &run.terms);
+        run.demotion = Some(Demotion::Joining);
+        self.count_demoted(jobs, &run, 1);
+        *lanes.demoted(lane) = Some(run);
+        true
+    }
+
+    /// Puts the lane's suspended job back in the schedule, if there is room. Returns whether there was.
+    pub fn resume<H: Host>(
+        &mut self,
+        jobs: &mut Admission<H>,
+        lanes: &mut Lanes<H>,
+        lane: LaneId,
+    ) -> bool {
+        let mut run = lanes.demoted(lane).expect("it is suspended");
+        let now = jobs.now();
+        let time_left = run.allowed - run.held;
+        // A learned budget may be too short, and the watchdog extends it as it would any other.
+        let has_time =
+            time_left > Span::ZERO || (run.terms.is_learned() && run.held < run.window());
+        if !has_time || self.next_class().is_none() {
+            return false;
         }
-        (queues.schedule_mut()).set_demoted_jobs(self.id, self.computing);
+        let queues = jobs.queues_mut();
+        let Some(entry) = queues.readmit(self.id, run.key, run.terms, time_left.or_zero()) else {
+            return false;
+        };
+        self.count_demoted(jobs, &run, -1);
+        *lanes.demoted(lane) = None;
+        run.entry = entry;
+        run.terms.background = None;
+        run.demotion = None;
+        run.since = now;
+        run.look_after = now;
+        self.follows = None;
+        self.pauses.end(lanes, &mut self.stack, now);
+        self.stack.insert(run);
+        if self.is_real_time() {
+            for run in self.stack.runs() {
+                lanes.set_class(run.lane, run.class);
+            }
+        }
+        true
+    }
+
+    /// The highest class that a lane can have.
+    pub fn highest_class(&self) -> Class {
+        self.levels
+            .map_or(Class::Normal, |levels| Class::RealTime(levels - 1))
+    }
+
+    fn count_demoted<H: Host>(&mut self, jobs: &mut Admission<H>, run: &Run, change: i32) {
+        self.demoted = self.demoted.strict_add_signed(change as isize);
+        if matches!(run.demotion, Some(Demotion::Overran | Demotion::OutOfTime)) {
+            self.computing = self.computing.strict_add_signed(change as isize);
+            if run.terms.is_learned() {
+                jobs.books_mut()
+                    .kinds_mut()
+                    .count_outgrown(&run.terms, change);
+            }
+        }
+        let schedule = jobs.queues_mut().schedule_mut();
+        schedule.set_demoted_jobs(self.id, self.computing);
     }
 
     /// Hears that this lane has had the core for `length`, which is reserved for the running job.
@@ -293,8 +365,8 @@ impl Running {
         if run.terms.is_poll() {
             queues.observe_polls(self.id, run.start - run.key.arrival, run.held);
         }
-        if let Some(demotion) = run.demotion {
-            self.count_demoted(queues, demotion, -1);
+        if run.demotion.is_some() {
+            self.count_demoted(jobs, &run, -1);
         } else {
             follows.inspect(|end| queues.costs_mut().observe_job(start - *end));
             queues.finish(self.id, run.entry, &run.terms);

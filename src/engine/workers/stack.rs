@@ -68,9 +68,27 @@ impl Stack {
     pub fn push(&mut self, run: Run) {
         debug_assert!(self.top().is_none_or(|top| run.entry < top.entry));
         if let Some(preempted) = self.top_mut() {
-            preempted.stop_clock(run.start);
+            preempted.stop_clock(run.since);
         }
         self.runs.push(run);
+    }
+
+    /// Adds a job that has started before, in the order of the entries, and gives each job that has
+    /// real-time priority the level that it then needs. There must be room for a further job.
+    pub fn insert(&mut self, run: Run) {
+        let place = self.runs.partition_point(|other| other.entry > run.entry);
+        if place == self.runs.len() {
+            self.push(run);
+        } else {
+            self.runs.insert(place, run);
+        }
+        let mut next_level = 0;
+        for run in &mut self.runs {
+            if let Class::RealTime(level) = &mut run.class {
+                *level = next_level;
+                next_level += 1;
+            }
+        }
     }
 
     /// Takes the lane's job off. It need not be the top: that one may be blocked.

@@ -172,6 +172,9 @@ fn begin<H: Host>(
         look_after: now,
         cpu_seen: None,
         demotion: None,
+        joining_since: None,
+        joined: Span::ZERO,
+        paused: Span::ZERO,
     };
     (run, NextAction::Run(started.work, started.job))
 }

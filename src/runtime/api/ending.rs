@@ -209,11 +209,11 @@ fn finish_drain(shared: &Shared, waiter: Waiter, wait_for_engine: impl Fn() -> b
         let tail = tail.get_or_insert_with(|| Limit::after(DRAIN_TAIL.duration()));
         let is_tail_over = tail.is_reached();
         // Under the lock the engine starts nothing, and each of the others can only start a later one.
-        let has_ended = shared.hold(|state| {
+        let has_ended = shared.step(Role::Other, |state, now| {
             let is_quiet = shared.are_handles_told()
                 && shared.unfinished_chores() <= own_chores
                 && shared.calls.is_idle();
-            (is_quiet || is_tail_over) && state.engine.handle_drain_end()
+            (is_quiet || is_tail_over) && state.engine.handle_drain_end(now)
         });
         if has_ended {
             return;

@@ -20,7 +20,7 @@ use super::wishes::Wishes;
 use crate::engine::Phase;
 use crate::platform::thread;
 use crate::report::Report;
-use crate::runtime::threads::{Shared, Threads, current_executor, while_joining};
+use crate::runtime::threads::{Shared, Threads, current_executor, while_waiting};
 use crate::schedule::{Policy, StreamId};
 
 /// Runs closures by their deadlines, on pinned cores that sleep for as long as they can.
@@ -203,7 +203,7 @@ impl Executor {
     pub fn drain(&self) {
         self.flush();
         if !self.is_own_thread() && !self.shared().is_inherited() {
-            while_joining(|| {
+            while_waiting(|| {
                 let _turn = self.draining.lock();
                 ending::drain(self.shared());
             });
@@ -276,7 +276,7 @@ impl Executor {
         }
         let bridge = self.bridge.take();
         let threads = ending::FirstThreads { supervisor, bridge };
-        while_joining(|| ending::shut_down(shared, threads, phase, timeout));
+        while_waiting(|| ending::shut_down(shared, threads, phase, timeout));
     }
 
     fn is_own_thread(&self) -> bool {

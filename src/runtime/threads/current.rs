@@ -4,7 +4,7 @@ use std::cell::{Cell, RefCell};
 use std::sync::{Arc, Weak};
 
 use super::shared::{Role, Shared};
-use crate::engine::{Assignment, LaneId};
+use crate::engine::{Assignment, Awaited, LaneId};
 use crate::platform::thread_local;
 
 thread_local! {
@@ -39,19 +39,28 @@ pub(in crate::runtime) fn current_executor() -> Option<(Arc<Shared>, Option<Lane
     Some((shared.upgrade().filter(|it| !it.is_inherited())?, lane))
 }
 
-/// Runs `wait`, which waits for other jobs. A lane that does so does not count against its
-/// processor's limit, since the jobs that it waits for may need its place.
+/// Runs `wait`, which waits for a job or a task, and must run no user code. If the calling thread is a
+/// lane, its processor runs other jobs meanwhile.
 pub(in crate::runtime) fn while_joining<R>(wait: impl FnOnce() -> R) -> R {
+    while_waiting_for(Awaited::Job, wait)
+}
+
+/// Runs `wait`, which waits for other threads. If the calling thread is a lane, that counts against its
+/// job's budget.
+pub(in crate::runtime) fn while_waiting<R>(wait: impl FnOnce() -> R) -> R {
+    while_waiting_for(Awaited::Thread, wait)
+}
+
+fn while_waiting_for<R>(awaited: Awaited, wait: impl FnOnce() -> R) -> R {
     let Some((shared, Some(lane))) = current_executor() else {
         return wait();
     };
-    let tell = |begins| {
-        shared.step(Role::Other, |state, now| {
-            state.engine.handle_join(now, lane, begins);
-        });
-    };
-    tell(true);
+    shared.step(Role::Other, |state, now| {
+        state.engine.handle_wait_begin(now, lane, awaited)
+    });
     let result = wait();
-    tell(false);
+    shared.step(Role::Other, |state, now| {
+        state.engine.handle_wait_end(now, lane)
+    });
     result
 }

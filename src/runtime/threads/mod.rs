@@ -34,7 +34,7 @@ mod watcher;
 
 pub(super) use blocking::spawn_blocking;
 pub(super) use chores::Chore;
-pub(super) use current::{current_executor, current_job, while_joining};
+pub(super) use current::{current_executor, current_job, while_joining, while_waiting};
 pub(super) use helpers::take_helpers;
 pub(super) use host::Live;
 pub(super) use housekeeper::{do_stranded_chores, while_leaving_chores};

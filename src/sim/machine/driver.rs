@@ -16,6 +16,9 @@ pub(super) struct Machine {
     world: World,
     lanes: Vec<Option<Lane>>,
     is_real_time: bool,
+    /// Whether the application waits for a drain.
+    is_draining: bool,
+    is_shut_down: bool,
     /// The lane that the supervisor is looking at.
     inspected: Option<LaneId>,
     /// Where the supervisor last started a thread.
@@ -28,6 +31,8 @@ impl Machine {
             world,
             lanes: Vec::new(),
             is_real_time,
+            is_draining: false,
+            is_shut_down: false,
             inspected: None,
             supervisor_core: None,
         }
@@ -67,6 +72,7 @@ impl Machine {
         } else if let Some(event) = world.poll_event() {
             self.handle(event);
         }
+        self.end_drain_if_over();
         true
     }
 
@@ -103,13 +109,18 @@ impl Machine {
                 }
             }
             Command::Flush => world.repeat(|engine, now| engine.handle_flush(now, now)),
-            Command::Drain if world.engine.is_drained() => {
-                world.step(|it, now| it.handle_drain(now))
+            Command::Drain if !self.is_draining && !self.is_shut_down => {
+                world.repeat(|engine, now| engine.handle_flush(now, now));
+                world.note(|| Fact::DrainBegan);
+                world.step(|engine, now| engine.handle_drain(now));
+                self.is_draining = true;
             }
             Command::Drain => {}
             Command::Report => world.repeat(|engine, now| engine.handle_collect(now, now)),
             Command::Shutdown(ending) => {
-                world.note(|| Fact::ShutDown);
+                world.note(|| Fact::ShutDown(ending));
+                self.is_shut_down = true;
+                self.is_draining = false;
                 world.repeat(|engine, now| engine.handle_shutdown(now, ending));
             }
             Command::Stall(id, length, stall) => {
@@ -130,6 +141,17 @@ impl Machine {
                 world.note(|| Fact::PriorityLost);
                 self.is_real_time = false;
                 world.step(|engine, now| engine.handle_lost_priority(now));
+            }
+        }
+        self.end_drain_if_over();
+    }
+
+    #[inline]
+    fn end_drain_if_over(&mut self) {
+        while self.is_draining && self.world.engine.is_drained() {
+            if self.world.step(|engine, now| engine.handle_drain_end(now)) {
+                self.is_draining = false;
+                self.world.note(|| Fact::DrainEnded);
             }
         }
     }
@@ -169,7 +191,8 @@ impl Machine {
             processors: (totals.into_iter().map(|it| ProcessorReport::new(None, it))).collect(),
             notes: view.notes().to_vec(),
         });
-        (report.tasks, report.trace) = (tasks, view.take_trace());
+        report.tasks = tasks;
+        report.trace = view.take_trace();
         report.margin_share = status.margin_share;
         report.os = Some(OsUsage {
             wakeups: witness.switches + witness.thread_starts,
@@ -260,7 +283,8 @@ impl Machine {
     fn keep_house(&mut self, has_waited: bool) {
         let world = &mut self.world;
         if let Some(takes) = world.take_chore() {
-            (world.chores_taken, world.witness.idle_switches) = (world.chores_taken + 1, 0);
+            world.chores_taken += 1;
+            world.witness.idle_switches = 0;
             world.witness.idle_since = world.witness.idle_since.max(world.now + takes);
             world.after(takes, Event::Housekeeper);
         } else if world.step(|engine, now| engine.handle_housekeeper_idle(now, has_waited)) {

@@ -3,7 +3,7 @@
 #![cfg_attr(any(not(test), drowse_model), allow(dead_code))]
 
 use super::script::{Runs, Script, Stall};
-use crate::engine::{Class, EventKind, LaneId, Refusal};
+use crate::engine::{Class, EventKind, LaneId, Phase, Refusal};
 use crate::report::MissCause;
 use crate::schedule::{JobId, ProcessorId, Span, Time};
 
@@ -60,7 +60,9 @@ pub(super) enum Fact {
     /// The processor loses its core, or gets it back.
     Core(ProcessorId, bool),
     PriorityLost,
-    ShutDown,
+    DrainBegan,
+    DrainEnded,
+    ShutDown(Phase),
     /// A job has left a chore that takes so long.
     ChoreLeft(JobId, Span),
     /// The oldest chore is taken up.

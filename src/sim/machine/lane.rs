@@ -6,7 +6,7 @@ use super::journal::{Fact, Told};
 use super::script::{Act, Runs, Script, Waking};
 use super::world::{Virtual, World};
 use crate::engine::{
-    Assignment, BatchSlot, Enrolment, Finished, JobEnd, LaneId, LaneReport, NextAction,
+    Assignment, Awaited, BatchSlot, Enrolment, Finished, JobEnd, LaneId, LaneReport, NextAction,
     Observation, PollLimit, RESET_SLEEP, Returned, Sequel, SleepEnd, TOLERANCE, Wait,
 };
 use crate::schedule::{ProcessorId, Span, Time};
@@ -98,7 +98,7 @@ impl Lane {
             State::Computing(job) => self.act(world, job),
             State::Blocked(job, act) => {
                 if matches!(act, Act::Spawn { .. }) {
-                    world.step(|engine, now| engine.handle_join(now, id, false));
+                    world.step(|engine, now| engine.handle_wait_end(now, id));
                 }
                 self.finish(world, job, act);
             }
@@ -117,7 +117,7 @@ impl Lane {
                 let child = world.spawn(Script { then, ..script }, None, None);
                 let child = child.filter(|_| joins).inspect(|child| {
                     world.closures.get(*child).joiner = Some(id);
-                    world.step(|engine, now| engine.handle_join(now, id, true));
+                    world.step(|engine, now| engine.handle_wait_begin(now, id, Awaited::Job));
                 });
                 child.is_some()
             }
@@ -129,7 +129,7 @@ impl Lane {
                     .inspect(|it| world.cancel(*it));
                 false
             }
-            Act::Return | Act::Panic | Act::Wake(_) => false,
+            Act::Return | Act::Panic | Act::Wake(_) | Act::DropSlowly(_) => false,
         };
         if blocks {
             world.note(|| Fact::Blocked(id));

@@ -30,6 +30,8 @@ pub(super) enum Act {
     Cancel,
     /// Returns, to a handle whose waker takes this long.
     Wake(Span),
+    /// Returns. If the engine drops its closure, the destructor waits for this long.
+    DropSlowly(Span),
 }
 
 /// How a task's runs come about.

@@ -9,7 +9,7 @@ use super::closures::{Closures, Work};
 use super::hardware::{Hardware, Lateness};
 use super::journal::{Fact, Journal};
 use super::kernel::Kernel;
-use super::script::{Runs, Script};
+use super::script::{Act, Runs, Script};
 use super::witness::Witness;
 use crate::engine::{
     BatchSlot, Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, Request,
@@ -143,8 +143,12 @@ impl World {
                     Fate::Refused(reason) => Fact::Refused(work.id, reason),
                     _ => Fact::Dropped(work.id),
                 });
+                let takes = match self.closures.get(work).script.then {
+                    Act::DropSlowly(wait) => wait,
+                    _ => self.hardware.turn,
+                };
                 self.end_closure(work);
-                self.leave_chore(work.id, self.hardware.turn);
+                self.leave_chore(work.id, takes);
             }
             self.call_housekeeper();
         }

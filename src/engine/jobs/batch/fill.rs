@@ -5,7 +5,7 @@ use super::reclaim::RecentFutures;
 use crate::engine::host::Host;
 use crate::engine::jobs::admission::Admission;
 use crate::engine::jobs::choice::{Situation, Start};
-use crate::engine::jobs::entry::{Content, Entry, Queued, RowId, Terms};
+use crate::engine::jobs::entry::{Content, Entry, KindId, Queued, Terms};
 use crate::engine::jobs::queues::Place;
 use crate::engine::jobs::request::Assignment;
 use crate::engine::jobs::tasks::Tasks;
@@ -39,7 +39,7 @@ struct Allotment {
 /// The learned budget that was looked up last. Neighbours in a queue are often of one kind.
 #[derive(Clone, Copy)]
 struct LearnedBudget {
-    kind: RowId,
+    kind: KindId,
     budget: Span,
 }
 

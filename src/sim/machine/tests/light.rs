@@ -28,7 +28,7 @@ pub fn scenario(seed: u64) -> Scenario {
     }
     let scripts: Vec<_> = (0..random.usize(1..=3))
         .map(|kind| {
-            let (cost, window) = (us(random.i64(5..100)), ms(random.i64(30..100)));
+            let (cost, window) = (us(random.i64(5..100)), ms(random.i64(20..100)));
             let script = honest(kind, cost, window).on(random.usize(..streams));
             let script = pick(random, &[script, script.learned()]);
             add_load(&mut case, script, random);

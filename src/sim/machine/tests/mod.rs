@@ -9,6 +9,7 @@ mod checker;
 mod descriptors;
 mod kinds;
 mod light;
+mod overload;
 mod play;
 mod scenario;
 mod staging;
@@ -41,19 +42,27 @@ fn light_runs_get_over_a_fault() {
     run_seeds("0..100", light::scenario);
 }
 
+#[test]
+fn overloaded_runs_spare_the_bystanders() {
+    run_seeds("0..60", overload::scenario);
+}
+
 fn run_seeds(usual: &str, scenario: fn(u64) -> Scenario) {
     let seeds = std::env::var("DROWSE_SEEDS").unwrap_or(usual.into());
     let (first, end) = seeds
         .split_once("..")
         .expect("DROWSE_SEEDS reads like 7..8");
-    let (mut submitted, mut ran, mut failures) = (0, 0, 0);
+    let mut submitted = 0;
+    let mut ran = 0;
+    let mut failures = 0;
     let mut broken = BTreeMap::<_, Vec<u64>>::new();
     for seed in first.parse::<u64>().unwrap()..end.parse().unwrap() {
         let scenario = scenario(seed);
         let (rules, complaints) = match catch_unwind(|| play::play(&scenario, seed)) {
             Ok(outcome) => {
                 let jobs = outcome.report.jobs;
-                (submitted, ran) = (submitted + jobs.submitted, ran + jobs.completed);
+                submitted += jobs.submitted;
+                ran += jobs.completed;
                 (
                     outcome.complaints.rules().collect(),
                     outcome.complaints.to_string(),
@@ -62,14 +71,19 @@ fn run_seeds(usual: &str, scenario: fn(u64) -> Scenario) {
             Err(_) => (vec![PANIC], String::new()),
         };
         failures += usize::from(!rules.is_empty());
-        (rules.iter()).for_each(|rule| broken.entry(*rule).or_default().push(seed));
+        for rule in &rules {
+            broken.entry(*rule).or_default().push(seed);
+        }
         if rules.iter().any(|rule| broken[rule].len() <= MOST_SHOWN) {
             println!(
                 "DROWSE_SEEDS={seed}..{}: {scenario}\n{complaints}",
                 seed + 1
             );
         }
-        if broken.get(PANIC).is_some_and(|it| it.len() == MOST_PANICS) {
+        if broken
+            .get(PANIC)
+            .is_some_and(|seeds| seeds.len() == MOST_PANICS)
+        {
             break;
         }
     }

@@ -6,9 +6,10 @@ use super::checker::{self, Complaints, Job};
 use super::scenario::{Scenario, Weather};
 use super::timeline;
 use super::units::{long, ms, when};
+use crate::engine::Off;
 use crate::engine::allocations::forbidden_calls;
 use crate::report::{PowerModel, Report};
-use crate::schedule::{Span, Time};
+use crate::schedule::{Policy, Span, Time};
 use crate::sim::machine::driver::Machine;
 use crate::sim::machine::journal::Journal;
 use crate::sim::machine::script::{Command, Script};
@@ -101,6 +102,14 @@ fn wind_down(machine: &mut Machine, scenario: &Scenario, complaints: &mut Compla
     let has_rested = end - idle_since < ms(4000) && witness.idle_switches <= most_switches;
     complaints.require(has_rested, "woke while idle", || {
         format!("{} times, until {}", witness.idle_switches, when(end))
+    });
+    let config = scenario.config;
+    let keeps_lanes = config.off == Off::Park || config.settings.policy == Policy::AlwaysOn;
+    let view = world.engine.view();
+    let lanes = (0..).map_while(|place| view.lane_at(place));
+    let lanes_left = lanes.filter(|lane| view.thread(*lane).is_some()).count();
+    complaints.require(lanes_left == 0 || keeps_lanes, "threads left", || {
+        format!("{lanes_left} lanes stay, with nothing to do")
     });
     if scenario.weather != Weather::Hostile {
         let throttlings = world.kernel.throttlings();

@@ -38,6 +38,15 @@ pub enum Extent {
     Sustained,
 }
 
+/// Whose jobs a scenario's load may make late, or have refused.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Sufferers {
+    /// The checker's other rules decide.
+    Any,
+    OnlyKind(usize),
+    Nobody,
+}
+
 pub struct Scenario {
     pub weather: Weather,
     pub config: Config,
@@ -45,6 +54,7 @@ pub struct Scenario {
     pub commands: Vec<(Time, Command)>,
     /// When the load is light and steady, and every fault is long past.
     pub settled: Option<Range<Time>>,
+    pub sufferers: Sufferers,
 }
 
 /// A call site, and what its jobs are like.
@@ -164,6 +174,7 @@ impl Scenario {
             hardware,
             commands: author.commands,
             settled: None,
+            sufferers: Sufferers::Any,
         }
     }
 }

@@ -3,7 +3,7 @@
 use super::checker::Job;
 use super::kinds::label;
 use super::play::{Outcome, play};
-use super::scenario::{REAL_TIME_SHARE, Scenario, Weather};
+use super::scenario::{REAL_TIME_SHARE, Scenario, Sufferers, Weather};
 use super::units::ms;
 use crate::engine::{Calibration, Config, Due, Limits, MOST_LEVELS, Off, Origin, Standby};
 use crate::schedule::{Policy, ProcessorId, Settings, Span, StreamId, Time};
@@ -44,6 +44,7 @@ pub fn machine(policy: Policy, streams: usize, cores: usize) -> Scenario {
         },
         commands: Vec::new(),
         settled: None,
+        sufferers: Sufferers::Any,
     }
 }
 

@@ -159,7 +159,11 @@ fn a_poll_may_take_its_whole_budget_after_many_short_ones() {
 #[test]
 fn twelve_thousand_short_tasks_fit_on_two_cores() {
     let declared = honest(0, us(12), ms(100)).computing(us(10));
-    for (script, spread) in [(declared, Span::ZERO), (declared.learned(), ms(100))] {
+    for (script, spread) in [
+        (declared, Span::ZERO),
+        (declared.learned(), Span::ZERO),
+        (declared.learned(), ms(100)),
+    ] {
         let mut case = machine(Policy::Packed, 1, 2);
         for task in 0..12_000 {
             let runs = Runs::Periodic {

@@ -6,5 +6,6 @@ mod inside;
 mod learning;
 mod leeway;
 mod limits;
+mod overload;
 mod own_costs;
 mod usual;

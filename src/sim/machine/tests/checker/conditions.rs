@@ -77,7 +77,7 @@ impl Conditions {
                     this.lapses.extend(back.map(|it| it.1..now + RECOVERY));
                 }
                 Fact::PriorityLost => this.real_time_until = now.min(this.real_time_until),
-                Fact::ShutDown => this.shutdown = now.min(this.shutdown),
+                Fact::ShutDown(_) => this.shutdown = now.min(this.shutdown),
                 _ => {}
             }
         }

@@ -23,8 +23,7 @@ const WAKING: Span = us(300);
 type Group = (usize, usize, Option<JobId>);
 
 fn group(job: &Job) -> Group {
-    let task = (job.form == Form::Release).then_some(job.id);
-    (job.kind, job.script.origin.stream.0, task)
+    (job.kind, job.script.origin.stream.0, job.task())
 }
 
 pub fn check(evidence: &Evidence, complaints: &mut Complaints) {

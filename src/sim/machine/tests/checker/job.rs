@@ -30,6 +30,12 @@ pub struct Job {
     pub deadline: Time,
     /// It may not be delayed past this just to save a wake-up.
     pub latest_start: Time,
+    /// Whether it was handed in with a start time.
+    pub was_for_later: bool,
+    /// Whether it is a poll that a wake asked for, and not a future's first or the end of a sleep.
+    pub is_woken: bool,
+    /// Whether the application had asked to cancel it, or its task, by the time of its fate.
+    pub is_withdrawn: bool,
     pub fate: Fate,
 }
 
@@ -89,6 +95,11 @@ impl Job {
 
     pub fn is_learned(&self) -> bool {
         self.script.origin.learned
+    }
+
+    /// The periodic task that it is a release of. An engine may keep each one's estimate apart.
+    pub fn task(&self) -> Option<JobId> {
+        (self.form == Form::Release).then_some(self.id)
     }
 
     pub fn blocks(&self) -> bool {

@@ -36,6 +36,10 @@ struct Source {
     /// When it was cancelled, or the executor shut down.
     stopped_at: Time,
     is_over: bool,
+    was_for_later: bool,
+    /// Whether a wake has asked for its next poll.
+    is_woken: bool,
+    is_withdrawn: bool,
 }
 
 /// Where a closure's next run comes from.
@@ -107,6 +111,9 @@ impl Source {
             ready: arrival.max(self.free_since),
             deadline: self.script.due.from(arrival),
             latest_start: arrival + self.script.start_within,
+            was_for_later: self.was_for_later,
+            is_woken: self.is_woken,
+            is_withdrawn: self.is_withdrawn,
             fate,
         }
     }
@@ -119,11 +126,14 @@ impl Clerk<'_> {
             Fact::Refused(id, reason) => self.refused(id, reason),
             Fact::Dropped(id) => self.dropped(now, id),
             Fact::Cancelled(id) => {
-                let stopped_at = &mut self.source(id).stopped_at;
-                *stopped_at = now.min(*stopped_at);
+                let source = self.source(id);
+                source.stopped_at = now.min(source.stopped_at);
+                source.is_withdrawn = true;
             }
-            Fact::ShutDown => {
-                (self.sources.iter_mut()).for_each(|it| it.stopped_at = now.min(it.stopped_at))
+            Fact::ShutDown(_) => {
+                for source in &mut self.sources {
+                    source.stopped_at = now.min(source.stopped_at);
+                }
             }
             Fact::PeriodSet(id, period) => {
                 if let Next::Release(grid, _) = &mut self.source(id).next {
@@ -131,7 +141,9 @@ impl Clerk<'_> {
                 }
             }
             Fact::PollWanted { id, at, latest } => {
-                self.source(id).next = Next::Poll(Some((at, latest)))
+                let source = self.source(id);
+                source.next = Next::Poll(Some((at, latest)));
+                source.is_woken = at == now;
             }
             Fact::Started {
                 id,
@@ -145,7 +157,7 @@ impl Clerk<'_> {
                 cpu,
                 real_time,
                 is_last,
-            } => self.ended(now, lane, (cpu, real_time), is_last),
+            } => self.ended(now, lane, cpu, real_time, is_last),
             Fact::Missed(lane, cause) => self.run_of(lane).missed = Some(cause),
             Fact::LaneStarted(lane, core) => {
                 let (lanes, cores) = (self.lanes.len(), self.blocked_at.len());
@@ -178,6 +190,7 @@ impl Clerk<'_> {
 
     fn spawned(&mut self, now: Time, id: JobId, spawn: (Script, Option<Time>, Option<Runs>)) {
         let (script, start, runs) = spawn;
+        let was_for_later = start.is_some();
         let start = start.unwrap_or(now);
         let next = match runs {
             None => Next::Once(start),
@@ -193,6 +206,9 @@ impl Clerk<'_> {
             free_since: now,
             stopped_at: Time::NEVER,
             is_over: false,
+            was_for_later,
+            is_woken: false,
+            is_withdrawn: false,
         });
     }
 
@@ -290,7 +306,8 @@ impl Clerk<'_> {
             }
         };
         let lane = &mut self.lanes[lane.index()];
-        (lane.job, lane.is_in_job) = (self.jobs.len(), true);
+        lane.job = self.jobs.len();
+        lane.is_in_job = true;
         let run = Run {
             core: lane.core,
             start: now,
@@ -303,18 +320,22 @@ impl Clerk<'_> {
             missed: None,
         };
         let mut job = self.source(id).job(form, arrival, Fate::Ran(run));
-        (job.script.compute, job.latest_start) = (compute, job.latest_start.min(latest));
+        job.script.compute = compute;
+        job.latest_start = job.latest_start.min(latest);
         self.jobs.push(job);
     }
 
-    fn ended(&mut self, now: Time, id: LaneId, cpu: (Span, Span), is_last: bool) {
+    fn ended(&mut self, now: Time, id: LaneId, cpu: Span, real_time: Span, is_last: bool) {
         let lane = &mut self.lanes[id.index()];
         lane.is_in_job = false;
         let (job, blocked_at) = (self.jobs[lane.job].id, self.blocked_at[lane.core]);
         let run = self.run_of(id);
-        (run.end, run.cpu, run.real_time) = (now, cpu.0, cpu.1);
+        run.end = now;
+        run.cpu = cpu;
+        run.real_time = real_time;
         run.saw_blocking = blocked_at >= Some(run.start);
         let source = self.source(job);
-        (source.free_since, source.is_over) = (now, is_last);
+        source.free_since = now;
+        source.is_over = is_last;
     }
 }

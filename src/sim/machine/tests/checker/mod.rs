@@ -1,22 +1,27 @@
 //! Judges a run from the machine's journal alone.
 //!
-//! First the books: `ledger.rs` lists the jobs, `conditions.rs` what the system did, `overruns.rs`
-//! what jobs took from each other, and `room.rs` how full the executor was. Then the rules:
-//! `deadlines.rs`, `progress.rs`, `blame.rs`, `settled.rs` and `counts.rs`.
+//! First comes the evidence. `ledger.rs` lists the jobs, `conditions.rs` what the system did,
+//! `overruns.rs` what jobs took from each other, and `room.rs` how full the executor was. Every other
+//! file has the rules on one subject. No rule asks the engine why it did what it did.
 
 mod blame;
 mod complaints;
 mod conditions;
 mod counts;
 mod deadlines;
+mod drains;
 mod evidence;
+mod fairness;
 mod grid;
 mod job;
 mod ledger;
+mod margin;
+mod order;
 mod overruns;
 mod progress;
 mod room;
 mod settled;
+mod threads;
 
 pub use complaints::Complaints;
 pub use job::Job;
@@ -55,6 +60,13 @@ pub fn check(
     if let Some(during) = &scenario.settled {
         settled::check(&evidence, facts, config, during, complaints);
     }
+    order::check(&evidence, config, processors, complaints);
+    fairness::check(&evidence, complaints);
+    fairness::check_bystanders(&evidence, scenario.sufferers, complaints);
+    threads::check(&evidence, facts, processors, complaints);
+    drains::check(&evidence, facts, complaints);
+    margin::check(&evidence, facts, config, report, complaints);
     counts::check(&ledger, report, complaints);
+    counts::check_events(&ledger.jobs, facts, report, complaints);
     ledger.jobs
 }

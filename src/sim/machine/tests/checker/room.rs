@@ -3,7 +3,10 @@
 //! Every job has a *claim*: more than any sensible engine would reserve for it. A job has plain room
 //! if a single core could do twice the claims of all the jobs that are there at any time in its
 //! window, and still have two margins, the wake-ups and 3 ms to spare. Few loads of over a fifth of a
-//! core pass that, so the named cases judge the fuller ones.
+//! core pass that.
+//!
+//! Fuller loads are judged where every kind is steady, and so leaves an engine nothing to guess. There a
+//! job has room if one core could do the jobs of its window and be idle for a quarter of the time.
 
 use std::collections::HashMap;
 use std::ops::Range;
@@ -20,6 +23,8 @@ const CATCH: Span = us(1500);
 /// One thread starts the lanes of all processors, in turn.
 const THREAD_START: Span = us(300);
 const SPARE: Span = ms(3);
+/// What may be reserved for a steady job, as a multiple of its cost or budget, with pauses and all.
+const STEADY_RESERVE: f64 = 1.35;
 
 /// What a kind's jobs are like, over the whole run.
 #[derive(Clone, Copy)]
@@ -27,6 +32,12 @@ struct Habits {
     cheapest: Span,
     dearest: Span,
     is_honest: bool,
+}
+
+impl Habits {
+    fn is_steady(self) -> bool {
+        self.is_honest && self.dearest <= self.cheapest.scaled(1.25)
+    }
 }
 
 /// Running totals of claims, by time.
@@ -50,10 +61,41 @@ impl Totals {
     }
 }
 
-pub struct Room {
-    habits: HashMap<usize, Habits>,
+/// What the jobs that are there claim, at any time.
+struct Claims {
     came: Totals,
     went: Totals,
+}
+
+impl Claims {
+    fn new(jobs: &[Job], claim_of: impl Fn(&Job) -> Span) -> Self {
+        let mut came = Vec::new();
+        let mut went = Vec::new();
+        for job in jobs {
+            if let Some(stay) = stay(job) {
+                came.push((stay.start, claim_of(job)));
+                went.push((stay.end, claim_of(job)));
+            }
+        }
+        Self {
+            came: Totals::new(came),
+            went: Totals::new(went),
+        }
+    }
+
+    /// How many jobs are there at any time in the range, and what they claim.
+    fn during(&self, during: &Range<Time>) -> (usize, Span) {
+        let (came, claimed) = self.came.up_to(|time| time <= during.end);
+        let (went, released) = self.went.up_to(|time| time < during.start);
+        (came - went, claimed - released)
+    }
+}
+
+pub struct Room {
+    habits: HashMap<usize, Habits>,
+    ample: Claims,
+    /// Ample for the jobs of unsteady kinds, and close to their cost for the others.
+    close: Claims,
     processors: usize,
 }
 
@@ -72,17 +114,13 @@ impl Room {
                 dearest: length,
                 is_honest: true,
             });
-            (kind.cheapest, kind.dearest) = (kind.cheapest.min(length), kind.dearest.max(length));
+            kind.cheapest = kind.cheapest.min(length);
+            kind.dearest = kind.dearest.max(length);
             kind.is_honest &= job.is_honest() && !is_framed;
         }
-        let stays = jobs.iter().filter_map(|job| {
-            let claim = claim(job, habits[&job.kind]);
-            stay(job).map(|stay| ((stay.start, claim), (stay.end, claim)))
-        });
-        let (came, went) = stays.unzip();
         Self {
-            came: Totals::new(came),
-            went: Totals::new(went),
+            ample: Claims::new(jobs, |job| claim(job, habits[&job.kind])),
+            close: Claims::new(jobs, |job| close_claim(job, habits[&job.kind])),
             habits,
             processors,
         }
@@ -95,8 +133,7 @@ impl Room {
 
     /// Whether it is honest, and its jobs' costs are all within a quarter of each other.
     pub fn is_steady(&self, kind: usize) -> bool {
-        let habits = self.habits[&kind];
-        habits.is_honest && habits.dearest <= habits.cheapest.scaled(1.25)
+        self.habits[&kind].is_steady()
     }
 
     pub fn dearest(&self, kind: usize) -> Span {
@@ -105,9 +142,7 @@ impl Room {
 
     /// How many jobs are there at any time in the range, and what they claim.
     pub fn present(&self, during: &Range<Time>) -> (usize, Span) {
-        let came = self.came.up_to(|it| it <= during.end);
-        let went = self.went.up_to(|it| it < during.start);
-        (came.0 - went.0, came.1 - went.1)
+        self.ample.during(during)
     }
 
     /// More than it can take to get through all the jobs that are there at any time in the range.
@@ -121,10 +156,12 @@ impl Room {
         let window = job.window();
         let own = match stay(job) {
             Some(_) => Span::ZERO,
-            None => claim(job, self.habits[&job.kind]).times(2),
+            None => close_claim(job, self.habits[&job.kind]),
         };
         let kept = conditions.margin().times(2) + conditions.most_jitter() + SPARE;
-        let left = window.end - window.start - self.time_for_all(&window) - own - kept;
+        let (count, claims) = self.close.during(&window);
+        let starts = THREAD_START.times(count.min(self.processors) as u64);
+        let left = window.end - window.start - claims - starts - own - kept;
         (left >= Span::ZERO).then_some(left)
     }
 }
@@ -136,6 +173,18 @@ fn claim(job: &Job, habits: Habits) -> Span {
         false => job.script.budget.max(habits.dearest),
     };
     need + if habits.is_honest { OVERHEAD } else { CATCH }
+}
+
+fn close_claim(job: &Job, habits: Habits) -> Span {
+    if !habits.is_steady() {
+        return claim(job, habits).times(2);
+    }
+    let cost = if job.is_learned() {
+        habits.dearest
+    } else {
+        job.script.budget
+    };
+    cost.scaled(STEADY_RESERVE) + OVERHEAD
 }
 
 /// When a job may have taken up room. A lost release may have waited for its turn to the last.
