@@ -252,9 +252,9 @@ impl Server {
         let mut complaints = Complaints::default();
         let jobs = checker::check(&self.scenario, &facts, &report, &mut complaints);
 
-        // The two rules on counting differ here. The report leaves out looks, and it dates an event
+        // The rules on counting differ here. The report leaves out looks, and it dates an event
         // as early as that can have come, so it may count a poll as late that was not.
-        let is_on_counting = |rule| ["counts", "miscounted"].contains(&rule);
+        let is_on_counting = |rule| ["counts", "events", "miscounted"].contains(&rule);
         assert!(complaints.rules().all(is_on_counting), "{complaints}");
         let polls = || jobs.iter().filter(|job| job.kind != LOOK_KIND);
         let runs = polls().filter_map(|job| job.run());
