@@ -1,8 +1,13 @@
-//! Which core each processor gets.
+//! Chooses each processor's core when the executor is built.
+//!
+//! No two processors get SMT siblings, since one would slow the other down and so break its budgets.
 
 use super::error::BuildError;
 use crate::platform::{CoreId, CoreKind, SYSFS, Topology, core_kinds, online_cpus, os, thread};
 use crate::report::ProcessorReport;
+
+/// How many CPUs an affinity mask can name.
+const MOST_CPUS: usize = 1024;
 
 /// The cores that an executor may use, no two of them on one physical core.
 #[derive(Clone, Debug)]
@@ -12,18 +17,18 @@ pub(super) struct Cores {
 }
 
 impl Cores {
-    /// The `named` cores, or else those of the calling thread.
+    /// Checks the cores that the builder has `named`. If it named none, takes those of the calling thread.
     pub fn choose(named: Option<&[usize]>) -> Result<Self, BuildError> {
         let own = os::topology();
         let Some(named) = named else {
             let kinds = core_kinds(SYSFS.as_ref(), &own.worker_cores());
-            return Ok(Self::kind_by_kind(kinds));
+            return Ok(Self::ordered_by_kind(kinds));
         };
         let is_own = |core: &usize| own.siblings(CoreId(*core)).is_some();
         let in_order = if named.iter().all(is_own) {
-            checked(named, &own)?
+            check_named(named, &own)?
         } else {
-            checked(named, &reachable()?)?
+            check_named(named, &reachable_cores()?)?
         };
         let kinds = core_kinds(SYSFS.as_ref(), &in_order);
         Ok(Self { in_order, kinds })
@@ -34,13 +39,14 @@ impl Cores {
         &self.in_order
     }
 
-    /// The report's note if the processors that have worked are on cores of unlike speed.
+    /// A note for the report, if jobs have run on cores of different speeds.
     pub fn mixture_note(&self, processors: &[ProcessorReport]) -> Option<String> {
-        let used = processors.iter().filter(|it| it.busy_ns > 0);
-        self.mixture(&used.filter_map(|it| it.core).collect::<Vec<_>>())
+        let busy = processors.iter().filter(|processor| processor.busy_ns > 0);
+        let used: Vec<_> = busy.filter_map(|processor| processor.core).collect();
+        self.describe_mixture(&used)
     }
 
-    fn mixture(&self, used: &[usize]) -> Option<String> {
+    fn describe_mixture(&self, used: &[usize]) -> Option<String> {
         let describe = |kind: &CoreKind| {
             let cpus = kind.cpus.iter().filter(|cpu| used.contains(&cpu.0));
             let cpus: Vec<_> = cpus.map(CoreId::to_string).collect();
@@ -56,9 +62,10 @@ impl Cores {
         })
     }
 
-    /// Fastest first, so that a budget holds wherever it was measured. But a kind with one core
-    /// does not lead, since a processor and its reserve would then always differ.
-    fn kind_by_kind(kinds: Vec<CoreKind>) -> Self {
+    /// Orders the cores fastest kind first, as `kinds` are, so that a budget holds wherever it was
+    /// measured. But a kind with a single core does not come first, because the first two processors
+    /// would then always differ in speed.
+    fn ordered_by_kind(kinds: Vec<CoreKind>) -> Self {
         let mut order: Vec<_> = kinds.iter().map(|kind| &kind.cpus).collect();
         if let Some(leader) = order.iter().position(|cpus| cpus.len() > 1) {
             order[..=leader].rotate_right(1);
@@ -68,13 +75,14 @@ impl Cores {
     }
 }
 
-/// Every core that the kernel lets a thread of this process move to, isolated ones included. A
-/// thread made for it asks for all and sees what it got. Trying them one by one would be as exact,
-/// but could leave that thread waiting behind somebody's real-time work.
-fn reachable() -> Result<Topology, BuildError> {
+/// Every core that the kernel lets a thread of this process move to, isolated ones included.
+///
+/// A temporary thread asks for all cores, and reads back what it got. Trying the cores one by one would
+/// be as exact, but could leave that thread waiting behind another program's real-time work.
+fn reachable_cores() -> Result<Topology, BuildError> {
     let probe = || {
         let online = online_cpus(SYSFS.as_ref());
-        os::allow(&online.unwrap_or_else(|| (0..1024).map(CoreId).collect()));
+        os::allow(&online.unwrap_or_else(|| (0..MOST_CPUS).map(CoreId).collect()));
         os::topology()
     };
     let thread = thread::Builder::new().name("drowse-probe".into());
@@ -82,7 +90,8 @@ fn reachable() -> Result<Topology, BuildError> {
     Ok(thread.join().unwrap_or_else(|_| os::topology()))
 }
 
-fn checked(named: &[usize], topology: &Topology) -> Result<Vec<CoreId>, BuildError> {
+/// Fails if a named core is not in `topology`, or shares a physical core with an earlier one.
+fn check_named(named: &[usize], topology: &Topology) -> Result<Vec<CoreId>, BuildError> {
     let mut cores = Vec::new();
     for &core in named {
         let Some(siblings) = topology.siblings(CoreId(core)) else {
@@ -107,7 +116,7 @@ mod tests {
             name: name.to_string(),
             cpus: cpus.iter().copied().map(CoreId).collect(),
         };
-        Cores::kind_by_kind(kinds.iter().map(kind).collect())
+        Cores::ordered_by_kind(kinds.iter().map(kind).collect())
     }
 
     #[test]
@@ -115,8 +124,8 @@ mod tests {
         let topology = Topology {
             cores: vec![vec![CoreId(0), CoreId(2)], vec![CoreId(1), CoreId(3)]],
         };
-        assert_eq!(checked(&[2, 1], &topology).unwrap(), [2, 1].map(CoreId));
-        let siblings = checked(&[3, 0, 1], &topology);
+        assert_eq!(check_named(&[2, 1], &topology).unwrap(), [2, 1].map(CoreId));
+        let siblings = check_named(&[3, 0, 1], &topology);
         assert!(matches!(siblings, Err(BuildError::SameCore(3, 1))));
     }
 
@@ -131,8 +140,8 @@ mod tests {
     #[test]
     fn only_a_mixture_among_the_cores_used_is_noted() {
         let hybrid = machine(&[("performance", &[2, 0]), ("efficiency", &[6, 5, 4])]);
-        assert_eq!(hybrid.mixture(&[2, 0]), None);
-        let note = hybrid.mixture(&[2, 0, 6]).unwrap();
+        assert_eq!(hybrid.describe_mixture(&[2, 0]), None);
+        let note = hybrid.describe_mixture(&[2, 0, 6]).unwrap();
         assert!(
             note.contains("(performance: 2, 0; efficiency: 6)"),
             "{note}"

@@ -1,11 +1,14 @@
-//! Telling the application of misses, overruns and refusals as they happen.
+//! A subscription to misses, overruns and refusals, as the application holds it.
+//!
+//! The executor's list has a subscriber for exactly as long as its [`Events`] lives. In a forked child a
+//! subscription is always empty, and never takes the executor's lock.
 
 use std::fmt;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use crate::platform::thread;
-use crate::runtime::threads::{Event, Shared, Subscriber};
+use crate::runtime::threads::{Event, NoEvent, Shared, Subscriber};
 
 /// A subscription to an executor's [`Event`]s, from [`Executor::events`](crate::Executor::events).
 ///
@@ -20,31 +23,18 @@ pub struct Events {
 impl Events {
     pub(super) fn subscribe(shared: Arc<Shared>) -> Self {
         let subscriber = Arc::new(Subscriber::new());
-        if shared.is_inherited() {
-            return Self { shared, subscriber };
-        }
-        // The list is replaced by a longer one, which is allocated while the lock is free.
-        let mut longer = Vec::new();
-        while let Some(needed) = shared.hold(|state| {
-            if longer.capacity() <= state.subscribers.len() {
-                return Some(state.subscribers.len() + 1);
-            }
-            longer.append(&mut state.subscribers);
-            longer.push(Arc::clone(&subscriber));
-            std::mem::swap(&mut longer, &mut state.subscribers);
-            if state.engine.is_stopped() {
-                subscriber.close();
-            }
-            None
-        }) {
-            longer.reserve(needed);
+        if !shared.is_inherited() {
+            add_subscriber(&shared, &subscriber);
         }
         Self { shared, subscriber }
     }
 
     /// The next event, if there is one already.
     pub fn try_next(&mut self) -> Option<Event> {
-        (!self.shared.is_inherited()).then(|| self.subscriber.receive().ok())?
+        if self.shared.is_inherited() {
+            return None;
+        }
+        self.subscriber.receive().ok()
     }
 
     /// The next event. `None` after `timeout`, or once the executor has stopped and none is left.
@@ -53,14 +43,18 @@ impl Events {
             return None;
         }
         let give_up = Instant::now().checked_add(timeout);
-        self.subscriber.listen();
+        self.subscriber.register_reader();
         loop {
             let left = give_up.map(|at| at.saturating_duration_since(Instant::now()));
-            match (self.subscriber.receive(), left) {
-                (Ok(event), _) => return Some(event),
-                (Err(true), _) | (_, Some(Duration::ZERO)) => return None,
-                (_, Some(left)) => thread::park_timeout(left),
-                (_, None) => thread::park(),
+            match self.subscriber.receive() {
+                Ok(event) => return Some(event),
+                Err(NoEvent::Closed) => return None,
+                Err(NoEvent::Empty) => {}
+            }
+            match left {
+                Some(Duration::ZERO) => return None,
+                Some(left) => thread::park_timeout(left),
+                None => thread::park(),
             }
         }
     }
@@ -68,6 +62,31 @@ impl Events {
     /// How many events were dropped because this subscriber was too far behind.
     pub fn lost(&self) -> u64 {
         self.subscriber.lost()
+    }
+}
+
+/// Nobody may allocate under the executor's lock. So the list of subscribers is replaced by a longer one,
+/// which is allocated while the lock is free.
+fn add_subscriber(shared: &Shared, subscriber: &Arc<Subscriber>) {
+    let mut longer = Vec::new();
+    loop {
+        let missing_capacity = shared.hold(|state| {
+            let needed = state.subscribers.len() + 1;
+            if longer.capacity() < needed {
+                return Some(needed);
+            }
+            longer.append(&mut state.subscribers);
+            longer.push(Arc::clone(subscriber));
+            std::mem::swap(&mut longer, &mut state.subscribers);
+            if state.engine.is_stopped() {
+                subscriber.close();
+            }
+            None
+        });
+        match missing_capacity {
+            Some(needed) => longer.reserve(needed),
+            None => return,
+        }
     }
 }
 
@@ -81,7 +100,7 @@ impl Iterator for Events {
 
 impl Drop for Events {
     fn drop(&mut self) {
-        let is_other = |it: &Arc<Subscriber>| !Arc::ptr_eq(it, &self.subscriber);
+        let is_other = |listed: &Arc<Subscriber>| !Arc::ptr_eq(listed, &self.subscriber);
         if !self.shared.is_inherited() {
             self.shared.hold(|state| state.subscribers.retain(is_other));
         }

@@ -1,11 +1,12 @@
-//! What a forked child gets from an executor that is its parent's.
+//! The report that a forked child gets from its parent's executor.
 
 use crate::engine::Refusal;
 use crate::report::{Mode, Parts, PowerModel, Report};
 use crate::runtime::threads::Shared;
 use crate::schedule::{Policy, Span};
 
-/// The records lie behind a lock that the child must not take, and none of them is the child's.
+/// The report is empty but for a note. The child must not take the executor's lock, and none of the
+/// jobs recorded behind it are the child's.
 pub(super) fn empty_report(shared: &Shared, policy: Policy) -> Report {
     Report::from(Parts {
         mode: match shared.setup.ladder {

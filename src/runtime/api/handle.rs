@@ -1,4 +1,7 @@
-//! The handle to one job.
+//! The handle to one job, future or blocking call.
+//!
+//! Waiting and reading the result go through the job's cell alone, so they work after the executor is
+//! gone. Only `cancel` needs the executor.
 
 use std::fmt;
 use std::pin::Pin;
@@ -9,11 +12,11 @@ use std::time::{Duration, Instant};
 use crate::engine::{Fate, TaskId, Ticket};
 use crate::platform::thread;
 use crate::report::MissCause;
-use crate::runtime::job::{End, JoinError, Outcome, Waiter, contain};
+use crate::runtime::job::{End, JoinError, Outcome, Waiter, Work, contain};
 use crate::runtime::threads::{Chore, Link, Role, Shared, while_joining};
 use crate::schedule::JobId;
 
-/// What the engine knows the job by.
+/// What kind of work a handle stands for, with the key by which it is cancelled.
 #[derive(Clone, Copy)]
 pub(super) enum Target {
     Closure(Ticket),
@@ -24,8 +27,8 @@ pub(super) enum Target {
 /// Waits for a job or a future, cancels it, or tells how it went. Dropping the handle lets it
 /// run on.
 ///
-/// Dropping the handle never panics. If the destructor of a result that nobody takes does, the panic
-/// hook shows that, and it goes no further.
+/// Dropping the handle never panics. If it drops a result whose destructor panics, the panic hook
+/// shows that panic, and it goes no further.
 ///
 /// Waiting does not hurry a job: it still starts as late as its deadline allows, unless
 /// [`Executor::flush`](crate::Executor::flush) is called.
@@ -72,7 +75,7 @@ impl<T> JobHandle<T> {
     pub fn wait(&mut self) {
         if !self.is_finished() {
             self.link.assert_process();
-            self.assert_not_own();
+            self.assert_not_awaiting_itself();
         }
         self.wait_timeout(Duration::MAX);
     }
@@ -81,7 +84,7 @@ impl<T> JobHandle<T> {
     pub fn wait_timeout(&mut self, timeout: Duration) -> bool {
         let completion = self.outcome.completion();
         let me = || Waiter::Thread(thread::current());
-        if completion.end_or_wait(me).is_some() {
+        if completion.end_or_register(me).is_some() {
             return true;
         }
         let give_up = Instant::now().checked_add(timeout);
@@ -105,12 +108,18 @@ impl<T> JobHandle<T> {
     /// Whether the job ended by its deadline. `None` until it has run, and if it never does. For a
     /// future, this tells of its last poll.
     pub fn on_time(&self) -> Option<bool> {
-        self.verdict().map(|missed| missed.is_none())
+        match self.outcome.completion().end()? {
+            End::Ran { missed } => Some(missed.is_none()),
+            End::NeverRan => None,
+        }
     }
 
-    /// Why the job was late, if it has ended and was.
+    /// Why the job was late. `None` if it was on time, or has not run.
     pub fn miss_cause(&self) -> Option<MissCause> {
-        self.verdict().flatten()
+        match self.outcome.completion().end()? {
+            End::Ran { missed } => missed,
+            End::NeverRan => None,
+        }
     }
 
     /// Cancels the job if it has not started, and drops its closure. Returns whether it did.
@@ -120,18 +129,19 @@ impl<T> JobHandle<T> {
         let Some(shared) = self.link.executor::<Shared>() else {
             return false;
         };
-        let discard =
-            |work: Option<_>| (work.map(|it| Chore::Discard(it, Fate::Cancelled).run())).is_some();
         match self.target {
-            Target::Closure(ticket) => discard(shared.step(Role::Other, |state, now| {
-                state.engine.handle_cancel(now, ticket)
-            })),
-            Target::Blocking(id) => discard(shared.calls.cancel(id)),
+            Target::Closure(ticket) => {
+                let work = shared.step(Role::Other, |state, now| {
+                    state.engine.handle_cancel(now, ticket)
+                });
+                discard_cancelled(work)
+            }
+            Target::Blocking(id) => discard_cancelled(shared.calls.cancel(id)),
             Target::Future(task) => {
-                let is_first = self.outcome.completion().decide();
+                let is_first = self.outcome.completion().claim();
                 if is_first {
                     shared.step(Role::Canceller, |state, now| {
-                        state.engine.handle_task_cancel(now, task)
+                        state.engine.handle_task_cancel(now, task);
                     });
                 }
                 is_first
@@ -139,31 +149,34 @@ impl<T> JobHandle<T> {
         }
     }
 
-    fn assert_not_own(&self) {
-        let is_own = self.outcome.completion().is_own();
-        assert!(!is_own, "a job cannot wait for its own end");
-    }
-
-    fn verdict(&self) -> Option<Option<MissCause>> {
-        match self.outcome.completion().end()? {
-            End::Ran { missed } => Some(missed),
-            End::NeverRan => None,
-        }
+    fn assert_not_awaiting_itself(&self) {
+        let is_caller = self.outcome.completion().is_caller();
+        assert!(!is_caller, "a job cannot wait for its own end");
     }
 
     fn take_result(&mut self) -> Result<T, JoinError> {
-        let result = self.outcome.leave();
+        let result = self.outcome.detach();
         result.expect("a JobHandle was asked for its result twice")
     }
+}
+
+/// Drops the closure that a cancellation has taken back, on the calling thread. Returns whether there
+/// was one.
+fn discard_cancelled(work: Option<Arc<dyn Work>>) -> bool {
+    let Some(work) = work else {
+        return false;
+    };
+    Chore::Discard(work, Fate::Cancelled).run();
+    true
 }
 
 impl<T> Future for JobHandle<T> {
     type Output = Result<T, JoinError>;
 
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
-        self.assert_not_own();
+        self.assert_not_awaiting_itself();
         let waiter = || Waiter::of(context.waker());
-        match self.outcome.completion().end_or_wait(waiter) {
+        match self.outcome.completion().end_or_register(waiter) {
             Some(_) => Poll::Ready(self.get_mut().take_result()),
             None => Poll::Pending,
         }
@@ -172,9 +185,9 @@ impl<T> Future for JobHandle<T> {
 
 impl<T> Drop for JobHandle<T> {
     fn drop(&mut self) {
-        // A stored result is dropped here, so that its destructor never runs between two jobs.
+        // A stored result is dropped here, so that a lane never runs its destructor between two jobs.
         if std::mem::needs_drop::<T>() {
-            contain(|| drop(self.outcome.leave()));
+            contain(|| drop(self.outcome.detach()));
         }
     }
 }

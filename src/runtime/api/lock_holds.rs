@@ -1,4 +1,5 @@
-//! Timing the executor's lock, for the benchmarks.
+//! Measures how long the executor's lock is held, for the benchmarks. Until somebody asks, a hold reads no
+//! clock for this.
 
 use super::executor::Executor;
 use crate::report::{Latencies, Latency};
@@ -11,11 +12,12 @@ pub fn time_lock_holds(executor: &Executor) {
 /// How long the lock was held each time, since this or `time_lock_holds` was last called.
 #[must_use]
 pub fn lock_holds(executor: &Executor) -> Latency {
+    // Any two empty histograms will do. Recording into a preallocated one does not call the allocator.
     let Latencies {
-        response, slack, ..
+        response: next,
+        slack: empty,
+        ..
     } = Latencies::preallocated();
-    let holds = executor
-        .shared()
-        .hold(|state| state.holds.replace(response));
-    holds.unwrap_or(slack)
+    let holds = executor.shared().hold(|state| state.holds.replace(next));
+    holds.unwrap_or(empty)
 }

@@ -1,7 +1,8 @@
-//! Taking a report without holding up the workers.
+//! Takes a report without holding up the lanes.
 //!
-//! Each hold of the executor's lock copies one stream's counts or a few rows, and swaps histograms
-//! for empty ones. Adding them up, and asking the kernel about threads, happens in between.
+//! No hold of the executor's lock does work that grows with the number of jobs. Each copies one stream's
+//! counts or a few rows of a table, and swaps histograms for empty ones. Adding them up, and asking the
+//! kernel about threads, happens while the lock is free.
 
 use super::cores::Cores;
 use super::notes;
@@ -14,24 +15,30 @@ use crate::report::{
 use crate::runtime::threads::{Live, Role, Shared, most_helpers};
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
-const ROWS_A_HOLD: usize = 32;
+/// How many rows of one of the engine's tables are copied in one hold of the lock.
+const ROWS_PER_HOLD: usize = 32;
+/// How often the threads' usage is read again because a thread exited during the reading.
+const MOST_USAGE_RETRIES: usize = 4;
 
-/// What reports need beside the engine, and what earlier ones have taken out of it.
+/// Makes an executor's reports. It keeps the histograms that earlier reports have taken out of the
+/// engine, so that each report covers the executor's whole life.
 pub(super) struct Archive {
     streams: Vec<StreamReport>,
     /// Empty histograms for the next swap.
-    spare: Latencies,
+    empty: Latencies,
     meter: Option<EnergyMeter>,
     facts: Facts,
 }
 
-/// What never changes.
+/// The parts of a report that are known once the executor is built.
 pub(super) struct Facts {
     pub break_even: Span,
     pub power: PowerModel,
     pub cores: Cores,
+    /// The process's CPU quota, if it is less than the processors could use.
     pub quota: Option<Share>,
     pub notes: Vec<String>,
+    /// The rows that every report's table of tasks starts with.
     pub rows: Vec<TaskReport>,
 }
 
@@ -39,8 +46,10 @@ impl Archive {
     pub fn new(shared: &Shared, facts: Facts) -> Self {
         let names = shared.setup.stream_names.iter();
         Self {
-            streams: names.map(|it| StreamReport::new(it.to_string())).collect(),
-            spare: Latencies::preallocated(),
+            streams: names
+                .map(|name| StreamReport::new(name.to_string()))
+                .collect(),
+            empty: Latencies::preallocated(),
             meter: EnergyMeter::open(SYSFS.as_ref(), Default::default()),
             facts,
         }
@@ -53,19 +62,16 @@ impl Archive {
         let mut totals = Vec::with_capacity(shared.setup.cores.len());
         let (status, tally, trace) = shared.hold(|state| {
             let mut view = state.engine.view();
-            let trace = last.then(|| view.take_trace()).flatten();
+            let trace = if last { view.take_trace() } else { None };
             (view.status(&mut totals), state.tally, trace)
         });
-        for (index, stream) in self.streams.iter_mut().enumerate() {
-            let spare = &mut self.spare;
-            shared.hold(|state| (state.engine.view()).swap_stream(StreamId(index), stream, spare));
-            stream.latency.absorb(spare);
-            spare.clear();
-        }
-        let core = |index| Some(shared.cores.of(ProcessorId(index)).0);
-        let processors = totals.into_iter().enumerate();
+        self.update_streams(shared);
         let mut notes = self.facts.notes.clone();
         notes.extend(notes::on_surroundings(&status, &tally, self.facts.quota));
+        let processors = totals.into_iter().enumerate().map(|(index, totals)| {
+            let core = shared.cores.of(ProcessorId(index));
+            ProcessorReport::new(Some(core.0), totals)
+        });
         let mut report = Report::from(Parts {
             mode: status.mode,
             policy: status.policy,
@@ -74,28 +80,50 @@ impl Archive {
             margin: status.margin,
             power: self.facts.power,
             streams: self.streams.clone(),
-            processors: (processors.map(|(n, it)| ProcessorReport::new(core(n), it))).collect(),
+            processors: processors.collect(),
             notes,
         });
         report.margin_share = status.margin_share;
-        let kinds = gather(shared, |view, place| view.kind_at(place).map(Some));
-        let kinds = kinds.into_iter().map(|kind| kind.into_row());
-        (report.tasks, report.trace) = (
-            task_reports(kinds, &self.streams, self.facts.rows.clone()),
-            trace,
-        );
-        (report.notes).extend(self.facts.cores.mixture_note(&report.processors));
+        report.tasks = self.tasks(shared);
+        report.trace = trace;
+        let mixture_note = self.facts.cores.mixture_note(&report.processors);
+        report.notes.extend(mixture_note);
         if last {
             report.unfinished = self.unfinished(shared, status.now);
             report.notes.extend(notes::on_leftovers(shared));
         }
         report.os = os::HAS_COUNTERS.then(|| os_usage(shared));
-        let (meter, elapsed) = (self.meter.as_mut(), shared.now().since_start());
-        report.energy.measured_joules = meter.and_then(|meter| meter.sample(elapsed.duration()));
-        (report.notes).extend(self.meter.as_ref().and_then(EnergyMeter::note));
+        let elapsed = shared.now().since_start();
+        if let Some(meter) = &mut self.meter {
+            report.energy.measured_joules = meter.sample(elapsed.duration());
+            report.notes.extend(meter.note());
+        }
         report
     }
 
+    /// Copies each stream's counts, and adds its new latencies to those of earlier reports.
+    fn update_streams(&mut self, shared: &Shared) {
+        let latencies = &mut self.empty;
+        for (index, stream) in self.streams.iter_mut().enumerate() {
+            shared.hold(|state| {
+                let mut view = state.engine.view();
+                view.swap_stream(StreamId(index), stream, latencies);
+            });
+            stream.latency.absorb(latencies);
+            latencies.clear();
+        }
+    }
+
+    fn tasks(&self, shared: &Shared) -> Vec<TaskReport> {
+        let kinds = gather(shared, |view, index| match view.kind_at(index) {
+            Some(kind) => Row::Found(kind),
+            None => Row::PastEnd,
+        });
+        let rows = kinds.into_iter().map(|kind| kind.into_row());
+        task_reports(rows, &self.streams, self.facts.rows.clone())
+    }
+
+    /// The jobs that are still running.
     fn unfinished(&self, shared: &Shared, now: Time) -> Vec<Unfinished> {
         let jobs = gather_lanes(shared, |view, lane| view.job_of(lane));
         let unfinished = |(job, stream, start): (_, StreamId, Time)| Unfinished {
@@ -107,48 +135,72 @@ impl Archive {
     }
 }
 
-/// Goes through one of the engine's tables. `at` gives `None` past its end.
-fn gather<T>(shared: &Shared, at: impl Fn(&View<'_, Live>, u32) -> Option<Option<T>>) -> Vec<T> {
-    let (mut found, mut places) = (Vec::new(), 0..);
+/// What is read at one index of one of the engine's tables.
+enum Row<T> {
+    Found(T),
+    Skipped,
+    PastEnd,
+}
+
+/// Reads a whole table of the engine's, a few rows in each hold of the lock.
+fn gather<T>(shared: &Shared, read: impl Fn(&View<'_, Live>, u32) -> Row<T>) -> Vec<T> {
+    let mut found = Vec::new();
+    let mut indices = 0..;
     loop {
-        found.reserve(ROWS_A_HOLD);
-        let seen = shared.hold(|state| {
+        found.reserve(ROWS_PER_HOLD);
+        let is_complete = shared.hold(|state| {
             let view = state.engine.view();
-            let rows = (places.by_ref().take(ROWS_A_HOLD)).map_while(|place| at(&view, place));
-            rows.map(|row| found.extend(row)).count()
+            for index in indices.by_ref().take(ROWS_PER_HOLD) {
+                match read(&view, index) {
+                    Row::Found(row) => found.push(row),
+                    Row::Skipped => {}
+                    Row::PastEnd => return true,
+                }
+            }
+            false
         });
-        if seen < ROWS_A_HOLD {
+        if is_complete {
             return found;
         }
     }
 }
 
+/// Calls `read` for each lane, and collects what it finds.
 pub(super) fn gather_lanes<T>(
     shared: &Shared,
-    of: impl Fn(&View<'_, Live>, LaneId) -> Option<T>,
+    read: impl Fn(&View<'_, Live>, LaneId) -> Option<T>,
 ) -> Vec<T> {
-    gather(shared, |view, place| Some(of(view, view.lane_at(place)?)))
+    gather(shared, |view, index| match view.lane_at(index) {
+        Some(lane) => read(view, lane).map_or(Row::Skipped, Row::Found),
+        None => Row::PastEnd,
+    })
 }
 
+/// Adds up the kernel's counts for the executor's living threads and for those that have exited.
 fn os_usage(shared: &Shared) -> OsUsage {
-    let mut attempts = 0..4;
+    let mut retries = 0;
     loop {
         let mut threads = Vec::with_capacity(most_helpers(shared.setup.max_blocking_threads));
         let tally = shared.hold(|state| {
             threads.extend_from_slice(&state.helpers);
             state.tally
         });
-        threads.extend(gather_lanes(shared, |view, lane| {
-            Some(view.thread(lane)?.0.os)
-        }));
+        let lanes = gather_lanes(shared, |view, lane| {
+            let (thread, _) = view.thread(lane)?;
+            Some(thread.os)
+        });
+        threads.extend(lanes);
         let living: Vec<_> = threads.into_iter().filter_map(OsThread::usage).collect();
-        // A thread that has exited meanwhile may be in neither count.
+        // A thread that has exited meanwhile may be missing from both sums.
         let exits = shared.hold(|state| state.tally.thread_exits);
-        if exits != tally.thread_exits && attempts.next().is_some() {
+        if exits != tally.thread_exits && retries < MOST_USAGE_RETRIES {
+            retries += 1;
             continue;
         }
         let mut usage = tally.exited;
-        living.into_iter().for_each(|more| usage += more);
+        for of_thread in living {
+            usage += of_thread;
+        }
         return OsUsage {
             wakeups: usage.voluntary_switches + tally.thread_starts,
             cpu_ns: usage.cpu.as_nanos() as u64,

@@ -1,4 +1,7 @@
-//! Spawning.
+//! Spawning: turns a closure or future and its timing into a request, and submits that to the engine.
+//!
+//! A spawn either succeeds or gives the closure back unrun. The engine's references to refused and spent
+//! cells are dropped here, after the executor's lock has been released.
 
 use std::any::TypeId;
 use std::fmt;
@@ -16,8 +19,11 @@ use crate::runtime::job::{FutureCell, JobCell, TaskCell, Urgency, Waits, Work};
 use crate::runtime::threads::{Live, Role, Shared, spawn_blocking};
 use crate::schedule::{StreamId, Time};
 
-/// A larger closure is boxed at once, so that it is not copied from stack frame to stack frame.
+/// A closure of more bytes is boxed at once, so that it is not copied from stack frame to stack frame.
 const LARGEST_INLINE: usize = 1024;
+/// How many spent cells a spawn that takes a step frees. It is more than the one cell that the spawn
+/// adds, so that a backlog of them shrinks.
+const CELLS_FREED_PER_STEP: usize = 3;
 
 /// A source of jobs, with its own line in the report and, cores permitting, a processor in reserve.
 ///
@@ -43,7 +49,7 @@ impl Stream {
         &self.shared.setup.stream_names[self.id.0]
     }
 
-    /// Runs `job` by its deadline, and as late as suits the sleeping cores.
+    /// Runs `job` by its deadline. The job may be delayed until then, so that cores can stay asleep.
     ///
     /// # Errors
     /// At once, if the job cannot be promised its deadline, too many jobs are waiting, or the
@@ -55,9 +61,10 @@ impl Stream {
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        match size_of::<F>() > LARGEST_INLINE {
-            true => self.submit(None, &timing, Box::new(job), |job| job),
-            false => self.submit(None, &timing, job, Box::new),
+        if size_of::<F>() > LARGEST_INLINE {
+            self.spawn_job(None, &timing, Box::new(job), |job| job)
+        } else {
+            self.spawn_job(None, &timing, job, Box::new)
         }
     }
 
@@ -80,16 +87,17 @@ impl Stream {
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        match size_of::<F>() > LARGEST_INLINE {
-            true => self.submit(Some(start), &timing, Box::new(job), |job| job),
-            false => self.submit(Some(start), &timing, job, Box::new),
+        if size_of::<F>() > LARGEST_INLINE {
+            self.spawn_job(Some(start), &timing, Box::new(job), |job| job)
+        } else {
+            self.spawn_job(Some(start), &timing, job, Box::new)
         }
     }
 
     /// Releases `step` as a job once each period, on a grid that never drifts, until the task is
     /// cancelled or the executor shuts down. `period` is a `Duration` or a [`Period`].
     ///
-    /// Each release meets admission by itself. One that does not fit, or whose time has passed, is
+    /// Each release is admitted separately. A release that does not fit, or whose time has passed, is
     /// counted as rejected and never made up for. Runs of one task never overlap.
     ///
     /// # Errors
@@ -105,14 +113,15 @@ impl Stream {
     where
         F: FnMut() + Send + 'static,
     {
-        match size_of::<F>() > LARGEST_INLINE {
-            true => self.repeat(period.into(), &timing, Box::new(step), |step| step),
-            false => self.repeat(period.into(), &timing, step, Box::new),
+        if size_of::<F>() > LARGEST_INLINE {
+            self.spawn_task(period.into(), &timing, Box::new(step), |step| step)
+        } else {
+            self.spawn_task(period.into(), &timing, step, Box::new)
         }
     }
 
-    /// Runs `future` to its end. Each poll is a job with the budget of `timing`, due that long after
-    /// the wake that asks for it, so a wake that can wait wakes no thread.
+    /// Runs `future` to its end. Each poll is a job with the budget of `timing`, and its deadline
+    /// counts from the wake that asks for it. A wake that can wait therefore wakes no thread.
     ///
     /// A wake is never lost or refused: a poll that does not fit runs behind the promised jobs, and
     /// is counted if that makes it late. A wake from one of the executor's own jobs is not
@@ -149,21 +158,18 @@ impl Stream {
         F::Output: Send + 'static,
     {
         let executor: Weak<Shared> = Arc::downgrade(&self.shared);
-        let request = self.request(None, &timing, site::<F>());
+        let request = self.request(None, &timing, call_site::<F>());
         let urgency = Urgency {
             window: request.due.from(Time::ZERO).since_start(),
             start_within: request.start_within,
         };
-        let cell = Arc::new(FutureCell::new(
-            Box::new(future),
-            Waits::new(executor, urgency),
-        ));
+        let future = Box::new(future);
+        let cell = Arc::new(FutureCell::new(future, Waits::new(executor, urgency)));
         match self.start_task(&request, Rhythm::Future, cell.clone(), |id| cell.set_id(id)) {
-            Ok(task) => Ok(JobHandle::new(
-                cell,
-                self.shared.link(),
-                Target::Future(task),
-            )),
+            Ok(task) => {
+                let target = Target::Future(task);
+                Ok(JobHandle::new(cell, self.shared.link(), target))
+            }
             Err(reason) => Err(SpawnError::new(reason, cell.take_future())),
         }
     }
@@ -190,7 +196,8 @@ impl Stream {
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        let (shared, cell) = (&self.shared, Arc::new(JobCell::new(Box::new(call))));
+        let shared = &self.shared;
+        let cell = Arc::new(JobCell::new(Box::new(call)));
         let verdict = shared.link().check_process().and_then(|()| {
             shared.application_mask.refresh_if_builder(|| shared.now());
             spawn_blocking(shared, cell.clone())
@@ -201,15 +208,16 @@ impl Stream {
         }
     }
 
-    /// `boxed` turns the job back into the user's closure.
+    /// `job` is the user's closure `F`, or a box of it. After a refusal, `into_boxed` turns either into
+    /// the `Box<F>` that the error holds.
     #[track_caller]
     #[inline]
-    fn submit<J, F, T>(
+    fn spawn_job<J, F, T>(
         &self,
         start: Option<Instant>,
         timing: &Timing,
         job: J,
-        boxed: impl FnOnce(J) -> Box<F>,
+        into_boxed: impl FnOnce(J) -> Box<F>,
     ) -> Result<JobHandle<T>, SpawnError<F>>
     where
         J: FnOnce() -> T + Send + 'static,
@@ -217,72 +225,79 @@ impl Stream {
         T: Send + 'static,
     {
         let cell = Arc::new(JobCell::new(job));
-        match self.hand_in(start, timing, site::<F>(), cell.clone()) {
-            Ok(ticket) => Ok(JobHandle::new(
-                cell,
-                self.shared.link(),
-                Target::Closure(ticket),
-            )),
-            Err(reason) => Err(SpawnError::new(reason, boxed(cell.take_closure()))),
+        match self.submit(start, timing, call_site::<F>(), cell.clone()) {
+            Ok(ticket) => {
+                let target = Target::Closure(ticket);
+                Ok(JobHandle::new(cell, self.shared.link(), target))
+            }
+            Err(reason) => Err(SpawnError::new(reason, into_boxed(cell.take_closure()))),
         }
     }
 
+    /// Like `spawn_job`, for a periodic task.
     #[track_caller]
-    fn repeat<J: FnMut() + Send + 'static, F: 'static>(
+    fn spawn_task<J: FnMut() + Send + 'static, F: 'static>(
         &self,
         period: Period,
         timing: &Timing,
         step: J,
-        boxed: impl FnOnce(J) -> Box<F>,
+        into_boxed: impl FnOnce(J) -> Box<F>,
     ) -> Result<TaskHandle, SpawnError<F>> {
         let cell = Arc::new(TaskCell::new(step));
-        let request = self.request(period.start, timing, site::<F>());
+        let request = self.request(period.start, timing, call_site::<F>());
         let rhythm = Rhythm::Periodic {
             period: period.length.into(),
             left: period.count,
         };
         match self.start_task(&request, rhythm, cell.clone(), |_| {}) {
             Ok(task) => Ok(TaskHandle::new(task, cell, self.shared.link())),
-            Err(reason) => Err(SpawnError::new(
-                reason,
-                boxed(cell.take_closure().expect("it never ran")),
-            )),
+            Err(reason) => {
+                let step = cell.take_closure().expect("a refused task never runs");
+                Err(SpawnError::new(reason, into_boxed(step)))
+            }
         }
     }
 
-    fn hand_in(
+    /// Adds the job to an open batch if one has room, and otherwise takes a step. This function is not
+    /// generic, so all types of closure share its code.
+    fn submit(
         &self,
         start: Option<Instant>,
         timing: &Timing,
         site: Label,
         work: Arc<dyn Work>,
     ) -> Result<Ticket, Refusal> {
-        let (shared, mut work) = (&*self.shared, Some(work));
+        let shared = &*self.shared;
+        let mut work = Some(work);
         shared.link().check_process()?;
         let request = self.request(start, timing, site);
         match try_intake::<Live>(&shared.slots, &request, || shared.now(), &mut work) {
             Some((ticket, _spent)) => Ok(ticket),
-            None => dispatch(shared, &request, work.expect("it was not taken")),
+            None => {
+                let work = work.expect("no batch has taken the job");
+                submit_with_step(shared, &request, work)
+            }
         }
     }
 
-    /// `accepted` runs under the executor's lock, before the task can.
+    /// Submits a periodic task or a future. `on_accepted` runs under the executor's lock, and so before
+    /// the task's first run.
     fn start_task(
         &self,
         request: &Request,
         rhythm: Rhythm,
         work: Arc<dyn Work>,
-        accepted: impl FnOnce(TaskId),
+        on_accepted: impl FnOnce(TaskId),
     ) -> Result<TaskId, Refusal> {
         let shared = &*self.shared;
         shared.link().check_process()?;
         shared.application_mask.refresh_if_builder(|| shared.now());
         let (verdict, _spent) = shared.step(Role::Other, |state, now| {
             let verdict = state.engine.handle_task(now, request, rhythm, work);
-            (
-                verdict.inspect(|id| accepted(*id)),
-                state.engine.poll_spent(),
-            )
+            if let Ok(id) = &verdict {
+                on_accepted(*id);
+            }
+            (verdict, state.engine.poll_spent())
         });
         verdict.map_err(|(reason, _)| reason)
     }
@@ -313,24 +328,31 @@ impl Stream {
     }
 }
 
-/// One generic function can spawn closures of very different costs, so the type counts too.
+/// Identifies a kind of job by where it is spawned and by the type of its closure. The type counts
+/// because one line of a generic function can spawn closures of very different costs.
 #[track_caller]
 #[inline]
-fn site<F: 'static>() -> Label {
-    let tells_types_apart: fn() -> TypeId = TypeId::of::<F>;
+fn call_site<F: 'static>() -> Label {
+    // Each type has its own copy of this function, and its address takes less room than a `TypeId`.
+    let type_id_of: fn() -> TypeId = TypeId::of::<F>;
     Label::Site {
         place: Location::caller(),
-        closure: tells_types_apart as usize,
+        closure: type_id_of as usize,
     }
 }
 
-/// A full step. It is kept out of line so that the way without one stays a few cache lines of code.
+/// The slow path of `submit`. It is never inlined, so that the fast path stays a few cache lines of code.
 #[inline(never)]
-fn dispatch(shared: &Shared, request: &Request, work: Arc<dyn Work>) -> Result<Ticket, Refusal> {
+fn submit_with_step(
+    shared: &Shared,
+    request: &Request,
+    work: Arc<dyn Work>,
+) -> Result<Ticket, Refusal> {
     shared.application_mask.refresh_if_builder(|| shared.now());
     let (verdict, _spent) = shared.step(Role::Spawner, |state, now| {
         let verdict = state.engine.handle_spawn(now, request, work);
-        (verdict, [(); 3].map(|()| state.engine.poll_spent()))
+        let spent = [(); CELLS_FREED_PER_STEP].map(|()| state.engine.poll_spent());
+        (verdict, spent)
     });
     verdict.map_err(|(reason, _)| reason)
 }

@@ -1,4 +1,7 @@
 //! The handle to a periodic task.
+//!
+//! The counts and the waits go through the task's cell alone, so they work after the executor is gone.
+//! A change to the task then does nothing.
 
 use std::fmt;
 use std::sync::Arc;
@@ -6,7 +9,7 @@ use std::time::Duration;
 
 use super::timing::Period;
 use crate::engine::{Refusal, Series, TaskId};
-use crate::runtime::job::Watchable;
+use crate::runtime::job::HasTaskStatus;
 use crate::runtime::threads::{Link, Role, Shared, while_joining};
 use crate::schedule::JobId;
 
@@ -16,12 +19,12 @@ use crate::schedule::JobId;
 #[derive(Clone)]
 pub struct TaskHandle {
     task: TaskId,
-    cell: Arc<dyn Watchable>,
+    cell: Arc<dyn HasTaskStatus>,
     link: Link,
 }
 
 impl TaskHandle {
-    pub(super) fn new(task: TaskId, cell: Arc<dyn Watchable>, link: Link) -> Self {
+    pub(super) fn new(task: TaskId, cell: Arc<dyn HasTaskStatus>, link: Link) -> Self {
         Self { task, cell, link }
     }
 
@@ -34,12 +37,12 @@ impl TaskHandle {
     pub fn cancel(&self) {
         if let Some(shared) = self.link.executor::<Shared>() {
             shared.step(Role::Canceller, |state, now| {
-                state.engine.handle_task_cancel(now, self.task)
+                state.engine.handle_task_cancel(now, self.task);
             });
         }
     }
 
-    /// Changes the period from the next release on: that one keeps its time, and starts a new grid.
+    /// Changes the period. The next release keeps its time, and later ones follow it at the new period.
     /// The deadline and the budget stay. On a task that has ended, this does nothing.
     ///
     /// `Duration::MAX` pauses the task after that release, until it is given another period.
@@ -55,8 +58,8 @@ impl TaskHandle {
         })
     }
 
-    /// Gives the task a new grid, in place of all releases that have not arrived. The first is now,
-    /// unless `period` has a start, and a count of releases counts from there. The deadline and the
+    /// Replaces all releases that have not arrived with those of `period`. The first is now, unless
+    /// `period` has a start, and a count of releases counts from that first one. The deadline and the
     /// budget stay. On a task that has ended, this does nothing.
     ///
     /// # Errors
@@ -89,8 +92,14 @@ impl TaskHandle {
 
     /// Like [`wait`](Self::wait), for at most `timeout`. Returns whether the task has ended.
     pub fn wait_timeout(&self, timeout: Duration) -> bool {
+        if self.is_finished() {
+            return true;
+        }
         let status = self.cell.status();
-        self.is_finished() || !status.is_own() && while_joining(|| status.wait(timeout))
+        if status.is_caller() {
+            return false;
+        }
+        while_joining(|| status.wait(timeout))
     }
 
     /// Whether the task has ended, so that `wait` would not wait.

@@ -1,4 +1,6 @@
-//! When a job is due and how long it needs.
+//! The values that say when a job is due, how long it needs, and how often it is released.
+//!
+//! They are plain data, and making one never fails. A spawn checks them.
 
 use std::time::{Duration, Instant};
 
@@ -47,9 +49,9 @@ impl Deadline {
     /// Has the executor learn the budget from the runs of this call site and type of closure, or of
     /// this task.
     ///
-    /// A kind's first job starts at once, and its later ones reserve what the last few took. A job
-    /// that takes longer gets more time as far as other jobs can spare it. So the promise is only
-    /// statistical, but such a run does not cost a job with a declared budget its deadline.
+    /// The first such job starts at once, and later ones reserve what the last few took. A job that
+    /// takes longer gets more time as far as other jobs can spare it. So its deadline is met only as
+    /// long as the estimate is good, but a bad estimate never makes a job with a declared budget late.
     /// [`Report::tasks`](crate::Report::tasks) shows what was learned.
     pub const fn learned_budget(self) -> Timing {
         Timing {
@@ -65,17 +67,20 @@ impl Deadline {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Timing {
     pub(super) due: Due,
-    /// `None` if it is to be learned.
+    /// `None` if the budget is to be learned.
     pub(super) budget: Option<Duration>,
     pub(super) name: Name,
     pub(super) start_within: Duration,
 }
 
+/// What the report lists a job under.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Name {
+    /// The job has no name, and is listed under its call site.
     None,
     Text(&'static str),
     #[cfg(feature = "cli")]
+    /// A row of the table given to `with_rows`.
     Row(u16),
 }
 
@@ -90,8 +95,8 @@ pub fn in_row(timing: Timing, row: u16) -> Timing {
 
 impl Timing {
     /// Names these jobs in [`Report::tasks`](crate::Report::tasks), in place of their source
-    /// location. Each name has a budget of its own to learn, so name the kinds of job that one
-    /// call site spawns.
+    /// location. Each name learns its own budget, so use names where one call site spawns jobs of
+    /// different lengths.
     #[must_use]
     pub const fn named(mut self, name: &'static str) -> Self {
         self.name = Name::Text(name);
@@ -101,8 +106,8 @@ impl Timing {
     /// Delays these jobs by no more than `delay` to save a wake-up. With zero, a control loop runs
     /// at each release, as a thread that sleeps would.
     ///
-    /// The deadline stays, and so does admission: a job that starts late still has until then, and
-    /// jobs that are due earlier still go first.
+    /// This changes neither the deadline nor admission. A job that starts later than `delay` still has
+    /// until its deadline, and jobs that are due earlier still go first.
     #[must_use]
     pub const fn start_within(mut self, delay: Duration) -> Self {
         self.start_within = delay;
@@ -122,6 +127,7 @@ impl Timing {
 pub struct Period {
     pub(super) length: Duration,
     pub(super) start: Option<Instant>,
+    /// The number of releases. `u64::MAX` is more than any task lives to see.
     pub(super) count: u64,
 }
 

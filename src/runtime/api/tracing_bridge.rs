@@ -1,4 +1,6 @@
-//! Passes events on to `tracing`, from an ordinary thread: a subscriber may block or allocate.
+//! Passes the executor's events on to `tracing`.
+//!
+//! A `tracing` subscriber may block or allocate, so only an ordinary thread of its own calls it.
 
 use std::io;
 
@@ -9,7 +11,7 @@ use crate::engine::EventKind;
 use crate::platform::{os, thread};
 use crate::runtime::threads::Event;
 
-/// Starts the thread if a subscriber is installed. It ends with the executor.
+/// Starts that thread if a `tracing` subscriber is installed. The thread ends when the executor stops.
 pub(super) fn start(
     subscribe: impl FnOnce() -> Events,
 ) -> io::Result<Option<thread::JoinHandle<()>>> {
@@ -29,8 +31,9 @@ pub(super) fn start(
 }
 
 fn emit(event: Event) {
-    // A name goes in as a string field, which formatters quote and escape.
-    let (job, stream) = (event.job.get(), &*event.stream);
+    let job = event.job.get();
+    // The stream's name is the user's text. As a string field, formatters quote and escape it.
+    let stream = &*event.stream;
     match event.kind {
         EventKind::Missed { late_by, cause } => {
             tracing::warn!(target: "drowse", job, stream, ?late_by, %cause, "deadline missed");

@@ -1,4 +1,5 @@
-//! An executor's settings, before they meet the machine.
+//! The settings that a builder collects, with their defaults. Nothing here is checked: `startup.rs`
+//! checks them against each other and against the machine.
 
 use std::time::Duration;
 
@@ -11,16 +12,16 @@ use crate::schedule::{DEFAULT_BREAK_EVEN, Policy};
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub enum RealTime {
-    /// Where it is granted; elsewhere the executor runs in best-effort mode.
+    /// Use real-time priority if the system grants it, and otherwise run in best-effort mode.
     #[default]
     Prefer,
-    /// Building fails where it is not granted.
+    /// Fail to build if the system does not grant real-time priority.
     Require,
     /// Always run in best-effort mode.
     Never,
 }
 
-/// What a builder has been told.
+/// Each field is described at the method of [`Builder`](crate::Builder) that sets it.
 #[derive(Clone)]
 pub(super) struct Wishes {
     pub streams: Vec<String>,

@@ -1,4 +1,8 @@
-//! The one allocation behind a job: first its closure, then its result.
+//! The one allocation behind a job. It holds first the closure, and then the result.
+//!
+//! The executor and the job's handle share the cell. The closure is taken out exactly once: to run, to
+//! be discarded, or to go back to the spawner after a refusal. The result is dropped by the handle, or
+//! by the job's own thread if the handle had detached before the result was stored.
 
 use std::mem;
 use std::sync::Arc;
@@ -6,25 +10,26 @@ use std::task::Waker;
 
 use super::completion::{Completion, End, Outcome};
 use super::error::JoinError;
-use super::inside::before;
+use super::owner::run_as;
 use super::panic::{catch, contain};
 use super::work::{Exit, Remains, Work};
 use crate::platform::Lock;
 use crate::report::MissCause;
 
-/// Cells with larger closures or results are freed at once, which bounds what an idle executor
-/// holds on to.
-const LARGEST_SPENT: usize = 256;
+/// After a job with no handle has run, a cell of up to this many bytes is left for a later `spawn` to
+/// free. A larger cell is freed at once, which bounds the memory that an idle executor holds.
+const LARGEST_SPENT_CELL: usize = 256;
 
 pub(in crate::runtime) struct JobCell<F, T> {
     completion: Completion,
-    /// Never contended: it is the executor's until the result is stored, and then the handle's.
+    /// This lock is never contended. Only the executor takes it until the result is stored, and only
+    /// the handle afterwards.
     stage: Lock<Stage<F, T>>,
 }
 
 enum Stage<F, T> {
     Closure(F),
-    /// Boxed errors keep the cell small.
+    /// The error is boxed to keep the cell small.
     Result(Result<T, Box<JoinError>>),
     Empty,
 }
@@ -51,12 +56,18 @@ impl<F, T> JobCell<F, T> {
         self.stage.lock().take_closure()
     }
 
-    /// Leaves the result for the handle, or drops it if there is none. Returns whether that panicked.
+    /// Stores the result for the handle, or drops it if the handle has detached. Returns whether the
+    /// result's destructor panicked.
     pub(super) fn store(&self, result: Result<T, JoinError>) -> bool {
         *self.stage.lock() = Stage::Result(result.map_err(Box::new));
-        !self.completion.store() && contain(|| drop(self.take_result()))
+        let has_handle = self.completion.mark_stored();
+        if has_handle {
+            return false;
+        }
+        contain(|| drop(self.take_result()))
     }
 
+    /// Tells the handle that the job will never run, and why. This runs the waiter's waker.
     pub(super) fn fail(&self, why: JoinError) {
         self.store(Err(why));
         if let Some(waker) = self.completion.finish(End::NeverRan) {
@@ -79,15 +90,17 @@ where
     T: Send + 'static,
 {
     fn run(mut self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
+        // If the handle has been dropped, the cell is ours alone and needs no lock.
         if let Some(detached) = Arc::get_mut(&mut self) {
             let closure = detached.stage.get_mut().take_closure();
             exit.panicked = contain(|| drop(closure()));
             contain(|| detached.completion.forget_waiter());
-            return (size_of::<Self>() <= LARGEST_SPENT).then_some(self);
+            return (size_of::<Self>() <= LARGEST_SPENT_CELL).then_some(self);
         }
-        let result =
-            before(&self.completion, || catch(self.take_closure())).map_err(JoinError::Panicked);
-        exit.panicked = result.is_err() | self.store(result);
+        let result = run_as(&self.completion, || catch(self.take_closure()));
+        let closure_panicked = result.is_err();
+        let destructor_panicked = self.store(result.map_err(JoinError::Panicked));
+        exit.panicked = closure_panicked || destructor_panicked;
         exit.remains = Remains::Result;
         Some(self)
     }
@@ -102,7 +115,7 @@ where
 
     fn discard(&self, why: JoinError) {
         let closure = self.take_closure();
-        before(&self.completion, || contain(|| drop(closure)));
+        run_as(&self.completion, || contain(|| drop(closure)));
         self.fail(why);
     }
 }
@@ -112,11 +125,14 @@ impl<F: Send, T: Send> Outcome<T> for JobCell<F, T> {
         &self.completion
     }
 
-    fn leave(&self) -> Option<Result<T, JoinError>> {
-        if self.completion.leave() {
+    fn detach(&self) -> Option<Result<T, JoinError>> {
+        let has_result = self.completion.mark_detached();
+        if has_result {
             return self.take_result();
         }
-        // After `publish_cancellation`, the closure still has the result's place.
-        (self.completion.end() == Some(End::NeverRan)).then_some(Err(JoinError::Cancelled))
+        // Between `publish_cancellation` and `discard`, the job has ended but the cell still holds the
+        // closure, and so has no room for the error.
+        let is_cancelled = self.completion.end() == Some(End::NeverRan);
+        is_cancelled.then_some(Err(JoinError::Cancelled))
     }
 }

@@ -1,4 +1,4 @@
-//! Why a job has no result.
+//! The errors that a job's handle gives in place of a result. They are all `Send` and `Sync`.
 
 use std::any::Any;
 use std::fmt;
@@ -11,14 +11,14 @@ use crate::engine::Refusal;
 #[derive(Debug, thiserror::Error)]
 #[non_exhaustive]
 pub enum JoinError {
-    /// It panicked.
+    /// The job panicked.
     #[error("the job panicked: {}", .0.message())]
     Panicked(Panic),
-    /// It was cancelled before it started, or as a future before it completed: through its handle,
-    /// by a shutdown, or because no thread could be started for it for a whole second.
+    /// The job was cancelled before it started, or the future before it completed. The cause was its
+    /// handle, a shutdown, or that no thread could be started for it for a whole second.
     #[error("the job was cancelled before it started")]
     Cancelled,
-    /// It was spawned for a later time, and did not fit when that time came.
+    /// The job was spawned for a later time, and did not fit when that time came.
     #[error("the job was refused at its start time: {0}")]
     Refused(Refusal),
 }
@@ -26,7 +26,7 @@ pub enum JoinError {
 /// A panic caught in a job.
 pub struct Panic {
     message: String,
-    /// In a mutex only so that the error is `Sync`, as `anyhow` needs.
+    /// The mutex is there only to make the error `Sync`, which `anyhow` needs.
     payload: Mutex<Box<dyn Any + Send>>,
 }
 

@@ -11,7 +11,7 @@ use std::{mem, ptr};
 use super::closure::JobCell;
 use super::completion::{Completion, End, Outcome};
 use super::error::JoinError;
-use super::inside::before;
+use super::owner::run_as;
 use super::panic::{catch, contain};
 use super::waits::{Poller, Waits};
 use super::work::{Exit, Remains, Work};
@@ -67,7 +67,7 @@ impl<F: Future<Output: Send> + Send> FutureCell<F> {
     /// Drops a future that has ended, and stores its result. Returns whether anything has panicked.
     fn finish(&self, future: Pin<Box<F>>, mut result: Result<F::Output, JoinError>) -> bool {
         self.waits.ignore_wakes();
-        let dropped = before(self.completion(), || catch(|| drop(future)));
+        let dropped = run_as(self.completion(), || catch(|| drop(future)));
         self.waits.close();
 
         // The result's destructor is user code too.
@@ -76,7 +76,7 @@ impl<F: Future<Output: Send> + Send> FutureCell<F> {
         if let Err(panic) = dropped {
             replace_result(JoinError::Panicked(panic));
         }
-        let was_cancelled_first = !self.completion().decide();
+        let was_cancelled_first = !self.completion().claim();
         if was_cancelled_first {
             replace_result(JoinError::Cancelled);
         }
@@ -99,7 +99,7 @@ where
             Stage::Gone => unreachable!("a future that is over is not polled"),
         };
         let poll = |context: &mut Context<'_>| catch(|| future.as_mut().poll(context));
-        let (polled, after) = before(self.completion(), || self.waits.around(&mut poller, poll));
+        let (polled, after) = run_as(self.completion(), || self.waits.around(&mut poller, poll));
         exit.missed_request = after.missed_request;
         let result = match polled {
             Ok(Poll::Pending) => {
@@ -128,15 +128,15 @@ where
     }
 
     fn publish_cancellation(&self) -> Option<Waker> {
-        self.completion().decide();
+        self.completion().claim();
         self.completion().finish(End::NeverRan)
     }
 
     fn discard(&self, why: JoinError) {
-        self.completion().decide();
+        self.completion().claim();
         self.waits.ignore_wakes();
         let future = self.take_stage();
-        before(self.completion(), || contain(|| drop(future)));
+        run_as(self.completion(), || contain(|| drop(future)));
         self.waits.close();
         self.result.fail(why);
     }
@@ -151,7 +151,7 @@ where
         self.result.completion()
     }
 
-    fn leave(&self) -> Option<Result<F::Output, JoinError>> {
-        self.result.leave()
+    fn detach(&self) -> Option<Result<F::Output, JoinError>> {
+        self.result.detach()
     }
 }

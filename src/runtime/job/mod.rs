@@ -6,18 +6,19 @@ mod coop;
 mod entries;
 mod error;
 mod future;
-mod inside;
 mod limit;
 mod local;
+mod owner;
 mod panic;
 mod sleep;
 mod task;
 mod timeout;
+mod waiter;
 mod waits;
 mod work;
 
 pub(super) use closure::JobCell;
-pub(super) use completion::{End, Outcome, Waiter, WaiterSlot};
+pub(super) use completion::{End, Outcome};
 #[cfg(unix)]
 pub(super) use coop::{YieldPoint, count_completion};
 pub use error::{JoinError, Panic};
@@ -29,8 +30,9 @@ pub(super) use local::collecting_wakes;
 pub(super) use panic::{catch, contain};
 pub(crate) use sleep::FOR_EVER;
 pub use sleep::{Sleep, sleep, sleep_until};
-pub(super) use task::{TaskCell, Watchable};
+pub(super) use task::{HasTaskStatus, TaskCell};
 pub use timeout::{Elapsed, timeout};
+pub(super) use waiter::{Waiter, WaiterSlot};
 #[cfg(unix)]
 pub(super) use waits::Relay;
 pub(super) use waits::{Scheduler, Urgency, Waits};

@@ -8,17 +8,18 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 
 use super::error::Panic;
 
-/// Runs user code whose panic somebody wants to see.
+/// Runs user code whose panic is to be passed on, for example to a handle.
 pub(in crate::runtime) fn catch<T>(code: impl FnOnce() -> T) -> Result<T, Panic> {
     catch_unwind(AssertUnwindSafe(code)).map_err(Panic::new)
 }
 
-/// Runs user code whose panic has nowhere to go. Returns whether it panicked.
+/// Runs user code whose panic nobody can receive. Returns whether the code panicked.
 pub(in crate::runtime) fn contain(code: impl FnOnce()) -> bool {
     let Err(payload) = catch_unwind(AssertUnwindSafe(code)) else {
         return false;
     };
-    // The payload's destructor is user code too. Leaking its own payload ends the regress.
+    // The payload's destructor is user code too, and may panic in turn. That second payload is leaked,
+    // since dropping it could panic again.
     if let Err(second) = catch_unwind(AssertUnwindSafe(|| drop(payload))) {
         mem::forget(second);
     }

@@ -1,4 +1,7 @@
-//! A periodic task: the closure that all releases share, and what its handles can see.
+//! The one allocation behind a periodic task: the closure that all its releases share, and the counts
+//! that its handles read.
+//!
+//! The task counts as ended only once its closure has been dropped.
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
@@ -6,7 +9,7 @@ use std::task::Waker;
 use std::time::Duration;
 
 use super::error::JoinError;
-use super::inside::{before, is_before};
+use super::owner::{is_running_as, run_as};
 use super::panic::{catch, contain};
 use super::work::{Exit, Remains, Work};
 use crate::platform::{Latch, Lock};
@@ -14,11 +17,12 @@ use crate::report::MissCause;
 
 pub(in crate::runtime) struct TaskCell<F> {
     status: TaskStatus,
-    /// Never contended: the engine lets no two runs overlap.
+    /// This lock is never contended, because the engine lets no two runs overlap.
     closure: Lock<Option<F>>,
 }
 
-/// The counts order nothing. Whoever has seen `ended` has seen their last values through it.
+/// The counts are relaxed atomics. A thread that has seen `ended` open also sees their final values,
+/// because the latch synchronizes.
 #[derive(Default)]
 pub(in crate::runtime) struct TaskStatus {
     runs: AtomicU64,
@@ -46,11 +50,11 @@ impl TaskStatus {
     }
 
     /// Whether the caller is the task's own closure, or its destructor.
-    pub fn is_own(&self) -> bool {
-        is_before(self)
+    pub fn is_caller(&self) -> bool {
+        is_running_as(self)
     }
 
-    /// Returns whether the task has ended.
+    /// Waits up to `timeout` for the task to end. Returns whether it has.
     pub fn wait(&self, timeout: Duration) -> bool {
         self.ended.wait(timeout)
     }
@@ -70,11 +74,11 @@ impl<F> TaskCell<F> {
 }
 
 /// The handle's side of a task.
-pub(in crate::runtime) trait Watchable: Send + Sync {
+pub(in crate::runtime) trait HasTaskStatus: Send + Sync {
     fn status(&self) -> &TaskStatus;
 }
 
-impl<F: Send> Watchable for TaskCell<F> {
+impl<F: Send> HasTaskStatus for TaskCell<F> {
     fn status(&self) -> &TaskStatus {
         &self.status
     }
@@ -82,12 +86,14 @@ impl<F: Send> Watchable for TaskCell<F> {
 
 impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
     fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
-        let run = |closure| before(&self.status, || catch(closure)).err();
+        let run = |closure| run_as(&self.status, || catch(closure)).err();
         let panic = self.closure.lock().as_mut().and_then(run);
-        (exit.panicked, exit.remains) = (panic.is_some(), Remains::Task);
+        exit.panicked = panic.is_some();
+        exit.remains = Remains::Task;
         if let Some(panic) = panic {
             let message = panic.message().into();
-            let _last = self.status.last_panic.lock().replace(message);
+            // The previous message is freed after the unlock.
+            let _previous = self.status.last_panic.lock().replace(message);
             self.status.panics.fetch_add(1, Relaxed);
             contain(|| drop(panic));
         }
@@ -104,7 +110,7 @@ impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
 
     fn discard(&self, _why: JoinError) {
         let closure = self.take_closure();
-        before(&self.status, || contain(|| drop(closure)));
+        run_as(&self.status, || contain(|| drop(closure)));
         self.status.ended.open();
     }
 }

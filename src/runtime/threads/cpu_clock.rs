@@ -1,12 +1,16 @@
-//! A lane's view of its own CPU clock, which takes a system call to read.
+//! A lane's cached reading of its own CPU clock.
+//!
+//! Reading that clock is a system call, too slow to make for every job. In between readings, the lane
+//! assumes that it has been on its core all along. That gives an upper bound on the clock at a job's
+//! start, and so a lower bound on the job's CPU time: no job is charged more than it used.
 
-use super::host::LaneThread;
+use super::lane_thread::LaneThread;
 use crate::engine::TOLERANCE;
 use crate::schedule::{Span, Time};
 
-/// How old a reading may get. A job's CPU time can be underestimated by the time that the lane has
-/// spent off its core since.
-const READING_LIFE: Span = Span::from_micros(500);
+/// How old a reading may be at a turn. A job's CPU time is underestimated by as long as the lane was off
+/// its core between the reading and the job's start.
+const OLDEST_READING: Span = Span::from_micros(500);
 
 pub(super) struct CpuClock<'a> {
     thread: &'a LaneThread,
@@ -25,7 +29,7 @@ impl<'a> CpuClock<'a> {
         clock
     }
 
-    /// Without a CPU clock, elapsed time stands in for it.
+    /// Takes a new reading. On a platform with no CPU clock, elapsed time stands in for CPU time.
     #[inline]
     pub fn read(&mut self, now: Time) -> Span {
         self.reading = self.thread.cpu_time().unwrap_or(self.at_most(now));
@@ -34,8 +38,8 @@ impl<'a> CpuClock<'a> {
     }
 
     #[inline]
-    pub fn refresh(&mut self, now: Time) {
-        if now - self.read_at > READING_LIFE {
+    pub fn refresh_if_stale(&mut self, now: Time) {
+        if now - self.read_at > OLDEST_READING {
             self.read(now);
         }
     }
@@ -46,12 +50,15 @@ impl<'a> CpuClock<'a> {
         self.reading + (now - self.read_at)
     }
 
-    /// If the job that has just run seems to have overrun, the least that it can have used.
+    /// The least CPU time that the job which has just run can have used. Returns `None`, and saves the
+    /// system call, if even its elapsed time is within its budget.
     #[inline]
-    pub fn check(&mut self, start: Time, finish: Time, budget: Span) -> Option<Span> {
-        (finish - start > budget + TOLERANCE).then(|| {
-            let before = self.at_most(start);
-            (self.read(finish) - before).or_zero()
-        })
+    pub fn measure_overrun(&mut self, start: Time, finish: Time, budget: Span) -> Option<Span> {
+        if finish - start <= budget + TOLERANCE {
+            return None;
+        }
+        let at_start = self.at_most(start);
+        let at_finish = self.read(finish);
+        Some((at_finish - at_start).or_zero())
     }
 }

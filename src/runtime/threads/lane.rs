@@ -1,50 +1,60 @@
-//! The life of a lane's thread.
+//! The main loop of a *lane*: a thread that is pinned to one processor's core, and runs its jobs.
+//!
+//! A lane alternates between a *turn* and whatever that turn tells it to do. A turn is one step, in which
+//! the lane reports its last job and learns whether to run another, wait or exit. Within a batch, the
+//! lane goes from job to job without a turn, as long as each job goes to plan.
+//!
+//! # What must stay true
+//!
+//! - A handle is told of its job's end only after the job has been handed to the engine or to its batch.
+//!   A report that is taken after `join` therefore includes the job.
+//! - Between jobs a lane should run no user code, because no budget covers that time. Foreign wakers and
+//!   destructors go to a housekeeper as chores, and spent cells go to a later `spawn` to be freed.
 
-use std::cell::Cell;
+use std::mem;
 use std::sync::Arc;
 
+use super::boosted_lock::BoostedLock;
 use super::chores::Chore;
 use super::cpu_clock::CpuClock;
 use super::current;
-use super::host::{LaneThread, Live, Watched};
+use super::ended_job::{EndedJob, cell_to_publish, is_too_large_to_keep, next_poll};
+use super::host::Live;
+use super::lane_masks::LaneMasks;
+use super::lane_thread::LaneThread;
+use super::run_limit::RunLimit;
 use super::shared::{Role, Shared};
 #[cfg(unix)]
 use super::watcher;
 use crate::engine::{
     Assignment, Batch, BatchSlot, Enrolment, Fate, Finished, JobEnd, LaneId, LaneReport,
-    NextAction, PollLimit, RESET_SLEEP, Returned, Sequel, SleepEnd, TOLERANCE, Wait, Wake,
+    NextAction, RESET_SLEEP, Returned, TOLERANCE, Wait, Wake,
 };
-use crate::platform::{Class, Signals, os, thread};
+use crate::platform::{Class, os, thread};
 use crate::report::MissCause;
-use crate::runtime::job::{Exit, Pending, Remains, Work, collecting_wakes, contain};
+use crate::runtime::job::{Exit, Remains, Work, collecting_wakes, contain};
 use crate::schedule::{ProcessorId, Span, Time};
 
-/// How often a lane that is on the wrong core, or knows of a lost one, has the supervisor look.
-const DOUBT_INTERVAL: Span = Span::from_millis(100);
-/// A result's cell that is larger is not kept for a spawner to free, since none may come.
-const LARGEST_KEPT: usize = 4096;
-
-/// `pinned` is the version of the placement that the thread was started under.
-pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pinned: u32) {
+/// `pinned_version` is the version of the core map under which the supervisor started this thread.
+pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pinned_version: u32) {
     if !os::PINNING_IS_INHERITED {
         os::pin(shared.cores.of(processor));
     }
     let thread = Arc::new(LaneThread::current());
-    let slot = Arc::new(Watched::new(
-        Batch::default(),
-        shared.setup.ladder.map(|_| &shared.supervisor),
-    ));
+    let booster = shared.setup.ladder.map(|_| &shared.supervisor);
+    let batch = Arc::new(BoostedLock::new(Batch::default(), booster));
     let hook = shared.setup.on_thread_start.lock().clone();
-    let new = Enrolment {
+    let new_lane = Enrolment {
         thread: thread.clone(),
-        slot: slot.clone(),
+        slot: batch.clone(),
         has_timer: shared.timers[processor.0].get().is_some(),
         has_hook: hook.is_some(),
     };
     shared.step(Role::Other, |state, now| {
         state.tally.thread_starts += 1;
-        state.engine.handle_enrolment(now, id, new);
+        state.engine.handle_enrolment(now, id, new_lane);
     });
+    // The hook is not a job, so while it runs the thread does not count as a lane.
     current::enter(shared, None);
     if let Some(hook) = hook {
         contain(|| hook());
@@ -56,47 +66,24 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         id,
         processor,
         thread: &thread,
-        slot: slot.clone(),
+        batch: batch.clone(),
         cpu: CpuClock::new(&thread, now),
         awake_since: now,
         spent: None,
         left_chores: false,
-        blocked: None,
-        pinned,
-        may_doubt_at: Time::ZERO,
+        masks: LaneMasks::new(pinned_version),
         run_limit: RunLimit::default(),
     };
+    // When a job wakes a future, the lane's batch keeps that wake until the next turn, if it can.
     let executor = Arc::clone(shared);
     let collect = move |future| {
         let wake = Wake {
             since: executor.now(),
             is_inside: true,
         };
-        !executor.is_inherited() && slot.with(|batch| batch.collect_wake(future, wake))
+        !executor.is_inherited() && batch.with(|batch| batch.collect_wake(future, wake))
     };
     collecting_wakes(&**shared, Box::new(collect), || lane.take_turns(now));
-}
-
-/// A job that has run, and that the engine has yet to hear of.
-struct Ended {
-    finished: Finished,
-    is_late: bool,
-    remains: Remains,
-    left: Option<Arc<dyn Work>>,
-}
-
-/// A reference with which to tell a job's handle how the job went, if there is anything to tell.
-#[inline]
-fn to_publish(
-    left: &Option<Arc<dyn Work>>,
-    remains: Remains,
-    is_late: bool,
-) -> Option<Arc<dyn Work>> {
-    match remains {
-        Remains::Result => left.clone(),
-        Remains::Task if is_late => left.clone(),
-        Remains::Task | Remains::Spent | Remains::Future => None,
-    }
 }
 
 struct Lane<'a> {
@@ -104,76 +91,80 @@ struct Lane<'a> {
     id: LaneId,
     processor: ProcessorId,
     thread: &'a LaneThread,
-    slot: BatchSlot<Live>,
+    /// The jobs that this lane may run without a turn. Another thread's step may take them back.
+    batch: BatchSlot<Live>,
     cpu: CpuClock<'a>,
-    /// When the thread last blocked, as far as it knows.
+    /// When the thread last woke from a wait in which it surely blocked. `RLIMIT_RTTIME` counts from there.
     awake_since: Time,
+    /// A cell that is done with. The next turn gives it to the engine, for a spawner to free.
     spent: Option<Arc<dyn Work>>,
+    /// Whether the lane has queued chores of which the engine has not been told.
     left_chores: bool,
-    /// The signals that it blocks, unless that is all of them.
-    blocked: Option<Signals>,
-    pinned: u32,
-    may_doubt_at: Time,
+    masks: LaneMasks,
     run_limit: RunLimit,
 }
 
-/// `RLIMIT_RTTIME`, and until when that reading is good. The process may change it at any time.
-#[derive(Default)]
-struct RunLimit(Cell<(Option<Span>, Time)>);
-
-impl RunLimit {
-    fn get(&self, now: Time) -> Option<Span> {
-        if now >= self.0.get().1 {
-            self.0
-                .set((os::run_limit().map(Span::from), now + Span::from_millis(1)));
-        }
-        self.0.get().0
-    }
+/// The job that follows in a batch.
+struct NextJob {
+    work: Arc<dyn Work>,
+    start: Time,
 }
 
 impl Lane<'_> {
     fn take_turns(mut self, mut now: Time) {
         let mut ended = None;
         loop {
-            now = match self.turn(ended.take(), now) {
+            match self.turn(ended.take(), now) {
                 NextAction::Run(work, job) => {
-                    self.prepare();
-                    ended.insert(self.run(work, job)).finished.finish
+                    self.masks.update(self.shared, self.processor);
+                    let last_job = ended.insert(self.run(work, job));
+                    now = last_job.finished.finish;
                 }
-                NextAction::Wait(wait) => self.wait(wait),
-                NextAction::Again => self.shared.now(),
+                NextAction::Wait(wait) => now = self.wait(wait),
+                NextAction::Again => now = self.shared.now(),
                 NextAction::Sleep => {
                     thread::sleep(RESET_SLEEP.duration());
-                    self.awake_since = self.shared.now();
-                    self.awake_since
+                    now = self.shared.now();
+                    self.awake_since = now;
                 }
                 NextAction::Exit => return self.exit(),
-            };
+            }
         }
     }
 
+    /// Reports the job that has `ended`, if any, tells its handle, and returns what to do next.
     #[inline]
-    fn turn(&mut self, ended: Option<Ended>, now: Time) -> NextAction<Arc<dyn Work>> {
-        self.cpu.refresh(now);
+    fn turn(&mut self, ended: Option<EndedJob>, now: Time) -> NextAction<Arc<dyn Work>> {
+        self.cpu.refresh_if_stale(now);
         let finished = ended.as_ref().map(|ended| ended.finished);
         let remains = ended.as_ref().map_or(Remains::Spent, |ended| ended.remains);
-        let to_publish =
-            (ended.as_ref()).and_then(|ended| to_publish(&ended.left, remains, ended.is_late));
-        let left = ended.and_then(|ended| ended.left);
+        let to_publish = ended
+            .as_ref()
+            .and_then(|ended| cell_to_publish(&ended.cell, remains, ended.is_late));
+        let cell = ended.and_then(|ended| ended.cell);
         let task = match remains {
-            Remains::Task | Remains::Future => left,
+            Remains::Task | Remains::Future => cell,
             Remains::Result => None,
             Remains::Spent => {
-                // A lane hands in one a turn. The rare second has most likely a handle to free it.
-                self.spent = left.or(self.spent.take());
+                // A turn takes only one spent cell. In the rare case of two, the older is dropped here.
+                // That one held a result, so its handle most likely still has a reference, and frees it.
+                self.spent = cell.or(self.spent.take());
                 None
             }
         };
         let spent = self.spent.take();
-        let awake_since = self.awake_since;
-        let left_chores = std::mem::take(&mut self.left_chores);
-        let (shared, id, at_most) = (self.shared, self.id, self.cpu.at_most(Time::ZERO));
-        let (limit, thread) = (std::mem::take(&mut self.run_limit), self.thread);
+
+        // The second closure below borrows all of `self`, so the first works on these copies.
+        let Self {
+            shared,
+            id,
+            thread,
+            awake_since,
+            ..
+        } = *self;
+        let left_chores = mem::take(&mut self.left_chores);
+        let cpu_at_time_zero = self.cpu.at_most(Time::ZERO);
+        let run_limit = mem::take(&mut self.run_limit);
         let unpublished = to_publish
             .is_some()
             .then(|| &shared.unpublished[self.processor.0]);
@@ -182,47 +173,52 @@ impl Lane<'_> {
             Role::Other,
             |state, now| {
                 thread.set_returning(false);
-                unpublished.inspect(|it| it.add());
+                if let Some(unpublished) = unpublished {
+                    unpublished.add();
+                }
                 let report = LaneReport {
                     lane: id,
                     finished,
-                    cpu: at_most + now.since_start(),
+                    cpu: cpu_at_time_zero + now.since_start(),
                     awake_since,
                     left_chores,
-                    run_limit: &|| limit.get(now),
+                    run_limit: &|| run_limit.get(now),
                 };
-                let outcome = state
-                    .engine
-                    .handle_turn(now, &report, Returned { task, spent });
-                if matches!(outcome.1, NextAction::Exit) {
+                let returned = Returned { task, spent };
+                let outcome = state.engine.handle_turn(now, &report, returned);
+                let (_, next) = &outcome;
+                if matches!(next, NextAction::Exit) {
                     state.tally.thread_exits();
                 }
-                if matches!(outcome.1, NextAction::Wait(_) | NextAction::Exit) {
+                if matches!(next, NextAction::Wait(_) | NextAction::Exit) {
                     surplus = state.engine.poll_surplus();
                 }
                 outcome
             },
-            |(missed, ..)| {
-                if let (Some(work), Some(job)) = (to_publish, finished) {
-                    self.publish(&*work, *missed);
-                    self.keep(work, remains, job.panicked);
+            |(missed, _)| {
+                if let (Some(cell), Some(finished)) = (to_publish, finished) {
+                    self.publish(&*cell, *missed);
+                    self.pass_on_cell(cell, remains, &finished);
                 }
-                unpublished.inspect(|it| it.remove());
+                if let Some(unpublished) = unpublished {
+                    unpublished.remove();
+                }
             },
         );
-        self.run_limit = limit;
+        self.run_limit = run_limit;
+
         if let Some(surplus) = surplus {
             self.leave_chore(Chore::call(|| drop(surplus)));
         }
-        if std::mem::take(&mut self.left_chores) {
+        if mem::take(&mut self.left_chores) {
             self.shared.call_housekeeper(false);
         }
         next
     }
 
-    /// Runs a job, and those that follow it in its batch, until one needs a turn to be recorded.
+    /// Runs a job, and those that follow it in its batch. Returns the first that needs a turn.
     #[inline(never)]
-    fn run(&mut self, mut work: Arc<dyn Work>, mut job: Assignment) -> Ended {
+    fn run(&mut self, mut work: Arc<dyn Work>, mut job: Assignment) -> EndedJob {
         let activity = &*self.thread.activity;
         let waited_before = activity.lock_wait();
         let mut start = self.shared.now();
@@ -230,121 +226,115 @@ impl Lane<'_> {
             let mut exit = Exit::default();
             current::set_job(Some(job));
             activity.set_in_job(true);
-            let mut left = work.run(&mut exit);
+            let mut cell = work.run(&mut exit);
             activity.set_in_job(false);
             let end = JobEnd {
                 start,
                 finish: self.shared.now(),
-                sequel: self.sequel(&exit.pending),
+                sequel: next_poll(self.shared, &exit.pending),
             };
             let lock_wait = activity.lock_wait() - waited_before;
+            // A batch can record only a job about which there is nothing unusual to say.
             let is_routine = job.is_batch
                 && end.finish - start <= job.budget + TOLERANCE
                 && lock_wait == Span::ZERO
                 && exit.missed_request.is_none()
                 && !exit.panicked;
-            if is_routine && let Some(next) = self.advance(&mut job, &end, exit.remains, &mut left)
+            if is_routine && let Some(next) = self.advance(&mut job, &end, exit.remains, &mut cell)
             {
-                (work, start) = next;
+                work = next.work;
+                start = next.start;
                 continue;
             }
             current::set_job(None);
             let finished = Finished {
                 start,
                 finish: end.finish,
-                cpu: self.cpu.check(start, end.finish, job.budget),
+                cpu: self.cpu.measure_overrun(start, end.finish, job.budget),
                 lock_wait,
                 panicked: exit.panicked,
                 sequel: end.sequel,
                 missed_request: exit.missed_request.map(|due| self.shared.time_of(due)),
             };
-            return Ended {
+            return EndedJob {
                 finished,
                 is_late: end.finish > job.key.deadline,
                 remains: exit.remains,
-                left,
+                cell,
             };
         }
     }
 
-    /// Leaves a job that has ended with its batch. Returns the next job's closure and its start.
+    /// Hands an ended job and its `cell` to the batch, and makes `job` describe the next one. Returns
+    /// `None`, and changes nothing, if the ended job needs a turn.
     #[inline(always)]
     fn advance(
         &mut self,
         job: &mut Assignment,
         end: &JobEnd,
         remains: Remains,
-        left: &mut Option<Arc<dyn Work>>,
-    ) -> Option<(Arc<dyn Work>, Time)> {
-        match to_publish(left, remains, end.finish > job.key.deadline) {
-            Some(ended) => self.advance_and_publish(job, end, &*ended, left),
-            None => {
-                let next = self
-                    .slot
-                    .with(|batch| batch.advance::<Live>(job, end, left))?;
-                Some((next.work, end.finish))
-            }
+        cell: &mut Option<Arc<dyn Work>>,
+    ) -> Option<NextJob> {
+        let is_late = end.finish > job.key.deadline;
+        if let Some(to_publish) = cell_to_publish(cell, remains, is_late) {
+            return self.advance_and_publish(job, end, &*to_publish, cell);
         }
+        let next = self
+            .batch
+            .with(|batch| batch.advance::<Live>(job, end, cell))?;
+        // So little has happened since the last job's end that the clock is not read again.
+        Some(NextJob {
+            work: next.work,
+            start: end.finish,
+        })
     }
 
+    /// The rest of `advance`, for a job whose handle must be told.
     #[inline(never)]
     fn advance_and_publish(
         &mut self,
         job: &mut Assignment,
         end: &JobEnd,
-        ended: &dyn Work,
-        left: &mut Option<Arc<dyn Work>>,
-    ) -> Option<(Arc<dyn Work>, Time)> {
-        if is_bulky(ended) {
+        to_publish: &dyn Work,
+        cell: &mut Option<Arc<dyn Work>>,
+    ) -> Option<NextJob> {
+        if is_too_large_to_keep(to_publish) {
             return None;
         }
-        // Another thread may reclaim the batch and record this job before its handle has been told.
+        // Another thread may take the batch back, and record this job, before its handle has been told.
         let unpublished = &self.shared.unpublished[self.processor.0];
         unpublished.add();
         let next = self
-            .slot
-            .with(|batch| batch.advance::<Live>(job, end, left));
+            .batch
+            .with(|batch| batch.advance::<Live>(job, end, cell));
         if let Some(next) = &next {
-            self.publish(ended, next.missed);
+            self.publish(to_publish, next.missed);
         }
         unpublished.remove();
-        next.map(|next| (next.work, self.shared.now()))
+        next.map(|next| NextJob {
+            work: next.work,
+            start: self.shared.now(),
+        })
     }
 
-    /// Turns what a poll has asked for into the engine's times.
+    /// Tells a job's handle how the job went.
     #[inline]
-    fn sequel(&self, pending: &Option<Pending>) -> Sequel {
-        let Some(pending) = pending else {
-            return Sequel::Done;
-        };
-        let time_of = |instant| self.shared.time_of(instant);
-        let sleep = pending.sleep.map(|(at, latest)| SleepEnd {
-            at: time_of(at),
-            latest: time_of(latest),
-        });
-        let limit = pending.limit.map_or(PollLimit::NONE, |limit| PollLimit {
-            start_within: limit.start_within.into(),
-            due_by: limit.due_by.map_or(Time::NEVER, time_of),
-        });
-        Sequel::Pending { sleep, limit }
-    }
-
-    #[inline]
-    fn publish(&mut self, work: &dyn Work, missed: Option<MissCause>) {
-        if let Some(waker) = work.publish(missed) {
-            self.leave_chore(Chore::Wake(waker, work.kind()));
+    fn publish(&mut self, cell: &dyn Work, missed: Option<MissCause>) {
+        if let Some(waker) = cell.publish(missed) {
+            self.leave_chore(Chore::Wake(waker, cell.kind()));
         }
     }
 
-    /// Sees that the last reference to a result is not dropped on this thread.
+    /// Gives a reference to a result's cell to another thread, so that the lane need not free the cell.
     #[inline]
-    fn keep(&mut self, work: Arc<dyn Work>, remains: Remains, panicked: bool) {
+    fn pass_on_cell(&mut self, cell: Arc<dyn Work>, remains: Remains, finished: &Finished) {
         match remains {
-            // If the handle has gone, the panic's payload goes with this reference.
-            Remains::Result if panicked || is_bulky(&*work) => {
-                self.leave_chore(Chore::Discard(work, Fate::Spent))
+            // If the handle is gone, the cell still holds the panic's payload, whose destructor is user
+            // code.
+            Remains::Result if finished.panicked || is_too_large_to_keep(&*cell) => {
+                self.leave_chore(Chore::Discard(cell, Fate::Spent));
             }
-            Remains::Result => self.spent = Some(work),
+            Remains::Result => self.spent = Some(cell),
             Remains::Spent | Remains::Task | Remains::Future => {}
         }
     }
@@ -354,25 +344,11 @@ impl Lane<'_> {
         self.left_chores = true;
     }
 
-    /// Brings the thread's affinity and signal mask up to date, before it runs a job.
-    #[inline]
-    fn prepare(&mut self) {
-        let (version, blocked) = (
-            self.shared.cores.version(),
-            self.shared.application_mask.get(),
-        );
-        if std::mem::replace(&mut self.pinned, version) != version {
-            os::pin(self.shared.cores.of(self.processor));
-        }
-        if self.blocked.replace(blocked) != Some(blocked) {
-            os::set_blocked_signals(blocked);
-        }
-    }
-
+    /// Waits as the engine has said, and returns the time at which the wait ended.
     fn wait(&mut self, wait: Wait) -> Time {
-        let before = self.look_around();
-        if wait != Wait::OnTimer && self.blocked.take().is_some() {
-            os::block_signals();
+        let before = self.refresh_application_mask();
+        if wait != Wait::OnTimer {
+            self.masks.block_signals();
         }
         #[cfg(unix)]
         watcher::before_rest(self.shared, self.processor, wait == Wait::OnTimer);
@@ -383,16 +359,12 @@ impl Lane<'_> {
         }
         self.thread.set_returning(true);
         let now = self.shared.now();
-        if wait != Wait::Spinning && now - before > RESET_SLEEP {
+        // A shorter wait may have ended before the thread blocked.
+        let has_blocked = wait != Wait::Spinning && now - before > RESET_SLEEP;
+        if has_blocked {
             self.awake_since = now;
         }
-        let is_astray = |core| core != self.shared.cores.of(self.processor);
-        let is_amiss =
-            || self.shared.cores.is_displaced() || os::current_core().is_some_and(is_astray);
-        if now >= self.may_doubt_at && is_amiss() {
-            self.may_doubt_at = now + DOUBT_INTERVAL;
-            self.ask_for_survey();
-        }
+        self.masks.check_core(self.shared, self.processor, now);
         self.cpu.read(now);
         #[cfg(unix)]
         if wait == Wait::OnTimer {
@@ -401,21 +373,19 @@ impl Lane<'_> {
         now
     }
 
-    /// With no job waiting for it, checks the application's signal mask now and then. Returns the time.
-    fn look_around(&self) -> Time {
+    /// Reads the application's signal mask again if that is due, and returns the time afterwards. The
+    /// reading is slow, so a lane takes it only when it has no job.
+    fn refresh_application_mask(&self) -> Time {
         let now = self.shared.now();
-        if !self.shared.application_mask.refresh_if_stale(now) {
-            return now;
+        if self.shared.application_mask.refresh_if_stale(now) {
+            self.shared.now()
+        } else {
+            now
         }
-        self.shared.now()
     }
 
-    fn ask_for_survey(&self) {
-        self.shared.cores.doubt();
-        self.shared.supervisor.ring();
-    }
-
-    /// What follows is the destructors of the jobs' thread-locals, which have no budget.
+    /// Makes this an ordinary thread. The destructors of the jobs' thread-locals run next, and they have
+    /// no budget.
     fn exit(self) {
         #[cfg(unix)]
         watcher::before_rest(self.shared, self.processor, false);
@@ -424,11 +394,6 @@ impl Lane<'_> {
         if self.shared.setup.ladder.is_some() {
             self.thread.os.set_class(Class::Normal);
         }
-        self.look_around();
+        self.refresh_application_mask();
     }
-}
-
-#[inline]
-fn is_bulky(work: &dyn Work) -> bool {
-    size_of_val(work) > LARGEST_KEPT
 }

@@ -1,8 +1,11 @@
-//! A handle's way back to its executor, which costs nothing to copy.
+//! A weak reference from a handle to its executor, which costs nothing to copy.
 //!
-//! Counting references would add two atomic operations to every `spawn`, on a cache line that all
-//! spawners share, for the sake of a `cancel` that few handles see. So each executor rents a place
-//! that is never freed, and a link is that place and the number of the tenancy.
+//! A `Weak` in each handle would add two atomic operations to every `spawn`, on a cache line that all
+//! spawners share. Only `cancel` and its like need the executor, and few handles see those calls. So each
+//! executor registers in an entry that is never freed, and a link is that entry and a generation number.
+//!
+//! A later executor may reuse the entry, but always with a higher generation. A link therefore never
+//! leads to an executor other than its own.
 
 use std::any::Any;
 use std::sync::{Arc, Weak};
@@ -12,39 +15,49 @@ use parking_lot::{Mutex, RwLock};
 use crate::engine::Refusal;
 use crate::platform::Process;
 
-/// Written only when an executor is built or gone, so no reader waits while it lives.
-type Place = RwLock<(u32, Option<Weak<dyn Any + Send + Sync>>)>;
+/// An entry is written only when its executor is built or dropped, so no reader waits in between.
+#[derive(Default)]
+struct Entry {
+    generation: u32,
+    executor: Option<Weak<dyn Any + Send + Sync>>,
+}
 
-/// There are only as many places as there have been executors at one time.
-static VACANT: Mutex<Vec<&'static Place>> = Mutex::new(Vec::new());
+/// The entries that no executor uses now. Reusing them bounds their number by the most executors that
+/// have existed at one time.
+static VACANT: Mutex<Vec<&'static RwLock<Entry>>> = Mutex::new(Vec::new());
 
 #[derive(Clone, Copy)]
 pub(in crate::runtime) struct Link {
-    place: &'static Place,
-    tenancy: u32,
+    entry: &'static RwLock<Entry>,
+    generation: u32,
+    /// The process that built the executor.
     process: Process,
 }
 
 impl Link {
-    /// `None` once nothing is left of the executor, and in a forked child.
+    /// Returns `None` once nothing is left of the executor, and in a forked child.
     pub fn executor<E: Any + Send + Sync>(self) -> Option<Arc<E>> {
         self.check_process().ok()?;
-        let place = self.place.read();
-        let tenant = place.1.as_ref().filter(|_| place.0 == self.tenancy);
-        tenant?.upgrade()?.downcast().ok()
+        let entry = self.entry.read();
+        if entry.generation != self.generation {
+            return None;
+        }
+        entry.executor.as_ref()?.upgrade()?.downcast().ok()
     }
 
-    /// Fails in a forked child, which must leave the executor alone: it would move its parent's
-    /// timers and change its threads' priorities, or wait for a lock whose holder is not there.
+    /// Fails in a forked child, which must leave the executor alone. The child would otherwise move its
+    /// parent's timers, change the priorities of its parent's threads, or wait for a lock whose holder
+    /// exists only in the parent.
     #[inline]
     pub fn check_process(self) -> Result<(), Refusal> {
-        match self.process.is_current() {
-            true => Ok(()),
-            false => Err(Refusal::Forked),
+        if self.process.is_current() {
+            Ok(())
+        } else {
+            Err(Refusal::Forked)
         }
     }
 
-    /// For what has no way to refuse, and in a forked child would never end.
+    /// Panics in a forked child. This is for calls that cannot return an error, and would hang there.
     #[inline]
     pub fn assert_process(self) {
         if let Err(reason) = self.check_process() {
@@ -53,17 +66,19 @@ impl Link {
     }
 }
 
-pub(super) struct Tenancy(Link);
+/// An executor's hold on its entry. Dropping it frees the entry for reuse.
+pub(super) struct LinkOwner(Link);
 
-impl Tenancy {
+impl LinkOwner {
     pub fn new(executor: Weak<dyn Any + Send + Sync>) -> Self {
         let vacant = VACANT.lock().pop();
-        let place = vacant.unwrap_or_else(|| Box::leak(Box::default()));
-        let mut tenant = place.write();
-        *tenant = (tenant.0 + 1, Some(executor));
+        let entry = vacant.unwrap_or_else(|| Box::leak(Box::default()));
+        let mut contents = entry.write();
+        contents.generation += 1;
+        contents.executor = Some(executor);
         Self(Link {
-            place,
-            tenancy: tenant.0,
+            entry,
+            generation: contents.generation,
             process: Process::current(),
         })
     }
@@ -74,12 +89,13 @@ impl Tenancy {
     }
 }
 
-impl Drop for Tenancy {
+impl Drop for LinkOwner {
     fn drop(&mut self) {
-        self.0.place.write().1 = None;
-        // A place whose numbers are used up is not let again.
-        if self.0.tenancy < u32::MAX {
-            VACANT.lock().push(self.0.place);
+        let link = self.0;
+        link.entry.write().executor = None;
+        // An entry whose generations are used up is never reused.
+        if link.generation < u32::MAX {
+            VACANT.lock().push(link.entry);
         }
     }
 }

@@ -4,25 +4,31 @@
 //! and wakes nobody for a job that can wait.
 
 mod blocking;
+mod boosted_lock;
 mod calls;
 mod chores;
 mod cpu_clock;
 mod current;
 #[cfg(unix)]
 mod descriptors;
+mod ended_job;
 mod futures;
 mod helpers;
 mod host;
 mod housekeeper;
 mod lane;
+mod lane_masks;
+mod lane_thread;
 mod link;
 mod lock_wait;
 mod placement;
 mod priority;
 mod reminders;
+mod run_limit;
 mod shared;
 mod signals;
 mod state;
+mod step;
 mod subscribers;
 mod supervisor;
 mod thread_share;
@@ -43,7 +49,7 @@ pub(super) use priority::Ladder;
 pub(super) use shared::{Hook, Role, Setup, Shared};
 pub(super) use state::{Tally, most_helpers};
 pub use subscribers::Event;
-pub(super) use subscribers::Subscriber;
+pub(super) use subscribers::{NoEvent, Subscriber};
 pub(super) use supervisor::{Threads, start_supervisor};
 #[cfg(unix)]
 pub(super) use waiters::OperationId;

@@ -1,8 +1,8 @@
-//! Keeping processors on cores that the process may still use.
+//! Keeps each processor on a core that the process may still use.
 //!
-//! The supervisor may run on all the chosen cores, so whatever takes one away (a cpuset, hotplug,
-//! `taskset -a`) shows in its own mask. It looks before it starts a lane, and when a lane finds
-//! itself on the wrong core.
+//! The supervisor's affinity mask holds all the chosen cores, so whatever takes a core away (a cpuset,
+//! hotplug, `taskset -a`) shows in that mask. The supervisor checks it before it starts a thread, and
+//! whenever a lane finds itself on the wrong core. Only the supervisor changes the [`CoreMap`].
 
 use std::sync::atomic::Ordering::{AcqRel, Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
@@ -10,21 +10,21 @@ use std::sync::atomic::{AtomicBool, AtomicU32, AtomicUsize};
 use crate::platform::{CoreId, Topology, os};
 use crate::schedule::ProcessorId;
 
-/// Where each processor's lanes belong.
-pub(in crate::runtime) struct Cores {
+/// The core on which each processor's lanes should run now.
+pub(in crate::runtime) struct CoreMap {
     cores: Vec<AtomicUsize>,
-    /// Goes up whenever lanes should pin themselves again.
+    /// Goes up whenever the lanes should pin themselves again.
     version: AtomicU32,
-    is_doubted: AtomicBool,
+    is_check_requested: AtomicBool,
     is_displaced: AtomicBool,
 }
 
-impl Cores {
+impl CoreMap {
     pub(super) fn new(cores: &[CoreId]) -> Self {
         Self {
             cores: cores.iter().map(|core| core.0.into()).collect(),
             version: AtomicU32::new(0),
-            is_doubted: AtomicBool::new(false),
+            is_check_requested: AtomicBool::new(false),
             is_displaced: AtomicBool::new(false),
         }
     }
@@ -36,40 +36,51 @@ impl Cores {
 
     #[inline]
     pub(super) fn version(&self) -> u32 {
-        // Pairs with the Release in `Placement::survey`.
+        // Pairs with the Release in `Placement::check`.
         self.version.load(Acquire)
     }
 
-    /// Whether some processor is not on its own core, which may come back.
+    /// Whether some processor is away from its home core, which the process may yet get back.
     pub(super) fn is_displaced(&self) -> bool {
         self.is_displaced.load(Relaxed)
     }
 
-    /// Asks the supervisor, which the caller then wakes, for a survey.
-    pub(super) fn doubt(&self) {
-        self.is_doubted.store(true, Release);
+    /// Asks the supervisor to check the placement. The caller must then wake the supervisor.
+    pub(super) fn request_check(&self) {
+        self.is_check_requested.store(true, Release);
     }
 
-    pub(super) fn take_doubt(&self) -> bool {
-        self.is_doubted.swap(false, AcqRel)
+    pub(super) fn take_check_request(&self) -> bool {
+        self.is_check_requested.swap(false, AcqRel)
     }
 }
 
-/// What a survey found of one processor.
-pub(super) struct Finding {
+/// Why the supervisor checks the placement.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum CheckReason {
+    /// The supervisor is about to start a thread.
+    ThreadStart,
+    /// A lane asked. The lanes pin themselves again even if the supervisor's mask is unchanged, since
+    /// somebody may have moved just that lane.
+    Requested,
+}
+
+/// Where a processor stands after the allowed cores have changed.
+pub(super) struct CoreStatus {
     pub id: ProcessorId,
-    /// Its own core, if that is not allowed.
+    /// The processor's home core, if that is no longer allowed.
     pub lost: Option<CoreId>,
-    /// Whether there is no other for it either.
+    /// Whether there is no free core for the processor to move to either.
     pub is_closed: bool,
 }
 
-/// The supervisor's own.
+/// What the supervisor knows of the affinity masks.
 pub(super) struct Placement {
-    /// Each processor's core, as first chosen.
+    /// Each processor's home core, which is the one that it got when the executor was built.
     homes: Vec<CoreId>,
-    /// The supervisor's mask as it asks for it, and as the kernel then has it.
+    /// The mask that the supervisor asks for.
     asked: Vec<CoreId>,
+    /// The part of `asked` that the kernel granted at the last check.
     granted: Vec<CoreId>,
     /// Where the application's threads may run.
     application: Vec<CoreId>,
@@ -92,66 +103,76 @@ impl Placement {
         self.application.clone()
     }
 
-    /// Runs `start` on `core`, so that the thread is born there: migrating would cost it a wake-up.
-    /// Also returns whether that worked.
+    /// Runs `start` while pinned to `core`, so that the thread which it starts is born there. To migrate
+    /// later would cost that thread a wake-up. Also returns false if the kernel refused the pinning.
     pub fn on_core<R>(&self, core: CoreId, start: impl FnOnce() -> R) -> (R, bool) {
         if !os::PINNING_IS_INHERITED {
             return (start(), true);
         }
-        let outcome = (os::pin(core), start());
+        let is_pinned = os::pin(core);
+        let started = start();
         os::allow(&self.asked);
-        (outcome.1, outcome.0)
+        (started, is_pinned)
     }
 
-    /// Moves processors as the mask demands. Finds nothing if that has not changed.
-    pub fn survey(&mut self, cores: &Cores, is_doubted: bool) -> Vec<Finding> {
-        let findings = match os::allowed() {
-            allowed if allowed == self.granted || allowed.is_empty() => Vec::new(),
-            allowed => self.adopt(cores, allowed),
-        };
-        if is_doubted || !findings.is_empty() {
-            cores.version.fetch_add(1, Release);
+    /// Moves processors if the supervisor's mask has changed, and then returns the status of each.
+    /// Returns an empty list if the mask is as it was.
+    pub fn check(&mut self, map: &CoreMap, reason: CheckReason) -> Vec<CoreStatus> {
+        let allowed = os::allowed();
+        let has_changed = allowed != self.granted && !allowed.is_empty();
+        let mut statuses = Vec::new();
+        if has_changed {
+            self.adopt_mask(allowed);
+            statuses = self.move_processors(map);
         }
-        findings
+        if reason == CheckReason::Requested || !statuses.is_empty() {
+            map.version.fetch_add(1, Release);
+        }
+        statuses
     }
 
-    fn adopt(&mut self, cores: &Cores, allowed: Vec<CoreId>) -> Vec<Finding> {
-        // If asking again undoes the change, it was somebody's wish and not the kernel's rule.
+    fn adopt_mask(&mut self, allowed: Vec<CoreId>) {
+        // A cpuset or an offline core still applies when we ask for the old mask again. If asking does
+        // undo the change, somebody set the mask on purpose, as with `taskset`, and we keep to theirs.
         os::allow(&self.asked);
         if os::allowed() != allowed {
             os::allow(&allowed);
-            (self.asked, self.application) = (allowed.clone(), allowed.clone());
+            self.asked.clone_from(&allowed);
+            self.application.clone_from(&allowed);
         }
         self.granted = allowed;
-        let places = assign(&self.homes, &os::topology());
-        let fallback = places.iter().flatten().next().copied();
-        let each = places.iter().zip(&self.homes).enumerate();
-        let findings: Vec<_> = each
-            .map(|(index, (place, home))| {
-                let core = place.or(fallback).unwrap_or(*home);
-                cores.cores[index].store(core.0, Relaxed);
-                Finding {
-                    id: ProcessorId(index),
-                    lost: (*place != Some(*home)).then_some(*home),
-                    is_closed: place.is_none(),
-                }
-            })
-            .collect();
-        let is_displaced = findings.iter().any(|it| it.lost.is_some());
-        cores.is_displaced.store(is_displaced, Relaxed);
-        findings
+    }
+
+    fn move_processors(&self, map: &CoreMap) -> Vec<CoreStatus> {
+        let assigned = assign(&self.homes, &os::topology());
+        // A processor that has no core of its own finishes its work on another processor's.
+        let fallback = assigned.iter().flatten().next().copied();
+        let mut statuses = Vec::with_capacity(self.homes.len());
+        for (index, (&own_core, &home)) in assigned.iter().zip(&self.homes).enumerate() {
+            let core = own_core.or(fallback).unwrap_or(home);
+            map.cores[index].store(core.0, Relaxed);
+            statuses.push(CoreStatus {
+                id: ProcessorId(index),
+                lost: (own_core != Some(home)).then_some(home),
+                is_closed: own_core.is_none(),
+            });
+        }
+        let is_displaced = statuses.iter().any(|status| status.lost.is_some());
+        map.is_displaced.store(is_displaced, Relaxed);
+        statuses
     }
 }
 
-/// Each processor keeps its core if it can, and otherwise gets a physical core that is free.
+/// Each processor keeps its home core if that is allowed. Otherwise it gets a free physical core, or
+/// `None` if there is none.
 fn assign(homes: &[CoreId], allowed: &Topology) -> Vec<Option<CoreId>> {
     let cores = allowed.cores.iter().rev();
     let mut free = cores.filter(|cpus| !cpus.iter().any(|cpu| homes.contains(cpu)));
-    let place = |home: &CoreId| match allowed.siblings(*home) {
+    let core_for = |home: &CoreId| match allowed.siblings(*home) {
         Some(_) => Some(*home),
         None => free.next().map(|cpus| cpus[0]),
     };
-    homes.iter().map(place).collect()
+    homes.iter().map(core_for).collect()
 }
 
 #[cfg(test)]

@@ -1,4 +1,11 @@
-//! Handing events to those who listen, without ever waiting for them.
+//! The bounded queue that carries events from the executor to one subscriber.
+//!
+//! The writer is whichever thread holds the executor's lock, so it must never wait for the reader. When
+//! the queue is full, the event is counted as lost.
+//!
+//! In crossbeam's queue, a push waits for a half-done pop of the same slot, and a pop for a half-done
+//! push. `count` changes only after a push or pop is complete, and both sides check it first. So they
+//! never work on the same slot.
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::{AcqRel, Relaxed};
@@ -11,10 +18,10 @@ use crate::platform::thread;
 use crate::runtime::job::{Waiter, WaiterSlot};
 use crate::schedule::JobId;
 
-/// How many events a subscriber can fall behind by.
-const BACKLOG: usize = 4096;
-/// Added to the count once no further event will come.
-const CLOSED: usize = 2 * BACKLOG;
+/// How many events a subscriber can fall behind by. It must be a power of two.
+const CAPACITY: usize = 4096;
+/// The bit of `count` that is set once no further event will come.
+const CLOSED: usize = 2 * CAPACITY;
 
 /// Something that went wrong with a job.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -28,12 +35,18 @@ pub struct Event {
     pub kind: EventKind,
 }
 
-/// For one reader. The writer is whoever holds the executor's lock.
-///
-/// The queue's push and pop each wait for the other if that is half done at the same place. `count`
-/// changes only once they are done, so going by it, neither ever meets the other.
+/// Why a subscriber has no event to receive.
+pub(in crate::runtime) enum NoEvent {
+    /// More may come.
+    Empty,
+    /// The executor has stopped, and every event has been received.
+    Closed,
+}
+
 pub(in crate::runtime) struct Subscriber {
-    backlog: ArrayQueue<Event>,
+    queue: ArrayQueue<Event>,
+    /// The number of queued events, and the `CLOSED` bit. Even a read is a read-modify-write, which
+    /// [`WaiterSlot`] needs so that no wake-up is lost.
     count: AtomicUsize,
     lost: AtomicU64,
     reader: WaiterSlot,
@@ -42,7 +55,7 @@ pub(in crate::runtime) struct Subscriber {
 impl Subscriber {
     pub fn new() -> Self {
         Self {
-            backlog: ArrayQueue::new(BACKLOG),
+            queue: ArrayQueue::new(CAPACITY),
             count: AtomicUsize::new(0),
             lost: AtomicU64::new(0),
             reader: WaiterSlot::default(),
@@ -50,9 +63,13 @@ impl Subscriber {
     }
 
     pub(super) fn send(&self, event: Event) {
-        if self.count.fetch_add(0, AcqRel) >= BACKLOG || self.backlog.push(event).is_err() {
+        let is_full_or_closed = self.count.fetch_add(0, AcqRel) >= CAPACITY;
+        if is_full_or_closed || self.queue.push(event).is_err() {
             self.lost.fetch_add(1, Relaxed);
-        } else if self.count.fetch_add(1, AcqRel) == 0 {
+            return;
+        }
+        let was_empty = self.count.fetch_add(1, AcqRel) == 0;
+        if was_empty {
             self.reader.notify();
         }
     }
@@ -62,18 +79,27 @@ impl Subscriber {
         self.reader.notify();
     }
 
-    /// `Err` tells whether it is closed.
-    pub fn receive(&self) -> Result<Event, bool> {
+    /// Takes the oldest event, without waiting.
+    pub fn receive(&self) -> Result<Event, NoEvent> {
         let count = self.count.fetch_add(0, AcqRel);
-        let event = (count & !CLOSED > 0).then(|| self.backlog.pop()).flatten();
-        let event = event.ok_or(count & CLOSED != 0)?;
-        self.count.fetch_sub(1, AcqRel);
-        Ok(event)
+        let queued = count & !CLOSED;
+        if queued > 0
+            && let Some(event) = self.queue.pop()
+        {
+            self.count.fetch_sub(1, AcqRel);
+            return Ok(event);
+        }
+        if count & CLOSED == 0 {
+            Err(NoEvent::Empty)
+        } else {
+            Err(NoEvent::Closed)
+        }
     }
 
-    /// Has the calling thread unparked by whatever the next `receive` does not see.
-    pub fn listen(&self) {
-        self.reader.enter(Waiter::Thread(thread::current()));
+    /// Makes the calling thread the reader. If a later `receive` finds the queue empty, the next event
+    /// or `close` unparks this thread.
+    pub fn register_reader(&self) {
+        self.reader.register(Waiter::Thread(thread::current()));
     }
 
     pub fn lost(&self) -> u64 {

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use super::chores::Chore;
 use super::helpers::{HelperRequest, Started, ThreadList, run_helper, spawn};
-use super::placement::Placement;
+use super::placement::{CheckReason, Placement};
 use super::shared::{Role, Shared};
 use super::{current, futures, housekeeper, lane};
 use crate::engine::{Chores, Duty, Fate, LaneId, Observation};
@@ -53,8 +53,8 @@ impl Supervisor {
         self.shared.hold(|state| state.helper_starts());
         self.take_priority();
         loop {
-            if self.shared.cores.take_doubt() {
-                self.survey(true);
+            if self.shared.cores.take_check_request() {
+                self.check_placement(CheckReason::Requested);
             }
             futures::pass_on_reminders(&self.shared);
             match self.next_duty() {
@@ -133,11 +133,11 @@ impl Supervisor {
         }
     }
 
-    fn survey(&mut self, is_doubted: bool) {
-        for finding in self.placement.survey(&self.shared.cores, is_doubted) {
+    fn check_placement(&mut self, reason: CheckReason) {
+        for status in self.placement.check(&self.shared.cores, reason) {
             self.shared.step(Role::Other, |state, now| {
-                state.tally.lost_core = finding.lost.or(state.tally.lost_core);
-                state.engine.handle_core(now, finding.id, finding.is_closed);
+                state.tally.lost_core = status.lost.or(state.tally.lost_core);
+                state.engine.handle_core(now, status.id, status.is_closed);
             });
         }
     }
@@ -158,7 +158,7 @@ impl Supervisor {
     }
 
     fn start_lane(&mut self, lane: LaneId, processor: ProcessorId, number: usize) {
-        self.survey(false);
+        self.check_placement(CheckReason::ThreadStart);
         let shared = Arc::clone(&self.shared);
         if shared.timers[processor.0].get().is_none()
             && let Ok(timer) = Alarm::new(&shared.clock)
@@ -181,7 +181,7 @@ impl Supervisor {
     }
 
     fn start_housekeeper(&mut self) {
-        self.survey(false);
+        self.check_placement(CheckReason::ThreadStart);
         let application = self.placement.application();
         let main = move |shared: &_| housekeeper::main(shared, &application);
         let started = spawn(&self.shared, "drowse-chores".into(), main);
@@ -191,7 +191,7 @@ impl Supervisor {
     }
 
     fn start_helper(&mut self, request: HelperRequest) {
-        self.survey(false);
+        self.check_placement(CheckReason::ThreadStart);
         let application = self.placement.application();
         let main = move |shared: &_| {
             os::allow(&application);

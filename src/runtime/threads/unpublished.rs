@@ -1,4 +1,7 @@
-//! Jobs that the engine knows to have ended, and whose handles do not yet.
+//! Counts the jobs whose end the engine has recorded, but whose handles have not been told yet.
+//!
+//! A lane tells a handle just after its turn, once the executor's lock is free. A drain must not return
+//! in between, so it waits until these counts are zero.
 
 use std::sync::atomic::AtomicU32;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -8,14 +11,15 @@ use crossbeam::utils::CachePadded;
 
 use crate::platform::thread;
 
-const BETWEEN_LOOKS: Duration = Duration::from_micros(50);
+const CHECK_INTERVAL: Duration = Duration::from_micros(50);
 
-/// One processor's count. A lane tells a handle just after its turn, once the lock is free.
+/// The count for one processor.
 #[derive(Default)]
 pub(super) struct Unpublished(CachePadded<AtomicU32>);
 
 impl Unpublished {
-    /// Before the job is left with the engine or with its batch, whose lock orders it.
+    /// A lane calls this before it hands the ended job to the engine or to its batch. The lock of either
+    /// then makes the count visible to whoever learns of that end.
     #[inline]
     pub fn add(&self) {
         self.0.fetch_add(1, Relaxed);
@@ -31,10 +35,10 @@ impl Unpublished {
         self.0.load(Acquire) == 0
     }
 
-    /// It sleeps, since the lane may need this very core.
+    /// Waits until the count is zero. It sleeps rather than spins, since the lane may need this core.
     pub fn wait(&self) {
         while !self.is_empty() {
-            thread::sleep(BETWEEN_LOOKS);
+            thread::sleep(CHECK_INTERVAL);
         }
     }
 }

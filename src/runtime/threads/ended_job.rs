@@ -1,0 +1,60 @@
+//! What a lane holds of a job between the job's end and the turn in which the engine records it.
+
+use std::sync::Arc;
+
+use super::shared::Shared;
+use crate::engine::{Finished, PollLimit, Sequel, SleepEnd};
+use crate::runtime::job::{Pending, Remains, Work};
+use crate::schedule::Time;
+
+/// A cell with a result waits for a later `spawn` to free it only if it has at most this many bytes,
+/// since no further `spawn` may come. A housekeeper frees a larger one.
+const LARGEST_KEPT_CELL: usize = 4096;
+
+pub(super) struct EndedJob {
+    pub finished: Finished,
+    pub is_late: bool,
+    /// What `cell` holds now.
+    pub remains: Remains,
+    /// The job's allocation, unless the run has freed it.
+    pub cell: Option<Arc<dyn Work>>,
+}
+
+/// A second reference to the job's cell, if its handle must be told how the job went. A task's handle
+/// needs to hear only of a miss.
+#[inline]
+pub(super) fn cell_to_publish(
+    cell: &Option<Arc<dyn Work>>,
+    remains: Remains,
+    is_late: bool,
+) -> Option<Arc<dyn Work>> {
+    match remains {
+        Remains::Result => cell.clone(),
+        Remains::Task if is_late => cell.clone(),
+        Remains::Task | Remains::Spent | Remains::Future => None,
+    }
+}
+
+#[inline]
+pub(super) fn is_too_large_to_keep(cell: &dyn Work) -> bool {
+    size_of_val(cell) > LARGEST_KEPT_CELL
+}
+
+/// Tells the engine, in its own time scale, whether a future wants another poll and when. `pending` is
+/// `None` after a closure, and after a future's last poll.
+#[inline]
+pub(super) fn next_poll(shared: &Shared, pending: &Option<Pending>) -> Sequel {
+    let Some(pending) = pending else {
+        return Sequel::Done;
+    };
+    let time_of = |instant| shared.time_of(instant);
+    let sleep = pending.sleep.map(|(at, latest)| SleepEnd {
+        at: time_of(at),
+        latest: time_of(latest),
+    });
+    let limit = pending.limit.map_or(PollLimit::NONE, |limit| PollLimit {
+        start_within: limit.start_within.into(),
+        due_by: limit.due_by.map_or(Time::NEVER, time_of),
+    });
+    Sequel::Pending { sleep, limit }
+}
