@@ -37,6 +37,8 @@ mod preemption;
 #[cfg(feature = "cli")]
 pub mod probe;
 mod process;
+#[cfg(any(not(target_os = "linux"), drowse_portable, all(test, drowse_model)))]
+mod single_policy;
 mod sysfs;
 #[cfg(unix)]
 mod tcp;

@@ -220,6 +220,7 @@ impl OsThread {
 pub(crate) mod os {
     use std::time::Duration;
 
+    pub(crate) use crate::platform::single_policy::Policy;
     use crate::platform::threads::{Priority, Signals};
     use crate::platform::topology::{CoreId, Topology};
 
@@ -246,7 +247,7 @@ pub(crate) mod os {
         true
     }
 
-    /// Either core, so that bells are rung both under the lock and after it.
+    /// Either core, so that lanes are woken both under the lock and after it.
     pub(crate) fn current_core() -> Option<CoreId> {
         use shuttle::rand::Rng;
         Some(CoreId(shuttle::rand::thread_rng().gen_range(0..2)))
@@ -261,19 +262,6 @@ pub(crate) mod os {
     /// So that no thread waits for a lock that the checker does not know.
     pub(crate) fn is_ordinary() -> bool {
         false
-    }
-
-    /// There is one scheduling policy here.
-    pub(crate) struct Policy;
-
-    impl Policy {
-        pub fn inheritable() -> Self {
-            Self
-        }
-
-        pub fn around<T>(&self, code: impl FnOnce() -> T) -> T {
-            code()
-        }
     }
 
     pub(crate) fn become_ordinary() {}

@@ -152,6 +152,7 @@ impl OsThread {
 pub(crate) mod os {
     use std::time::Duration;
 
+    pub(crate) use crate::platform::single_policy::Policy;
     use crate::platform::sysfs::SYSFS;
     use crate::platform::threads::{Priority, Signals};
     use crate::platform::topology::{CoreId, Topology};
@@ -193,19 +194,6 @@ pub(crate) mod os {
 
     pub(crate) fn is_ordinary() -> bool {
         true
-    }
-
-    /// There is one scheduling policy here.
-    pub(crate) struct Policy;
-
-    impl Policy {
-        pub fn inheritable() -> Self {
-            Self
-        }
-
-        pub fn around<T>(&self, code: impl FnOnce() -> T) -> T {
-            code()
-        }
     }
 
     pub(crate) fn become_ordinary() {}

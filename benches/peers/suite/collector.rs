@@ -6,8 +6,6 @@ use std::time::{Duration, Instant};
 use tokio::sync::mpsc::{UnboundedSender, unbounded_channel};
 
 use super::measure::{ms, work};
-use super::pool::Pool;
-use super::task::{BUDGET, WORK};
 
 /// From when a reading is sent until it must have been dealt with.
 pub const DEADLINE: Duration = ms(100);
@@ -20,8 +18,9 @@ pub struct Collector {
 }
 
 impl Collector {
-    /// It is leaked, as the tasks that feed it are.
-    pub fn start(pool: &Pool) -> &'static Self {
+    /// Also returns the future to spawn, which computes for `cost` on each reading. The collector is
+    /// leaked, as the tasks that feed it are.
+    pub fn new(cost: Duration) -> (&'static Self, impl Future<Output = ()> + Send) {
         let (readings, mut received) = unbounded_channel::<Instant>();
         let this: &Self = Box::leak(Box::new(Self {
             readings,
@@ -29,16 +28,17 @@ impl Collector {
             on_time: AtomicU32::new(0),
             late: AtomicU32::new(0),
         }));
-        pool.spawn_future(pool.timing(DEADLINE, BUDGET), async move {
+        let collect = async move {
             while let Some(sent_at) = received.recv().await {
-                work(WORK);
-                match sent_at.elapsed() <= DEADLINE {
-                    true => this.on_time.fetch_add(1, Relaxed),
-                    false => this.late.fetch_add(1, Relaxed),
-                };
+                work(cost);
+                if sent_at.elapsed() <= DEADLINE {
+                    this.on_time.fetch_add(1, Relaxed);
+                } else {
+                    this.late.fetch_add(1, Relaxed);
+                }
             }
-        });
-        this
+        };
+        (this, collect)
     }
 
     /// The reading is lost only if the pool is shutting down.

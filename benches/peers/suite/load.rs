@@ -141,7 +141,12 @@ impl Load {
     fn play(&self, kind: Kind) -> Option<Run> {
         let mut pool = kind.start();
         let (start, length) = (Instant::now() + LEAD, self.schedule.length());
-        let collectors = Vec::from_iter((0..self.collectors).map(|_| Collector::start(&pool)));
+        let start_collector = |_| {
+            let (collector, collect) = Collector::new(WORK);
+            pool.spawn_future(pool.timing(collector::DEADLINE, BUDGET), collect);
+            collector
+        };
+        let collectors = Vec::from_iter((0..self.collectors).map(start_collector));
         let mut in_turn = collectors.iter().copied().cycle();
         let new_task = |shape: &Shape| Task::new(*shape, start, length, in_turn.next());
         let tasks: Vec<_> = self.tasks.iter().map(new_task).collect();
