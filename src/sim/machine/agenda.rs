@@ -1,4 +1,7 @@
-//! What is going to happen to the virtual threads, and when.
+//! The queue of events that are yet to happen to the virtual threads.
+//!
+//! Events come out in order of time, and those of one time in the order in which they were added. That
+//! makes every run with the same seed the same.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -8,48 +11,67 @@ use crate::schedule::{JobId, ProcessorId, Time};
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Event {
-    /// It has been started, or woken, or its job's blocking is over.
+    /// A lane's thread can run: it has been started or woken, or its job has stopped blocking.
     Lane(LaneId),
+    /// The supervisor has woken, or is done with its last duty.
     Supervisor,
-    /// One is awake, or done with a chore.
+    /// A housekeeper has woken, or is done with a chore.
     Housekeeper,
-    /// The wait of the idle one, which began at this time, is over.
+    /// The wait of the idle housekeeper, which began at this time, has timed out.
     HousekeeperTimeout(Time),
     /// Another thread wakes a future.
     WakeFuture(TaskId, JobId),
     /// Another thread wakes this future, if it still waits for a peer.
     PeerTimeout(JobId),
+    /// The other program's thread leaves this processor's core.
     RivalEnds(ProcessorId),
+}
+
+/// An event's place in the heap. The order of the fields is the order of comparison.
+#[derive(PartialEq, Eq, PartialOrd, Ord)]
+struct Key {
+    at: Time,
+    sequence: u64,
+    /// The event's index in `Agenda::events`.
+    index: usize,
 }
 
 #[derive(Default)]
 pub(super) struct Agenda {
-    /// In order of time and then of being added, each with its place in `events`.
-    order: BinaryHeap<Reverse<(Time, u64, usize)>>,
+    heap: BinaryHeap<Reverse<Key>>,
+    /// The events are kept apart from the heap, so that it moves only small keys.
     events: Vec<Event>,
+    /// The indices in `events` that can be reused.
     vacant: Vec<usize>,
-    added: u64,
+    last_sequence: u64,
 }
 
 impl Agenda {
     pub fn add(&mut self, at: Time, event: Event) {
-        let place = self.vacant.pop().unwrap_or_else(|| {
+        let index = if let Some(index) = self.vacant.pop() {
+            self.events[index] = event;
+            index
+        } else {
             self.events.push(event);
             self.events.len() - 1
-        });
-        (self.events[place], self.added) = (event, self.added + 1);
-        self.order.push(Reverse((at, self.added, place)));
+        };
+        self.last_sequence += 1;
+        self.heap.push(Reverse(Key {
+            at,
+            sequence: self.last_sequence,
+            index,
+        }));
     }
 
     #[inline]
     pub fn next_time(&self) -> Time {
-        self.order.peek().map_or(Time::NEVER, |first| first.0.0)
+        self.heap.peek().map_or(Time::NEVER, |Reverse(key)| key.at)
     }
 
     #[inline]
     pub fn pop(&mut self) -> Option<Event> {
-        let Reverse((_, _, place)) = self.order.pop()?;
-        self.vacant.push(place);
-        Some(self.events[place])
+        let Reverse(key) = self.heap.pop()?;
+        self.vacant.push(key.index);
+        Some(self.events[key.index])
     }
 }

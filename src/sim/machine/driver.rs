@@ -1,6 +1,7 @@
 //! Plays the application, the supervisor and the housekeepers, from event to event.
 
 use super::agenda::Event;
+use super::closures::SlowRuns;
 use super::journal::Fact;
 use super::lane::Lane;
 use super::script::{Command, Stall};
@@ -66,7 +67,7 @@ impl Machine {
         }
         world.now = at;
         if computed_at == at {
-            if let Some(lane) = world.kernel.finished(core, at) {
+            if let Some(lane) = world.kernel.poll_finished(core, at) {
                 (self.lanes[lane].as_mut().expect("it runs")).handle_computed(world);
             }
         } else if let Some(event) = world.poll_event() {
@@ -105,7 +106,10 @@ impl Machine {
                     .get(back)
                     .and_then(|it| world.closures.find(it.1))
                 {
-                    closure.slow_runs = (runs, compute);
+                    closure.slow_runs = SlowRuns {
+                        count: runs,
+                        compute,
+                    };
                 }
             }
             Command::Flush => world.repeat(|engine, now| engine.handle_flush(now, now)),
@@ -130,7 +134,7 @@ impl Machine {
             Command::HoldWake(length) => world.held_wake = Some(length),
             Command::Rival(id, length) => {
                 world.note(|| Fact::Rival(id, length));
-                world.kernel.set_rival(id.0, true, world.now);
+                world.kernel.start_rival(id.0, world.now);
                 world.after(length, Event::RivalEnds(id));
             }
             Command::Core(id, is_lost) => {
@@ -219,7 +223,7 @@ impl Machine {
             }
             Event::WakeFuture(task, id) => world.wake_future(task, id, false),
             Event::PeerTimeout(id) => world.end_wait_for_peer(id),
-            Event::RivalEnds(id) => world.kernel.set_rival(id.0, false, world.now),
+            Event::RivalEnds(id) => world.kernel.stop_rival(id.0, world.now),
         }
     }
 

@@ -1,4 +1,6 @@
 //! What a virtual machine's operations cost, and what goes wrong on it.
+//!
+//! Late wake-ups are drawn from a seeded generator, so a run can be repeated exactly.
 
 use std::ops::Range;
 
@@ -9,22 +11,22 @@ use crate::schedule::{Span, Time};
 
 #[derive(Clone, Debug)]
 pub(super) struct Hardware {
-    /// A lane's turn.
+    /// How long a lane's turn takes, or a step of the supervisor's.
     pub turn: Span,
-    /// From one member of a batch to the next.
+    /// The time from the end of one job of a batch to the start of the next.
     pub member: Span,
-    /// From a wake or a timer until the thread runs.
+    /// The time from a wake or a timer's expiry until the thread runs.
     pub wake: Span,
-    /// What starting a thread takes of the supervisor, on that thread's core.
+    /// How long the supervisor needs to start a thread. It spends that time on the new thread's core.
     pub start: Span,
     pub limits: Limits,
     /// `RLIMIT_RTTIME`.
     pub run_limit: Option<Span>,
     /// The most that a wake-up is late by, and how long a core is then spared.
     pub lateness: Option<(Span, Span)>,
-    /// When no thread can be started.
+    /// The time during which no thread can be started.
     pub failing_starts: Range<Time>,
-    /// Whether the kernel tells if a thread is blocked.
+    /// Whether `/proc` is there to tell if a thread is blocked.
     pub has_proc: bool,
 }
 
@@ -45,11 +47,15 @@ impl Default for Hardware {
     }
 }
 
-/// Deals out late wake-ups.
+/// One wake-up in so many is late, unless its core has just had a late one.
+const LATE_ONE_IN: u8 = 4;
+
+/// Decides which wake-ups are late, and by how much.
 pub(super) struct Lateness {
     random: Rng,
+    /// For each core, the time before which no further wake-up is late.
     spared_until: Vec<Time>,
-    /// Each core's last late wake-up.
+    /// Each core's last late wake-up, from the wake until the thread ran.
     last: Vec<Range<Time>>,
 }
 
@@ -62,21 +68,25 @@ impl Lateness {
         }
     }
 
-    /// How long a wake-up on this core takes. The supervisor's, for `None`, can delay any core.
-    /// It may follow from one that is late already, and the margin is for the two together.
-    pub fn wake(&mut self, hardware: &Hardware, core: Option<usize>, now: Time) -> Span {
-        let Some((most, pause)) = hardware.lateness.filter(|_| self.random.u8(..4) == 0) else {
+    /// How long a wake-up on this core takes. `None` stands for the supervisor, whose lateness can
+    /// delay a job on any core.
+    pub fn wake_delay(&mut self, hardware: &Hardware, core: Option<usize>, now: Time) -> Span {
+        let Some((most, pause)) = hardware.lateness else {
             return hardware.wake;
         };
-        let recent = self.last.iter().filter(|late| now < late.end + most);
-        let lost = recent.map(|late| late.end.min(now) - late.start).max();
-        let most = most - lost.unwrap_or_default();
-        let cores = core.map_or(0..self.spared_until.len(), |core| core..core + 1);
-        let cores = &mut self.spared_until[cores];
-        if cores.iter().any(|until| now < *until) {
+        if self.random.u8(..LATE_ONE_IN) != 0 {
             return hardware.wake;
         }
-        cores.fill(now + pause);
+        let most = most - self.recently_lost(most, now);
+        let affected = match core {
+            Some(core) => &mut self.spared_until[core..=core],
+            None => &mut self.spared_until[..],
+        };
+        if affected.iter().any(|until| now < *until) {
+            return hardware.wake;
+        }
+        affected.fill(now + pause);
+        // Half of the late wake-ups are as late as they can be.
         let share = if self.random.bool() {
             1.0
         } else {
@@ -85,5 +95,13 @@ impl Lateness {
         let delay = hardware.wake.max(most.scaled(share));
         self.last[core.unwrap_or_default()] = now..now + delay;
         delay
+    }
+
+    /// The most time that one wake-up which ended within `window` of `now` has cost so far. The present
+    /// wake-up may follow from that one, and the two together must stay within the hardware's bound.
+    fn recently_lost(&self, window: Span, now: Time) -> Span {
+        let recent = self.last.iter().filter(|late| now < late.end + window);
+        let lost = recent.map(|late| late.end.min(now) - late.start);
+        lost.max().unwrap_or_default()
     }
 }

@@ -1,28 +1,39 @@
-//! Cores, shared among pinned threads as Linux would: the highest real-time priority runs, ordinary
-//! threads share what is left by their niceness, and work past a limit is throttled until the period
-//! ends.
+//! A model of Linux's scheduler, for threads that are each pinned to one core.
+//!
+//! The ready thread with the highest real-time priority runs. Ordinary threads share what is left by
+//! their niceness. A thread whose class has used up its limit is throttled until the period ends.
+//!
+//! Every change to a core first charges the time since the last change to the thread that ran, and
+//! afterwards picks the thread to run next. So a core needs attention only when its timer is due.
 
 use std::cmp::Reverse;
 
 use super::script::Stall;
-use crate::engine::{Class, Limits, Share};
+use super::throttle::{Allowance, Throttle};
+use crate::engine::{Class, Limits};
 use crate::schedule::{Span, Time, Timers};
 
-/// How long an ordinary thread runs before another may have its turn.
-const SLICE: Span = Span::from_millis(1);
-/// Each step of niceness divides a thread's share by this.
+/// How long an ordinary thread runs before another may take the core.
+const TIME_SLICE: Span = Span::from_millis(1);
+/// Each step of niceness divides a thread's share of the core by this.
 const NICE_STEP: f64 = 1.25;
+
+/// What a thread has used of its core.
+#[derive(Clone, Copy, Default)]
+pub(super) struct CpuTime {
+    pub total: Span,
+    /// The part of `total` for which the thread had real-time priority.
+    pub real_time: Span,
+}
 
 struct Thread {
     core: usize,
     class: Class,
-    /// What it has yet to compute, while it can run.
+    /// What the thread has yet to compute, while it is ready.
     left: Span,
-    cpu: Span,
-    /// The part of that which it had with real-time priority.
-    real_time: Span,
-    /// Its time as an ordinary thread, weighted by niceness. The least has the next turn.
-    served: Span,
+    cpu: CpuTime,
+    /// Its time as an ordinary thread, weighted by niceness. The thread with the least runs next.
+    vruntime: Span,
 }
 
 impl Thread {
@@ -31,9 +42,8 @@ impl Thread {
             core,
             class,
             left: Span::ZERO,
-            cpu: Span::ZERO,
-            real_time: Span::ZERO,
-            served: Span::ZERO,
+            cpu: CpuTime::default(),
+            vruntime: Span::ZERO,
         }
     }
 
@@ -43,103 +53,125 @@ impl Thread {
             Class::RealTime(_) | Class::Normal => 0,
         }
     }
+
+    #[inline]
+    fn is_real_time(&self) -> bool {
+        matches!(self.class, Class::RealTime(_))
+    }
 }
 
 /// A thread's claim to its core. The greatest runs.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 enum Rank {
-    /// By how much it has been served, and then by its niceness.
-    Waiting(Reverse<(Span, u8)>),
-    InItsTurn,
+    /// An ordinary thread that waits for a time slice. Less is better, in both fields.
+    Waiting {
+        vruntime: Reverse<Span>,
+        niceness: Reverse<u8>,
+    },
+    /// The ordinary thread whose time slice it is.
+    InTimeSlice,
     RealTime(u8),
+}
+
+/// A thread that is ready and not throttled.
+#[derive(Clone, Copy)]
+struct Candidate {
+    thread: usize,
+    rank: Rank,
+    /// How long the thread may run before its limit must be checked again.
+    allowed: Span,
+}
+
+#[derive(Clone, Copy)]
+struct TimeSlice {
+    thread: usize,
+    ends_at: Time,
 }
 
 #[derive(Default)]
 struct Core {
-    /// Those that can run, longest waiting first.
+    /// The threads that can run, in the order in which they became ready.
     ready: Vec<usize>,
     running: Option<usize>,
-    since: Time,
+    /// The core's time has been charged to its threads up to here.
+    charged_until: Time,
     stalled_until: Time,
     /// The thread whose CPU clock runs on through the stall.
     stall_charged_to: Option<usize>,
-    /// The ordinary thread whose turn it is, and until when.
-    turn: Option<(usize, Time)>,
-    /// How much the least served of its ordinary threads has had. A newcomer starts level with that.
-    served: Span,
-    meter: Meter,
+    slice: Option<TimeSlice>,
+    /// The least `vruntime` among the core's ordinary threads. A thread that becomes ready starts there.
+    min_vruntime: Span,
+    real_time_throttle: Throttle,
 }
 
-/// The use of a share in its present period.
-#[derive(Clone, Copy, Default)]
-struct Meter {
-    period_end: Time,
-    used: Span,
-}
-
-impl Meter {
-    /// `Ok` is how long work can go on, and `Err` when it can go on again.
-    fn allows(&mut self, share: Share, now: Time) -> Result<Span, Time> {
-        if now >= self.period_end {
-            (self.period_end, self.used) = (now.floor_to(share.period) + share.period, Span::ZERO);
-        }
-        match share.runtime - self.used {
-            left if left > Span::ZERO => Ok(left.min(self.period_end - now)),
-            _ => Err(self.period_end),
+impl Core {
+    #[inline]
+    fn rank(&self, id: usize, thread: &Thread) -> Rank {
+        if let Class::RealTime(level) = thread.class {
+            Rank::RealTime(level)
+        } else if self.slice.is_some_and(|slice| slice.thread == id) {
+            Rank::InTimeSlice
+        } else {
+            Rank::Waiting {
+                vruntime: Reverse(thread.vruntime),
+                niceness: Reverse(thread.niceness()),
+            }
         }
     }
 }
 
 pub(super) struct Kernel {
     cores: Vec<Core>,
-    /// A rival for each core, and then the lanes.
+    /// First come the *rivals*, one thread of another program for each core, and then the lanes.
     threads: Vec<Thread>,
-    /// When each core next needs a look.
+    /// When each core next needs a call of `poll_finished`.
     timers: Timers,
     limits: Limits,
-    quota: Meter,
+    /// The process's CPU quota. It counts the lanes' ordinary time on all cores, and not the rivals'.
+    quota_throttle: Throttle,
     throttlings: u64,
 }
 
 impl Kernel {
     pub fn new(cores: usize, limits: Limits) -> Self {
+        let rivals = (0..cores).map(|core| Thread::new(core, Class::Normal));
         Self {
             cores: (0..cores).map(|_| Core::default()).collect(),
-            threads: (0..cores)
-                .map(|core| Thread::new(core, Class::Normal))
-                .collect(),
+            threads: rivals.collect(),
             timers: Timers::new(cores),
             limits,
-            quota: Meter::default(),
+            quota_throttle: Throttle::default(),
             throttlings: 0,
         }
     }
 
-    /// When a core next needs `finished`, and which.
+    /// When `poll_finished` must next be called, and for which core.
     #[inline]
     pub fn next_event(&self) -> (Time, usize) {
         self.timers.earliest()
     }
 
-    /// How often a thread that could run was throttled.
+    /// How often a ready thread was found throttled.
     #[cfg(all(test, not(drowse_model)))]
     pub fn throttlings(&self) -> u64 {
         self.throttlings
     }
 
+    /// Makes a new thread for a lane. It is not ready until it is told to `compute`.
     pub fn create(&mut self, lane: usize, core: usize, class: Class) {
-        let (id, fresh) = (self.thread_of(lane), || Thread::new(core, class));
-        self.threads
-            .resize_with(self.threads.len().max(id + 1), fresh);
-        self.threads[id] = fresh();
+        let id = self.thread_of(lane);
+        if self.threads.len() <= id {
+            self.threads
+                .resize_with(id + 1, || Thread::new(core, class));
+        }
+        self.threads[id] = Thread::new(core, class);
     }
 
-    /// Its CPU time, in all and with real-time priority.
     #[inline]
-    pub fn cpu(&mut self, lane: usize, now: Time) -> (Span, Span) {
+    pub fn cpu(&mut self, lane: usize, now: Time) -> CpuTime {
         let id = self.thread_of(lane);
         self.charge(self.threads[id].core, now);
-        (self.threads[id].cpu, self.threads[id].real_time)
+        self.threads[id].cpu
     }
 
     pub fn is_ready(&self, lane: usize) -> bool {
@@ -149,13 +181,13 @@ impl Kernel {
 
     pub fn set_class(&mut self, lane: usize, class: Class, now: Time) {
         let id = self.thread_of(lane);
-        self.change(self.threads[id].core, now, |this| {
-            this.threads[id].class = class;
-            this.join_the_others(id);
+        self.change(self.threads[id].core, now, |kernel| {
+            kernel.threads[id].class = class;
+            kernel.place_if_ordinary(id);
         });
     }
 
-    /// Has a lane compute for `length`. One that has just `finished` keeps its place.
+    /// Has a lane compute for `length`. A lane that has just finished computing keeps its place in line.
     #[inline]
     pub fn compute(&mut self, lane: usize, length: Span, now: Time) {
         self.make_ready(self.thread_of(lane), length, now);
@@ -165,74 +197,88 @@ impl Kernel {
         self.make_unready(self.thread_of(lane), now);
     }
 
-    /// Starts or stops an ordinary thread of another program, which never blocks.
-    pub fn set_rival(&mut self, core: usize, is_there: bool, now: Time) {
-        match is_there {
-            true => self.make_ready(core, Span::HORIZON, now),
-            false => self.make_unready(core, now),
-        }
+    /// Starts the core's rival, which never blocks.
+    pub fn start_rival(&mut self, core: usize, now: Time) {
+        self.make_ready(core, Span::HORIZON, now);
     }
 
-    /// Returns when the stall will end.
+    pub fn stop_rival(&mut self, core: usize, now: Time) {
+        self.make_unready(core, now);
+    }
+
+    /// Has the core run nothing for `length`, after any stall that it is in. Returns when that will end.
     pub fn stall(&mut self, core: usize, length: Span, stall: Stall, now: Time) -> Time {
-        self.change(core, now, |this| {
-            let core = &mut this.cores[core];
+        self.change(core, now, |kernel| {
+            let core = &mut kernel.cores[core];
             if core.stalled_until <= now {
-                core.stall_charged_to = core.running.filter(|_| stall == Stall::Charged);
+                core.stall_charged_to = match stall {
+                    Stall::Charged => core.running,
+                    Stall::Uncharged => None,
+                };
             }
             core.stalled_until = core.stalled_until.max(now) + length;
         });
         self.cores[core].stalled_until
     }
 
-    /// The lane on this core that is done computing, if any. It must next `compute` or `block`.
+    /// Returns the lane on this core that has finished computing, if any. The caller must then have that
+    /// lane `compute` or `block`.
     #[inline]
-    pub fn finished(&mut self, core: usize, now: Time) -> Option<usize> {
+    pub fn poll_finished(&mut self, core: usize, now: Time) -> Option<usize> {
         self.charge(core, now);
-        let running = self.cores[core].running;
-        if let Some(id) = running.filter(|id| self.threads[*id].left == Span::ZERO) {
-            return Some(id - self.cores.len());
+        if let Some(id) = self.cores[core].running
+            && self.threads[id].left == Span::ZERO
+        {
+            return Some(id - self.first_lane());
         }
         self.pick(core, now);
         None
     }
 
+    /// The index in `threads` of lane 0.
+    #[inline]
+    fn first_lane(&self) -> usize {
+        self.cores.len()
+    }
+
     #[inline]
     fn thread_of(&self, lane: usize) -> usize {
-        self.cores.len() + lane
+        self.first_lane() + lane
     }
 
     #[inline]
     fn make_ready(&mut self, id: usize, length: Span, now: Time) {
         let core = self.threads[id].core;
-        self.change(core, now, |this| {
-            this.threads[id].left = length;
-            if !this.cores[core].ready.contains(&id) {
-                this.cores[core].ready.push(id);
-                this.join_the_others(id);
+        self.change(core, now, |kernel| {
+            kernel.threads[id].left = length;
+            if !kernel.cores[core].ready.contains(&id) {
+                kernel.cores[core].ready.push(id);
+                kernel.place_if_ordinary(id);
             }
         });
     }
 
     fn make_unready(&mut self, id: usize, now: Time) {
-        let core = self.threads[id].core;
-        self.change(core, now, |this| {
-            this.cores[core].ready.retain(|it| *it != id);
-            this.cores[core].turn.take_if(|turn| turn.0 == id);
+        self.change(self.threads[id].core, now, |kernel| {
+            let core = &mut kernel.cores[kernel.threads[id].core];
+            core.ready.retain(|ready| *ready != id);
+            core.slice.take_if(|slice| slice.thread == id);
         });
     }
 
-    /// A thread gains no credit by having been away. It ends the turn of a nicer one at once.
+    /// Places a thread among its core's ordinary threads. It gains no credit for the time that it was
+    /// away, but it ends the time slice of a nicer thread at once.
     #[inline]
-    fn join_the_others(&mut self, id: usize) {
-        if self.is_real_time(id) {
+    fn place_if_ordinary(&mut self, id: usize) {
+        let threads = &mut self.threads;
+        if threads[id].is_real_time() {
             return;
         }
-        let threads = &mut self.threads;
         let core = &mut self.cores[threads[id].core];
-        threads[id].served = threads[id].served.max(core.served);
+        threads[id].vruntime = threads[id].vruntime.max(core.min_vruntime);
         let niceness = threads[id].niceness();
-        (core.turn).take_if(|turn| turn.0 == id || threads[turn.0].niceness() > niceness);
+        core.slice
+            .take_if(|slice| slice.thread == id || threads[slice.thread].niceness() > niceness);
     }
 
     #[inline]
@@ -242,87 +288,110 @@ impl Kernel {
         self.pick(core, now);
     }
 
-    #[inline]
-    fn is_real_time(&self, id: usize) -> bool {
-        matches!(self.threads[id].class, Class::RealTime(_))
-    }
-
+    /// Charges the core's time up to `now` to the thread that has had it.
     #[inline]
     fn charge(&mut self, index: usize, now: Time) {
-        let first_lane = self.cores.len();
+        let first_lane = self.first_lane();
         let core = &mut self.cores[index];
-        let since = std::mem::replace(&mut core.since, now);
+        let since = std::mem::replace(&mut core.charged_until, now);
         if let Some(id) = core.stall_charged_to {
-            self.threads[id].cpu += (now.min(core.stalled_until) - since).or_zero();
-            core.stall_charged_to.take_if(|_| now >= core.stalled_until);
+            self.threads[id].cpu.total += (now.min(core.stalled_until) - since).or_zero();
+            if now >= core.stalled_until {
+                core.stall_charged_to = None;
+            }
         }
-        let Some(id) = core.running.filter(|_| now > since) else {
+        let Some(id) = core.running else {
             return;
         };
-        let (thread, ran) = (&mut self.threads[id], now - since);
-        (thread.left, thread.cpu) = (thread.left - ran, thread.cpu + ran);
-        if let Class::RealTime(_) = thread.class {
-            thread.real_time += ran;
-            core.meter.used += ran;
+        if now <= since {
             return;
         }
-        thread.served += ran.scaled(NICE_STEP.powi(thread.niceness().into()));
-        // Else a thread that has run alone for long would wait as long for the next to catch up.
+        let ran = now - since;
+        let thread = &mut self.threads[id];
+        thread.left -= ran;
+        thread.cpu.total += ran;
+        if thread.is_real_time() {
+            thread.cpu.real_time += ran;
+            core.real_time_throttle.charge(ran);
+            return;
+        }
+        thread.vruntime += ran.scaled(NICE_STEP.powi(thread.niceness().into()));
+        // Without this, a thread that has run alone for a second would then wait a second while a
+        // newcomer caught up.
         if core.ready.len() == 1 {
-            core.served = thread.served;
+            core.min_vruntime = thread.vruntime;
         }
         if id >= first_lane {
-            self.quota.used += ran;
+            self.quota_throttle.charge(ran);
         }
     }
 
+    /// Picks the thread that runs on the core from `now` on, and sets the core's timer to the next time
+    /// at which that choice may change.
     #[inline]
     fn pick(&mut self, index: usize, now: Time) {
-        let first_lane = self.cores.len();
+        let slice = &mut self.cores[index].slice;
+        slice.take_if(|slice| slice.ends_at <= now);
+        let (mut best, mut until) = self.best_candidate(index, now);
         let core = &mut self.cores[index];
-        core.turn.take_if(|turn| turn.1 <= now);
-        let (mut best, mut until) = (None::<(Rank, usize, Span)>, Time::NEVER);
-        for &id in &core.ready {
-            let thread = &self.threads[id];
-            let (rank, meter, share) = match thread.class {
-                Class::RealTime(level) => (
-                    Rank::RealTime(level),
-                    &mut core.meter,
-                    self.limits.real_time,
-                ),
-                Class::Normal | Class::Nicer(_) => {
-                    let rank = match core.turn {
-                        Some((its, _)) if its == id => Rank::InItsTurn,
-                        _ => Rank::Waiting(Reverse((thread.served, thread.niceness()))),
-                    };
-                    (
-                        rank,
-                        &mut self.quota,
-                        self.limits.quota.filter(|_| id >= first_lane),
-                    )
-                }
-            };
-            match share.map_or(Ok(Span::HORIZON), |share| meter.allows(share, now)) {
-                Ok(most) if best.is_none_or(|(top, ..)| rank > top) => {
-                    best = Some((rank, id, most))
-                }
-                Ok(_) => {}
-                Err(again) => (until, self.throttlings) = (until.min(again), self.throttlings + 1),
-            }
-        }
-        if now < core.stalled_until && best.take().is_some() {
+        if best.is_some() && now < core.stalled_until {
+            best = None;
             until = core.stalled_until;
         }
-        core.running = best.map(|(_, id, _)| id);
-        if let Some((rank, id, most)) = best {
-            if let Rank::Waiting(_) = rank {
-                core.turn = Some((id, now + SLICE));
-                core.served = self.threads[id].served;
+        core.running = best.map(|best| best.thread);
+        if let Some(best) = best {
+            let thread = &self.threads[best.thread];
+            if matches!(best.rank, Rank::Waiting { .. }) {
+                core.slice = Some(TimeSlice {
+                    thread: best.thread,
+                    ends_at: now + TIME_SLICE,
+                });
+                core.min_vruntime = thread.vruntime;
             }
-            let is_shared = rank <= Rank::InItsTurn && core.ready.len() > 1;
-            let turn_end = core.turn.filter(|_| is_shared).map_or(until, |turn| turn.1);
-            until = (until.min(turn_end)).min(now + self.threads[id].left.min(most));
+            let must_share = !thread.is_real_time() && core.ready.len() > 1;
+            if must_share && let Some(slice) = core.slice {
+                until = until.min(slice.ends_at);
+            }
+            until = until.min(now + thread.left.min(best.allowed));
         }
         self.timers.set(index, until);
+    }
+
+    /// The core's ready thread of the highest rank that is not throttled. Of equals, the one that became
+    /// ready first wins. Also returns the earliest time at which a throttled thread may run again.
+    #[inline]
+    fn best_candidate(&mut self, index: usize, now: Time) -> (Option<Candidate>, Time) {
+        let first_lane = self.first_lane();
+        let core = &mut self.cores[index];
+        let mut best: Option<Candidate> = None;
+        let mut unthrottled_at = Time::NEVER;
+        for &id in &core.ready {
+            let thread = &self.threads[id];
+            let rank = core.rank(id, thread);
+            let allowance = if thread.is_real_time() {
+                core.real_time_throttle
+                    .allowance(self.limits.real_time, now)
+            } else if id >= first_lane {
+                self.quota_throttle.allowance(self.limits.quota, now)
+            } else {
+                Allowance::UNLIMITED
+            };
+            match allowance {
+                Allowance::RunFor(allowed) => {
+                    if best.is_none_or(|best| rank > best.rank) {
+                        best = Some(Candidate {
+                            thread: id,
+                            rank,
+                            allowed,
+                        });
+                    }
+                }
+                Allowance::ThrottledUntil(period_end) => {
+                    unthrottled_at = unthrottled_at.min(period_end);
+                    self.throttlings += 1;
+                }
+            }
+        }
+        (best, unthrottled_at)
     }
 }

@@ -3,6 +3,7 @@
 use super::agenda::Event;
 use super::closures::Work;
 use super::journal::{Fact, Told};
+use super::kernel::CpuTime;
 use super::script::{Act, Runs, Script, Waking};
 use super::world::{Virtual, World};
 use crate::engine::{
@@ -16,8 +17,8 @@ struct Running {
     work: Work,
     told: Assignment,
     start: Time,
-    /// The lane's CPU time at the start, in all and with real-time priority.
-    cpu: (Span, Span),
+    /// The lane's CPU time at the start.
+    cpu: CpuTime,
 }
 
 #[derive(Clone, Copy)]
@@ -56,7 +57,7 @@ impl Lane {
     pub fn observe(&self, world: &mut World) -> Observation {
         let thread = self.id.index();
         Observation {
-            cpu: Some(world.kernel.cpu(thread, world.now).0),
+            cpu: Some(world.kernel.cpu(thread, world.now).total),
             blocked: (world.hardware.has_proc).then(|| !world.kernel.is_ready(thread)),
             run_limit: world.hardware.run_limit,
             in_job: matches!(self.state, State::Computing(_) | State::Blocked(..)),
@@ -70,7 +71,10 @@ impl Lane {
             // A spinner yields to all others, so the kernel is not told of it.
             world.witness.cpu += world.now - self.waits_since;
         } else {
-            self.awake_since = (world.now, world.kernel.cpu(self.id.index(), world.now).1);
+            self.awake_since = (
+                world.now,
+                world.kernel.cpu(self.id.index(), world.now).real_time,
+            );
         }
         self.compute(world, world.hardware.turn);
     }
@@ -79,7 +83,7 @@ impl Lane {
     pub fn handle_computed(&mut self, world: &mut World) {
         let id = self.id;
         if world.journal.is_kept() {
-            let unbroken = world.kernel.cpu(id.index(), world.now).1 - self.awake_since.1;
+            let unbroken = world.kernel.cpu(id.index(), world.now).real_time - self.awake_since.1;
             world.witness.longest_unbroken = world.witness.longest_unbroken.max(unbroken);
         }
         match self.state {
@@ -147,14 +151,14 @@ impl Lane {
         world.closures.get(job.work).is_running = false;
         world.note(|| Fact::Ended {
             lane: self.id,
-            cpu: cpu.0 - job.cpu.0,
-            real_time: cpu.1 - job.cpu.1,
+            cpu: cpu.total - job.cpu.total,
+            real_time: cpu.real_time - job.cpu.real_time,
             is_last,
         });
         let finished = Finished {
             start: job.start,
             finish: now,
-            cpu: (now - job.start > job.told.budget + TOLERANCE).then(|| cpu.0 - job.cpu.0),
+            cpu: (now - job.start > job.told.budget + TOLERANCE).then(|| cpu.total - job.cpu.total),
             lock_wait: Span::ZERO,
             panicked: act == Act::Panic,
             sequel,
@@ -193,7 +197,7 @@ impl Lane {
 
     fn turn(&mut self, world: &mut World, finished: Option<Finished>, task: Option<Work>) {
         let (id, limit) = (self.id, world.hardware.run_limit);
-        let cpu = world.kernel.cpu(id.index(), world.now).0;
+        let cpu = world.kernel.cpu(id.index(), world.now).total;
         let report = LaneReport {
             lane: id,
             finished,
@@ -248,23 +252,18 @@ impl Lane {
             work,
             told: job,
             start: now + cost,
-            cpu: (cpu.0 + cost, cpu.1 + cost),
-        });
-        let compute = match &mut closure.slow_runs {
-            (0, _) => closure.script.compute,
-            (left, compute) => {
-                *left -= 1;
-                *compute
-            }
-        };
-        if let Some((
-            Runs::Polls {
-                count: 2..,
-                gap,
-                by: Waking::DuringPoll,
+            cpu: CpuTime {
+                total: cpu.total + cost,
+                real_time: cpu.real_time + cost,
             },
-            Some(task),
-        )) = closure.task
+        });
+        let compute = closure.take_compute();
+        if let Some(Runs::Polls {
+            count: 2..,
+            gap,
+            by: Waking::DuringPoll,
+        }) = closure.runs
+            && let Some(task) = closure.future
         {
             world.after(gap, Event::WakeFuture(task, work.id));
         }
@@ -287,14 +286,15 @@ impl Lane {
 #[inline]
 fn go_on(world: &mut World, batch: &BatchSlot<Virtual>, work: Work, act: Act) -> (Sequel, bool) {
     let (id, closure) = (work.id, world.closures.get(work));
-    let Some((Runs::Polls { count, gap, by }, Some(task))) = &mut closure.task else {
-        return (Sequel::Done, closure.task.is_none());
+    let (Some(Runs::Polls { count, gap, by }), Some(task)) = (&mut closure.runs, closure.future)
+    else {
+        return (Sequel::Done, closure.runs.is_none());
     };
     *count -= 1;
     if *count == 0 || act == Act::Panic {
         return (Sequel::Done, true);
     }
-    let (gap, by, task) = (*gap, *by, *task);
+    let (gap, by, task) = (*gap, *by, task);
     let pending = |sleep| Sequel::Pending {
         sleep,
         limit: PollLimit::NONE,

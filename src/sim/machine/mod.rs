@@ -17,6 +17,7 @@ mod lane;
 mod script;
 #[cfg(all(test, not(drowse_model)))]
 mod tests;
+mod throttle;
 mod witness;
 mod world;
 

@@ -1,37 +1,44 @@
 //! The virtual machine's own counts of threads, closures and CPU time.
-// Only the random runs read all of it.
+//!
+//! They are kept apart from the engine's, so that the tests can hold the engine to them.
+// Only the random runs read all of them.
 #![cfg_attr(any(not(test), drowse_model), allow(dead_code))]
 
 use crate::schedule::{Span, Time};
 
 #[derive(Clone, Debug, Default)]
 pub(super) struct Witness {
-    /// Closures that the engine has accepted, and neither run nor handed back.
+    /// The closures that the engine has accepted, and neither run nor handed back.
     pub closures: u64,
-    /// When the last of them went, or the last chore ends.
+    /// When the last closure left the engine or the last chore ends, whichever is later.
     pub idle_since: Time,
-    /// The most that a lane computed with real-time priority without blocking.
+    /// The longest that a lane has computed with real-time priority without blocking.
     pub longest_unbroken: Span,
-    /// How often a thread blocked.
+    /// How often a thread has blocked.
     pub switches: u64,
-    /// The part of those that came since the last chore, with no closure left in the engine.
+    /// How often a thread has blocked while the engine held no closure, since the last closure or chore.
     pub idle_switches: u64,
     pub thread_starts: u64,
     pub failed_starts: u64,
+    /// The CPU time of the supervisor, of spinning lanes, and of lanes that have exited.
     pub cpu: Span,
 }
 
 impl Witness {
     pub fn switch(&mut self) {
         self.switches += 1;
-        self.idle_switches += u64::from(self.closures == 0);
+        if self.closures == 0 {
+            self.idle_switches += 1;
+        }
     }
 
-    pub fn closure_came(&mut self) {
-        (self.closures, self.idle_switches) = (self.closures + 1, 0);
+    pub fn closure_added(&mut self) {
+        self.closures += 1;
+        self.idle_switches = 0;
     }
 
-    pub fn closure_went(&mut self, now: Time) {
-        (self.closures, self.idle_since) = (self.closures - 1, self.idle_since.max(now));
+    pub fn closure_removed(&mut self, now: Time) {
+        self.closures -= 1;
+        self.idle_since = self.idle_since.max(now);
     }
 }

@@ -205,7 +205,7 @@ impl World {
             start_within: script.start_within,
             producer: 0,
         };
-        self.witness.closure_came();
+        self.witness.closure_added();
         self.note(|| Fact::Spawned(work.id, Box::new((script, start, runs))));
         let verdict = match runs {
             None => self.hand_in(&request, work),
@@ -266,7 +266,7 @@ impl World {
 
     /// Notes that a closure is gone, and wakes whoever waits for it.
     pub fn end_closure(&mut self, work: Work) {
-        self.witness.closure_went(self.now);
+        self.witness.closure_removed(self.now);
         if let Some(joiner) = self.closures.remove(work) {
             self.after(self.hardware.wake, Event::Lane(joiner));
         }
@@ -364,7 +364,7 @@ impl World {
         let task = self.step(|engine, now| engine.handle_task(now, request, rhythm, work));
         let task = task.map_err(|(reason, _)| *self.task_refusal.insert(reason))?;
         if rhythm == Rhythm::Future {
-            self.closures.get(work).task = Some((runs, Some(task)));
+            self.closures.get(work).future = Some(task);
         }
         remember(&mut self.tasks, (task, work));
         Ok(())
@@ -429,7 +429,9 @@ impl World {
             self.note(|| Fact::WakeHeld(id, held));
             return usual + held;
         }
-        let delay = (self.lateness).wake(&self.hardware, id.map(|id| id.0), self.now);
+        let delay = self
+            .lateness
+            .wake_delay(&self.hardware, id.map(|id| id.0), self.now);
         if delay > usual {
             self.note(|| Fact::Jitter(id, delay - usual));
         }
