@@ -1,8 +1,8 @@
-//! Real time: the engine on real threads.
+//! Runs the engine on real threads, in real time. Imports point down this list.
 //!
 //! - `api` is what users hold: the executor, its streams and handles.
-//! - `threads` takes the lock, calls the engine and carries out its effects.
-//! - `job` is the allocation behind a job, task or future, and all that touches user code.
+//! - `threads` takes the executor's lock, calls the engine and carries out its effects.
+//! - `job` is the allocation behind a job, task or future, and makes every call of user code.
 
 mod api;
 mod job;

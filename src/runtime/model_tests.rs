@@ -1,6 +1,6 @@
-//! The protocol of the engine's workers, of its shutdown and of handles under shuttle, which tries thousands of seeded
-//! interleavings of the shipped code. A lost wake-up shows as a deadlock, and a lost or repeated
-//! job in the counts.
+//! Checks parking, waking, shutdown and handles under shuttle, which tries thousands of seeded
+//! interleavings of the shipped code. A lost wake-up shows as a deadlock, and a lost or repeated job
+//! shows in the counts.
 //!
 //! `RUSTFLAGS="--cfg drowse_model" cargo test --lib --no-default-features model_tests`
 
@@ -28,7 +28,7 @@ const MILLISECOND: Duration = Duration::from_millis(1);
 #[derive(Clone, Copy, PartialEq)]
 enum Timers {
     Ring,
-    /// Only bells can wake a thread.
+    /// Timers never ring, so only an explicit wake can end a wait.
     Silent,
 }
 
@@ -112,7 +112,7 @@ fn spawn_and_join(builder: Builder, flush: bool) {
 }
 
 #[test]
-fn no_bell_is_lost_while_lanes_park_and_exit() {
+fn no_wake_is_lost_while_lanes_park_and_exit() {
     check(Timers::Silent, |builder| spawn_and_join(builder, true));
 }
 
@@ -137,7 +137,7 @@ fn a_job_admitted_without_a_step_is_found_with_no_help_from_its_spawner() {
         );
     }
     check(Timers::Silent, |builder| {
-        scenario(builder.policy(Policy::Eager))
+        scenario(builder.policy(Policy::Eager));
     });
     check(Timers::Ring, scenario);
 }
@@ -154,7 +154,8 @@ fn a_failed_thread_start_loses_no_job() {
 fn a_spawn_racing_a_shutdown_runs_or_is_counted() {
     fn scenario(builder: Builder) {
         let executor = builder.build().unwrap();
-        let (stream, runs) = (executor.stream("default").unwrap(), Runs::default());
+        let stream = executor.stream("default").unwrap();
+        let runs = Runs::default();
         let jobs = [(3, runs.job()), (900, runs.job()), (2, runs.job())];
         let producer = thread::spawn(move || {
             let handles = jobs.map(|(millis, job)| stream.spawn(due_in(millis), job).ok());
@@ -182,7 +183,8 @@ fn a_spawn_racing_a_shutdown_runs_or_is_counted() {
 #[test]
 fn a_cancel_racing_the_start_has_one_winner() {
     check(Timers::Ring, |builder| {
-        let (executor, runs) = (builder.build().unwrap(), Runs::default());
+        let executor = builder.build().unwrap();
+        let runs = Runs::default();
         let job = executor.spawn(due_in(4), runs.job()).unwrap();
         let task = executor
             .spawn_periodic(MILLISECOND * 5, due_in(20), runs.job())
@@ -199,7 +201,8 @@ fn a_cancel_racing_the_start_has_one_winner() {
 #[test]
 fn a_batch_can_be_closed_counted_and_cancelled_from_at_any_point() {
     check(Timers::Ring, |builder| {
-        let (executor, runs) = (builder.build().unwrap(), Runs::default());
+        let executor = builder.build().unwrap();
+        let runs = Runs::default();
         let tiny = Deadline::within(MILLISECOND * 900).budget(Duration::from_micros(1));
         let mut jobs =
             [(); PAST_THE_FIRST_BATCH].map(|()| executor.spawn(tiny, runs.job()).unwrap());
@@ -219,7 +222,8 @@ fn a_batch_can_be_closed_counted_and_cancelled_from_at_any_point() {
 #[test]
 fn releases_known_ahead_all_come_up() {
     check(Timers::Ring, |builder| {
-        let (executor, runs) = (builder.build().unwrap(), Runs::default());
+        let executor = builder.build().unwrap();
+        let runs = Runs::default();
         let tasks = [(5, 20), (7, 7)].map(|(period, deadline)| {
             let period = Period::every(MILLISECOND * period).times(3);
             executor
@@ -241,7 +245,8 @@ fn an_executor_dropped_by_its_own_job_winds_down() {
         let stream = executor.stream("default").unwrap();
         let later = stream.spawn(due_in(900), || 1).unwrap();
         let executor = Arc::new(executor);
-        let (theirs, is_alone) = (Arc::clone(&executor), Arc::new(Latch::default()));
+        let theirs = Arc::clone(&executor);
+        let is_alone = Arc::new(Latch::default());
         let hear = Arc::clone(&is_alone);
         let dropper = stream.spawn(due_in(2), move || {
             hear.wait(Duration::MAX);
@@ -258,13 +263,19 @@ fn an_executor_dropped_by_its_own_job_winds_down() {
 
 /// A count that one thread raises, and a future waits for.
 #[derive(Clone, Default)]
-struct Signal(Arc<Mutex<(u32, Option<Waker>)>>);
+struct Signal(Arc<Mutex<SignalState>>);
+
+#[derive(Default)]
+struct SignalState {
+    count: u32,
+    waker: Option<Waker>,
+}
 
 impl Signal {
     fn raise(&self) {
         let mut state = self.0.lock().unwrap();
-        state.0 += 1;
-        let waker = state.1.clone();
+        state.count += 1;
+        let waker = state.waker.clone();
         drop(state);
         waker.into_iter().for_each(Waker::wake);
     }
@@ -274,14 +285,16 @@ impl Signal {
         thread::spawn(move || (0..2).for_each(|_| signal.raise()))
     }
 
-    /// It holds `runs` until it is dropped.
+    /// The future holds `runs` until it is dropped.
     fn reaches(&self, count: u32, runs: &Runs) -> impl Future<Output = u32> + use<> {
-        let (signal, mut note_poll) = (self.clone(), runs.job());
+        let signal = self.clone();
+        let mut note_poll = runs.job();
         std::future::poll_fn(move |context| {
             let mut state = signal.0.lock().unwrap();
-            let (seen, _last) = (state.0, state.1.replace(context.waker().clone()));
+            let seen = state.count;
+            let _previous = state.waker.replace(context.waker().clone());
             drop(state);
-            // A wake can so come after the look, and before the poll is over.
+            // This yields, so a wake can come after the count is read and before the poll is over.
             note_poll();
             if seen >= count {
                 Poll::Ready(seen)
@@ -295,8 +308,9 @@ impl Signal {
 #[test]
 fn a_wake_racing_a_poll_is_never_lost() {
     fn scenario(builder: Builder) {
-        let (executor, signal, runs) =
-            (builder.build().unwrap(), Signal::default(), Runs::default());
+        let executor = builder.build().unwrap();
+        let signal = Signal::default();
+        let runs = Runs::default();
         let future = executor.spawn_future(due_in(9), signal.reaches(2, &runs));
         let raiser = signal.raise_twice_elsewhere();
         assert_eq!(future.unwrap().join().unwrap(), 2);
@@ -304,7 +318,7 @@ fn a_wake_racing_a_poll_is_never_lost() {
         runs.assert_match(&executor.shutdown());
     }
     check(Timers::Silent, |builder| {
-        scenario(builder.policy(Policy::Eager))
+        scenario(builder.policy(Policy::Eager));
     });
     check(Timers::Ring, scenario);
 }
@@ -312,10 +326,12 @@ fn a_wake_racing_a_poll_is_never_lost() {
 #[test]
 fn a_future_that_is_woken_and_cancelled_at_once_ends_one_way() {
     check(Timers::Ring, |builder| {
-        let (executor, signal, runs) =
-            (builder.build().unwrap(), Signal::default(), Runs::default());
+        let executor = builder.build().unwrap();
+        let signal = Signal::default();
+        let runs = Runs::default();
         let future = executor.spawn_future(due_in(9), signal.reaches(2, &runs));
-        let (future, raiser) = (future.unwrap(), signal.raise_twice_elsewhere());
+        let future = future.unwrap();
+        let raiser = signal.raise_twice_elsewhere();
         (0..pick(&[0, 10, 40, 100])).for_each(|_| thread::yield_now());
         let cancelled = future.cancel();
         assert_eq!(
@@ -330,15 +346,17 @@ fn a_future_that_is_woken_and_cancelled_at_once_ends_one_way() {
 #[test]
 fn a_shutdown_racing_wakes_ends_every_future() {
     check(Timers::Ring, |builder| {
-        let (executor, signal, runs) =
-            (builder.build().unwrap(), Signal::default(), Runs::default());
+        let executor = builder.build().unwrap();
+        let signal = Signal::default();
+        let runs = Runs::default();
         let futures =
             [2, 3].map(|count| executor.spawn_future(due_in(9), signal.reaches(count, &runs)));
         let raiser = signal.raise_twice_elsewhere();
         (0..pick(&[0, 10, 40])).for_each(|_| thread::yield_now());
-        let report = match pick(&[true, false]) {
-            true => executor.shutdown(),
-            false => executor.shutdown_now(),
+        let report = if pick(&[true, false]) {
+            executor.shutdown()
+        } else {
+            executor.shutdown_now()
         };
         let [may_end, never_ends] = futures.map(Result::unwrap);
         assert!(may_end.is_finished() && never_ends.is_finished());
@@ -364,7 +382,8 @@ fn an_awaited_handle_is_woken_by_a_housekeeper() {
 #[test]
 fn a_drain_sees_every_earlier_job_end() {
     check(Timers::Silent, |builder| {
-        let (executor, runs) = (builder.build().unwrap(), Runs::default());
+        let executor = builder.build().unwrap();
+        let runs = Runs::default();
         for millis in [900, 5] {
             executor.spawn(due_in(millis), runs.job()).unwrap();
         }

@@ -1,4 +1,4 @@
-//! A descriptor that futures can wait for: its public face. `source.rs` does the waiting.
+//! The public type of a descriptor that futures can wait for. `source.rs` does the waiting.
 
 use std::future::poll_fn;
 use std::os::fd::{AsFd, BorrowedFd};
@@ -29,7 +29,7 @@ use crate::platform::set_nonblocking;
 /// let timing = Deadline::within(Duration::from_millis(50)).learned_budget();
 /// let length = executor.spawn_future(timing, async move {
 ///     let mut buffer = [0; 16];
-///     socket.read_with(|mut it| it.read(&mut buffer)).await
+///     socket.read_with(|mut stream| stream.read(&mut buffer)).await
 /// })?;
 /// theirs.write_all(b"hello")?;
 /// assert_eq!(length.join()??, 5);
@@ -41,7 +41,7 @@ use crate::platform::set_nonblocking;
 /// [`spawn_future`](crate::Stream::spawn_future), or if the system will not watch the descriptor. Give
 /// each descriptor to only one `Async`.
 pub struct Async<T> {
-    /// First, so that it is dropped while the descriptor is open.
+    /// This field comes first, so that it is dropped while the descriptor is open.
     source: Source,
     inner: T,
 }
@@ -59,12 +59,12 @@ impl<T: AsFd> Async<T> {
 }
 
 impl<T> Async<T> {
-    /// What it was made from.
+    /// The value that was given to [`new`](Self::new).
     pub fn get_ref(&self) -> &T {
         &self.inner
     }
 
-    /// Gives that back, no longer watched but still non-blocking.
+    /// Gives that value back. Its descriptor is no longer watched, but stays non-blocking.
     pub fn into_inner(self) -> T {
         self.inner
     }

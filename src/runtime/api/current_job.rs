@@ -86,12 +86,12 @@ pub fn within<F: IntoFuture>(limit: Duration, request: F) -> impl Future<Output 
 }
 
 impl Current {
-    /// When it was spawned, released or woken. For a periodic task this lies exactly on its grid.
+    /// When the job was spawned, released or woken. For a periodic task this lies exactly on its grid.
     pub fn arrival(&self) -> Instant {
         self.arrival
     }
 
-    /// When it is due.
+    /// When the job is due.
     pub fn deadline(&self) -> Instant {
         self.deadline
     }
@@ -102,7 +102,7 @@ impl Current {
         self.skipped
     }
 
-    /// The stream that it was spawned on.
+    /// The stream that the job was spawned on.
     pub fn stream(&self) -> Stream {
         self.stream.clone()
     }

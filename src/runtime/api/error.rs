@@ -1,4 +1,4 @@
-//! What can go wrong, and what to do about it.
+//! The errors of `build` and of a spawn. Each message says what went wrong, and what to do about it.
 
 use std::{fmt, io};
 
@@ -59,8 +59,8 @@ pub enum BuildError {
 /// A job that was refused: the reason, and the closure, which has not run.
 pub struct SpawnError<F> {
     reason: Refusal,
-    /// In a mutex only so that the error is `Sync`, as `anyhow` needs, though `F` is not.
-    /// Boxed, so that a large closure does not make every `spawn`'s result large.
+    /// The mutex makes the error `Sync` even if `F` is not, which `anyhow` needs. The box keeps a large
+    /// closure from making every `spawn`'s result large.
     closure: Mutex<Box<F>>,
 }
 

@@ -1,4 +1,6 @@
-//! What users hold.
+//! What users hold: the executor and its builder, streams, handles and descriptors.
+//!
+//! These types make no scheduling decision. They turn calls into the engine's events, through `threads`.
 
 #[cfg(unix)]
 mod async_io;

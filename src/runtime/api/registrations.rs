@@ -10,7 +10,7 @@ use crate::engine::Key;
 use crate::platform::Lock;
 use crate::runtime::threads::{Shared, start_watching, stop_watching};
 
-/// It must be dropped while the descriptor is open.
+/// This must be dropped while the descriptor is open.
 #[derive(Default)]
 pub(super) struct Registrations {
     /// Nearly every descriptor meets only one executor, which is then found without a lock.

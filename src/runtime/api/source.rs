@@ -18,18 +18,18 @@ use crate::runtime::threads::{
     Blocked, OperationId, cancel_wait, current_executor, note_write, wait_for_event,
 };
 
-/// It must be dropped while its descriptor is open.
+/// The state behind one `Async`. It must be dropped while its descriptor is open.
 pub(super) struct Source {
     raw: RawFd,
     kind: DescriptorKind,
     /// Whether a read could give a false end of file, and so must wait for readiness first.
-    may_feign_end: AtomicBool,
+    may_give_false_eof: AtomicBool,
     registrations: Registrations,
     /// What has been transferred since an operation last blocked. It only guides the listening, so
     /// operations that race may miscount.
     bytes_read: AtomicU64,
     bytes_written: AtomicU64,
-    /// For the calls of `AsyncRead` and `AsyncWrite`, which have no future to keep them in.
+    /// The calls of `AsyncRead` and `AsyncWrite` yield here, since they have no future of their own.
     #[cfg(feature = "futures-io")]
     read_yield: YieldPoint,
     #[cfg(feature = "futures-io")]
@@ -39,11 +39,11 @@ pub(super) struct Source {
 impl Source {
     pub fn new(descriptor: BorrowedFd<'_>) -> Self {
         let kind = DescriptorKind::of(descriptor);
-        let may_feign_end = matches!(kind, DescriptorKind::Terminal | DescriptorKind::Other);
+        let may_give_false_eof = matches!(kind, DescriptorKind::Terminal | DescriptorKind::Other);
         Self {
             raw: descriptor.as_raw_fd(),
             kind,
-            may_feign_end: AtomicBool::new(may_feign_end),
+            may_give_false_eof: AtomicBool::new(may_give_false_eof),
             registrations: Registrations::default(),
             bytes_read: AtomicU64::new(0),
             bytes_written: AtomicU64::new(0),
@@ -70,7 +70,7 @@ impl Source {
     ) -> io::Result<R> {
         let mut bytes = Volume::MESSAGE.bytes;
         if direction == Direction::Read {
-            self.rule_out_false_end()?;
+            self.rule_out_false_eof()?;
             if self.kind != DescriptorKind::MessageSocket && self.bytes_read.load(Relaxed) == 0 {
                 bytes = bytes.max(unread_bytes(self.raw));
             }
@@ -80,11 +80,12 @@ impl Source {
         Ok(result)
     }
 
-    fn rule_out_false_end(&self) -> io::Result<()> {
-        if self.may_feign_end.load(Relaxed) {
+    fn rule_out_false_eof(&self) -> io::Result<()> {
+        if self.may_give_false_eof.load(Relaxed) {
             check_readable(self.raw)?;
             // A FIFO that has been readable has had a writer, so its next end is a true one.
-            (self.may_feign_end).store(self.kind == DescriptorKind::Terminal, Relaxed);
+            let is_terminal = self.kind == DescriptorKind::Terminal;
+            self.may_give_false_eof.store(is_terminal, Relaxed);
         }
         Ok(())
     }
@@ -161,7 +162,10 @@ impl Source {
                 "drowse::io::Async can wait only in a future from `spawn_future`",
             ));
         };
-        let key = (self.registrations.key_for(&shared, self.raw)).map_err(explain)?;
+        let key = self
+            .registrations
+            .key_for(&shared, self.raw)
+            .map_err(explain)?;
         let bytes = self.bytes(direction).swap(0, Relaxed);
         let blocked = Blocked {
             direction,
@@ -172,6 +176,7 @@ impl Source {
         wait_for_event(&shared, key, &blocked, waits, context.waker()).map_err(explain)
     }
 
+    /// Tells the executor of a write, so that it listens for the peer's answer.
     fn expect_answer(&self, written_at: Instant) {
         // If the descriptor cannot be watched, its first wait says why.
         if let (Some(waits), Some((shared, _))) = (Waits::current(), current_executor())
@@ -184,7 +189,7 @@ impl Source {
 
 #[cfg(feature = "futures-io")]
 impl Source {
-    /// For a call of `AsyncRead`.
+    /// Does one call of `AsyncRead`.
     pub fn poll_read(
         &self,
         context: &Context<'_>,
@@ -196,7 +201,7 @@ impl Source {
             || None,
             context,
             || {
-                self.rule_out_false_end()?;
+                self.rule_out_false_eof()?;
                 let length = read()?;
                 self.count(Direction::Read, length as u64);
                 Ok(length)
@@ -204,7 +209,7 @@ impl Source {
         )
     }
 
-    /// For a call of `AsyncWrite`.
+    /// Does one call of `AsyncWrite`.
     pub fn poll_write(
         &self,
         context: &Context<'_>,
@@ -239,7 +244,7 @@ pub(super) struct Operation<'a> {
     source: &'a Source,
     direction: Direction,
     yield_point: YieldPoint,
-    /// From its first wait on.
+    /// The operation gets an id when it first waits.
     id: Option<OperationId>,
 }
 
@@ -258,7 +263,8 @@ impl<'a> Operation<'a> {
         context: &Context<'_>,
         mut transfer: impl FnMut() -> io::Result<R>,
     ) -> Poll<io::Result<R>> {
-        let (source, direction) = (self.source, self.direction);
+        let source = self.source;
+        let direction = self.direction;
         let id = || Some(*self.id.get_or_insert_with(OperationId::next));
         let attempt = || source.try_unsized(direction, &mut transfer);
         source.poll_transfer(direction, &self.yield_point, id, context, attempt)

@@ -22,7 +22,7 @@ const MOST_STREAMS: usize = 256;
 const MOST_BLOCKING_THREADS: usize = 16_384;
 /// The memory that an executor needs beside its stacks, and what each stream adds to that.
 const LEAST_MEMORY: usize = 2 << 20;
-const MEMORY_A_STREAM: usize = 512 << 10;
+const MEMORY_PER_STREAM: usize = 512 << 10;
 
 pub(super) struct Started {
     pub shared: Arc<Shared>,
@@ -40,12 +40,13 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
     }
     check_locked_memory(stream_names.len(), wishes.stack_size)?;
     let cores = Cores::choose(wishes.cores.as_deref())?;
-    let ladder = ladder(wishes.real_time, wishes.base_priority)?;
+    let ladder = granted_priorities(wishes.real_time, wishes.base_priority)?;
     let power = wishes.power.validated()?;
     let available = cores.in_order().len();
     let config = config(&wishes, stream_names.len(), available, ladder);
     let reserve = |limit| Trace::preallocated(limit).ok_or(io::ErrorKind::OutOfMemory.into());
-    let trace = (wishes.trace.map(reserve).transpose()).map_err(BuildError::Resources)?;
+    let trace = wishes.trace.map(reserve).transpose();
+    let trace = trace.map_err(BuildError::Resources)?;
     let setup = Setup {
         stream_names,
         cores: cores.in_order().to_vec(),
@@ -74,12 +75,13 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
     let wanted = wishes.processors.unwrap_or(available).min(available);
     let has_fewer_than_wanted =
         config.settings.processors == Some(processors) && processors < wanted;
-    let binds = |quota: &Share| quota.cores() < processors as f64 || has_fewer_than_wanted;
+    // The report mentions a CPU quota only if it holds the executor back.
+    let is_binding = |quota: &Share| quota.cores() < processors as f64 || has_fewer_than_wanted;
     let facts = Facts {
         break_even: config.settings.break_even,
         power,
         cores,
-        quota: config.limits.quota.filter(binds),
+        quota: config.limits.quota.filter(is_binding),
         notes,
         rows: wishes.rows,
     };
@@ -143,6 +145,7 @@ fn calibrate(clock: &Clock, alarm: &Alarm) -> Calibration {
         alarm.set(None);
         Span::from_nanos(clock.elapsed_nanos() - before)
     };
+    // The least of a few attempts is the one that nothing has interrupted.
     let calls = (0..5).map(attempt).min();
     let usual = Calibration::default();
     Calibration {
@@ -159,7 +162,7 @@ fn check_locked_memory(streams: usize, stack_size: Option<usize>) -> Result<(), 
     };
     let attempt = || {
         let mut memory = Vec::<u8>::new();
-        let bytes = LEAST_MEMORY + streams * MEMORY_A_STREAM;
+        let bytes = LEAST_MEMORY + streams * MEMORY_PER_STREAM;
         memory.try_reserve_exact(bytes).map_err(io::Error::other)?;
         let builder = || match stack_size {
             Some(size) => thread::Builder::new().stack_size(size),
@@ -167,8 +170,11 @@ fn check_locked_memory(streams: usize, stack_size: Option<usize>) -> Result<(), 
         };
         let both = Arc::new(Barrier::new(2));
         let theirs = Arc::clone(&both);
-        let first = builder().spawn(move || _ = theirs.wait())?;
-        let second = builder().spawn(|| {}).map(|thread| _ = thread.join());
+        // The first thread waits at the barrier, so that both stacks exist at once.
+        let first = builder().spawn(move || {
+            theirs.wait();
+        })?;
+        let second = builder().spawn(|| {}).map(|thread| drop(thread.join()));
         both.wait();
         _ = first.join();
         second
@@ -198,15 +204,16 @@ fn stream_names(declared: &[String]) -> Result<Vec<Arc<str>>, BuildError> {
     })
 }
 
-fn ladder(wish: RealTime, base: Option<u8>) -> Result<Option<Ladder>, BuildError> {
+/// The real-time priorities to use, or `None` for best-effort mode.
+fn granted_priorities(real_time: RealTime, base: Option<u8>) -> Result<Option<Ladder>, BuildError> {
     if let Some(base) = base.filter(|base| !(1..=97).contains(base)) {
         return Err(BuildError::BasePriority(base));
     }
-    if wish == RealTime::Never {
+    if real_time == RealTime::Never {
         return Ok(None);
     }
     match Ladder::granted(base).map_err(BuildError::Resources)? {
-        None if wish == RealTime::Require => Err(BuildError::RealTimeDenied),
+        None if real_time == RealTime::Require => Err(BuildError::RealTimeDenied),
         ladder => Ok(ladder),
     }
 }

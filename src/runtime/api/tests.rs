@@ -37,7 +37,8 @@ fn nobody_calls_the_allocator_under_the_lock() {
 }
 
 fn use_every_path(executor: &Executor) {
-    let (mut random, other) = (fastrand::Rng::with_seed(3), executor.stream("b").unwrap());
+    let mut random = fastrand::Rng::with_seed(3);
+    let other = executor.stream("b").unwrap();
     let mut due = |budget| Deadline::within(ms(random.u64(20_000..60_000))).budget(budget);
     let soon = Instant::now() + ms(30);
     let mut jobs = Vec::new();
@@ -46,7 +47,9 @@ fn use_every_path(executor: &Executor) {
         jobs.extend(other.spawn(due(Duration::from_micros(100)), || {}));
         jobs.extend(other.spawn_at(soon, due(Duration::ZERO), || {}));
     }
-    jobs.iter().step_by(7).for_each(|job| _ = job.cancel());
+    for job in jobs.iter().step_by(7) {
+        job.cancel();
+    }
     let mut tasks = Vec::new();
     for n in 0..300 {
         let name = format!("task {n}").leak();

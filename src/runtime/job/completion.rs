@@ -8,7 +8,7 @@ use std::task::Waker;
 
 use super::error::JoinError;
 use super::owner::is_running_as;
-use super::waiter::{Waiter, WaiterSlot};
+use super::waiter_slot::{Waiter, WaiterSlot};
 use crate::platform::AtomicU8;
 use crate::report::MissCause;
 
@@ -68,7 +68,7 @@ impl Completion {
             return Some(end);
         }
         self.waiter.register(waiter());
-        // A plain load could miss an end whose `notify` found the slot locked. See `waiter.rs`.
+        // A plain load could miss an end whose `notify` found the slot locked. See `waiter_slot.rs`.
         let end = decode_end(self.flags.fetch_or(0, AcqRel))?;
         // That `notify` may have left the waiter in the slot. Freeing the cell must run no user code,
         // so the waker is dropped here.

@@ -1,4 +1,5 @@
-//! What one future has entered with the executor: its sleeps, relays and limits.
+//! What one future has registered with the executor: its sleeps, its limits on delay (`limit.rs`), and
+//! its *relays*, which are the wakers of combinators (`waits.rs`).
 //!
 //! This is plain data behind the lock of the future's `Waits`. A waker is user code, so every method
 //! that takes one out hands it to the caller, who wakes or drops it once the lock is free.
@@ -11,7 +12,7 @@ use super::work::{NextPollLimit, Pending, SleepEnd};
 
 /// A poll that goes on for this long after it has left a relay may be blocked waiting for it.
 const REMINDER_DELAY: Duration = Duration::from_millis(5);
-/// How many sleeps are searched for the one that can be stretched least.
+/// How many sleeps are searched for the one that allows the earliest latest start.
 const MOST_SEARCHED: usize = 64;
 
 /// Orders a future's sleeps by their ends, and tells apart those that end together.
@@ -27,7 +28,7 @@ pub(super) struct SleepEntry {
     pub relay: Option<Waker>,
 }
 
-/// Finds a limit again.
+/// Identifies a limit, so that it can be removed.
 #[derive(Clone, Copy)]
 pub(super) struct LimitKey {
     limit: NextPollLimit,
@@ -36,7 +37,7 @@ pub(super) struct LimitKey {
 
 #[derive(Clone, Copy, Default, PartialEq, Eq)]
 pub(super) enum Phase {
-    /// No poll is running, or the one that is has had no use for the entries.
+    /// No poll is running, or the running poll has not touched the entries.
     #[default]
     Idle,
     Polling {
@@ -50,15 +51,16 @@ pub(super) enum Phase {
 #[derive(Default)]
 pub(super) struct Entries {
     pub phase: Phase,
-    /// When a request was due that has ended late in the present poll.
+    /// If the present poll has ended a request late, the time at which that request was due.
     pub missed_request: Option<Instant>,
     sleeps: BTreeMap<SleepKey, SleepEntry>,
     /// The relays that wait for events on descriptors, by number.
     relays: BTreeMap<u64, Waker>,
     /// The numbers of the relays whose events have come.
     arrived: Vec<u64>,
-    /// The two halves of each limit, with its number.
+    /// Each limit's `start_within`, with the limit's number.
     longest_delays: BTreeSet<(Duration, u64)>,
+    /// Each limit's `due_by`, if it has one, with the limit's number.
     due_times: BTreeSet<(Instant, u64)>,
     last_number: u64,
 }
@@ -123,12 +125,15 @@ impl Entries {
 
     /// The end of the first sleep that has a relay.
     pub fn first_relayed_end(&self) -> Option<Instant> {
-        let (key, _) = (self.sleeps.iter()).find(|(_, sleep)| sleep.relay.is_some())?;
+        let (key, _) = self
+            .sleeps
+            .iter()
+            .find(|(_, sleep)| sleep.relay.is_some())?;
         Some(key.end)
     }
 
-    /// Hears of a relay that is due at `due`. Returns the time of the running poll's reminder, if
-    /// that has to be set or brought forward.
+    /// Notes that a relay is due at `due`. Returns the new time of the running poll's reminder, if that
+    /// has to be set or brought forward.
     pub fn advance_reminder(&mut self, due: Instant) -> Option<Instant> {
         let Phase::Polling { reminder } = &mut self.phase else {
             return None;
@@ -166,7 +171,10 @@ impl Entries {
             }
             latest = latest.min(sleep.latest);
         }
-        Some((first_key.end, latest))
+        Some(SleepEnd {
+            at: first_key.end,
+            latest,
+        })
     }
 
     fn tightest_limit(&self) -> Option<NextPollLimit> {

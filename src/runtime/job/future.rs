@@ -19,13 +19,13 @@ use crate::engine::TaskId;
 use crate::platform::{Lock, prefetch, prefetch_arc};
 use crate::report::MissCause;
 
-/// What each poll needs comes first, since only the start of a job is fetched into the cache ahead.
+/// What each poll needs comes first, since only the start of a cell is prefetched.
 #[repr(C)]
 pub(in crate::runtime) struct FutureCell<F: Future> {
     waits: Arc<Waits>,
-    /// Where the boxed future lies, so that it can be fetched without the lock.
+    /// Where the boxed future lies, so that it can be prefetched without the lock.
     address: usize,
-    /// Never contended: the engine lets no two polls overlap.
+    /// This lock is never contended, because the engine lets no two polls overlap.
     future: Lock<Stage<F>>,
     result: JobCell<(), F::Output>,
 }
@@ -99,7 +99,7 @@ where
             Stage::Gone => unreachable!("a future that is over is not polled"),
         };
         let poll = |context: &mut Context<'_>| catch(|| future.as_mut().poll(context));
-        let (polled, after) = run_as(self.completion(), || self.waits.around(&mut poller, poll));
+        let (polled, after) = run_as(self.completion(), || self.waits.run_poll(&mut poller, poll));
         exit.missed_request = after.missed_request;
         let result = match polled {
             Ok(Poll::Pending) => {

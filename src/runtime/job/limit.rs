@@ -1,6 +1,6 @@
 //! Limits on how long the executor may delay a part of a future: a request, or work under a timeout.
 //!
-//! A limit acts in two places. It is entered with the future, and bounds the future's polls whatever
+//! A limit acts in two places. It is registered with the future, and bounds the future's polls whatever
 //! wakes them, even when a combinator leaves the limited part out of a poll. It also holds for the
 //! calling thread while that part is polled, so that a descriptor which must wait is watched closely
 //! enough.
@@ -15,11 +15,11 @@ use super::work::NextPollLimit;
 use crate::platform::thread_local;
 
 thread_local! {
-    /// The least that any limit around the running code allows.
+    /// The shortest delay that any limit around the running code allows.
     static LONGEST_DELAY: Cell<Duration> = const { Cell::new(Duration::MAX) };
 }
 
-/// How long an event may be delayed that the running code begins to wait for.
+/// If the running code now begins to wait for an event, this is how long that event may be delayed.
 #[cfg(unix)]
 pub(in crate::runtime) fn longest_delay_here() -> Duration {
     LONGEST_DELAY.try_with(Cell::get).unwrap_or(Duration::MAX)

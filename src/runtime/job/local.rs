@@ -12,9 +12,14 @@ use crate::platform::thread_local;
 /// Keeps a wake and returns true, or declines it.
 type Collector = Box<dyn Fn(TaskId) -> bool>;
 
+struct LaneCollector {
+    /// The address of the executor that this thread is a lane of.
+    executor: usize,
+    collect: Collector,
+}
+
 thread_local! {
-    /// With the address of the executor that this thread is a lane of.
-    static COLLECTOR: RefCell<Option<(usize, Collector)>> = const { RefCell::new(None) };
+    static COLLECTOR: RefCell<Option<LaneCollector>> = const { RefCell::new(None) };
 }
 
 /// Offers `collector` the wakes that this thread makes for the executor's futures, while `code` runs.
@@ -23,8 +28,11 @@ pub(in crate::runtime) fn collecting_wakes<E, R>(
     collector: Collector,
     code: impl FnOnce() -> R,
 ) -> R {
-    let address = std::ptr::from_ref(executor).addr();
-    COLLECTOR.with(|slot| slot.replace(Some((address, collector))));
+    let lane = LaneCollector {
+        executor: std::ptr::from_ref(executor).addr(),
+        collect: collector,
+    };
+    COLLECTOR.with(|slot| slot.replace(Some(lane)));
     let result = code();
     COLLECTOR.with(RefCell::take);
     result
@@ -33,8 +41,8 @@ pub(in crate::runtime) fn collecting_wakes<E, R>(
 /// Returns whether the calling thread is a lane of `executor`, and has kept the wake.
 #[inline]
 pub(super) fn collect_wake<E: ?Sized>(executor: &Weak<E>, future: TaskId) -> bool {
-    let offer = |slot: &RefCell<Option<(usize, Collector)>>| match &*slot.borrow() {
-        Some((address, collect)) => *address == executor.as_ptr().addr() && collect(future),
+    let offer = |slot: &RefCell<Option<LaneCollector>>| match &*slot.borrow() {
+        Some(lane) => lane.executor == executor.as_ptr().addr() && (lane.collect)(future),
         None => false,
     };
     COLLECTOR.try_with(offer).unwrap_or(false)

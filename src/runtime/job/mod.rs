@@ -1,4 +1,9 @@
-//! The allocation behind a job, a periodic task or a future. Nothing here knows of the executor.
+//! The *cell*, or allocation, behind a job, a periodic task or a future. Nothing here knows the executor.
+//!
+//! - `closure.rs`, `task.rs` and `future.rs` have the three kinds of cell. The executor sees each through
+//!   `work.rs`, and a job's or future's handle through `completion.rs`.
+//! - `waits.rs` is a future's waker, and keeps what `sleep.rs`, `timeout.rs` and `limit.rs` register.
+//! - `panic.rs` catches the panics of all user code.
 
 mod closure;
 mod completion;
@@ -13,7 +18,7 @@ mod panic;
 mod sleep;
 mod task;
 mod timeout;
-mod waiter;
+mod waiter_slot;
 mod waits;
 mod work;
 
@@ -32,7 +37,7 @@ pub(crate) use sleep::FOR_EVER;
 pub use sleep::{Sleep, sleep, sleep_until};
 pub(super) use task::{HasTaskStatus, TaskCell};
 pub use timeout::{Elapsed, timeout};
-pub(super) use waiter::{Waiter, WaiterSlot};
+pub(super) use waiter_slot::{Waiter, WaiterSlot};
 #[cfg(unix)]
 pub(super) use waits::Relay;
 pub(super) use waits::{Scheduler, Urgency, Waits};

@@ -81,7 +81,7 @@ impl Sleep {
         self.end
     }
 
-    /// Withdraws its entries, so that it wakes nobody until it is polled again.
+    /// Withdraws the sleep's entries, so that it wakes nobody until it is polled again.
     pub(crate) fn withdraw(&mut self) {
         self.last_entry = None;
         self.other_entries.clear();
@@ -99,7 +99,8 @@ impl Sleep {
         }
         self.other_entries.insert(address(last.waits()), last);
         if self.other_entries.len() > self.most_other_entries {
-            (self.other_entries).retain(|_, entry| !entry.waits().is_over());
+            self.other_entries
+                .retain(|_, entry| !entry.waits().is_over());
             self.most_other_entries = 2 * self.other_entries.len();
         }
     }

@@ -50,7 +50,8 @@ pub(in crate::runtime) struct Urgency {
     pub start_within: Span,
 }
 
-/// What each poll and each wake needs comes first, so that it shares a cache line or two.
+/// A future's waker, and all that the future has registered. The fields that each poll and each wake
+/// need come first, so that they share a cache line or two.
 #[repr(C)]
 pub(in crate::runtime) struct Waits {
     woken: AtomicBool,
@@ -65,7 +66,8 @@ pub(in crate::runtime) struct Waits {
     entries: Lock<Entries>,
 }
 
-/// The references to a future's waits that each of its polls needs, so that no poll counts one.
+/// The references to a future's `Waits` that each poll needs. They are made once, so that no poll
+/// changes a reference count.
 pub(super) struct Poller {
     waker: Waker,
     /// Lent to the thread during a poll.
@@ -85,7 +87,7 @@ impl Poller {
 #[derive(Default)]
 pub(super) struct AfterPoll {
     pub pending: Pending,
-    /// When a request was due that the poll has ended late.
+    /// If the poll has ended a request late, the time at which that request was due.
     pub missed_request: Option<Instant>,
 }
 
@@ -142,9 +144,9 @@ impl Waits {
         self.id.get().copied()
     }
 
-    /// Runs `poll`, which must not unwind.
+    /// Runs `poll` as this future's poll, with its waker and a full quota. `poll` must not unwind.
     #[inline]
-    pub(super) fn around<R>(
+    pub(super) fn run_poll<R>(
         self: &Arc<Self>,
         poller: &mut Poller,
         poll: impl FnOnce(&mut Context<'_>) -> R,
@@ -256,7 +258,8 @@ impl Waits {
         }
     }
 
-    /// Has `waker` woken after `end`, in a poll that starts by `latest`. For the running poll.
+    /// Has `waker` woken after `end`, in a poll that starts by `latest`.
+    /// Only the running poll may call this.
     pub(super) fn add_sleep(
         self: Arc<Self>,
         end: Instant,
@@ -277,7 +280,7 @@ impl Waits {
         SleepGuard { waits: self, key }
     }
 
-    /// Bounds the future's polls until the guard is dropped. For the running poll.
+    /// Bounds the future's polls until the guard is dropped. Only the running poll may call this.
     pub(super) fn add_limit(self: Arc<Self>, limit: NextPollLimit) -> LimitGuard {
         let key = self.add(|entries| entries.add_limit(limit));
         LimitGuard { waits: self, key }
@@ -332,7 +335,7 @@ impl Relay {
 
 #[cfg(unix)]
 impl Waits {
-    /// Keeps `waker` for an event, unless it is the future's own. For the running poll.
+    /// Keeps `waker` for an event, unless it is the future's own. Only the running poll may call this.
     pub fn add_relay(self: &Arc<Self>, waker: &Waker) -> Option<Relay> {
         let relay = self.relay_for(waker)?;
         let identity = [

@@ -1,4 +1,7 @@
 //! The executor's side of a job, task or future.
+//!
+//! A job or a future ends in one of two ways: its last `run` is followed by `publish`, or it gets a
+//! `discard`. A periodic task always ends with `discard`.
 
 use std::any::TypeId;
 use std::sync::Arc;
@@ -10,11 +13,12 @@ use crate::report::MissCause;
 
 /// No method may be called under the executor's lock.
 pub(in crate::runtime) trait Work: Send + Sync + 'static {
-    /// Runs the closure, and whatever destructors must be held against its budget. Changes `exit`
-    /// from its default as need be, and returns what is left.
+    /// Runs the closure or polls the future once, with the destructors that count against its budget.
+    /// `exit` comes with its default, and is changed to say how the run went. Returns the cell, unless
+    /// the run has freed it.
     fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>>;
 
-    /// Tells the handle how it went, without waiting or running user code. This comes after the job
+    /// Tells the handle how the run went, without waiting or running user code. This comes after the job
     /// has been recorded, so that a report taken after `join` includes it. Returns a waker that is
     /// still to be woken.
     fn publish(&self, missed: Option<MissCause>) -> Option<Waker>;
@@ -22,10 +26,10 @@ pub(in crate::runtime) trait Work: Send + Sync + 'static {
     /// Drops the closure, which will not run (again), and tells the handle. This runs user code.
     fn discard(&self, why: JoinError);
 
-    /// A hint that it will run soon, for memory that lies outside its own allocation.
+    /// Prefetches what the next run needs from outside the cell.
     fn prefetch_contents(&self) {}
 
-    /// Tells the handle of a cancellation ahead of `discard`, in the manner of `publish`.
+    /// Tells the handle of a cancellation ahead of `discard`. Like `publish`, it runs no user code.
     fn publish_cancellation(&self) -> Option<Waker> {
         None
     }
@@ -36,14 +40,21 @@ pub(in crate::runtime) trait Work: Send + Sync + 'static {
     }
 }
 
-/// When a sleeping future wants its next poll, and by when that must start.
-pub(super) type SleepEnd = (Instant, Instant);
+/// When a sleeping future wants its next poll.
+#[derive(Clone, Copy, Debug)]
+pub(in crate::runtime) struct SleepEnd {
+    /// The poll arrives at this time.
+    pub at: Instant,
+    /// The poll is not delayed past this time.
+    pub latest: Instant,
+}
 
+/// How one run has ended.
 #[derive(Default)]
 pub(in crate::runtime) struct Exit {
     pub panicked: bool,
     pub remains: Remains,
-    /// For a future that is not done.
+    /// This is `Some` only for a future that is not done.
     pub pending: Option<Pending>,
     /// If the poll has ended a request later than it was due: when it was due. The report counts
     /// the poll as a miss.
@@ -53,7 +64,7 @@ pub(in crate::runtime) struct Exit {
 /// What a future that is not done asks of its next poll.
 #[derive(Clone, Copy, Debug, Default)]
 pub(in crate::runtime) struct Pending {
-    /// When it wants that poll, unless it is woken before.
+    /// When the future wants that poll, unless it is woken before.
     pub sleep: Option<SleepEnd>,
     pub limit: Option<NextPollLimit>,
 }
@@ -67,15 +78,15 @@ pub(in crate::runtime) struct NextPollLimit {
     pub due_by: Option<Instant>,
 }
 
-/// What it is that is left after a run.
+/// What a cell holds after a run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub(in crate::runtime) enum Remains {
-    /// Only memory, if anything.
+    /// Nothing: the cell is only memory to free, or has been freed already.
     #[default]
     Spent,
     /// A result, whose handle is waiting to hear from `publish`.
     Result,
-    /// A task, which also wants to hear.
+    /// A periodic task's closure. Its handles need `publish` only to count a miss.
     Task,
     /// A future that will be polled again.
     Future,

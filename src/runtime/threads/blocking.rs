@@ -1,4 +1,4 @@
-//! The threads for blocking calls: how the pool grows, and the life of each thread.
+//! The threads for blocking calls: how the pool grows, and each thread's main loop.
 //!
 //! A housekeeper starts them, so that they are ordinary and unpinned whoever asks, and cost a job no
 //! time. The pool takes only its share of the threads that the process may still start. Further calls
@@ -23,11 +23,11 @@ pub(in crate::runtime) fn spawn_blocking(
 ) -> Result<JobId, Refusal> {
     let id = shared.next_id();
     let growth = shared.calls.push(id, work, shared.setup.max_queued)?;
-    ask_for(growth, shared);
+    grow_if_needed(growth, shared);
     Ok(id)
 }
 
-fn ask_for(growth: Growth, shared: &Arc<Shared>) {
+fn grow_if_needed(growth: Growth, shared: &Arc<Shared>) {
     if growth == Growth::Needed {
         let theirs = Arc::clone(shared);
         shared.delegate(Chore::call(move || grow(&theirs)), true);
@@ -40,7 +40,7 @@ fn grow(shared: &Arc<Shared>) {
         let allowed = shared.blocking_share.most(threads, shared.setup.stack_size);
         if threads >= allowed {
             shared.hold(|state| state.tally.blocking_threads_held_to = Some(threads));
-            return ask_for(shared.calls.handle_no_growth(), shared);
+            return grow_if_needed(shared.calls.handle_no_growth(), shared);
         }
         shared.calls.add_thread();
         let main = |shared: &Arc<Shared>| serve(shared, LONG_GAP.duration());
@@ -63,7 +63,7 @@ fn serve(shared: &Arc<Shared>, linger: Duration) {
         match shared.calls.next(!left.is_zero()) {
             Next::Run(id, work) => {
                 run(shared, work);
-                ask_for(shared.calls.handle_end(id), shared);
+                grow_if_needed(shared.calls.handle_end(id), shared);
                 give_up = Instant::now() + linger;
             }
             Next::Wait => thread::park_timeout(left),

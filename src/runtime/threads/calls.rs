@@ -28,14 +28,14 @@ struct Queue {
     /// Ids rise, so the oldest call is first.
     waiting: BTreeMap<JobId, Arc<dyn Work>>,
     running: BTreeSet<JobId>,
-    /// With those that are starting.
+    /// The pool's threads, including those that are starting.
     threads: usize,
     most_threads: usize,
     /// Whether a housekeeper has been asked to start threads, and has not finished.
     is_growing: bool,
     /// When the pool was last denied a thread.
     denied_at: Option<Instant>,
-    /// The last to come is the first to be woken, so that the others can exit.
+    /// The thread that became idle last is woken first, so that the others time out and exit.
     idle: Vec<thread::Thread>,
     /// The threads that wait for calls to end.
     waiters: Vec<thread::Thread>,

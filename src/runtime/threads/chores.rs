@@ -1,7 +1,7 @@
-//! User code that has no budget, on its way to a housekeeper.
+//! The queue of *chores*: user code that has no budget, and so is left to a housekeeper.
 //!
-//! Chores of one kind are done in order. Kinds take turns, and those with fewest in hand go first, so
-//! a crowd of slow chores delays another kind's by one of its own at most.
+//! Chores of one kind are done in order. Kinds take turns, and the kind with the fewest running chores
+//! goes first. So however many slow chores wait, a chore of another kind waits for at most one of them.
 
 use std::any::TypeId;
 use std::collections::{BTreeMap, VecDeque};
@@ -18,19 +18,19 @@ use crate::engine::{Chores, Fate};
 use crate::platform::Lock;
 use crate::runtime::job::{JoinError, Work, contain};
 
-/// Enough that a thread which leaves a chore nearly always finds a queue that is free.
+/// With so many queues, a thread that leaves a chore nearly always finds one that is free.
 const QUEUES: usize = 8;
 
 pub(in crate::runtime) enum Chore {
-    /// With the type of the job that has ended.
+    /// Wakes a foreign waker. The type is that of the job which has ended.
     Wake(Waker, TypeId),
     /// Drops a closure, and tells its handle why.
     Discard(Arc<dyn Work>, Fate),
-    /// With the type of the closure.
+    /// Calls a closure of the given type.
     Call(Box<dyn FnOnce() + Send>, TypeId),
 }
 
-/// What tells chores that are likely to behave alike from others.
+/// Chores of one kind are likely to take about as long as each other.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Kind {
     /// The type of the job or call.
@@ -72,15 +72,21 @@ impl Chore {
     }
 }
 
-/// A push to one of crossbeam's queues can wait for another that is half done, which would hang a
-/// real-time thread that has preempted that other. So a thread takes a queue for itself first. A pop
+/// A push to one of crossbeam's queues can wait for another push that is half done. That would hang a
+/// real-time thread which has preempted the other pusher, so each pusher locks a queue for itself. A pop
 /// can wait too, but only ordinary threads pop.
 #[derive(Default)]
+struct Inbox {
+    pusher: Lock<()>,
+    chores: SegQueue<Chore>,
+}
+
+#[derive(Default)]
 pub(super) struct ChoreQueue {
-    queues: [(Lock<()>, SegQueue<Chore>); QUEUES],
-    /// Only those who do chores take this.
+    inboxes: [Inbox; QUEUES],
+    /// The chores that have left the inboxes. Only threads that do chores take this lock.
     sorted: Mutex<Sorted>,
-    /// Goes up after a push, and so is briefly off by one either way.
+    /// This goes up only after a push, so `taken` can briefly be ahead of it.
     pushed: AtomicU32,
     taken: AtomicU32,
     done: AtomicU32,
@@ -95,7 +101,7 @@ struct Sorted {
 #[derive(Default)]
 struct OfKind {
     waiting: VecDeque<Chore>,
-    in_hand: usize,
+    running: usize,
     last_turn: u64,
 }
 
@@ -105,17 +111,20 @@ impl Sorted {
             .kinds
             .values_mut()
             .filter(|kind| !kind.waiting.is_empty());
-        let next = waiting.min_by_key(|kind| (kind.in_hand, kind.last_turn))?;
+        let next = waiting.min_by_key(|kind| (kind.running, kind.last_turn))?;
         self.turns += 1;
-        next.in_hand += 1;
+        next.running += 1;
         next.last_turn = self.turns;
         next.waiting.pop_front()
     }
 
     fn handle_done(&mut self, kind: Kind) {
-        let of_kind = self.kinds.get_mut(&kind).expect("one was in hand");
-        of_kind.in_hand -= 1;
-        if of_kind.in_hand == 0 && of_kind.waiting.is_empty() {
+        let of_kind = self
+            .kinds
+            .get_mut(&kind)
+            .expect("a chore of this kind was running");
+        of_kind.running -= 1;
+        if of_kind.running == 0 && of_kind.waiting.is_empty() {
             self.kinds.remove(&kind);
         }
     }
@@ -123,10 +132,11 @@ impl Sorted {
 
 impl ChoreQueue {
     pub fn push(&self, chore: Chore) {
-        let mut queues = self.queues.iter();
-        let free = queues.find_map(|(lock, queue)| Some((lock.try_lock()?, queue)));
-        let (_guard, queue) = free.unwrap_or_else(|| (self.queues[0].0.lock(), &self.queues[0].1));
-        queue.push(chore);
+        let mut inboxes = self.inboxes.iter();
+        let free = inboxes.find_map(|inbox| Some((inbox.pusher.try_lock()?, inbox)));
+        let first = &self.inboxes[0];
+        let (_guard, inbox) = free.unwrap_or_else(|| (first.pusher.lock(), first));
+        inbox.chores.push(chore);
         self.pushed.fetch_add(1, AcqRel);
     }
 
@@ -154,7 +164,7 @@ impl ChoreQueue {
         }
     }
 
-    /// How many are waiting or in hand.
+    /// How many chores are waiting or running.
     pub fn unfinished(&self) -> u32 {
         let done = self.done.load(Acquire);
         let unfinished = self.pushed.load(Acquire).wrapping_sub(done);
@@ -163,8 +173,9 @@ impl ChoreQueue {
 
     fn take(&self) -> Option<Chore> {
         let mut sorted = self.sorted.lock();
-        for (_, queue) in &self.queues {
-            for chore in (0..queue.len()).map_while(|_| queue.pop()) {
+        for inbox in &self.inboxes {
+            // The count is fixed first, so that a stream of pushes cannot keep this loop going.
+            for chore in (0..inbox.chores.len()).map_while(|_| inbox.chores.pop()) {
                 let of_kind = sorted.kinds.entry(chore.kind()).or_default();
                 of_kind.waiting.push_back(chore);
             }

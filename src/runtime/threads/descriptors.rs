@@ -19,13 +19,13 @@ use crate::schedule::{ProcessorId, Time};
 /// Further events are left for another look, so that one look has a budget that it can keep.
 pub(super) const MOST_EVENTS: usize = 64;
 
-/// An executor's descriptors, through its life.
+/// The state of an executor's table, which is made only when the first descriptor needs it.
 #[derive(Default)]
 pub(super) enum Watching {
     #[default]
     NotYet,
     Open(Box<Descriptors>),
-    /// The table stays until the watcher has heard its bell.
+    /// The table stays until the watcher has been woken to exit.
     Closed(Option<Box<Descriptors>>),
 }
 
@@ -43,7 +43,7 @@ pub(super) struct Descriptors {
 pub(super) enum WatcherState {
     NotStarted,
     Started,
-    /// It could not be started, for this reason, which the next wait is told.
+    /// The thread could not be started. The next operation that waits gets this error.
     Failed(io::Error),
 }
 
@@ -57,7 +57,7 @@ struct ListeningLane {
 /// A lane that is about to wait or exit.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Rest {
-    /// It waits on its processor's alarm, and so can listen.
+    /// The lane waits on its processor's alarm, and so can listen.
     OnAlarm(ProcessorId),
     Elsewhere(ProcessorId),
 }
@@ -180,7 +180,8 @@ pub(super) enum Listener {
     Lane(ProcessorId),
 }
 
-/// A copy of the listener that lanes read without the table's lock. A stale one costs only time.
+/// A copy of the listener that lanes read without the table's lock. A stale copy costs only time.
+/// It holds 0 for nobody, 1 for the watcher, and 2 more than the processor's number for a lane.
 #[derive(Default)]
 pub(super) struct ListenerHint(AtomicUsize);
 

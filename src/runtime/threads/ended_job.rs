@@ -48,9 +48,9 @@ pub(super) fn next_poll(shared: &Shared, pending: &Option<Pending>) -> Sequel {
         return Sequel::Done;
     };
     let time_of = |instant| shared.time_of(instant);
-    let sleep = pending.sleep.map(|(at, latest)| SleepEnd {
-        at: time_of(at),
-        latest: time_of(latest),
+    let sleep = pending.sleep.map(|sleep| SleepEnd {
+        at: time_of(sleep.at),
+        latest: time_of(sleep.latest),
     });
     let limit = pending.limit.map_or(PollLimit::NONE, |limit| PollLimit {
         start_within: limit.start_within.into(),

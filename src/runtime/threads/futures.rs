@@ -35,19 +35,22 @@ impl Scheduler for Shared {
         let is_in_call = IS_IN_BLOCKING_CALL.try_with(Cell::get).unwrap_or(false);
         let is_inside = belongs_to(self) && !is_in_call;
         self.step(Role::Other, |state, now| {
-            let since = now;
-            let wake = Wake { since, is_inside };
+            let wake = Wake {
+                since: now,
+                is_inside,
+            };
             state.engine.handle_wake(now, future, wake);
         });
     }
 
     fn remind(&self, waits: &Arc<Waits>, at: Option<Instant>) {
         let at = at.map(|at| self.time_of(at));
-        (self.reminders).set(waits, at, |first| set_first_reminder(self, first));
+        self.reminders
+            .set(waits, at, |first| set_first_reminder(self, first));
     }
 }
 
-/// Hands the reminders that are due to a housekeeper. For the supervisor, before each of its steps.
+/// Hands the reminders that are due to a housekeeper. The supervisor calls this before each step.
 pub(super) fn pass_on_reminders(shared: &Shared) {
     let now = shared.now();
     let is_due = shared.hold(|state| {
@@ -59,7 +62,8 @@ pub(super) fn pass_on_reminders(shared: &Shared) {
     if !is_due {
         return;
     }
-    for waits in (shared.reminders).take_due(now, |first| set_first_reminder(shared, first)) {
+    let set_timer = |first| set_first_reminder(shared, first);
+    for waits in shared.reminders.take_due(now, set_timer) {
         shared.delegate(Chore::call(move || waits.handle_reminder()), true);
     }
 }

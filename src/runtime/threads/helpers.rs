@@ -14,11 +14,11 @@ use crate::platform::thread;
 /// A thread that the executor has started.
 pub(super) struct Started {
     handle: thread::JoinHandle<()>,
-    /// Whether it is past the executor's part of its life.
+    /// Whether the thread's main function has returned. It may still be dropping its thread-locals.
     is_done: Arc<AtomicBool>,
 }
 
-/// The threads that one starter has started, and that may not have ended.
+/// Threads that have been started, and that may not have ended.
 #[derive(Default)]
 pub(super) struct ThreadList(Vec<Started>);
 

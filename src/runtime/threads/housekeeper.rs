@@ -1,4 +1,4 @@
-//! The life of a housekeeper's thread, and what stands in for one.
+//! The main loop of a *housekeeper*, an ordinary thread that does chores, and what stands in for one.
 //!
 //! A housekeeper tells the engine that it is idle only under the executor's lock, and only if no chore
 //! waits then. Whoever leaves a chore takes that lock afterwards, so no chore is missed.
@@ -13,7 +13,7 @@ use crate::platform::{CoreId, os, thread};
 
 /// What a housekeeper that has run out of chores does next.
 enum Next {
-    LookAgain,
+    CheckAgain,
     Wait,
     Exit,
 }
@@ -33,18 +33,15 @@ pub(super) fn main(shared: &Arc<Shared>, application: &[CoreId]) {
     shared.hold(|state| state.helper_starts());
     limit_housekeepers(shared);
     let me = thread::current();
-    let mut has_waited_in_vain = false;
+    let mut has_timed_out = false;
     loop {
         if shared.chores.run_all() {
-            has_waited_in_vain = false;
+            has_timed_out = false;
         }
         let next = shared.step(Role::Other, |state, now| {
             if shared.chores.state().any_waiting {
-                Next::LookAgain
-            } else if state
-                .engine
-                .handle_housekeeper_idle(now, has_waited_in_vain)
-            {
+                Next::CheckAgain
+            } else if state.engine.handle_housekeeper_idle(now, has_timed_out) {
                 state.idle_housekeeper = Some(me.clone());
                 Next::Wait
             } else {
@@ -53,8 +50,8 @@ pub(super) fn main(shared: &Arc<Shared>, application: &[CoreId]) {
             }
         });
         match next {
-            Next::LookAgain => {}
-            Next::Wait => has_waited_in_vain = wait(shared, &me) == WaitEnd::TimedOut,
+            Next::CheckAgain => {}
+            Next::Wait => has_timed_out = wait(shared, &me) == WaitEnd::TimedOut,
             Next::Exit => return,
         }
     }
@@ -80,7 +77,9 @@ pub(in crate::runtime) fn do_stranded_chores(shared: &Shared) {
 fn limit_housekeepers(shared: &Shared) {
     let threads = shared.hold(|state| state.engine.housekeepers());
     if threads > 1 {
-        let most = (shared.housekeepers_share).most(threads, shared.setup.stack_size);
+        let most = shared
+            .housekeepers_share
+            .most(threads, shared.setup.stack_size);
         shared.hold(|state| state.engine.limit_housekeepers(most));
     }
 }

@@ -19,7 +19,7 @@ thread_local! {
 /// What a lane's thread is doing, as the supervisor sees it. Only that thread writes it.
 #[derive(Default)]
 pub(super) struct JobActivity {
-    /// Whether it is in a job's own code.
+    /// Whether the thread is in a job's own code.
     in_job: AtomicBool,
     /// How long all its jobs have waited for the executor's locks.
     lock_wait_ns: AtomicI64,
@@ -49,11 +49,16 @@ impl JobActivity {
     }
 }
 
-/// Runs `wait`, which waits for one of the executor's locks.
+/// Runs `wait`, which waits for one of the executor's locks. If the caller is a job, the time is not
+/// charged to its budget.
 #[cold]
 pub(super) fn excusing<R>(wait: impl FnOnce() -> R) -> R {
     let activity = OF_THIS_LANE.try_with(|slot| slot.borrow().clone());
-    let Some(activity) = activity.ok().flatten().filter(|it| it.is_in_job()) else {
+    let Some(activity) = activity
+        .ok()
+        .flatten()
+        .filter(|activity| activity.is_in_job())
+    else {
         return wait();
     };
     activity.set_in_job(false);

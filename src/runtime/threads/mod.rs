@@ -1,7 +1,15 @@
 //! The executor's threads, and the step by which any thread drives the engine.
 //!
-//! The engine lies behind one lock. Whoever holds it can step, so `spawn` does its own dispatching
-//! and wakes nobody for a job that can wait.
+//! The engine lies behind one lock, and whoever holds that can give it an event. So `spawn` does its own
+//! dispatching, and wakes nobody for a job that can wait. Start with `shared.rs` and `step.rs`.
+//!
+//! | thread | file | does |
+//! |---|---|---|
+//! | lane | `lane.rs` | runs jobs, pinned to its processor's core |
+//! | supervisor | `supervisor.rs` | starts threads, keeps the timers that no lane keeps, and catches overruns |
+//! | housekeeper | `housekeeper.rs` | runs *chores*: user code that has no budget, such as destructors |
+//! | watcher | `watcher.rs` | waits for events on descriptors |
+//! | blocking pool | `blocking.rs` | runs the calls of `spawn_blocking` |
 
 mod blocking;
 mod boosted_lock;

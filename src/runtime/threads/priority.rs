@@ -1,7 +1,7 @@
 //! Which real-time priorities the executor's threads get.
 //!
-//! A ladder is granted only if an ordinary thread may take its top, since lanes drop to ordinary
-//! priority and come back.
+//! A range counts as granted only if an ordinary thread may raise itself to the top of it, since lanes
+//! drop to ordinary priority and come back.
 
 use std::io;
 use std::time::Duration;
@@ -14,7 +14,7 @@ const DEFAULT_BASE: u8 = 10;
 /// Under a shorter `RLIMIT_RTTIME`, lanes could not be sure to pause in time.
 const LEAST_RUN_LIMIT: Duration = Duration::from_millis(50);
 
-/// Lanes stand on `base` and up; the supervisor stands on `top`, above them all.
+/// Lanes have the priorities from `base` up, one *level* each. The supervisor has `top`, above them all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::runtime) struct Ladder {
     base: Priority,
@@ -22,7 +22,7 @@ pub(in crate::runtime) struct Ladder {
 }
 
 impl Ladder {
-    /// The tallest ladder that the kernel grants, found by trying on a thread made for it.
+    /// The widest range that the kernel grants. A temporary thread finds that out by trying.
     pub fn granted(base: Option<u8>) -> io::Result<Option<Self>> {
         if os::run_limit().is_some_and(|limit| limit < LEAST_RUN_LIMIT) {
             return Ok(None);
@@ -33,7 +33,7 @@ impl Ladder {
             // Any thread may lower a priority that it has inherited, so that would prove nothing.
             os::become_ordinary();
             let mut candidates = candidates.into_iter().flatten();
-            candidates.find(|ladder| os::become_real_time(ladder.top))
+            candidates.find(|range| os::become_real_time(range.top))
         };
         let probe = thread::Builder::new()
             .name("drowse-probe".into())
@@ -41,9 +41,10 @@ impl Ladder {
         Ok(probe?.join().unwrap_or(None))
     }
 
-    /// The one for a privileged process, then the one that fits under `RLIMIT_RTPRIO`.
+    /// The range for a privileged process, and then the range that fits under `limit`, which is
+    /// `RLIMIT_RTPRIO`. A range needs two levels for lanes, so that one can preempt another.
     fn candidates(base: Option<u8>, limit: Priority) -> [Option<Self>; 2] {
-        let ladder = |base: u8, top: u8| {
+        let range = |base: u8, top: u8| {
             (top >= base + 2).then_some(Self {
                 base: Priority(base),
                 top: Priority(top),
@@ -53,7 +54,7 @@ impl Ladder {
         let top = (wanted + LEVELS).min(99);
         let limit = limit.0.min(top);
         let lowered = base.unwrap_or(limit.saturating_sub(LEVELS).max(1));
-        [ladder(wanted, top), ladder(lowered, limit)]
+        [range(wanted, top), range(lowered, limit)]
     }
 
     pub fn top(self) -> Priority {
@@ -74,11 +75,11 @@ mod tests {
     use super::*;
 
     fn unprivileged(base: Option<u8>, limit: u8) -> Option<(u8, u8)> {
-        Ladder::candidates(base, Priority(limit))[1].map(|ladder| (ladder.base.0, ladder.top.0))
+        Ladder::candidates(base, Priority(limit))[1].map(|range| (range.base.0, range.top.0))
     }
 
     #[test]
-    fn the_default_ladder_shrinks_to_fit_the_limit_and_a_chosen_base_stays() {
+    fn the_default_range_shrinks_to_fit_the_limit_and_a_chosen_base_stays() {
         assert_eq!(unprivileged(None, 95), Some((10, 42)));
         assert_eq!(unprivileged(None, 20), Some((1, 20)));
         assert_eq!(unprivileged(None, 0), None);

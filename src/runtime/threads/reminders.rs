@@ -1,4 +1,5 @@
-//! Polls that may be waiting in a `block_on`, and when to look after each.
+//! *Reminders*: the times at which to wake the combinators of a poll that may be stuck in a `block_on`.
+//! `job/waits.rs` says why that is needed.
 //!
 //! The engine hears of a future's sleeps only when its poll ends, so it does not know these times. They
 //! share the supervisor's timer with it. Nearly all are withdrawn within microseconds and lie after the
@@ -10,7 +11,7 @@ use crate::platform::Lock;
 use crate::runtime::job::Waits;
 use crate::schedule::Time;
 
-/// There is at most one for each lane.
+/// There is at most one reminder for each lane.
 #[derive(Default)]
 pub(super) struct Reminders(Lock<Vec<Reminder>>);
 
@@ -20,23 +21,23 @@ struct Reminder {
 }
 
 impl Reminders {
-    /// Replaces the reminder of `waits`. `tell` hears of the earliest time, before any other change.
-    pub fn set(&self, waits: &Arc<Waits>, at: Option<Time>, tell: impl FnOnce(Time)) {
+    /// Replaces the reminder of `waits`. `set_timer` is given the earliest time, under the list's lock.
+    pub fn set(&self, waits: &Arc<Waits>, at: Option<Time>, set_timer: impl FnOnce(Time)) {
         let mut all = self.0.lock();
         all.retain(|reminder| !Arc::ptr_eq(&reminder.waits, waits));
         if let Some(at) = at {
             let waits = Arc::clone(waits);
             all.push(Reminder { at, waits });
         }
-        tell(earliest_of(&all));
+        set_timer(earliest_of(&all));
     }
 
-    /// Takes those that are due. `tell` hears of the earliest time that is left.
-    pub fn take_due(&self, now: Time, tell: impl FnOnce(Time)) -> Vec<Arc<Waits>> {
+    /// Takes the reminders that are due. `set_timer` is given the earliest time that is left.
+    pub fn take_due(&self, now: Time, set_timer: impl FnOnce(Time)) -> Vec<Arc<Waits>> {
         let mut all = self.0.lock();
         let due = all.extract_if(.., |reminder| reminder.at <= now);
         let due = due.map(|reminder| reminder.waits).collect();
-        tell(earliest_of(&all));
+        set_timer(earliest_of(&all));
         due
     }
 }
@@ -71,7 +72,8 @@ impl SupervisorTimer {
         Some(self.first()).filter(|first| *first != before)
     }
 
-    /// Hears that the supervisor is about to step, so that the engine's time is used up if it has come.
+    /// The supervisor is about to step. If the engine's time has come, that step deals with it, and the
+    /// timer then stands for the reminder alone.
     pub fn handle_awake(&mut self, now: Time) -> Option<Time> {
         if self.for_engine > now {
             return None;

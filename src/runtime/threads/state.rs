@@ -14,12 +14,12 @@ use crate::engine::{Engine, MOST_HOUSEKEEPERS};
 use crate::platform::{CoreId, OsThread, Usage, os, thread};
 use crate::report::Latency;
 
-/// The builder, the one who drains and the one who shuts down.
+/// At most three threads wait for the engine: one that builds, one that drains and one that shuts down.
 const MOST_WAITERS: usize = 3;
-/// The supervisor, the watcher and an idle housekeeper.
+/// An executor has at most one each of the supervisor, the watcher and an idle housekeeper.
 const MOST_SINGLE_HELPERS: usize = 3;
 
-/// How many threads that are no lanes an executor can have at once.
+/// How many threads other than lanes an executor can have at once.
 pub(in crate::runtime) fn most_helpers(max_blocking_threads: usize) -> usize {
     // A thread for blocking calls can start while another exits.
     MOST_HOUSEKEEPERS + 2 * max_blocking_threads + MOST_SINGLE_HELPERS
@@ -28,16 +28,16 @@ pub(in crate::runtime) fn most_helpers(max_blocking_threads: usize) -> usize {
 pub(in crate::runtime) struct State {
     pub engine: Engine<Live>,
     pub tally: Tally,
-    /// Replaced whole, so that it never grows under the lock.
+    /// This list is replaced whole, so that it never grows under the lock.
     pub subscribers: Vec<Arc<Subscriber>>,
-    /// Every thread that is no lane.
+    /// Every living thread of the executor's, other than the lanes.
     pub helpers: Vec<OsThread>,
     /// How long the lock has been held each time, if somebody asked.
     pub holds: Option<Latency>,
     pub(super) supervisor_timer: SupervisorTimer,
     pub(super) idle_housekeeper: Option<thread::Thread>,
     pub(super) helper_request: Option<HelperRequest>,
-    /// While there are any, the engine must not stop. See `while_leaving_chores`.
+    /// The engine must not stop while this is above zero. See `while_leaving_chores`.
     pub(super) threads_leaving_chores: usize,
     /// The threads that wait for the engine to reach some state.
     pub(super) waiters: ArrayVec<thread::Thread, MOST_WAITERS>,
@@ -70,7 +70,7 @@ impl State {
     }
 }
 
-/// The executor's notes on its own threads.
+/// What has happened to the executor's own threads, for the report.
 #[derive(Clone, Copy, Debug, Default)]
 pub(in crate::runtime) struct Tally {
     pub thread_starts: u64,
@@ -80,7 +80,7 @@ pub(in crate::runtime) struct Tally {
     pub start_error: Option<i32>,
     /// How many threads the pool for blocking calls had when the process's limits last held it back.
     pub blocking_threads_held_to: Option<usize>,
-    /// Of the threads that have exited.
+    /// The kernel's counts for the threads that have exited.
     pub exited: Usage,
     pub lost_priority: bool,
     pub pinning_denied: bool,
@@ -93,7 +93,8 @@ impl Tally {
         self.start_error = error.raw_os_error();
     }
 
-    /// The kernel forgets a thread's counts when it exits. Reading one's own reads no file.
+    /// Adds the calling thread's counts, which the kernel forgets when it exits. A thread can read its own
+    /// without opening a file, so this is allowed under the lock.
     pub(super) fn thread_exits(&mut self) {
         self.thread_exits += 1;
         if os::HAS_COUNTERS {

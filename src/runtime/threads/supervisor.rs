@@ -1,5 +1,5 @@
-//! The life of the supervisor's thread. It sleeps until something must happen that no other thread
-//! is there to do: keep a timer, start a thread, or look at an overdue job.
+//! The main loop of the *supervisor*. It sleeps until something must happen that no other thread
+//! is there to do: keep a timer, start a thread, or inspect a job that is past its budget.
 //!
 //! It runs no user code, not even a destructor or a waker. Every promise depends on its being there.
 
@@ -16,7 +16,7 @@ use crate::platform::{Alarm, os, thread};
 use crate::runtime::job::{Work, contain};
 use crate::schedule::{ProcessorId, Span};
 
-/// Less than the default, since locked memory is scarce and no user code needs it.
+/// The stack is smaller than the default, since it runs no user code and locked memory is scarce.
 const STACK_SIZE: usize = 512 << 10;
 
 /// The threads that the supervisor has started, and that may not have ended.
@@ -75,7 +75,8 @@ impl Supervisor {
         }
     }
 
-    /// Takes a step, and sees to what that turns up beside the duty.
+    /// Takes a step, and returns the engine's next duty. It also starts a helper that has been asked for,
+    /// and takes the discarded closures while no housekeeper can be started.
     fn next_duty(&mut self) -> Duty {
         let shared = &self.shared;
         let mut helper_request = None;
@@ -143,13 +144,17 @@ impl Supervisor {
     }
 
     fn inspect(&self, lane: LaneId) {
-        let thread = (self.shared).hold(|state| Some(state.engine.view().thread(lane)?.0.clone()));
+        let thread = self.shared.hold(|state| {
+            let view = state.engine.view();
+            let (thread, _) = view.thread(lane)?;
+            Some(Arc::clone(thread))
+        });
         let os = thread.as_ref().map(|thread| thread.os);
         let seen = Observation {
             cpu: thread.as_ref().and_then(|thread| thread.cpu_time()),
             blocked: os.and_then(|os| os.is_blocked()),
             run_limit: os::run_limit().map(Span::from),
-            // Read last: a lane clears it before it can block on a lock of the executor's.
+            // This is read last, because a lane clears it before it can block on a lock of the executor's.
             in_job: thread.is_some_and(|thread| thread.is_in_job()),
         };
         self.shared.step(Role::Other, |state, now| {
@@ -173,7 +178,7 @@ impl Supervisor {
         if !is_pinned {
             shared.hold(|state| state.tally.pinning_denied = true);
         }
-        if self.keep(started).is_err() {
+        if self.keep_handle(started).is_err() {
             shared.step(Role::Other, |state, now| {
                 state.engine.handle_failed_start(now, lane);
             });
@@ -185,8 +190,9 @@ impl Supervisor {
         let application = self.placement.application();
         let main = move |shared: &_| housekeeper::main(shared, &application);
         let started = spawn(&self.shared, "drowse-chores".into(), main);
-        if self.keep(started).is_err() {
-            (self.shared).hold(|state| state.engine.handle_failed_housekeeper());
+        if self.keep_handle(started).is_err() {
+            self.shared
+                .hold(|state| state.engine.handle_failed_housekeeper());
         }
     }
 
@@ -198,7 +204,7 @@ impl Supervisor {
             run_helper(shared, request.main);
         };
         let started = spawn(&self.shared, request.name.into(), main);
-        if let Err(error) = self.keep(started) {
+        if let Err(error) = self.keep_handle(started) {
             (request.otherwise)(&self.shared, error);
         }
     }
@@ -214,12 +220,13 @@ impl Supervisor {
             contain(|| drop(hook));
         };
         let started = spawn(&self.shared, "drowse-chores".into(), main);
-        if self.keep(started).is_err() {
+        if self.keep_handle(started).is_err() {
             std::mem::forget(self.shared.setup.on_thread_start.lock().take());
         }
     }
 
-    fn keep(&mut self, started: io::Result<Started>) -> io::Result<()> {
+    /// Keeps a new thread's handle for the shutdown to join, or notes that the start has failed.
+    fn keep_handle(&mut self, started: io::Result<Started>) -> io::Result<()> {
         self.is_short_of_threads = started.is_err();
         self.threads.add(started?);
         Ok(())

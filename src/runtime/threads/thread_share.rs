@@ -10,7 +10,7 @@ use parking_lot::Mutex;
 
 use crate::platform::os;
 
-/// The standard library's.
+/// This is the standard library's default.
 const DEFAULT_STACK_SIZE: usize = 2 << 20;
 /// Measuring reads several files, so one result serves for this long.
 const MEASUREMENT_LIFETIME: Duration = Duration::from_secs(1);

@@ -34,7 +34,7 @@ pub(super) struct FutureWaiter {
 }
 
 impl FutureWaiter {
-    /// For the future that the calling thread is polling.
+    /// Makes a waiter for the future that the calling thread is polling.
     pub fn new(operation: Option<OperationId>, waits: Arc<Waits>, waker: &Waker) -> Self {
         Self {
             operation,
@@ -80,56 +80,56 @@ impl Waiter for FutureWaiter {
     }
 }
 
-struct Departure {
+struct RemovedWaiter {
     waiter: FutureWaiter,
-    /// `None` if it is withdrawn.
+    /// `None` if the waiter is withdrawn, and not woken.
     wake: Option<Wake>,
 }
 
-/// The waiters that have left the table. A lane that looks between jobs has no budget in which to wait
-/// for the allocator, so the first `INLINE` of them need none.
+/// The waiters that have left the table. A lane that checks for events between jobs has no budget in
+/// which to wait for the allocator, so the first `INLINE` of them need no allocation.
 #[derive(Default)]
-pub(super) struct Departures<const INLINE: usize> {
-    first: ArrayVec<Departure, INLINE>,
-    rest: Vec<Departure>,
+pub(super) struct Removed<const INLINE: usize> {
+    first: ArrayVec<RemovedWaiter, INLINE>,
+    rest: Vec<RemovedWaiter>,
 }
 
-impl<const INLINE: usize> Departures<INLINE> {
-    /// Wakes or withdraws each. The table's lock must be free.
+impl<const INLINE: usize> Removed<INLINE> {
+    /// The table's lock must be free.
     #[inline]
-    pub fn send_off(&mut self, shared: &Shared) {
+    pub fn wake_or_withdraw(&mut self, shared: &Shared) {
         if !self.first.is_empty() || !self.rest.is_empty() {
-            send_off(shared, &mut self.first.drain(..).chain(self.rest.drain(..)));
+            wake_or_withdraw(shared, &mut self.first.drain(..).chain(self.rest.drain(..)));
         }
     }
 
-    fn push(&mut self, departure: Departure) {
-        if let Err(full) = self.first.try_push(departure) {
+    fn push(&mut self, waiter: RemovedWaiter) {
+        if let Err(full) = self.first.try_push(waiter) {
             self.rest.push(full.element());
         }
     }
 }
 
-impl<const INLINE: usize> Outbox<FutureWaiter> for Departures<INLINE> {
+impl<const INLINE: usize> Outbox<FutureWaiter> for Removed<INLINE> {
     fn wake(&mut self, waiter: FutureWaiter, wake: Wake) {
         let wake = Some(wake);
-        self.push(Departure { waiter, wake });
+        self.push(RemovedWaiter { waiter, wake });
     }
 
     fn withdraw(&mut self, waiter: FutureWaiter) {
-        self.push(Departure { waiter, wake: None });
+        self.push(RemovedWaiter { waiter, wake: None });
     }
 }
 
-fn send_off(shared: &Shared, departures: &mut dyn Iterator<Item = Departure>) {
+fn wake_or_withdraw(shared: &Shared, removed: &mut dyn Iterator<Item = RemovedWaiter>) {
     let mut wakes = Wakes::new();
-    let hand_in = |wakes: &mut Wakes| {
+    let submit = |wakes: &mut Wakes| {
         shared.step(Role::Other, |state, now| {
             state.engine.handle_wakes(now, wakes)
         });
         wakes.clear();
     };
-    for Departure { waiter, wake } in departures {
+    for RemovedWaiter { waiter, wake } in removed {
         let Some(wake) = wake else {
             waiter.withdraw();
             continue;
@@ -138,10 +138,10 @@ fn send_off(shared: &Shared, departures: &mut dyn Iterator<Item = Departure>) {
             wakes.push((future, wake));
         }
         if wakes.is_full() {
-            hand_in(&mut wakes);
+            submit(&mut wakes);
         }
     }
     if !wakes.is_empty() {
-        hand_in(&mut wakes);
+        submit(&mut wakes);
     }
 }

@@ -1,5 +1,9 @@
-//! Driving the watch on descriptors: for operations that would block, for the jobs that look, for lanes
-//! that listen, and for the thread that waits while a class is armed.
+//! Drives the engine's watch on descriptors.
+//!
+//! Descriptors are grouped in *classes* by how long their events may be delayed, with one epoll set for
+//! each. A *look* asks one set for its events without blocking. Three kinds of thread look: a lane that
+//! runs a planned look as a job, an idle lane that *listens* for the answer to a write, and the *watcher*
+//! thread, which sleeps until an *armed* class has an event.
 //!
 //! Every change to the table goes through `change`, which ends by arming the sets and spawning the looks
 //! that the engine asks for. `engine/watch` argues from this that no event is lost or late.
@@ -16,7 +20,7 @@ use super::current::current_job;
 use super::descriptors::{Descriptors, Listener, MOST_EVENTS, Rest, WatcherState, Watching};
 use super::helpers::start_helper;
 use super::shared::{Role, Shared};
-use super::waiters::{Departures, FutureWaiter, OperationId};
+use super::waiters::{FutureWaiter, OperationId, Removed};
 use crate::engine::{
     ClassId, ClassSet, DescriptorWait, Direction, Due, Entered, Key, Label, Look, Origin, Request,
     Tolerance, Volume, Watch,
@@ -26,12 +30,13 @@ use crate::report::MissCause;
 use crate::runtime::job::{Exit, JoinError, Waits, Work, longest_delay_here};
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
+/// A look costs a system call, and a little more for each event.
 const LOOK_BUDGET: Span = Span::from_micros(100 + 3 * MOST_EVENTS as i64);
 
 /// An operation that would block.
 pub(in crate::runtime) struct Blocked {
     pub direction: Direction,
-    /// `None` if it will never be withdrawn.
+    /// `None` if the operation's waiter will never be withdrawn.
     pub operation: Option<OperationId>,
     pub tried_at: Instant,
     /// What has been transferred in this direction since an operation last blocked.
@@ -53,13 +58,15 @@ pub(in crate::runtime) fn start_watching(shared: &Shared, raw: RawFd) -> io::Res
 
 /// The descriptor must still be open.
 pub(in crate::runtime) fn stop_watching(shared: &Arc<Shared>, key: Key) {
-    let mut departures = Departures::<2>::default();
+    let mut removed = Removed::<2>::default();
     change(shared, None, |table| {
         let now = now(shared);
-        (table.watch).remove(now, key, &mut table.poller, &mut departures);
+        table
+            .watch
+            .remove(now, key, &mut table.poller, &mut removed);
         now
     });
-    departures.send_off(shared);
+    removed.wake_or_withdraw(shared);
 }
 
 /// Has the descriptor's next event wake `waker`, for the future that the calling thread is polling.
@@ -78,7 +85,7 @@ pub(in crate::runtime) fn wait_for_event(
         tried_at,
         budget,
     });
-    let mut departures = Departures::<2>::default();
+    let mut removed = Removed::<2>::default();
     let mut needs_watcher = false;
     let mut outcome = None;
     change(shared, None, |table| {
@@ -93,11 +100,11 @@ pub(in crate::runtime) fn wait_for_event(
         }
         let Descriptors { watch, poller, .. } = table;
         watch.handle_drained(tried_at, key, blocked.direction, blocked.volume);
-        let enter = |wait| watch.add_wait(key, blocked.direction, wait, poller, &mut departures);
+        let enter = |wait| watch.add_wait(key, blocked.direction, wait, poller, &mut removed);
         outcome = wait.take().map(enter);
         tried_at
     });
-    departures.send_off(shared);
+    removed.wake_or_withdraw(shared);
     if let Some(never_entered) = wait {
         never_entered.waiter.withdraw();
     }
@@ -114,15 +121,15 @@ pub(in crate::runtime) fn cancel_wait(
     direction: Direction,
     operation: OperationId,
 ) {
-    let mut departures = Departures::<2>::default();
+    let mut removed = Removed::<2>::default();
     if let Watching::Open(table) = &mut *shared.descriptors.lock() {
         let is_done = |waiter: &FutureWaiter| waiter.is_for(operation);
-        (table.watch).withdraw(key, direction, is_done, &mut departures);
+        table.watch.withdraw(key, direction, is_done, &mut removed);
     }
-    departures.send_off(shared);
+    removed.wake_or_withdraw(shared);
 }
 
-/// Hears that the future with these `waits` wrote to a descriptor, whose peer may answer.
+/// Notes that the future with these `waits` wrote to a descriptor, whose peer may answer.
 pub(in crate::runtime) fn note_write(shared: &Arc<Shared>, key: Key, waits: &Waits, at: Instant) {
     let class = tolerance_here(waits, Span::ZERO).class();
     change(shared, None, |table| {
@@ -137,7 +144,8 @@ pub(in crate::runtime) fn look_now(shared: &Arc<Shared>) {
     look(shared, Looker::Flush);
 }
 
-/// For a lane that is about to wait or exit. It takes over the listening if it waits on its alarm.
+/// A lane calls this before it waits or exits. A lane that waits on its processor's alarm takes over the
+/// listening from the watcher, and any other gives it back.
 #[inline]
 pub(super) fn before_rest(shared: &Arc<Shared>, id: ProcessorId, is_on_alarm: bool) {
     let rest = match shared.listener.get() {
@@ -148,7 +156,7 @@ pub(super) fn before_rest(shared: &Arc<Shared>, id: ProcessorId, is_on_alarm: bo
     change(shared, Some(rest), |_| now(shared));
 }
 
-/// For a lane whose wait on its alarm is over, which may be because of an event.
+/// A lane calls this after a wait on its processor's alarm, which an event may have ended.
 #[inline]
 pub(super) fn after_rest(shared: &Arc<Shared>, id: ProcessorId) {
     if shared.listener.get() == Listener::Lane(id) {
@@ -156,7 +164,7 @@ pub(super) fn after_rest(shared: &Arc<Shared>, id: ProcessorId) {
     }
 }
 
-/// For an executor that has stopped.
+/// Closes the table of an executor that has stopped, and has the watcher exit.
 pub(super) fn close(shared: &Shared) {
     let mut watching = shared.descriptors.lock();
     let table = match mem::take(&mut *watching) {
@@ -189,20 +197,21 @@ fn stopped() -> io::Error {
 /// With no watcher, every waiter tries again. The first is told why, and the next starts one anew.
 fn handle_failed_start(shared: &Arc<Shared>, error: io::Error) {
     let why = format!("no thread could be started to watch descriptors: {error}");
-    let mut departures = Departures::<0>::default();
+    let mut removed = Removed::<0>::default();
     change(shared, None, |table| {
         let now = now(shared);
         table.watcher = WatcherState::Failed(io::Error::new(error.kind(), why));
-        table.watch.wake_all(now, &mut departures);
+        table.watch.wake_all(now, &mut removed);
         now
     });
-    departures.send_off(shared);
+    removed.wake_or_withdraw(shared);
 }
 
 /// The watcher outranks the lanes, since an event's deadline counts from when it wakes. It runs no user
 /// code, and wakes at most a few times for each poll that waits.
 fn main(shared: &Arc<Shared>) {
-    if !(shared.setup.ladder).is_some_and(|ladder| os::become_real_time(ladder.top())) {
+    let ladder = shared.setup.ladder;
+    if !ladder.is_some_and(|ladder| os::become_real_time(ladder.top())) {
         os::become_responsive();
     }
     let mut wait = None;
@@ -227,17 +236,17 @@ fn main(shared: &Arc<Shared>) {
         mem::replace(&mut *shared.descriptors.lock(), Watching::Closed(None));
 }
 
-/// Who looks, which decides at which classes.
+/// Who looks. That decides which classes are asked for their events.
 #[derive(Clone, Copy)]
 enum Looker {
     Job(Look),
     Flush,
     ListeningLane,
-    /// With the classes that have woken it.
+    /// The watcher thread, with the classes that have woken it.
     Watcher(ClassSet),
 }
 
-/// Returns false if there is no table.
+/// Wakes the futures whose events have come. Returns false if there is no table.
 fn look(shared: &Arc<Shared>, looker: Looker) -> bool {
     let is_awake = matches!(looker, Looker::Job(_) | Looker::Flush);
     // A listening lane looks too often to take the executor's lock for this, and jobs look as well.
@@ -246,7 +255,7 @@ fn look(shared: &Arc<Shared>, looker: Looker) -> bool {
         _ if !matches!(*shared.descriptors.lock(), Watching::Open(_)) => return false,
         _ => Some(shared.hold(|state| state.engine.view().delay_margin())),
     };
-    let mut departures = Departures::<MOST_EVENTS>::default();
+    let mut removed = Removed::<MOST_EVENTS>::default();
     let is_open = change(shared, None, |table| {
         let mut latest = now(shared);
         if let Some(margin) = margin {
@@ -262,11 +271,11 @@ fn look(shared: &Arc<Shared>, looker: Looker) -> bool {
             Looker::Watcher(ready) => table.watch.classes().intersection(ready),
         };
         for class in classes.iter() {
-            latest = table.look(class, is_awake, || now(shared), &mut departures);
+            latest = table.look(class, is_awake, || now(shared), &mut removed);
         }
         latest
     });
-    departures.send_off(shared);
+    removed.wake_or_withdraw(shared);
     is_open
 }
 
@@ -285,7 +294,8 @@ fn change(
     while let Some(look) = table.watch.poll_look(now) {
         looks.push(look);
     }
-    (shared.listener).set(table.arm(rest, |id| shared.timer(id)));
+    let listener = table.arm(rest, |id| shared.timer(id));
+    shared.listener.set(listener);
     drop(watching);
     for look in &looks {
         spawn_look(shared, *look);
@@ -332,7 +342,7 @@ impl Work for LookJob {
         None
     }
 
-    /// The watcher looks in its place.
+    /// The look was refused or cancelled, so the watcher looks in its place.
     fn discard(&self, _why: JoinError) {
         let Some(shared) = self.executor.upgrade() else {
             return;
