@@ -1,4 +1,7 @@
-//! Plays the application, the supervisor and the housekeepers, from event to event.
+//! The virtual machine's main loop, and its application, supervisor and housekeepers.
+//!
+//! Time jumps from one event to the next, and never goes back. Of things that are due at the same time,
+//! a lane that finishes computing comes first, then a timer, and then the queued events.
 
 use super::agenda::Event;
 use super::closures::SlowRuns;
@@ -13,6 +16,14 @@ use crate::report::{
 };
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
+/// Why a housekeeper runs again.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Resumed {
+    /// It has been started or woken, or is done with a chore.
+    Woken,
+    TimedOut,
+}
+
 pub(super) struct Machine {
     world: World,
     lanes: Vec<Option<Lane>>,
@@ -20,7 +31,7 @@ pub(super) struct Machine {
     /// Whether the application waits for a drain.
     is_draining: bool,
     is_shut_down: bool,
-    /// The lane that the supervisor is looking at.
+    /// The lane that the supervisor is inspecting.
     inspected: Option<LaneId>,
     /// Where the supervisor last started a thread.
     supervisor_core: Option<ProcessorId>,
@@ -43,7 +54,7 @@ impl Machine {
         &mut self.world
     }
 
-    /// Lets all happen that is due by `end`. Returns whether nothing is left that ever will.
+    /// Runs everything that is due by `end`. Returns whether the machine has come to rest for good.
     #[cfg(all(test, not(drowse_model)))]
     pub fn run_until(&mut self, end: Time) -> bool {
         const MOST_EVENTS: usize = 50_000_000;
@@ -53,22 +64,24 @@ impl Machine {
             "the engine goes round in circles at {:?}",
             self.world.now
         );
-        self.world.next_time().min(self.world.kernel.next_event().0) == Time::NEVER
+        let (computed_at, _) = self.world.kernel.next_event();
+        self.world.next_time().min(computed_at) == Time::NEVER
     }
 
-    /// Lets the next thing happen, if one is due by `end`. Returns whether one was.
+    /// Runs the next event, if one is due by `end`. Returns whether there was one.
     #[inline]
     pub fn run_one(&mut self, end: Time) -> bool {
         let world = &mut self.world;
-        let ((computed_at, core), event_at) = (world.kernel.next_event(), world.next_time());
-        let at = computed_at.min(event_at);
+        let (computed_at, core) = world.kernel.next_event();
+        let at = computed_at.min(world.next_time());
         if at > end || at == Time::NEVER {
             return false;
         }
         world.now = at;
         if computed_at == at {
             if let Some(lane) = world.kernel.poll_finished(core, at) {
-                (self.lanes[lane].as_mut().expect("it runs")).handle_computed(world);
+                let lane = self.lanes[lane].as_mut().expect("a running lane exists");
+                lane.handle_computed(world);
             }
         } else if let Some(event) = world.poll_event() {
             self.handle(event);
@@ -77,15 +90,22 @@ impl Machine {
         true
     }
 
+    /// Runs the machine up to `at`, and then carries out the command.
     pub fn command(&mut self, at: Time, command: Command) {
         while self.run_one(at) {}
         let world = &mut self.world;
         world.now = world.now.max(at);
         match command {
-            Command::Spawn(script, start) => _ = world.spawn(script, start, None),
-            Command::Task(script, start, runs) => _ = world.spawn(script, start, Some(runs)),
+            Command::Spawn(script, start) => {
+                world.spawn(script, start, None);
+            }
+            Command::Task(script, start, runs) => {
+                world.spawn(script, start, Some(runs));
+            }
             Command::Cancel(back) => {
-                _ = world.tickets.get(back).copied().map(|it| world.cancel(it))
+                if let Some(&ticket) = world.tickets.get(back) {
+                    world.cancel(ticket);
+                }
             }
             Command::CancelTask(back) => {
                 if let Some(&(task, work)) = world.tasks.get(back) {
@@ -101,10 +121,8 @@ impl Machine {
                 }
             }
             Command::SlowDown(back, runs, compute) => {
-                if let Some(closure) = world
-                    .tasks
-                    .get(back)
-                    .and_then(|it| world.closures.find(it.1))
+                if let Some(&(_, work)) = world.tasks.get(back)
+                    && let Some(closure) = world.closures.find(work)
                 {
                     closure.slow_runs = SlowRuns {
                         count: runs,
@@ -174,7 +192,8 @@ impl Machine {
         let World {
             engine, witness, ..
         } = &mut self.world;
-        let (mut view, mut totals) = (engine.view(), Vec::new());
+        let mut view = engine.view();
+        let mut totals = Vec::new();
         let status = view.status(&mut totals);
         let mut streams: Vec<_> = names.into_iter().map(StreamReport::new).collect();
         for (index, stream) in streams.iter_mut().enumerate() {
@@ -182,8 +201,11 @@ impl Machine {
             view.swap_stream(StreamId(index), stream, &mut latency);
             stream.latency.absorb(&latency);
         }
-        let sites = (0..).map_while(|place| Some(view.kind_at(place)?.into_row()));
-        let tasks = task_reports(sites, &streams, rows);
+        let kinds = (0..).map_while(|index| Some(view.kind_at(index)?.into_row()));
+        let processors = totals
+            .into_iter()
+            .map(|totals| ProcessorReport::new(None, totals));
+        let tasks = task_reports(kinds, &streams, rows);
         let mut report = Report::from(Parts {
             mode: Mode::Simulated,
             policy: status.policy,
@@ -192,7 +214,7 @@ impl Machine {
             margin: status.margin,
             power,
             streams,
-            processors: (totals.into_iter().map(|it| ProcessorReport::new(None, it))).collect(),
+            processors: processors.collect(),
             notes: view.notes().to_vec(),
         });
         report.tasks = tasks;
@@ -211,14 +233,18 @@ impl Machine {
         let world = &mut self.world;
         match event {
             Event::Lane(id) => {
-                (self.lanes[id.index()].as_mut().expect("it lives")).handle_wake(world)
+                let lane = self.lanes[id.index()]
+                    .as_mut()
+                    .expect("a woken lane exists");
+                lane.handle_wake(world);
             }
             Event::Supervisor => self.supervise(),
-            Event::Housekeeper => self.keep_house(false),
+            Event::Housekeeper => self.run_housekeeper(Resumed::Woken),
             Event::HousekeeperTimeout(since) => {
-                if world.idle_housekeeper.take_if(|it| *it == since).is_some() {
+                if world.idle_housekeeper == Some(since) {
+                    world.idle_housekeeper = None;
                     world.engine.handle_housekeeper_timeout();
-                    self.keep_house(true);
+                    self.run_housekeeper(Resumed::TimedOut);
                 }
             }
             Event::WakeFuture(task, id) => world.wake_future(task, id, false),
@@ -227,13 +253,14 @@ impl Machine {
         }
     }
 
+    /// The supervisor takes a step, and does the duty that it is given.
     fn supervise(&mut self) {
         let world = &mut self.world;
         if let Some(lane) = self.inspected.take() {
-            let seen = self.lanes[lane.index()]
+            let lane = self.lanes[lane.index()]
                 .as_ref()
-                .expect("it has lived")
-                .observe(world);
+                .expect("an inspected lane was started");
+            let seen = lane.observe(world);
             world.step(|engine, now| engine.handle_observation(now, seen));
         }
         let chores = world.chore_state();
@@ -242,13 +269,18 @@ impl Machine {
         let mut takes = world.hardware.turn;
         if matches!(duty, Duty::StartLane(..) | Duty::StartHousekeeper) {
             takes = world.hardware.start;
-            world.witness.thread_starts += u64::from(can_start);
-            world.witness.failed_starts += u64::from(!can_start);
+            if can_start {
+                world.witness.thread_starts += 1;
+            } else {
+                world.witness.failed_starts += 1;
+            }
         }
         world.witness.cpu += takes;
         match duty {
             Duty::StartLane(lane, processor, _) if can_start => self.start_lane(lane, processor),
-            Duty::StartLane(lane, ..) => world.step(|it, now| it.handle_failed_start(now, lane)),
+            Duty::StartLane(lane, ..) => {
+                world.step(|engine, now| engine.handle_failed_start(now, lane));
+            }
             Duty::StartHousekeeper if can_start => world.after(takes, Event::Housekeeper),
             Duty::StartHousekeeper => world.engine.handle_failed_housekeeper(),
             Duty::Inspect(lane, _) => self.inspected = Some(lane),
@@ -259,32 +291,37 @@ impl Machine {
         self.world.after(takes, Event::Supervisor);
     }
 
-    /// The supervisor moves to the core, which is a switch of its own, and has it meanwhile.
+    /// The supervisor moves to the lane's core, which costs a context switch, and occupies that core
+    /// while it starts the thread.
     fn start_lane(&mut self, id: LaneId, processor: ProcessorId) {
         let world = &mut self.world;
         if self.supervisor_core.replace(processor) != Some(processor) {
             world.witness.switch();
         }
-        let class = match self.is_real_time {
-            true => Class::RealTime(MOST_LEVELS),
-            false => Class::Normal,
+        let class = if self.is_real_time {
+            Class::RealTime(MOST_LEVELS)
+        } else {
+            Class::Normal
         };
         world.kernel.create(id.index(), processor.0, class);
         world.note(|| Fact::LaneStarted(id, processor));
         world.note(|| Fact::ClassSet(id, class));
-        (world.kernel).stall(
+        world.kernel.stall(
             processor.0,
             world.hardware.start,
             Stall::Uncharged,
             world.now,
         );
         world.add_lane(id, processor);
-        self.lanes
-            .resize_with(self.lanes.len().max(id.index() + 1), || None);
+        if self.lanes.len() <= id.index() {
+            self.lanes.resize_with(id.index() + 1, || None);
+        }
         self.lanes[id.index()] = Some(Lane::new(id, processor));
     }
 
-    fn keep_house(&mut self, has_waited: bool) {
+    /// A housekeeper does the next chore. If there is none, it waits or exits as the engine says.
+    fn run_housekeeper(&mut self, resumed: Resumed) {
+        let has_waited = resumed == Resumed::TimedOut;
         let world = &mut self.world;
         if let Some(takes) = world.take_chore() {
             world.chores_taken += 1;

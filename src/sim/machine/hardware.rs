@@ -22,12 +22,21 @@ pub(super) struct Hardware {
     pub limits: Limits,
     /// `RLIMIT_RTTIME`.
     pub run_limit: Option<Span>,
-    /// The most that a wake-up is late by, and how long a core is then spared.
-    pub lateness: Option<(Span, Span)>,
+    /// `None` if no wake-up is ever late.
+    pub lateness: Option<Lateness>,
     /// The time during which no thread can be started.
     pub failing_starts: Range<Time>,
     /// Whether `/proc` is there to tell if a thread is blocked.
     pub has_proc: bool,
+}
+
+/// How late wake-ups can be, and how often.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Lateness {
+    /// The longest that a wake-up takes.
+    pub most: Span,
+    /// After a late wake-up, a core has no other for this long.
+    pub pause: Span,
 }
 
 impl Default for Hardware {
@@ -51,7 +60,7 @@ impl Default for Hardware {
 const LATE_ONE_IN: u8 = 4;
 
 /// Decides which wake-ups are late, and by how much.
-pub(super) struct Lateness {
+pub(super) struct LateWakes {
     random: Rng,
     /// For each core, the time before which no further wake-up is late.
     spared_until: Vec<Time>,
@@ -59,7 +68,7 @@ pub(super) struct Lateness {
     last: Vec<Range<Time>>,
 }
 
-impl Lateness {
+impl LateWakes {
     pub fn new(seed: u64, cores: usize) -> Self {
         Self {
             random: Rng::with_seed(seed),
@@ -71,7 +80,7 @@ impl Lateness {
     /// How long a wake-up on this core takes. `None` stands for the supervisor, whose lateness can
     /// delay a job on any core.
     pub fn wake_delay(&mut self, hardware: &Hardware, core: Option<usize>, now: Time) -> Span {
-        let Some((most, pause)) = hardware.lateness else {
+        let Some(Lateness { most, pause }) = hardware.lateness else {
             return hardware.wake;
         };
         if self.random.u8(..LATE_ONE_IN) != 0 {

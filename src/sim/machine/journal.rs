@@ -1,4 +1,7 @@
-//! All that happened on the virtual machine, in order, for the checker to work from.
+//! The record of all that happens on the virtual machine, in order.
+//!
+//! The tests' checker works out from this alone whether the engine has kept its promises. Noting a fact
+//! never changes the run.
 // Only the tests keep one, and only they read it.
 #![cfg_attr(any(not(test), drowse_model), allow(dead_code))]
 
@@ -7,16 +10,16 @@ use crate::engine::{Class, EventKind, LaneId, Phase, Refusal};
 use crate::report::MissCause;
 use crate::schedule::{JobId, ProcessorId, Span, Time};
 
-/// Far more than any test needs. An engine that goes round in circles must not eat the memory.
+/// This is far more than any test needs. It stops an engine that loops from using up the memory.
 const MOST_FACTS: usize = 4_000_000;
 
 #[derive(Clone, Debug)]
 pub(super) enum Fact {
-    /// A job, task or future is about to be handed in, with the time at which it is to begin.
+    /// A job, task or future is about to be submitted, with the time at which it is to begin.
     Spawned(JobId, Box<(Script, Option<Time>, Option<Runs>)>),
-    /// Its closure has come back, at once or when its time came.
+    /// The job was refused, at its spawn or at its start time, and its closure has come back.
     Refused(JobId, Refusal),
-    /// Its closure has come back because it was cancelled, or its task is over.
+    /// The closure has come back because the job was cancelled, or its task is over.
     Dropped(JobId),
     /// The application has asked for the end of a job, task or future.
     Cancelled(JobId),
@@ -34,7 +37,7 @@ pub(super) enum Fact {
         told: Told,
     },
     Blocked(LaneId),
-    /// With the job's CPU time, in all and with real-time priority.
+    /// The lane's job has ended. It used `cpu`, of which `real_time` was with real-time priority.
     Ended {
         lane: LaneId,
         cpu: Span,
@@ -48,16 +51,16 @@ pub(super) enum Fact {
     LaneWoke(LaneId),
     LaneWaits(LaneId),
     ClassSet(LaneId, Class),
-    /// A wake-up, on a core or else the supervisor's, takes so much longer than it should. It is
-    /// one of those that the hardware's `lateness` deals out.
+    /// A wake-up on this processor, or for `None` the supervisor's, takes so much longer than usual
+    /// because of the hardware's `lateness`.
     Jitter(Option<ProcessorId>, Span),
     /// A wake-up is held up by a command.
     WakeHeld(ProcessorId, Span),
-    /// With the time at which it ends.
+    /// The processor's core runs nothing until this time.
     Stalled(ProcessorId, Stall, Time),
     /// An ordinary thread competes for the core, for so long.
     Rival(ProcessorId, Span),
-    /// The processor loses its core, or gets it back.
+    /// The processor loses its core if this is true, and otherwise gets it back.
     Core(ProcessorId, bool),
     PriorityLost,
     DrainBegan,
@@ -85,7 +88,7 @@ impl Journal {
         Self(Some(Vec::new()))
     }
 
-    /// Outside the tests this is a constant, so that a user's simulation pays nothing.
+    /// Outside the tests this is always false, so that a user's simulation pays nothing.
     #[inline(always)]
     pub fn is_kept(&self) -> bool {
         cfg!(test) && self.0.is_some()

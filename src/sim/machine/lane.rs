@@ -1,21 +1,25 @@
-//! A virtual lane: what the runtime's lane does, in virtual time.
+//! A virtual lane: the loop of `runtime/threads/lane.rs`, as a state machine in virtual time.
+//!
+//! The lane acts only when its thread wakes or has finished computing. It must then tell the kernel either
+//! to compute some more or to block it.
 
 use super::agenda::Event;
 use super::closures::Work;
 use super::journal::{Fact, Told};
 use super::kernel::CpuTime;
 use super::script::{Act, Runs, Script, Waking};
-use super::world::{Virtual, World};
+use super::world::{Virtual, WaitStart, World};
 use crate::engine::{
     Assignment, Awaited, BatchSlot, Enrolment, Finished, JobEnd, LaneId, LaneReport, NextAction,
     Observation, PollLimit, RESET_SLEEP, Returned, Sequel, SleepEnd, TOLERANCE, Wait,
 };
 use crate::schedule::{ProcessorId, Span, Time};
 
+/// The job that a lane is running.
 #[derive(Clone, Copy)]
 struct Running {
     work: Work,
-    told: Assignment,
+    assignment: Assignment,
     start: Time,
     /// The lane's CPU time at the start.
     cpu: CpuTime,
@@ -24,10 +28,12 @@ struct Running {
 #[derive(Clone, Copy)]
 enum State {
     Starting,
-    /// Waiting, or on its way to a turn.
-    Between(Option<Wait>),
+    /// The lane is on its way to a turn, or has exited.
+    BeforeTurn,
+    /// The lane waits, or has been woken and is on its way to a turn.
+    Waiting(Wait),
     Computing(Running),
-    /// Its job is blocked, or has been and is about to return.
+    /// The job is blocked, or has been unblocked and is about to return.
     Blocked(Running, Act),
 }
 
@@ -36,9 +42,11 @@ pub(super) struct Lane {
     processor: ProcessorId,
     slot: BatchSlot<Virtual>,
     state: State,
-    /// When it last woke, and its real-time CPU time then.
-    awake_since: (Time, Span),
-    /// When it last began to wait.
+    /// When the lane last woke from blocking.
+    awake_since: Time,
+    /// The CPU time with real-time priority that the lane had used by then.
+    real_time_at_wake: Span,
+    /// When the lane last began to wait.
     waits_since: Time,
 }
 
@@ -49,56 +57,59 @@ impl Lane {
             processor,
             slot: Default::default(),
             state: State::Starting,
-            awake_since: (Time::ZERO, Span::ZERO),
+            awake_since: Time::ZERO,
+            real_time_at_wake: Span::ZERO,
             waits_since: Time::ZERO,
         }
     }
 
+    /// What the supervisor sees when it inspects this lane.
     pub fn observe(&self, world: &mut World) -> Observation {
         let thread = self.id.index();
         Observation {
-            cpu: Some(world.kernel.cpu(thread, world.now).total),
-            blocked: (world.hardware.has_proc).then(|| !world.kernel.is_ready(thread)),
+            cpu: Some(self.cpu(world).total),
+            blocked: world
+                .hardware
+                .has_proc
+                .then(|| !world.kernel.is_ready(thread)),
             run_limit: world.hardware.run_limit,
             in_job: matches!(self.state, State::Computing(_) | State::Blocked(..)),
         }
     }
 
-    /// Its thread can run again.
+    /// The lane's thread can run again.
     pub fn handle_wake(&mut self, world: &mut World) {
         world.note(|| Fact::LaneWoke(self.id));
-        if matches!(self.state, State::Between(Some(Wait::Spinning))) {
+        if matches!(self.state, State::Waiting(Wait::Spinning)) {
             // A spinner yields to all others, so the kernel is not told of it.
             world.witness.cpu += world.now - self.waits_since;
         } else {
-            self.awake_since = (
-                world.now,
-                world.kernel.cpu(self.id.index(), world.now).real_time,
-            );
+            self.awake_since = world.now;
+            self.real_time_at_wake = self.cpu(world).real_time;
         }
         self.compute(world, world.hardware.turn);
     }
 
-    /// It has computed all that it was to.
+    /// The lane's thread has finished what it was last told to compute.
     pub fn handle_computed(&mut self, world: &mut World) {
         let id = self.id;
         if world.journal.is_kept() {
-            let unbroken = world.kernel.cpu(id.index(), world.now).real_time - self.awake_since.1;
+            let unbroken = self.cpu(world).real_time - self.real_time_at_wake;
             world.witness.longest_unbroken = world.witness.longest_unbroken.max(unbroken);
         }
         match self.state {
             State::Starting => {
-                let new = Enrolment {
+                let new_lane = Enrolment {
                     thread: (),
                     slot: self.slot.clone(),
                     has_timer: true,
                     has_hook: false,
                 };
-                world.step(|engine, now| engine.handle_enrolment(now, id, new));
-                self.state = State::Between(None);
+                world.step(|engine, now| engine.handle_enrolment(now, id, new_lane));
+                self.state = State::BeforeTurn;
                 self.compute(world, world.hardware.turn);
             }
-            State::Between(_) => self.turn(world, None, None),
+            State::BeforeTurn | State::Waiting(_) => self.turn(world, None, None),
             State::Computing(job) => self.act(world, job),
             State::Blocked(job, act) => {
                 if matches!(act, Act::Spawn { .. }) {
@@ -109,8 +120,10 @@ impl Lane {
         }
     }
 
+    /// Does what the job's script says once the job has computed.
     fn act(&mut self, world: &mut World, job: Running) {
-        let (id, script) = (self.id, world.closures.get(job.work).script);
+        let id = self.id;
+        let script = world.closures.get(job.work).script;
         let blocks = match script.then {
             Act::Block(length) => {
                 world.after(length, Event::Lane(id));
@@ -119,18 +132,17 @@ impl Lane {
             Act::Spawn { joins } => {
                 let then = Act::Return;
                 let child = world.spawn(Script { then, ..script }, None, None);
-                let child = child.filter(|_| joins).inspect(|child| {
-                    world.closures.get(*child).joiner = Some(id);
+                let awaited = child.filter(|_| joins);
+                if let Some(child) = awaited {
+                    world.closures.get(child).joiner = Some(id);
                     world.step(|engine, now| engine.handle_wait_begin(now, id, Awaited::Job));
-                });
-                child.is_some()
+                }
+                awaited.is_some()
             }
             Act::Cancel => {
-                world
-                    .tickets
-                    .front()
-                    .copied()
-                    .inspect(|it| world.cancel(*it));
+                if let Some(&latest) = world.tickets.front() {
+                    world.cancel(latest);
+                }
                 false
             }
             Act::Return | Act::Panic | Act::Wake(_) | Act::DropSlowly(_) => false,
@@ -145,9 +157,14 @@ impl Lane {
         }
     }
 
+    /// Ends the job, and goes on to the next one of its batch or else takes a turn.
     fn finish(&mut self, world: &mut World, job: Running, act: Act) {
-        let (now, cpu) = (world.now, world.kernel.cpu(self.id.index(), world.now));
-        let (sequel, is_last) = go_on(world, &self.slot, job.work, act);
+        let now = world.now;
+        let cpu = self.cpu(world);
+        let RunEnd {
+            next_poll: sequel,
+            is_last,
+        } = end_run(world, &self.slot, job.work, act);
         world.closures.get(job.work).is_running = false;
         world.note(|| Fact::Ended {
             lane: self.id,
@@ -155,34 +172,36 @@ impl Lane {
             real_time: cpu.real_time - job.cpu.real_time,
             is_last,
         });
+        let seems_overrun = now - job.start > job.assignment.budget + TOLERANCE;
         let finished = Finished {
             start: job.start,
             finish: now,
-            cpu: (now - job.start > job.told.budget + TOLERANCE).then(|| cpu.total - job.cpu.total),
+            cpu: seems_overrun.then(|| cpu.total - job.cpu.total),
             lock_wait: Span::ZERO,
             panicked: act == Act::Panic,
             sequel,
             missed_request: None,
         };
-        let may_go_on = job.told.is_batch && !finished.panicked && finished.cpu.is_none();
+        let is_routine = job.assignment.is_batch && !finished.panicked && !seems_overrun;
         let mut task = (!is_last).then_some(job.work);
         let end = JobEnd {
             start: job.start,
             finish: now,
             sequel,
         };
-        let mut told = job.told;
-        let next = may_go_on.then(|| {
-            self.slot
-                .borrow_mut()
-                .advance::<Virtual>(&mut told, &end, &mut task)
-        });
-        match next.flatten() {
+        let mut assignment = job.assignment;
+        let next = if is_routine {
+            let mut batch = self.slot.borrow_mut();
+            batch.advance::<Virtual>(&mut assignment, &end, &mut task)
+        } else {
+            None
+        };
+        match next {
             Some(next) => {
                 if let Some(cause) = next.missed {
                     world.note(|| Fact::Missed(self.id, cause));
                 }
-                self.run(world, next.work, told, world.hardware.member);
+                self.run(world, next.work, assignment, world.hardware.member);
             }
             None => self.turn(world, Some(finished), task),
         }
@@ -196,13 +215,14 @@ impl Lane {
     }
 
     fn turn(&mut self, world: &mut World, finished: Option<Finished>, task: Option<Work>) {
-        let (id, limit) = (self.id, world.hardware.run_limit);
-        let cpu = world.kernel.cpu(id.index(), world.now).total;
+        let id = self.id;
+        let limit = world.hardware.run_limit;
+        let cpu = self.cpu(world).total;
         let report = LaneReport {
             lane: id,
             finished,
             cpu,
-            awake_since: self.awake_since.0,
+            awake_since: self.awake_since,
             left_chores: false,
             run_limit: &|| limit,
         };
@@ -211,46 +231,47 @@ impl Lane {
         if let Some(cause) = missed {
             world.note(|| Fact::Missed(id, cause));
         }
-        self.state = State::Between(None);
-        let goes_on = match next {
-            NextAction::Run(work, job) => return self.run(world, work, job, world.hardware.turn),
+        self.state = State::BeforeTurn;
+        match next {
+            NextAction::Run(work, job) => self.run(world, work, job, world.hardware.turn),
             NextAction::Wait(wait) => {
-                (self.state, self.waits_since) = (State::Between(Some(wait)), world.now);
-                !world.wait(id, self.processor, wait)
+                self.state = State::Waiting(wait);
+                self.waits_since = world.now;
+                match world.begin_wait(id, self.processor, wait) {
+                    WaitStart::Waiting => self.leave_core(world),
+                    WaitStart::AlreadyOver => self.compute(world, world.hardware.turn),
+                }
             }
-            NextAction::Again => true,
+            NextAction::Again => self.compute(world, world.hardware.turn),
             NextAction::Sleep => {
                 world.witness.switch();
                 world.after(RESET_SLEEP, Event::Lane(id));
-                false
+                self.leave_core(world);
             }
             NextAction::Exit => {
                 world.witness.cpu += cpu;
-                false
+                self.leave_core(world);
             }
-        };
-        if goes_on {
-            return self.compute(world, world.hardware.turn);
         }
-        world.note(|| Fact::LaneWaits(id));
-        world.kernel.block(id.index(), world.now);
     }
 
-    /// The executor's `cost` comes first. Its time on the core is the job's, as far as clocks tell.
+    /// Starts a job. The lane first computes for `cost`, the executor's own time, and the job's start and
+    /// CPU time count from after that.
     fn run(&mut self, world: &mut World, work: Work, job: Assignment, cost: Span) {
         let told = Told {
             arrival: job.key.arrival,
             budget: job.budget,
             skipped: job.skipped,
         };
-        let (now, cpu) = (world.now, world.kernel.cpu(self.id.index(), world.now));
+        let now = world.now;
+        let cpu = self.cpu(world);
         let closure = world.closures.get(work);
         assert!(!closure.is_running, "two runs of task {} overlap", work.id);
         assert!(now >= closure.not_before, "job {} started early", work.id);
         closure.is_running = true;
         self.state = State::Computing(Running {
             work,
-            told: job,
+            assignment: job,
             start: now + cost,
             cpu: CpuTime {
                 total: cpu.total + cost,
@@ -276,40 +297,65 @@ impl Lane {
         self.compute(world, cost + compute);
     }
 
+    #[inline]
+    fn cpu(&self, world: &mut World) -> CpuTime {
+        world.kernel.cpu(self.id.index(), world.now)
+    }
+
+    fn leave_core(&self, world: &mut World) {
+        world.note(|| Fact::LaneWaits(self.id));
+        world.kernel.block(self.id.index(), world.now);
+    }
+
     fn compute(&self, world: &mut World, length: Span) {
         world.kernel.compute(self.id.index(), length, world.now);
     }
 }
 
-/// At the end of a run, sees to a future's next poll. Returns what the engine is told of that, and
-/// whether the closure is done with.
+struct RunEnd {
+    /// What the engine is told of a future's next poll.
+    next_poll: Sequel,
+    /// Whether the closure is gone after this run. A periodic task's is not: the engine hands it back.
+    is_last: bool,
+}
+
+/// Ends one run. For a future that is not done, this arranges for whatever wakes it next.
 #[inline]
-fn go_on(world: &mut World, batch: &BatchSlot<Virtual>, work: Work, act: Act) -> (Sequel, bool) {
-    let (id, closure) = (work.id, world.closures.get(work));
+fn end_run(world: &mut World, batch: &BatchSlot<Virtual>, work: Work, act: Act) -> RunEnd {
+    let id = work.id;
+    let closure = world.closures.get(work);
     let (Some(Runs::Polls { count, gap, by }), Some(task)) = (&mut closure.runs, closure.future)
     else {
-        return (Sequel::Done, closure.runs.is_none());
+        return RunEnd {
+            next_poll: Sequel::Done,
+            is_last: closure.runs.is_none(),
+        };
     };
     *count -= 1;
     if *count == 0 || act == Act::Panic {
-        return (Sequel::Done, true);
+        return RunEnd {
+            next_poll: Sequel::Done,
+            is_last: true,
+        };
     }
-    let (gap, by, task) = (*gap, *by, task);
-    let pending = |sleep| Sequel::Pending {
-        sleep,
-        limit: PollLimit::NONE,
-    };
-    match by {
+    let gap = *gap;
+    let mut sleep = None;
+    match *by {
         Waking::Sleep => {
-            let (at, latest) = (world.now + gap, world.now + gap + gap);
+            let at = world.now + gap;
+            let latest = at + gap;
             closure.not_before = at;
             world.note(|| Fact::PollWanted { id, at, latest });
-            return (pending(Some(SleepEnd { at, latest })), false);
+            sleep = Some(SleepEnd { at, latest });
         }
         Waking::AfterPoll => world.after(gap, Event::WakeFuture(task, id)),
         Waking::DuringPoll => {}
-        Waking::Peer => world.wake_peer(batch, (task, id), gap),
+        Waking::Peer => world.wake_peer(batch, task, id, gap),
         Waking::Yield => world.wake_from_lane(batch, task, id),
     }
-    (pending(None), false)
+    let limit = PollLimit::NONE;
+    RunEnd {
+        next_poll: Sequel::Pending { sleep, limit },
+        is_last: false,
+    }
 }

@@ -1,9 +1,10 @@
 //! A seeded virtual machine that drives the shipped engine.
 //!
 //! - `hardware.rs` says what things cost and what goes wrong, and `script.rs` what jobs do.
-//! - `kernel.rs` shares cores among threads, stalls them and throttles.
-//! - `world.rs` carries out the engine's effects, and `lane.rs` and `driver.rs` play the runtime's
-//!   threads. `witness.rs` counts what they do, and in tests `journal.rs` notes all of it.
+//! - `kernel.rs` shares cores among threads, and stalls and throttles them.
+//! - `world.rs` carries out the engine's effects, and `requests.rs` makes spawns, wakes and cancellations.
+//! - `lane.rs` and `driver.rs` play the runtime's threads. `witness.rs` counts what they do, and in tests
+//!   `journal.rs` notes all of it.
 //! - `as_live.rs` runs a user's workload on it, and `tests` runs random ones and checks the promises.
 
 mod agenda;
@@ -14,6 +15,7 @@ mod hardware;
 mod journal;
 mod kernel;
 mod lane;
+mod requests;
 mod script;
 #[cfg(all(test, not(drowse_model)))]
 mod tests;

@@ -5,7 +5,7 @@
 use crate::engine::{Due, Origin, Phase};
 use crate::schedule::{ProcessorId, Span, Time};
 
-/// A job, or each run of a task.
+/// What a job declares and what it then does. Every run of a task follows the same script.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Script {
     pub origin: Origin,
@@ -22,7 +22,7 @@ pub(super) enum Act {
     Return,
     Panic,
     Block(Span),
-    /// Spawns a job like itself that just returns, and waits for it if told to.
+    /// Spawns a copy of itself that just returns, and waits for that job if `joins` is set.
     Spawn {
         joins: bool,
     },
@@ -52,13 +52,13 @@ pub(super) enum Runs {
 /// What brings about a future's next poll.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Waking {
-    /// It sleeps for the gap.
+    /// The future sleeps for the gap.
     Sleep,
-    /// Another thread wakes it, a gap after the end of its poll.
+    /// Another thread wakes the future, a gap after the end of its poll.
     AfterPoll,
-    /// Another thread wakes it, a gap after the start of its poll, which may not be over by then.
+    /// Another thread wakes the future, a gap after the start of its poll, which may not be over by then.
     DuringPoll,
-    /// It wakes itself, with no gap.
+    /// The future wakes itself, with no gap.
     Yield,
     /// Each such future wakes the one that has waited longest for another, as in a conversation.
     /// If none does so within a gap, another thread wakes it.
@@ -73,11 +73,13 @@ pub(super) enum Stall {
     Uncharged,
 }
 
+/// What the application does, or what happens to the machine, at a time that a scenario chooses.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Command {
     Spawn(Script, Option<Time>),
     Task(Script, Option<Time>, Runs),
-    /// These name the job or task that was accepted so many before the last.
+    /// In this command and the next three, the index counts back from the job or task that was accepted
+    /// last, which is 0.
     Cancel(usize),
     CancelTask(usize),
     SetPeriod(usize, Span),
@@ -93,7 +95,7 @@ pub(super) enum Command {
     HoldWake(Span),
     /// An ordinary thread of another program computes on the core, until this long has passed.
     Rival(ProcessorId, Span),
-    /// The processor loses its core, or gets it back.
+    /// The processor loses its core if this is true, and otherwise gets it back.
     Core(ProcessorId, bool),
     LosePriority,
 }

@@ -1,4 +1,8 @@
-//! The engine with its virtual surroundings: the step that every virtual thread takes.
+//! The engine with its virtual surroundings: the step that every virtual thread takes, and the timers
+//! and wake-ups that its effects ask for.
+//!
+//! This mirrors `runtime/threads/step.rs`. As on real threads, a wake that comes before its wait is kept,
+//! and ends that wait at once. `requests.rs` adds the calls that an application makes.
 
 use std::cell::RefCell;
 use std::collections::VecDeque;
@@ -6,21 +10,19 @@ use std::rc::Rc;
 
 use super::agenda::{Agenda, Event};
 use super::closures::{Closures, Work};
-use super::hardware::{Hardware, Lateness};
+use super::hardware::{Hardware, LateWakes};
 use super::journal::{Fact, Journal};
 use super::kernel::Kernel;
-use super::script::{Act, Runs, Script};
+use super::script::Act;
 use super::witness::Witness;
 use crate::engine::{
-    BatchSlot, Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, Request,
-    Rhythm, SLOTS, Slot, Supplies, TaskId, Ticket, Wait, Wake, try_intake,
+    Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, SLOTS, Slot, Supplies,
+    TaskId, Ticket, Wait,
 };
 use crate::report::Trace;
 use crate::schedule::{JobId, ProcessorId, SettingsError, Span, Time, Timers};
 
-/// How many of the latest jobs and tasks can be named.
-const RECENT: usize = 64;
-
+/// The engine's [`Host`] in virtual time. There is only one real thread, so no cell is ever contended.
 pub(super) struct Virtual;
 
 impl Host for Virtual {
@@ -42,9 +44,25 @@ impl Host for Virtual {
 
 /// Whether a thread is waiting, and whether a wake has come ahead of its wait.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Sleeper {
+struct Parker {
     waits: Option<Wait>,
     is_woken: bool,
+}
+
+/// A processor's timer, as its lanes see it.
+#[derive(Clone, Copy, Default)]
+struct TimerState {
+    waiter: Option<LaneId>,
+    /// Whether the timer has rung while no lane waited on it.
+    has_rung: bool,
+}
+
+/// What comes of a lane's attempt to wait.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum WaitStart {
+    Waiting,
+    /// A wake or the timer had come already, so the lane goes on.
+    AlreadyOver,
 }
 
 pub(super) struct World {
@@ -60,23 +78,24 @@ pub(super) struct World {
     pub chores_taken: u32,
     /// Since when a housekeeper has been idle.
     pub idle_housekeeper: Option<Time>,
-    /// How much later the next lane to be woken comes.
+    /// An extra delay for the next lane that is woken.
     pub held_wake: Option<Span>,
+    /// The jobs that were accepted last, newest first, so that commands can name them.
     pub tickets: VecDeque<Ticket>,
+    /// The same for tasks and futures.
     pub tasks: VecDeque<(TaskId, Work)>,
     /// Why a task was last refused.
     pub task_refusal: Option<Refusal>,
     /// The futures that wait for a peer to wake them, longest waiting first.
-    waiting_for_peers: VecDeque<(TaskId, JobId)>,
-    slots: Vec<Slot<Virtual>>,
-    lateness: Lateness,
+    pub waiting_for_peers: VecDeque<(TaskId, JobId)>,
+    pub slots: Vec<Slot<Virtual>>,
+    late_wakes: LateWakes,
     agenda: Agenda,
-    /// Each processor's, and then the supervisor's.
+    /// When each processor's timer rings, and after them the supervisor's.
     timers: Timers,
-    /// The lane that waits on each processor's timer, and whether that has rung with none there.
-    timer_waiters: Vec<(Option<LaneId>, bool)>,
-    lanes: Vec<Sleeper>,
-    supervisor: Sleeper,
+    processor_timers: Vec<TimerState>,
+    lanes: Vec<Parker>,
+    supervisor: Parker,
     /// How many wakes the steps have asked for.
     wakes: u64,
 }
@@ -108,12 +127,12 @@ impl World {
             task_refusal: None,
             waiting_for_peers: VecDeque::new(),
             slots,
-            lateness: Lateness::new(seed, processors),
+            late_wakes: LateWakes::new(seed, processors),
             agenda: Agenda::default(),
             timers: Timers::new(processors + 1),
-            timer_waiters: vec![(None, false); processors],
+            processor_timers: vec![TimerState::default(); processors],
             lanes: Vec::new(),
-            supervisor: Sleeper::default(),
+            supervisor: Parker::default(),
             wakes: 0,
         };
         world.witness.thread_starts += 1;
@@ -139,33 +158,45 @@ impl World {
         }
         if let Some(discards) = self.engine.poll_discards() {
             for (work, fate) in discards.filter(|(_, fate)| *fate != Fate::Spent) {
-                self.note(|| match fate {
-                    Fate::Refused(reason) => Fact::Refused(work.id, reason),
-                    _ => Fact::Dropped(work.id),
-                });
-                let takes = match self.closures.get(work).script.then {
-                    Act::DropSlowly(wait) => wait,
-                    _ => self.hardware.turn,
-                };
-                self.end_closure(work);
-                self.leave_chore(work.id, takes);
+                self.discard(work, fate);
             }
             self.call_housekeeper();
         }
         result
     }
 
+    /// Takes back a closure that will not run again, and leaves its destructor as a chore.
+    fn discard(&mut self, work: Work, fate: Fate) {
+        self.note(|| match fate {
+            Fate::Refused(reason) => Fact::Refused(work.id, reason),
+            _ => Fact::Dropped(work.id),
+        });
+        let takes = match self.closures.get(work).script.then {
+            Act::DropSlowly(wait) => wait,
+            _ => self.hardware.turn,
+        };
+        self.end_closure(work);
+        self.leave_chore(work.id, takes);
+    }
+
+    /// Writes to the journal, if one is kept.
     #[inline(always)]
     pub fn note(&mut self, fact: impl FnOnce() -> Fact) {
         self.journal.note(self.now, fact);
     }
 
+    /// Repeats an event until it is done.
     pub fn repeat(&mut self, event: impl Fn(&mut Engine<Virtual>, Time) -> Progress) {
         while self.step(&event) == Progress::More {}
     }
 
+    /// Tells the engine of waiting chores. If it has stopped, the caller does them, in no time.
     pub fn call_housekeeper(&mut self) {
-        if !self.chores.is_empty() && !self.step(|engine, now| engine.handle_chores(now, false)) {
+        if self.chores.is_empty() {
+            return;
+        }
+        let will_come = self.step(|engine, now| engine.handle_chores(now, false));
+        if !will_come {
             while self.take_chore().is_some() {}
         }
     }
@@ -175,9 +206,11 @@ impl World {
         self.chores.push_back(takes);
     }
 
-    /// Returns how long it takes.
+    /// Takes the oldest chore, and returns how long that takes.
     pub fn take_chore(&mut self) -> Option<Span> {
-        (self.chores.pop_front()).inspect(|_| self.note(|| Fact::ChoreTaken))
+        let takes = self.chores.pop_front()?;
+        self.note(|| Fact::ChoreTaken);
+        Some(takes)
     }
 
     pub fn chore_state(&self) -> Chores {
@@ -185,82 +218,6 @@ impl World {
             any_waiting: !self.chores.is_empty(),
             more_may_come: false,
             taken: self.chores_taken,
-        }
-    }
-
-    /// Spawns a job as the runtime does, or starts a task. `None` if it is refused.
-    pub fn spawn(
-        &mut self,
-        script: Script,
-        start: Option<Time>,
-        runs: Option<Runs>,
-    ) -> Option<Work> {
-        let work = self.closures.add(script, start.unwrap_or(self.now), runs);
-        let request = Request {
-            id: work.id,
-            origin: script.origin,
-            start,
-            due: script.due,
-            budget: script.budget,
-            start_within: script.start_within,
-            producer: 0,
-        };
-        self.witness.closure_added();
-        self.note(|| Fact::Spawned(work.id, Box::new((script, start, runs))));
-        let verdict = match runs {
-            None => self.hand_in(&request, work),
-            Some(runs) => self.start_task(&request, runs, work),
-        };
-        if let Err(reason) = verdict {
-            self.note(|| Fact::Refused(work.id, reason));
-            self.end_closure(work);
-        }
-        verdict.ok().map(|()| work)
-    }
-
-    pub fn wake_future(&mut self, task: TaskId, id: JobId, is_inside: bool) {
-        let (at, since) = (self.now, self.now);
-        let latest = if is_inside { at } else { Time::NEVER };
-        self.note(|| Fact::PollWanted { id, at, latest });
-        self.step(|engine, now| engine.handle_wake(now, task, Wake { since, is_inside }));
-    }
-
-    /// Wakes a future as a job on a lane does: the lane's batch keeps the wake if it can.
-    pub fn wake_from_lane(&mut self, batch: &BatchSlot<Virtual>, task: TaskId, id: JobId) {
-        let at = self.now;
-        let wake = Wake {
-            since: at,
-            is_inside: true,
-        };
-        if batch.borrow_mut().collect_wake(task, wake) {
-            self.note(|| Fact::PollWanted { id, at, latest: at });
-        } else {
-            self.wake_future(task, id, true);
-        }
-    }
-
-    /// Has a future wake the peer that has waited longest, and then wait itself for up to `timeout`.
-    pub fn wake_peer(&mut self, batch: &BatchSlot<Virtual>, own: (TaskId, JobId), timeout: Span) {
-        if let Some((task, id)) = self.waiting_for_peers.pop_front() {
-            self.wake_from_lane(batch, task, id);
-        }
-        self.waiting_for_peers.push_back(own);
-        self.after(timeout, Event::PeerTimeout(own.1));
-    }
-
-    pub fn end_wait_for_peer(&mut self, id: JobId) {
-        let place = self.waiting_for_peers.iter().position(|peer| peer.1 == id);
-        if let Some((task, id)) = place.and_then(|place| self.waiting_for_peers.remove(place)) {
-            self.wake_future(task, id, false);
-        }
-    }
-
-    pub fn cancel(&mut self, ticket: Ticket) {
-        if let Some(work) = self.step(|engine, now| engine.handle_cancel(now, ticket)) {
-            assert_eq!(work.id, ticket.id, "another job was cancelled");
-            self.note(|| Fact::Cancelled(work.id));
-            self.note(|| Fact::Dropped(work.id));
-            self.end_closure(work);
         }
     }
 
@@ -277,6 +234,7 @@ impl World {
         self.wakes
     }
 
+    /// Has `event` happen after `delay`.
     pub fn after(&mut self, delay: Span, event: Event) {
         self.agenda.add(self.now + delay, event);
     }
@@ -284,52 +242,53 @@ impl World {
     /// When a timer next rings, or an event comes.
     #[inline]
     pub fn next_time(&self) -> Time {
-        self.agenda.next_time().min(self.timers.earliest().0)
+        let (timer_at, _) = self.timers.earliest();
+        self.agenda.next_time().min(timer_at)
     }
 
-    /// Rings a timer that is due, or else returns the event that is.
+    /// Rings a timer that is due. If none is, returns the next event.
     pub fn poll_event(&mut self) -> Option<Event> {
         let (at, index) = self.timers.earliest();
         if at > self.now {
             return self.agenda.pop();
         }
         self.timers.set(index, Time::NEVER);
-        match self.timer_waiters.get_mut(index) {
-            None => self.wake_supervisor(),
-            Some((Some(lane), _)) => {
-                let lane = *lane;
-                self.wake_lane(lane, ProcessorId(index));
-            }
-            Some((None, has_rung)) => *has_rung = true,
+        let Some(timer) = self.processor_timers.get_mut(index) else {
+            self.wake_supervisor();
+            return None;
+        };
+        match timer.waiter {
+            Some(lane) => self.wake_lane(lane, ProcessorId(index)),
+            None => timer.has_rung = true,
         }
         None
     }
 
-    /// Has a lane wait. Returns false if that is over at once.
-    pub fn wait(&mut self, lane: LaneId, id: ProcessorId, wait: Wait) -> bool {
-        let timer = &mut self.timer_waiters[id.0];
-        let has_rung = wait == Wait::OnTimer && std::mem::take(&mut timer.1);
-        let sleeper = &mut self.lanes[lane.index()];
-        if std::mem::take(&mut sleeper.is_woken) || has_rung {
-            return false;
+    pub fn begin_wait(&mut self, lane: LaneId, id: ProcessorId, wait: Wait) -> WaitStart {
+        let timer = &mut self.processor_timers[id.0];
+        let has_rung = wait == Wait::OnTimer && std::mem::take(&mut timer.has_rung);
+        let parker = &mut self.lanes[lane.index()];
+        let is_woken = std::mem::take(&mut parker.is_woken);
+        if is_woken || has_rung {
+            return WaitStart::AlreadyOver;
         }
-        sleeper.waits = Some(wait);
+        parker.waits = Some(wait);
         if wait == Wait::OnTimer {
-            assert!(
-                timer.0.replace(lane).is_none(),
-                "two lanes wait on one timer"
-            );
+            assert!(timer.waiter.is_none(), "two lanes wait on one timer");
+            timer.waiter = Some(lane);
         }
         if wait != Wait::Spinning {
             self.witness.switch();
         }
-        true
+        WaitStart::Waiting
     }
 
+    /// Has a new lane's thread begin to run, once it has been started and woken.
     pub fn add_lane(&mut self, lane: LaneId, id: ProcessorId) {
-        self.lanes
-            .resize(self.lanes.len().max(lane.index() + 1), Sleeper::default());
-        self.lanes[lane.index()] = Sleeper::default();
+        if self.lanes.len() <= lane.index() {
+            self.lanes.resize(lane.index() + 1, Parker::default());
+        }
+        self.lanes[lane.index()] = Parker::default();
         let delay = self.wake_delay(Some(id));
         self.after(self.hardware.start + delay, Event::Lane(lane));
     }
@@ -342,39 +301,12 @@ impl World {
         self.witness.switch();
     }
 
-    fn hand_in(&mut self, request: &Request, work: Work) -> Result<(), Refusal> {
-        let ticket = match try_intake::<Virtual>(&self.slots, request, || self.now, &mut Some(work))
-        {
-            Some((ticket, _)) => ticket,
-            None => (self.step(|engine, now| engine.handle_spawn(now, request, work)))
-                .map_err(|(reason, _)| reason)?,
-        };
-        remember(&mut self.tickets, ticket);
-        Ok(())
-    }
-
-    fn start_task(&mut self, request: &Request, runs: Runs, work: Work) -> Result<(), Refusal> {
-        let rhythm = match runs {
-            Runs::Periodic { period, count } => Rhythm::Periodic {
-                period,
-                left: count,
-            },
-            Runs::Polls { .. } => Rhythm::Future,
-        };
-        let task = self.step(|engine, now| engine.handle_task(now, request, rhythm, work));
-        let task = task.map_err(|(reason, _)| *self.task_refusal.insert(reason))?;
-        if rhythm == Rhythm::Future {
-            self.closures.get(work).future = Some(task);
-        }
-        remember(&mut self.tasks, (task, work));
-        Ok(())
-    }
-
     fn apply(&mut self, effect: Effect) {
         match effect {
             Effect::Wake(lane, _) => {
                 self.wakes += 1;
-                if let Some(id) = self.engine.view().thread(lane).map(|it| it.1) {
+                let processor = self.engine.view().thread(lane).map(|((), id)| id);
+                if let Some(id) = processor {
                     self.wake_lane(lane, id);
                 }
             }
@@ -383,18 +315,19 @@ impl World {
                 self.kernel.set_class(lane.index(), class, self.now);
             }
             Effect::SetTimer(id, at) => {
-                self.timer_waiters[id.0].1 = false;
+                self.processor_timers[id.0].has_rung = false;
                 self.timers.set(id.0, at.max(self.now));
             }
             Effect::SetSupervisorTimer(at) => {
-                self.timers.set(self.timer_waiters.len(), at.max(self.now));
+                let supervisor = self.processor_timers.len();
+                self.timers.set(supervisor, at.max(self.now));
             }
             Effect::WakeSupervisor => {
                 self.wakes += 1;
                 self.wake_supervisor();
             }
             Effect::WakeHousekeeper => {
-                self.idle_housekeeper.take().expect("one is idle");
+                self.idle_housekeeper.take().expect("a housekeeper is idle");
                 self.after(self.hardware.wake, Event::Housekeeper);
             }
             Effect::WakeWaiters => {}
@@ -402,25 +335,30 @@ impl World {
     }
 
     fn wake_lane(&mut self, lane: LaneId, id: ProcessorId) {
-        let sleeper = &mut self.lanes[lane.index()];
-        let delay = match sleeper.waits.take() {
-            None => return sleeper.is_woken = true,
+        let parker = &mut self.lanes[lane.index()];
+        let delay = match parker.waits.take() {
+            None => {
+                parker.is_woken = true;
+                return;
+            }
             Some(Wait::Spinning) => Span::ZERO,
             Some(_) => self.wake_delay(Some(id)),
         };
-        self.timer_waiters[id.0].0.take_if(|waiter| *waiter == lane);
+        let timer = &mut self.processor_timers[id.0];
+        timer.waiter.take_if(|waiter| *waiter == lane);
         self.after(delay, Event::Lane(lane));
     }
 
     fn wake_supervisor(&mut self) {
         if self.supervisor.waits.take().is_none() {
-            return self.supervisor.is_woken = true;
+            self.supervisor.is_woken = true;
+            return;
         }
         let delay = self.wake_delay(None);
         self.after(delay, Event::Supervisor);
     }
 
-    /// How long the wake-up of a processor's lane takes, or for `None` the supervisor's.
+    /// How long it takes to wake a lane of this processor. `None` stands for the supervisor.
     fn wake_delay(&mut self, id: Option<ProcessorId>) -> Span {
         let usual = self.hardware.wake;
         if let Some(id) = id
@@ -430,16 +368,11 @@ impl World {
             return usual + held;
         }
         let delay = self
-            .lateness
+            .late_wakes
             .wake_delay(&self.hardware, id.map(|id| id.0), self.now);
         if delay > usual {
             self.note(|| Fact::Jitter(id, delay - usual));
         }
         delay
     }
-}
-
-fn remember<T>(recent: &mut VecDeque<T>, item: T) {
-    recent.truncate(RECENT - 1);
-    recent.push_front(item);
 }

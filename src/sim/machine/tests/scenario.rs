@@ -11,7 +11,7 @@ use crate::engine::{
     Calibration, Config, Due, Limits, MOST_LEVELS, Off, Origin, Phase, Share, Standby,
 };
 use crate::schedule::{Policy, ProcessorId, Settings, Span, StreamId, Time};
-use crate::sim::machine::hardware::Hardware;
+use crate::sim::machine::hardware::{Hardware, Lateness};
 use crate::sim::machine::script::{Act, Command, Runs, Script, Stall, Waking};
 
 pub const LONGEST_WINDOW: Span = ms(100);
@@ -153,8 +153,10 @@ impl Scenario {
         author.write(extent, usable as f64 * pick(random, loads), policy == Unit);
         let mut hardware = Hardware {
             limits,
-            lateness: (weather != Weather::Calm)
-                .then_some((margin.unwrap_or(ms(2)), LONGEST_WINDOW + ms(20))),
+            lateness: (weather != Weather::Calm).then_some(Lateness {
+                most: margin.unwrap_or(ms(2)),
+                pause: LONGEST_WINDOW + ms(20),
+            }),
             has_proc: weather != Weather::Hostile || random.bool(),
             run_limit: pick(random, &[None, Some(ms(50)), Some(ms(200))]),
             ..Hardware::default()

@@ -4,6 +4,7 @@ use std::time::Duration;
 
 use crate::engine::{Limits, Off, Share};
 use crate::schedule::{Policy, Span, Time};
+use crate::sim::machine::hardware::Lateness;
 use crate::sim::machine::script::{Act, Command, Runs, Waking};
 use crate::sim::machine::tests::staging::{assert_on_time, honest, machine, rough};
 use crate::sim::machine::tests::units::{ms, us};
@@ -83,7 +84,10 @@ fn a_bundle_stays_under_a_cpu_quota() {
 #[test]
 fn a_reserve_keeps_its_margin() {
     let mut case = rough(2);
-    case.hardware.lateness = Some((ms(2), ms(50)));
+    case.hardware.lateness = Some(Lateness {
+        most: ms(2),
+        pause: ms(50),
+    });
     case.spawn(Span::ZERO, us(800), 600, honest(0, ms(1), ms(30)));
     let outcome = case.run();
     assert_eq!(outcome.report.jobs.completed, 600);

@@ -45,7 +45,9 @@ impl Conditions {
         let mut this = Self {
             margin: config.margin.unwrap_or(LEAST_MARGIN),
             jitter: Vec::new(),
-            most_jitter: (hardware.lateness).map_or(Span::ZERO, |it| it.0 - hardware.wake),
+            most_jitter: hardware
+                .lateness
+                .map_or(Span::ZERO, |lateness| lateness.most - hardware.wake),
             outages: Vec::new(),
             rivals: Vec::new(),
             lapses: Vec::from_iter(
