@@ -69,7 +69,7 @@ impl<T> Async<T> {
         self.inner
     }
 
-    /// Calls `read` until it gives anything but `WouldBlock` or `Interrupted`, and waits in between for
+    /// BlockingCalls `read` until it gives anything but `WouldBlock` or `Interrupted`, and waits in between for
     /// the descriptor to be readable. This also serves for `accept` and `recv_from`.
     ///
     /// Dropping the future loses no data. Once a poll has completed 128 operations, or has gone on

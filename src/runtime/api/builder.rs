@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use super::error::BuildError;
 use super::executor::Executor;
-use super::wishes::{RealTime, Wishes};
+use super::options::{Options, RealTime};
 use crate::engine::{Off, Standby};
 use crate::report::PowerModel;
 use crate::schedule::Policy;
@@ -28,7 +28,7 @@ use crate::schedule::Policy;
 /// ```
 #[derive(Clone, Default)]
 #[must_use = "a builder does nothing until `build` is called"]
-pub struct Builder(Wishes);
+pub struct Builder(Options);
 
 impl Executor {
     /// Starts choosing streams and settings.

@@ -16,7 +16,7 @@
 //! 1. Flush, and wait for the blocking calls made so far. They can still spawn jobs.
 //! 2. [`Phase::Closed`]. Every request is refused, so a racing `spawn` is either in a queue already or
 //!    gets its closure back. Releases that have arrived are admitted, and later ones are cancelled.
-//! 3. Drain, from its second step on. This wait and that of step 1 are given up after [`PATIENCE`]
+//! 3. Drain, from its second step on. This wait and that of step 1 are given up after [`LONGEST_STALL`]
 //!    without progress, since a blocked job may be waiting for a future that only step 4 ends.
 //! 4. [`Phase::Ending`]. Futures are cancelled, and further blocking calls are refused.
 //! 5. [`Phase::Cancelling`]. Jobs and calls that have not started are cancelled. `shutdown_now` begins
@@ -44,16 +44,17 @@ use super::snapshot::gather_lanes;
 use crate::engine::{DRAIN_TAIL, Fate, Phase};
 use crate::platform::{Latch, os, thread};
 use crate::runtime::threads::{
-    Chore, Role, Shared, Threads, do_stranded_chores, take_helpers, while_leaving_chores,
+    Chore, ChoreUrgency, Role, Shared, Threads, do_stranded_chores, take_helpers,
+    while_leaving_chores,
 };
 use crate::schedule::Span;
 
 /// How long a shutdown waits for blocked jobs or calls before it cancels the futures.
-const PATIENCE: Duration = Duration::from_secs(1);
-/// How often a shutdown looks whether the work is making progress.
-const BETWEEN_SAMPLES: Duration = Duration::from_millis(100);
-/// How often a drain looks whether its tail has ended. No thread tells it so.
-const BETWEEN_LOOKS: Duration = Duration::from_micros(200);
+const LONGEST_STALL: Duration = Duration::from_secs(1);
+/// How often a shutdown checks whether the work is making progress.
+const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
+/// How often a drain checks whether its tail has ended. No thread tells it so.
+const TAIL_CHECK_INTERVAL: Duration = Duration::from_micros(200);
 /// A program often exits right after a shutdown. So the last tenth of a timeout, up to this much, is
 /// kept for the destructors of what has been cancelled.
 const LONGEST_CLEANUP: Duration = Duration::from_millis(50);
@@ -101,7 +102,7 @@ enum Waiter {
 /// The threads that an executor starts when it is built.
 pub(super) struct FirstThreads {
     pub supervisor: thread::JoinHandle<Threads>,
-    /// The one that passes events to `tracing`.
+    /// The thread that passes events to `tracing`.
     pub bridge: Option<thread::JoinHandle<()>>,
 }
 
@@ -114,7 +115,9 @@ pub(super) fn flush(shared: &Arc<Shared>) {
 
 /// A drain, but for its flush. There can be only one at a time.
 pub(super) fn drain(shared: &Shared) {
-    shared.calls.wait(shared.calls.latest(), Duration::MAX);
+    shared
+        .blocking_calls
+        .wait(shared.blocking_calls.latest(), Duration::MAX);
     shared.step(Role::Other, |state, now| state.engine.handle_drain(now));
     finish_drain(shared, Waiter::Application, || {
         shared.wait_until(Duration::MAX, |engine| engine.is_drained());
@@ -162,21 +165,22 @@ pub(super) fn begin_to_shut_down(shared: &Arc<Shared>, phase: Phase) {
         run_queued_work(&theirs, Waiter::Housekeeper, Limit::NONE);
         enter(&theirs, phase);
     };
-    shared.delegate(Chore::call(rest), true);
+    shared.delegate(Chore::call(rest), ChoreUrgency::Urgent);
 }
 
 /// Steps 1 to 3 of a shutdown.
 fn run_queued_work(shared: &Arc<Shared>, waiter: Waiter, limit: Limit) {
     flush(shared);
-    let latest_call = shared.calls.latest();
-    let have_calls_ended = |time| shared.calls.wait(latest_call, time);
-    let calls_left = || Progress::Left(shared.calls.unfinished());
-    wait_patiently(have_calls_ended, calls_left, limit);
+    let latest_call = shared.blocking_calls.latest();
+    let have_calls_ended = |time| shared.blocking_calls.wait(latest_call, time);
+    let calls_left = || Progress::Left(shared.blocking_calls.unfinished());
+    wait_while_progressing(have_calls_ended, calls_left, limit);
 
     enter(shared, Phase::Closed);
     let is_drained = |time| shared.wait_until(time, |engine| engine.is_drained());
     finish_drain(shared, waiter, || {
-        wait_patiently(is_drained, || progress_of_jobs(shared), limit) && !limit.is_reached()
+        wait_while_progressing(is_drained, || progress_of_jobs(shared), limit)
+            && !limit.is_reached()
     });
 }
 
@@ -184,11 +188,11 @@ fn run_queued_work(shared: &Arc<Shared>, waiter: Waiter, limit: Limit) {
 fn enter(shared: &Shared, phase: Phase) {
     while_leaving_chores(shared, || {
         if phase >= Phase::Ending {
-            shared.calls.close();
+            shared.blocking_calls.close();
         }
         if phase == Phase::Cancelling {
-            for call in shared.calls.cancel_all() {
-                shared.delegate(Chore::Discard(call, Fate::Cancelled), false);
+            for call in shared.blocking_calls.cancel_all() {
+                shared.delegate(Chore::Discard(call, Fate::Cancelled), ChoreUrgency::Normal);
             }
         }
         shared.repeat(Role::Other, |engine, now| {
@@ -212,13 +216,13 @@ fn finish_drain(shared: &Shared, waiter: Waiter, wait_for_engine: impl Fn() -> b
         let has_ended = shared.step(Role::Other, |state, now| {
             let is_quiet = shared.are_handles_told()
                 && shared.unfinished_chores() <= own_chores
-                && shared.calls.is_idle();
+                && shared.blocking_calls.is_idle();
             (is_quiet || is_tail_over) && state.engine.handle_drain_end(now)
         });
         if has_ended {
             return;
         }
-        thread::sleep(BETWEEN_LOOKS);
+        thread::sleep(TAIL_CHECK_INTERVAL);
     }
 }
 
@@ -231,24 +235,24 @@ enum Progress {
 }
 
 /// Repeats `wait` until it succeeds, and returns whether it has. It gives up at the limit, and after
-/// `PATIENCE` without progress.
-fn wait_patiently(
+/// `LONGEST_STALL` without progress.
+fn wait_while_progressing(
     wait: impl Fn(Duration) -> bool,
     progress: impl Fn() -> Progress,
     limit: Limit,
 ) -> bool {
     let mut fewest_left = usize::MAX;
-    let mut patience = Limit::after(PATIENCE);
-    while !wait(BETWEEN_SAMPLES.min(limit.left())) {
+    let mut give_up = Limit::after(LONGEST_STALL);
+    while !wait(PROGRESS_INTERVAL.min(limit.left())) {
         match progress() {
             Progress::Left(left) if left >= fewest_left => {}
             Progress::Left(left) => {
                 fewest_left = left;
-                patience = Limit::after(PATIENCE);
+                give_up = Limit::after(LONGEST_STALL);
             }
-            Progress::Computing => patience = Limit::after(PATIENCE),
+            Progress::Computing => give_up = Limit::after(LONGEST_STALL),
         }
-        if patience.is_reached() || limit.is_reached() {
+        if give_up.is_reached() || limit.is_reached() {
             return false;
         }
     }
@@ -257,10 +261,11 @@ fn wait_patiently(
 
 /// Polls and brief runs do not count as progress, since some futures are polled for ever.
 fn progress_of_jobs(shared: &Shared) -> Progress {
-    let long_ago = shared.now() - Span::from(BETWEEN_SAMPLES);
+    let long_ago = shared.now() - Span::from(PROGRESS_INTERVAL);
     let in_long_jobs = gather_lanes(shared, |view, lane| {
         view.job_of(lane).filter(|(.., start)| *start < long_ago)?;
-        Some(view.thread(lane)?.0.os)
+        let (thread, _) = view.thread(lane)?;
+        Some(thread.os)
     });
     let mut are_blocked = in_long_jobs.iter().map(|thread| thread.is_blocked());
     if os::HAS_COUNTERS && are_blocked.any(|is_blocked| is_blocked == Some(false)) {

@@ -23,7 +23,7 @@ pub struct Events {
 impl Events {
     pub(super) fn subscribe(shared: Arc<Shared>) -> Self {
         let subscriber = Arc::new(Subscriber::new());
-        if !shared.is_inherited() {
+        if !shared.is_in_forked_child() {
             add_subscriber(&shared, &subscriber);
         }
         Self { shared, subscriber }
@@ -31,7 +31,7 @@ impl Events {
 
     /// The next event, if there is one already.
     pub fn try_next(&mut self) -> Option<Event> {
-        if self.shared.is_inherited() {
+        if self.shared.is_in_forked_child() {
             return None;
         }
         self.subscriber.receive().ok()
@@ -39,7 +39,7 @@ impl Events {
 
     /// The next event. `None` after `timeout`, or once the executor has stopped and none is left.
     pub fn next_timeout(&mut self, timeout: Duration) -> Option<Event> {
-        if self.shared.is_inherited() {
+        if self.shared.is_in_forked_child() {
             return None;
         }
         let give_up = Instant::now().checked_add(timeout);
@@ -101,7 +101,7 @@ impl Iterator for Events {
 impl Drop for Events {
     fn drop(&mut self) {
         let is_other = |listed: &Arc<Subscriber>| !Arc::ptr_eq(listed, &self.subscriber);
-        if !self.shared.is_inherited() {
+        if !self.shared.is_in_forked_child() {
             self.shared.hold(|state| state.subscribers.retain(is_other));
         }
     }

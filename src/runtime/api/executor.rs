@@ -11,12 +11,12 @@ use super::error::{BuildError, SpawnError};
 use super::events::Events;
 use super::forked;
 use super::handle::JobHandle;
-use super::snapshot::Archive;
+use super::options::Options;
+use super::snapshot::{ReportKind, Reporter};
 use super::startup::{self, Started};
 use super::stream::Stream;
 use super::task_handle::TaskHandle;
 use super::timing::{Period, Timing};
-use super::wishes::Wishes;
 use crate::engine::Phase;
 use crate::platform::thread;
 use crate::report::Report;
@@ -43,11 +43,11 @@ use crate::schedule::{Policy, StreamId};
 /// ```
 pub struct Executor {
     first: Stream,
-    /// As asked for, for the report that a forked child gets.
+    /// The policy that was asked for. Only the report of a forked child needs it.
     policy: Policy,
     /// Only callers of `report` take this; no real-time thread waits for it.
-    archive: Box<Mutex<Archive>>,
-    /// Held by the one who drains.
+    reporter: Box<Mutex<Reporter>>,
+    /// A thread holds this while it drains, since there can be only one drain at a time.
     draining: Mutex<()>,
     /// `None` once shut down.
     supervisor: Option<thread::JoinHandle<Threads>>,
@@ -56,18 +56,18 @@ pub struct Executor {
 }
 
 impl Executor {
-    pub(super) fn start(wishes: Wishes) -> Result<Self, BuildError> {
-        let policy = wishes.policy;
+    pub(super) fn start(options: Options) -> Result<Self, BuildError> {
+        let policy = options.policy;
         let Started {
             shared,
-            archive,
+            reporter,
             supervisor,
-        } = startup::start(wishes)?;
+        } = startup::start(options)?;
         #[cfg_attr(not(feature = "tracing"), expect(unused_mut))]
         let mut executor = Self {
             first: Stream::new(shared, StreamId(0)),
             policy,
-            archive: Box::new(Mutex::new(archive)),
+            reporter: Box::new(Mutex::new(reporter)),
             draining: Mutex::new(()),
             supervisor: Some(supervisor),
             bridge: None,
@@ -89,7 +89,7 @@ impl Executor {
     /// # Errors
     /// If the system will not give it a thread or a timer.
     pub fn new() -> Result<Self, BuildError> {
-        Self::start(Wishes::default())
+        Self::start(Options::default())
     }
 
     /// The stream of that name, if one was declared.
@@ -186,7 +186,7 @@ impl Executor {
     /// Starts all waiting work now, and returns without waiting for it. Jobs spawned for a later
     /// time keep that time.
     pub fn flush(&self) {
-        if !self.shared().is_inherited() {
+        if !self.shared().is_in_forked_child() {
             ending::flush(self.shared());
         }
     }
@@ -202,9 +202,9 @@ impl Executor {
     /// [`flush`](Self::flush).
     pub fn drain(&self) {
         self.flush();
-        if !self.is_own_thread() && !self.shared().is_inherited() {
+        if !self.is_own_thread() && !self.shared().is_in_forked_child() {
             while_waiting(|| {
-                let _turn = self.draining.lock();
+                let _guard = self.draining.lock();
                 ending::drain(self.shared());
             });
         }
@@ -212,7 +212,7 @@ impl Executor {
 
     /// Everything recorded so far. Taking it wakes no worker and holds none up.
     pub fn report(&self) -> Report {
-        self.take_report(false)
+        self.take_report(ReportKind::Interim)
     }
 
     /// Subscribes to misses, overruns and refusals from now on.
@@ -252,14 +252,14 @@ impl Executor {
 
     fn finish(mut self, phase: Phase, timeout: Duration) -> Report {
         self.stop(phase, timeout);
-        self.take_report(true)
+        self.take_report(ReportKind::Final)
     }
 
-    fn take_report(&self, is_last: bool) -> Report {
-        if self.shared().is_inherited() {
+    fn take_report(&self, kind: ReportKind) -> Report {
+        if self.shared().is_in_forked_child() {
             return forked::empty_report(self.shared(), self.policy);
         }
-        self.archive.lock().report(self.shared(), is_last)
+        self.reporter.lock().report(self.shared(), kind)
     }
 
     fn stop(&mut self, phase: Phase, timeout: Duration) {
@@ -267,7 +267,7 @@ impl Executor {
             return;
         };
         let shared = self.first.shared();
-        if shared.is_inherited() {
+        if shared.is_in_forked_child() {
             // Dropping a handle detaches its thread, whose id a thread of the child's may have now.
             return std::mem::forget((supervisor, self.bridge.take()));
         }
@@ -292,9 +292,9 @@ impl Drop for Executor {
 
 impl fmt::Debug for Executor {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        let config = &self.shared().setup;
+        let setup = &self.shared().setup;
         f.debug_struct("Executor")
-            .field("streams", &config.stream_names)
+            .field("streams", &setup.stream_names)
             .finish_non_exhaustive()
     }
 }

@@ -9,7 +9,7 @@ use crate::schedule::{Policy, Span};
 /// jobs recorded behind it are the child's.
 pub(super) fn empty_report(shared: &Shared, policy: Policy) -> Report {
     Report::from(Parts {
-        mode: match shared.setup.ladder {
+        mode: match shared.setup.priorities {
             Some(_) => Mode::RealTime,
             None => Mode::BestEffort,
         },

@@ -136,7 +136,7 @@ impl<T> JobHandle<T> {
                 });
                 discard_cancelled(work)
             }
-            Target::Blocking(id) => discard_cancelled(shared.calls.cancel(id)),
+            Target::Blocking(id) => discard_cancelled(shared.blocking_calls.cancel(id)),
             Target::Future(task) => {
                 let is_first = self.outcome.completion().claim();
                 if is_first {

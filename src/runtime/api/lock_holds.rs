@@ -18,6 +18,8 @@ pub fn lock_holds(executor: &Executor) -> Latency {
         slack: empty,
         ..
     } = Latencies::preallocated();
-    let holds = executor.shared().hold(|state| state.holds.replace(next));
+    let holds = executor
+        .shared()
+        .hold(|state| state.hold_times.replace(next));
     holds.unwrap_or(empty)
 }

@@ -16,6 +16,7 @@ mod handle;
 #[cfg(feature = "cli")]
 mod lock_holds;
 mod notes;
+mod options;
 #[cfg(unix)]
 mod registrations;
 mod snapshot;
@@ -32,7 +33,6 @@ mod timing;
 #[cfg(feature = "tracing")]
 mod tracing_bridge;
 mod unpinned;
-mod wishes;
 
 #[cfg(unix)]
 pub use async_io::Async;
@@ -44,10 +44,10 @@ pub use executor::Executor;
 pub use handle::JobHandle;
 #[cfg(feature = "cli")]
 pub use lock_holds::{lock_holds, time_lock_holds};
+pub use options::RealTime;
 pub use stream::Stream;
 pub use task_handle::TaskHandle;
 pub use timing::{Deadline, Period, Timing};
 pub use unpinned::unpinned;
-pub use wishes::RealTime;
 #[cfg(feature = "cli")]
 pub use {builder::with_rows, timing::in_row};

@@ -5,30 +5,34 @@ use std::io;
 use crate::engine::{Share, Status};
 use crate::platform::os;
 use crate::report::Mode;
-use crate::runtime::threads::{Shared, Tally};
+use crate::runtime::threads::{Shared, ThreadStats};
 
 /// `quota` is the process's, if it is less than the processors could use.
-pub(super) fn on_surroundings(status: &Status, tally: &Tally, quota: Option<Share>) -> Vec<String> {
+pub(super) fn on_surroundings(
+    status: &Status,
+    thread_stats: &ThreadStats,
+    quota: Option<Share>,
+) -> Vec<String> {
     let mut notes = Vec::new();
-    if tally.failed_thread_starts > 0 {
-        let cause = match tally.start_error {
+    if thread_stats.failed_thread_starts > 0 {
+        let cause = match thread_stats.start_error {
             Some(code) => io::Error::from_raw_os_error(code).to_string(),
             None => "no reason given".into(),
         };
         notes.push(format!(
             "could not start a thread, {} times: {cause}; raise the limit on threads (RLIMIT_NPROC, \
              pids.max) or on memory (RLIMIT_AS, RLIMIT_MEMLOCK), or lower `stack_size`",
-            tally.failed_thread_starts,
+            thread_stats.failed_thread_starts,
         ));
     }
-    if let Some(threads) = tally.blocking_threads_held_to {
+    if let Some(threads) = thread_stats.blocking_threads_held_to {
         notes.push(format!(
             "blocking calls waited for a pool of {threads}, so as to leave threads for jobs; raise the \
              limit on threads (RLIMIT_NPROC, pids.max) or on memory (RLIMIT_AS, RLIMIT_MEMLOCK), or \
              lower `stack_size`"
         ));
     }
-    if let Some(core) = tally.lost_core {
+    if let Some(core) = thread_stats.lost_core {
         notes.push(format!(
             "core {core} was no longer allowed, so its work moved to another core, or shared one; \
              give the process its cores back, or build the executor anew"
@@ -49,12 +53,12 @@ pub(super) fn on_surroundings(status: &Status, tally: &Tally, quota: Option<Shar
         }
     };
     note_if(
-        tally.lost_priority,
+        thread_stats.lost_priority,
         "real-time priority was lost after the executor was built, so it went on in \
          best-effort mode; keep CAP_SYS_NICE or raise RLIMIT_RTPRIO before dropping privileges",
     );
     note_if(
-        tally.pinning_denied,
+        thread_stats.pinning_denied,
         "the system refused to pin a worker to its core; allow sched_setaffinity, or expect \
          workers to compete",
     );
@@ -78,7 +82,7 @@ pub(super) fn on_surroundings(status: &Status, tally: &Tally, quota: Option<Shar
 /// What a shutdown has left behind, beside the jobs that the report lists as unfinished.
 pub(super) fn on_leftovers(shared: &Shared) -> Vec<String> {
     let mut notes = Vec::new();
-    let calls = shared.calls.unfinished();
+    let calls = shared.blocking_calls.unfinished();
     if calls > 0 {
         notes.push(format!(
             "blocking calls that had not ended at the shutdown, and were left to: {calls}"

@@ -47,7 +47,7 @@ impl Registrations {
         for registration in self.first.get().into_iter().chain(&others) {
             // A forked child shares its parent's sets of descriptors, and must leave them alone.
             if let Some(shared) = registration.executor.upgrade()
-                && !shared.is_inherited()
+                && !shared.is_in_forked_child()
             {
                 visit(&shared, registration.key);
             }

@@ -20,18 +20,26 @@ const ROWS_PER_HOLD: usize = 32;
 /// How often the threads' usage is read again because a thread exited during the reading.
 const MOST_USAGE_RETRIES: usize = 4;
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum ReportKind {
+    /// The executor goes on running.
+    Interim,
+    /// The report of a shutdown. Only this one lists unfinished jobs and takes the trace.
+    Final,
+}
+
 /// Makes an executor's reports. It keeps the histograms that earlier reports have taken out of the
 /// engine, so that each report covers the executor's whole life.
-pub(super) struct Archive {
+pub(super) struct Reporter {
     streams: Vec<StreamReport>,
     /// Empty histograms for the next swap.
     empty: Latencies,
     meter: Option<EnergyMeter>,
-    facts: Facts,
+    fixed: FixedParts,
 }
 
 /// The parts of a report that are known once the executor is built.
-pub(super) struct Facts {
+pub(super) struct FixedParts {
     pub break_even: Span,
     pub power: PowerModel,
     pub cores: Cores,
@@ -42,8 +50,8 @@ pub(super) struct Facts {
     pub rows: Vec<TaskReport>,
 }
 
-impl Archive {
-    pub fn new(shared: &Shared, facts: Facts) -> Self {
+impl Reporter {
+    pub fn new(shared: &Shared, fixed: FixedParts) -> Self {
         let names = shared.setup.stream_names.iter();
         Self {
             streams: names
@@ -51,23 +59,27 @@ impl Archive {
                 .collect(),
             empty: Latencies::preallocated(),
             meter: EnergyMeter::open(SYSFS.as_ref(), Default::default()),
-            facts,
+            fixed,
         }
     }
 
-    /// Only the `last` report lists unfinished jobs and takes the trace.
-    pub fn report(&mut self, shared: &Shared, last: bool) -> Report {
+    pub fn report(&mut self, shared: &Shared, kind: ReportKind) -> Report {
+        let is_final = kind == ReportKind::Final;
         let until = shared.now();
         shared.repeat(Role::Other, |engine, now| engine.handle_collect(now, until));
         let mut totals = Vec::with_capacity(shared.setup.cores.len());
-        let (status, tally, trace) = shared.hold(|state| {
+        let (status, thread_stats, trace) = shared.hold(|state| {
             let mut view = state.engine.view();
-            let trace = if last { view.take_trace() } else { None };
-            (view.status(&mut totals), state.tally, trace)
+            let trace = if is_final { view.take_trace() } else { None };
+            (view.status(&mut totals), state.thread_stats, trace)
         });
         self.update_streams(shared);
-        let mut notes = self.facts.notes.clone();
-        notes.extend(notes::on_surroundings(&status, &tally, self.facts.quota));
+        let mut notes = self.fixed.notes.clone();
+        notes.extend(notes::on_surroundings(
+            &status,
+            &thread_stats,
+            self.fixed.quota,
+        ));
         let processors = totals.into_iter().enumerate().map(|(index, totals)| {
             let core = shared.cores.of(ProcessorId(index));
             ProcessorReport::new(Some(core.0), totals)
@@ -76,9 +88,9 @@ impl Archive {
             mode: status.mode,
             policy: status.policy,
             elapsed: status.now.since_start(),
-            break_even: self.facts.break_even,
+            break_even: self.fixed.break_even,
             margin: status.margin,
-            power: self.facts.power,
+            power: self.fixed.power,
             streams: self.streams.clone(),
             processors: processors.collect(),
             notes,
@@ -86,9 +98,9 @@ impl Archive {
         report.margin_share = status.margin_share;
         report.tasks = self.tasks(shared);
         report.trace = trace;
-        let mixture_note = self.facts.cores.mixture_note(&report.processors);
+        let mixture_note = self.fixed.cores.mixture_note(&report.processors);
         report.notes.extend(mixture_note);
-        if last {
+        if is_final {
             report.unfinished = self.unfinished(shared, status.now);
             report.notes.extend(notes::on_leftovers(shared));
         }
@@ -120,7 +132,7 @@ impl Archive {
             None => Row::PastEnd,
         });
         let rows = kinds.into_iter().map(|kind| kind.into_row());
-        task_reports(rows, &self.streams, self.facts.rows.clone())
+        task_reports(rows, &self.streams, self.fixed.rows.clone())
     }
 
     /// The jobs that are still running.
@@ -165,7 +177,7 @@ fn gather<T>(shared: &Shared, read: impl Fn(&View<'_, Live>, u32) -> Row<T>) -> 
     }
 }
 
-/// Calls `read` for each lane, and collects what it finds.
+/// BlockingCalls `read` for each lane, and collects what it finds.
 pub(super) fn gather_lanes<T>(
     shared: &Shared,
     read: impl Fn(&View<'_, Live>, LaneId) -> Option<T>,
@@ -181,9 +193,9 @@ fn os_usage(shared: &Shared) -> OsUsage {
     let mut retries = 0;
     loop {
         let mut threads = Vec::with_capacity(most_helpers(shared.setup.max_blocking_threads));
-        let tally = shared.hold(|state| {
+        let thread_stats = shared.hold(|state| {
             threads.extend_from_slice(&state.helpers);
-            state.tally
+            state.thread_stats
         });
         let lanes = gather_lanes(shared, |view, lane| {
             let (thread, _) = view.thread(lane)?;
@@ -192,20 +204,20 @@ fn os_usage(shared: &Shared) -> OsUsage {
         threads.extend(lanes);
         let living: Vec<_> = threads.into_iter().filter_map(OsThread::usage).collect();
         // A thread that has exited meanwhile may be missing from both sums.
-        let exits = shared.hold(|state| state.tally.thread_exits);
-        if exits != tally.thread_exits && retries < MOST_USAGE_RETRIES {
+        let exits = shared.hold(|state| state.thread_stats.thread_exits);
+        if exits != thread_stats.thread_exits && retries < MOST_USAGE_RETRIES {
             retries += 1;
             continue;
         }
-        let mut usage = tally.exited;
+        let mut usage = thread_stats.exited;
         for of_thread in living {
             usage += of_thread;
         }
         return OsUsage {
-            wakeups: usage.voluntary_switches + tally.thread_starts,
+            wakeups: usage.voluntary_switches + thread_stats.thread_starts,
             cpu_ns: usage.cpu.as_nanos() as u64,
-            thread_starts: tally.thread_starts,
-            failed_thread_starts: tally.failed_thread_starts,
+            thread_starts: thread_stats.thread_starts,
+            failed_thread_starts: thread_stats.failed_thread_starts,
         };
     }
 }

@@ -8,12 +8,12 @@ use std::time::Duration;
 
 use super::cores::Cores;
 use super::error::BuildError;
-use super::snapshot::{Archive, Facts};
-use super::wishes::{RealTime, Wishes};
+use super::options::{Options, RealTime};
+use super::snapshot::{FixedParts, Reporter};
 use crate::engine::{Calibration, Config, Engine, Limits, Share, Standby};
 use crate::platform::{Alarm, Clock, Lock, OsThread, limits, os, thread};
 use crate::report::Trace;
-use crate::runtime::threads::{Ladder, Setup, Shared, Threads, start_supervisor};
+use crate::runtime::threads::{Priorities, Setup, Shared, Threads, start_supervisor};
 use crate::schedule::{Policy, Settings, SettingsError, Span};
 
 /// Each stream holds about 0.4 MB of histograms.
@@ -26,38 +26,38 @@ const MEMORY_PER_STREAM: usize = 512 << 10;
 
 pub(super) struct Started {
     pub shared: Arc<Shared>,
-    pub archive: Archive,
+    pub reporter: Reporter,
     pub supervisor: thread::JoinHandle<Threads>,
 }
 
-pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
-    if matches!(wishes.policy, Policy::Lazy | Policy::Optimum) {
-        return Err(SettingsError::SimulationOnly(wishes.policy).into());
+pub(super) fn start(options: Options) -> Result<Started, BuildError> {
+    if matches!(options.policy, Policy::Lazy | Policy::Optimum) {
+        return Err(SettingsError::SimulationOnly(options.policy).into());
     }
-    let stream_names = stream_names(&wishes.streams)?;
-    if wishes.max_blocking_threads == 0 {
+    let stream_names = stream_names(&options.streams)?;
+    if options.max_blocking_threads == 0 {
         return Err(BuildError::NoBlockingThreads);
     }
-    check_locked_memory(stream_names.len(), wishes.stack_size)?;
-    let cores = Cores::choose(wishes.cores.as_deref())?;
-    let ladder = granted_priorities(wishes.real_time, wishes.base_priority)?;
-    let power = wishes.power.validated()?;
+    check_locked_memory(stream_names.len(), options.stack_size)?;
+    let cores = Cores::choose(options.cores.as_deref())?;
+    let priorities = granted_priorities(options.real_time, options.base_priority)?;
+    let power = options.power.validated()?;
     let available = cores.in_order().len();
-    let config = config(&wishes, stream_names.len(), available, ladder);
+    let config = config(&options, stream_names.len(), available, priorities);
     let reserve = |limit| Trace::preallocated(limit).ok_or(io::ErrorKind::OutOfMemory.into());
-    let trace = wishes.trace.map(reserve).transpose();
+    let trace = options.trace.map(reserve).transpose();
     let trace = trace.map_err(BuildError::Resources)?;
     let setup = Setup {
         stream_names,
         cores: cores.in_order().to_vec(),
-        ladder,
+        priorities,
         application_policy: os::Policy::inheritable(),
         #[cfg(unix)]
         break_even: config.settings.break_even,
         max_queued: config.max_queued,
-        max_blocking_threads: wishes.max_blocking_threads.min(MOST_BLOCKING_THREADS),
-        stack_size: wishes.stack_size,
-        on_thread_start: Lock::new(wishes.on_thread_start),
+        max_blocking_threads: options.max_blocking_threads.min(MOST_BLOCKING_THREADS),
+        stack_size: options.stack_size,
+        on_thread_start: Lock::new(options.on_thread_start),
     };
     let mut notes = Vec::new();
     let mut processors = 0;
@@ -72,62 +72,69 @@ pub(super) fn start(wishes: Wishes) -> Result<Started, BuildError> {
         Ok::<_, SettingsError>(engine)
     });
     let shared = shared.map_err(BuildError::Resources)??;
-    let wanted = wishes.processors.unwrap_or(available).min(available);
+    let wanted = options.processors.unwrap_or(available).min(available);
     let has_fewer_than_wanted =
         config.settings.processors == Some(processors) && processors < wanted;
     // The report mentions a CPU quota only if it holds the executor back.
     let is_binding = |quota: &Share| quota.cores() < processors as f64 || has_fewer_than_wanted;
-    let facts = Facts {
+    let fixed = FixedParts {
         break_even: config.settings.break_even,
         power,
         cores,
         quota: config.limits.quota.filter(is_binding),
         notes,
-        rows: wishes.rows,
+        rows: options.rows,
     };
-    let archive = Archive::new(&shared, facts);
+    let reporter = Reporter::new(&shared, fixed);
     let supervisor = start_supervisor(&shared).map_err(BuildError::Resources)?;
     // The first job must not pay for starting the threads that are always there.
     shared.wait_until(Duration::MAX, |engine| engine.view().is_ready());
     Ok(Started {
         shared,
-        archive,
+        reporter,
         supervisor,
     })
 }
 
-fn config(wishes: &Wishes, streams: usize, cores: usize, ladder: Option<Ladder>) -> Config {
+fn config(
+    options: &Options,
+    streams: usize,
+    cores: usize,
+    priorities: Option<Priorities>,
+) -> Config {
     let share = |share: limits::Share| Share {
         runtime: share.runtime.into(),
         period: share.period.into(),
     };
     let limits = Limits {
-        real_time: ladder.and_then(|_| limits::real_time_share()).map(share),
+        real_time: priorities
+            .and_then(|_| limits::real_time_share())
+            .map(share),
         quota: limits::cpu_quota().map(share),
     };
-    let by_policy = match wishes.policy {
+    let by_policy = match options.policy {
         Policy::Grouped => streams + 1,
         _ => cores,
     };
     // More processors than a quota can feed would only divide it more finely.
-    let quota = limits.quota.filter(|_| ladder.is_none());
+    let quota = limits.quota.filter(|_| priorities.is_none());
     let by_quota = quota.map_or(usize::MAX, |quota| (quota.cores() as usize).max(2));
-    let processors = wishes.processors.unwrap_or(by_policy.min(by_quota));
+    let processors = options.processors.unwrap_or(by_policy.min(by_quota));
     Config {
         settings: Settings {
             processors: Some(processors.min(cores)),
-            reserves: wishes.reserves,
-            break_even: wishes.break_even.into(),
-            lambda: wishes.lambda,
-            standby_spins: wishes.standby == Standby::Spin,
-            log_states: wishes.trace.is_some(),
-            ..Settings::ideal(wishes.policy, streams)
+            reserves: options.reserves,
+            break_even: options.break_even.into(),
+            lambda: options.lambda,
+            standby_spins: options.standby == Standby::Spin,
+            log_states: options.trace.is_some(),
+            ..Settings::ideal(options.policy, streams)
         },
-        margin: wishes.margin.map(Span::from),
-        levels: ladder.map(Ladder::levels),
-        standby: wishes.standby,
-        off: wishes.off,
-        max_queued: wishes.max_queued,
+        margin: options.margin.map(Span::from),
+        levels: priorities.map(Priorities::levels),
+        standby: options.standby,
+        off: options.off,
+        max_queued: options.max_queued,
         limits,
         cores,
         least_costs: Calibration::default(),
@@ -205,15 +212,18 @@ fn stream_names(declared: &[String]) -> Result<Vec<Arc<str>>, BuildError> {
 }
 
 /// The real-time priorities to use, or `None` for best-effort mode.
-fn granted_priorities(real_time: RealTime, base: Option<u8>) -> Result<Option<Ladder>, BuildError> {
+fn granted_priorities(
+    real_time: RealTime,
+    base: Option<u8>,
+) -> Result<Option<Priorities>, BuildError> {
     if let Some(base) = base.filter(|base| !(1..=97).contains(base)) {
         return Err(BuildError::BasePriority(base));
     }
     if real_time == RealTime::Never {
         return Ok(None);
     }
-    match Ladder::granted(base).map_err(BuildError::Resources)? {
+    match Priorities::granted(base).map_err(BuildError::Resources)? {
         None if real_time == RealTime::Require => Err(BuildError::RealTimeDenied),
-        ladder => Ok(ladder),
+        priorities => Ok(priorities),
     }
 }

@@ -6,7 +6,7 @@ use std::panic::resume_unwind;
 
 use crate::platform::{lend, os};
 use crate::runtime::job::catch;
-use crate::runtime::threads::{Chore, current_executor, while_waiting};
+use crate::runtime::threads::{Chore, ChoreUrgency, current_executor, while_waiting};
 
 /// Runs `code` with the application's CPUs, scheduling policy and signal mask, and returns its result.
 /// They are those of the thread that built the executor.
@@ -42,7 +42,11 @@ pub fn unpinned<T: Send>(code: impl FnOnce() -> T + Send) -> T {
         result = Some(shared.setup.application_policy.around(|| catch(code)));
         os::set_blocked_signals(own_mask);
     });
-    while_waiting(|| lend(run, |run| shared.delegate(Chore::call(run), true)));
+    while_waiting(|| {
+        lend(run, |run| {
+            shared.delegate(Chore::call(run), ChoreUrgency::Urgent)
+        })
+    });
     let result = result.expect("every chore is done");
     result.unwrap_or_else(|panic| resume_unwind(panic.into_payload()))
 }

@@ -236,7 +236,7 @@ impl Waits {
         }
     }
 
-    /// Calls the relays that are due while a poll goes on, as the start of the next poll would.
+    /// BlockingCalls the relays that are due while a poll goes on, as the start of the next poll would.
     pub fn handle_reminder(self: &Arc<Self>) {
         let mut entries = self.entries.lock();
         let Phase::Polling { reminder } = &mut entries.phase else {

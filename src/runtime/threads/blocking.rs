@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::calls::{Growth, Next};
-use super::chores::Chore;
+use super::chores::{Chore, ChoreUrgency};
 use super::futures::waking_from_outside;
 use super::helpers::try_start_helper;
 use super::shared::Shared;
@@ -22,7 +22,9 @@ pub(in crate::runtime) fn spawn_blocking(
     work: Arc<dyn Work>,
 ) -> Result<JobId, Refusal> {
     let id = shared.next_id();
-    let growth = shared.calls.push(id, work, shared.setup.max_queued)?;
+    let growth = shared
+        .blocking_calls
+        .push(id, work, shared.setup.max_queued)?;
     grow_if_needed(growth, shared);
     Ok(id)
 }
@@ -30,24 +32,24 @@ pub(in crate::runtime) fn spawn_blocking(
 fn grow_if_needed(growth: Growth, shared: &Arc<Shared>) {
     if growth == Growth::Needed {
         let theirs = Arc::clone(shared);
-        shared.delegate(Chore::call(move || grow(&theirs)), true);
+        shared.delegate(Chore::call(move || grow(&theirs)), ChoreUrgency::Urgent);
     }
 }
 
 /// Starts threads until every call has one, or no more can be had.
 fn grow(shared: &Arc<Shared>) {
-    while let Some(threads) = shared.calls.poll_growth() {
+    while let Some(threads) = shared.blocking_calls.poll_growth() {
         let allowed = shared.blocking_share.most(threads, shared.setup.stack_size);
         if threads >= allowed {
-            shared.hold(|state| state.tally.blocking_threads_held_to = Some(threads));
-            return grow_if_needed(shared.calls.handle_no_growth(), shared);
+            shared.hold(|state| state.thread_stats.blocking_threads_held_to = Some(threads));
+            return grow_if_needed(shared.blocking_calls.handle_no_growth(), shared);
         }
-        shared.calls.add_thread();
+        shared.blocking_calls.add_thread();
         let main = |shared: &Arc<Shared>| serve(shared, LONG_GAP.duration());
         if try_start_helper(shared, "drowse-blocking", main).is_ok() {
             continue;
         }
-        if !shared.calls.handle_failed_start() {
+        if !shared.blocking_calls.handle_failed_start() {
             // The pool has no thread and can get none, so this housekeeper stands in for one.
             serve(shared, Duration::ZERO);
         }
@@ -60,10 +62,10 @@ fn serve(shared: &Arc<Shared>, linger: Duration) {
     let mut give_up = Instant::now() + linger;
     loop {
         let left = give_up.saturating_duration_since(Instant::now());
-        match shared.calls.next(!left.is_zero()) {
+        match shared.blocking_calls.next(!left.is_zero()) {
             Next::Run(id, work) => {
                 run(shared, work);
-                grow_if_needed(shared.calls.handle_end(id), shared);
+                grow_if_needed(shared.blocking_calls.handle_end(id), shared);
                 give_up = Instant::now() + linger;
             }
             Next::Wait => thread::park_timeout(left),
@@ -71,7 +73,7 @@ fn serve(shared: &Arc<Shared>, linger: Duration) {
         }
     }
     // A shutdown may have been waiting for just this.
-    if shared.calls.have_ended() {
+    if shared.blocking_calls.have_ended() {
         shared.supervisor.ring();
     }
 }

@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use crossbeam::utils::CachePadded;
 
-use super::lock_wait::excusing;
+use super::lock_wait::off_budget;
 use crate::platform::{Alarm, Lock};
 
 pub(in crate::runtime) struct BoostedLock<T> {
@@ -43,7 +43,7 @@ impl<T> BoostedLock<T> {
                 supervisor.ring();
             }
         };
-        let wait = || excusing(|| self.lock.lock_or(wake_supervisor));
+        let wait = || off_budget(|| self.lock.lock_or(wake_supervisor));
         visit(&mut self.lock.try_lock().unwrap_or_else(wait))
     }
 

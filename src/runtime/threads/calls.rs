@@ -17,7 +17,7 @@ use crate::schedule::JobId;
 /// After the pool was denied a thread, it asks for none for this long.
 const GROWTH_PAUSE: Duration = Duration::from_millis(100);
 
-pub(in crate::runtime) struct Calls {
+pub(in crate::runtime) struct BlockingCalls {
     queue: Lock<Queue>,
     /// Whether the queue is closed and empty. The supervisor reads this, and so needs no lock.
     have_ended: AtomicBool,
@@ -84,7 +84,7 @@ impl Queue {
     }
 }
 
-impl Calls {
+impl BlockingCalls {
     pub(super) fn new(most_threads: usize) -> Self {
         let queue = Queue {
             most_threads,

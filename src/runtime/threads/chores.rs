@@ -26,8 +26,17 @@ pub(in crate::runtime) enum Chore {
     Wake(Waker, TypeId),
     /// Drops a closure, and tells its handle why.
     Discard(Arc<dyn Work>, Fate),
-    /// Calls a closure of the given type.
+    /// BlockingCalls a closure of the given type.
     Call(Box<dyn FnOnce() + Send>, TypeId),
+}
+
+/// How soon a housekeeper must come for a chore.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::runtime) enum ChoreUrgency {
+    /// The engine may wait a little for further chores, so that they share a wake-up.
+    Normal,
+    /// A job or a future is waiting for the chore.
+    Urgent,
 }
 
 /// Chores of one kind are likely to take about as long as each other.

@@ -1,4 +1,6 @@
-//! What a thread knows of the executor that it belongs to.
+//! The thread-locals that say which executor a thread belongs to, and which job it is running.
+//!
+//! User code can ask at any time, even from the destructor of another thread-local, so no read panics.
 
 use std::cell::{Cell, RefCell};
 use std::sync::{Arc, Weak};
@@ -7,15 +9,21 @@ use super::shared::{Role, Shared};
 use crate::engine::{Assignment, Awaited, LaneId};
 use crate::platform::thread_local;
 
+#[derive(Clone)]
+struct Membership {
+    executor: Weak<Shared>,
+    /// `None` on a thread that is not a lane, and on a lane before its first job or after its last.
+    lane: Option<LaneId>,
+}
+
 thread_local! {
-    /// The lane is `None` on a thread that runs no jobs, or no more.
-    static CURRENT: RefCell<Option<(Weak<Shared>, Option<LaneId>)>> = const { RefCell::new(None) };
+    static CURRENT: RefCell<Option<Membership>> = const { RefCell::new(None) };
     static JOB: Cell<Option<Assignment>> = const { Cell::new(None) };
 }
 
 #[inline]
 pub(super) fn set_job(job: Option<Assignment>) {
-    JOB.with(|it| it.set(job));
+    JOB.with(|current| current.set(job));
 }
 
 pub(in crate::runtime) fn current_job() -> Option<Assignment> {
@@ -24,19 +32,27 @@ pub(in crate::runtime) fn current_job() -> Option<Assignment> {
 
 /// Whether this is one of the executor's own threads.
 pub(super) fn belongs_to(shared: &Shared) -> bool {
-    let is_it = |it: &(Weak<Shared>, _)| std::ptr::eq(it.0.as_ptr(), shared);
-    let found = CURRENT.try_with(|it| it.borrow().as_ref().is_some_and(is_it));
+    let is_same = |membership: &Membership| std::ptr::eq(membership.executor.as_ptr(), shared);
+    let found = CURRENT.try_with(|current| current.borrow().as_ref().is_some_and(is_same));
     found.unwrap_or(false)
 }
 
+/// Marks the calling thread as one of the executor's own.
 pub(super) fn enter(shared: &Arc<Shared>, lane: Option<LaneId>) {
-    CURRENT.with(|current| current.replace(Some((Arc::downgrade(shared), lane))));
+    let executor = Arc::downgrade(shared);
+    CURRENT.with(|current| current.replace(Some(Membership { executor, lane })));
 }
 
-/// The executor whose thread this is, and the lane if it is one.
+/// The executor whose thread this is, and the thread's lane if it is one. `None` in a forked child.
 pub(in crate::runtime) fn current_executor() -> Option<(Arc<Shared>, Option<LaneId>)> {
-    let (shared, lane) = CURRENT.try_with(|it| it.borrow().clone()).ok()??;
-    Some((shared.upgrade().filter(|it| !it.is_inherited())?, lane))
+    let membership = CURRENT
+        .try_with(|current| current.borrow().clone())
+        .ok()??;
+    let shared = membership.executor.upgrade()?;
+    if shared.is_in_forked_child() {
+        return None;
+    }
+    Some((shared, membership.lane))
 }
 
 /// Runs `wait`, which waits for a job or a task, and must run no user code. If the calling thread is a

@@ -7,7 +7,7 @@ use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::chores::Chore;
+use super::chores::{Chore, ChoreUrgency};
 use super::current::belongs_to;
 use super::shared::{Role, Shared};
 use crate::engine::{TaskId, Wake};
@@ -29,7 +29,7 @@ pub(super) fn waking_from_outside<R>(call: impl FnOnce() -> R) -> R {
 
 impl Scheduler for Shared {
     fn wake(&self, future: TaskId) {
-        if self.is_inherited() {
+        if self.is_in_forked_child() {
             return;
         }
         let is_in_call = IS_IN_BLOCKING_CALL.try_with(Cell::get).unwrap_or(false);
@@ -64,7 +64,10 @@ pub(super) fn pass_on_reminders(shared: &Shared) {
     }
     let set_timer = |first| set_first_reminder(shared, first);
     for waits in shared.reminders.take_due(now, set_timer) {
-        shared.delegate(Chore::call(move || waits.handle_reminder()), true);
+        shared.delegate(
+            Chore::call(move || waits.handle_reminder()),
+            ChoreUrgency::Urgent,
+        );
     }
 }
 

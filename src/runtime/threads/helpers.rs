@@ -109,7 +109,7 @@ pub(super) fn spawn(
     match started {
         Ok(handle) => Ok(Started { handle, is_done }),
         Err(error) => {
-            shared.hold(|state| state.tally.thread_fails_to_start(&error));
+            shared.hold(|state| state.thread_stats.thread_fails_to_start(&error));
             Err(error)
         }
     }

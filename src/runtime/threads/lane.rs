@@ -15,7 +15,7 @@ use std::mem;
 use std::sync::Arc;
 
 use super::boosted_lock::BoostedLock;
-use super::chores::Chore;
+use super::chores::{Chore, ChoreUrgency};
 use super::cpu_clock::CpuClock;
 use super::current;
 use super::ended_job::{EndedJob, cell_to_publish, is_too_large_to_keep, next_poll};
@@ -41,7 +41,7 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         os::pin(shared.cores.of(processor));
     }
     let thread = Arc::new(LaneThread::current());
-    let booster = shared.setup.ladder.map(|_| &shared.supervisor);
+    let booster = shared.setup.priorities.map(|_| &shared.supervisor);
     let batch = Arc::new(BoostedLock::new(Batch::default(), booster));
     let hook = shared.setup.on_thread_start.lock().clone();
     let new_lane = Enrolment {
@@ -51,7 +51,7 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
         has_hook: hook.is_some(),
     };
     shared.step(Role::Other, |state, now| {
-        state.tally.thread_starts += 1;
+        state.thread_stats.thread_starts += 1;
         state.engine.handle_enrolment(now, id, new_lane);
     });
     // The hook is not a job, so while it runs the thread does not count as a lane.
@@ -81,7 +81,7 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
             since: executor.now(),
             is_inside: true,
         };
-        !executor.is_inherited() && batch.with(|batch| batch.collect_wake(future, wake))
+        !executor.is_in_forked_child() && batch.with(|batch| batch.collect_wake(future, wake))
     };
     collecting_wakes(&**shared, Box::new(collect), || lane.take_turns(now));
 }
@@ -188,7 +188,7 @@ impl Lane<'_> {
                 let outcome = state.engine.handle_turn(now, &report, returned);
                 let (_, next) = &outcome;
                 if matches!(next, NextAction::Exit) {
-                    state.tally.thread_exits();
+                    state.thread_stats.thread_exits();
                 }
                 if matches!(next, NextAction::Wait(_) | NextAction::Exit) {
                     surplus = state.engine.poll_surplus();
@@ -211,7 +211,7 @@ impl Lane<'_> {
             self.leave_chore(Chore::call(|| drop(surplus)));
         }
         if mem::take(&mut self.left_chores) {
-            self.shared.call_housekeeper(false);
+            self.shared.call_housekeeper(ChoreUrgency::Normal);
         }
         next
     }
@@ -391,7 +391,7 @@ impl Lane<'_> {
         watcher::before_rest(self.shared, self.processor, false);
         current::enter(self.shared, None);
         os::block_signals();
-        if self.shared.setup.ladder.is_some() {
+        if self.shared.setup.priorities.is_some() {
             self.thread.os.set_class(Class::Normal);
         }
         self.refresh_application_mask();

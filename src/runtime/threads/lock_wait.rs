@@ -52,7 +52,7 @@ impl JobActivity {
 /// Runs `wait`, which waits for one of the executor's locks. If the caller is a job, the time is not
 /// charged to its budget.
 #[cold]
-pub(super) fn excusing<R>(wait: impl FnOnce() -> R) -> R {
+pub(super) fn off_budget<R>(wait: impl FnOnce() -> R) -> R {
     let activity = OF_THIS_LANE.try_with(|slot| slot.borrow().clone());
     let Some(activity) = activity
         .ok()

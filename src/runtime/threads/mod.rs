@@ -47,15 +47,15 @@ mod waiters;
 mod watcher;
 
 pub(super) use blocking::spawn_blocking;
-pub(super) use chores::Chore;
+pub(super) use chores::{Chore, ChoreUrgency};
 pub(super) use current::{current_executor, current_job, while_joining, while_waiting};
 pub(super) use helpers::take_helpers;
 pub(super) use host::Live;
 pub(super) use housekeeper::{do_stranded_chores, while_leaving_chores};
 pub(super) use link::Link;
-pub(super) use priority::Ladder;
+pub(super) use priority::Priorities;
 pub(super) use shared::{Hook, Role, Setup, Shared};
-pub(super) use state::{Tally, most_helpers};
+pub(super) use state::{ThreadStats, most_helpers};
 pub use subscribers::Event;
 pub(super) use subscribers::{NoEvent, Subscriber};
 pub(super) use supervisor::{Threads, start_supervisor};

@@ -16,12 +16,12 @@ const LEAST_RUN_LIMIT: Duration = Duration::from_millis(50);
 
 /// Lanes have the priorities from `base` up, one *level* each. The supervisor has `top`, above them all.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(in crate::runtime) struct Ladder {
+pub(in crate::runtime) struct Priorities {
     base: Priority,
     top: Priority,
 }
 
-impl Ladder {
+impl Priorities {
     /// The widest range that the kernel grants. A temporary thread finds that out by trying.
     pub fn granted(base: Option<u8>) -> io::Result<Option<Self>> {
         if os::run_limit().is_some_and(|limit| limit < LEAST_RUN_LIMIT) {
@@ -75,7 +75,7 @@ mod tests {
     use super::*;
 
     fn unprivileged(base: Option<u8>, limit: u8) -> Option<(u8, u8)> {
-        Ladder::candidates(base, Priority(limit))[1].map(|range| (range.base.0, range.top.0))
+        Priorities::candidates(base, Priority(limit))[1].map(|range| (range.base.0, range.top.0))
     }
 
     #[test]

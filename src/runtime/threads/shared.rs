@@ -15,13 +15,13 @@ use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
 
 use super::boosted_lock::BoostedLock;
-use super::calls::Calls;
+use super::calls::BlockingCalls;
 use super::chores::ChoreQueue;
 use super::helpers::ThreadList;
 use super::host::Live;
 use super::link::{Link, LinkOwner};
 use super::placement::CoreMap;
-use super::priority::Ladder;
+use super::priority::Priorities;
 use super::reminders::Reminders;
 use super::signals::ApplicationMask;
 use super::state::State;
@@ -40,7 +40,7 @@ pub(in crate::runtime) struct Setup {
     /// The processors' cores, and after them the others that processors could move to.
     pub cores: Vec<CoreId>,
     /// The real-time priorities that the threads use, or `None` in best-effort mode.
-    pub ladder: Option<Ladder>,
+    pub priorities: Option<Priorities>,
     /// The scheduling policy of the thread that built the executor.
     pub application_policy: os::Policy,
     #[cfg(unix)]
@@ -80,7 +80,7 @@ pub(in crate::runtime) struct Shared {
     /// empty while the process has no file descriptor to spare.
     pub(super) timers: Vec<OnceLock<Alarm>>,
     pub(super) chores: ChoreQueue,
-    pub calls: Calls,
+    pub blocking_calls: BlockingCalls,
     pub(super) reminders: Reminders,
     #[cfg(unix)]
     pub(super) descriptors: platform::Lock<super::descriptors::Watching>,
@@ -108,7 +108,7 @@ impl Shared {
         let clock = Clock::start();
         let supervisor = Arc::new(Alarm::new(&clock)?);
         let first_timer = Alarm::new(&clock)?;
-        let booster = setup.ladder.map(|_| &supervisor);
+        let booster = setup.priorities.map(|_| &supervisor);
         let slots = std::array::from_fn(|_| Arc::new(BoostedLock::new(None, booster)));
         let mut engine = match make_engine(&clock, &first_timer, slots.to_vec()) {
             Ok(engine) => engine,
@@ -126,7 +126,7 @@ impl Shared {
             application_mask: ApplicationMask::of_current_thread(),
             timers,
             chores: ChoreQueue::default(),
-            calls: Calls::new(setup.max_blocking_threads),
+            blocking_calls: BlockingCalls::new(setup.max_blocking_threads),
             reminders: Reminders::default(),
             #[cfg(unix)]
             descriptors: platform::Lock::default(),
@@ -176,7 +176,7 @@ impl Shared {
     }
 
     /// Whether the caller is in a forked child of the process that built the executor.
-    pub fn is_inherited(&self) -> bool {
+    pub fn is_in_forked_child(&self) -> bool {
         self.link().check_process().is_err()
     }
 
@@ -187,12 +187,12 @@ impl Shared {
         self.link().assert_process();
         self.state.with(|state| {
             self.state.note_core();
-            let began = state.holds.is_some().then(|| self.now());
+            let began = state.hold_times.is_some().then(|| self.now());
             #[cfg(all(test, not(drowse_model)))]
             let result = crate::engine::allocations::forbid(|| visit(state));
             #[cfg(not(all(test, not(drowse_model))))]
             let result = visit(state);
-            if let (Some(holds), Some(began)) = (&mut state.holds, began) {
+            if let (Some(holds), Some(began)) = (&mut state.hold_times, began) {
                 holds.record(self.now() - began);
             }
             result

@@ -27,13 +27,13 @@ pub(in crate::runtime) fn most_helpers(max_blocking_threads: usize) -> usize {
 
 pub(in crate::runtime) struct State {
     pub engine: Engine<Live>,
-    pub tally: Tally,
+    pub thread_stats: ThreadStats,
     /// This list is replaced whole, so that it never grows under the lock.
     pub subscribers: Vec<Arc<Subscriber>>,
     /// Every living thread of the executor's, other than the lanes.
     pub helpers: Vec<OsThread>,
     /// How long the lock has been held each time, if somebody asked.
-    pub holds: Option<Latency>,
+    pub hold_times: Option<Latency>,
     pub(super) supervisor_timer: SupervisorTimer,
     pub(super) idle_housekeeper: Option<thread::Thread>,
     pub(super) helper_request: Option<HelperRequest>,
@@ -47,10 +47,10 @@ impl State {
     pub(super) fn new(engine: Engine<Live>, max_blocking_threads: usize) -> Self {
         Self {
             engine,
-            tally: Tally::default(),
+            thread_stats: ThreadStats::default(),
             subscribers: Vec::new(),
             helpers: Vec::with_capacity(most_helpers(max_blocking_threads)),
-            holds: None,
+            hold_times: None,
             supervisor_timer: SupervisorTimer::UNSET,
             idle_housekeeper: None,
             helper_request: None,
@@ -60,19 +60,19 @@ impl State {
     }
 
     pub(super) fn helper_starts(&mut self) {
-        self.tally.thread_starts += 1;
+        self.thread_stats.thread_starts += 1;
         self.helpers.push(OsThread::current());
     }
 
     pub(super) fn helper_exits(&mut self) {
         self.helpers.retain(|helper| *helper != OsThread::current());
-        self.tally.thread_exits();
+        self.thread_stats.thread_exits();
     }
 }
 
 /// What has happened to the executor's own threads, for the report.
 #[derive(Clone, Copy, Debug, Default)]
-pub(in crate::runtime) struct Tally {
+pub(in crate::runtime) struct ThreadStats {
     pub thread_starts: u64,
     pub thread_exits: u64,
     pub failed_thread_starts: u64,
@@ -87,7 +87,7 @@ pub(in crate::runtime) struct Tally {
     pub lost_core: Option<CoreId>,
 }
 
-impl Tally {
+impl ThreadStats {
     pub(super) fn thread_fails_to_start(&mut self, error: &std::io::Error) {
         self.failed_thread_starts += 1;
         self.start_error = error.raw_os_error();

@@ -13,10 +13,10 @@ use std::time::Duration;
 
 use parking_lot::MutexGuard;
 
-use super::chores::Chore;
+use super::chores::{Chore, ChoreUrgency};
 use super::host::Live;
 use super::lane_thread::LaneThread;
-use super::lock_wait::excusing;
+use super::lock_wait::off_budget;
 use super::shared::{Role, Shared};
 use super::state::State;
 use super::subscribers::Event;
@@ -94,13 +94,14 @@ impl Shared {
     }
 
     /// Queues a chore, and sees that a housekeeper comes for it.
-    pub fn delegate(&self, chore: Chore, is_urgent: bool) {
+    pub fn delegate(&self, chore: Chore, urgency: ChoreUrgency) {
         self.chores.push(chore);
-        self.call_housekeeper(is_urgent);
+        self.call_housekeeper(urgency);
     }
 
     /// Tells the engine that chores are waiting. If it has stopped, the calling thread does them.
-    pub(super) fn call_housekeeper(&self, is_urgent: bool) {
+    pub(super) fn call_housekeeper(&self, urgency: ChoreUrgency) {
+        let is_urgent = urgency == ChoreUrgency::Urgent;
         let will_come = self.step(Role::Other, |state, now| {
             state.engine.handle_chores(now, is_urgent)
         });
@@ -119,7 +120,7 @@ impl Shared {
         if !os::is_ordinary() {
             return None;
         }
-        excusing(|| self.spawners.try_lock_for(LONGEST_QUEUEING))
+        off_budget(|| self.spawners.try_lock_for(LONGEST_QUEUEING))
     }
 
     #[cold]
@@ -133,7 +134,7 @@ impl Shared {
             chores.for_each(Chore::run);
         } else {
             chores.for_each(|chore| self.chores.push(chore));
-            self.call_housekeeper(false);
+            self.call_housekeeper(ChoreUrgency::Normal);
         }
     }
 
@@ -219,9 +220,9 @@ impl Shared {
     /// engine is told, and goes on in best-effort mode.
     #[inline]
     fn set_class(&self, state: &mut State, lane: LaneId, class: Class) {
-        let wanted = match (class, self.setup.ladder) {
-            (Class::RealTime(level), Some(ladder)) => {
-                platform::Class::RealTime(ladder.priority(level))
+        let wanted = match (class, self.setup.priorities) {
+            (Class::RealTime(level), Some(priorities)) => {
+                platform::Class::RealTime(priorities.priority(level))
             }
             (Class::Nicer(by), _) => platform::Class::Nicer(by),
             _ => platform::Class::Normal,
@@ -229,8 +230,8 @@ impl Shared {
         let view = state.engine.view();
         let thread = view.thread(lane).map(|(thread, _)| thread.os);
         let is_refused = thread.is_some_and(|thread| !thread.set_class(wanted));
-        if is_refused && matches!(class, Class::RealTime(_)) && !state.tally.lost_priority {
-            state.tally.lost_priority = true;
+        if is_refused && matches!(class, Class::RealTime(_)) && !state.thread_stats.lost_priority {
+            state.thread_stats.lost_priority = true;
             state.engine.handle_lost_priority(self.now());
         }
     }

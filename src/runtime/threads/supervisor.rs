@@ -6,7 +6,7 @@
 use std::io;
 use std::sync::Arc;
 
-use super::chores::Chore;
+use super::chores::{Chore, ChoreUrgency};
 use super::helpers::{HelperRequest, Started, ThreadList, run_helper, spawn};
 use super::placement::{CheckReason, Placement};
 use super::shared::{Role, Shared};
@@ -83,7 +83,8 @@ impl Supervisor {
         let mut stranded = None;
         let duty = shared.step(Role::Other, |state, now| {
             let chores = Chores {
-                more_may_come: state.threads_leaving_chores > 0 || !shared.calls.have_ended(),
+                more_may_come: state.threads_leaving_chores > 0
+                    || !shared.blocking_calls.have_ended(),
                 ..shared.chores.state()
             };
             let duty = state.engine.handle_supervisor(now, chores);
@@ -118,17 +119,18 @@ impl Supervisor {
         {
             self.shared.chores.push(Chore::Wake(waker, work.kind()));
         }
-        self.shared.delegate(Chore::Discard(work, fate), false);
+        self.shared
+            .delegate(Chore::Discard(work, fate), ChoreUrgency::Normal);
     }
 
     fn take_priority(&self) {
-        let Some(ladder) = self.shared.setup.ladder else {
+        let Some(priorities) = self.shared.setup.priorities else {
             return os::become_responsive();
         };
-        if !os::become_real_time(ladder.top()) {
+        if !os::become_real_time(priorities.top()) {
             os::become_responsive();
             self.shared.step(Role::Other, |state, now| {
-                state.tally.lost_priority = true;
+                state.thread_stats.lost_priority = true;
                 state.engine.handle_lost_priority(now);
             });
         }
@@ -137,7 +139,7 @@ impl Supervisor {
     fn check_placement(&mut self, reason: CheckReason) {
         for status in self.placement.check(&self.shared.cores, reason) {
             self.shared.step(Role::Other, |state, now| {
-                state.tally.lost_core = status.lost.or(state.tally.lost_core);
+                state.thread_stats.lost_core = status.lost.or(state.thread_stats.lost_core);
                 state.engine.handle_core(now, status.id, status.is_closed);
             });
         }
@@ -176,7 +178,7 @@ impl Supervisor {
         let main = move |shared: &_| lane::main(shared, lane, processor, version);
         let (started, is_pinned) = self.placement.on_core(core, || spawn(&shared, name, main));
         if !is_pinned {
-            shared.hold(|state| state.tally.pinning_denied = true);
+            shared.hold(|state| state.thread_stats.pinning_denied = true);
         }
         if self.keep_handle(started).is_err() {
             shared.step(Role::Other, |state, now| {

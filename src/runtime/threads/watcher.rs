@@ -210,8 +210,8 @@ fn handle_failed_start(shared: &Arc<Shared>, error: io::Error) {
 /// The watcher outranks the lanes, since an event's deadline counts from when it wakes. It runs no user
 /// code, and wakes at most a few times for each poll that waits.
 fn main(shared: &Arc<Shared>) {
-    let ladder = shared.setup.ladder;
-    if !ladder.is_some_and(|ladder| os::become_real_time(ladder.top())) {
+    let priorities = shared.setup.priorities;
+    if !priorities.is_some_and(|priorities| os::become_real_time(priorities.top())) {
         os::become_responsive();
     }
     let mut wait = None;

@@ -64,7 +64,7 @@ pub(in crate::sim) fn run(
     };
     player.play(arrivals)?;
     let machine = &mut player.machine;
-    while machine.world().witness.closures > 0 && machine.run_one(Time::HORIZON) {}
+    while machine.world().counters.closures > 0 && machine.run_one(Time::HORIZON) {}
     let workload_end = Time::after_start(workload.duration);
     let end = machine.world().now.max(workload_end) + LEAD;
     let rows = workload.rows.blank(&names);

@@ -3,8 +3,8 @@
 //! Time jumps from one event to the next, and never goes back. Of things that are due at the same time,
 //! a lane that finishes computing comes first, then a timer, and then the queued events.
 
-use super::agenda::Event;
 use super::closures::SlowRuns;
+use super::event_queue::Event;
 use super::journal::Fact;
 use super::lane::Lane;
 use super::script::{Command, Stall};
@@ -190,7 +190,7 @@ impl Machine {
         self.command(at, Command::Shutdown(Phase::Ending));
         while !self.world.engine.is_stopped() && self.run_one(Time::HORIZON) {}
         let World {
-            engine, witness, ..
+            engine, counters, ..
         } = &mut self.world;
         let mut view = engine.view();
         let mut totals = Vec::new();
@@ -221,10 +221,10 @@ impl Machine {
         report.trace = view.take_trace();
         report.margin_share = status.margin_share;
         report.os = Some(OsUsage {
-            wakeups: witness.switches + witness.thread_starts,
-            cpu_ns: witness.cpu.nanos(),
-            thread_starts: witness.thread_starts,
-            failed_thread_starts: witness.failed_starts,
+            wakeups: counters.switches + counters.thread_starts,
+            cpu_ns: counters.cpu.nanos(),
+            thread_starts: counters.thread_starts,
+            failed_thread_starts: counters.failed_starts,
         });
         report
     }
@@ -270,12 +270,12 @@ impl Machine {
         if matches!(duty, Duty::StartLane(..) | Duty::StartHousekeeper) {
             takes = world.hardware.start;
             if can_start {
-                world.witness.thread_starts += 1;
+                world.counters.thread_starts += 1;
             } else {
-                world.witness.failed_starts += 1;
+                world.counters.failed_starts += 1;
             }
         }
-        world.witness.cpu += takes;
+        world.counters.cpu += takes;
         match duty {
             Duty::StartLane(lane, processor, _) if can_start => self.start_lane(lane, processor),
             Duty::StartLane(lane, ..) => {
@@ -296,7 +296,7 @@ impl Machine {
     fn start_lane(&mut self, id: LaneId, processor: ProcessorId) {
         let world = &mut self.world;
         if self.supervisor_core.replace(processor) != Some(processor) {
-            world.witness.switch();
+            world.counters.count_switch();
         }
         let class = if self.is_real_time {
             Class::RealTime(MOST_LEVELS)
@@ -325,12 +325,12 @@ impl Machine {
         let world = &mut self.world;
         if let Some(takes) = world.take_chore() {
             world.chores_taken += 1;
-            world.witness.idle_switches = 0;
-            world.witness.idle_since = world.witness.idle_since.max(world.now + takes);
+            world.counters.idle_switches = 0;
+            world.counters.idle_since = world.counters.idle_since.max(world.now + takes);
             world.after(takes, Event::Housekeeper);
         } else if world.step(|engine, now| engine.handle_housekeeper_idle(now, has_waited)) {
             world.idle_housekeeper = Some(world.now);
-            world.witness.switch();
+            world.counters.count_switch();
             world.after(LONG_GAP, Event::HousekeeperTimeout(world.now));
         }
     }

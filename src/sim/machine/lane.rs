@@ -3,8 +3,8 @@
 //! The lane acts only when its thread wakes or has finished computing. It must then tell the kernel either
 //! to compute some more or to block it.
 
-use super::agenda::Event;
 use super::closures::Work;
+use super::event_queue::Event;
 use super::journal::{Fact, Told};
 use super::kernel::CpuTime;
 use super::script::{Act, Runs, Script, Waking};
@@ -82,7 +82,7 @@ impl Lane {
         world.note(|| Fact::LaneWoke(self.id));
         if matches!(self.state, State::Waiting(Wait::Spinning)) {
             // A spinner yields to all others, so the kernel is not told of it.
-            world.witness.cpu += world.now - self.waits_since;
+            world.counters.cpu += world.now - self.waits_since;
         } else {
             self.awake_since = world.now;
             self.real_time_at_wake = self.cpu(world).real_time;
@@ -95,7 +95,7 @@ impl Lane {
         let id = self.id;
         if world.journal.is_kept() {
             let unbroken = self.cpu(world).real_time - self.real_time_at_wake;
-            world.witness.longest_unbroken = world.witness.longest_unbroken.max(unbroken);
+            world.counters.longest_unbroken = world.counters.longest_unbroken.max(unbroken);
         }
         match self.state {
             State::Starting => {
@@ -150,7 +150,7 @@ impl Lane {
         if blocks {
             world.note(|| Fact::Blocked(id));
             self.state = State::Blocked(job, script.then);
-            world.witness.switch();
+            world.counters.count_switch();
             world.kernel.block(id.index(), world.now);
         } else {
             self.finish(world, job, script.then);
@@ -244,12 +244,12 @@ impl Lane {
             }
             NextAction::Again => self.compute(world, world.hardware.turn),
             NextAction::Sleep => {
-                world.witness.switch();
+                world.counters.count_switch();
                 world.after(RESET_SLEEP, Event::Lane(id));
                 self.leave_core(world);
             }
             NextAction::Exit => {
-                world.witness.cpu += cpu;
+                world.counters.cpu += cpu;
                 self.leave_core(world);
             }
         }

@@ -3,14 +3,15 @@
 //! - `hardware.rs` says what things cost and what goes wrong, and `script.rs` what jobs do.
 //! - `kernel.rs` shares cores among threads, and stalls and throttles them.
 //! - `world.rs` carries out the engine's effects, and `requests.rs` makes spawns, wakes and cancellations.
-//! - `lane.rs` and `driver.rs` play the runtime's threads. `witness.rs` counts what they do, and in tests
+//! - `lane.rs` and `driver.rs` play the runtime's threads. `counters.rs` counts what they do, and in tests
 //!   `journal.rs` notes all of it.
 //! - `as_live.rs` runs a user's workload on it, and `tests` runs random ones and checks the promises.
 
-mod agenda;
 mod as_live;
 mod closures;
+mod counters;
 mod driver;
+mod event_queue;
 mod hardware;
 mod journal;
 mod kernel;
@@ -20,7 +21,6 @@ mod script;
 #[cfg(all(test, not(drowse_model)))]
 mod tests;
 mod throttle;
-mod witness;
 mod world;
 
 #[cfg(feature = "cli")]

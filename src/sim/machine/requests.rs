@@ -4,8 +4,8 @@
 
 use std::collections::VecDeque;
 
-use super::agenda::Event;
 use super::closures::Work;
+use super::event_queue::Event;
 use super::journal::Fact;
 use super::script::{Runs, Script};
 use super::world::{Virtual, World};
@@ -33,7 +33,7 @@ impl World {
             start_within: script.start_within,
             producer: 0,
         };
-        self.witness.closure_added();
+        self.counters.closure_added();
         self.note(|| Fact::Spawned(work.id, Box::new((script, start, runs))));
         let verdict = match runs {
             None => self.submit(&request, work),

@@ -8,13 +8,13 @@ use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::rc::Rc;
 
-use super::agenda::{Agenda, Event};
 use super::closures::{Closures, Work};
+use super::counters::Counters;
+use super::event_queue::{Event, EventQueue};
 use super::hardware::{Hardware, LateWakes};
 use super::journal::{Fact, Journal};
 use super::kernel::Kernel;
 use super::script::Act;
-use super::witness::Witness;
 use crate::engine::{
     Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, SLOTS, Slot, Supplies,
     TaskId, Ticket, Wait,
@@ -71,7 +71,7 @@ pub(super) struct World {
     pub kernel: Kernel,
     pub hardware: Hardware,
     pub closures: Closures,
-    pub witness: Witness,
+    pub counters: Counters,
     pub journal: Journal,
     /// How long each waiting chore takes.
     pub chores: VecDeque<Span>,
@@ -90,7 +90,7 @@ pub(super) struct World {
     pub waiting_for_peers: VecDeque<(TaskId, JobId)>,
     pub slots: Vec<Slot<Virtual>>,
     late_wakes: LateWakes,
-    agenda: Agenda,
+    events: EventQueue,
     /// When each processor's timer rings, and after them the supervisor's.
     timers: Timers,
     processor_timers: Vec<TimerState>,
@@ -116,7 +116,7 @@ impl World {
             kernel: Kernel::new(processors, hardware.limits),
             hardware,
             closures: Closures::default(),
-            witness: Witness::default(),
+            counters: Counters::default(),
             journal: Journal::default(),
             chores: VecDeque::new(),
             chores_taken: 0,
@@ -128,14 +128,14 @@ impl World {
             waiting_for_peers: VecDeque::new(),
             slots,
             late_wakes: LateWakes::new(seed, processors),
-            agenda: Agenda::default(),
+            events: EventQueue::default(),
             timers: Timers::new(processors + 1),
             processor_timers: vec![TimerState::default(); processors],
             lanes: Vec::new(),
             supervisor: Parker::default(),
             wakes: 0,
         };
-        world.witness.thread_starts += 1;
+        world.counters.thread_starts += 1;
         world.after(Span::ZERO, Event::Supervisor);
         Ok(world)
     }
@@ -223,7 +223,7 @@ impl World {
 
     /// Notes that a closure is gone, and wakes whoever waits for it.
     pub fn end_closure(&mut self, work: Work) {
-        self.witness.closure_removed(self.now);
+        self.counters.closure_removed(self.now);
         if let Some(joiner) = self.closures.remove(work) {
             self.after(self.hardware.wake, Event::Lane(joiner));
         }
@@ -236,21 +236,21 @@ impl World {
 
     /// Has `event` happen after `delay`.
     pub fn after(&mut self, delay: Span, event: Event) {
-        self.agenda.add(self.now + delay, event);
+        self.events.add(self.now + delay, event);
     }
 
     /// When a timer next rings, or an event comes.
     #[inline]
     pub fn next_time(&self) -> Time {
         let (timer_at, _) = self.timers.earliest();
-        self.agenda.next_time().min(timer_at)
+        self.events.next_time().min(timer_at)
     }
 
     /// Rings a timer that is due. If none is, returns the next event.
     pub fn poll_event(&mut self) -> Option<Event> {
         let (at, index) = self.timers.earliest();
         if at > self.now {
-            return self.agenda.pop();
+            return self.events.pop();
         }
         self.timers.set(index, Time::NEVER);
         let Some(timer) = self.processor_timers.get_mut(index) else {
@@ -278,7 +278,7 @@ impl World {
             timer.waiter = Some(lane);
         }
         if wait != Wait::Spinning {
-            self.witness.switch();
+            self.counters.count_switch();
         }
         WaitStart::Waiting
     }
@@ -298,7 +298,7 @@ impl World {
             return self.after(self.hardware.turn, Event::Supervisor);
         }
         self.supervisor.waits = Some(Wait::OnTimer);
-        self.witness.switch();
+        self.counters.count_switch();
     }
 
     fn apply(&mut self, effect: Effect) {

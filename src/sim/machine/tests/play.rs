@@ -64,7 +64,7 @@ fn give_commands(machine: &mut Machine, scenario: &Scenario, complaints: &mut Co
         {
             continue;
         }
-        let is_at_rest = machine.run_until(at) && machine.world().witness.closures == 0;
+        let is_at_rest = machine.run_until(at) && machine.world().counters.closures == 0;
         let wakes = machine.world().wakes();
         machine.command(at, command);
         if let Command::Spawn(script, None) = command
@@ -88,8 +88,11 @@ fn wind_down(machine: &mut Machine, scenario: &Scenario, complaints: &mut Compla
     let is_at_rest = machine.run_until(last + FOR_EVER);
     assert!(is_at_rest, "the executor never comes to rest");
     let world = machine.world();
-    let (witness, end) = (world.witness.clone(), world.now);
-    assert_eq!(witness.closures, 0, "jobs were neither run nor handed back");
+    let (counters, end) = (world.counters.clone(), world.now);
+    assert_eq!(
+        counters.closures, 0,
+        "jobs were neither run nor handed back"
+    );
     assert!(world.engine.is_drained(), "a drain never ended");
     assert!(world.chores.is_empty(), "chores were left undone");
 
@@ -97,11 +100,11 @@ fn wind_down(machine: &mut Machine, scenario: &Scenario, complaints: &mut Compla
         (at, Command::Rival(_, length)) => at + length,
         _ => last,
     });
-    let idle_since = rivals.fold(witness.idle_since, Time::max);
+    let idle_since = rivals.fold(counters.idle_since, Time::max);
     let most_switches = 8 + 6 * world.engine.view().processors() as u64;
-    let has_rested = end - idle_since < ms(4000) && witness.idle_switches <= most_switches;
+    let has_rested = end - idle_since < ms(4000) && counters.idle_switches <= most_switches;
     complaints.require(has_rested, "woke while idle", || {
-        format!("{} times, until {}", witness.idle_switches, when(end))
+        format!("{} times, until {}", counters.idle_switches, when(end))
     });
     let config = scenario.config;
     let keeps_lanes = config.off == Off::Park || config.settings.policy == Policy::AlwaysOn;
@@ -116,7 +119,7 @@ fn wind_down(machine: &mut Machine, scenario: &Scenario, complaints: &mut Compla
         complaints.require(throttlings == 0, "throttled", || {
             format!("{throttlings} times")
         });
-        let (unbroken, limit) = (witness.longest_unbroken, scenario.hardware.run_limit);
+        let (unbroken, limit) = (counters.longest_unbroken, scenario.hardware.run_limit);
         complaints.require(
             limit.is_none_or(|it| unbroken < it),
             "RLIMIT_RTTIME",

@@ -77,6 +77,6 @@ fn wakers_that_block_every_housekeeper_do_not_keep_the_supervisor_busy() {
     let mut case = rough(1);
     let job = honest(0, us(5), ms(50)).then(Act::Wake(ms(10_000)));
     case.spawn(Span::ZERO, us(10), 600, job);
-    let switches = play_until(&case, ms(5000)).world().witness.switches;
+    let switches = play_until(&case, ms(5000)).world().counters.switches;
     assert!(switches < 5000, "{switches}");
 }

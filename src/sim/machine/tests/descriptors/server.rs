@@ -270,8 +270,8 @@ impl Server {
     }
 
     fn wakeups(&mut self) -> u64 {
-        let witness = &self.machine.world().witness;
-        witness.switches + witness.thread_starts + self.watcher_wakeups
+        let counters = &self.machine.world().counters;
+        counters.switches + counters.thread_starts + self.watcher_wakeups
     }
 
     fn schedule_send(&mut self, number: usize, earliest: Time) {

@@ -32,12 +32,12 @@ pub(super) enum Event {
 struct Key {
     at: Time,
     sequence: u64,
-    /// The event's index in `Agenda::events`.
+    /// The event's index in `EventQueue::events`.
     index: usize,
 }
 
 #[derive(Default)]
-pub(super) struct Agenda {
+pub(super) struct EventQueue {
     heap: BinaryHeap<Reverse<Key>>,
     /// The events are kept apart from the heap, so that it moves only small keys.
     events: Vec<Event>,
@@ -46,7 +46,7 @@ pub(super) struct Agenda {
     last_sequence: u64,
 }
 
-impl Agenda {
+impl EventQueue {
     pub fn add(&mut self, at: Time, event: Event) {
         let index = if let Some(index) = self.vacant.pop() {
             self.events[index] = event;

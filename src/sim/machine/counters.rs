@@ -7,7 +7,7 @@
 use crate::schedule::{Span, Time};
 
 #[derive(Clone, Debug, Default)]
-pub(super) struct Witness {
+pub(super) struct Counters {
     /// The closures that the engine has accepted, and neither run nor handed back.
     pub closures: u64,
     /// When the last closure left the engine or the last chore ends, whichever is later.
@@ -24,8 +24,8 @@ pub(super) struct Witness {
     pub cpu: Span,
 }
 
-impl Witness {
-    pub fn switch(&mut self) {
+impl Counters {
+    pub fn count_switch(&mut self) {
         self.switches += 1;
         if self.closures == 0 {
             self.idle_switches += 1;

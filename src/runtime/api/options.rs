@@ -23,7 +23,7 @@ pub enum RealTime {
 
 /// Each field is described at the method of [`Builder`](crate::Builder) that sets it.
 #[derive(Clone)]
-pub(super) struct Wishes {
+pub(super) struct Options {
     pub streams: Vec<String>,
     pub policy: Policy,
     pub processors: Option<usize>,
@@ -46,7 +46,7 @@ pub(super) struct Wishes {
     pub on_thread_start: Option<Hook>,
 }
 
-impl Default for Wishes {
+impl Default for Options {
     fn default() -> Self {
         Self {
             streams: Vec::new(),
