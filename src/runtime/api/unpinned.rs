@@ -42,11 +42,8 @@ pub fn unpinned<T: Send>(code: impl FnOnce() -> T + Send) -> T {
         result = Some(shared.setup.application_policy.around(|| catch(code)));
         os::set_blocked_signals(own_mask);
     });
-    while_waiting(|| {
-        lend(run, |run| {
-            shared.delegate(Chore::call(run), ChoreUrgency::Urgent)
-        })
-    });
+    let delegate = |run| shared.delegate(Chore::call(run), ChoreUrgency::Urgent);
+    while_waiting(|| lend(run, delegate));
     let result = result.expect("every chore is done");
     result.unwrap_or_else(|panic| resume_unwind(panic.into_payload()))
 }

@@ -72,11 +72,11 @@ fn while_waiting_for<R>(awaited: Awaited, wait: impl FnOnce() -> R) -> R {
         return wait();
     };
     shared.step(Role::Other, |state, now| {
-        state.engine.handle_wait_begin(now, lane, awaited)
+        state.engine.handle_wait_begin(now, lane, awaited);
     });
     let result = wait();
     shared.step(Role::Other, |state, now| {
-        state.engine.handle_wait_end(now, lane)
+        state.engine.handle_wait_end(now, lane);
     });
     result
 }

@@ -125,7 +125,7 @@ fn wake_or_withdraw(shared: &Shared, removed: &mut dyn Iterator<Item = RemovedWa
     let mut wakes = Wakes::new();
     let submit = |wakes: &mut Wakes| {
         shared.step(Role::Other, |state, now| {
-            state.engine.handle_wakes(now, wakes)
+            state.engine.handle_wakes(now, wakes);
         });
         wakes.clear();
     };
