@@ -49,25 +49,27 @@ impl Share {
 /// Where the kernel would throttle.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Limits {
-    /// On each core's real-time work.
+    /// The limit on each core's real-time work.
     pub real_time: Option<Share>,
-    /// On the ordinary threads of the whole process.
+    /// The limit on the ordinary threads of the whole process.
     pub quota: Option<Share>,
 }
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Config {
-    /// Its margin is ignored.
+    /// The margin in here is ignored, in favour of the next field.
     pub settings: Settings,
-    /// `None` to have it follow the jobs and the machine.
+    /// `None` to have the margin follow the jobs and the machine.
     pub margin: Option<Span>,
     /// How many real-time priorities lanes can have. `None` in best-effort mode.
     pub levels: Option<u8>,
     pub standby: Standby,
     pub off: Off,
+    /// How many jobs may wait.
     pub max_queued: usize,
     pub limits: Limits,
-    /// How many the machine offers.
+    /// How many cores the machine offers.
     pub cores: usize,
+    /// The first estimates of the executor's own costs.
     pub least_costs: Calibration,
 }

@@ -1,14 +1,19 @@
 //! What the executor itself takes, as measured on the running machine.
+//!
+//! Admission reserves these costs beside the budgets. No estimate falls below its first value.
 
-use super::tuning::{DEAREST_JOB, SHORTEST_GRACE};
+use super::tuning::{
+    DEAREST_JOB, JOB_COST_MEMORY, MOST_WAKE_COST_GROWTH, SHORTEST_GRACE, START_STEPS,
+    START_STEPS_AT_REFUSAL, Steps, UNPARK_STEPS, UNPARK_STEPS_AT_REFUSAL,
+};
 use crate::schedule::Span;
 
-/// What the executor takes. `Costs` never goes below its first estimates of that.
+/// What the executor takes.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Calibration {
     /// Between the end of one job and the start of the next. The jobs of a batch share a turn.
     pub job: Span,
-    /// From calling a parked lane until it starts a job.
+    /// From waking a parked lane until it starts a job.
     pub unpark: Span,
     /// From asking for a thread until it starts a job.
     pub start: Span,
@@ -33,9 +38,9 @@ impl Calibration {
 
 pub(super) struct Costs {
     least: Calibration,
-    now: Calibration,
+    current: Calibration,
     mean_job: Span,
-    /// The `unit` policy needs every job to cost the same.
+    /// Whether the cost of a job stays as it is. The `unit` policy needs every job to cost the same.
     fixed_job: bool,
 }
 
@@ -43,46 +48,62 @@ impl Costs {
     pub fn new(least: Calibration, fixed_job: bool) -> Self {
         Self {
             least,
-            now: least,
+            current: least,
             mean_job: Span::ZERO,
             fixed_job,
         }
     }
 
-    pub fn now(&self) -> &Calibration {
-        &self.now
+    pub fn current(&self) -> &Calibration {
+        &self.current
     }
 
-    /// These add up over a queue, so their mean matters. Half as much again is reserved.
+    /// Hears the time between two jobs. Such times add up over a queue, so their mean matters. Half
+    /// as much again is reserved.
     pub fn observe_job(&mut self, cost: Span) {
-        self.mean_job += (cost.min(DEAREST_JOB) - self.mean_job).divided_by(32);
+        self.mean_job += (cost.min(DEAREST_JOB) - self.mean_job).divided_by(JOB_COST_MEMORY);
         if !self.fixed_job {
-            self.now.job = self.least.job.max(self.mean_job + self.mean_job.halved());
+            self.current.job = self.least.job.max(self.mean_job + self.mean_job.halved());
         }
     }
 
-    /// This settles on the median.
     pub fn observe_unpark(&mut self, cost: Span) {
-        follow(&mut self.now.unpark, cost, self.least.unpark, 32, 32);
+        follow(
+            &mut self.current.unpark,
+            cost,
+            self.least.unpark,
+            UNPARK_STEPS,
+        );
     }
 
-    /// Starts vary widely, so this settles where one in nine takes longer.
     pub fn observe_start(&mut self, cost: Span) {
-        follow(&mut self.now.start, cost, self.least.start, 8, 64);
+        follow(&mut self.current.start, cost, self.least.start, START_STEPS);
     }
 
-    /// A job that is refused for the cost of a wake-up brings no new sample of it. So each such
-    /// refusal lowers the estimates, until one is tried again.
+    /// A job that is refused for the cost of a wake-up brings no new sample of that cost. So each
+    /// such refusal lowers the estimates, until a job is tried again.
     pub fn lower_wake_costs(&mut self) {
-        follow(&mut self.now.unpark, Span::ZERO, self.least.unpark, 1, 32);
-        follow(&mut self.now.start, Span::ZERO, self.least.start, 1, 512);
+        let Self { current, least, .. } = self;
+        follow(
+            &mut current.unpark,
+            Span::ZERO,
+            least.unpark,
+            UNPARK_STEPS_AT_REFUSAL,
+        );
+        follow(
+            &mut current.start,
+            Span::ZERO,
+            least.start,
+            START_STEPS_AT_REFUSAL,
+        );
     }
 }
 
-/// Wake-ups do not add up, and the margin is for their tail. So the estimate moves a step towards
-/// each sample, however far off that is: by one part in `up`, or in `down`.
-fn follow(estimate: &mut Span, sample: Span, least: Span, up: u64, down: u64) {
-    let lowest = *estimate - estimate.divided_by(down);
-    let highest = *estimate + estimate.divided_by(up);
-    *estimate = sample.clamp(lowest, highest).clamp(least, least.times(16));
+/// Moves an estimate at most one step towards a sample, however far off the sample is. Wake-ups do
+/// not add up, and the margin is there for their tail, so one slow sample should count for little.
+fn follow(estimate: &mut Span, sample: Span, least: Span, steps: Steps) {
+    let lowest = *estimate - estimate.divided_by(steps.down);
+    let highest = *estimate + estimate.divided_by(steps.up);
+    let most = least.times(MOST_WAKE_COST_GROWTH);
+    *estimate = sample.clamp(lowest, highest).clamp(least, most);
 }

@@ -1,7 +1,9 @@
-//! What a driver gives the engine to hold.
+//! The types that a driver gives the engine to hold.
+//!
+//! The engine never runs a closure or touches a thread. It stores them, and hands them back.
 
-/// `B` is whatever the engine shares with other threads outside its own lock: a group that spawners
-/// are filling, or a batch that a lane is running.
+/// In the methods, `B` is a value that the engine shares with other threads outside its own lock: a
+/// group that spawners are filling, or a batch that a lane is running.
 pub(crate) trait Host: 'static {
     /// A job's or task's closure. The engine hands every one back, and drops only clones of those
     /// that it still holds.
@@ -22,6 +24,6 @@ pub(crate) trait Host: 'static {
     /// A hint that the closure will be run or dropped soon.
     fn prefetch(_work: &Self::Work) {}
 
-    /// The same for the memory that the closure points to. It reads the closure.
+    /// The same hint for the memory that the closure points to. This reads the closure.
     fn prefetch_contents(_work: &Self::Work) {}
 }

@@ -1,12 +1,14 @@
 //! How long a waiting job lets its processor sleep.
 //!
-//! It is the least of three: the paper's rule less the margin, what the user allows, and the last
-//! release that is known to join the bundle. `wake_by` has the first two. The third concerns a
-//! whole bundle, so the release timer applies it, and asks `Unforeseen` whether it may.
+//! This *leeway* is the least of three times: the job's slack less the margin, the user's
+//! `start_within`, and the wait for the last release that is known to join the bundle. `wake_by`
+//! applies the first two. The third concerns a whole bundle, so the release timer applies it, after
+//! asking [`Unforeseen`] whether a spawn might still join.
 
 use super::tuning::{
-    ALLOWANCE, FILLING_TIME, FLOOD_LOOKAHEAD, GATHERING, LARGEST_MARGIN, LEAST_MARGIN,
-    LONGEST_BURST, MARGIN_MEMORY, MARGIN_SHARE,
+    ALLOWANCE, FILLING_TIME, FLOOD_LASTS, FLOOD_LOOKAHEAD, LARGEST_MARGIN, LATE_WAKEUP_EXTRA_PART,
+    LEAST_GUARD_PART, LEAST_MARGIN, LONGEST_BURST, MARGIN_MEMORY, MARGIN_SHARE, MOST_MARGIN_GROWTH,
+    SPAWN_MEMORY,
 };
 use crate::schedule::{JobKey, Span, Time};
 
@@ -19,9 +21,9 @@ pub(super) fn wake_by(key: JobKey, reserve: Span, margin: Margin, allowed: Time)
 /// How much earlier than necessary a processor wakes.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Margin {
-    /// The user's.
+    /// The margin that the user has set.
     Exact(Span),
-    /// A share of each job's slack, or else this much, which the machine's wake-ups have shown.
+    /// A share of each job's slack, but at least this much, which follows the machine's wake-ups.
     Learned(Span),
 }
 
@@ -30,12 +32,13 @@ impl Margin {
         exact.map_or(Self::Learned(LEAST_MARGIN), Self::Exact)
     }
 
-    /// What every job has.
+    /// The margin that every job has.
     pub fn least(self) -> Span {
         let (Self::Exact(least) | Self::Learned(least)) = self;
         least
     }
 
+    /// The share of its slack that a job keeps, if that is more than the least margin.
     pub fn share(self) -> f64 {
         match self {
             Self::Exact(_) => 0.0,
@@ -47,44 +50,49 @@ impl Margin {
         self.least().max(slack.scaled(self.share()))
     }
 
-    /// The slack that no later job may take from one that has `slack`: the margin and the allowance
-    /// for overruns, or a part of what it has. A learned margin is left out, so that it causes no
-    /// refusal.
+    /// The slack that no later job may take from a job that has `slack`. The full guard is the
+    /// margin and the allowance for overruns, and a job with little slack gets a part of that. What
+    /// the margin has learned is left out, so that it causes no refusal.
     pub fn guard(self, slack: Span) -> Span {
-        let full = ALLOWANCE
-            + match self {
-                Self::Exact(margin) if margin <= slack.max(LEAST_MARGIN) => margin,
-                _ => LEAST_MARGIN,
-            };
-        (slack - full).max(slack.divided_by(4)).min(full)
+        let margin = match self {
+            Self::Exact(margin) if margin <= slack.max(LEAST_MARGIN) => margin,
+            _ => LEAST_MARGIN,
+        };
+        let full = margin + ALLOWANCE;
+        let least = slack.divided_by(LEAST_GUARD_PART);
+        (slack - full).max(least).min(full)
     }
 
-    /// It rises past a late wake-up at once, but at most fourfold, or one stop would end bundling.
+    /// Hears how late a wake-up was. A learned margin rises past that at once, and falls slowly.
     pub fn observe(&mut self, late: Span) {
-        if let Self::Learned(shown) = self {
-            let covering = (late + late.divided_by(4)).min(shown.times(4));
-            let faded = *shown - shown.divided_by(MARGIN_MEMORY);
-            *shown = covering.max(faded).clamp(LEAST_MARGIN, LARGEST_MARGIN);
+        if let Self::Learned(margin) = self {
+            let covering = late + late.divided_by(LATE_WAKEUP_EXTRA_PART);
+            let raised = covering.min(margin.times(MOST_MARGIN_GROWTH));
+            let faded = *margin - margin.divided_by(MARGIN_MEMORY);
+            *margin = raised.max(faded).clamp(LEAST_MARGIN, LARGEST_MARGIN);
         }
     }
 }
 
-/// The spawns and outside wakes that have come lately. Only they can gain from waiting past the
-/// last known release.
+/// The spawns and outside wakes that have come lately. The timetable cannot foresee them, so only
+/// they can gain if a bundle waits past its last known release.
 #[derive(Default)]
 pub(super) struct Unforeseen {
     shortest_window: Span,
+    /// When `shortest_window` is forgotten.
     until: Time,
 }
 
 impl Unforeseen {
+    /// Hears of a job that has `window` until its deadline.
     pub fn observe(&mut self, window: Span, now: Time) {
         if window <= self.shortest_window || now >= self.until {
-            (self.shortest_window, self.until) = (window, now + window.times(4));
+            self.shortest_window = window;
+            self.until = now + window.times(SPAWN_MEMORY);
         }
     }
 
-    /// Whether the next of them can be expected to wait for `gap`.
+    /// Whether the next such job can be expected to wait for `gap`.
     pub fn can_wait(&self, gap: Span, now: Time) -> bool {
         now >= self.until || self.shortest_window >= gap
     }
@@ -95,9 +103,10 @@ impl Unforeseen {
 /// core.
 #[derive(Default)]
 pub(super) struct Flood {
+    /// How many jobs have come in groups that were filled one straight after another.
     jobs: usize,
     last_filled: Time,
-    /// Until when it counts as going on.
+    /// Until when the flood counts as going on.
     until: Time,
 }
 
@@ -109,11 +118,17 @@ impl Flood {
             return;
         }
         let is_unbroken = now - self.last_filled < FILLING_TIME;
-        self.jobs = jobs + self.jobs.min(LONGEST_BURST) * usize::from(is_unbroken);
+        let jobs_before = if is_unbroken {
+            self.jobs.min(LONGEST_BURST)
+        } else {
+            0
+        };
+        self.jobs = jobs_before + jobs;
         self.last_filled = now;
-        let lasts = (key.deadline - now).scaled(elapsed.nanos() as f64 / work.nanos() as f64);
-        if self.jobs > LONGEST_BURST && lasts < FLOOD_LOOKAHEAD {
-            self.until = now + GATHERING.times(2);
+        let time_per_work = elapsed.nanos() as f64 / work.nanos() as f64;
+        let slack_lasts = (key.deadline - now).scaled(time_per_work);
+        if self.jobs > LONGEST_BURST && slack_lasts < FLOOD_LOOKAHEAD {
+            self.until = now + FLOOD_LASTS;
         }
     }
 
@@ -142,7 +157,8 @@ mod tests {
 
     #[test]
     fn a_job_keeps_a_fifth_of_its_slack_unless_the_margin_is_exact() {
-        let (default, exact) = (Margin::new(None), Margin::new(Some(ms(1))));
+        let default = Margin::new(None);
+        let exact = Margin::new(Some(ms(1)));
         assert_eq!(delay(ms(50), default, Span::HORIZON), ms(40));
         assert_eq!(delay(ms(5), default, Span::HORIZON), ms(3));
         assert_eq!(delay(ms(50), exact, Span::HORIZON), ms(49));

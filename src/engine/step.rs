@@ -62,15 +62,7 @@ impl<H: Host> Engine<H> {
 
     /// One step: catch up with the clock, make a change, and bring threads and timers in line.
     fn step<R>(&mut self, now: Time, change: impl FnOnce(&mut Self) -> R) -> R {
-        // Nobody is woken just to turn a processor off, so that may lie in the past.
-        let schedule = self.jobs.queues_mut().schedule_mut();
-        while let at = schedule.next_wake()
-            && at < now
-        {
-            schedule.advance(at);
-            schedule.handle_timeout();
-        }
-        schedule.advance(now);
+        self.jobs.queues_mut().advance_to(now);
         let result = change(self);
         self.jobs.queues_mut().end_step();
         self.tasks.timetable_mut().refresh();
@@ -432,7 +424,8 @@ impl<H: Host> Engine<H> {
     pub fn handle_core(&mut self, now: Time, id: ProcessorId, is_lost: bool) {
         self.step(now, |Self { jobs, crew, .. }| {
             if jobs.queues().processor(id).is_closed() != is_lost {
-                jobs.queues_mut().schedule_mut().set_closed(id, is_lost);
+                jobs.queues_mut()
+                    .adjust(id, |conditions| conditions.is_closed = is_lost);
                 crew.flush_all(jobs.queues_mut());
             }
         });

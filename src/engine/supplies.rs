@@ -71,7 +71,7 @@ impl<H: Host> Supplies<H> {
         lanes: &mut Lanes<H>,
     ) {
         match &mut self.0 {
-            For::Queues(nodes) => jobs.queues_mut().schedule_mut().stock().absorb(nodes),
+            For::Queues(nodes) => jobs.queues_mut().stock().absorb(nodes),
             For::Timetable(nodes) => tasks.timetable_mut().stock().absorb(nodes),
             For::Background(nodes) => jobs.queues_mut().background_mut().stock().absorb(nodes),
             For::Groups(groups) => jobs.spare_groups().absorb(groups),
@@ -86,7 +86,7 @@ impl<H: Host> Supplies<H> {
 /// Of what any event may need for jobs.
 pub fn shortage<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>) -> Option<Shortage> {
     let needed = queue_nodes_needed(jobs);
-    let held = jobs.queues_mut().schedule_mut().stock().counts();
+    let held = jobs.queues_mut().stock().counts();
     if held.least() < needed {
         let wanted = needed + EXTRA_NODES;
         return Some(Shortage::Queues { held, wanted });
@@ -129,7 +129,7 @@ pub fn surplus<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>) -> Option
     let background_nodes = background_nodes_needed(jobs) + EXTRA_NODES;
     let background_leaves = jobs.queues_mut().background_mut().stock().counts().leaves;
     let (timetable, groups) = (tasks.timetable_mut().stock(), jobs.spare_groups().len());
-    let queues = jobs.queues_mut().schedule_mut().stock();
+    let queues = jobs.queues_mut().stock();
     let nodes = queues.counts().leaves.max(timetable.counts().leaves);
     (nodes.max(background_leaves) > MOST_SPARE_NODES || groups > MOST_SPARE_GROUPS).then_some(())?;
     let queues = For::Queues(queues.surplus(queue_nodes));

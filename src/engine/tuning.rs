@@ -249,3 +249,74 @@ pub(super) mod watch {
     pub const TERM_GROWTH: u64 = 4;
     pub const LONGEST_TERM: u64 = 1024;
 }
+
+// Steps and fractions. A name that ends in `PART` is a divisor: 4 stands for a quarter.
+
+/// A job with little slack keeps this part of it as its guard, and leaves the rest to later jobs.
+pub(super) const LEAST_GUARD_PART: u64 = 4;
+/// The margin rises this much past a late wake-up, since the next may be a little later still.
+pub(super) const LATE_WAKEUP_EXTRA_PART: u64 = 4;
+/// One late wake-up multiplies the margin by at most this, or a single stop would end all bundling.
+pub(super) const MOST_MARGIN_GROWTH: u64 = 4;
+/// For so many of its own windows after a spawn, more spawns like it are expected.
+pub(super) const SPAWN_MEMORY: u64 = 4;
+/// A flood counts as going on for two holds after its last full group, so that one hold cannot end it.
+pub(super) const FLOOD_LASTS: Span = ms(2);
+/// Each round narrows down the work that can bring a wake-up forward. Further rounds gain little.
+pub(super) const FORECAST_ROUNDS: usize = 3;
+/// Twice `SATURATED_AFTER`, so that a processor stays saturated through a short lull and no longer.
+pub(super) const MOST_SATURATION: Span = ms(20);
+/// The time between attempts to start a thread, once they have failed for `GIVE_UP_AFTER`.
+pub(super) const SLOW_RETRY_AFTER: Span = ms(8);
+/// In a burst a timer is set early by this part of its wait, which the next moves then use up.
+pub(super) const BURST_RINGS_EARLY_BY: u64 = 4;
+
+// The executor's own costs.
+
+/// One sample moves an estimate by at most one part in `up`, or one part in `down`.
+#[derive(Clone, Copy)]
+pub(super) struct Steps {
+    pub up: u64,
+    pub down: u64,
+}
+
+/// The cost between jobs is a mean over about so many samples.
+pub(super) const JOB_COST_MEMORY: u64 = 32;
+/// Equal steps settle on the median.
+pub(super) const UNPARK_STEPS: Steps = Steps { up: 32, down: 32 };
+/// Thread starts vary widely, so these steps settle where one start in nine takes longer.
+pub(super) const START_STEPS: Steps = Steps { up: 8, down: 64 };
+/// A refusal counts as one quick unpark.
+pub(super) const UNPARK_STEPS_AT_REFUSAL: Steps = Steps { up: 1, down: 32 };
+/// A refusal counts for much less than a quick start, since a start that is too slow makes a job late.
+pub(super) const START_STEPS_AT_REFUSAL: Steps = Steps { up: 1, down: 512 };
+/// A wake cost grows to at most so many times its first estimate. Anything longer is a stall.
+pub(super) const MOST_WAKE_COST_GROWTH: u64 = 16;
+
+// Pacing.
+
+/// The share of a limit that pacing leaves unused, for bursts, debt and the supervisor.
+pub(super) const UNUSED_LIMIT_SHARE: f64 = 0.25;
+/// Of the real-time limit it leaves at most this much of a core. The usual limit is 95%.
+pub(super) const MOST_UNUSED_REAL_TIME: f64 = 0.025;
+/// The bucket's size, as a share of a period's unused time. The rest of that time covers debt.
+pub(super) const BUCKET_SHARE_OF_UNUSED: f64 = 0.4;
+/// The bucket fills at least this fast, so that no pause is endless.
+pub(super) const LEAST_PACE: f64 = 0.001;
+/// A bucket that lacks more than this part is too low for work that reserves no pauses.
+pub(super) const STRAINED_PART: u64 = 4;
+/// What is left of the bucket at that point, and so what such work may draw.
+pub(super) const PAUSE_FREE_SHARE: f64 = 0.75;
+/// Strain lasts for so many times the refill, since the load that caused it is likely to return.
+pub(super) const STRAIN_LASTS: u64 = 4;
+/// The most that a bucket can lack, in bucket sizes. Beyond that the kernel has throttled the core,
+/// which settles the debt.
+pub(super) const MOST_DEBT: u64 = 8;
+/// A pause refills this part of the bucket beyond its debt, so that the next pause is not at once.
+pub(super) const PAUSE_REGAINS_PART: u64 = 4;
+/// A job may overdraw the bucket by this part before it must pause within itself.
+pub(super) const OVERDRAFT_PART: u64 = 4;
+/// A prompt job goes ahead of a pause while this part is left to overdraw: half of the overdraft.
+pub(super) const LAST_PUT_OFF_PART: u64 = 8;
+/// Under a lower limit, the rest that a period needs would be too long to put off.
+pub(super) const LEAST_RATE_TO_RUN_UNBROKEN: f64 = 0.9;

@@ -44,7 +44,10 @@ impl<'a, H: Host> View<'a, H> {
     #[cfg(unix)]
     pub fn delay_margin(&self) -> Option<Span> {
         let schedule = self.jobs.queues().schedule();
-        schedule.policy().delays().then(|| schedule.margin())
+        schedule
+            .policy()
+            .delays()
+            .then(|| schedule.conditions().margin)
     }
 
     /// Whether the supervisor sleeps, and the lanes that are always there have started.
@@ -81,7 +84,7 @@ impl<'a, H: Host> View<'a, H> {
             mode: self.crew.mode(),
             policy: schedule.policy(),
             now: schedule.now(),
-            margin: schedule.margin(),
+            margin: schedule.conditions().margin,
             margin_share: self.jobs.queues().margin().share(),
             outlasted_run_limit: self.crew.has_outlasted_run_limit(),
             is_crowded: self.crew.is_crowded(),

@@ -4,7 +4,11 @@
 //! (`handle_arrival`), then `handle_timeout`, which wakes and then turns off. After that the driver
 //! calls `run_head` on each processor from `poll_changed`, and comes back by `next_wake` at the
 //! latest. A spurious `handle_timeout` is harmless.
+//!
+//! A *group* here is a set of processors that one rule governs. A change makes its group *unsettled*,
+//! and `handle_timeout` then has the rule work out the group's timer again.
 
+use super::conditions::{MachineConditions, ProcessorConditions};
 use super::job::{Job, JobKey, ProcessorId, Refused, StreamId};
 use super::policy::layout::{Layout, lay_out};
 use super::policy::name::Policy;
@@ -97,8 +101,10 @@ impl<T: Send + 'static> Dispatcher<T> {
         if self.processors[id].running() > Some(job.key) {
             return Span::ZERO;
         }
-        self.processors.lateness = Span::ZERO;
-        let kept = guard.max(self.margin()).max(self.processors.kept_by(job));
+        self.processors.conditions.lateness = Span::ZERO;
+        let kept = guard
+            .max(self.conditions().margin)
+            .max(self.processors.kept_by(job));
         self.processors.slack_with(id, job) + job.work - kept
     }
 
@@ -142,9 +148,33 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.unsettle_processor(id);
     }
 
-    /// Lets the arrivals from now on count this much of their margins and guards as already used.
-    pub fn set_lateness(&mut self, lateness: Span) {
-        self.processors.lateness = lateness;
+    pub fn conditions(&self) -> &MachineConditions {
+        &self.processors.conditions
+    }
+
+    /// A change here moves no timer that is set already.
+    pub fn conditions_mut(&mut self) -> &mut MachineConditions {
+        &mut self.processors.conditions
+    }
+
+    /// Changes a processor's conditions, and moves its timer if that depends on the change. The
+    /// residency shows a new number of demoted jobs from the next `record_state` on.
+    #[inline]
+    pub fn adjust(&mut self, id: ProcessorId, change: impl FnOnce(&mut ProcessorConditions)) {
+        let processor = &mut self.processors.all[id.0];
+        let before = processor.conditions;
+        change(&mut processor.conditions);
+        let after = processor.conditions;
+        let moves_wake_up =
+            after.wake_cost != before.wake_cost && !processor.is_on() && !processor.is_empty();
+        if moves_wake_up || after.is_closed != before.is_closed {
+            self.unsettle_processor(id);
+        }
+    }
+
+    /// Enters the processor's present state in its residency.
+    pub fn record_state(&mut self, id: ProcessorId) {
+        self.processors.record_state(id);
     }
 
     /// Ends the standby of the stream's first choice, if that is parked and `job` could outwait it.
@@ -153,7 +183,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     pub fn end_parked_standby(&mut self, job: &Job<T>) {
         let id = self.first_choice(job.stream());
         let processor = &self.processors[id];
-        if processor.parked
+        if processor.conditions.is_parked
             && processor.is_on()
             && processor.is_empty()
             && self.anchor(job.key.deadline).is_some_and(|anchor| {
@@ -164,30 +194,6 @@ impl<T: Send + 'static> Dispatcher<T> {
             self.unsettle_processor(id);
             self.handle_timeout();
         }
-    }
-
-    pub fn set_closed(&mut self, id: ProcessorId, closed: bool) {
-        self.processors.all[id.0].closed = closed;
-        self.unsettle_processor(id);
-    }
-
-    /// Has arrivals reckon that the running job will lose this much.
-    pub fn set_interruption(&mut self, id: ProcessorId, length: Span) {
-        self.processors.all[id.0].interruption = length;
-    }
-
-    /// Has arrivals leave the processor this much more slack, until its queue is empty.
-    pub fn hold_back(&mut self, id: ProcessorId, slack: Span) {
-        self.processors.all[id.0].held_back = slack;
-    }
-
-    /// Has arrivals come to the processor only if they fit nowhere else.
-    pub fn set_last_resort(&mut self, id: ProcessorId, is: bool) {
-        self.processors.all[id.0].is_last_resort = is;
-    }
-
-    pub fn set_parked(&mut self, id: ProcessorId, parked: bool) {
-        self.processors.all[id.0].parked = parked;
     }
 
     /// Takes a job off a processor: it finished, overran or was cancelled.
@@ -237,16 +243,16 @@ impl<T: Send + 'static> Dispatcher<T> {
             self.is_unsettled[group] = false;
             self.settle(group);
         }
-        while let (at, group) = self.timers.earliest()
-            && at <= self.processors.now
+        while let earliest = self.timers.earliest()
+            && earliest.at <= self.processors.now
         {
-            self.settle(group);
+            self.settle(earliest.index);
         }
     }
 
     /// When `handle_timeout` is next needed, or [`Time::NEVER`]. Valid after `handle_timeout`.
     pub fn next_wake(&self) -> Time {
-        self.timers.earliest().0
+        self.timers.earliest().at
     }
 
     /// A processor that was turned on or off, or whose queue changed while it was on. A job that joins
@@ -258,8 +264,9 @@ impl<T: Send + 'static> Dispatcher<T> {
     /// Reserves the queues' memory, but for their `stock`, and makes `poll_changed` also name a
     /// processor whose `timer_of` has moved.
     pub fn prepare_for_threads(&mut self) {
-        let all = self.processors.all.iter_mut();
-        all.for_each(|processor| processor.queue.reserve());
+        for processor in &mut self.processors.all {
+            processor.queue.reserve();
+        }
         self.processors.reports_timers = true;
     }
 
@@ -286,64 +293,22 @@ impl<T: Send + 'static> Dispatcher<T> {
     fn run_out_of_turn(&mut self, id: ProcessorId, key: JobKey) {
         let charged_to = self.processors.now;
         self.processors.all[id.0].running = Some(Running { key, charged_to });
-        self.processors.book(id);
-    }
-
-    /// `None` returns the processor to the default cost.
-    #[inline]
-    pub fn set_wake_cost(&mut self, id: ProcessorId, cost: Option<Span>) {
-        let processor = &mut self.processors.all[id.0];
-        let changed = std::mem::replace(&mut processor.wake_cost, cost) != cost;
-        if changed && !processor.is_on() && !processor.is_empty() {
-            self.unsettle_processor(id);
-        }
-    }
-
-    pub fn has_default_wake_cost(&self, id: ProcessorId) -> bool {
-        self.processors[id].wake_cost.is_none()
+        self.processors.record_state(id);
     }
 
     pub fn wake_cost(&self, id: ProcessorId) -> Span {
         self.processors.wake_cost_of(id)
     }
 
-    pub fn default_wake_cost(&self) -> Span {
-        self.processors.wake_cost
-    }
-
-    /// Like `set_margin`, this moves no timer that is set already.
-    pub fn set_default_wake_cost(&mut self, cost: Span) {
-        self.processors.wake_cost = cost;
-    }
-
-    /// Has arrivals prefer a processor that leaves them this share of their own slack.
-    pub fn set_kept_share(&mut self, share: f64) {
-        self.processors.kept_share = share;
-    }
-
-    pub fn set_margin(&mut self, margin: Span) {
-        self.processors.margin = margin;
-    }
-
-    pub fn margin(&self) -> Span {
-        self.processors.margin
-    }
-
     /// When a lone job that is due at `deadline` wakes a processor. `None` if no job is delayed.
     pub fn anchor(&self, deadline: Time) -> Option<Time> {
-        let lead = self.processors.anchor_lead + self.processors.margin;
+        let lead = self.processors.anchor_lead + self.conditions().margin;
         self.policy().delays().then(|| deadline - lead)
     }
 
     /// The nodes that the queues draw on. While it has some, no method here allocates or frees.
     pub fn stock(&mut self) -> &mut QueueStock<T> {
         &mut self.processors.stock
-    }
-
-    /// Sets how many jobs that overran still burn time on the processor's core.
-    pub fn set_demoted_jobs(&mut self, id: ProcessorId, count: usize) {
-        self.processors.all[id.0].demoted_jobs = count;
-        self.processors.book(id);
     }
 
     /// When the processor would have to start on its queue if it were off.

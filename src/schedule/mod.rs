@@ -2,8 +2,10 @@
 //!
 //! Nothing here has a thread, a clock or any I/O. A driver hands events and the current time to
 //! the [`Dispatcher`] (`handle_*`) and asks what changed (`poll_changed`, `next_wake`). The engine
-//! and the ideal simulator are two such drivers.
+//! and the ideal simulator are two such drivers. A live driver describes its machine through the two
+//! values in `conditions.rs`.
 
+mod conditions;
 mod dispatcher;
 mod job;
 mod policy;
@@ -18,6 +20,7 @@ mod time;
 mod timers;
 pub(crate) mod tree;
 
+pub(crate) use conditions::ProcessorConditions;
 pub(crate) use dispatcher::Dispatcher;
 pub use job::JobId;
 pub(crate) use job::{Job, JobKey, ProcessorId, Refused, StreamId};

@@ -1,5 +1,9 @@
 //! One processor: its queue, whether it is on, and the job that it is running.
+//!
+//! The running job stays in the queue. Its work there is reduced only by `charge`, so a reader who
+//! needs the exact slack calls that first.
 
+use super::conditions::ProcessorConditions;
 use super::job::{Job, JobKey};
 use super::queue::{Queue, QueueStock};
 use super::residency::ProcessorState;
@@ -13,21 +17,7 @@ pub(crate) struct Processor<T> {
     pub(super) running: Option<Running>,
     /// When the queue last became empty.
     pub(super) idle_since: Time,
-    /// Jobs that overran and left the queue, but still burn time on this core.
-    pub(super) demoted_jobs: usize,
-    /// The time that it takes to start a job other than straight after the last. `None` for the
-    /// cost that all processors have by default.
-    pub(super) wake_cost: Option<Span>,
-    /// What the driver is about to take from the running job.
-    pub(super) interruption: Span,
-    /// Slack that arrivals must leave it beyond their guards, until its queue is empty.
-    pub(super) held_back: Span,
-    /// Whether its standby is no cheaper to leave than being off.
-    pub(super) parked: bool,
-    /// Whether it has lost its core, so that no job with a deadline fits it.
-    pub(super) closed: bool,
-    /// Whether jobs should come here only if they fit nowhere else.
-    pub(super) is_last_resort: bool,
+    pub(super) conditions: ProcessorConditions,
     pub(super) residency: Residency,
     /// Whether the driver has yet to hear of a change here.
     pub(super) changed: bool,
@@ -47,13 +37,7 @@ impl<T> Processor<T> {
             on_since: None,
             running: None,
             idle_since: Time::ZERO,
-            demoted_jobs: 0,
-            wake_cost: None,
-            interruption: Span::ZERO,
-            held_back: Span::ZERO,
-            parked: false,
-            closed: false,
-            is_last_resort: false,
+            conditions: ProcessorConditions::default(),
             residency,
             changed: false,
         }
@@ -63,15 +47,19 @@ impl<T> Processor<T> {
         self.on_since.is_some()
     }
 
+    pub fn conditions(&self) -> &ProcessorConditions {
+        &self.conditions
+    }
+
     pub fn is_closed(&self) -> bool {
-        self.closed
+        self.conditions.is_closed
     }
 
     pub fn is_empty(&self) -> bool {
         self.queue.is_empty()
     }
 
-    /// Whether it has had work ever since `time`, or has slept on it.
+    /// Whether the queue has not been empty since `time`. The processor may have been off meanwhile.
     pub fn is_busy_since(&self, time: Time) -> bool {
         !self.is_empty() && self.idle_since <= time
     }
@@ -90,7 +78,7 @@ impl<T> Processor<T> {
     }
 
     pub(super) fn state(&self) -> ProcessorState {
-        if self.running.is_some() || self.demoted_jobs > 0 {
+        if self.running.is_some() || self.conditions.demoted_jobs > 0 {
             ProcessorState::Busy
         } else if self.is_on() {
             ProcessorState::Standby

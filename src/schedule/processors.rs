@@ -1,8 +1,12 @@
 //! The processors, and the few moves that a policy can make with them.
+//!
+//! Every move that changes a processor's state records that in its residency, and every move that a
+//! driver must act on puts the processor in the list of changed ones.
 
 use std::mem;
 use std::ops::Index;
 
+use super::conditions::MachineConditions;
 use super::job::{Job, JobKey, ProcessorId};
 use super::processor::{Processor, Running};
 use super::queue::{Queue, QueueStock};
@@ -11,10 +15,14 @@ use super::residency::StateChange;
 use super::settings::Settings;
 use super::time::{Span, Time};
 
+/// However late the driver is, one part in so many of each guard stays. The driver's own delays in
+/// running the jobs need that part.
+const GUARD_ALWAYS_KEPT: u64 = 8;
+
 pub(super) struct Processors<T> {
     pub now: Time,
     pub break_even: Span,
-    pub margin: Span,
+    pub conditions: MachineConditions,
     /// How long before its deadline a job's anchor lies (the paper's λB).
     pub anchor_lead: Span,
     pub all: Vec<Processor<T>>,
@@ -22,15 +30,9 @@ pub(super) struct Processors<T> {
     changed: Vec<ProcessorId>,
     /// Kept only on request, for the driver to drain.
     pub state_changes: Option<Vec<StateChange>>,
+    /// Whether a processor whose timer moves counts as changed. A driver with threads needs that.
     pub reports_timers: bool,
     standby_spins: bool,
-    /// Of each processor that has none of its own.
-    pub wake_cost: Span,
-    /// The share of its own slack that a job prefers to keep where it is placed, if that is more
-    /// than the margin. Zero on the paper's machine.
-    pub kept_share: f64,
-    /// How much of the margin the arrival in hand has already lost to the driver's lateness.
-    pub lateness: Span,
     /// Where the last job was put.
     pub placed_on: ProcessorId,
     pub stock: QueueStock<T>,
@@ -49,16 +51,18 @@ impl<T> Processors<T> {
         Self {
             now: Time::ZERO,
             break_even: settings.break_even,
-            margin: settings.margin,
+            conditions: MachineConditions {
+                margin: settings.margin,
+                default_wake_cost: settings.wake_cost,
+                kept_share: 0.0,
+                lateness: Span::ZERO,
+            },
             anchor_lead,
             all: Vec::new(),
             changed: Vec::new(),
             state_changes: settings.log_states.then(Vec::new),
             reports_timers: false,
             standby_spins: settings.standby_spins,
-            wake_cost: settings.wake_cost,
-            kept_share: 0.0,
-            lateness: Span::ZERO,
             placed_on: ProcessorId(0),
             stock: QueueStock::default(),
         }
@@ -76,37 +80,49 @@ impl<T> Processors<T> {
     }
 
     pub fn wake_cost_of(&self, id: ProcessorId) -> Span {
-        self[id].wake_cost.unwrap_or(self.wake_cost)
+        let own = self[id].conditions.wake_cost;
+        own.unwrap_or(self.conditions.default_wake_cost)
     }
 
-    /// The least slack that `job` would leave on `id`, at its own deadline or any later one. If it
-    /// would cut into a guard, this is negative: the time that is lacking.
+    /// The least slack that `job` would leave on `id`, at its own deadline or any later one. If the
+    /// job would cut into a guard, the result is negative: it is the time that is lacking.
     #[inline]
     pub fn slack_with<U>(&mut self, id: ProcessorId, job: &Job<U>) -> Span {
         self.all[id.0].charge(self.now, &mut self.stock);
-        let first = self[id].queue.head().map(|head| head.key);
-        let ready = match self[id].running() {
-            _ if self[id].closed => self.now + Span::HORIZON,
-            Some(running) if running < job.key && first == Some(running) => {
-                self.now + self[id].interruption
-            }
-            // Whatever waits to preempt the running job delays the jobs behind it by a wake-up.
-            Some(running) if running < job.key => {
-                self.now + self[id].interruption.max(self.wake_cost_of(id))
-            }
-            _ => self.now + self.wake_cost_of(id),
-        };
-        let (demand, ready) = (self[id].queue.demand_with(job), ready + self[id].held_back);
+        let processor = &self[id];
+        let lateness = self.conditions.lateness;
+        let ready = self.ready_for(id, job.key) + processor.conditions.held_back;
+        let demand = processor.queue.demand_with(job);
         let slack = demand.latest_start - ready;
-        // However much is lost already, a part of each guard stays for the driver's own delays.
-        let least_kept = (demand.latest_start - demand.guarded_start).divided_by(8);
-        let to_spare = (slack - least_kept).min(demand.guarded_start - ready + self.lateness);
-        if to_spare < Span::ZERO {
-            to_spare
-        } else if self[id].is_last_resort {
+        let guards = demand.latest_start - demand.guarded_start;
+        let beyond_least_guard = slack - guards.divided_by(GUARD_ALWAYS_KEPT);
+        let beyond_guards = demand.guarded_start - ready + lateness;
+        let unguarded = beyond_least_guard.min(beyond_guards);
+        if unguarded < Span::ZERO {
+            unguarded
+        } else if processor.conditions.is_last_resort {
             Span::ZERO
         } else {
-            slack + self.lateness
+            slack + lateness
+        }
+    }
+
+    /// When the processor could be at work on its queue, if a job at `key` joined that.
+    #[inline]
+    fn ready_for(&self, id: ProcessorId, key: JobKey) -> Time {
+        let processor = &self[id];
+        if processor.is_closed() {
+            return self.now + Span::HORIZON;
+        }
+        let Some(running) = processor.running().filter(|running| *running < key) else {
+            return self.now + self.wake_cost_of(id);
+        };
+        let interruption = processor.conditions.interruption;
+        if processor.queue.head().map(|head| head.key) == Some(running) {
+            self.now + interruption
+        } else {
+            // Another job waits to preempt the running one, which costs the jobs behind a wake-up.
+            self.now + interruption.max(self.wake_cost_of(id))
         }
     }
 
@@ -115,18 +131,26 @@ impl<T> Processors<T> {
     #[inline]
     pub fn wake_time(&self, id: ProcessorId) -> Option<Time> {
         let queue = &self[id].queue;
-        let (first, demand, cost) = (queue.head()?.key, queue.demand(), self.wake_cost_of(id));
-        let anchor = first.deadline - self.anchor_lead - self.margin;
-        let out_of_slack = demand.latest_start - self.margin.max(cost);
-        let wake = anchor.min(out_of_slack).min(demand.guarded_start - cost);
-        Some(wake.min(demand.wake_by))
+        let first_deadline = queue.head()?.key.deadline;
+        let demand = queue.demand();
+        let wake_cost = self.wake_cost_of(id);
+        let margin = self.conditions.margin;
+        let for_anchor = first_deadline - self.anchor_lead - margin;
+        let for_margin = demand.latest_start - margin.max(wake_cost);
+        let for_guards = demand.guarded_start - wake_cost;
+        Some(
+            for_anchor
+                .min(for_margin)
+                .min(for_guards)
+                .min(demand.wake_by),
+        )
     }
 
     /// The part of its own slack that `job` prefers to keep.
     #[inline]
     pub fn kept_by<U>(&self, job: &Job<U>) -> Span {
-        let own = job.key.deadline - job.work - self.now;
-        own.or_zero().scaled(self.kept_share)
+        let own_slack = job.key.deadline - job.work - self.now;
+        own_slack.or_zero().scaled(self.conditions.kept_share)
     }
 
     #[inline]
@@ -134,7 +158,7 @@ impl<T> Processors<T> {
         let processor = &mut self.all[id.0];
         processor.queue.insert(job, &mut self.stock);
         self.placed_on = id;
-        if processor.is_on() && processor.running() != processor.queue.head().map(|it| it.key) {
+        if processor.is_on() && processor.running() != processor.queue.head().map(|head| head.key) {
             self.note_change(id);
         }
     }
@@ -164,11 +188,12 @@ impl<T> Processors<T> {
             processor.running = None;
         }
         if processor.is_empty() {
-            (processor.idle_since, processor.held_back) = (self.now, Span::ZERO);
+            processor.idle_since = self.now;
+            processor.conditions.held_back = Span::ZERO;
         }
         // With more to do, the driver runs the next job within this same instant.
         if processor.is_empty() || !processor.is_on() {
-            self.book(id);
+            self.record_state(id);
         }
         self.note_change(id);
         Some(job)
@@ -182,7 +207,7 @@ impl<T> Processors<T> {
         processor.charge(self.now, &mut self.stock);
         let charged_to = self.now;
         processor.running = Some(Running { key, charged_to });
-        self.book(id);
+        self.record_state(id);
         Some((key, self.all[id.0].queue.head_data()?))
     }
 
@@ -193,7 +218,7 @@ impl<T> Processors<T> {
             processor.on_since = Some(self.now);
             processor.idle_since = self.now;
             processor.residency.totals.wakeups += 1;
-            self.book(id);
+            self.record_state(id);
             self.note_change(id);
         }
     }
@@ -201,7 +226,7 @@ impl<T> Processors<T> {
     #[inline]
     pub fn turn_off(&mut self, id: ProcessorId) {
         if self.all[id.0].on_since.take().is_some() {
-            self.book(id);
+            self.record_state(id);
             self.note_change(id);
         }
     }
@@ -214,7 +239,7 @@ impl<T> Processors<T> {
 
     /// Enters the processor's present state in its residency.
     #[inline]
-    pub fn book(&mut self, id: ProcessorId) {
+    pub fn record_state(&mut self, id: ProcessorId) {
         let processor = &mut self.all[id.0];
         let state = processor.state();
         if state != processor.residency.state() {

@@ -61,11 +61,11 @@ impl Residency {
     #[inline]
     pub fn enter(&mut self, state: ProcessorState, now: Time) {
         let spent = now - self.since;
-        *match self.state {
-            ProcessorState::Busy => &mut self.totals.busy,
-            ProcessorState::Standby => &mut self.totals.standby,
-            ProcessorState::Off => &mut self.totals.off,
-        } += spent;
+        match self.state {
+            ProcessorState::Busy => self.totals.busy += spent,
+            ProcessorState::Standby => self.totals.standby += spent,
+            ProcessorState::Off => self.totals.off += spent,
+        }
         if !self.occupies_core(self.state) {
             self.gap += spent;
         }
@@ -75,7 +75,8 @@ impl Residency {
             }
             self.gap = Span::ZERO;
         }
-        (self.state, self.since) = (state, now);
+        self.state = state;
+        self.since = now;
     }
 
     pub fn totals_at(&self, now: Time) -> Totals {

@@ -65,7 +65,8 @@ impl<X> Slab<X> {
     /// Takes the chunk, unless another thread has brought the same one first.
     pub fn extend(&mut self, chunk: &mut Option<Chunk<X>>) {
         let length = FIRST_CHUNK << self.chunks.len();
-        self.chunks.extend(chunk.take_if(|it| it.0.len() == length));
+        self.chunks
+            .extend(chunk.take_if(|chunk| chunk.0.len() == length));
     }
 
     /// Allocates only if `shortage` was ignored.

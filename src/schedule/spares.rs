@@ -37,7 +37,9 @@ pub(crate) struct Spares<X> {
 impl<X: Default> Spares<X> {
     pub fn allocate(count: usize) -> Self {
         let mut spares = Self::default();
-        (0..count).for_each(|_| spares.put(Reusable::default()));
+        for _ in 0..count {
+            spares.put(Reusable::default());
+        }
         spares
     }
 
@@ -49,9 +51,9 @@ impl<X: Default> Spares<X> {
     /// Keeps `kept` and returns the rest, in time that depends on `kept` alone.
     pub fn surplus(&mut self, kept: usize) -> Self {
         let mut rest = mem::take(self);
-        iter::from_fn(|| rest.pop())
-            .take(kept)
-            .for_each(|spare| self.put(spare));
+        for spare in iter::from_fn(|| rest.pop()).take(kept) {
+            self.put(spare);
+        }
         rest
     }
 }
@@ -68,7 +70,9 @@ impl<X> Spares<X> {
     }
 
     pub fn absorb(&mut self, other: &mut Self) {
-        iter::from_fn(|| other.pop()).for_each(|spare| self.put(spare));
+        while let Some(spare) = other.pop() {
+            self.put(spare);
+        }
     }
 
     fn pop(&mut self) -> Option<Reusable<X>> {

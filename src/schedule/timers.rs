@@ -1,54 +1,70 @@
-//! When each group's rule, or each processor, next needs a turn, with the earliest at hand.
+//! A fixed number of timers, of which the earliest is always at hand.
 
 use super::time::Time;
 
-/// A tournament: node i holds the earlier of nodes 2i and 2i + 1, and the second half is the groups.
-pub(crate) struct Timers(Vec<(Time, usize)>);
+/// A tournament tree. Node i holds the earlier of nodes 2i and 2i + 1, and the second half of the
+/// nodes are the timers themselves.
+pub(crate) struct Timers(Vec<Timer>);
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) struct Timer {
+    /// [`Time::NEVER`] if it is not set.
+    pub at: Time,
+    pub index: usize,
+}
 
 impl Timers {
-    pub fn new(groups: usize) -> Self {
-        Self(vec![(Time::NEVER, 0); 2 * groups])
+    pub fn new(count: usize) -> Self {
+        let unset = Timer {
+            at: Time::NEVER,
+            index: 0,
+        };
+        Self(vec![unset; 2 * count])
     }
 
-    /// Grows, if need be, so that `group` has a timer.
-    pub fn make_room_for(&mut self, group: usize) {
-        let groups = self.0.len() / 2;
-        if group >= groups {
-            let mut grown = Self::new(2 * group);
-            (0..groups).for_each(|old| grown.set(old, self.get(old)));
+    /// Grows, if need be, so that there is a timer at `index`.
+    pub fn make_room_for(&mut self, index: usize) {
+        let count = self.0.len() / 2;
+        if index >= count {
+            let mut grown = Self::new(2 * index);
+            for old in 0..count {
+                grown.set(old, self.get(old));
+            }
             *self = grown;
         }
     }
 
-    /// The earliest time, and its group.
     #[inline]
-    pub fn earliest(&self) -> (Time, usize) {
+    pub fn earliest(&self) -> Timer {
         self.0[1]
     }
 
-    /// The earliest group, if its time has come. Its timer is then no longer set.
+    /// Unsets the earliest timer and returns its index, if its time has come.
     pub fn poll_due(&mut self, now: Time) -> Option<usize> {
-        let (at, group) = self.earliest();
-        (at <= now).then(|| self.set(group, Time::NEVER))?;
-        Some(group)
+        let earliest = self.earliest();
+        if earliest.at > now {
+            return None;
+        }
+        self.set(earliest.index, Time::NEVER);
+        Some(earliest.index)
     }
 
     #[inline]
-    pub fn get(&self, group: usize) -> Time {
-        self.0[self.0.len() / 2 + group].0
+    pub fn get(&self, index: usize) -> Time {
+        self.0[self.0.len() / 2 + index].at
     }
 
     #[inline]
-    pub fn set(&mut self, group: usize, at: Time) {
-        let mut node = self.0.len() / 2 + group;
-        if self.0[node] == (at, group) {
+    pub fn set(&mut self, index: usize, at: Time) {
+        let mut node = self.0.len() / 2 + index;
+        let mut winner = Timer { at, index };
+        if self.0[node] == winner {
             return;
         }
-        let mut winner = (at, group);
         self.0[node] = winner;
         while node > 1 {
             let rival = self.0[node ^ 1];
-            winner = std::hint::select_unpredictable(rival.0 < winner.0, rival, winner);
+            winner = std::hint::select_unpredictable(rival.at < winner.at, rival, winner);
             node /= 2;
             self.0[node] = winner;
         }

@@ -46,7 +46,8 @@ fn summarize_before<I: Item>(mut items: &[I], key: JobKey) -> (I::Summary, &[I])
     while let [first, rest @ ..] = items
         && first.key() < key
     {
-        (before, items) = (before.then(first.summary()), rest);
+        before = before.then(first.summary());
+        items = rest;
     }
     (before, items)
 }
@@ -158,7 +159,9 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
     #[inline]
     pub fn summary(&self) -> I::Summary {
         debug_assert!(self.root.as_ref().is_none_or(|root| !root.is_stale));
-        self.root.as_ref().map_or(Summary::EMPTY, |it| it.summary)
+        self.root
+            .as_ref()
+            .map_or(Summary::EMPTY, |root| root.summary)
     }
 
     pub fn last_key(&self) -> Option<JobKey> {
@@ -194,7 +197,8 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
                     (earlier, summarize(later))
                 }
             };
-            (before, after) = (before.then(earlier), later.then(after));
+            before = before.then(earlier);
+            after = later.then(after);
         }
         (before, after)
     }
@@ -206,7 +210,9 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
         loop {
             match &node.body {
                 Body::Leaf(items) => return items.iter().find(|item| wanted(item.summary())),
-                Body::Branch(children) => node = children.iter().find(|it| wanted(it.summary))?,
+                Body::Branch(children) => {
+                    node = children.iter().find(|child| wanted(child.summary))?
+                }
             }
         }
     }
@@ -227,7 +233,9 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
         loop {
             match &node.body {
                 Body::Leaf(items) => return items.iter().find(|item| reaches(item.key())),
-                Body::Branch(children) => node = children.iter().find(|it| reaches(it.last))?,
+                Body::Branch(children) => {
+                    node = children.iter().find(|child| reaches(child.last))?
+                }
             }
         }
     }
@@ -367,8 +375,12 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
     ) -> bool {
         !wanted(self.summary)
             || match &self.body {
-                Body::Leaf(items) => items.iter().all(|it| !wanted(it.summary()) || visit(it)),
-                Body::Branch(children) => children.iter().all(|it| it.all_where(wanted, visit)),
+                Body::Leaf(items) => items
+                    .iter()
+                    .all(|item| !wanted(item.summary()) || visit(item)),
+                Body::Branch(children) => {
+                    children.iter().all(|child| child.all_where(wanted, visit))
+                }
             }
     }
 
@@ -569,7 +581,7 @@ fn share_with_neighbour<I: Item, const LEAF: usize>(
     if room(at) != Some(0) {
         return false;
     }
-    let other = std::cmp::max_by_key(at.wrapping_sub(1), at + 1, |it| room(*it));
+    let other = std::cmp::max_by_key(at.wrapping_sub(1), at + 1, |neighbour| room(*neighbour));
     let count = room(other).unwrap_or(0) / 2;
     let pair = nodes
         .get_disjoint_mut([at, other])

@@ -145,7 +145,7 @@ impl<H: Host> Admission<H> {
     }
 
     pub fn record_state_changes(&mut self) {
-        let changes = self.queues.schedule_mut().drain_state_changes();
+        let changes = self.queues.drain_state_changes();
         self.books.recorder().state_changes(changes);
     }
 
@@ -355,7 +355,7 @@ impl<H: Host> Admission<H> {
             learned: terms.is_learned().then_some(terms.budget),
             extra: each - terms.budget,
         };
-        let spent = self.intake.open(slot, credit, (terms.budget, work));
+        let spent = self.intake.open(slot, credit, terms.budget, work);
         self.books.keep(spent);
         None
     }

@@ -22,6 +22,7 @@ impl Series {
         }
     }
 
+    /// How many of the releases arrive by `time`.
     fn arrived_by(self, time: Time) -> u64 {
         if time < self.first {
             return 0;
@@ -39,7 +40,7 @@ impl Series {
     }
 }
 
-/// In order, and none empty. Each change of period that comes during a backlog adds one.
+/// The series are in order, and none is empty. A change of period during a backlog adds one.
 #[derive(Clone, Debug, Default)]
 pub(super) struct Grid(ArrayVec<Series, 4>);
 
@@ -48,14 +49,14 @@ impl Grid {
         Self((series.count > 0).then_some(series).into_iter().collect())
     }
 
-    /// `None` if no release is left.
+    /// The series that the next release belongs to. `None` if no release is left.
     pub fn ahead(&self) -> Option<Series> {
         self.0.first().copied()
     }
 
     /// Takes at `most` so many of the releases that arrive by `time`, as far as they are evenly spaced.
     pub fn take(&mut self, time: Time, most: u64) -> Option<Series> {
-        let series = self.0.first_mut().filter(|it| it.first <= time)?;
+        let series = self.0.first_mut().filter(|series| series.first <= time)?;
         let taken = series.take(most.min(series.arrived_by(time)));
         if series.count == 0 {
             self.0.remove(0);
@@ -63,18 +64,18 @@ impl Grid {
         Some(taken)
     }
 
-    /// Whether the backlog has outlived two changes.
+    /// Whether the backlog has outlived two changes, so that the grid is nearly full.
     pub fn is_behind(&self) -> bool {
         self.0.len() > 2
     }
 
     /// Has `change` remake the releases that come after `now`. If there is no room for that,
-    /// returns the oldest, which are lost.
+    /// returns the oldest series, which is lost.
     pub fn change_after(&mut self, now: Time, change: impl Fn(Series) -> Series) -> Option<Series> {
         let mut later = self.0.pop().unwrap_or(Series::new(now, Span::HORIZON, 0));
         let arrived = later.take(later.arrived_by(now));
         self.0.extend((arrived.count > 0).then_some(arrived));
-        let changed = Some(change(later)).filter(|it| it.count > 0);
+        let changed = Some(change(later)).filter(|series| series.count > 0);
         let lost = (changed.is_some() && self.0.is_full()).then(|| self.0.remove(0));
         self.0.extend(changed);
         lost

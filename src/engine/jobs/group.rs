@@ -14,6 +14,7 @@ use crate::platform::prefetch;
 use crate::schedule::{JobId, JobKey, ProcessorId, Reusable, Span, Time};
 
 pub(super) const MOST_MEMBERS: usize = 128;
+/// How many members ahead are prefetched: enough to cover a miss in the cache with tiny jobs.
 const FETCH_AHEAD: usize = 5;
 
 pub(crate) type Group<W> = Reusable<Members<W>>;
@@ -34,14 +35,16 @@ pub(super) struct Shape {
     pub start_within: Span,
 }
 
-/// The terms on which jobs may join.
+/// What has been admitted for a group, and so which jobs may join it.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Credit {
     pub shape: Shape,
     /// The group's key. No member is due earlier.
     pub key: JobKey,
     pub processor: ProcessorId,
+    /// How many members it may have.
     pub jobs: usize,
+    /// What is reserved for all of them together.
     pub work: Span,
     /// The budget of every member, if it was learned.
     pub learned: Option<Span>,
@@ -49,7 +52,7 @@ pub(super) struct Credit {
     pub extra: Span,
 }
 
-/// One cache line, since each goes from the spawner's core to the lane's and back.
+/// A member fills one cache line, since each goes from the spawner's core to the lane's and back.
 #[repr(align(64))]
 pub(in crate::engine) struct Member<W> {
     work: Option<W>,
@@ -78,7 +81,7 @@ pub(crate) struct Members<W> {
     recorded: usize,
     next: usize,
     len: usize,
-    /// Of the members that have not started.
+    /// How many members have neither started nor been cancelled.
     waiting: usize,
     waiting_work: Span,
     largest_budget: Span,
@@ -108,8 +111,11 @@ impl<W> Members<W> {
         self.prefetch_first::<H>(0);
         debug_assert!(self.waiting == 0 && credit.jobs <= MOST_MEMBERS);
         self.credit = Some(credit);
-        (self.recorded, self.next, self.len) = (0, 0, 0);
-        (self.known_waiting, self.largest_budget) = (credit.jobs, Span::ZERO);
+        self.recorded = 0;
+        self.next = 0;
+        self.len = 0;
+        self.known_waiting = credit.jobs;
+        self.largest_budget = Span::ZERO;
     }
 
     pub(super) fn credit(&self) -> &Credit {
@@ -126,11 +132,12 @@ impl<W> Members<W> {
             && self.waiting_work + credit.learned.unwrap_or(budget) + credit.extra <= credit.work
     }
 
-    /// Adds a job that it `has_room_for`.
+    /// Adds a job that the group `has_room_for`. Returns the spent closure that was in its place.
     #[inline(always)]
     pub fn add<H: Host<Work = W>>(&mut self, key: JobKey, budget: Span, work: W) -> Spent<W> {
         let credit = self.credit();
-        let (budget, extra) = (credit.learned.unwrap_or(budget), credit.extra);
+        let budget = credit.learned.unwrap_or(budget);
+        let extra = credit.extra;
         let member = Member {
             work: Some(work),
             key,
@@ -166,7 +173,8 @@ impl<W> Members<W> {
         self.waiting_work
     }
 
-    /// How long a lane may spend on them before its next turn. What is reserved for overruns is no part of that.
+    /// How long a lane may spend on the members before its next turn. What is reserved for overruns
+    /// is no part of that.
     pub(in crate::engine) fn allowed(&self) -> Span {
         let for_overruns = (self.credit().extra - MEMBER_COST).times(self.waiting as u64);
         (self.waiting_work - for_overruns).min(LONGEST_BATCH)
@@ -184,9 +192,11 @@ impl<W> Members<W> {
 
     /// Takes out the waiting member with this id, or the last one for `None`.
     pub(super) fn cancel(&mut self, id: Option<JobId>) -> Option<(JobKey, W)> {
-        let wanted = |it: &Member<W>| it.work.is_some() && id.is_none_or(|id| it.key.id == id);
+        let wanted =
+            |member: &Member<W>| member.work.is_some() && id.is_none_or(|id| member.key.id == id);
         let at = self.next + self.places[self.next..self.len].iter().rposition(wanted)?;
-        Some((self.places[at].key, self.take(at)?.0))
+        let (work, _budget) = self.take(at)?;
+        Some((self.places[at].key, work))
     }
 
     /// Starts the first waiting member.
@@ -226,23 +236,28 @@ impl<W> Members<W> {
     #[inline]
     fn take(&mut self, at: usize) -> Option<(W, Span)> {
         let member = &mut self.places[at];
-        let (work, budget) = (member.work.take()?, member.budget());
+        let work = member.work.take()?;
+        let budget = member.budget();
         self.waiting -= 1;
         self.waiting_work -= budget + self.credit().extra;
         Some((work, budget))
     }
 
     fn prefetch_first<H: Host<Work = W>>(&self, first: usize) {
-        let places = (first..first + FETCH_AHEAD).map(|at| self.places.as_ptr().wrapping_add(at));
-        places.for_each(prefetch);
-        (first..=first + FETCH_AHEAD).for_each(|at| self.prefetch::<H>(at));
+        for at in first..first + FETCH_AHEAD {
+            prefetch(self.places.as_ptr().wrapping_add(at));
+        }
+        for at in first..=first + FETCH_AHEAD {
+            self.prefetch::<H>(at);
+        }
     }
 
+    /// Prefetches the closure of the member `at` this place, and a later member itself.
     #[inline]
     fn prefetch<H: Host<Work = W>>(&self, at: usize) {
         let later = self.places.as_ptr().wrapping_add(at + FETCH_AHEAD);
         prefetch(later);
-        if let Some(work) = self.places.get(at).and_then(|it| it.work.as_ref()) {
+        if let Some(work) = self.places.get(at).and_then(|member| member.work.as_ref()) {
             H::prefetch(work);
         }
     }

@@ -55,6 +55,7 @@ impl Headroom {
             room.min(MOST_ADMITTED_TOGETHER)
         });
         let fits = job.work <= left;
+        // After one job that does not fit, all the rest go through the policy.
         self.left = Some(if fits { left - job.work } else { Span::ZERO });
         fits.then_some(self.processor)
     }

@@ -1,14 +1,17 @@
 //! The extra time that jobs reserve once there is so much work that the kernel would throttle it.
 //! It pays for the pauses that prevent that.
+//!
+//! A little work on rested processors needs no pause, and reserves none. `workers/pace.rs` sets the
+//! figures.
 
 use crate::schedule::{Span, Time};
 
 #[derive(Default)]
 pub(in crate::engine) struct Inflation {
     /// The time to reserve for pauses, for each unit of work. Zero if there is no limit.
-    pauses: f64,
+    pause_per_work: f64,
     /// How much work rested processors can do with no pause.
-    free: Span,
+    work_without_pause: Span,
     /// Until when some processor is not rested.
     strained_until: Time,
     /// The work of the promised entries that have not started.
@@ -16,8 +19,9 @@ pub(in crate::engine) struct Inflation {
 }
 
 impl Inflation {
-    pub fn set_limit(&mut self, pauses: f64, free: Span) {
-        (self.pauses, self.free) = (pauses, free);
+    pub fn set_limit(&mut self, pause_per_work: f64, work_without_pause: Span) {
+        self.pause_per_work = pause_per_work;
+        self.work_without_pause = work_without_pause;
     }
 
     pub fn strain_until(&mut self, time: Time) {
@@ -32,13 +36,15 @@ impl Inflation {
         self.waiting = (self.waiting - work).or_zero();
     }
 
+    /// What a further entry with so much `work` must reserve for pauses.
     pub(super) fn pauses_for(&self, work: Span, now: Time) -> Span {
-        let free = (self.free - self.waiting).or_zero();
+        let free = (self.work_without_pause - self.waiting).or_zero();
         let is_rested = now >= self.strained_until;
-        let paid = if is_rested { work - free } else { work };
-        match self.pauses > 0.0 && paid > Span::ZERO {
-            true => paid.scaled(self.pauses).min(Span::HORIZON),
-            false => Span::ZERO,
+        let needs_pauses = if is_rested { work - free } else { work };
+        if self.pause_per_work > 0.0 && needs_pauses > Span::ZERO {
+            needs_pauses.scaled(self.pause_per_work).min(Span::HORIZON)
+        } else {
+            Span::ZERO
         }
     }
 }

@@ -12,13 +12,14 @@ use crate::engine::tuning::LARGEST_MEMBER;
 use crate::schedule::{JobKey, Span, Spares, Time};
 
 pub(crate) const SLOTS: usize = 128;
+/// A new group has room for this many more members than half as many again as the last.
 const FEWEST_MEMBERS: usize = 8;
 /// Beyond so many groups, more are opened only while they are half full on average. That bounds
 /// the memory of a waiting job.
 const THIN_GROUPS: usize = 64;
 
-/// Admits a job with no step, if an open group has room for it. It takes `work` only then. The
-/// caller frees what is spent.
+/// Admits a job with no step, if an open group has room for it. Only then is the closure taken from
+/// `work`. The caller frees the spent closure that comes back.
 #[inline]
 pub(crate) fn try_intake<H: Host>(
     slots: &[Slot<H>],
@@ -33,30 +34,40 @@ pub(crate) fn try_intake<H: Host>(
     let shape = shape_of(request, key);
     choices(shape, request).into_iter().find_map(|slot| {
         H::try_with(&slots[usize::from(slot.0)], |group| {
-            let has_room =
-                |it: &&mut Group<_>| it.has_room_for(shape, key.deadline, request.budget);
-            let group = group.as_mut().filter(has_room)?;
+            let group = group.as_mut()?;
+            if !group.has_room_for(shape, key.deadline, request.budget) {
+                return None;
+            }
             let ticket = Ticket {
                 entry: group.credit().key,
                 id: key.id,
             };
-            Some((ticket, group.add::<H>(key, request.budget, work.take()?)))
+            let spent = group.add::<H>(key, request.budget, work.take()?);
+            Some((ticket, spent))
         })?
     })
 }
 
 #[inline]
 pub(super) fn shape_of(request: &Request, key: JobKey) -> Shape {
-    let window = (key.deadline - key.arrival).nanos() | 4;
-    let magnitude = window.ilog2();
     Shape {
         origin: request.origin,
-        window_class: (4 * magnitude + (window >> (magnitude - 2)) as u32 % 4) as u8,
+        window_class: window_class(key.deadline - key.arrival),
         start_within: request.start_within,
     }
 }
 
-/// Two slots, so that two busy shapes seldom have to share one.
+/// A logarithmic scale with four classes for each power of two.
+#[inline]
+fn window_class(window: Span) -> u8 {
+    // Setting this bit makes sure that two bits follow the highest.
+    let nanos = window.nanos() | 4;
+    let magnitude = nanos.ilog2();
+    let next_two_bits = (nanos >> (magnitude - 2)) as u32 % 4;
+    (4 * magnitude + next_two_bits) as u8
+}
+
+/// The slots in which a group for this job may lie. There are two, so that two busy shapes seldom have to share one.
 #[inline]
 fn choices(shape: Shape, request: &Request) -> [SlotId; 2] {
     let salt = (request.producer as usize) << 8 | usize::from(shape.window_class);
@@ -66,13 +77,14 @@ fn choices(shape: Shape, request: &Request) -> [SlotId; 2] {
 
 pub(super) struct Intake<H: Host> {
     slots: Vec<Slot<H>>,
+    /// By slot: the credit of its open group, readable without the slot's lock.
     open: Vec<Option<Credit>>,
     /// A bit for each slot that is open.
     is_open: u128,
     /// How many members each slot's last group had.
     last_len: [u8; SLOTS],
     spares: Spares<Members<H::Work>>,
-    /// Closed groups that have not ended.
+    /// How many groups are closed and have not ended.
     groups: usize,
     /// How many members they were closed with.
     members: usize,
@@ -98,9 +110,15 @@ impl<H: Host> Intake<H> {
 
     /// The first slot whose open group is `wanted`, given its key.
     pub fn find(&self, wanted: impl Fn(JobKey) -> bool) -> Option<SlotId> {
-        let bits = std::iter::successors(Some(self.is_open), |it| Some(it & it.checked_sub(1)?));
-        let mut slots = bits.map_while(|it| (it != 0).then(|| SlotId(it.trailing_zeros() as u8)));
-        slots.find(|slot| self.open[usize::from(slot.0)].is_some_and(|open| wanted(open.key)))
+        let mut bits = self.is_open;
+        while bits != 0 {
+            let index = bits.trailing_zeros() as usize;
+            if self.open[index].is_some_and(|credit| wanted(credit.key)) {
+                return Some(SlotId(index as u8));
+            }
+            bits &= bits - 1;
+        }
+        None
     }
 
     /// The slot for the next group of this shape: the one that has its last, or else a free one.
@@ -122,10 +140,17 @@ impl<H: Host> Intake<H> {
     }
 
     /// Opens a group whose credit has been admitted, with its first member's budget and closure.
-    pub fn open(&mut self, slot: SlotId, credit: Credit, first: (Span, H::Work)) -> Spent<H::Work> {
-        let (mut group, index) = (self.spares.take(), usize::from(slot.0));
+    pub fn open(
+        &mut self,
+        slot: SlotId,
+        credit: Credit,
+        budget: Span,
+        work: H::Work,
+    ) -> Spent<H::Work> {
+        let index = usize::from(slot.0);
+        let mut group = self.spares.take();
         group.open::<H>(credit);
-        let spent = group.add::<H>(credit.key, first.0, first.1);
+        let spent = group.add::<H>(credit.key, budget, work);
         debug_assert!(self.open[index].is_none());
         self.open[index] = Some(credit);
         self.is_open |= 1 << index;

@@ -48,4 +48,4 @@ pub(crate) use task::Phase;
 pub(super) use task::Task;
 pub(crate) use tasks::TaskId;
 pub(super) use tasks::Tasks;
-pub(super) use timetable::TimetableStock;
+pub(super) use timetable::{First, Timetable, TimetableStock};

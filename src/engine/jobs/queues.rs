@@ -2,6 +2,8 @@
 //!
 //! Beside what its kind needs, a job reserves the executor's own cost of running it, and inflation.
 
+mod control;
+
 use std::mem;
 use std::ops::Range;
 
@@ -61,7 +63,7 @@ impl<H: Host> Queues<H> {
         let mut schedule = Dispatcher::new(&settings, Entry::may_move)?;
         schedule.prepare_for_threads();
         // With the whole share, a processor that is about to wake would send arrivals elsewhere.
-        schedule.set_kept_share(margin.share() / 2.0);
+        schedule.conditions_mut().kept_share = margin.share() / 2.0;
 
         let processors = schedule.processor_ids().len();
         Ok(Self {
@@ -84,11 +86,6 @@ impl<H: Host> Queues<H> {
         &self.schedule
     }
 
-    /// For turning processors on and off, and for entries that have started.
-    pub fn schedule_mut(&mut self) -> &mut Dispatcher<Entry<H::Work>> {
-        &mut self.schedule
-    }
-
     pub fn now(&self) -> Time {
         self.schedule.now()
     }
@@ -103,7 +100,8 @@ impl<H: Host> Queues<H> {
 
     /// What jobs lose to one that must be demoted: its grace, and a thread behind those now wanted.
     pub fn overrun_cost(&self) -> Span {
-        self.costs().overrun() + (self.schedule.default_wake_cost() - self.costs().start).or_zero()
+        self.costs().overrun()
+            + (self.schedule.conditions().default_wake_cost - self.costs().start).or_zero()
     }
 
     /// The processor's first entry, if that is due and has not started.
@@ -155,7 +153,7 @@ impl<H: Host> Queues<H> {
     }
 
     pub fn costs(&self) -> &Calibration {
-        self.costs.now()
+        self.costs.current()
     }
 
     pub fn costs_mut(&mut self) -> &mut Costs {
@@ -170,7 +168,7 @@ impl<H: Host> Queues<H> {
     pub fn observe_wakeup(&mut self, late: Span) {
         self.observe_loss(late);
         self.margin.observe(late);
-        self.schedule.set_margin(self.margin.least());
+        self.schedule.conditions_mut().margin = self.margin.least();
     }
 
     /// Hears that time has been lost: to a late wake-up, a stall or an overrun.
@@ -322,7 +320,7 @@ impl<H: Host> Queues<H> {
 
     fn place_alone(&mut self, job: Queued<H::Work>, lost: Span, placement: Placement) -> Placed<H> {
         let (key, work, for_ever) = (job.key, job.work, Span::HORIZON.divided_by(8));
-        self.schedule.set_lateness(lost);
+        self.schedule.conditions_mut().lateness = lost;
         self.schedule.end_parked_standby(&job);
         let as_placed = match placement {
             Placement::ByPolicy if self.crowd_needs > 1 => {
@@ -582,13 +580,13 @@ impl<H: Host> Queues<H> {
     /// One thread starts all lanes in turn, so each start makes the next one dearer.
     fn count_thread_start(&mut self, id: ProcessorId, key: JobKey) {
         let (schedule, processor) = (&self.schedule, self.processor(id));
-        if schedule.has_default_wake_cost(id)
+        if processor.conditions().wake_cost.is_none()
             && processor.queue().head().is_some_and(|job| job.key == key)
             && (processor.is_on() || schedule.wake_time(id) <= Some(schedule.now()))
         {
             let cost = self.schedule.wake_cost(id);
-            self.schedule.set_wake_cost(id, Some(cost));
-            (self.schedule).set_default_wake_cost(cost + self.costs().start);
+            self.adjust(id, |conditions| conditions.wake_cost = Some(cost));
+            self.set_default_wake_cost(cost + self.costs().start);
         }
     }
 }

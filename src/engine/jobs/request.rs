@@ -1,4 +1,5 @@
-//! A job as it is handed in.
+//! The plain values that a driver and the engine exchange about a job: how it is asked for, what a
+//! lane is told of it, and what a future wants after a poll.
 
 use std::panic::Location;
 use std::ptr;
@@ -48,17 +49,18 @@ impl PartialEq for Origin {
     #[inline]
     fn eq(&self, other: &Self) -> bool {
         self.label.identity() == other.label.identity()
-            && (self.stream, self.learned) == (other.stream, other.learned)
+            && self.stream == other.stream
+            && self.learned == other.learned
     }
 }
 
 impl Origin {
-    /// The high bits are the well mixed ones.
+    /// A hash whose high bits are the well mixed ones.
     #[inline]
     pub(super) fn hash(&self, salt: usize) -> u64 {
         const MIXER: u64 = 0x9e37_79b9_7f4a_7c15;
         let (text, number) = match self.label {
-            // Not its address, so that a virtual run is the same in every build.
+            // The line stands in for the address, so that a virtual run is the same in every build.
             Label::Site { place, closure } => (place.line() as usize, closure),
             label => label.identity(),
         };
@@ -71,16 +73,16 @@ impl Origin {
 /// What releases a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Rhythm {
-    /// `left` counts its releases.
+    /// The clock does. `left` is how many releases the task is to have.
     Periodic { period: Span, left: u64 },
-    /// A wake, or the end of a sleep.
+    /// A wake does, or the end of a sleep.
     Future,
 }
 
 /// What a future wants after a poll.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Sequel {
-    /// Also what every closure says.
+    /// No further poll. Every run of a closure ends with this too.
     Done,
     /// Another poll at a wake, or at the end of its first sleep.
     Pending {
@@ -129,14 +131,17 @@ pub(crate) struct SleepEnd {
 pub(crate) struct Wake {
     /// The poll's deadline counts from here.
     pub since: Time,
-    /// Whether it comes from one of the executor's own threads, so that a core is awake already.
+    /// Whether the poll is to start without delay. That holds for a wake from one of the executor's
+    /// own threads, since a core is then awake already.
     pub is_inside: bool,
 }
 
 impl Wake {
     pub(super) fn from_outside(since: Time) -> Self {
-        let is_inside = false;
-        Self { since, is_inside }
+        Self {
+            since,
+            is_inside: false,
+        }
     }
 }
 
@@ -152,6 +157,7 @@ pub(crate) struct Assignment {
     pub is_batch: bool,
 }
 
+/// A job's deadline, as the user gave it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Due {
     Within(Span),
@@ -169,14 +175,15 @@ impl Due {
     }
 }
 
+/// A job or a task, as it is handed in.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Request {
     pub id: JobId,
     pub origin: Origin,
-    /// `None` for now.
+    /// When the job arrives. `None` means at once.
     pub start: Option<Time>,
     pub due: Due,
-    /// Zero if it is to be learned.
+    /// Zero if the budget is to be learned.
     pub budget: Span,
     /// The longest that it may be delayed to save a wake-up.
     pub start_within: Span,
@@ -199,7 +206,7 @@ impl Request {
 /// Finds an accepted job again.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Ticket {
-    /// Its own key, or that of its group.
+    /// The key of the job's queue entry: its own, or that of its group.
     pub(in crate::engine) entry: JobKey,
     pub id: JobId,
 }

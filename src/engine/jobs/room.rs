@@ -1,4 +1,4 @@
-//! How many more jobs may wait.
+//! The limit on the number of waiting jobs.
 //!
 //! With several streams, half of the limit is divided among them, so that one cannot use up
 //! another's room. The other half is for whichever needs it.
@@ -7,10 +7,11 @@ use crate::schedule::StreamId;
 
 pub(in crate::engine) struct Room {
     limit: usize,
-    /// What each stream has to itself.
+    /// How many places each stream has to itself.
     own: usize,
+    /// By stream.
     waiting: Vec<usize>,
-    /// What all streams use beyond their own.
+    /// How many places all streams use beyond their own.
     borrowed: usize,
 }
 
@@ -28,6 +29,7 @@ impl Room {
         self.limit
     }
 
+    /// How many more jobs of this stream may wait.
     pub fn left_for(&self, stream: StreamId) -> usize {
         let common = self.limit - self.own * self.waiting.len();
         self.own.saturating_sub(self.waiting[stream.0]) + common.saturating_sub(self.borrowed)

@@ -4,7 +4,7 @@
 //! deadlines are. The policy would keep them all on one processor for as long as those deadlines
 //! are met. That saves nothing, since the same work only takes longer.
 
-use crate::engine::tuning::{LONG_WAIT_FOR_A_POLL, SATURATED_AFTER};
+use crate::engine::tuning::{LONG_WAIT_FOR_A_POLL, MOST_SATURATION, SATURATED_AFTER};
 use crate::schedule::{Span, Time};
 
 /// One processor's recent polls.
@@ -22,7 +22,7 @@ impl Saturation {
             self.backed_up = Span::ZERO;
         }
         self.backed_up = if waited > LONG_WAIT_FOR_A_POLL {
-            (self.backed_up + length).min(SATURATED_AFTER.times(2))
+            (self.backed_up + length).min(MOST_SATURATION)
         } else {
             (self.backed_up - length).or_zero()
         };

@@ -10,7 +10,9 @@ use super::admission::Admission;
 use super::entry::Entry;
 use crate::engine::host::Host;
 use crate::engine::leeway::{Unforeseen, wake_by};
-use crate::engine::tuning::{BRIEF, FULL_CORE, MOST_JOBS_TAKEN, MOST_RELEASES_SEARCHED};
+use crate::engine::tuning::{
+    BRIEF, FORECAST_ROUNDS, FULL_CORE, MOST_JOBS_TAKEN, MOST_RELEASES_SEARCHED,
+};
 use crate::schedule::tree::{Item, Stock, Summary, Tree};
 use crate::schedule::{JobKey, Queue, Span, StreamId, Time};
 
@@ -21,7 +23,7 @@ pub(in crate::engine) type TimetableStock<W> = Stock<Planned<W>, LEAF>;
 /// A job spawned for later, a task's next release, or the end of a future's sleep.
 pub(in crate::engine) struct Planned<W> {
     pub(super) key: JobKey,
-    /// Its part of the work of one core.
+    /// Its work, divided among the processors that the timetable's load needs.
     work: Span,
     /// The share of a core that it stands for.
     load: f32,
@@ -36,19 +38,22 @@ pub(in crate::engine) struct Planned<W> {
 /// What the user has asked of a planned release.
 #[derive(Clone, Copy)]
 pub(super) struct Wish {
-    /// It is not delayed past this.
+    /// The release is not delayed past this.
     pub start_by: Time,
-    /// The time to its task's next. A horizon if there is none.
+    /// The time to its task's next release, or [`Span::HORIZON`] if there is none.
     pub period: Span,
 }
 
 impl Wish {
     pub fn once(start_by: Time) -> Self {
-        let period = Span::HORIZON;
-        Self { start_by, period }
+        Self {
+            start_by,
+            period: Span::HORIZON,
+        }
     }
 }
 
+/// The summary of a run of releases in deadline order. Its times are the earliest of any of them.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct Forecast {
     work: Span,
@@ -95,7 +100,7 @@ impl<W> Item for Planned<W> {
 }
 
 impl<W> Planned<W> {
-    /// It stands for `releases` of its task, all that can have arrived by its deadline.
+    /// The entry stands for so many `releases` of its task: all that can have arrived by its deadline.
     pub(super) fn new<H: Host>(
         jobs: &Admission<H>,
         key: JobKey,
@@ -103,29 +108,40 @@ impl<W> Planned<W> {
         wish: Wish,
         releases: u64,
     ) -> Self {
-        let (need, queues) = (jobs.need(&entry.terms, key), jobs.queues());
+        let need = jobs.need(&entry.terms, key);
+        let queues = jobs.queues();
         let costs = queues.costs();
-        let each = queues.work_for(need.map_or(Span::ZERO, |it| it.work));
-        let (all, doubt) = (each.times(releases), need.map_or(Span::ZERO, |it| it.doubt));
-        let guarded = key.deadline - queues.guard(key.deadline - key.arrival, each) - all;
-        let start_by = wake_by(key, all + doubt, queues.margin(), guarded) - costs.start;
-        let anchor = need.and(queues.schedule().anchor(key.deadline));
-        let wake = anchor.map(|anchor| start_by.min(anchor).min(wish.start_by));
-        let (work, urgent_at, start_by) = match wake.filter(|wake| *wake > key.arrival) {
-            // A release that waits has yet to be admitted, which costs about as much as a turn.
-            Some(wake) => (all + costs.job.times(releases), wake, start_by),
-            None => (each, key.arrival, Time::NEVER),
-        };
+        let work_of_one = queues.work_for(need.map_or(Span::ZERO, |need| need.work));
+        let work_of_all = work_of_one.times(releases);
+        let doubt = need.map_or(Span::ZERO, |need| need.doubt);
+        let guard = queues.guard(key.deadline - key.arrival, work_of_one);
+        let guarded_start = key.deadline - guard - work_of_all;
+        let start_by =
+            wake_by(key, work_of_all + doubt, queues.margin(), guarded_start) - costs.start;
         let spread_over = (key.deadline - queues.now()).min(wish.period);
-        Self {
+        let load = work_of_one.nanos() as f32 / spread_over.nanos().max(1) as f32;
+        let mut planned = Self {
             key,
-            work: work.min(Span::HORIZON),
-            load: (each.nanos() as f32 / spread_over.nanos().max(1) as f32).min(1.0),
-            urgent_at,
-            start_by,
+            work: work_of_one.min(Span::HORIZON),
+            load: load.min(1.0),
+            urgent_at: key.arrival,
+            start_by: Time::NEVER,
             wish,
             entry,
+        };
+        // A release can wait only if its cost is known and the policy delays jobs.
+        if need.is_some()
+            && let Some(anchor) = queues.schedule().anchor(key.deadline)
+        {
+            let wake = start_by.min(anchor).min(wish.start_by);
+            if wake > key.arrival {
+                // It has yet to be admitted when it wakes, which costs about as much as a turn.
+                planned.work = (work_of_all + costs.job.times(releases)).min(Span::HORIZON);
+                planned.urgent_at = wake;
+                planned.start_by = start_by;
+            }
         }
+        planned
     }
 }
 
@@ -134,17 +150,18 @@ impl<W> Planned<W> {
 pub(in crate::engine) struct First {
     pub stream: StreamId,
     pub deadline: Time,
-    /// From its arrival to the deadline of its task's next.
+    /// From its arrival to the deadline of its task's next release.
     pub reach: Span,
 }
 
 pub(in crate::engine) struct Timetable<W> {
     tree: Tree<Planned<W>, LEAF>,
     stock: TimetableStock<W>,
+    /// How many cores the entries would keep busy.
     load: f64,
     processors: usize,
     /// Memory for `take_arrived`.
-    spare_list: Vec<Planned<W>>,
+    empty_list: Vec<Planned<W>>,
     len: usize,
     edits: u64,
     unforeseen: Unforeseen,
@@ -157,7 +174,7 @@ impl<W> Timetable<W> {
             stock: Stock::default(),
             load: 0.0,
             processors,
-            spare_list: Vec::with_capacity(MOST_JOBS_TAKEN),
+            empty_list: Vec::with_capacity(MOST_JOBS_TAKEN),
             len: 0,
             edits: 0,
             unforeseen: Unforeseen::default(),
@@ -186,7 +203,7 @@ impl<W> Timetable<W> {
         self.tree.summary().first_arrival
     }
 
-    /// Differs whenever the entries do.
+    /// A number that changes whenever the entries do.
     pub fn version(&self) -> u64 {
         self.edits
     }
@@ -198,7 +215,8 @@ impl<W> Timetable<W> {
 
     /// The forecast spreads its work over as many processors as the load needs.
     pub(super) fn insert(&mut self, mut planned: Planned<W>) {
-        (self.edits, self.load) = (self.edits + 1, self.load + f64::from(planned.load));
+        self.edits += 1;
+        self.load += f64::from(planned.load);
         if self.load > FULL_CORE {
             planned.work = planned.work.divided_by(self.processors_needed() as u64);
         }
@@ -216,10 +234,11 @@ impl<W> Timetable<W> {
     /// others. So a crowd with time to spare does not keep an urgent release waiting. The caller
     /// empties the list, and hands it to `keep_list`.
     pub(super) fn take_arrived(&mut self, time: Time, most: usize) -> Vec<Planned<W>> {
-        let mut arrived = std::mem::take(&mut self.spare_list);
+        let mut arrived = std::mem::take(&mut self.empty_list);
         let has_arrived = |run: Forecast| run.first_arrival <= time;
         self.refresh();
-        (self.tree).take_where(has_arrived, most, &mut arrived, &mut self.stock);
+        self.tree
+            .take_where(has_arrived, most, &mut arrived, &mut self.stock);
         for planned in &arrived {
             self.count_removal(planned);
         }
@@ -227,7 +246,7 @@ impl<W> Timetable<W> {
     }
 
     pub(super) fn keep_list(&mut self, list: Vec<Planned<W>>) {
-        self.spare_list = list;
+        self.empty_list = list;
     }
 
     pub(super) fn remove(&mut self, key: JobKey) -> Option<Planned<W>> {
@@ -249,28 +268,39 @@ impl<W> Timetable<W> {
     }
 
     pub fn first(&self) -> Option<First> {
-        self.tree.first_where(|_| true).map(|it| First {
-            stream: it.entry.terms.stream(),
-            deadline: it.key.deadline,
-            reach: it.key.deadline - it.key.arrival + it.wish.period,
+        let planned = self.tree.first_where(|_| true)?;
+        Some(First {
+            stream: planned.entry.terms.stream(),
+            deadline: planned.key.deadline,
+            reach: planned.key.deadline - planned.key.arrival + planned.wish.period,
         })
     }
 
     /// When the first release arrives that is due before `deadline`.
     pub fn first_arrival_before(&self, deadline: Time) -> Time {
         let earlier = JobKey::past(deadline - Span::from_nanos(1));
-        self.tree.cut(earlier).0.first_arrival
+        self.forecast_before(earlier).first_arrival
+    }
+
+    #[inline]
+    fn forecast_before(&self, key: JobKey) -> Forecast {
+        let (before, _after) = self.tree.cut(key);
+        before
     }
 
     /// When the last release arrives that would join a bundle at `wake`. In a crowd, just `wake`.
     pub fn last_arrival_by(&self, wake: Time) -> Time {
-        let (mut last, mut left) = (Time::ZERO, 0..MOST_RELEASES_SEARCHED);
+        let mut last = Time::ZERO;
+        let mut searched = 0;
         let is_known = self.tree.all_where(
             |run| run.first_arrival <= wake,
             |planned| {
-                let (first, period) = (planned.key.arrival, planned.wish.period);
-                last = last.max(first + period.times((wake - first).nanos() / period.nanos()));
-                left.next().is_some()
+                let first = planned.key.arrival;
+                let period = planned.wish.period;
+                let periods = (wake - first).nanos() / period.nanos();
+                last = last.max(first + period.times(periods));
+                searched += 1;
+                searched <= MOST_RELEASES_SEARCHED
             },
         );
         if is_known { last } else { wake }
@@ -291,19 +321,25 @@ impl<W> Timetable<W> {
     /// by itself must start by `queue_start`. The first release is due at `first`.
     pub fn wake_beside<T>(&self, queue: &Queue<T>, queue_start: Time, first: Time) -> Time {
         let all = self.tree.summary();
-        let (mut queued, mut planned) = (queue.demand().work, all.work);
+        let mut queued = queue.demand().work;
+        let mut planned = all.work;
         // Work that is due long enough after the first deadline cannot bring the start forward.
-        let first = queue.head().map_or(first, |it| it.key.deadline.min(first));
-        for _ in 0..3 {
+        let first = queue
+            .head()
+            .map_or(first, |head| head.key.deadline.min(first));
+        for _ in 0..FORECAST_ROUNDS {
             if queued + planned < BRIEF {
                 break;
             }
             let horizon = JobKey::past(first + queued + planned);
-            (queued, planned) = (queue.work_before(horizon), self.tree.cut(horizon).0.work);
+            queued = queue.work_before(horizon);
+            planned = self.forecast_before(horizon).work;
         }
-        // Two bounds on the same thing, so the later holds.
-        let queue_yields = all.start_by.min(queue_start - planned);
-        let releases_yield = queue_start.min(all.start_by - queued);
-        (all.urgent_at.min(queue_yields.max(releases_yield))).max(all.first_arrival)
+        // Each of these two orders meets every deadline, and EDF does no worse than either. So the
+        // later of the two starts is safe.
+        let if_releases_go_first = all.start_by.min(queue_start - planned);
+        let if_queue_goes_first = queue_start.min(all.start_by - queued);
+        let start = if_releases_go_first.max(if_queue_goes_first);
+        all.urgent_at.min(start).max(all.first_arrival)
     }
 }

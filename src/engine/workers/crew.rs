@@ -124,7 +124,7 @@ impl<H: Host> Crew<H> {
         }
         if let Some(last) = self.releases.plan(queues, tasks) {
             queues.note_change(last);
-            queues.note_change(self.releases.next().1);
+            queues.note_change(self.releases.processor());
             self.direct_changed(queues, tasks);
         }
         if self.lanes.any_wanted() {
@@ -134,13 +134,13 @@ impl<H: Host> Crew<H> {
         let is_pool = queues.schedule().policy() == Policy::Packed;
         let ahead = self.lanes.starts_ahead(if is_pool { u64::MAX } else { 1 });
         let cost = queues.costs().start.times(1 + ahead);
-        queues.schedule_mut().set_default_wake_cost(cost);
+        queues.set_default_wake_cost(cost);
     }
 
     fn direct_changed(&mut self, queues: &mut Queues<H>, tasks: &Tasks<H>) {
         loop {
-            queues.schedule_mut().handle_timeout();
-            let Some(id) = queues.schedule_mut().poll_changed() else {
+            queues.apply_policy();
+            let Some(id) = queues.poll_changed() else {
                 return;
             };
             let due = self.workers[id.0].direct(queues, tasks, &mut self.lanes, &mut self.releases);
@@ -162,7 +162,7 @@ impl<H: Host> Crew<H> {
         queues.background_mut().handle_help(idle.is_some(), now);
         match idle {
             Some(id) => {
-                self.workers[id.0].set_called(queues, true);
+                self.workers[id.0].set_recruited(queues, true);
                 self.flush(queues, id);
             }
             None => redirect_all(queues),
@@ -171,7 +171,7 @@ impl<H: Host> Crew<H> {
 
     /// When the supervisor is next needed.
     pub fn next_wake(&self, queues: &Queues<H>) -> Time {
-        (self.due.earliest().0).min(queues.background_needs_help_at())
+        (self.due.earliest().at).min(queues.background_needs_help_at())
     }
 
     /// Sees that the supervisor wakes when it is needed, here or at `other`.
@@ -253,7 +253,9 @@ impl<H: Host> Crew<H> {
         let id = self.lanes.processor(lane);
         let worker = &mut self.workers[id.0];
         let hook_from = (new.has_hook && self.config.levels.is_some()).then(|| queues.now());
-        (worker.pool_mut()).handle_enrolment(lane, new.has_timer, hook_from);
+        worker
+            .pool_mut()
+            .handle_enrolment(lane, new.has_timer, hook_from);
         let running = worker.running_mut();
         running.handle_visit(queues, lane, queues.costs().start);
         self.lanes.enrol(lane, new);
@@ -269,7 +271,7 @@ impl<H: Host> Crew<H> {
         self.lanes.remove(lane);
         self.abandoned = pool.is_hopeless().then_some(id).or(self.abandoned);
         // Another processor may have a thread for the background.
-        self.workers[id.0].set_called(queues, false);
+        self.workers[id.0].set_recruited(queues, false);
         queues.note_change(id);
     }
 
@@ -321,7 +323,7 @@ impl<H: Host> Crew<H> {
     /// The supervisor's look at all whose time has come.
     pub fn handle_timeout(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>) {
         let now = jobs.now();
-        if self.releases.next().0 <= now {
+        if self.releases.rings_at() <= now {
             self.release(jobs, tasks, now);
         }
         while let Some(id) = self.due.poll_due(now).map(ProcessorId) {

@@ -227,12 +227,12 @@ impl<H: Host> Lanes<H> {
     }
 
     pub(super) fn any_wanted(&self) -> bool {
-        self.needed_by.earliest().0 < Time::NEVER
+        self.needed_by.earliest().at < Time::NEVER
     }
 
     /// The lane to start next, and its number on its processor.
     pub(super) fn poll_start(&mut self) -> Option<(LaneId, usize)> {
-        let index = self.any_wanted().then(|| self.needed_by.earliest().1)?;
+        let index = self.any_wanted().then(|| self.needed_by.earliest().index)?;
         self.set_needed_by(index, Time::NEVER);
         self.wanted[index].take()
     }

@@ -1,4 +1,8 @@
 //! When a processor pauses, to stay under the kernel's limit. `pace.rs` has the arithmetic.
+//!
+//! A pause between jobs leaves the core idle. A pause within a job takes the real-time priority from
+//! every job on the stack, and their clocks stand still meanwhile. Either kind lasts only as long as
+//! the jobs have reserved for it, or as the queue can afford without giving up a guard.
 
 use super::lanes::{Class, Lanes, Run};
 use super::pace::Bucket;
@@ -13,29 +17,35 @@ use crate::schedule::{ProcessorId, Span, Time};
 pub(super) struct Pauses {
     id: ProcessorId,
     bucket: Option<Bucket>,
-    /// Whether only real-time work counts, so that a job can pause by going on without it.
+    /// Whether only real-time work counts, so that a job can pause by going on without priority.
     is_real_time: bool,
-    /// Until when the running job pauses so.
+    /// When the pause within the running job ends, if there is one.
     until: Option<Time>,
-    /// Such a pause is not tried again before this.
+    /// A pause within a job is not tried again before this.
     not_before: Time,
 }
 
 impl Pauses {
     pub fn set_limit(&mut self, id: ProcessorId, bucket: Option<Bucket>, is_real_time: bool) {
-        (self.id, self.bucket, self.is_real_time) = (id, bucket, is_real_time);
+        self.id = id;
+        self.bucket = bucket;
+        self.is_real_time = is_real_time;
     }
 
+    /// Brings the bucket up to date, and tells admission if it is low.
     pub fn account<H: Host>(&mut self, queues: &mut Queues<H>, stack: &Stack) {
         let is_limited = |top: &Run| top.class != Class::Normal || !self.is_real_time;
         let is_drawing = self.until.is_none() && stack.top().is_some_and(is_limited);
         if let Some(bucket) = &mut self.bucket {
             bucket.account(is_drawing, queues.now());
-            (bucket.strained_until()).inspect(|it| queues.inflation_mut().strain_until(*it));
+            if let Some(until) = bucket.strained_until() {
+                queues.inflation_mut().strain_until(until);
+            }
         }
     }
 
-    /// Between jobs: until when to pause, as far as the waiting jobs' guards allow.
+    /// Between jobs: until when to pause, as far as the waiting jobs' guards allow. A time in the
+    /// past means that there is no pause.
     pub fn between_jobs<H: Host>(&mut self, queues: &mut Queues<H>, stack: &Stack) -> Time {
         let Some(bucket) = self.bucket.as_mut().filter(|_| stack.is_empty()) else {
             return Time::ZERO;
@@ -43,15 +53,20 @@ impl Pauses {
         bucket.account(false, queues.now());
         let wanted = bucket.pause();
         if wanted <= queues.now() || (queues.is_prompt(self.id) && bucket.can_put_off()) {
-            queues.schedule_mut().hold_back(self.id, Span::ZERO);
+            queues.adjust(self.id, |conditions| conditions.held_back = Span::ZERO);
             return Time::ZERO;
         }
         let start = queues.costs().start;
         let until = wanted.min(queues.demand(self.id).guarded_start - start);
-        // Arrivals would take the slack that each job leaves for a pause, before it added up.
+        // If the pause is overdue and does not fit, arrivals must leave room for it. They would
+        // otherwise take the slack that each job reserved for pauses, before it added up to one.
         let is_owed = until < wanted && bucket.overdraft_left() < Span::ZERO;
-        let needed = (start + (wanted - queues.now())).times(is_owed.into());
-        queues.schedule_mut().hold_back(self.id, needed);
+        let held_back = if is_owed {
+            start + (wanted - queues.now())
+        } else {
+            Span::ZERO
+        };
+        queues.adjust(self.id, |conditions| conditions.held_back = held_back);
         if until <= queues.now() + SHORTEST_PAUSE {
             return Time::ZERO;
         }
@@ -67,13 +82,14 @@ impl Pauses {
     pub fn next_wake(&self, stack: &Stack) -> Time {
         let bucket = self.bucket.as_ref().filter(|_| self.is_real_time);
         let begins = || Some(bucket?.overdrawn_at()?.max(self.not_before));
+        // A job that is about to end can pause after that.
         let is_worthwhile = |at: &Time| *at + LONGEST_GRACE < stack.next_turn();
         let next = self.until.or_else(|| begins().filter(is_worthwhile));
         next.unwrap_or(Time::NEVER)
     }
 
     /// Ends the running job's pause, or begins one that its inflation or the queue's slack pays for.
-    pub fn flip<H: Host>(
+    pub fn begin_or_end<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
         lanes: &mut Lanes<H>,
@@ -84,30 +100,39 @@ impl Pauses {
             return self.end(lanes, stack, now);
         }
         self.not_before = now + LONGEST_PAUSE;
-        queues.schedule_mut().charge(self.id);
-        let queue = queues.processor(self.id).queue();
+        queues.charge(self.id);
         let Some(top) = stack.top_mut() else { return };
-        // A more urgent job that waits for a lane has not reserved this one's pauses.
-        let entry = queue.head().filter(|head| head.key == top.entry);
-        let own = entry.map_or(Span::ZERO, |it| it.work - (top.expiry() - now));
-        let demand = queue.demand();
-        let own = own - (now - demand.latest_start).or_zero();
-        // It ends only once the supervisor has woken.
-        let most = own.max(demand.guarded_start - now) - queues.costs().unpark;
-        let length = most.min(LONGEST_PAUSE);
+        let length = self.affordable_within(top, queues).min(LONGEST_PAUSE);
         if length >= SHORTEST_PAUSE {
             top.stop_clock(now);
             top.since = now + length;
             top.paused += length;
             reserve_rest(queues, top, length);
             self.until = Some(now + length);
-            queues.schedule_mut().hold_back(self.id, Span::ZERO);
+            queues.adjust(self.id, |conditions| conditions.held_back = Span::ZERO);
             for run in stack.runs() {
                 lanes.set_class(run.lane, Class::Normal);
             }
         }
     }
 
+    /// How long the running job can pause: for what it has reserved, or for the queue's free slack.
+    fn affordable_within<H: Host>(&self, top: &Run, queues: &Queues<H>) -> Span {
+        let now = queues.now();
+        let queue = queues.processor(self.id).queue();
+        let demand = queue.demand();
+        let reserved = match queue.head() {
+            Some(first) if first.key == top.entry => first.work - (top.expiry() - now),
+            // A more urgent job waits for a lane, and its admission did not reckon with this pause.
+            _ => Span::ZERO,
+        };
+        let behind_by = (now - demand.latest_start).or_zero();
+        let free_slack = demand.guarded_start - now;
+        // The pause ends only once the supervisor has woken.
+        (reserved - behind_by).max(free_slack) - queues.costs().unpark
+    }
+
+    /// Ends the pause within the running job, if there is one.
     pub fn end<H: Host>(&mut self, lanes: &mut Lanes<H>, stack: &mut Stack, now: Time) {
         if self.until.take().is_some() {
             if let Some(top) = stack.top_mut() {

@@ -1,7 +1,13 @@
 //! When the timetable next needs a step, given what the processors are doing.
+//!
+//! There is one such timer for the whole engine. It rides on the timer of the processor that the
+//! first release will probably go to, so that the thread which wakes for it can also run the job.
+//!
+//! A step admits only a slice of the releases that have arrived. While more are left, either a lane
+//! is about to take a turn, or the timer is set for the next slice.
 
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Place, Queues, Tasks, reception};
+use crate::engine::jobs::{Admission, First, Place, Queues, Tasks, Timetable, reception};
 use crate::engine::tuning::BETWEEN_SLICES;
 use crate::schedule::{ProcessorId, Span, Time, Timers};
 
@@ -19,23 +25,37 @@ pub(super) enum Activity {
     Long(Time),
 }
 
+/// One expiry of the timer.
+#[derive(Clone, Copy)]
+struct Ring {
+    due: Time,
+    /// When the first step after it came.
+    answered: Time,
+}
+
+/// A search of the timetable for the last release of a bundle, kept to save repeating it.
+struct BundleSearch {
+    timetable_version: u64,
+    wake: Time,
+    last_arrival: Time,
+}
+
 pub(super) struct ReleaseTimer {
     at: Time,
-    /// The processor that the releases will likely go to, whose timer this rides on.
+    /// The processor whose timer this one rides on.
     processor: ProcessorId,
+    /// By processor.
     activity: Vec<Activity>,
     /// The deadlines of the long jobs, negated so that the latest comes first.
     long_jobs: Timers,
     /// When the last slice left arrived releases behind, if it did.
     cut_short_at: Option<Time>,
+    /// Where the last release went.
     last_placed: ProcessorId,
-    /// When it was due and when a step came, from its ringing until all that had arrived are in.
-    rung: Option<(Time, Time)>,
-    /// The same for its last ring.
-    last_rung: (Time, Time),
-    /// The last search for the end of a bundle: the timetable's version, the wake-up, and the
-    /// answer.
-    searched: (u64, Time, Time),
+    /// The ring whose releases are still being admitted.
+    open_ring: Option<Ring>,
+    last_ring: Ring,
+    last_search: BundleSearch,
 }
 
 impl ReleaseTimer {
@@ -47,31 +67,56 @@ impl ReleaseTimer {
             long_jobs: Timers::new(processors),
             cut_short_at: None,
             last_placed: ProcessorId(0),
-            rung: None,
-            last_rung: (Time::ZERO, Time::ZERO),
-            searched: (0, Time::NEVER, Time::NEVER),
+            open_ring: None,
+            last_ring: Ring {
+                due: Time::ZERO,
+                answered: Time::ZERO,
+            },
+            last_search: BundleSearch {
+                timetable_version: 0,
+                wake: Time::NEVER,
+                last_arrival: Time::NEVER,
+            },
         }
     }
 
-    /// When it rings, and the processor whose timer it rides on.
-    pub fn next(&self) -> (Time, ProcessorId) {
-        (self.at, self.processor)
+    pub fn rings_at(&self) -> Time {
+        self.at
+    }
+
+    /// The processor whose timer this one rides on.
+    pub fn processor(&self) -> ProcessorId {
+        self.processor
+    }
+
+    /// When this processor's timer must ring for releases.
+    pub fn rings_on(&self, id: ProcessorId) -> Time {
+        if id == self.processor {
+            self.at
+        } else {
+            Time::NEVER
+        }
     }
 
     pub fn set_activity(&mut self, id: ProcessorId, activity: Activity) {
-        if std::mem::replace(&mut self.activity[id.0], activity) != activity {
-            let negated = match activity {
-                Activity::Long(deadline) => Time::ZERO - deadline.since_start(),
-                _ => Time::NEVER,
-            };
-            self.long_jobs.set(id.0, negated);
+        if self.activity[id.0] == activity {
+            return;
         }
+        self.activity[id.0] = activity;
+        let negated_deadline = match activity {
+            Activity::Long(deadline) => negated(deadline),
+            _ => Time::NEVER,
+        };
+        self.long_jobs.set(id.0, negated_deadline);
     }
 
-    /// When the step at `now` was due: earlier, if it has answered a ring.
+    /// When the step at `now` was due. That is earlier than `now` if the step answers a ring.
     pub fn step_due_at(&self, now: Time) -> Time {
-        let (due, answered) = self.last_rung;
-        if answered == now { due } else { now }
+        if self.last_ring.answered == now {
+            self.last_ring.due
+        } else {
+            now
+        }
     }
 
     /// Hands admission at `most` so many of the releases that have arrived by `until`. Returns
@@ -87,11 +132,17 @@ impl ReleaseTimer {
             return false;
         }
         let now = jobs.now();
-        if self.at <= now && self.rung.is_none() {
-            self.last_rung = *self.rung.insert((self.at, now));
+        if self.at <= now && self.open_ring.is_none() {
+            self.last_ring = Ring {
+                due: self.at,
+                answered: now,
+            };
+            self.open_ring = Some(self.last_ring);
             jobs.queues_mut().observe_loss(now - self.at);
         }
-        let ring = self.rung.map(|(due, came)| (self.processor, came - due));
+        let ring = self
+            .open_ring
+            .map(|ring| (self.processor, ring.answered - ring.due));
         if self.cut_short_at.is_some() {
             let needed = tasks.timetable().processors_needed();
             jobs.queues_mut().spread_crowd_over(needed);
@@ -100,63 +151,134 @@ impl ReleaseTimer {
             self.last_placed = id;
         }
         jobs.queues_mut().spread_crowd_over(1);
-        let more = tasks.timetable().first_arrival() <= until;
-        (self.cut_short_at, self.rung) = (more.then_some(now), self.rung.filter(|_| more));
-        if !more && self.at <= now {
+        if tasks.timetable().first_arrival() <= until {
+            self.cut_short_at = Some(now);
+            return true;
+        }
+        self.end_slices();
+        if self.at <= now {
             self.at = Time::NEVER;
         }
-        more
+        false
     }
 
-    /// Works out the time anew. If it has changed, returns the processor whose timer it rode on.
+    /// Works out when to ring, and on which processor. If either has changed, returns the processor
+    /// that the timer rode on before.
     pub fn plan<H: Host>(&mut self, queues: &Queues<H>, tasks: &Tasks<H>) -> Option<ProcessorId> {
-        let (before, now, timetable) = ((self.at, self.processor), queues.now(), tasks.timetable());
-        let Some(first) = timetable.first() else {
-            (self.at, self.cut_short_at, self.rung) = (Time::NEVER, None, None);
-            return (before.0 < Time::NEVER).then_some(before.1);
-        };
+        let old_time = self.at;
+        let old_processor = self.processor;
+        let timetable = tasks.timetable();
+        if let Some(first) = timetable.first() {
+            self.plan_for(first, queues, timetable);
+        } else {
+            self.at = Time::NEVER;
+            self.end_slices();
+        }
+        let has_changed = self.at != old_time || self.processor != old_processor;
+        has_changed.then_some(old_processor)
+    }
+
+    #[inline]
+    fn plan_for<H: Host>(
+        &mut self,
+        first: First,
+        queues: &Queues<H>,
+        timetable: &Timetable<H::Work>,
+    ) {
+        let now = queues.now();
+        let id = queues.schedule().first_choice(first.stream);
+        let mut at = self.latest_safe_time(id, first, queues, timetable);
+        // Waiting past the last release of the bundle would only spend slack, unless spawns may join.
+        if queues.processor(id).due().is_none()
+            && at > timetable.first_arrival()
+            && timetable.unforeseen().can_wait(first.reach, now)
+        {
+            at = self.last_arrival_by(at, timetable);
+        }
+        // A release that would preempt does so at once, or later ones might find no room.
+        if let Some(deadline) = self.latest_long_job() {
+            at = at.min(timetable.first_arrival_before(deadline));
+        }
+        if timetable.first_arrival() > now {
+            self.end_slices();
+        }
+        at = self.space_slices(at, id, now);
+        // A new time in the past would make the step that answers it seem late by the difference.
+        self.at = if at <= now { self.at.min(now) } else { at };
+        self.processor = id;
+    }
+
+    /// The last time at which a step still finds room for all releases on the processor `id`.
+    #[inline]
+    fn latest_safe_time<H: Host>(
+        &self,
+        id: ProcessorId,
+        first: First,
+        queues: &Queues<H>,
+        timetable: &Timetable<H::Work>,
+    ) -> Time {
         let schedule = queues.schedule();
-        let id = schedule.first_choice(first.stream);
-        let (processor, demand) = (schedule.processor(id), queues.demand(id));
-        let mut at = match self.activity[id.0] {
-            // Each turn admits what has arrived.
+        let processor = schedule.processor(id);
+        let demand = queues.demand(id);
+        match self.activity[id.0] {
+            // The coming turn admits what has arrived.
             Activity::Brief | Activity::Short => timetable.urgent_at(),
             Activity::Long(_) => timetable.wake_behind(demand.work),
             Activity::Standby(end) if timetable.first_arrival() <= end => timetable.first_arrival(),
             _ if processor.is_on() || processor.is_empty() => timetable.wake_behind(Span::ZERO),
+            // The processor sleeps on a queue, which the releases will join.
             _ => {
-                let start = (demand.latest_start - schedule.margin()).min(demand.guarded_start);
-                let start = (start - schedule.wake_cost(id)).min(demand.wake_by);
-                timetable.wake_beside(processor.queue(), start, first.deadline)
+                let with_margin = demand.latest_start - schedule.conditions().margin;
+                let start = with_margin.min(demand.guarded_start);
+                let queue_wakes = (start - schedule.wake_cost(id)).min(demand.wake_by);
+                timetable.wake_beside(processor.queue(), queue_wakes, first.deadline)
             }
-        };
-        // Waiting past the last release of the bundle would only spend slack.
-        if processor.due().is_none()
-            && at > timetable.first_arrival()
-            && timetable.unforeseen().can_wait(first.reach, now)
-        {
-            if (self.searched.0, self.searched.1) != (timetable.version(), at) {
-                self.searched = (timetable.version(), at, timetable.last_arrival_by(at));
-            }
-            at = self.searched.2;
         }
-        // A release that would preempt does so at once, or later ones might find no room.
-        let (negated, _) = self.long_jobs.earliest();
-        if negated < Time::NEVER {
-            at = at.min(timetable.first_arrival_before(Time::ZERO - negated.since_start()));
-        }
-        if timetable.first_arrival() > now {
-            (self.cut_short_at, self.rung) = (None, None);
-        }
-        let is_near = |id: ProcessorId| self.activity[id.0] == Activity::Brief;
-        at = match self.cut_short_at {
-            Some(_) if at <= now && (is_near(id) || is_near(self.last_placed)) => Time::NEVER,
-            Some(slice) => at.max(slice + BETWEEN_SLICES),
-            None => at,
-        };
-        // A time in the past would make the step that answers it seem late by the difference.
-        self.at = if at <= now { self.at.min(now) } else { at };
-        self.processor = id;
-        (before != (self.at, id)).then_some(before.1)
     }
+
+    #[inline]
+    fn last_arrival_by<W>(&mut self, wake: Time, timetable: &Timetable<W>) -> Time {
+        let timetable_version = timetable.version();
+        if self.last_search.timetable_version != timetable_version || self.last_search.wake != wake
+        {
+            self.last_search = BundleSearch {
+                timetable_version,
+                wake,
+                last_arrival: timetable.last_arrival_by(wake),
+            };
+        }
+        self.last_search.last_arrival
+    }
+
+    /// The latest deadline of a long job that is running.
+    #[inline]
+    fn latest_long_job(&self) -> Option<Time> {
+        let earliest = self.long_jobs.earliest().at;
+        (earliest < Time::NEVER).then(|| negated(earliest))
+    }
+
+    /// Puts off a ring `at` that time while a crowd of releases is being admitted in slices. A lane
+    /// that is about to take a turn admits the next slice. Otherwise lanes get time to run first.
+    #[inline]
+    fn space_slices(&self, at: Time, id: ProcessorId, now: Time) -> Time {
+        let Some(last_slice) = self.cut_short_at else {
+            return at;
+        };
+        let has_turn_soon = |id: ProcessorId| self.activity[id.0] == Activity::Brief;
+        if at <= now && (has_turn_soon(id) || has_turn_soon(self.last_placed)) {
+            Time::NEVER
+        } else {
+            at.max(last_slice + BETWEEN_SLICES)
+        }
+    }
+
+    /// Notes that every release that has arrived has met admission.
+    fn end_slices(&mut self) {
+        self.cut_short_at = None;
+        self.open_ring = None;
+    }
+}
+
+fn negated(time: Time) -> Time {
+    Time::ZERO - time.since_start()
 }

@@ -1,4 +1,8 @@
 //! Which of a processor's lanes exist while it has no job for them.
+//!
+//! A lane that stays saves a thread start at the next wake-up, and one that exits leaves nothing
+//! behind. The user chooses with [`Off`]. Lanes always stay while their processor is on, and while a
+//! *tight* task exists, whose releases cannot wait for a thread to start.
 
 use super::lanes::{Lanes, Wait};
 use super::pool::Pool;
@@ -15,12 +19,20 @@ enum State {
     IdleSince(Time),
 }
 
+/// What an idle processor's lanes wait for.
+pub(super) struct IdlePlan {
+    /// When they are to exit, or to stop spinning.
+    pub wake_at: Time,
+    /// Until when a release should run as it arrives, if the processor stands by for that.
+    pub standby_until: Option<Time>,
+}
+
 pub(super) struct Retention {
     id: ProcessorId,
     off: Off,
     break_even: Span,
     state: State,
-    /// Whether its latest work came soon after the last. `Off::Auto` expects the same again.
+    /// Whether the processor's latest work came soon after the work before it. `Off::Auto` expects the same again.
     was_gap_short: bool,
 }
 
@@ -48,8 +60,8 @@ impl Retention {
         }
     }
 
-    /// Calls the idle lanes that are not to stay as they are.
-    pub fn recall<H: Host>(
+    /// Wakes the idle lanes that should exit or stop spinning. Each decides that in its own turn.
+    pub fn wake_unwanted<H: Host>(
         &self,
         queues: &Queues<H>,
         tasks: &Tasks<H>,
@@ -59,17 +71,22 @@ impl Retention {
         if !pool.has_idle() {
             return;
         }
-        let (now, is_on) = (queues.now(), queues.processor(self.id).is_on());
-        let keeps = self.keeps_lanes(queues, tasks);
-        let thins = self.is_surplus(tasks, pool);
-        pool.recall(lanes, now, |wait, since| match wait {
-            _ if !keeps => true,
-            Wait::Spinning => !is_on,
-            _ => thins && now - since >= LONG_GAP,
+        let now = queues.now();
+        let is_on = queues.processor(self.id).is_on();
+        let keeps_lanes = self.keeps_lanes(queues, tasks);
+        let has_surplus = self.is_surplus(tasks, pool);
+        pool.wake_idle(lanes, now, |wait, since| {
+            if !keeps_lanes {
+                true
+            } else if wait == Wait::Spinning {
+                !is_on
+            } else {
+                has_surplus && now - since >= LONG_GAP
+            }
         });
     }
 
-    /// Under `Off::Auto`, whether a lane beside another one is not needed.
+    /// Whether the timer's owner is the only idle lane that the processor needs.
     pub fn is_surplus<H: Host>(&self, tasks: &Tasks<H>, pool: &Pool) -> bool {
         self.off == Off::Auto && pool.timer_owner().is_some() && !tasks.any_tight()
     }
@@ -82,39 +99,62 @@ impl Retention {
 
     /// Until when idle lanes stay while the processor is off.
     fn stays_until<H: Host>(&self, queues: &Queues<H>, tasks: &Tasks<H>) -> Time {
-        let (schedule, timetable) = (queues.schedule(), tasks.timetable());
+        if queues.processor(self.id).is_closed() {
+            return Time::ZERO;
+        }
+        if self.off == Off::Park || tasks.any_tight() {
+            return Time::NEVER;
+        }
+        if self.off == Off::TearDown {
+            return Time::ZERO;
+        }
         let soon = queues.now() + LONG_GAP;
-        let has_work_soon = || {
-            let first_choice = || Some(schedule.first_choice(timetable.first()?.stream));
-            schedule.wake_time(self.id).is_some_and(|wake| wake < soon)
-                || (timetable.wake_behind(Span::ZERO) < soon && first_choice() == Some(self.id))
-        };
-        match (self.off, self.state) {
-            _ if queues.processor(self.id).is_closed() => Time::ZERO,
-            (off, _) if off == Off::Park || tasks.any_tight() => Time::NEVER,
-            (Off::TearDown, _) => Time::ZERO,
-            _ if has_work_soon() => Time::NEVER,
-            (_, State::Working) if self.was_gap_short => soon,
-            (_, State::IdleSince(since)) if self.was_gap_short => since + LONG_GAP,
+        if self.has_work_before(soon, queues, tasks) {
+            return Time::NEVER;
+        }
+        match self.state {
+            State::Working if self.was_gap_short => soon,
+            State::IdleSince(since) if self.was_gap_short => since + LONG_GAP,
             _ => Time::ZERO,
         }
     }
 
-    /// Whether a lane should be started ahead of any job.
-    pub fn needs_spare<H: Host>(&self, queues: &Queues<H>, tasks: &Tasks<H>, pool: &Pool) -> bool {
-        let (policy, is_tight) = (queues.schedule().policy(), tasks.any_tight());
-        let is_wanted = match is_tight {
-            // A tight release may have to preempt.
-            true => pool.len() < 2 || !pool.has_free(),
-            false => pool.len() == 0 && (self.off == Off::Park || policy == Policy::AlwaysOn),
+    /// Whether the processor is known to wake before `time`, for its queue or for the timetable.
+    #[inline]
+    fn has_work_before<H: Host>(&self, time: Time, queues: &Queues<H>, tasks: &Tasks<H>) -> bool {
+        let schedule = queues.schedule();
+        if schedule.wake_time(self.id).is_some_and(|wake| wake < time) {
+            return true;
+        }
+        let timetable = tasks.timetable();
+        timetable.wake_behind(Span::ZERO) < time
+            && timetable
+                .first()
+                .is_some_and(|first| schedule.first_choice(first.stream) == self.id)
+    }
+
+    /// Whether a lane should be started before any job needs it.
+    pub fn wants_lane_in_advance<H: Host>(
+        &self,
+        queues: &Queues<H>,
+        tasks: &Tasks<H>,
+        pool: &Pool,
+    ) -> bool {
+        let policy = queues.schedule().policy();
+        let is_wanted = if tasks.any_tight() {
+            // A tight release may have to preempt, which takes a second lane.
+            pool.len() < 2 || !pool.has_free()
+        } else {
+            pool.len() == 0 && (self.off == Off::Park || policy == Policy::AlwaysOn)
         };
         if !is_wanted || !pool.may_start() || pool.is_failing() || tasks.phase() > Phase::Open {
             return false;
         }
         // Under `packed` most processors may never be used, and must cost nothing until then.
+        let ready_from_the_start = if tasks.any_tight() { 2 } else { 1 };
         let is_in_use = policy != Policy::Packed
             || self.state != State::Unused
-            || self.id.0 <= usize::from(is_tight);
+            || self.id.0 < ready_from_the_start;
         // Starting a thread takes the core from the jobs that are on it.
         let started = queues.now() + queues.costs().start;
         is_in_use
@@ -122,27 +162,38 @@ impl Retention {
             && started <= queues.demand(self.id).guarded_start
     }
 
-    /// When idle lanes are to exit, or to stop spinning. And until when the processor stands by so
-    /// that a release should run as it arrives, if it does.
-    pub fn next_wake<H: Host>(
+    /// Decides what the idle lanes wait for, and tells the schedule whether standby is parked.
+    pub fn plan_idle<H: Host>(
         &self,
         queues: &mut Queues<H>,
         tasks: &Tasks<H>,
         pool: &Pool,
-    ) -> (Time, Option<Time>) {
+    ) -> IdlePlan {
         let processor = queues.processor(self.id);
         if !pool.has_idle() || processor.due().is_some() {
-            return (Time::NEVER, None);
+            return IdlePlan {
+                wake_at: Time::NEVER,
+                standby_until: None,
+            };
         }
-        let (is_on, stays_until) = (processor.is_on(), self.stays_until(queues, tasks));
-        let (standby_ends, spins) = (queues.schedule().timer_of(self.id), pool.has_spinner());
-        // A parked lane that stays parked need not hear that its processor is off.
-        let outstays = stays_until > queues.now() + self.break_even && !spins;
+        let is_on = processor.is_on();
+        let stays_until = self.stays_until(queues, tasks);
+        let standby_ends = queues.schedule().timer_of(self.id);
+        let spins = pool.has_spinner();
+        // A parked lane that stays parked need not hear that its processor has turned off.
+        let outstays_standby = stays_until > queues.now() + self.break_even && !spins;
         // A user who asks for a long standby wants jobs run at once, even from a parked lane.
-        let is_short = self.break_even <= DEFAULT_BREAK_EVEN;
-        (queues.schedule_mut()).set_parked(self.id, outstays && is_short);
-        let is_woken = is_on && !outstays;
-        let at = if is_woken { standby_ends } else { stays_until };
-        (at, (is_on && (spins || !is_short)).then_some(standby_ends))
+        let is_standby_long = self.break_even > DEFAULT_BREAK_EVEN;
+        let is_parked = outstays_standby && !is_standby_long;
+        queues.adjust(self.id, |conditions| conditions.is_parked = is_parked);
+        let runs_arrivals = is_on && (spins || is_standby_long);
+        IdlePlan {
+            wake_at: if is_on && !outstays_standby {
+                standby_ends
+            } else {
+                stays_until
+            },
+            standby_until: runs_arrivals.then_some(standby_ends),
+        }
     }
 }

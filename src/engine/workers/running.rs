@@ -82,7 +82,7 @@ impl Running {
     ) -> Option<Duty> {
         let now = queues.now();
         if self.pauses.next_wake(&self.stack) <= now {
-            self.pauses.flip(queues, lanes, &mut self.stack);
+            self.pauses.begin_or_end(queues, lanes, &mut self.stack);
         }
         self.watch.poll_due(now).then(|| recall(lanes))?;
         let top = self.stack.top_mut().filter(|top| top.expiry() < now)?;
@@ -94,7 +94,9 @@ impl Running {
     pub fn account<H: Host>(&mut self, queues: &mut Queues<H>) {
         self.pauses.account(queues, &self.stack);
         let is_held_back = self.stack.holds_back_background(queues.now());
-        queues.schedule_mut().set_last_resort(self.id, is_held_back);
+        queues.adjust(self.id, |conditions| {
+            conditions.is_last_resort = is_held_back
+        });
     }
 
     pub fn is_resting(&self, now: Time) -> bool {
@@ -338,15 +340,14 @@ impl Running {
                     .count_outgrown(&run.terms, change);
             }
         }
-        let schedule = jobs.queues_mut().schedule_mut();
-        schedule.set_demoted_jobs(self.id, self.computing);
+        jobs.queues_mut().set_demoted_jobs(self.id, self.computing);
     }
 
     /// Hears that this lane has had the core for `length`, which is reserved for the running job.
     pub fn handle_visit<H: Host>(&mut self, queues: &mut Queues<H>, lane: LaneId, length: Span) {
         if let Some(top) = self.stack.top_mut().filter(|top| top.lane != lane) {
             top.is_disturbed = true;
-            (queues.schedule_mut()).edit(self.id, top.entry, |job| job.work += length);
+            queues.reserve_more(self.id, top.entry, length);
         }
     }
 

@@ -1,6 +1,10 @@
 //! Keeps a timer set, with as few system calls as possible.
+//!
+//! The timer never rings later than it was last asked to. In a burst of spawns or wakes, the wanted
+//! time moves with every job. One early ring is then cheaper than a system call a job, so the timer
+//! is set earlier than it must be, and put off only when it is about to ring.
 
-use crate::engine::tuning::{BURST_GAP, BURST_MOVES};
+use crate::engine::tuning::{BURST_GAP, BURST_MOVES, BURST_RINGS_EARLY_BY};
 use crate::schedule::Time;
 
 pub(super) struct Timer {
@@ -8,8 +12,10 @@ pub(super) struct Timer {
     armed: Time,
     /// The time last asked for, which is never before `armed`.
     wanted: Time,
-    /// When it was last wanted earlier, and how often in a row that has come quickly.
-    hurried: (Time, u32),
+    /// When `wanted` last moved to an earlier time.
+    last_advance: Time,
+    /// How many such moves have come in quick succession.
+    quick_advances: u32,
 }
 
 impl Timer {
@@ -17,7 +23,8 @@ impl Timer {
         Self {
             armed: Time::NEVER,
             wanted: Time::NEVER,
-            hurried: (Time::ZERO, 0),
+            last_advance: Time::ZERO,
+            quick_advances: 0,
         }
     }
 
@@ -25,37 +32,44 @@ impl Timer {
         self.wanted
     }
 
-    /// Hears that the thread which waits for it is awake, so that a ring in the past is used up.
-    /// Returns whether there was one.
+    /// Hears that the thread which waits for the timer is awake, so that a ring in the past is used
+    /// up. Returns whether there was one.
     pub fn handle_awake(&mut self, now: Time) -> bool {
         let has_rung = self.armed <= now;
         if has_rung {
-            (self.armed, self.wanted) = (Time::NEVER, Time::NEVER);
+            self.armed = Time::NEVER;
+            self.wanted = Time::NEVER;
         }
         has_rung
     }
 
-    /// Sees to it that it rings at `wanted`, or in a burst before it. Returns the time to set it
-    /// to, if it must be set.
+    /// Has the timer ring no later than `wanted`. Returns the time to set it to, if it must be set.
     pub fn ring_by(&mut self, wanted: Time, now: Time) -> Option<Time> {
-        // Once it has rung, its thread is on its way, and will ask again.
+        // Once the timer has rung, its thread is on its way, and will ask again.
         if self.armed <= now {
             return None;
         }
-        let (before, (at, count)) = (std::mem::replace(&mut self.wanted, wanted), self.hurried);
-        let count = if now - at < BURST_GAP { count } else { 0 };
-        if wanted < before {
-            self.hurried = (now, count.saturating_add(1));
+        let is_earlier = wanted < self.wanted;
+        let is_later = wanted > self.wanted;
+        self.wanted = wanted;
+        let recent_advances = if now - self.last_advance < BURST_GAP {
+            self.quick_advances
+        } else {
+            0
+        };
+        if is_earlier {
+            self.last_advance = now;
+            self.quick_advances = recent_advances.saturating_add(1);
         }
-        // In a burst or a conversation, one early ring at the end is cheaper than a system call a
-        // job. So it is then set earlier than it must be, and put off only when it is about to ring.
-        let is_burst = count > BURST_MOVES;
-        let may_stay = wanted <= before || is_burst && self.armed > now + BURST_GAP;
+        let is_burst = recent_advances > BURST_MOVES;
+        let may_stay = !is_later || (is_burst && self.armed > now + BURST_GAP);
         if may_stay && self.armed <= wanted {
             return None;
         }
-        let is_early = is_burst && wanted < before;
-        self.armed = wanted - (wanted - now).divided_by(4).times(is_early.into());
+        self.armed = wanted;
+        if is_burst && is_earlier {
+            self.armed -= (wanted - now).or_zero().divided_by(BURST_RINGS_EARLY_BY);
+        }
         Some(self.armed)
     }
 }
@@ -67,7 +81,9 @@ mod tests {
 
     #[test]
     fn a_timer_that_swings_is_seldom_set_and_never_late() {
-        let (mut timer, us, mut settings) = (Timer::new(), Span::from_micros, 0);
+        let us = Span::from_micros;
+        let mut timer = Timer::new();
+        let mut settings = 0;
         for now in (0..1000).map(|n| Time::ZERO + us(30 * n)) {
             for wanted in [now + us(1000), Time::NEVER] {
                 settings += u32::from(timer.ring_by(wanted, now).is_some());

@@ -4,7 +4,7 @@ use super::finish::{LaneReport, record};
 use super::lanes::{Class, Lanes, Run, Wait};
 use super::pool::Came;
 use super::release_timer::ReleaseTimer;
-use super::worker::Worker;
+use super::worker::{TurnStart, Worker};
 use crate::engine::host::Host;
 use crate::engine::jobs::batch::{self, Started};
 use crate::engine::jobs::{
@@ -38,7 +38,7 @@ pub(super) fn take_turn<H: Host>(
 ) -> Outcome<H> {
     let (lane, now) = (report.lane, jobs.now());
     let (id, is_reniced) = (lanes.processor(lane), lanes.is_reniced(lane));
-    let (came, late) = worker.begin_turn(jobs.queues_mut(), report, is_reniced);
+    let TurnStart { reason: came, late } = worker.begin_turn(jobs.queues_mut(), report, is_reniced);
     worker.running_mut().reclaim_batch(jobs, tasks, lanes);
     let missed = report.finished.as_ref().and_then(|job| {
         let mut run = worker.running_mut().end(jobs, lanes, lane, job.start);
@@ -65,7 +65,7 @@ pub(super) fn take_turn<H: Host>(
         more = releases.release(jobs, tasks, now, most);
         follows = follows.filter(|_| is_pressed);
     }
-    jobs.queues_mut().schedule_mut().handle_timeout();
+    jobs.queues_mut().apply_policy();
     observe_wakeup(jobs, id, came, late);
     let may_start = !is_reniced && tasks.phase() < Phase::Cancelling;
     let choice = may_start.then(|| next_job(worker, jobs, id, came));
@@ -87,7 +87,7 @@ pub(super) fn take_turn<H: Host>(
         return (missed, next);
     }
     // What this turn did may be what turns the processor off.
-    jobs.queues_mut().schedule_mut().handle_timeout();
+    jobs.queues_mut().apply_policy();
     let wait = worker.rest(jobs.queues(), tasks, lanes, report, came);
     (missed, wait.map_or(NextAction::Exit, NextAction::Wait))
 }
@@ -105,7 +105,7 @@ fn next_job<H: Host>(
         return None;
     }
     let mut here = worker.situation();
-    here.lets_fill = came == Came::FromJob && jobs.is_flooded() && worker.gather(jobs.queues());
+    here.lets_fill = came == Came::JobEnded && jobs.is_flooded() && worker.gather(jobs.queues());
     for _ in 0..SLICE {
         match choose(jobs, id, here) {
             Choice::Again => {}
@@ -199,7 +199,7 @@ fn start_alone<H: Host>(
         (key, queues.start(id).expect("it is first"))
     };
     if start.unreserved > Span::ZERO {
-        (queues.schedule_mut()).edit(id, entry, |job| job.work += start.unreserved);
+        queues.reserve_more(id, entry, start.unreserved);
     }
     jobs.books_mut().dequeued(&terms, 1);
     let (work, task, skipped) = match content {
@@ -230,12 +230,12 @@ fn start_alone<H: Host>(
 
 /// If the lane has slept and a job waits for it, records how `late` it is.
 fn observe_wakeup<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, came: Came, late: Span) {
-    let has_slept = !matches!(came, Came::FromJob | Came::Again);
+    let has_slept = !matches!(came, Came::JobEnded | Came::Again);
     let (now, queues) = (jobs.now(), jobs.queues_mut());
     if has_slept && let Some(terms) = queues.next_for(id).map(|job| job.data.terms) {
         match came {
-            Came::Unparked(since) => queues.costs_mut().observe_unpark(now - since),
-            Came::Started(since) => queues.costs_mut().observe_start(now - since),
+            Came::Unparked { since } => queues.costs_mut().observe_unpark(now - since),
+            Came::Started { since } => queues.costs_mut().observe_start(now - since),
             _ => {}
         }
         queues.observe_wakeup(late);

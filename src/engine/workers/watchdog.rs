@@ -139,7 +139,5 @@ pub fn extension(
 /// Sees to it that the queue holds what is left of the run's time, and `more`.
 pub fn reserve_rest<H: Host>(queues: &mut Queues<H>, run: &Run, more: Span) {
     let rest = (run.allowed - run.held).or_zero() + more;
-    (queues.schedule_mut()).edit(run.processor, run.entry, |job| {
-        job.work = job.work.max(rest)
-    });
+    queues.reserve_at_least(run.processor, run.entry, rest);
 }

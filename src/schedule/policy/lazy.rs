@@ -56,7 +56,7 @@ impl<T: Send> Rule<T> for Lazy<T> {
 
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
         let mut launch = (!self.delayed.is_empty())
-            .then(|| self.delayed.demand().latest_start - processors.margin);
+            .then(|| self.delayed.demand().latest_start - processors.conditions.margin);
         if launch.take_if(|at| *at <= processors.now).is_some() {
             self.launch(processors);
         }

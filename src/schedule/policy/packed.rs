@@ -18,10 +18,11 @@ use std::cmp::Reverse;
 
 use super::placement::Placement;
 use super::rule::{Rule, delay_then_turn_off};
+use crate::schedule::conditions::MachineConditions;
 use crate::schedule::job::{Job, ProcessorId, Refused};
 use crate::schedule::processors::Processors;
 use crate::schedule::time::{Span, Time};
-use crate::schedule::timers::Timers;
+use crate::schedule::timers::{Timer, Timers};
 use backlog::Backlog;
 use roles::{Role, Roles};
 
@@ -49,10 +50,13 @@ impl Packed {
         processors: &mut Processors<T>,
         job: &Job<T>,
     ) -> Result<(ProcessorId, Role), Span> {
+        let MachineConditions {
+            margin, lateness, ..
+        } = processors.conditions;
         // No processor leaves more slack than the job has of its own, so that ends the search too.
-        let own_slack = job.key.deadline - job.work - processors.now + processors.lateness;
-        let enough = (processors.margin.min(own_slack)).max(processors.kept_by(job));
-        let (lateness, is_on_threads) = (processors.lateness, processors.reports_timers);
+        let own_slack = job.key.deadline - job.work - processors.now + lateness;
+        let enough = margin.min(own_slack).max(processors.kept_by(job));
+        let is_on_threads = processors.reports_timers;
         let may_leave = |least, id: ProcessorId| {
             let backlog = self.backlogs.get(id.0);
             backlog.is_none_or(|backlog| backlog.most_slack_with(job) + lateness >= least)
@@ -125,7 +129,7 @@ fn slack_on<T>(processors: &mut Processors<T>, id: ProcessorId, job: &Job<T>) ->
     if id.0 < processors.all.len() {
         processors.slack_with(id, job)
     } else {
-        job.key.deadline - job.work - processors.now - processors.wake_cost
+        job.key.deadline - job.work - processors.now - processors.conditions.default_wake_cost
     }
 }
 
@@ -168,14 +172,14 @@ impl<T> Rule<T> for Packed {
     fn handle_change(&mut self, processors: &mut Processors<T>, id: ProcessorId) {
         if processors[id].is_empty() {
             self.roles
-                .vacate(id, processors[id].is_on(), processors[id].closed);
+                .vacate(id, processors[id].is_on(), processors[id].is_closed());
         }
         self.plan(processors, id);
     }
 
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
         loop {
-            let (at, index) = self.timers.earliest();
+            let Timer { at, index } = self.timers.earliest();
             if at > processors.now {
                 return (at < Time::NEVER).then_some(at);
             }

@@ -1,7 +1,7 @@
-//! Placing a job by a driver's wish: for the polls that running jobs wake, and for crowds of releases.
+//! Placing a job where a driver asks: for the polls that running jobs wake, and for crowds of releases.
 //!
-//! The paper has neither. A wish stays within the processors that the policy opens to the job, and
-//! the policy's own rule takes over whenever the wish cannot be met.
+//! The paper has neither. A placement stays within the processors that the policy opens to the job, and
+//! the policy's own rule takes over whenever the job does not fit there.
 
 use crate::schedule::job::{Job, ProcessorId};
 use crate::schedule::processors::Processors;
@@ -41,7 +41,7 @@ impl Placement {
                 })
             }
         }?;
-        let enough = processors.margin.max(processors.kept_by(job));
+        let enough = processors.conditions.margin.max(processors.kept_by(job));
         (processors.slack_with(chosen, job) >= enough).then_some(chosen)
     }
 }

@@ -49,12 +49,12 @@ pub(super) fn place<T>(
     relief: ProcessorId,
 ) -> Result<ProcessorId, Span> {
     let kept = processors.kept_by(job);
-    let is_preferred = processors[relief].is_on() && !processors[relief].is_last_resort;
+    let is_preferred = processors[relief].is_on() && !processors[relief].conditions.is_last_resort;
     if is_preferred && processors.slack_with(relief, job) >= kept {
         return Ok(relief);
     }
     let delayed_slack = processors.slack_with(delaying, job);
-    if delayed_slack >= processors.margin.max(kept) {
+    if delayed_slack >= processors.conditions.margin.max(kept) {
         return Ok(delaying);
     }
     // The margin is out of reach, but it never causes a refusal: take the roomier of the two.

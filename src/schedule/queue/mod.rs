@@ -73,8 +73,9 @@ impl<T> Queue<T> {
 
     #[inline]
     pub fn get(&self, key: JobKey) -> Option<&Job<T>> {
-        let is_it = |job: &&Job<T>| job.key == key;
-        (self.head().filter(is_it)).or_else(|| self.first_where(|other| other >= key).filter(is_it))
+        let has_key = |job: &&Job<T>| job.key == key;
+        let head = self.head().filter(has_key);
+        head.or_else(|| self.first_where(|other| other >= key).filter(has_key))
     }
 
     /// The job that EDF runs next after one at `key`.
@@ -199,7 +200,8 @@ impl<T> Queue<T> {
     /// The work before `key`, and the demand of the rest.
     #[inline(always)]
     fn cut(&self, key: JobKey) -> (Span, Demand) {
-        let (front, middle) = (self.front_demand(), self.middle.summary());
+        let front = self.front_demand();
+        let middle = self.middle.summary();
         if self.front_reaches(key) {
             let after = self.tails[self.front.partition_point(|job| job.key >= key) - 1];
             let rest = middle.then(self.back_demand);

@@ -403,8 +403,8 @@ impl<H: Host> Filling<'_, H> {
                 state: State::Idle(idle.limit),
             });
         }
-        let schedule = self.jobs.queues_mut().schedule_mut();
-        schedule.edit(id, entry, |job| job.work += time_left + largest_budget);
+        let queues = self.jobs.queues_mut();
+        queues.reserve_more(id, entry, time_left + largest_budget);
         true
     }
 }
