@@ -5,33 +5,34 @@
 //! runs once, or is counted as cancelled.
 
 use super::host::Host;
-use super::jobs::{Admission, Cancelled, Fate, Phase, Place, SLICE, Tasks, reception};
+use super::jobs::{Cancelled, Fate, Jobs, Phase, Place, Tasks, reception};
+use super::tuning::SLICE;
 use super::workers::{Chores, Crew, Housekeeping};
 
 /// Does a slice of what `phase` asks. Returns whether there is more.
 pub(super) fn advance<H: Host>(
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     crew: &mut Crew<H>,
     phase: Phase,
 ) -> bool {
     jobs.close_groups();
     let has_more_to_close = reception::close(jobs, tasks, phase);
-    crew.flush_all(jobs.queues_mut());
+    crew.flush_all(&mut jobs.queues);
     if has_more_to_close || phase < Phase::Cancelling {
         return has_more_to_close;
     }
     if crew.reclaim_batch_where(jobs, tasks, |_| true) {
         return true;
     }
-    let processors = jobs.queues().schedule().processor_ids();
+    let processors = jobs.queues.schedule().processor_ids();
     let mut places = processors.map(Place::Processor).chain([Place::Background]);
     places.any(|place| cancel_all(jobs, tasks, place) > 0)
 }
 
 /// Whether a shutdown is complete: no job, task, chore or thread is left but the supervisor.
 pub(super) fn is_complete<H: Host>(
-    jobs: &Admission<H>,
+    jobs: &Jobs<H>,
     tasks: &Tasks<H>,
     crew: &Crew<H>,
     housekeeping: &Housekeeping,
@@ -40,17 +41,17 @@ pub(super) fn is_complete<H: Host>(
     if tasks.phase() <= Phase::Closed {
         return false;
     }
-    let has_work = !tasks.is_empty() || jobs.books().drain().entries() > 0;
-    let has_chores = chores.any_waiting || chores.more_may_come || jobs.books().has_discards();
+    let has_work = !tasks.is_empty() || jobs.books.drain().entries() > 0;
+    let has_chores = chores.any_waiting || chores.more_may_come || jobs.books.has_discards();
     let has_threads = !crew.lanes().is_empty() || !housekeeping.is_gone();
     !has_work && !has_chores && !has_threads
 }
 
 /// Cancels a slice of the jobs that wait in `place`. Returns how many it has cancelled.
-pub fn cancel_all<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, place: Place) -> usize {
+pub fn cancel_all<H: Host>(jobs: &mut Jobs<H>, tasks: &mut Tasks<H>, place: Place) -> usize {
     for cancelled in 0..SLICE {
         match jobs.cancel_any(place) {
-            Some(Cancelled::Job(work)) => jobs.books_mut().discard(work, Fate::Cancelled),
+            Some(Cancelled::Job(work)) => jobs.books.discard(work, Fate::Cancelled),
             Some(Cancelled::Release(task)) => tasks.handle_dropped_release(jobs, task),
             None => return cancelled,
         }

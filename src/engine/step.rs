@@ -1,11 +1,15 @@
 //! The engine's events, and the step that each of them takes.
+//!
+//! Every step moves the clock, makes its change, and then *settles*: it brings threads and timers in
+//! line with the queues, and leaves effects for the driver. So after any step, each job that waits has
+//! a lane on its way or a timer set for it.
 
 use super::config::{Built, Config};
 use super::host::Host;
 use super::jobs::reception::Verdict;
 use super::jobs::{
-    Admission, Batch, Cancelled, Discard, Notice, Phase, Request, Rhythm, Series, Slot, TaskId,
-    Tasks, Ticket, Wake, reception,
+    Batch, Cancelled, Discard, Jobs, Notice, Phase, Request, Rhythm, Series, Slot, TaskId, Tasks,
+    Ticket, Wake, reception,
 };
 use super::refusal::Refusal;
 use super::shutdown::{self, cancel_all};
@@ -33,7 +37,7 @@ pub(crate) enum Progress {
 pub(crate) type Wakes = arrayvec::ArrayVec<(TaskId, Wake), { super::tuning::MOST_JOBS_TAKEN }>;
 
 pub(crate) struct Engine<H: Host> {
-    jobs: Admission<H>,
+    jobs: Jobs<H>,
     tasks: Tasks<H>,
     crew: Crew<H>,
     housekeeping: Housekeeping,
@@ -45,10 +49,10 @@ pub(crate) struct Engine<H: Host> {
 impl<H: Host> Engine<H> {
     /// `slots` are where spawners find open groups.
     pub fn new(config: Config, slots: Vec<Slot<H>>, trace: Option<Trace>) -> Built<Self> {
-        let mut jobs = Admission::new(&config, slots, trace)?;
+        let mut jobs = Jobs::new(&config, slots, trace)?;
         let mut engine = Self {
-            tasks: Tasks::new(jobs.queues().schedule().processor_ids().len()),
-            crew: Crew::new(config, jobs.queues_mut()),
+            tasks: Tasks::new(jobs.queues.schedule().processor_ids().len()),
+            crew: Crew::new(config, &mut jobs.queues),
             jobs,
             housekeeping: Housekeeping::default(),
             is_draining: false,
@@ -62,43 +66,53 @@ impl<H: Host> Engine<H> {
 
     /// One step: catch up with the clock, make a change, and bring threads and timers in line.
     fn step<R>(&mut self, now: Time, change: impl FnOnce(&mut Self) -> R) -> R {
-        self.jobs.queues_mut().advance_to(now);
+        self.jobs.queues.advance_to(now);
         let result = change(self);
-        self.jobs.queues_mut().end_step();
+        self.jobs.queues.end_step();
         self.tasks.timetable_mut().refresh();
         self.settle();
         result
     }
 
     fn settle(&mut self) {
-        let (crew, now) = (&mut self.crew, self.jobs.now());
-        crew.direct(self.jobs.queues_mut(), &self.tasks);
-        self.jobs.record_state_changes();
-        let is_draining = !self.jobs.books().drain().is_over();
-        if std::mem::replace(&mut self.is_draining, is_draining) && !is_draining {
+        let now = self.jobs.now();
+        let crew = &mut self.crew;
+        crew.direct(&mut self.jobs.queues, &self.tasks);
+        let state_changes = self.jobs.queues.drain_state_changes();
+        self.jobs.books.recorder().state_changes(state_changes);
+        let was_draining = self.is_draining;
+        self.is_draining = !self.jobs.books.drain().is_over();
+        if was_draining && !self.is_draining {
             crew.emit(Some(Effect::WakeWaiters));
         }
-        crew.emit(self.housekeeping.call(|time| crew.has_turn_by(time), now));
+        crew.emit(
+            self.housekeeping
+                .wake_for_chores(|time| crew.has_turn_by(time), now),
+        );
         if self.housekeeping.wanted_since().is_some() {
-            crew.supervisor().call();
+            crew.supervisor().request_duty();
         }
-        crew.rouse_supervisor(self.jobs.queues(), self.housekeeping.next_wake());
+        crew.rouse_supervisor(&self.jobs.queues, self.housekeeping.next_wake());
     }
 
-    /// A step that does a slice of its work, and returns whether there is more.
+    /// A step that does a slice of its work. `change` returns whether there is more.
     fn slice(&mut self, now: Time, change: impl FnOnce(&mut Self) -> bool) -> Progress {
-        match self.step(now, change) {
-            true => Progress::More,
-            false => Progress::Done,
+        let has_more = self.step(now, change);
+        if has_more {
+            Progress::More
+        } else {
+            Progress::Done
         }
     }
 
     /// What must be handed to `restock` before the next event, so that it need not allocate.
     pub fn shortage(&mut self, is_spawner: bool) -> Option<Shortage> {
-        let lanes = self.crew.lanes().shortage().map(Shortage::Lanes);
         // Only a spawner opens groups.
-        ((is_spawner && self.jobs.spare_groups().len() == 0).then_some(Shortage::Groups))
-            .or(lanes.or_else(|| supplies::shortage(&mut self.jobs, &mut self.tasks)))
+        if is_spawner && self.jobs.intake.spares().len() == 0 {
+            return Some(Shortage::Groups);
+        }
+        let lanes = self.crew.lanes().shortage().map(Shortage::Lanes);
+        lanes.or_else(|| supplies::shortage(&mut self.jobs, &mut self.tasks))
     }
 
     pub fn restock(&mut self, supplies: &mut Supplies<H>) {
@@ -107,8 +121,11 @@ impl<H: Host> Engine<H> {
 
     /// Memory that is no longer needed, for an ordinary thread to free.
     pub fn poll_surplus(&mut self) -> Option<[Supplies<H>; 4]> {
-        let is_quiet = self.jobs.books().drain().entries() == 0 && !self.jobs.is_flooded();
-        is_quiet.then(|| supplies::surplus(&mut self.jobs, &mut self.tasks))?
+        let is_quiet = self.jobs.books.drain().entries() == 0 && !self.jobs.is_flooded();
+        if !is_quiet {
+            return None;
+        }
+        supplies::surplus(&mut self.jobs, &mut self.tasks)
     }
 
     pub fn poll_effect(&mut self) -> Option<Effect> {
@@ -116,17 +133,17 @@ impl<H: Host> Engine<H> {
     }
 
     pub fn poll_notice(&mut self) -> Option<Notice> {
-        self.jobs.books_mut().poll_notice()
+        self.jobs.books.poll_notice()
     }
 
     /// Closures to drop, at ordinary priority. They must be taken after every event.
     pub fn poll_discards(&mut self) -> Option<impl Iterator<Item = Discard<H::Work>> + use<H>> {
-        self.jobs.books_mut().poll_discards()
+        self.jobs.books.poll_discards()
     }
 
     /// A closure that has run, for a spawner to free.
     pub fn poll_spent(&mut self) -> Option<H::Work> {
-        self.jobs.books_mut().poll_spent()
+        self.jobs.books.poll_spent()
     }
 
     /// What can be read between events.
@@ -145,10 +162,12 @@ impl<H: Host> Engine<H> {
 
     /// Accepts a job that `try_intake` did not take, or refuses it.
     pub fn handle_spawn(&mut self, now: Time, job: &Request, work: H::Work) -> Verdict<Ticket, H> {
-        self.step(now, |it| {
+        self.step(now, |engine| {
             // Releases came first, and so have the first claim to the room.
-            it.crew.release(&mut it.jobs, &mut it.tasks, now);
-            reception::submit(&mut it.jobs, &mut it.tasks, job, work)
+            engine
+                .crew
+                .release(&mut engine.jobs, &mut engine.tasks, now);
+            reception::submit(&mut engine.jobs, &mut engine.tasks, job, work)
         })
     }
 
@@ -160,13 +179,15 @@ impl<H: Host> Engine<H> {
         rhythm: Rhythm,
         work: H::Work,
     ) -> Verdict<TaskId, H> {
-        self.step(now, |it| {
-            reception::submit_task(&mut it.jobs, &mut it.tasks, request, rhythm, work)
+        self.step(now, |engine| {
+            reception::submit_task(&mut engine.jobs, &mut engine.tasks, request, rhythm, work)
         })
     }
 
     pub fn handle_wake(&mut self, now: Time, future: TaskId, wake: Wake) {
-        self.step(now, |it| it.tasks.wake(&mut it.jobs, future, wake));
+        self.step(now, |engine| {
+            engine.tasks.wake(&mut engine.jobs, future, wake)
+        });
     }
 
     /// Takes the wakes that a look at descriptors has found, so that their polls are admitted together.
@@ -181,9 +202,9 @@ impl<H: Host> Engine<H> {
 
     pub fn handle_period(&mut self, now: Time, task: TaskId, period: Span) -> Result<(), Refusal> {
         reception::check_period(period)?;
-        self.step(now, |it| {
-            it.reclaim_task(task);
-            it.tasks.set_period(&mut it.jobs, task, period);
+        self.step(now, |engine| {
+            engine.reclaim_task(task);
+            engine.tasks.set_period(&mut engine.jobs, task, period);
         });
         Ok(())
     }
@@ -191,22 +212,24 @@ impl<H: Host> Engine<H> {
     /// Gives a periodic task these releases, in place of those that have yet to arrive.
     pub fn handle_grid(&mut self, now: Time, task: TaskId, series: Series) -> Result<(), Refusal> {
         reception::check_period(series.period)?;
-        self.step(now, |it| {
-            it.reclaim_task(task);
-            it.tasks.change(&mut it.jobs, task, |_| series);
+        self.step(now, |engine| {
+            engine.reclaim_task(task);
+            engine.tasks.change(&mut engine.jobs, task, |_| series);
         });
         Ok(())
     }
 
     /// Takes back a job that has not started. The caller discards it.
     pub fn handle_cancel(&mut self, now: Time, ticket: Ticket) -> Option<H::Work> {
-        self.step(now, |it| {
-            if let Some(work) = it.tasks.cancel_job(&mut it.jobs, ticket.entry) {
+        self.step(now, |engine| {
+            if let Some(work) = engine.tasks.cancel_job(&mut engine.jobs, ticket.entry) {
                 return Some(work);
             }
-            let holds_it = |batch: &Batch<H::Work>| batch.holds_entry(ticket.entry);
-            (it.crew).reclaim_batch_where(&mut it.jobs, &mut it.tasks, holds_it);
-            match it.jobs.cancel(ticket.entry, Some(ticket.id))? {
+            let is_holder = |batch: &Batch<H::Work>| batch.holds_entry(ticket.entry);
+            engine
+                .crew
+                .reclaim_batch_where(&mut engine.jobs, &mut engine.tasks, is_holder);
+            match engine.jobs.cancel(ticket.entry, Some(ticket.id))? {
                 Cancelled::Job(work) => Some(work),
                 Cancelled::Release(_) => unreachable!("only a closure has a ticket"),
             }
@@ -215,34 +238,41 @@ impl<H: Host> Engine<H> {
 
     /// Ends a task. Its closure is discarded as soon as no run has it.
     pub fn handle_task_cancel(&mut self, now: Time, task: TaskId) {
-        self.step(now, |it| {
-            it.reclaim_task(task);
-            it.tasks.cancel(&mut it.jobs, task);
+        self.step(now, |engine| {
+            engine.reclaim_task(task);
+            engine.tasks.cancel(&mut engine.jobs, task);
         });
     }
 
     /// Reclaims the batch that holds the task, if one does, so that no run starts that is not to.
     fn reclaim_task(&mut self, task: TaskId) {
         if self.tasks.is_on_a_lane(task) {
-            let holds_it = |batch: &Batch<H::Work>| batch.holds_task(task);
-            (self.crew).reclaim_batch_where(&mut self.jobs, &mut self.tasks, holds_it);
+            let is_holder = |batch: &Batch<H::Work>| batch.holds_task(task);
+            self.crew
+                .reclaim_batch_where(&mut self.jobs, &mut self.tasks, is_holder);
         }
     }
 
     /// Brings the counts up to `until`, for a report.
     pub fn handle_collect(&mut self, now: Time, until: Time) -> Progress {
-        self.slice(now, |it| {
-            it.jobs.close_groups();
-            let more = it.crew.collect(&mut it.jobs, &mut it.tasks, until);
-            more || it.crew.release(&mut it.jobs, &mut it.tasks, until)
+        self.slice(now, |engine| {
+            engine.jobs.close_groups();
+            let more = engine
+                .crew
+                .collect(&mut engine.jobs, &mut engine.tasks, until);
+            more || engine
+                .crew
+                .release(&mut engine.jobs, &mut engine.tasks, until)
         })
     }
 
     /// Starts all work that has arrived by `until`.
     pub fn handle_flush(&mut self, now: Time, until: Time) -> Progress {
-        self.slice(now, |it| {
-            let more = it.crew.release(&mut it.jobs, &mut it.tasks, until);
-            it.crew.flush_all(it.jobs.queues_mut());
+        self.slice(now, |engine| {
+            let more = engine
+                .crew
+                .release(&mut engine.jobs, &mut engine.tasks, until);
+            engine.crew.flush_all(&mut engine.jobs.queues);
             more
         })
     }
@@ -252,32 +282,35 @@ impl<H: Host> Engine<H> {
     pub fn handle_drain(&mut self, now: Time) {
         self.step(now, |Self { jobs, crew, .. }| {
             jobs.close_groups();
-            jobs.books_mut().drain_mut().begin(now);
-            crew.flush_all(jobs.queues_mut());
+            jobs.books.drain_mut().begin(now);
+            crew.flush_all(&mut jobs.queues);
         });
     }
 
     /// Ends the drain, if it `is_drained`. Returns whether it has.
     pub fn handle_drain_end(&mut self, now: Time) -> bool {
         // A task's backlog goes back to the timetable after a refusal, and the drain waits for it too.
-        if let Some(began) = self.jobs.books().drain().began()
+        if let Some(began) = self.jobs.books.drain().began()
             && self.tasks.timetable().first_arrival() <= began
         {
-            self.step(now, |it| {
-                it.crew.release(&mut it.jobs, &mut it.tasks, began)
+            self.step(now, |engine| {
+                engine
+                    .crew
+                    .release(&mut engine.jobs, &mut engine.tasks, began)
             });
             return false;
         }
-        self.jobs.books_mut().drain_mut().end()
+        self.jobs.books.drain_mut().end()
     }
 
     /// Moves a shutdown on to `phase`. It begins with a drain.
     pub fn handle_shutdown(&mut self, now: Time, phase: Phase) -> Progress {
-        self.slice(now, |it| {
-            let more = shutdown::advance(&mut it.jobs, &mut it.tasks, &mut it.crew, phase);
+        self.slice(now, |engine| {
+            let more =
+                shutdown::advance(&mut engine.jobs, &mut engine.tasks, &mut engine.crew, phase);
             if phase > Phase::Closed {
-                it.crew.emit(it.housekeeping.wake_idle());
-                it.crew.supervisor().call();
+                engine.crew.emit(engine.housekeeping.wake_idle());
+                engine.crew.supervisor().request_duty();
             }
             more
         })
@@ -285,63 +318,66 @@ impl<H: Host> Engine<H> {
 
     /// Introduces a lane's new thread.
     pub fn handle_enrolment(&mut self, now: Time, lane: LaneId, new: Enrolment<H>) {
-        self.step(now, |it| it.crew.enrol(it.jobs.queues_mut(), lane, new));
+        self.step(now, |engine| {
+            engine.crew.enrol(&mut engine.jobs.queues, lane, new);
+        });
     }
 
     pub fn handle_turn(
         &mut self,
         now: Time,
-        of: &LaneReport,
+        report: &LaneReport,
         returned: Returned<H::Work>,
     ) -> Outcome<H> {
-        if of.left_chores {
+        if report.left_chores {
             self.housekeeping.handle_chores(false, now);
         }
-        self.jobs.books_mut().keep(returned.spent);
-        self.step(now, |it| {
-            it.crew
-                .take_turn(&mut it.jobs, &mut it.tasks, of, returned.task)
+        self.jobs.books.keep(returned.spent);
+        self.step(now, |engine| {
+            engine
+                .crew
+                .take_turn(&mut engine.jobs, &mut engine.tasks, report, returned.task)
         })
     }
 
     /// Hears that the lane's job begins to wait. Its thread does not count against its processor's
     /// limit meanwhile, since what it waits for may need that place.
     pub fn handle_wait_begin(&mut self, now: Time, lane: LaneId, awaited: Awaited) {
-        self.step(
-            now,
-            |Self {
-                 jobs, tasks, crew, ..
-             }| crew.handle_wait_begin(jobs, tasks, lane, awaited),
-        );
+        self.step(now, |engine| {
+            engine
+                .crew
+                .handle_wait_begin(&mut engine.jobs, &mut engine.tasks, lane, awaited);
+        });
     }
 
     /// The job must run none of its own code between the end of its wait and this event.
     pub fn handle_wait_end(&mut self, now: Time, lane: LaneId) {
-        self.step(
-            now,
-            |Self {
-                 jobs, tasks, crew, ..
-             }| crew.handle_wait_end(jobs, tasks, lane),
-        );
+        self.step(now, |engine| {
+            engine
+                .crew
+                .handle_wait_end(&mut engine.jobs, &mut engine.tasks, lane);
+        });
     }
 
     /// Hears that chores are waiting. Returns false if the engine has stopped, and the caller must
     /// do them.
     pub fn handle_chores(&mut self, now: Time, are_urgent: bool) -> bool {
         if !self.is_stopped {
-            self.step(now, |it| it.housekeeping.handle_chores(are_urgent, now));
+            self.step(now, |engine| {
+                engine.housekeeping.handle_chores(are_urgent, now);
+            });
         }
         !self.is_stopped
     }
 
     /// Hears that a housekeeper has found no chore. Returns whether it is to wait, and not exit.
     pub fn handle_housekeeper_idle(&mut self, now: Time, has_waited: bool) -> bool {
-        self.step(now, |it| {
-            let is_open = it.tasks.phase() <= Phase::Closed;
+        self.step(now, |engine| {
+            let is_open = engine.tasks.phase() <= Phase::Closed;
             if !is_open {
-                it.crew.supervisor().call();
+                engine.crew.supervisor().request_duty();
             }
-            it.housekeeping.handle_idle(is_open && !has_waited, now)
+            engine.housekeeping.handle_idle(is_open && !has_waited, now)
         })
     }
 
@@ -372,15 +408,25 @@ impl<H: Host> Engine<H> {
     /// The supervisor's step. Returns what it does next.
     pub fn handle_supervisor(&mut self, now: Time, chores: Chores) -> Duty {
         self.crew.supervisor().handle_awake(now);
-        let has_more_to_cancel = self.step(now, |it| {
-            it.crew.handle_timeout(&mut it.jobs, &mut it.tasks);
-            it.crew.emit(it.housekeeping.check(chores, now));
-            (it.crew).abandon(|at| cancel_all(&mut it.jobs, &mut it.tasks, at))
+        let has_more_to_cancel = self.step(now, |engine| {
+            engine
+                .crew
+                .handle_timeout(&mut engine.jobs, &mut engine.tasks);
+            engine.crew.emit(engine.housekeeping.check(chores, now));
+            engine
+                .crew
+                .abandon(|at| cancel_all(&mut engine.jobs, &mut engine.tasks, at))
         });
-        let may_start =
-            (self.housekeeping.wanted_since()).is_none_or(|it| now - it <= CHORE_PATIENCE);
-        let duty = (self.crew.poll_duty(may_start)).or_else(|| self.housekeeping.poll_duty());
-        let is_due = has_more_to_cancel || self.crew.next_wake(self.jobs.queues()) <= now;
+        // Lanes are started first, but a housekeeper does not wait for them for ever.
+        let may_start = self
+            .housekeeping
+            .wanted_since()
+            .is_none_or(|since| now - since <= CHORE_PATIENCE);
+        let duty = self
+            .crew
+            .poll_duty(may_start)
+            .or_else(|| self.housekeeping.poll_duty());
+        let is_due = has_more_to_cancel || self.crew.next_wake(&self.jobs.queues) <= now;
         if let Some(duty) = duty.or(is_due.then_some(Duty::Again)) {
             return duty;
         }
@@ -391,42 +437,48 @@ impl<H: Host> Engine<H> {
             &self.housekeeping,
             chores,
         );
-        debug_assert!(!self.is_stopped || self.jobs.books().room().is_unused());
+        debug_assert!(!self.is_stopped || self.jobs.books.room().is_unused());
         self.crew.supervisor().handle_sleep();
         self.crew.emit(Some(Effect::WakeWaiters));
         self.settle();
-        match self.is_stopped {
-            true => Duty::Exit,
-            false => Duty::Sleep,
+        if self.is_stopped {
+            Duty::Exit
+        } else {
+            Duty::Sleep
         }
     }
 
     /// The answer to [`Duty::Inspect`].
     pub fn handle_observation(&mut self, now: Time, seen: Observation) {
-        self.step(now, |it| {
-            it.crew
-                .handle_observation(&mut it.jobs, &mut it.tasks, seen)
+        self.step(now, |engine| {
+            engine
+                .crew
+                .handle_observation(&mut engine.jobs, &mut engine.tasks, seen);
         });
     }
 
     pub fn handle_failed_start(&mut self, now: Time, lane: LaneId) {
-        self.step(now, |it| {
-            it.crew.handle_failed_start(it.jobs.queues_mut(), lane)
+        self.step(now, |engine| {
+            engine
+                .crew
+                .handle_failed_start(&mut engine.jobs.queues, lane);
         });
     }
 
     /// Hears that the kernel no longer grants real-time priority.
     pub fn handle_lost_priority(&mut self, now: Time) {
-        self.step(now, |it| it.crew.set_levels(it.jobs.queues_mut(), None));
+        self.step(now, |engine| {
+            engine.crew.set_levels(&mut engine.jobs.queues, None);
+        });
     }
 
     /// Hears that a processor has lost its core and has none to move to, or has one again.
     pub fn handle_core(&mut self, now: Time, id: ProcessorId, is_lost: bool) {
         self.step(now, |Self { jobs, crew, .. }| {
-            if jobs.queues().processor(id).is_closed() != is_lost {
-                jobs.queues_mut()
+            if jobs.queues.processor(id).is_closed() != is_lost {
+                jobs.queues
                     .adjust(id, |conditions| conditions.is_closed = is_lost);
-                crew.flush_all(jobs.queues_mut());
+                crew.flush_all(&mut jobs.queues);
             }
         });
     }

@@ -40,7 +40,7 @@ pub(super) const SHORTEST_GRACE: Span = us(200);
 pub(super) const LONGEST_GRACE: Span = ms(1);
 /// Slack that jobs keep beyond the margin, to pay for catching a kind's first two overruns.
 pub(super) const ALLOWANCE: Span = ms(1);
-/// How long a job of unknown cost runs before the supervisor first looks whether it has blocked.
+/// How long a job of unknown cost runs before the supervisor first inspects it.
 pub(super) const FIRST_LOOK: Span = ms(1);
 /// An estimate is no reason for a refusal until its kind's slow first runs have left it.
 pub(super) const RUNS_TO_TRUST: u64 = 10;
@@ -261,11 +261,11 @@ pub(super) const MOST_MARGIN_GROWTH: u64 = 4;
 /// For so many of its own windows after a spawn, more spawns like it are expected.
 pub(super) const SPAWN_MEMORY: u64 = 4;
 /// A flood counts as going on for two holds after its last full group, so that one hold cannot end it.
-pub(super) const FLOOD_LASTS: Span = ms(2);
+pub(super) const FLOOD_LASTS: Span = GATHERING.doubled();
 /// Each round narrows down the work that can bring a wake-up forward. Further rounds gain little.
 pub(super) const FORECAST_ROUNDS: usize = 3;
 /// Twice `SATURATED_AFTER`, so that a processor stays saturated through a short lull and no longer.
-pub(super) const MOST_SATURATION: Span = ms(20);
+pub(super) const MOST_SATURATION: Span = SATURATED_AFTER.doubled();
 /// The time between attempts to start a thread, once they have failed for `GIVE_UP_AFTER`.
 pub(super) const SLOW_RETRY_AFTER: Span = ms(8);
 /// In a burst a timer is set early by this part of its wait, which the next moves then use up.
@@ -320,3 +320,75 @@ pub(super) const OVERDRAFT_PART: u64 = 4;
 pub(super) const LAST_PUT_OFF_PART: u64 = 8;
 /// Under a lower limit, the rest that a period needs would be too long to put off.
 pub(super) const LEAST_RATE_TO_RUN_UNBROKEN: f64 = 0.9;
+
+// Slices, overload and blame.
+
+/// The most jobs that one step releases, cancels or moves, in each of those ways. It bounds how long
+/// the executor's lock is held.
+pub(super) const SLICE: usize = 16;
+/// Spent closures that are kept for spawners to free. Beyond these, a housekeeper frees them.
+pub(super) const MOST_SPENT: usize = 512;
+/// A shorter period would leave a task little but the cost of its releases. `Refusal::PeriodTooShort`
+/// names this figure.
+pub(super) const SHORTEST_PERIOD: Span = us(10);
+/// A job prefers a processor that leaves it this share of its margin. With the whole margin, a
+/// processor that is about to wake would send arrivals elsewhere.
+pub(super) const KEPT_SHARE_OF_MARGIN: f64 = 0.5;
+/// Lost time counts as made up after so many times its length, as on a core that is half busy.
+pub(super) const CATCHING_UP: u64 = 2;
+/// Under overload a release is held back by at most this part of its slack or period. That is enough
+/// to change the order of the tasks.
+pub(super) const HOLD_BACK_PART: f64 = 8.0;
+/// A stream counts as overloaded for so many of a task's periods after a refusal, so that each of
+/// its tasks plans a release meanwhile.
+pub(super) const OVERLOAD_MEMORY: u64 = 2;
+/// A group's credit is at most this part of its window, so that it takes little from other jobs.
+pub(super) const CREDIT_PART_OF_WINDOW: u64 = 16;
+/// The slack beyond the guards that passing over a group needs: two allowances, for a batch that
+/// runs out of order and overruns.
+pub(super) const SLACK_TO_PASS: Span = ALLOWANCE.doubled();
+/// With less slack than twice `LONGEST_GRACE` beyond the guards, a new entry shortens the grace.
+pub(super) const SLACK_FOR_FULL_GRACE: Span = LONGEST_GRACE.doubled();
+/// The grace until a processor has had an overrun. The allowance pays for twice the shortest, once.
+pub(super) const FIRST_GRACE: Span = SHORTEST_GRACE.doubled();
+/// After an overrun, a grace uses only this part of the free slack, since more overruns may follow.
+pub(super) const GRACE_PART_AFTER_OVERRUN: u64 = 64;
+/// The executor's own visits add up to this part to a long job, which is not the job's fault.
+pub(super) const BLAMELESS_EXCESS_PART: u64 = 64;
+/// A job whose kind overruns keeps its promise while this part of its guard is left, which is the
+/// allowance's part of a full guard.
+pub(super) const GUARD_LEFT_PART: u64 = 3;
+/// A background job is queued anew if it is expected to take so many times what it was queued with.
+/// A smaller error would not pay for moving it.
+pub(super) const MISQUEUED_BY: u64 = 2;
+/// The background gets help if no job has started for this part of its most urgent job's slack,
+/// which leaves time for several further processors to come.
+pub(super) const LONGEST_STANDSTILL_PART: u64 = 4;
+/// A processor takes arrivals only as a last resort once they have kept its background job off the
+/// core for this part of that job's window.
+pub(super) const KEPT_OFF_PART: u64 = 8;
+/// The watchdog rings no sooner than this after a job's time: `TOLERANCE`, and a fifth more so that
+/// the supervisor finds the overrun at its first inspection.
+pub(super) const EARLIEST_INSPECTION: Span = us(120);
+/// The watchdog is set this part of its range before the end. At the very end, a next job that is a
+/// little shorter would move it again.
+pub(super) const WATCHDOG_EARLY_PART: u64 = 4;
+/// A learned job counts as stuck after so many times its budget, or its window if that is longer.
+pub(super) const STUCK_AFTER_BUDGETS: u64 = 4;
+/// A learned job that has blocked teaches its kind at most this part of its window. It may have
+/// waited for a job that its own budget kept waiting, and the budget would then grow without end.
+pub(super) const BLOCKED_LESSON_PART: u64 = 4;
+/// A lane may start a job that takes it this part beyond half of `RLIMIT_RTTIME`, so that a job of
+/// nearly that half needs no sleep after every short one.
+pub(super) const RUN_LIMIT_EXTRA_PART: u64 = 4;
+
+// Preallocation.
+
+/// A restock brings so many more tree nodes than are needed, so that it is seldom repeated.
+pub(super) const EXTRA_NODES: usize = 12;
+/// The same for groups, which are far larger.
+pub(super) const MORE_GROUPS: usize = 4;
+/// An executor with no work frees its unused nodes and groups once it has more than these. Fewer
+/// would only have to be allocated again by the next burst.
+pub(super) const MOST_SPARE_NODES: usize = 320;
+pub(super) const MOST_SPARE_GROUPS: usize = 128;

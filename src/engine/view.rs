@@ -1,16 +1,18 @@
 //! Reading the engine, a little at a time.
+//!
+//! Each method copies a bounded amount, so a report never holds the executor's lock for long.
 
 use std::mem;
 
 use super::host::Host;
-use super::jobs::{Admission, Row};
+use super::jobs::{Jobs, Row};
 use super::workers::{Crew, LaneId};
 use crate::report::{Latencies, Mode, StreamReport, Trace};
 use crate::schedule::{JobId, Policy, ProcessorId, Span, StreamId, Time, Totals};
 
 /// No method allocates.
 pub(crate) struct View<'a, H: Host> {
-    jobs: &'a mut Admission<H>,
+    jobs: &'a mut Jobs<H>,
     crew: &'a Crew<H>,
 }
 
@@ -27,17 +29,17 @@ pub(crate) struct Status {
 }
 
 impl<'a, H: Host> View<'a, H> {
-    pub(super) fn new(jobs: &'a mut Admission<H>, crew: &'a Crew<H>) -> Self {
+    pub(super) fn new(jobs: &'a mut Jobs<H>, crew: &'a Crew<H>) -> Self {
         Self { jobs, crew }
     }
 
     pub fn processors(&self) -> usize {
-        self.jobs.queues().schedule().processor_ids().len()
+        self.jobs.queues.schedule().processor_ids().len()
     }
 
     /// Where the layout departs from what the policy assumes. These never change.
     pub fn notes(&self) -> &[String] {
-        self.jobs.queues().schedule().notes()
+        self.jobs.queues.schedule().notes()
     }
 
     /// The present margin, or `None` if jobs are never delayed.
@@ -73,19 +75,19 @@ impl<'a, H: Host> View<'a, H> {
 
     /// How many entries a drain still waits for, not counting polls.
     pub fn closures_to_drain(&self) -> usize {
-        self.jobs.books().drain().closures_left()
+        self.jobs.books.drain().closures_left()
     }
 
     /// `totals` must have room for every processor's.
     pub fn status(&self, totals: &mut Vec<Totals>) -> Status {
-        let schedule = self.jobs.queues().schedule();
+        let schedule = self.jobs.queues.schedule();
         totals.extend(schedule.totals());
         Status {
             mode: self.crew.mode(),
             policy: schedule.policy(),
             now: schedule.now(),
             margin: schedule.conditions().margin,
-            margin_share: self.jobs.queues().margin().share(),
+            margin_share: self.jobs.queues.margin().share(),
             outlasted_run_limit: self.crew.has_outlasted_run_limit(),
             is_crowded: self.crew.is_crowded(),
         }
@@ -93,17 +95,18 @@ impl<'a, H: Host> View<'a, H> {
 
     /// Copies a stream's counts, and swaps its latencies since the last call for `empty` ones.
     pub fn swap_stream(&mut self, id: StreamId, counts: &mut StreamReport, empty: &mut Latencies) {
-        let live = &mut self.jobs.books_mut().recorder().streams[id.0];
-        (counts.jobs, counts.miss_causes) = (live.jobs, live.miss_causes);
+        let live = &mut self.jobs.books.recorder().streams[id.0];
+        counts.jobs = live.jobs;
+        counts.miss_causes = live.miss_causes;
         mem::swap(&mut live.latency, empty);
     }
 
     /// `None` past the last.
     pub fn kind_at(&self, place: u32) -> Option<Row> {
-        self.jobs.books().kinds().at(place)
+        self.jobs.books.kinds().at(place)
     }
 
     pub fn take_trace(&mut self) -> Option<Trace> {
-        self.jobs.books_mut().recorder().trace.take()
+        self.jobs.books.recorder().trace.take()
     }
 }

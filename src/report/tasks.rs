@@ -80,6 +80,8 @@ impl TaskReport {
 pub(crate) enum RowName {
     /// One of those that the report was given to start with, or past them "(others)".
     Given(usize),
+    /// "(others)".
+    Others,
     /// That of all kinds whose names read alike.
     Shared(String, StreamId),
     /// An unnamed task's, which goes by its call site and is added to no other.
@@ -99,7 +101,7 @@ pub(crate) fn task_reports(
         let next = rows.len();
         let (place, new) = match name {
             RowName::Given(place) if place < given => (place, None),
-            RowName::Given(_) => (next, None),
+            RowName::Given(_) | RowName::Others => (next, None),
             RowName::Shared(name, stream) => {
                 let place = *places.entry((name.clone(), stream.0)).or_insert(next);
                 (place, Some((name, stream)))

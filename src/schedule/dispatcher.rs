@@ -243,16 +243,16 @@ impl<T: Send + 'static> Dispatcher<T> {
             self.is_unsettled[group] = false;
             self.settle(group);
         }
-        while let earliest = self.timers.earliest()
-            && earliest.at <= self.processors.now
+        while let (at, group) = self.timers.earliest()
+            && at <= self.processors.now
         {
-            self.settle(earliest.index);
+            self.settle(group);
         }
     }
 
     /// When `handle_timeout` is next needed, or [`Time::NEVER`]. Valid after `handle_timeout`.
     pub fn next_wake(&self) -> Time {
-        self.timers.earliest().at
+        self.timers.earliest_time()
     }
 
     /// A processor that was turned on or off, or whose queue changed while it was on. A job that joins

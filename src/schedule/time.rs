@@ -84,6 +84,10 @@ impl Span {
         Self((self.0 + other.0).min(4 * HORIZON))
     }
 
+    pub const fn doubled(self) -> Self {
+        Self(2 * self.0)
+    }
+
     #[inline]
     pub fn halved(self) -> Self {
         Self(self.0 / 2)

@@ -7,10 +7,10 @@ use super::time::Time;
 pub(crate) struct Timers(Vec<Timer>);
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(crate) struct Timer {
+struct Timer {
     /// [`Time::NEVER`] if it is not set.
-    pub at: Time,
-    pub index: usize,
+    at: Time,
+    index: usize,
 }
 
 impl Timers {
@@ -34,14 +34,20 @@ impl Timers {
         }
     }
 
+    /// The time and the index of the earliest timer.
     #[inline]
-    pub fn earliest(&self) -> Timer {
-        self.0[1]
+    pub fn earliest(&self) -> (Time, usize) {
+        (self.0[1].at, self.0[1].index)
+    }
+
+    #[inline]
+    pub fn earliest_time(&self) -> Time {
+        self.0[1].at
     }
 
     /// Unsets the earliest timer and returns its index, if its time has come.
     pub fn poll_due(&mut self, now: Time) -> Option<usize> {
-        let earliest = self.earliest();
+        let earliest = self.0[1];
         if earliest.at > now {
             return None;
         }

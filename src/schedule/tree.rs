@@ -176,8 +176,10 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
     /// The summaries of the items before `key`, and of the rest.
     #[inline(always)]
     pub fn cut(&self, key: JobKey) -> (I::Summary, I::Summary) {
-        let (mut before, mut after) = (I::Summary::EMPTY, I::Summary::EMPTY);
-        let (mut next, mut is_root) = (self.root.as_ref(), true);
+        let mut before = I::Summary::EMPTY;
+        let mut after = I::Summary::EMPTY;
+        let mut next = self.root.as_ref();
+        let mut is_root = true;
         while let Some(node) = next.take() {
             let (earlier, later) = match &node.body {
                 Body::Leaf(items) => {
@@ -211,7 +213,7 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
             match &node.body {
                 Body::Leaf(items) => return items.iter().find(|item| wanted(item.summary())),
                 Body::Branch(children) => {
-                    node = children.iter().find(|child| wanted(child.summary))?
+                    node = children.iter().find(|child| wanted(child.summary))?;
                 }
             }
         }
@@ -224,7 +226,9 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
         wanted: impl Fn(I::Summary) -> bool,
         mut visit: impl FnMut(&I) -> bool,
     ) -> bool {
-        (self.root.iter()).all(|root| root.all_where(&wanted, &mut visit))
+        self.root
+            .iter()
+            .all(|root| root.all_where(&wanted, &mut visit))
     }
 
     /// The first item whose key `reaches`, which must hold of all keys from some key on.
@@ -234,7 +238,7 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
             match &node.body {
                 Body::Leaf(items) => return items.iter().find(|item| reaches(item.key())),
                 Body::Branch(children) => {
-                    node = children.iter().find(|child| reaches(child.last))?
+                    node = children.iter().find(|child| reaches(child.last))?;
                 }
             }
         }
@@ -385,8 +389,9 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
     }
 
     fn refresh(&mut self) {
-        if let Some(digest) = self.body.digest() {
-            (self.last, self.summary) = digest;
+        if let Some((last, summary)) = self.body.digest() {
+            self.last = last;
+            self.summary = summary;
         }
     }
 
@@ -469,12 +474,14 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
         let kept = |len: usize, last| if grew_at_end(last) { len - 1 } else { len / 2 };
         let later = match &mut self.body {
             Body::Leaf(items) if items.is_full() => {
-                let (mut later, kept) = (stock.leaves.take(), kept(LEAF, last_key(items)));
+                let mut later = stock.leaves.take();
+                let kept = kept(LEAF, last_key(items));
                 later.extend(items.drain(kept..));
                 Some(Body::Leaf(later))
             }
             Body::Branch(nodes) if nodes.is_full() => {
-                let (mut later, kept) = (stock.branches.take(), kept(FANOUT, last_key(nodes)));
+                let mut later = stock.branches.take();
+                let kept = kept(FANOUT, last_key(nodes));
                 later.extend(nodes.drain(kept..));
                 Some(Body::Branch(later))
             }

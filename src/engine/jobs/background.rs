@@ -1,8 +1,8 @@
 //! Work with no promise: a kind's first runs, polls that do not fit, and jobs that were sent last.
 //!
 //! It waits in one queue for all processors. A lane takes it when its processor has nothing promised to
-//! do. If none has started for too long, an idle processor is *called*. If there is none, the queue is
-//! *starved*, and busy processors spend spare slack on it.
+//! do. If none has started for too long, an idle processor is *recruited*. If there is none, the queue is
+//! *starved*, and busy processors spend free slack on it.
 //!
 //! # Fairness
 //!
@@ -12,7 +12,9 @@
 //! lies in the virtual future, and delays only that kind. A kind with no backlog waits for no other's.
 
 use super::entry::{Content, Queued};
-use crate::engine::tuning::{LEAST_TURN, LONGEST_TURN, LONGEST_UNKNOWN_TURN};
+use crate::engine::tuning::{
+    LEAST_TURN, LONGEST_STANDSTILL_PART, LONGEST_TURN, LONGEST_UNKNOWN_TURN,
+};
 use crate::schedule::tree::{Item, Stock, Summary, Tree};
 use crate::schedule::{JobKey, Span, Time};
 
@@ -83,8 +85,8 @@ pub(in crate::engine) struct Background<W> {
     /// When a job last started, or came to an empty queue.
     moved_at: Time,
     pace: Pace,
-    /// Processors that have been called, and whose lanes have yet to come.
-    called: u64,
+    /// Processors that have been recruited, and whose lanes have yet to come.
+    recruited: u64,
     is_starved: bool,
 }
 
@@ -99,7 +101,7 @@ impl<W> Background<W> {
             running: 0,
             moved_at: Time::ZERO,
             pace: Pace::default(),
-            called: 0,
+            recruited: 0,
             is_starved: false,
         }
     }
@@ -211,15 +213,22 @@ impl<W> Background<W> {
     /// half the time that is left, both at the pace so far and if each takes as long as the last start
     /// is ago. `is_served` tells whether a busy lane will get to them.
     pub(super) fn needs_help_at(&self, is_served: bool, thread_start: Span) -> Time {
-        let may_need = self.called < self.waiting && !self.is_starved;
+        let may_need = self.recruited < self.waiting && !self.is_starved;
         let Some(urgent) = self.most_urgent().filter(|_| may_need) else {
             return Time::NEVER;
         };
-        let servers = (self.running + self.called).max(is_served.into());
+        let servers = (self.running + self.recruited).max(is_served.into());
         let left = (urgent.key.deadline - urgent.work - self.moved_at).or_zero();
         let time_a_job = left.divided_by(2 * self.waiting);
-        let least = thread_start.times(servers.min(1));
-        let by_last_start = time_a_job.times(servers).min(left.divided_by(4));
+        // A processor that is serving the queue gets as long as a further one would take to come.
+        let least = if servers > 0 {
+            thread_start
+        } else {
+            Span::ZERO
+        };
+        let by_last_start = time_a_job
+            .times(servers)
+            .min(left.divided_by(LONGEST_STANDSTILL_PART));
         let by_pace = time_a_job.times(servers + self.pace.taken);
         (self.moved_at + by_last_start.max(least)).min(self.pace.since + by_pace.max(least))
     }
@@ -234,15 +243,14 @@ impl<W> Background<W> {
         self.is_starved
     }
 
-    /// Whether a busy processor should get a lane for it, if it can spare the time.
+    /// Whether a busy processor should get a lane for it, if it has the free slack.
     pub fn wants_any(&self) -> bool {
-        self.is_starved && self.called == 0
+        self.is_starved && self.recruited == 0
     }
 
-    /// Sets a processor's note of whether it has been called, and keeps count.
-    pub fn set_called(&mut self, note: &mut bool, is_called: bool) {
-        self.called = self.called + u64::from(is_called) - u64::from(*note);
-        *note = is_called;
+    /// Counts a processor in or out of those that have been recruited.
+    pub fn count_recruited(&mut self, change: i64) {
+        self.recruited = self.recruited.strict_add_signed(change);
     }
 
     fn restart_clocks(&mut self, now: Time) {

@@ -1,4 +1,8 @@
-//! Counting what becomes of jobs, and what others must be told of it.
+//! The accounts: what has become of each job, and what the driver must be told of it.
+//!
+//! Three pairs of calls must balance. An entry that has called `enter` calls `leave` when it is over. A
+//! job that was `accepted` is `dequeued` when it waits no longer. And a job that was `submitted` ends
+//! as exactly one of refused, skipped, cancelled and run.
 
 use std::collections::VecDeque;
 
@@ -12,16 +16,12 @@ use super::kinds::Kinds;
 use super::request::Request;
 use super::room::Room;
 use crate::engine::refusal::{EventKind, Refusal};
-use crate::engine::tuning::{MEMBER_COST, MOST_JOBS_TAKEN};
+use crate::engine::tuning::{MEMBER_COST, MOST_JOBS_TAKEN, MOST_SPENT, SLICE};
 use crate::report::{Ran, Recorder, Trace};
 use crate::schedule::{JobId, JobKey, ProcessorId, Span, StreamId, Time};
 
-/// The most jobs that one step releases, cancels or moves, in each of those ways.
-pub(in crate::engine) const SLICE: usize = 16;
 /// What a step can leave to be dropped: a closure for each job that a turn hands in or releases.
 const OUTBOX: usize = 2 * MOST_JOBS_TAKEN + 2 * SLICE;
-/// Spent closures that are kept for spawners to free.
-const MOST_SPENT: usize = 512;
 
 /// Something for the subscribers to events.
 #[derive(Clone, Copy, Debug)]
@@ -34,14 +34,23 @@ pub(crate) struct Notice {
 /// Why a closure leaves the engine without a run.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Fate {
-    /// Also a task's that has ended.
+    /// It was cancelled, or its task has ended.
     Cancelled,
     Refused(Refusal),
     /// It has run, and no spawner has come to free it.
     Spent,
 }
 
+/// A closure for the driver to drop.
 pub(crate) type Discard<W> = (W, Fate);
+
+/// Why releases of a task never met admission.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum Forgone {
+    /// They could no longer be on time.
+    Skipped,
+    Cancelled,
+}
 
 /// Several runs that have been recorded together.
 #[derive(Default)]
@@ -96,7 +105,7 @@ impl<W> Books<W> {
 
     pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
         let (row, kind) = self.kinds.find_or_add(request.origin);
-        Terms::new(request, row, kind, self.drain.era(false))
+        Terms::new(request, row, kind, self.drain.open_cohort())
     }
 
     /// Notes that an entry has joined a queue, or that a demoted job outlives its group.
@@ -111,12 +120,13 @@ impl<W> Books<W> {
         self.drain.count(terms, -1);
     }
 
-    /// Takes room for jobs that now wait. It may go past the limit, for what cannot be refused.
+    /// Counts jobs that now wait against the queue limit. A wake cannot be refused, so this may go
+    /// past the limit.
     pub(super) fn accepted(&mut self, terms: &Terms, count: usize) {
         self.room.count(terms.stream(), count as isize);
     }
 
-    /// Frees the room of jobs that wait no longer.
+    /// Frees the places of jobs that wait no longer.
     pub fn dequeued(&mut self, terms: &Terms, count: usize) {
         self.room.count(terms.stream(), -(count as isize));
     }
@@ -147,8 +157,16 @@ impl<W> Books<W> {
         }
     }
 
-    /// Counts releases that never met admission, as skipped or else as cancelled. `key` is the first's.
-    pub fn forgo(&mut self, key: JobKey, series: Series, terms: &Terms, skips: bool, now: Time) {
+    /// Counts releases that never met admission, of which the first has `key`.
+    pub(super) fn forgo(
+        &mut self,
+        key: JobKey,
+        series: Series,
+        terms: &Terms,
+        why: Forgone,
+        now: Time,
+    ) {
+        let skips = why == Forgone::Skipped;
         self.submitted(terms, series.count);
         let releases = (key, series.period, series.count);
         self.recorder.forgone(releases, terms.stream(), skips, now);
@@ -160,7 +178,7 @@ impl<W> Books<W> {
         }
     }
 
-    /// Counts a waiting job as cancelled, and frees its room.
+    /// Counts a waiting job as cancelled, and frees its place.
     pub(super) fn cancelled(&mut self, key: JobKey, terms: &Terms, now: Time) {
         if let Some(row) = self.kinds.row(terms) {
             row.jobs.cancelled += 1;
@@ -200,6 +218,7 @@ impl<W> Books<W> {
         };
         self.recorder.ran(ran);
         row.ran(&ran, execution);
+        // `overran` has counted the overrun already, and recording the run has counted it again.
         if ran.overran {
             row.jobs.overran -= 1;
             self.recorder.streams[ran.stream.0].jobs.overran -= 1;
@@ -275,7 +294,8 @@ impl<W> Books<W> {
         if alike.is_learned() {
             self.kinds.observe(alike, count, total, longest);
         } else {
-            (self.kinds).observe(alike, count, excess, excess.divided_by(count));
+            self.kinds
+                .observe(alike, count, excess, excess.divided_by(count));
         }
         RunsSummary { count, excess }
     }
@@ -288,7 +308,7 @@ impl<W> Books<W> {
     pub fn keep(&mut self, spent: Spent<W>) {
         if spent.is_some() && self.spent.len() == MOST_SPENT {
             let oldest = self.spent.drain(MOST_SPENT - SLICE..);
-            self.discards.extend(oldest.map(|it| (it, Fate::Spent)));
+            self.discards.extend(oldest.map(|work| (work, Fate::Spent)));
         }
         self.spent.extend(spent);
     }
@@ -306,7 +326,8 @@ impl<W> Books<W> {
     }
 
     pub fn poll_discards(&mut self) -> Option<impl Iterator<Item = Discard<W>> + use<W>> {
-        (self.has_discards()).then(|| self.discards.take().into_iter())
+        self.has_discards()
+            .then(|| self.discards.take().into_iter())
     }
 
     fn announce(&mut self, job: JobId, terms: &Terms, kind: EventKind) {

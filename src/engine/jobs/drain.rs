@@ -108,13 +108,9 @@ impl Drain {
         now - tail_began < DRAIN_TAIL
     }
 
-    /// The cohort of an entry that joins now.
-    pub(super) fn era(&self, is_awaited: bool) -> Cohort {
-        if is_awaited {
-            Cohort::Followed
-        } else {
-            self.open
-        }
+    /// The cohort of an entry that joins now, and that no drain waits for yet.
+    pub(super) fn open_cohort(&self) -> Cohort {
+        self.open
     }
 
     pub(super) fn count(&mut self, terms: &Terms, change: isize) {

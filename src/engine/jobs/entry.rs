@@ -1,4 +1,6 @@
-//! What the engine keeps in a queue.
+//! What the engine keeps in a queue. An *entry* is one job, one release of a task, or one group.
+//!
+//! Millions of entries can wait, so these types are kept small.
 
 use super::drain::Cohort;
 use super::group::Group;
@@ -33,7 +35,7 @@ pub(in crate::engine) enum Content<W> {
     /// Room for the group that spawners are filling in this slot.
     Credit(SlotId),
     Group(Group<W>),
-    /// A lane has it.
+    /// A lane has taken the content. The entry stays, to reserve the time that the job has left.
     Started,
 }
 
@@ -53,40 +55,41 @@ impl<W> Entry<W> {
         !matches!(self.content, Content::Started)
     }
 
-    /// Whether it is free to change processors.
+    /// Whether the entry is free to change processors.
     pub fn may_move(&self) -> bool {
         matches!(self.content, Content::Job(_))
     }
 }
 
-/// Whose a job is, and what it was admitted with. A group's are those of each member.
+/// Whose a job is, and what it was admitted with. For a group, this describes each member.
 #[derive(Clone, Copy, Debug)]
 pub(in crate::engine) struct Terms {
-    /// As declared. For a learned budget, what it is expected to take: zero if that is unknown.
+    /// The declared budget. For a learned one, what the job is expected to take: zero if that is unknown.
     pub budget: Span,
     pub row: RowId,
     pub(super) kind: KindId,
     stream: u16,
-    /// Bits, since every waiting job has terms.
+    /// `LEARNED`, `POLL` and the cohort, packed into one byte.
     marks: u8,
-    /// For a background job: why it is late, if it is.
+    /// For a background job: the cause to report if it ends late. `None` for a promised job.
     pub background: Option<MissCause>,
 }
 
 const LEARNED: u8 = 1;
 const POLL: u8 = 2;
-/// The bits from this one up are its cohort.
+/// The bits from this one up hold the cohort.
 const COHORT_SHIFT: u8 = 2;
 
 impl Terms {
     pub(super) fn new(request: &Request, row: RowId, kind: KindId, era: Cohort) -> Self {
         let origin = request.origin;
+        let learned = if origin.learned { LEARNED } else { 0 };
         Self {
             budget: request.budget,
             row,
             kind,
             stream: origin.stream.0 as u16,
-            marks: LEARNED * u8::from(origin.learned) + ((era as u8) << COHORT_SHIFT),
+            marks: learned | ((era as u8) << COHORT_SHIFT),
             background: None,
         }
     }
@@ -105,6 +108,14 @@ impl Terms {
 
     pub(super) fn era(&self) -> Cohort {
         Cohort::ALL[usize::from(self.marks >> COHORT_SHIFT)]
+    }
+
+    /// Notes what the job is expected to take, if its budget is learned. A declared budget stays.
+    #[inline]
+    pub(super) fn expect(&mut self, work: Span) {
+        if self.is_learned() {
+            self.budget = work;
+        }
     }
 
     pub(super) fn set_poll(&mut self) {

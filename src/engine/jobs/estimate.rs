@@ -10,8 +10,9 @@
 use crate::engine::tuning::{ESTIMATE_MEMORY, RUNS_TO_TRUST};
 use crate::schedule::Span;
 
+/// How many of the latest samples the typical cost follows.
 const RECENT: usize = 8;
-/// In nanoseconds. Less is what the clock cannot tell.
+/// The clock cannot tell fewer nanoseconds than this from none.
 const NOTHING: f32 = 50.0;
 
 /// Times are in nanoseconds.
@@ -53,19 +54,20 @@ impl Estimate {
         span(self.typical)
     }
 
-    /// Over a long time, and so with the rare long runs that the typical cost leaves out.
+    /// The mean over a long time, and so with the rare long runs that the typical cost leaves out.
     pub fn mean(&self) -> Span {
         span(self.mean)
     }
 
     pub fn peak(&self) -> Span {
-        match self.is_trusted() {
-            true => span(self.peak),
-            false => span(self.longest),
+        if self.is_trusted() {
+            span(self.peak)
+        } else {
+            span(self.longest)
         }
     }
 
-    /// Of late, outliers included.
+    /// The longest recent run, outliers included.
     pub fn longest(&self) -> Span {
         span(self.longest)
     }
@@ -74,13 +76,17 @@ impl Estimate {
     pub fn observe(&mut self, count: u64, total: Span, longest: Span) {
         let longest = longest.nanos() as f32;
         if self.is_trusted() && longest.max(self.longest) < NOTHING {
-            (self.typical, self.mean, self.peak, self.longest) = Default::default();
+            self.typical = 0.0;
+            self.mean = 0.0;
+            self.peak = 0.0;
+            self.longest = 0.0;
             return;
         }
         let each = total.nanos() as f32 / count as f32;
-        let credible = match self.is_known() {
-            true => self.longest,
-            false => longest,
+        let credible = if self.is_known() {
+            self.longest
+        } else {
+            longest
         };
         // A young kind forgets quickly, since first runs are often slow.
         let memory = (self.runs / 2).clamp(2, ESTIMATE_MEMORY) as f32;
@@ -89,12 +95,22 @@ impl Estimate {
         self.peak = (self.peak * (1.0 - weight)).max(longest.min(credible));
         self.longest = (self.longest * (1.0 - weight)).max(longest);
         self.recent[self.samples % RECENT] = each;
-        (self.runs, self.samples) = (self.runs + count, self.samples.wrapping_add(1));
+        self.runs += count;
+        self.samples = self.samples.wrapping_add(1);
+        self.update_typical();
+    }
 
-        let (mut recent, count) = (self.recent, self.samples.clamp(1, RECENT));
+    /// The typical cost is the mean of the recent samples without the longest, or the long-term mean if
+    /// that is less. Neither is below the shortest recent sample, so both follow a jump.
+    #[inline]
+    fn update_typical(&mut self) {
+        let count = self.samples.clamp(1, RECENT);
+        let mut recent = self.recent;
         let recent = &mut recent[..count];
         let top = (1..count).fold(0, |top, at| if recent[at] > recent[top] { at } else { top });
-        let least = recent.iter().fold(f32::MAX, |least, it| least.min(*it));
+        let least = recent
+            .iter()
+            .fold(f32::MAX, |least, sample| least.min(*sample));
         recent[top] = 0.0;
         let but_the_longest = recent.iter().sum::<f32>() / (count - 1).max(1) as f32;
         self.mean = self.mean.max(least);

@@ -4,8 +4,10 @@
 //! has been admitted already, whatever else the queues and the timetable hold. It is closed, and
 //! gives back what it has not used, when it is full, when a lane gets to it, and before any refusal.
 
-use super::entry::SlotId;
+use super::books::Books;
+use super::entry::{Content, SlotId};
 use super::group::{Credit, Group, MOST_MEMBERS, Members, Shape, Slot, Spent};
+use super::queues::{Place, Queues};
 use super::request::{Request, Ticket};
 use crate::engine::host::Host;
 use crate::engine::tuning::LARGEST_MEMBER;
@@ -75,7 +77,14 @@ fn choices(shape: Shape, request: &Request) -> [SlotId; 2] {
     [SlotId(first), SlotId(first ^ 1)]
 }
 
-pub(super) struct Intake<H: Host> {
+/// A group as it was closed.
+pub(super) struct Closed {
+    pub key: JobKey,
+    pub jobs: usize,
+    pub work: Span,
+}
+
+pub(in crate::engine) struct Intake<H: Host> {
     slots: Vec<Slot<H>>,
     /// By slot: the credit of its open group, readable without the slot's lock.
     open: Vec<Option<Credit>>,
@@ -91,7 +100,7 @@ pub(super) struct Intake<H: Host> {
 }
 
 impl<H: Host> Intake<H> {
-    pub fn new(slots: Vec<Slot<H>>) -> Self {
+    pub(super) fn new(slots: Vec<Slot<H>>) -> Self {
         assert_eq!(slots.len(), SLOTS);
         Self {
             slots,
@@ -104,12 +113,13 @@ impl<H: Host> Intake<H> {
         }
     }
 
+    /// The memory for new groups.
     pub fn spares(&mut self) -> &mut Spares<Members<H::Work>> {
         &mut self.spares
     }
 
     /// The first slot whose open group is `wanted`, given its key.
-    pub fn find(&self, wanted: impl Fn(JobKey) -> bool) -> Option<SlotId> {
+    pub(super) fn find(&self, wanted: impl Fn(JobKey) -> bool) -> Option<SlotId> {
         let mut bits = self.is_open;
         while bits != 0 {
             let index = bits.trailing_zeros() as usize;
@@ -122,7 +132,7 @@ impl<H: Host> Intake<H> {
     }
 
     /// The slot for the next group of this shape: the one that has its last, or else a free one.
-    pub fn slot_for(&self, shape: Shape, request: &Request) -> SlotId {
+    pub(super) fn slot_for(&self, shape: Shape, request: &Request) -> SlotId {
         let rank = |slot: &SlotId| match self.open[usize::from(slot.0)] {
             Some(open) if open.shape == shape => 0,
             None => 1,
@@ -133,14 +143,14 @@ impl<H: Host> Intake<H> {
     }
 
     /// How many members the slot's next group should have room for, if it is to have one.
-    pub fn size_for(&self, slot: SlotId) -> Option<usize> {
+    pub(super) fn size_for(&self, slot: SlotId) -> Option<usize> {
         let is_dense = self.groups <= THIN_GROUPS + self.members / (MOST_MEMBERS / 2);
         let last = usize::from(self.last_len[usize::from(slot.0)]);
         is_dense.then(|| (last + last / 2 + FEWEST_MEMBERS).min(MOST_MEMBERS))
     }
 
     /// Opens a group whose credit has been admitted, with its first member's budget and closure.
-    pub fn open(
+    pub(super) fn open(
         &mut self,
         slot: SlotId,
         credit: Credit,
@@ -158,7 +168,42 @@ impl<H: Host> Intake<H> {
         spent
     }
 
-    pub fn close(&mut self, slot: SlotId) -> Option<Group<H::Work>> {
+    /// Closes the slot's group, if it has one. The group takes the place of its credit in the queue,
+    /// and gives back the time and the places that it has not used.
+    pub(super) fn close(
+        &mut self,
+        slot: SlotId,
+        queues: &mut Queues<H>,
+        books: &mut Books<H::Work>,
+    ) -> Option<Closed> {
+        let mut group = self.take(slot)?;
+        let credit = *group.credit();
+        let closed = Closed {
+            key: credit.key,
+            jobs: group.waiting(),
+            work: group.waiting_work(),
+        };
+        queues.edit(Place::Processor(credit.processor), credit.key, |job| {
+            let mut terms = job.data.terms;
+            terms.budget = group.budget();
+            books.submitted(&terms, closed.jobs as u64);
+            books.dequeued(&terms, group.take_freed());
+            job.data.content = Content::Group(group);
+            credit.work - closed.work
+        });
+        Some(closed)
+    }
+
+    /// Closes every open group. Returns whether there were any.
+    pub(super) fn close_all(&mut self, queues: &mut Queues<H>, books: &mut Books<H::Work>) -> bool {
+        let had_any = self.is_open != 0;
+        while let Some(slot) = self.find(|_| true) {
+            self.close(slot, queues, books);
+        }
+        had_any
+    }
+
+    fn take(&mut self, slot: SlotId) -> Option<Group<H::Work>> {
         let index = usize::from(slot.0);
         self.open[index].take()?;
         self.is_open &= !(1 << index);
@@ -169,7 +214,8 @@ impl<H: Host> Intake<H> {
         Some(group)
     }
 
-    pub fn recycle(&mut self, group: Group<H::Work>) {
+    /// Keeps the memory of a group that has no member left to start.
+    pub(super) fn recycle(&mut self, group: Group<H::Work>) {
         debug_assert_eq!(group.waiting(), 0);
         self.groups -= 1;
         self.members -= group.len();

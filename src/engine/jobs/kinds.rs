@@ -21,8 +21,6 @@ const MOST_ORIGINS: usize = 50_000;
 const MOST_BEFORE_TASKS_SHARE: usize = 50_000;
 /// With one more kind for each stream and type of budget, a `KindId` can still number them all.
 const MOST_KINDS: usize = 57_000;
-/// The label of all jobs that find the tables full.
-const OTHERS: Label = Label::Row(u16::MAX);
 
 pub(crate) struct Kind {
     estimate: Estimate,
@@ -86,7 +84,7 @@ impl Kinds {
             return found;
         }
         let others = Origin {
-            label: OTHERS,
+            label: Label::Others,
             ..origin
         };
         let is_full = self.rows.len() >= MOST_ORIGINS || self.table.len() >= MOST_KINDS;
@@ -124,7 +122,7 @@ impl Kinds {
         self.rows.prefetch(terms.row);
     }
 
-    /// `None` for the executor's own looks, which no report counts.
+    /// `None` for the executor's own checks of descriptors, which no report counts.
     #[inline]
     pub(super) fn row(&mut self, terms: &Terms) -> Option<&mut TaskReport> {
         self.rows.counts(terms.row)

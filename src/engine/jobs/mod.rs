@@ -1,6 +1,14 @@
 //! What is to run, and what became of it. Nothing here knows of lanes.
 //!
 //! A job is *promised*, and has its time reserved in a processor's queue, or it is *background*.
+//!
+//! ```text
+//! reception.rs --> timetable.rs --> admission --> queues --> choice --> batch --> books.rs
+//!  (submit)     \-- (for later) -/                 (wait)    (start)    (run)     (count)
+//! ```
+//!
+//! [`Jobs`] holds the queues, the accounts and admission. [`Tasks`] holds the periodic tasks, the
+//! futures and the timetable, and hands their releases to `Jobs`.
 
 mod admission;
 mod background;
@@ -16,6 +24,7 @@ mod headroom;
 mod inflation;
 mod intake;
 mod kinds;
+mod parts;
 mod queues;
 pub(super) mod reception;
 mod request;
@@ -26,12 +35,11 @@ mod task;
 mod tasks;
 mod timetable;
 
-pub(super) use admission::{Admission, Cancelled};
 pub(super) use background::BackgroundStock;
 pub(crate) use batch::{Batch, BatchSlot, JobEnd};
-pub(super) use books::SLICE;
+pub(super) use books::Books;
 pub(crate) use books::{Discard, Fate, Notice};
-pub(super) use choice::{Choice, Situation, Start, background_time, choose};
+pub(super) use choice::{Choice, Situation, Start, TopJob, background_time, choose};
 pub(super) use entry::{Content, Entry, TaskIndex, Terms};
 pub(crate) use grid::Series;
 pub(super) use group::Members;
@@ -39,6 +47,7 @@ pub(crate) use group::Slot;
 pub(super) use inflation::Inflation;
 pub(crate) use intake::{SLOTS, try_intake};
 pub(crate) use kinds::Kind;
+pub(super) use parts::{Cancelled, Jobs};
 pub(super) use queues::{Place, Queues};
 pub(crate) use request::{
     Assignment, Due, Label, Origin, PollLimit, Request, Rhythm, Sequel, SleepEnd, Ticket, Wake,

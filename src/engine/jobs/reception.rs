@@ -1,8 +1,14 @@
-//! Taking requests or refusing them, and releasing each job to admission when its time has come.
+//! The ways into the engine: submitting a job or a task, and releasing what the timetable holds.
+//!
+//! A job that arrives now meets admission at once. A job for later waits in the timetable, with no
+//! promise yet, and meets admission in the first step after its arrival. Each job is counted as
+//! submitted once, and then as refused, cancelled or run.
 
-use super::admission::{Admission, Arrival};
-use super::books::{Fate, SLICE};
+use super::admission::{Arrival, Rejected, Via, admit_to_background};
+use super::books::Fate;
 use super::entry::{Content, Entry, Terms};
+use super::kinds::Kinds;
+use super::parts::Jobs;
 use super::queues::Place;
 use super::request::{Due, Label, Request, Rhythm, Ticket};
 use super::task::{Phase, Task};
@@ -10,95 +16,153 @@ use super::tasks::{TaskId, Tasks};
 use super::timetable::{Planned, Wish};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
-use crate::engine::tuning::ALLOWANCE;
+use crate::engine::tuning::{ALLOWANCE, SHORTEST_PERIOD, SLICE};
 use crate::report::MissCause;
 use crate::schedule::{JobKey, ProcessorId, Span, Time};
-
-/// `Refusal::PeriodTooShort` says so.
-const SHORTEST_PERIOD: Span = Span::from_micros(10);
 
 /// A refusal hands the closure back.
 pub type Verdict<T, H> = Result<T, (Refusal, <H as Host>::Work)>;
 
-/// Accepts a job or refuses it. One for a later time meets admission when that time comes.
+/// The release timer's wake-up, for the releases that it was set for.
+#[derive(Clone, Copy)]
+pub struct Wakeup {
+    /// The processor that it was for. That one starts its releases without further delay.
+    pub processor: ProcessorId,
+    pub late: Span,
+}
+
+/// Accepts a job or refuses it.
 pub fn submit<H: Host>(
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     request: &Request,
     mut work: H::Work,
 ) -> Verdict<Ticket, H> {
-    let (now, terms) = (jobs.now(), jobs.books_mut().terms_for(request));
-    let (key, open) = (request.key(now), jobs.check_open(&terms));
-    let (is_later, start_by) = (key.arrival > now, key.arrival + request.start_within);
-    let (timetable, entry, id) = (tasks.timetable_mut(), key, key.id);
-    let ticket = Ticket { entry, id };
-    // A look stands for events that have yet to come, and so gains from waiting.
-    if open.is_ok() && (!is_later || matches!(request.origin.label, Label::Look)) {
-        timetable.observe_unforeseen(key.deadline - now, now);
+    let now = jobs.now();
+    let terms = jobs.books.terms_for(request);
+    let key = request.key(now);
+    let ticket = Ticket {
+        entry: key,
+        id: key.id,
+    };
+    let has_arrived = key.arrival <= now;
+    let open = jobs.check_open(&terms);
+    // A check of descriptors stands for events that have yet to come, and so gains from waiting.
+    if open.is_ok() && (has_arrived || matches!(request.origin.label, Label::Look)) {
+        tasks
+            .timetable_mut()
+            .observe_unforeseen(key.deadline - now, now);
     }
-    if open.is_ok() && !is_later {
+    if open.is_ok() && has_arrived {
         work = match jobs.open_group(request, terms, work) {
-            Some(work) => work,
-            None => return Ok(ticket),
+            Ok(()) => return Ok(ticket),
+            Err(work) => work,
         };
     }
-    jobs.books_mut().submitted(&terms, 1);
-    let entry = Entry::new(Content::Job(work), terms);
-    let refused = if let Err(reason) = open {
-        Some((reason, entry))
-    } else if !is_later {
-        let mut arrival = Arrival::new(key, entry, start_by);
-        (arrival.since, arrival.is_spawn) = (now, true);
-        jobs.admit(arrival).err().map(|(why, job)| (why, job.data))
-    } else if let Err(reason) = check_window(key, &terms) {
-        Some((reason, entry))
-    } else {
-        timetable.insert(Planned::new(jobs, key, entry, Wish::once(start_by), 1));
-        None
+    jobs.books.submitted(&terms, 1);
+    let start_by = key.arrival + request.start_within;
+    let verdict = match open {
+        Err(reason) => Err((reason, work)),
+        Ok(()) if has_arrived => admit_spawn(jobs, key, terms, start_by, work),
+        Ok(()) => plan_for_later(jobs, tasks, key, terms, start_by, work),
     };
-    if let Some((reason, entry)) = refused {
-        jobs.books_mut().refused(key, &terms, reason, now);
-        return Err((reason, entry.into_closure()));
+    match &verdict {
+        Ok(()) => jobs.books.accepted(&terms, 1),
+        Err((reason, _)) => jobs.books.refused(key, &terms, *reason, now),
     }
-    jobs.books_mut().accepted(&terms, 1);
-    Ok(ticket)
+    verdict.map(|()| ticket)
+}
+
+#[inline]
+fn admit_spawn<H: Host>(
+    jobs: &mut Jobs<H>,
+    key: JobKey,
+    terms: Terms,
+    start_by: Time,
+    work: H::Work,
+) -> Verdict<(), H> {
+    let mut arrival = Arrival::new(key, Entry::new(Content::Job(work), terms), start_by);
+    arrival.via = Via::Spawn;
+    arrival.since = jobs.now();
+    match jobs.admit(arrival) {
+        Ok(_) => Ok(()),
+        Err(Rejected { reason, job }) => Err((reason, job.data.into_closure())),
+    }
+}
+
+#[inline]
+fn plan_for_later<H: Host>(
+    jobs: &Jobs<H>,
+    tasks: &mut Tasks<H>,
+    key: JobKey,
+    terms: Terms,
+    start_by: Time,
+    work: H::Work,
+) -> Verdict<(), H> {
+    if let Err(reason) = check_window(key, &terms) {
+        return Err((reason, work));
+    }
+    let entry = Entry::new(Content::Job(work), terms);
+    let planned = Planned::new(
+        &jobs.queues,
+        jobs.books.kinds(),
+        key,
+        entry,
+        Wish::once(start_by),
+        1,
+    );
+    tasks.timetable_mut().insert(planned);
+    Ok(())
 }
 
 /// Starts a periodic task, or a future with its first poll.
 pub fn submit_task<H: Host>(
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     request: &Request,
     rhythm: Rhythm,
     work: H::Work,
 ) -> Verdict<TaskId, H> {
-    let (now, mut terms) = (jobs.now(), jobs.books_mut().terms_for(request));
-    let valid = match (request.due, rhythm) {
-        (Due::At(_), _) => Err(Refusal::FixedDeadline),
-        (_, Rhythm::Periodic { period, .. }) => check_period(period),
-        (_, Rhythm::Future) => Ok(()),
-    };
-    let open = valid.and_then(|()| jobs.check_open(&terms));
-    if let Err(reason) = open.and(check_window(request.key(now), &terms)) {
+    let mut terms = jobs.books.terms_for(request);
+    if let Err(reason) = check_task(jobs, request, rhythm, &terms) {
         return Err((reason, work));
     }
-    let kinds = jobs.books_mut().kinds_mut();
     match rhythm {
-        Rhythm::Periodic { .. } => kinds.set_apart(request.origin, &mut terms),
+        Rhythm::Periodic { .. } => jobs.books.kinds_mut().set_apart(request.origin, &mut terms),
         Rhythm::Future => terms.set_poll(),
     }
-    Ok(tasks.start(jobs, Task::new(request, now, terms, rhythm, work)))
+    let task = Task::new(request, jobs.now(), terms, rhythm, work);
+    Ok(tasks.start(jobs, task))
+}
+
+fn check_task<H: Host>(
+    jobs: &mut Jobs<H>,
+    request: &Request,
+    rhythm: Rhythm,
+    terms: &Terms,
+) -> Result<(), Refusal> {
+    if let Due::At(_) = request.due {
+        return Err(Refusal::FixedDeadline);
+    }
+    if let Rhythm::Periodic { period, .. } = rhythm {
+        check_period(period)?;
+    }
+    jobs.check_open(terms)?;
+    check_window(request.key(jobs.now()), terms)
 }
 
 /// Moves a shutdown on to `phase`, a slice at a time. Returns whether there is more to do.
-pub fn close<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, phase: Phase) -> bool {
+///
+/// The releases that had arrived when the executor closed are admitted first. Then the tasks are
+/// wound down, and last the jobs for later are cancelled.
+pub fn close<H: Host>(jobs: &mut Jobs<H>, tasks: &mut Tasks<H>, phase: Phase) -> bool {
     let closed_at = jobs.close();
     if tasks.timetable().first_arrival() <= closed_at {
         release(jobs, tasks, closed_at, SLICE, None);
         return true;
     }
     if tasks.phase() == Phase::Open {
-        jobs.books_mut().drain_mut().begin(closed_at);
+        jobs.books.drain_mut().begin(closed_at);
     }
     for _ in 0..SLICE {
         if tasks.wind_down(jobs, phase, closed_at) {
@@ -108,19 +172,19 @@ pub fn close<H: Host>(jobs: &mut Admission<H>, tasks: &mut Tasks<H>, phase: Phas
             return false;
         };
         let work = tasks.cancel_job(jobs, key).expect("only jobs are left");
-        jobs.books_mut().discard(work, Fate::Cancelled);
+        jobs.books.discard(work, Fate::Cancelled);
     }
     true
 }
 
-/// Hands admission at `most` so many of the releases that arrive by `until`. If their timer has
-/// rung, `ring` is for which processor and how late, and that one's group wakes. Returns where the last of them went.
+/// Hands admission at `most` so many of the releases that arrive by `until`. Returns where the last
+/// of them went.
 pub fn release<H: Host>(
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     until: Time,
     most: usize,
-    ring: Option<(ProcessorId, Span)>,
+    wakeup: Option<Wakeup>,
 ) -> Option<Place> {
     let mut last = None;
     let mut left = most;
@@ -129,10 +193,10 @@ pub fn release<H: Host>(
         let mut arrived = tasks.timetable_mut().take_arrived(until, left);
         left -= arrived.len();
         for planned in &arrived {
-            prefetch(jobs, tasks, &planned.entry);
+            prefetch(jobs.books.kinds(), tasks, &planned.entry);
         }
         for planned in arrived.drain(..) {
-            last = release_one(jobs, tasks, planned, ring).or(last);
+            last = release_one(jobs, tasks, planned, wakeup).or(last);
         }
         tasks.timetable_mut().keep_list(arrived);
         tasks.timetable_mut().refresh();
@@ -142,25 +206,28 @@ pub fn release<H: Host>(
 
 #[inline]
 fn release_one<H: Host>(
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     planned: Planned<H::Work>,
-    ring: Option<(ProcessorId, Span)>,
+    wakeup: Option<Wakeup>,
 ) -> Option<Place> {
     let stream = planned.entry.terms.stream();
-    let wakes = ring.is_some_and(|it| it.0 == jobs.queues().schedule().first_choice(stream));
-    let place = match planned.entry.content {
-        Content::Release(task) => tasks.release(jobs, task, planned.wish.start_by),
-        _ => admit_job(jobs, planned, ring.map_or(Span::ZERO, |it| it.1)),
-    }?;
-    if wakes {
-        jobs.queues_mut().flush(place);
+    let starts_now = wakeup
+        .is_some_and(|wakeup| wakeup.processor == jobs.queues.schedule().first_choice(stream));
+    let place = if let Content::Release(task) = planned.entry.content {
+        tasks.release(jobs, task, planned.wish.start_by)?
+    } else {
+        let late = wakeup.map_or(Span::ZERO, |wakeup| wakeup.late);
+        release_job(jobs, planned, late)?
+    };
+    if starts_now {
+        jobs.queues.flush(place);
     }
     Some(place)
 }
 
-fn prefetch<H: Host>(jobs: &Admission<H>, tasks: &Tasks<H>, entry: &Entry<H::Work>) {
-    jobs.books().kinds().prefetch(&entry.terms);
+fn prefetch<H: Host>(kinds: &Kinds, tasks: &Tasks<H>, entry: &Entry<H::Work>) {
+    kinds.prefetch(&entry.terms);
     match &entry.content {
         Content::Release(task) => tasks.prefetch(*task),
         Content::Job(work) => H::prefetch(work),
@@ -168,28 +235,45 @@ fn prefetch<H: Host>(jobs: &Admission<H>, tasks: &Tasks<H>, entry: &Entry<H::Wor
     }
 }
 
-/// A job that only our own lateness has made hopeless is not refused for it: it runs, late.
-fn admit_job<H: Host>(jobs: &mut Admission<H>, job: Planned<H::Work>, late: Span) -> Option<Place> {
-    let mut arrival = Arrival::new(job.key, job.entry, job.wish.start_by);
-    arrival.entry.terms.set_era(jobs.books().drain().era(false));
-    let (key, terms, now) = (arrival.key, arrival.entry.terms, jobs.now());
-    let (reason, job) = match jobs.admit(arrival) {
+/// Admits a job that was spawned for later, in a step that is so `late`. If that lateness is what
+/// has made the job hopeless, the job is not refused for it: it runs, and is reported as late.
+fn release_job<H: Host>(
+    jobs: &mut Jobs<H>,
+    planned: Planned<H::Work>,
+    late: Span,
+) -> Option<Place> {
+    let key = planned.key;
+    let mut arrival = Arrival::new(key, planned.entry, planned.wish.start_by);
+    arrival
+        .entry
+        .terms
+        .set_era(jobs.books.drain().open_cohort());
+    let terms = arrival.entry.terms;
+    let Rejected { reason, job } = match jobs.admit(arrival) {
         Ok(place) => return Some(place),
-        Err(refused) => refused,
+        Err(rejected) => rejected,
     };
-    if late > ALLOWANCE.max((key.deadline - key.arrival - terms.budget).halved()) {
-        return Some(jobs.admit_to_background(job, MissCause::LateWakeup));
+    let Jobs { queues, books, .. } = jobs;
+    let slack = key.deadline - key.arrival - terms.budget;
+    if late > ALLOWANCE.max(slack.halved()) {
+        return Some(admit_to_background(
+            queues,
+            books,
+            job,
+            MissCause::LateWakeup,
+        ));
     }
-    let books = jobs.books_mut();
     books.dequeued(&terms, 1);
-    books.refused(key, &terms, reason, now);
+    books.refused(key, &terms, reason, queues.now());
     books.discard(job.data.into_closure(), Fate::Refused(reason));
     None
 }
 
 pub fn check_period(period: Span) -> Result<(), Refusal> {
-    let is_enough = period >= SHORTEST_PERIOD;
-    is_enough.then_some(()).ok_or(Refusal::PeriodTooShort)
+    if period < SHORTEST_PERIOD {
+        return Err(Refusal::PeriodTooShort);
+    }
+    Ok(())
 }
 
 /// Whether the job could be on time with a processor to itself from its arrival.

@@ -17,7 +17,9 @@ pub(crate) enum Label {
     Name(&'static str),
     /// A row of the table that the report is given to start with.
     Row(u16),
-    /// The executor's own look at descriptors, which no report counts.
+    /// All the jobs that find the tables of kinds full.
+    Others,
+    /// The executor's own check of descriptors, which no report counts.
     #[cfg_attr(not(unix), expect(dead_code))]
     Look,
 }
@@ -31,6 +33,7 @@ impl Label {
             Self::Site { place, closure } => (ptr::from_ref(place).addr(), closure),
             Self::Name(name) => (name.as_ptr().addr(), !name.len()),
             Self::Row(row) => (0, row.into()),
+            Self::Others => (0, u16::MAX.into()),
             Self::Look => (0, usize::MAX),
         }
     }

@@ -38,7 +38,7 @@ impl Row {
             Label::Site { place, .. } => RowName::Shared(place.to_string(), stream),
             Label::Name(name) => RowName::Shared(name.to_owned(), stream),
             Label::Row(row) => RowName::Given(row.into()),
-            Label::Look => RowName::Given(usize::MAX),
+            Label::Others | Label::Look => RowName::Others,
         };
         (name, self.counts)
     }
@@ -101,7 +101,7 @@ impl Rows {
         self.table.prefetch(id.0.into());
     }
 
-    /// `None` for the executor's own looks, which no report counts.
+    /// `None` for the executor's own checks of descriptors, which no report counts.
     #[inline]
     pub fn counts(&mut self, id: RowId) -> Option<&mut TaskReport> {
         let row = self.get_mut(id);

@@ -1,13 +1,20 @@
 //! One periodic task or future, and how each of its releases meets admission.
+//!
+//! A task has at most one release in a queue or on a lane. A periodic task's later releases wait in
+//! its grid meanwhile, and a future's wakes merge into one. Every release of a periodic task is run,
+//! refused, skipped or cancelled, and the next run is told how many were lost.
 
-use super::admission::{Admission, Arrival};
+use super::admission::{Arrival, Rejected, Via, admit_to_background};
+use super::books::{Books, Forgone};
+use super::drain::Cohort;
 use super::entry::{Content, Entry, TaskIndex, Terms};
 use super::grid::{Grid, Series};
+use super::parts::Jobs;
 use super::queues::Place;
 use super::request::{PollLimit, Request, Rhythm, Wake};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
-use crate::engine::tuning::{RUN_MEMORY, TIGHT};
+use crate::engine::tuning::{HOLD_BACK_PART, RUN_MEMORY, TIGHT};
 use crate::report::MissCause;
 use crate::schedule::{JobId, JobKey, Span, Time};
 
@@ -40,8 +47,9 @@ pub(in crate::engine) struct Task<H: Host> {
     /// The arrival of its entry in the timetable.
     pub(super) planned: Option<Time>,
     pub(super) source: Source,
-    /// How many releases it has lost since its last was queued, and had since its last loss.
+    /// How many releases it has lost since its last was queued.
     lost: u64,
+    /// How many releases it has run since it last lost one.
     kept: u32,
     /// How many it lost just before the one that is queued.
     lost_before: u64,
@@ -70,11 +78,11 @@ pub(super) enum Stage {
 /// What became of a release, if there was one.
 type Released = Option<Result<Place, Refusal>>;
 
-/// Where its further releases come from.
+/// Where a task's further releases come from.
 pub(super) enum Source {
-    /// An empty one for a task that has ended.
+    /// A task that has ended has an empty grid, even if it was a future.
     Grid(Grid),
-    /// With the first wake that has come during the present poll.
+    /// Holds the first wake that has come during the present poll.
     Wakes(Option<Wake>),
 }
 
@@ -125,6 +133,7 @@ impl<H: Host> Task<H> {
         }
     }
 
+    /// Whether this is a periodic task whose releases cannot wait for a thread to start.
     pub(super) fn is_tight(&self) -> bool {
         !self.terms.is_poll() && self.start_within.min(self.window - self.terms.budget) < TIGHT
     }
@@ -134,12 +143,13 @@ impl<H: Host> Task<H> {
         self.window.nanos().div_ceil(period.nanos())
     }
 
-    /// Under overload a release holds back a little, the more the longer its task has lost none.
-    /// So those that came too late last time come first, and they all take turns.
+    /// How long the next release is held back under overload. Admission favours whichever release comes
+    /// first, so the longer a task has lost none, the later it comes. Tasks then lose releases in turn.
     pub(super) fn hold_back(&self, period: Span) -> Span {
-        let (slack, kept) = (self.window - self.terms.budget, f64::from(self.kept));
+        let slack = self.window - self.terms.budget;
+        let kept = f64::from(self.kept);
         let most = slack.min(period).min(self.start_within);
-        most.scaled(kept / (8.0 * (kept + 1.0)))
+        most.scaled(kept / (HOLD_BACK_PART * (kept + 1.0)))
     }
 
     #[inline]
@@ -167,32 +177,47 @@ impl<H: Host> Task<H> {
         self.longest_run = Some(took.max(longest - longest.divided_by(RUN_MEMORY)));
     }
 
+    /// Notes that the waiting release was cancelled.
     pub(super) fn handle_dropped_release(&mut self) {
-        (self.stage, self.lost) = (Stage::Idle, self.lost + 1);
+        self.stage = Stage::Idle;
+        self.lost += 1;
     }
 
-    pub(super) fn skip(&mut self, jobs: &mut Admission<H>, series: Series) {
-        (self.lost, self.kept) = (self.lost + series.count, 0);
-        self.forgo(jobs, series, true);
+    pub(super) fn skip(&mut self, books: &mut Books<H::Work>, series: Series, now: Time) {
+        self.count_lost(series.count);
+        books.forgo(
+            self.key(series.first),
+            series,
+            &self.terms,
+            Forgone::Skipped,
+            now,
+        );
     }
 
     /// Skips the releases that would be late if they started `at`. Returns whether there were any.
-    pub(super) fn skip_hopeless(&mut self, jobs: &mut Admission<H>, at: Time) -> bool {
-        let (now, lost) = (jobs.now(), self.lost);
+    pub(super) fn skip_hopeless(&mut self, jobs: &mut Jobs<H>, at: Time) -> bool {
+        let now = jobs.now();
+        let lost_before = self.lost;
         // An estimate may be wrong, so it skips no release that has half of its window left.
-        let least = match jobs.need(&self.terms, self.key(now)) {
+        let least = match jobs
+            .queues
+            .need(jobs.books.kinds(), &self.terms, self.key(now))
+        {
             Some(need) if self.terms.is_learned() => need.least.min(self.window.halved()),
             _ => self.terms.budget,
         };
-        let last = (at + least - self.window - Span::from_nanos(1)).min(now);
-        while let Some(series) = self.grid().and_then(|grid| grid.take(last, u64::MAX)) {
-            self.skip(jobs, series);
+        let last_hopeless = (at + least - self.window - Span::from_nanos(1)).min(now);
+        while let Some(series) = self
+            .grid()
+            .and_then(|grid| grid.take(last_hopeless, u64::MAX))
+        {
+            self.skip(&mut jobs.books, series, now);
         }
-        self.lost > lost
+        self.lost > lost_before
     }
 
     /// Cancels the releases that have arrived, and has no more come.
-    pub(super) fn cancel(&mut self, jobs: &mut Admission<H>) {
+    pub(super) fn cancel(&mut self, jobs: &mut Jobs<H>) {
         let now = jobs.now();
         self.skip_hopeless(jobs, now);
         if let Stage::Waiting(arrival) = self.stage {
@@ -200,28 +225,38 @@ impl<H: Host> Task<H> {
             self.stage = Stage::Idle;
         }
         while let Some(series) = self.grid().and_then(|grid| grid.take(now, u64::MAX)) {
-            self.forgo(jobs, series, false);
+            let key = self.key(series.first);
+            jobs.books
+                .forgo(key, series, &self.terms, Forgone::Cancelled, now);
         }
         self.source = Source::Grid(Grid::default());
     }
 
     /// Hands admission the first release of the backlog that can still be on time, if there is one.
     /// `since` is when the run before it ended, if it had to wait for that.
-    pub(super) fn release_run(&mut self, jobs: &mut Admission<H>, since: Option<Time>) -> Released {
+    pub(super) fn release_run(&mut self, jobs: &mut Jobs<H>, since: Option<Time>) -> Released {
         let now = jobs.now();
         self.skip_hopeless(jobs, now);
         let Series { first, period, .. } = self.grid()?.take(now, 1)?;
-        let is_awaited = jobs.books().drain().awaits_release(first);
-        let mut arrival = self.arrival(jobs, first, is_awaited);
+        let is_awaited = jobs.books.drain().awaits_release(first);
+        let mut arrival = self.submit(&mut jobs.books, first, is_awaited);
         arrival.backlog = self.terms.budget.times(self.overlap(period) - 1);
-        arrival.is_recurring = self.lost == 0;
         arrival.since = since.unwrap_or(first);
-        let verdict = jobs.admit(arrival).map_err(|(reason, _)| reason);
+        if self.lost == 0 {
+            arrival.via = Via::Recurrence;
+        }
+        let verdict = jobs.admit(arrival).map_err(|rejected| rejected.reason);
         match verdict {
-            Ok(place) => self.note_waiting(jobs, first, is_awaited.then_some(place)),
+            Ok(place) => {
+                self.note_waiting(&mut jobs.books, first);
+                if is_awaited {
+                    jobs.queues.hurry(place);
+                }
+            }
             Err(reason) => {
-                (jobs.books_mut()).refused(self.key(first), &self.terms, reason, now);
-                (self.lost, self.kept) = (self.lost + 1, 0);
+                jobs.books
+                    .refused(self.key(first), &self.terms, reason, now);
+                self.count_lost(1);
                 // Later releases that also lack the time for a wake-up would only delay the rest.
                 if let Refusal::DeadlineTooClose { short_by } = reason {
                     self.skip_hopeless(jobs, now + short_by.into());
@@ -231,10 +266,11 @@ impl<H: Host> Task<H> {
         Some(verdict)
     }
 
+    /// Queues a poll for a wake, unless the future has one already. Returns where the poll waits.
     /// A wake is never refused: a poll that does not fit goes to the background.
     pub(super) fn release_poll(
         &mut self,
-        jobs: &mut Admission<H>,
+        jobs: &mut Jobs<H>,
         wake: Wake,
         start_by: Time,
         phase: Phase,
@@ -242,58 +278,68 @@ impl<H: Host> Task<H> {
         let Source::Wakes(woken) = &mut self.source else {
             return None;
         };
-        if self.stage == Stage::Running {
-            woken.get_or_insert(wake);
-            return None;
-        }
-        let (now, is_closed) = (jobs.now(), phase > Phase::Open);
-        if let Stage::Waiting(arrival) = self.stage {
-            let start_by = if wake.is_inside { now } else { start_by };
-            let place = jobs.queues_mut().hasten(self.key(arrival), start_by)?;
-            if wake.is_inside || is_closed {
-                jobs.queues_mut().hurry(place);
+        let now = jobs.now();
+        let is_closed = phase > Phase::Open;
+        match self.stage {
+            Stage::Idle => {}
+            Stage::Running => {
+                woken.get_or_insert(wake);
+                return None;
             }
-            return Some(place);
+            // The wake merges with the waiting poll, which must then start as soon as either asks.
+            Stage::Waiting(arrival) => {
+                let start_by = if wake.is_inside { now } else { start_by };
+                let place = jobs.queues.hasten(self.key(arrival), start_by)?;
+                if wake.is_inside || is_closed {
+                    jobs.queues.hurry(place);
+                }
+                return Some(place);
+            }
         }
-        let is_awaited = jobs.books_mut().drain_mut().follow_wake(now);
-        let is_undelayed = wake.is_inside || is_awaited;
+        let is_awaited = jobs.books.drain_mut().follow_wake(now);
         if is_closed && !is_awaited {
             return None;
         }
-        let mut poll = self.arrival(jobs, wake.since, is_awaited);
+        let mut poll = self.submit(&mut jobs.books, wake.since, is_awaited);
         poll.start_by = poll.start_by.min(start_by);
         if wake.is_inside {
-            poll.placement = jobs.queues().placement_of_woken(self.terms.stream());
+            poll.placement = jobs.queues.placement_of_woken(self.terms.stream());
         }
         let place = match jobs.admit(poll) {
             Ok(place) => place,
-            Err((_, job)) => jobs.admit_to_background(job, MissCause::TimeTaken),
+            Err(Rejected { job, .. }) => {
+                admit_to_background(&mut jobs.queues, &mut jobs.books, job, MissCause::TimeTaken)
+            }
         };
-        self.note_waiting(jobs, wake.since, is_undelayed.then_some(place));
+        self.note_waiting(&mut jobs.books, wake.since);
+        if wake.is_inside || is_awaited {
+            jobs.queues.hurry(place);
+        }
         Some(place)
     }
 
-    /// Counts the release that arrives `at` as submitted. `is_awaited` is by a drain.
-    fn arrival(&self, jobs: &mut Admission<H>, at: Time, is_awaited: bool) -> Arrival<H::Work> {
+    /// Counts the release that arrives `at` as submitted, and readies it for admission. `is_awaited`
+    /// tells whether a drain that is under way waits for it.
+    fn submit(&self, books: &mut Books<H::Work>, at: Time, is_awaited: bool) -> Arrival<H::Work> {
         let mut terms = self.terms;
-        terms.set_era(jobs.books().drain().era(is_awaited));
-        jobs.books_mut().submitted(&terms, 1);
+        terms.set_era(if is_awaited {
+            Cohort::Followed
+        } else {
+            books.drain().open_cohort()
+        });
+        books.submitted(&terms, 1);
         let entry = Entry::new(Content::Release(self.index), terms);
         Arrival::new(self.key(at), entry, self.start_by(at))
     }
 
-    /// `undelayed` is where it waits, if it is to start at once.
-    fn note_waiting(&mut self, jobs: &mut Admission<H>, arrival: Time, undelayed: Option<Place>) {
+    fn note_waiting(&mut self, books: &mut Books<H::Work>, arrival: Time) {
         self.stage = Stage::Waiting(arrival);
         self.lost_before += std::mem::take(&mut self.lost);
-        jobs.books_mut().accepted(&self.terms, 1);
-        if let Some(place) = undelayed {
-            jobs.queues_mut().hurry(place);
-        }
+        books.accepted(&self.terms, 1);
     }
 
-    fn forgo(&self, jobs: &mut Admission<H>, series: Series, skips: bool) {
-        let (key, now) = (self.key(series.first), jobs.now());
-        jobs.books_mut().forgo(key, series, &self.terms, skips, now);
+    fn count_lost(&mut self, releases: u64) {
+        self.lost += releases;
+        self.kept = 0;
     }
 }

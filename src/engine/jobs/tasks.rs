@@ -1,15 +1,20 @@
 //! When each release of a periodic task or a future comes about, and when its task is over.
+//!
+//! An idle periodic task has its next release in the timetable, unless it is paused. An idle future
+//! waits for a wake, and has the end of its sleep there if it has one. `proceed` brings that about
+//! whenever a task becomes idle, and removes a task that has no release left.
 
-use super::admission::Admission;
 use super::books::Fate;
 use super::entry::{Content, Entry, TaskIndex, Terms};
 use super::grid::{Grid, Series};
+use super::parts::Jobs;
 use super::queues::Place;
 use super::request::{PollLimit, Sequel, Wake};
 use super::task::{Phase, Source, Stage, Task, TaskRun};
 use super::timetable::{Planned, Timetable, Wish};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
+use crate::engine::tuning::OVERLOAD_MEMORY;
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 use crate::schedule::{JobId, JobKey, Span, StreamId, Time};
 
@@ -36,16 +41,23 @@ pub(super) struct IdleFuture {
     pub longest_run: Option<Span>,
 }
 
-/// A task has at most one entry in the timetable, which jobs for later share with them.
+/// The last release that found no room.
+#[derive(Clone, Copy)]
+struct Overload {
+    at: Time,
+    stream: StreamId,
+}
+
+/// A task has at most one entry in the timetable. Jobs that were spawned for later wait there too.
 pub(in crate::engine) struct Tasks<H: Host> {
     timetable: Timetable<H::Work>,
     table: Slab<Task<H>>,
+    /// How many tasks cannot wait for a thread to start.
     tight: usize,
     phase: Phase,
     /// How many places of the table the present phase of a shutdown has gone through.
     swept: u32,
-    /// When a release last found no room, and in which stream.
-    overloaded: Option<(Time, StreamId)>,
+    overloaded: Option<Overload>,
 }
 
 impl<H: Host> Tasks<H> {
@@ -92,9 +104,10 @@ impl<H: Host> Tasks<H> {
         self.table.prefetch(index.0);
     }
 
-    pub(super) fn start(&mut self, jobs: &mut Admission<H>, task: Task<H>) -> TaskId {
+    pub(super) fn start(&mut self, jobs: &mut Jobs<H>, task: Task<H>) -> TaskId {
         self.tight += usize::from(task.is_tight());
-        let (id, window) = (task.id, task.window);
+        let id = task.id;
+        let window = task.window;
         let index = TaskIndex(self.table.insert(task));
         self.table[index.0].index = index;
         self.proceed(jobs, index);
@@ -102,38 +115,48 @@ impl<H: Host> Tasks<H> {
     }
 
     /// Ends a task, and cancels its releases that have arrived.
-    pub fn cancel(&mut self, jobs: &mut Admission<H>, id: TaskId) {
+    pub fn cancel(&mut self, jobs: &mut Jobs<H>, id: TaskId) {
         if self.exists(id) {
             self.cancel_at(jobs, id.index);
         }
     }
 
     /// Takes back a job whose time has not come.
-    pub fn cancel_job(&mut self, jobs: &mut Admission<H>, key: JobKey) -> Option<H::Work> {
-        let (planned, now) = (self.timetable.remove(key)?, jobs.now());
-        jobs.books_mut().cancelled(key, &planned.entry.terms, now);
+    pub fn cancel_job(&mut self, jobs: &mut Jobs<H>, key: JobKey) -> Option<H::Work> {
+        let planned = self.timetable.remove(key)?;
+        let now = jobs.now();
+        jobs.books.cancelled(key, &planned.entry.terms, now);
         Some(planned.entry.into_closure())
     }
 
     /// Sets the time from a task's next release to the one after, and so on. A period that is too
     /// long for another release pauses it, and it goes on once it is given a shorter one.
-    pub fn set_period(&mut self, jobs: &mut Admission<H>, id: TaskId, period: Span) {
+    pub fn set_period(&mut self, jobs: &mut Jobs<H>, id: TaskId, period: Span) {
         let now = jobs.now();
-        self.change(jobs, id, |old| match old.first > Time::HORIZON {
-            true => Series::new(now.max(old.first - old.period + period), period, old.count),
-            false => Series { period, ..old },
+        self.change(jobs, id, |old| {
+            let is_paused = old.first > Time::HORIZON;
+            if is_paused {
+                let last_release = old.first - old.period;
+                Series::new(now.max(last_release + period), period, old.count)
+            } else {
+                Series { period, ..old }
+            }
         });
     }
 
     /// Has `how` remake the releases that a periodic task has yet to get.
-    pub fn change(&mut self, jobs: &mut Admission<H>, id: TaskId, how: impl Fn(Series) -> Series) {
+    pub fn change(&mut self, jobs: &mut Jobs<H>, id: TaskId, how: impl Fn(Series) -> Series) {
         if !self.exists(id) || self.phase > Phase::Open {
             return;
         }
-        let (task, now) = (&mut self.table[id.index.0], jobs.now());
+        let task = &mut self.table[id.index.0];
+        let now = jobs.now();
         let Some(grid) = task.grid() else { return };
-        let (lost, is_behind) = (grid.change_after(now, how), grid.is_behind());
-        lost.inspect(|lost| task.skip(jobs, *lost));
+        let lost = grid.change_after(now, how);
+        let is_behind = grid.is_behind();
+        if let Some(lost) = lost {
+            task.skip(&mut jobs.books, lost, now);
+        }
         self.unplan(id.index);
         if !is_behind {
             return self.proceed(jobs, id.index);
@@ -143,12 +166,12 @@ impl<H: Host> Tasks<H> {
         if let Some(task) = self.table.get(id.index.0)
             && let Stage::Waiting(arrival) = task.stage
         {
-            jobs.queues_mut().hasten(task.key(arrival), now);
+            jobs.queues.hasten(task.key(arrival), now);
         }
     }
 
-    /// Returns where the poll waits.
-    pub fn wake(&mut self, jobs: &mut Admission<H>, id: TaskId, wake: Wake) -> Option<Place> {
+    /// Wakes a future. Returns where its poll waits.
+    pub fn wake(&mut self, jobs: &mut Jobs<H>, id: TaskId, wake: Wake) -> Option<Place> {
         let task = self.exists(id).then(|| &mut self.table[id.index.0])?;
         let place = task.release_poll(jobs, wake, Time::NEVER, self.phase)?;
         if !wake.is_inside {
@@ -158,9 +181,10 @@ impl<H: Host> Tasks<H> {
     }
 
     /// Moves a shutdown on `to` a phase, in the next place of the table. Returns false past the last.
-    pub(super) fn wind_down(&mut self, jobs: &mut Admission<H>, to: Phase, closed: Time) -> bool {
+    pub(super) fn wind_down(&mut self, jobs: &mut Jobs<H>, to: Phase, closed: Time) -> bool {
         if self.phase < to {
-            (self.phase, self.swept) = (to, 0);
+            self.phase = to;
+            self.swept = 0;
         }
         let index = TaskIndex(self.swept);
         if index.0 >= self.table.end() {
@@ -171,7 +195,9 @@ impl<H: Host> Tasks<H> {
             self.unplan(index);
             let none = |later| Series { count: 0, ..later };
             match &mut self.table[index.0].source {
-                Source::Grid(grid) => _ = grid.change_after(closed, none),
+                Source::Grid(grid) => {
+                    grid.change_after(closed, none);
+                }
                 source if self.phase > Phase::Closed => *source = Source::Grid(Grid::default()),
                 _ => {}
             }
@@ -184,13 +210,14 @@ impl<H: Host> Tasks<H> {
     }
 
     /// Notes that a waiting release was cancelled without its task.
-    pub fn handle_dropped_release(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+    pub fn handle_dropped_release(&mut self, jobs: &mut Jobs<H>, index: TaskIndex) {
         let task = &mut self.table[index.0];
         task.handle_dropped_release();
         // A future that loses a poll has lost a wake, and might wait for ever.
-        match task.terms.is_poll() || self.phase > Phase::Open {
-            true => self.cancel_at(jobs, index),
-            false => self.proceed(jobs, index),
+        if task.terms.is_poll() || self.phase > Phase::Open {
+            self.cancel_at(jobs, index);
+        } else {
+            self.proceed(jobs, index);
         }
     }
 
@@ -217,7 +244,7 @@ impl<H: Host> Tasks<H> {
             Source::Wakes(_) => now + task.window,
             Source::Grid(grid) => grid
                 .ahead()
-                .map_or(Time::NEVER, |it| it.first + task.window),
+                .map_or(Time::NEVER, |ahead| ahead.first + task.window),
         }
     }
 
@@ -251,7 +278,7 @@ impl<H: Host> Tasks<H> {
     /// Takes back an idle future that a batch has held and not polled.
     pub(super) fn handle_unpolled_future(
         &mut self,
-        jobs: &mut Admission<H>,
+        jobs: &mut Jobs<H>,
         index: TaskIndex,
         work: H::Work,
     ) {
@@ -265,7 +292,7 @@ impl<H: Host> Tasks<H> {
     #[inline]
     pub fn handle_run_end(
         &mut self,
-        jobs: &mut Admission<H>,
+        jobs: &mut Jobs<H>,
         index: TaskIndex,
         sequel: Sequel,
         work: Option<H::Work>,
@@ -277,7 +304,7 @@ impl<H: Host> Tasks<H> {
             (Sequel::Done, _) if task.terms.is_poll() => {
                 self.unplan(index);
                 let work = self.remove(jobs, index);
-                return jobs.books_mut().keep(work);
+                return jobs.books.keep(work);
             }
             (Sequel::Pending { sleep, limit }, Source::Wakes(woken)) => {
                 // A poll that follows at once says again when its sleep ends.
@@ -295,22 +322,25 @@ impl<H: Host> Tasks<H> {
     }
 
     /// Skips the releases that would be late if they started `at`. Returns whether there were any.
-    pub fn skip_hopeless(&mut self, jobs: &mut Admission<H>, index: TaskIndex, at: Time) -> bool {
+    pub fn skip_hopeless(&mut self, jobs: &mut Jobs<H>, index: TaskIndex, at: Time) -> bool {
         self.table[index.0].skip_hopeless(jobs, at)
     }
 
     /// Releases a task that has no entry in the timetable any more. A poll is to start `by` then.
-    pub fn release(&mut self, jobs: &mut Admission<H>, at: TaskIndex, by: Time) -> Option<Place> {
+    pub fn release(&mut self, jobs: &mut Jobs<H>, at: TaskIndex, by: Time) -> Option<Place> {
         let task = &mut self.table[at.0];
         let planned = task.planned.take();
         if task.terms.is_poll() {
             return task.release_poll(jobs, Wake::from_outside(planned?), by, self.phase);
         }
-        // One that never had an entry is of a backlog, and has waited until now for the last run.
+        // A release that was never planned is from a backlog, and has waited until now for the last run.
         match task.release_run(jobs, planned.is_none().then(|| jobs.now())) {
             Some(Ok(place)) => return Some(place),
             Some(Err(Refusal::Overloaded { .. })) => {
-                self.overloaded = Some((jobs.now(), task.terms.stream()));
+                self.overloaded = Some(Overload {
+                    at: jobs.now(),
+                    stream: task.terms.stream(),
+                });
             }
             _ => {}
         }
@@ -319,20 +349,25 @@ impl<H: Host> Tasks<H> {
     }
 
     /// Like `proceed`, but a backlog meets admission at once, and not in its turn.
-    fn resume(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
-        let (task, now) = (&mut self.table[index.0], jobs.now());
+    fn resume(&mut self, jobs: &mut Jobs<H>, index: TaskIndex) {
+        let now = jobs.now();
+        let task = &mut self.table[index.0];
         let ahead = task.grid().and_then(|grid| grid.ahead());
-        match task.stage == Stage::Idle && ahead.is_some_and(|it| it.first <= now) {
-            true => _ = self.release(jobs, index, now),
-            false => self.proceed(jobs, index),
+        let has_backlog = ahead.is_some_and(|ahead| ahead.first <= now);
+        if task.stage == Stage::Idle && has_backlog {
+            self.release(jobs, index, now);
+        } else {
+            self.proceed(jobs, index);
         }
     }
 
     /// Has an idle task go on: to its next poll, to the timetable, or to its end.
-    fn proceed(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+    fn proceed(&mut self, jobs: &mut Jobs<H>, index: TaskIndex) {
         let task = &mut self.table[index.0];
+        if task.stage != Stage::Idle {
+            return;
+        }
         let ahead = match &mut task.source {
-            _ if task.stage != Stage::Idle => return,
             Source::Wakes(woken) => {
                 if let Some(wake) = woken.take() {
                     task.release_poll(jobs, wake, Time::NEVER, self.phase);
@@ -345,40 +380,68 @@ impl<H: Host> Tasks<H> {
             let work = self
                 .remove(jobs, index)
                 .expect("an idle task has its closure");
-            return jobs.books_mut().discard(work, Fate::Cancelled);
+            return jobs.books.discard(work, Fate::Cancelled);
         };
         if self.phase > Phase::Open {
             self.cancel_at(jobs, index);
         } else if ahead.first <= Time::HORIZON {
-            let (period, stream) = (ahead.period, task.terms.stream());
-            let held = match self.overloaded {
-                Some((at, of)) if of == stream && jobs.now() - at < period.times(2) => {
-                    task.hold_back(period)
-                }
-                _ => Span::ZERO,
-            };
-            // Its entry's deadline moves with it, so the forecast alone would have it wake too late.
-            let most = (held > Span::ZERO).then(|| (task.window - task.terms.budget).halved());
-            let start_by = ahead.first + task.start_within.min(most.unwrap_or(Span::HORIZON));
-            let (at, releases) = (ahead.first + held, task.overlap(period).min(ahead.count));
-            self.plan(jobs, index, at, Wish { start_by, period }, releases);
+            self.plan_next_run(jobs, index, ahead);
         }
     }
 
-    fn cancel_at(&mut self, jobs: &mut Admission<H>, index: TaskIndex) {
+    /// Enters the first of a periodic task's releases `ahead` in the timetable.
+    #[inline]
+    fn plan_next_run(&mut self, jobs: &Jobs<H>, index: TaskIndex, ahead: Series) {
+        let task = &self.table[index.0];
+        let period = ahead.period;
+        let is_overloaded = self.overloaded.is_some_and(|last| {
+            last.stream == task.terms.stream()
+                && jobs.now() - last.at < period.times(OVERLOAD_MEMORY)
+        });
+        let held_back = if is_overloaded {
+            task.hold_back(period)
+        } else {
+            Span::ZERO
+        };
+        // The entry's deadline is held back with it, so by the forecast alone it would wake too late.
+        let longest_delay = if held_back > Span::ZERO {
+            (task.window - task.terms.budget).halved()
+        } else {
+            Span::HORIZON
+        };
+        let start_by = ahead.first + task.start_within.min(longest_delay);
+        let releases = task.overlap(period).min(ahead.count);
+        self.plan(
+            jobs,
+            index,
+            ahead.first + held_back,
+            Wish { start_by, period },
+            releases,
+        );
+    }
+
+    fn cancel_at(&mut self, jobs: &mut Jobs<H>, index: TaskIndex) {
         self.unplan(index);
         self.table[index.0].cancel(jobs);
         self.proceed(jobs, index);
     }
 
     /// Enters a release that arrives `at`, and stands for `count` of them.
-    fn plan(&mut self, jobs: &Admission<H>, index: TaskIndex, at: Time, wish: Wish, count: u64) {
+    fn plan(&mut self, jobs: &Jobs<H>, index: TaskIndex, at: Time, wish: Wish, count: u64) {
         let task = &mut self.table[index.0];
         task.planned = Some(at);
         let start_by = wish.start_by.min(task.start_by(at));
         let wish = Wish { start_by, ..wish };
         let entry = Entry::new(Content::Release(index), task.terms);
-        (self.timetable).insert(Planned::new(jobs, task.key(at), entry, wish, count));
+        let planned = Planned::new(
+            &jobs.queues,
+            jobs.books.kinds(),
+            task.key(at),
+            entry,
+            wish,
+            count,
+        );
+        self.timetable.insert(planned);
     }
 
     fn unplan(&mut self, index: TaskIndex) {
@@ -389,12 +452,14 @@ impl<H: Host> Tasks<H> {
     }
 
     fn exists(&self, id: TaskId) -> bool {
-        self.table.get(id.index.0).is_some_and(|it| it.id == id.id)
+        self.table
+            .get(id.index.0)
+            .is_some_and(|task| task.id == id.id)
     }
 
-    fn remove(&mut self, jobs: &mut Admission<H>, index: TaskIndex) -> Option<H::Work> {
+    fn remove(&mut self, jobs: &mut Jobs<H>, index: TaskIndex) -> Option<H::Work> {
         let task = self.table.remove(index.0);
-        jobs.books_mut().kinds_mut().handle_task_end(&task.terms);
+        jobs.books.kinds_mut().handle_task_end(&task.terms);
         debug_assert!(task.stage == Stage::Idle && task.planned.is_none());
         self.tight -= usize::from(task.is_tight());
         task.work

@@ -6,8 +6,9 @@
 //! wrong can cost a wake-up or a refusal, but never a promise, since none is given before
 //! admission.
 
-use super::admission::Admission;
 use super::entry::Entry;
+use super::kinds::Kinds;
+use super::queues::Queues;
 use crate::engine::host::Host;
 use crate::engine::leeway::{Unforeseen, wake_by};
 use crate::engine::tuning::{
@@ -102,14 +103,14 @@ impl<W> Item for Planned<W> {
 impl<W> Planned<W> {
     /// The entry stands for so many `releases` of its task: all that can have arrived by its deadline.
     pub(super) fn new<H: Host>(
-        jobs: &Admission<H>,
+        queues: &Queues<H>,
+        kinds: &Kinds,
         key: JobKey,
         entry: Entry<W>,
         wish: Wish,
         releases: u64,
     ) -> Self {
-        let need = jobs.need(&entry.terms, key);
-        let queues = jobs.queues();
+        let need = queues.need(kinds, &entry.terms, key);
         let costs = queues.costs();
         let work_of_one = queues.work_for(need.map_or(Span::ZERO, |need| need.work));
         let work_of_all = work_of_one.times(releases);

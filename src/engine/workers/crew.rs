@@ -1,20 +1,24 @@
-//! All the processors' workers, with the lanes, the supervisor and the timers that they share.
+//! All the processors' controllers, with the lanes, the supervisor and the timers that they share.
+//!
+//! Events about lanes come here, and go on to the controller of the lane's processor. Every step ends
+//! in `direct`, which has each controller whose processor changed bring its lanes and timers in line.
 
 use std::collections::VecDeque;
 
 use super::finish::LaneReport;
 use super::joins::{self, Awaited};
-use super::lanes::{Class, Effect, Enrolment, LaneId, Lanes, Run};
+use super::lanes::{Class, Effect, Enrolment, LaneId, Lanes, Run, Wanted};
 use super::pace::Bucket;
 use super::release_timer::ReleaseTimer;
 use super::running::Running;
 use super::supervisor::{Duty, Supervisor};
-use super::turn::{NextAction, Outcome, take_turn};
+use super::turn::{NextAction, Outcome, Turn};
 use super::watchdog::Observation;
 use super::worker::Worker;
 use crate::engine::config::Config;
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Batch, Phase, Place, Queues, SLICE, Tasks};
+use crate::engine::jobs::{Batch, Jobs, Phase, Place, Queues, Tasks};
+use crate::engine::tuning::SLICE;
 use crate::report::Mode;
 use crate::schedule::{JobId, Policy, ProcessorId, StreamId, Time, Timers};
 
@@ -27,6 +31,7 @@ pub(in crate::engine) struct Crew<H: Host> {
     /// When each processor next needs the supervisor.
     due: Timers,
     releases: ReleaseTimer,
+    /// The overdue jobs that the supervisor has yet to inspect.
     inspections: VecDeque<(ProcessorId, Duty)>,
     /// A processor whose jobs are being cancelled, for want of a thread.
     abandoned: Option<ProcessorId>,
@@ -62,7 +67,10 @@ impl<H: Host> Crew<H> {
     }
 
     pub fn mode(&self) -> Mode {
-        (self.config.levels).map_or(Mode::BestEffort, |_| Mode::RealTime)
+        match self.config.levels {
+            Some(_) => Mode::RealTime,
+            None => Mode::BestEffort,
+        }
     }
 
     /// Whether the supervisor sleeps, and the lanes that are always there have started.
@@ -72,7 +80,9 @@ impl<H: Host> Crew<H> {
 
     /// Whether some processor has so many stuck jobs that only trusted ones may start.
     pub fn is_crowded(&self) -> bool {
-        self.workers.iter().any(|it| it.situation().is_crowded)
+        self.workers
+            .iter()
+            .any(|worker| worker.situation().is_crowded)
     }
 
     pub fn has_outlasted_run_limit(&self) -> bool {
@@ -92,7 +102,9 @@ impl<H: Host> Crew<H> {
     }
 
     pub fn emit(&mut self, effect: Option<Effect>) {
-        effect.inspect(|effect| self.lanes.emit(*effect));
+        if let Some(effect) = effect {
+            self.lanes.emit(effect);
+        }
     }
 
     /// Whether any lane will take a turn by `time`, going by the budgets.
@@ -106,7 +118,8 @@ impl<H: Host> Crew<H> {
         self.lanes.thread(lane)?;
         let worker = &self.workers[self.lanes.processor(lane).0];
         let runs = worker.running().stack().runs();
-        let run = (runs.iter().find(|run| run.lane == lane)).or(self.lanes.demoted_run(lane))?;
+        let on_stack = runs.iter().find(|run| run.lane == lane);
+        let run = on_stack.or(self.lanes.demoted_run(lane))?;
         let member = self.lanes.with_batch(lane, |batch| batch.running_job());
         let (key, terms) = member.unwrap_or((run.key, run.terms));
         Some((key.id, terms.stream(), run.start))
@@ -114,7 +127,8 @@ impl<H: Host> Crew<H> {
 
     /// Brings threads and timers in line with the queues, at the end of a step.
     pub fn direct(&mut self, queues: &mut Queues<H>, tasks: &Tasks<H>) {
-        if std::mem::replace(&mut self.has_tight_task, tasks.any_tight()) != tasks.any_tight() {
+        if self.has_tight_task != tasks.any_tight() {
+            self.has_tight_task = tasks.any_tight();
             redirect_all(queues);
         }
         self.direct_changed(queues, tasks);
@@ -128,9 +142,16 @@ impl<H: Host> Crew<H> {
             self.direct_changed(queues, tasks);
         }
         if self.lanes.any_wanted() {
-            self.supervisor.call();
+            self.supervisor.request_duty();
         }
-        // A job that wakes a reserve wakes its partner too. A pool's processors may all wake together.
+        self.update_default_wake_cost(queues);
+    }
+
+    /// A processor with no thread must wait for its own start, and for those that may come first.
+    #[inline]
+    fn update_default_wake_cost(&self, queues: &mut Queues<H>) {
+        // A job that wakes a dedicated processor wakes its partner too. Under `packed`, all the
+        // processors may wake together.
         let is_pool = queues.schedule().policy() == Policy::Packed;
         let ahead = self.lanes.starts_ahead(if is_pool { u64::MAX } else { 1 });
         let cost = queues.costs().start.times(1 + ahead);
@@ -148,17 +169,23 @@ impl<H: Host> Crew<H> {
         }
     }
 
-    /// Calls the idle processor that is cheapest to have. If none is idle, each may spare time.
+    /// Recruits the best idle processor for the background. If none is idle, every processor is asked
+    /// for its free slack.
     #[cold]
     fn help_background(&mut self, queues: &mut Queues<H>) {
-        let cost = |id: &ProcessorId| {
-            let (pool, is_off) = (self.workers[id.0].pool(), !queues.processor(*id).is_on());
-            let is_resting = self.workers[id.0].running().is_resting(queues.now());
-            (pool.is_failing() && !pool.has_free(), is_resting, is_off)
+        let now = queues.now();
+        // The worst drawback comes first.
+        let drawbacks = |id: &ProcessorId| {
+            let worker = &self.workers[id.0];
+            let has_no_thread = worker.pool().is_failing() && !worker.pool().has_free();
+            let is_pausing = worker.running().is_resting(now);
+            let is_off = !queues.processor(*id).is_on();
+            (has_no_thread, is_pausing, is_off)
         };
         let ids = queues.schedule().processor_ids();
-        let able = ids.filter(|id| self.workers[id.0].can_help(queues));
-        let (idle, now) = (able.min_by_key(cost), queues.now());
+        let idle = ids
+            .filter(|id| self.workers[id.0].can_help(queues))
+            .min_by_key(drawbacks);
         queues.background_mut().handle_help(idle.is_some(), now);
         match idle {
             Some(id) => {
@@ -171,12 +198,15 @@ impl<H: Host> Crew<H> {
 
     /// When the supervisor is next needed.
     pub fn next_wake(&self, queues: &Queues<H>) -> Time {
-        (self.due.earliest().at).min(queues.background_needs_help_at())
+        self.due
+            .earliest_time()
+            .min(queues.background_needs_help_at())
     }
 
     /// Sees that the supervisor wakes when it is needed, here or at `other`.
     pub fn rouse_supervisor(&mut self, queues: &Queues<H>, other: Time) {
-        let effect = (self.supervisor).poll_effect(self.next_wake(queues).min(other), queues.now());
+        let at = self.next_wake(queues).min(other);
+        let effect = self.supervisor.poll_effect(at, queues.now());
         self.emit(effect);
     }
 
@@ -186,18 +216,20 @@ impl<H: Host> Crew<H> {
     }
 
     pub fn flush_all(&mut self, queues: &mut Queues<H>) {
-        (self.workers.iter_mut()).for_each(|worker| worker.handle_flush(queues));
+        for worker in &mut self.workers {
+            worker.handle_flush(queues);
+        }
     }
 
     /// Admits a slice of the releases that have arrived by `until`. Returns whether there are more.
-    pub fn release(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
+    pub fn release(&mut self, jobs: &mut Jobs<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
         self.releases.release(jobs, tasks, until, SLICE)
     }
 
-    /// Records what running jobs keep from the counts: the jobs that have ended in batches that began
-    /// by `until`, and the releases that a stuck run has cost its task by then. Returns whether
-    /// there may be more.
-    pub fn collect(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
+    /// Brings the counts up to `until`, where running jobs hold them back. It records the jobs that have
+    /// ended in batches, and the releases that a stuck run has cost its task. Returns whether there may
+    /// be more.
+    pub fn collect(&mut self, jobs: &mut Jobs<H>, tasks: &mut Tasks<H>, until: Time) -> bool {
         if self.reclaim_batch(jobs, tasks, |run, _| run.start <= until) {
             return true;
         }
@@ -209,7 +241,7 @@ impl<H: Host> Crew<H> {
     /// Reclaims a batch for which `is_wanted` holds. Returns whether there was one.
     pub fn reclaim_batch_where(
         &mut self,
-        jobs: &mut Admission<H>,
+        jobs: &mut Jobs<H>,
         tasks: &mut Tasks<H>,
         is_wanted: impl Fn(&Batch<H::Work>) -> bool,
     ) -> bool {
@@ -219,7 +251,7 @@ impl<H: Host> Crew<H> {
     /// A step reclaims at most one batch, which bounds its length.
     fn reclaim_batch(
         &mut self,
-        jobs: &mut Admission<H>,
+        jobs: &mut Jobs<H>,
         tasks: &mut Tasks<H>,
         is_wanted: impl Fn(&Run, &Batch<H::Work>) -> bool,
     ) -> bool {
@@ -235,18 +267,27 @@ impl<H: Host> Crew<H> {
 
     pub fn take_turn(
         &mut self,
-        jobs: &mut Admission<H>,
+        jobs: &mut Jobs<H>,
         tasks: &mut Tasks<H>,
         report: &LaneReport,
         task_closure: Option<H::Work>,
     ) -> Outcome<H> {
-        let (id, lanes) = (self.lanes.processor(report.lane), &mut self.lanes);
-        let (worker, releases) = (&mut self.workers[id.0], &mut self.releases);
-        let outcome = take_turn(worker, jobs, tasks, lanes, releases, report, task_closure);
-        if matches!(outcome.1, NextAction::Exit) && tasks.phase() > Phase::Closed {
-            self.supervisor.call();
+        let id = self.lanes.processor(report.lane);
+        let turn = Turn {
+            id,
+            worker: &mut self.workers[id.0],
+            jobs,
+            tasks,
+            lanes: &mut self.lanes,
+            releases: &mut self.releases,
+            report,
+        };
+        let (missed, next) = turn.take(task_closure);
+        // The last lane's exit may complete a shutdown, which only the supervisor can declare.
+        if matches!(next, NextAction::Exit) && tasks.phase() > Phase::Closed {
+            self.supervisor.request_duty();
         }
-        outcome
+        (missed, next)
     }
 
     pub fn enrol(&mut self, queues: &mut Queues<H>, lane: LaneId, new: Enrolment<H>) {
@@ -259,7 +300,8 @@ impl<H: Host> Crew<H> {
         let running = worker.running_mut();
         running.handle_visit(queues, lane, queues.costs().start);
         self.lanes.enrol(lane, new);
-        (self.lanes).set_class(lane, running.next_class().unwrap_or(Class::Normal));
+        self.lanes
+            .set_class(lane, running.next_class().unwrap_or(Class::Normal));
         self.lanes.emit(Effect::WakeWaiters);
         queues.note_change(id);
     }
@@ -269,7 +311,9 @@ impl<H: Host> Crew<H> {
         let pool = self.workers[id.0].pool_mut();
         pool.handle_failed_start(lane, queues.now());
         self.lanes.remove(lane);
-        self.abandoned = pool.is_hopeless().then_some(id).or(self.abandoned);
+        if pool.is_hopeless() {
+            self.abandoned = Some(id);
+        }
         // Another processor may have a thread for the background.
         self.workers[id.0].set_recruited(queues, false);
         queues.note_change(id);
@@ -294,7 +338,7 @@ impl<H: Host> Crew<H> {
 
     pub fn handle_wait_begin(
         &mut self,
-        jobs: &mut Admission<H>,
+        jobs: &mut Jobs<H>,
         tasks: &mut Tasks<H>,
         lane: LaneId,
         awaited: Awaited,
@@ -307,48 +351,52 @@ impl<H: Host> Crew<H> {
         if awaited == Awaited::Job {
             joins::begin(worker.running_mut(), jobs, &mut self.lanes, lane);
         }
-        jobs.queues_mut().note_change(id);
+        jobs.queues.note_change(id);
     }
 
-    pub fn handle_wait_end(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>, lane: LaneId) {
+    pub fn handle_wait_end(&mut self, jobs: &mut Jobs<H>, tasks: &mut Tasks<H>, lane: LaneId) {
         let id = self.lanes.processor(lane);
         let worker = &mut self.workers[id.0];
         // Only the top of the stack can be a batch, and this job may go above it.
         worker.running_mut().reclaim_batch(jobs, tasks, &self.lanes);
         worker.pool_mut().count_joining(-1);
         joins::end(worker.running_mut(), jobs, &mut self.lanes, lane);
-        jobs.queues_mut().note_change(id);
+        jobs.queues.note_change(id);
     }
 
-    /// The supervisor's look at all whose time has come.
-    pub fn handle_timeout(&mut self, jobs: &mut Admission<H>, tasks: &mut Tasks<H>) {
+    /// Handles every timer of the supervisor's whose time has come.
+    pub fn handle_timeout(&mut self, jobs: &mut Jobs<H>, tasks: &mut Tasks<H>) {
         let now = jobs.now();
         if self.releases.rings_at() <= now {
             self.release(jobs, tasks, now);
         }
         while let Some(id) = self.due.poll_due(now).map(ProcessorId) {
-            let inspection = self.workers[id.0].handle_timeout(jobs.queues_mut(), &mut self.lanes);
+            let inspection = self.workers[id.0].handle_timeout(&mut jobs.queues, &mut self.lanes);
             self.inspections.extend(inspection.map(|duty| (id, duty)));
         }
     }
 
+    /// The supervisor's next duty here. Inspections come first, since an overrun costs other jobs time.
     pub fn poll_duty(&mut self, may_start: bool) -> Option<Duty> {
         if let Some((_, inspection)) = self.inspections.front() {
             return Some(*inspection);
         }
-        let (lane, number) = may_start.then(|| self.lanes.poll_start())??;
+        if !may_start {
+            return None;
+        }
+        let Wanted { lane, number } = self.lanes.poll_start()?;
         Some(Duty::StartLane(lane, self.lanes.processor(lane), number))
     }
 
     pub fn handle_observation(
         &mut self,
-        jobs: &mut Admission<H>,
+        jobs: &mut Jobs<H>,
         tasks: &mut Tasks<H>,
         seen: Observation,
     ) {
         if let Some((id, Duty::Inspect(lane, start))) = self.inspections.pop_front() {
             let running = self.workers[id.0].running_mut();
-            running.handle_observation(jobs, tasks, &mut self.lanes, (lane, start), seen);
+            running.handle_observation(jobs, tasks, &mut self.lanes, lane, start, seen);
         }
     }
 
@@ -357,7 +405,9 @@ impl<H: Host> Crew<H> {
     }
 }
 
-/// Has every processor looked at again, after a change that concerns them all.
+/// Has every controller bring its processor in line, after a change that concerns them all.
 fn redirect_all<H: Host>(queues: &mut Queues<H>) {
-    (queues.schedule().processor_ids()).for_each(|id| queues.note_change(id));
+    for id in queues.schedule().processor_ids() {
+        queues.note_change(id);
+    }
 }

@@ -1,10 +1,13 @@
 //! Recording a job that has ended: how long it took, whether it overran, and why it was late.
+//!
+//! A job answers only for its own time. Whatever the executor, another job or the system took from it
+//! counts as a loss of its processor, and teaches its kind nothing.
 
-use super::lanes::{Demotion, LaneId, Run};
+use super::lanes::{LaneId, Run};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, Sequel, Tasks};
+use crate::engine::jobs::{Books, Queues, Sequel, Tasks};
 use crate::engine::losses::Losses;
-use crate::engine::tuning::{FIRST_LOOK, TIMING_COST, TOLERANCE};
+use crate::engine::tuning::{BLOCKED_LESSON_PART, FIRST_LOOK, TIMING_COST, TOLERANCE};
 use crate::report::{MissCause, Ran};
 use crate::schedule::{Span, Time};
 
@@ -39,82 +42,75 @@ pub(crate) struct LaneReport<'a> {
 
 /// The closures that a lane hands back in its turn.
 pub(crate) struct Returned<W> {
-    /// That of the task whose run has ended. A future that is done need not come back.
+    /// The closure of the task whose run has ended. A future that is done need not come back.
     pub task: Option<W>,
-    /// One that has run for the last time, for a spawner to free.
+    /// A closure that has run for the last time, for a spawner to free.
     pub spent: Option<W>,
 }
 
-/// Returns why it was late, if it was.
+/// How long a job took, by each of the measures that matter.
+#[derive(Clone, Copy)]
+struct Times {
+    /// From its start to its end, less its waits for other jobs.
+    elapsed: Span,
+    /// The part of that for which it was on top of the stack, and not waiting for the executor's locks.
+    on_top: Span,
+    /// The best estimate of its own cost.
+    execution: Span,
+}
+
+impl Times {
+    #[inline]
+    fn of(run: &Run, job: &Finished) -> Self {
+        let elapsed = (job.finish - job.start - run.joined).or_zero();
+        // A demoted job's clock stopped when it left the stack.
+        let timed = if run.demotion.is_some() {
+            elapsed
+        } else {
+            elapsed.min(run.held.or_zero())
+        };
+        let on_top = (timed - job.lock_wait).or_zero();
+        let execution = match job.cpu {
+            // Waiting counts, but a long absence from the core is more likely somebody else's doing.
+            Some(cpu) if on_top - cpu > FIRST_LOOK && !run.was_blocked() => cpu,
+            Some(cpu) => on_top.max(cpu),
+            None => on_top,
+        };
+        Self {
+            elapsed,
+            on_top,
+            execution,
+        }
+    }
+}
+
+/// Records a job that has ended. Returns why it was late, if it was.
 pub(super) fn record<H: Host>(
-    jobs: &mut Admission<H>,
+    queues: &mut Queues<H>,
+    books: &mut Books<H::Work>,
     tasks: &mut Tasks<H>,
     run: &Run,
     job: &Finished,
     losses: &mut Losses,
 ) -> Option<MissCause> {
-    let (terms, elapsed) = (&run.terms, (job.finish - job.start - run.joined).or_zero());
-    let is_demoted = run.demotion.is_some();
-    let was_blocked = run.demotion == Some(Demotion::Blocked);
-    let on_top = match is_demoted {
-        true => elapsed,
-        false => elapsed.min(run.held.or_zero()),
-    };
-    let held = (on_top - job.lock_wait).or_zero();
-    losses.taken += job.lock_wait;
-    let execution = match job.cpu {
-        // Waiting counts, but a long absence from the core is more likely somebody else's doing.
-        Some(cpu) if held - cpu > FIRST_LOOK && !was_blocked => cpu,
-        Some(cpu) => held.max(cpu),
-        None => held,
-    };
-    let computed_past =
-        (job.cpu.zip(run.budget)).is_some_and(|(cpu, budget)| cpu > budget + TOLERANCE);
-    let lost = held - run.allowed - TIMING_COST;
-    if lost > Span::ZERO && !is_demoted {
-        jobs.queues_mut().observe_loss(lost);
-        let is_over = |cpu| cpu > run.allowed + TOLERANCE;
-        match job.cpu.map_or(!run.is_disturbed, is_over) {
-            true => losses.overruns += lost,
-            false => losses.taken += lost,
-        }
-    }
-    // The lane can also be stalled on its way to the job, or from it.
-    losses.taken += (run.held - elapsed - TOLERANCE).or_zero();
-    let most = jobs.queues().costs().overrun();
-    let excess = |used: Span| (used - terms.budget - TIMING_COST).clamp(Span::ZERO, most);
-    let lesson = match terms.is_learned() {
-        // It may have blocked on a job that its own budget kept waiting. Learning all of that wait
-        // would make the budget grow without end.
-        true if was_blocked => Some(execution.min(run.window().or_zero().divided_by(4))),
-        true => Some(execution),
-        // Its kind has heard of it already.
-        false if run.has_overrun => None,
-        // What the executor took from a job must not be held against its kind.
-        false if run.is_disturbed || is_demoted => Some(excess(job.cpu.unwrap_or_default())),
-        false => Some(excess(execution)),
-    };
-    if let Some(time) = lesson {
-        jobs.books_mut().kinds_mut().observe(terms, 1, time, time);
+    let terms = &run.terms;
+    let times = Times::of(run, job);
+    count_losses(queues, losses, run, job, times);
+    if let Some(sample) = sample_for_kind(run, job, times, queues.costs().overrun()) {
+        books.kinds_mut().observe(terms, 1, sample, sample);
     }
     if let Some(task) = run.task {
-        tasks.observe_run(task, execution);
+        tasks.observe_run(task, times.execution);
     }
-    let books = jobs.books_mut();
+    let computed_past = computed_past_budget(run, job);
     if computed_past && !run.has_overrun {
         books.overran(run.key.id, terms, run.budget.unwrap_or_default(), false);
     }
     let mut key = run.key;
-    key.deadline = key.deadline.min(job.missed_request.unwrap_or(Time::NEVER));
-    let missed = (job.finish > key.deadline).then(|| match terms.background {
-        _ if computed_past => MissCause::Overrun,
-        _ if was_blocked || run.joined > Span::ZERO => MissCause::TimeTaken,
-        Some(cause) => cause,
-        // The poll was on time, so the request lost its time in waiting for something else.
-        None if job.finish <= run.key.deadline => MissCause::TimeTaken,
-        None if is_demoted && (run.has_overrun || terms.is_learned()) => MissCause::Overrun,
-        None => losses.cause(job.finish - run.key.deadline),
-    });
+    if let Some(request_was_due) = job.missed_request {
+        key.deadline = key.deadline.min(request_was_due);
+    }
+    let missed = (job.finish > key.deadline).then(|| cause_of_miss(run, job, *losses));
     let ran = Ran {
         key,
         stream: terms.stream(),
@@ -126,7 +122,86 @@ pub(super) fn record<H: Host>(
         panicked: job.panicked,
     };
     // A job computes through a pause, unless other threads take its core.
-    let with_pauses = (execution + run.paused).min(elapsed).max(execution);
-    books.ran(ran, terms, with_pauses);
+    let with_pauses = (times.execution + run.paused).min(times.elapsed);
+    books.ran(ran, terms, with_pauses.max(times.execution));
     missed
+}
+
+/// Adds what the processor has lost during the job to its `losses`.
+#[inline]
+fn count_losses<H: Host>(
+    queues: &mut Queues<H>,
+    losses: &mut Losses,
+    run: &Run,
+    job: &Finished,
+    times: Times,
+) {
+    losses.taken += job.lock_wait;
+    // The loss to a demoted job was counted at its demotion.
+    let lost = times.on_top - run.allowed - TIMING_COST;
+    if lost > Span::ZERO && run.demotion.is_none() {
+        queues.observe_loss(lost);
+        let is_overrun = match job.cpu {
+            Some(cpu) => cpu > run.allowed + TOLERANCE,
+            None => !run.is_disturbed,
+        };
+        if is_overrun {
+            losses.overruns += lost;
+        } else {
+            losses.taken += lost;
+        }
+    }
+    // The lane can also be stalled on its way to the job, or from it.
+    losses.taken += (run.held - times.elapsed - TOLERANCE).or_zero();
+}
+
+/// What the job's kind should learn. For a learned budget that is the job's cost. For a declared one
+/// it is the excess over the budget, up to the `most` that an overrun takes from others.
+#[inline]
+fn sample_for_kind(run: &Run, job: &Finished, times: Times, most: Span) -> Option<Span> {
+    if run.terms.is_learned() {
+        if run.was_blocked() {
+            let longest = run.window().or_zero().divided_by(BLOCKED_LESSON_PART);
+            return Some(times.execution.min(longest));
+        }
+        return Some(times.execution);
+    }
+    if run.has_overrun {
+        // The kind heard of this overrun at the demotion.
+        return None;
+    }
+    // What the executor took from a job must not be held against its kind.
+    let used = if run.is_disturbed || run.demotion.is_some() {
+        job.cpu.unwrap_or_default()
+    } else {
+        times.execution
+    };
+    Some((used - run.terms.budget - TIMING_COST).clamp(Span::ZERO, most))
+}
+
+#[inline]
+fn computed_past_budget(run: &Run, job: &Finished) -> bool {
+    job.cpu
+        .zip(run.budget)
+        .is_some_and(|(cpu, budget)| cpu > budget + TOLERANCE)
+}
+
+fn cause_of_miss(run: &Run, job: &Finished, losses: Losses) -> MissCause {
+    if computed_past_budget(run, job) {
+        return MissCause::Overrun;
+    }
+    if run.was_blocked() || run.joined > Span::ZERO {
+        return MissCause::TimeTaken;
+    }
+    if let Some(cause) = run.terms.background {
+        return cause;
+    }
+    if job.finish <= run.key.deadline {
+        // The poll was on time, so its request lost the time in waiting for something else.
+        return MissCause::TimeTaken;
+    }
+    if run.demotion.is_some() && (run.has_overrun || run.terms.is_learned()) {
+        return MissCause::Overrun;
+    }
+    losses.cause(job.finish - run.key.deadline)
 }

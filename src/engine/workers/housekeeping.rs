@@ -4,7 +4,7 @@
 //! and none has been taken up for a while, another housekeeper starts. If no thread can be started,
 //! the chores wait and the supervisor tries again. It never does them itself.
 //!
-//! While a chore waits, either a call is owed or a check is planned, so no chore is forgotten.
+//! While a chore waits, either a wake is owed or a check is planned, so no chore is forgotten.
 
 use super::lanes::Effect;
 use super::supervisor::Duty;
@@ -24,7 +24,7 @@ pub(crate) struct Chores {
     pub taken: u32,
 }
 
-/// Chores for which no housekeeper has been called yet.
+/// Chores for which no housekeeper has been woken or started yet.
 #[derive(Clone, Copy)]
 struct Owed {
     since: Time,
@@ -32,7 +32,7 @@ struct Owed {
     is_urgent: bool,
 }
 
-/// The supervisor's next look at whether the chores are moving.
+/// The supervisor's next check of whether the chores are moving.
 #[derive(Clone, Copy)]
 struct Check {
     at: Time,
@@ -114,7 +114,11 @@ impl Housekeeping {
 
     /// Calls a housekeeper for the chores that are owed one, unless they can wait for a later step.
     #[inline]
-    pub fn call(&mut self, has_step_by: impl Fn(Time) -> bool, now: Time) -> Option<Effect> {
+    pub fn wake_for_chores(
+        &mut self,
+        has_step_by: impl Fn(Time) -> bool,
+        now: Time,
+    ) -> Option<Effect> {
         let owed = self.owed?;
         let latest = owed.since + CHORE_BUNDLING;
         if !owed.is_urgent && now <= latest && has_step_by(latest) {
@@ -135,7 +139,7 @@ impl Housekeeping {
         None
     }
 
-    /// The supervisor's look at the chores, in each of its steps.
+    /// The supervisor's check of the chores, in each of its steps.
     pub fn check(&mut self, chores: Chores, now: Time) -> Option<Effect> {
         if self.check.is_none() && chores.any_waiting {
             self.handle_chores(false, now);

@@ -10,7 +10,7 @@
 use super::lanes::{Class, Demotion, LaneId, Lanes};
 use super::running::Running;
 use crate::engine::host::Host;
-use crate::engine::jobs::Admission;
+use crate::engine::jobs::Jobs;
 
 /// What a lane's job waits for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -24,7 +24,7 @@ pub(crate) enum Awaited {
 /// Hears that the lane's job begins to wait for another.
 pub(super) fn begin<H: Host>(
     running: &mut Running,
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     lanes: &mut Lanes<H>,
     lane: LaneId,
 ) {
@@ -39,7 +39,7 @@ pub(super) fn begin<H: Host>(
 /// Hears that the wait is over.
 pub(super) fn end<H: Host>(
     running: &mut Running,
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     lanes: &mut Lanes<H>,
     lane: LaneId,
 ) {

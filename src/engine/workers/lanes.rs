@@ -1,4 +1,7 @@
 //! Every lane of every processor, and what the driver is to do to threads and timers.
+//!
+//! The table knows each lane's class, so it asks for a change of priority only when there is one. It
+//! also keeps the order in which the supervisor starts threads: the most urgent first.
 
 use std::collections::VecDeque;
 
@@ -7,7 +10,7 @@ use crate::engine::jobs::{Batch, BatchSlot, TaskIndex, Terms};
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 use crate::schedule::{JobKey, ProcessorId, Span, Time, Timers};
 
-/// Good from a lane's being wanted to its last turn, and then given to another.
+/// Names a lane from the request for its thread to its last turn. Then another lane may get the id.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct LaneId(u32);
 
@@ -46,9 +49,9 @@ pub(crate) enum Effect {
     SetTimer(ProcessorId, Time),
     SetSupervisorTimer(Time),
     WakeSupervisor,
-    /// The one that is idle.
+    /// Wakes the housekeeper that is idle.
     WakeHousekeeper,
-    /// Those who wait for the engine to be ready, drained or stopped should look again.
+    /// Those who wait for the engine to be ready, drained or stopped should check again.
     WakeWaiters,
 }
 
@@ -58,7 +61,7 @@ pub(super) enum Demotion {
     /// It computed past a declared budget.
     Overran,
     Blocked,
-    /// It has broken no declared budget, but the others can spare it no more time.
+    /// It has broken no declared budget, but the others can give it no more time.
     OutOfTime,
     /// It waits for another job, or has done so and found no room afterwards.
     Joining,
@@ -94,9 +97,9 @@ pub(super) struct Run {
     /// How long it had been on top, as of `since`.
     pub held: Span,
     pub since: Time,
-    /// The supervisor does not look at it before this: `NEVER` while it is looking.
+    /// The supervisor does not inspect it before this. It is `NEVER` during an inspection.
     pub look_after: Time,
-    /// What the lane's CPU clock read when the supervisor last looked.
+    /// What the lane's CPU clock read at the last inspection, if that was undecided.
     pub cpu_seen: Option<Span>,
     pub demotion: Option<Demotion>,
     /// When its present wait for another job began.
@@ -113,18 +116,24 @@ impl Run {
         self.since + self.allowed - self.held
     }
 
-    /// The same by its kind's typical cost, if that has been learned.
+    /// When it is likely to end, going by its kind's typical cost if that has been learned.
     pub fn expected_end(&self) -> Time {
-        match self.terms.is_learned() && self.budget.is_some() && !self.is_batch {
-            true => self.since + self.terms.budget - self.held,
-            false => self.expiry(),
+        if self.terms.is_learned() && self.budget.is_some() && !self.is_batch {
+            self.since + self.terms.budget - self.held
+        } else {
+            self.expiry()
         }
+    }
+
+    pub fn was_blocked(&self) -> bool {
+        self.demotion == Some(Demotion::Blocked)
     }
 
     pub fn window(&self) -> Span {
         self.key.deadline - self.key.arrival
     }
 
+    /// Adds the time since `since` to `held`.
     pub fn stop_clock(&mut self, now: Time) {
         self.held += (now - self.since).or_zero();
         self.since = now;
@@ -138,6 +147,7 @@ pub(crate) struct Enrolment<H: Host> {
     pub slot: BatchSlot<H>,
     /// Whether it can wait on its processor's timer.
     pub has_timer: bool,
+    /// Whether it runs the user's hook before its first turn.
     pub has_hook: bool,
 }
 
@@ -146,20 +156,32 @@ pub(in crate::engine) struct Lane<H: Host> {
     thread: Option<Enrolment<H>>,
     /// `None` while it still has the supervisor's.
     class: Option<Class>,
+    /// Its job, while that is out of the schedule.
     demoted: Option<Run>,
 }
+
+/// A lane whose thread has yet to be started.
+#[derive(Clone, Copy)]
+pub(super) struct Wanted {
+    pub lane: LaneId,
+    /// Its number on its processor, for the thread's name.
+    pub number: usize,
+}
+
+/// The time by which a lane is needed if no promised job waits for it.
+const UNHURRIED: Time = Time::HORIZON;
 
 pub(in crate::engine) struct Lanes<H: Host> {
     table: Slab<Lane<H>>,
     effects: VecDeque<Effect>,
-    /// The lane that each processor wants started, and its number there.
-    wanted: Vec<Option<(LaneId, usize)>>,
+    /// The lane that each processor wants started.
+    wanted: Vec<Option<Wanted>>,
     /// By when each of those must run. They are started in this order.
     needed_by: Timers,
     /// Lanes that are wanted or starting.
     coming: u64,
     /// Those of the wanted that no promised job waits for. They are started last.
-    spare: u64,
+    unhurried: u64,
     /// Processors that are off, have work, and will need a thread for it.
     threadless: u64,
 }
@@ -173,7 +195,7 @@ impl<H: Host> Lanes<H> {
             wanted: vec![None; processors],
             needed_by: Timers::new(processors),
             coming: 0,
-            spare: 0,
+            unhurried: 0,
             threadless: 0,
         }
     }
@@ -213,8 +235,8 @@ impl<H: Host> Lanes<H> {
             class: None,
             demoted: None,
         }));
-        self.wanted[processor.0] = Some((lane, number));
-        self.set_needed_by(processor.0, Time::HORIZON);
+        self.wanted[processor.0] = Some(Wanted { lane, number });
+        self.set_needed_by(processor.0, UNHURRIED);
         self.coming += 1;
         lane
     }
@@ -222,17 +244,20 @@ impl<H: Host> Lanes<H> {
     /// Says by when the processor's lane must run, if it has yet to be started.
     pub(super) fn hurry_start(&mut self, id: ProcessorId, by: Time) {
         if self.wanted[id.0].is_some() {
-            self.set_needed_by(id.0, by.min(Time::HORIZON));
+            self.set_needed_by(id.0, by.min(UNHURRIED));
         }
     }
 
     pub(super) fn any_wanted(&self) -> bool {
-        self.needed_by.earliest().at < Time::NEVER
+        self.needed_by.earliest_time() < Time::NEVER
     }
 
-    /// The lane to start next, and its number on its processor.
-    pub(super) fn poll_start(&mut self) -> Option<(LaneId, usize)> {
-        let index = self.any_wanted().then(|| self.needed_by.earliest().index)?;
+    /// The lane to start next.
+    pub(super) fn poll_start(&mut self) -> Option<Wanted> {
+        let (needed_by, index) = self.needed_by.earliest();
+        if needed_by == Time::NEVER {
+            return None;
+        }
         self.set_needed_by(index, Time::NEVER);
         self.wanted[index].take()
     }
@@ -243,12 +268,12 @@ impl<H: Host> Lanes<H> {
 
     /// How many starts jobs are waiting for.
     pub(super) fn needed(&self) -> u64 {
-        self.coming - self.spare
+        self.coming - self.unhurried
     }
 
     fn set_needed_by(&mut self, processor: usize, by: Time) {
-        self.spare -= u64::from(self.needed_by.get(processor) == Time::HORIZON);
-        self.spare += u64::from(by == Time::HORIZON);
+        self.unhurried -= u64::from(self.needed_by.get(processor) == UNHURRIED);
+        self.unhurried += u64::from(by == UNHURRIED);
         self.needed_by.set(processor, by);
     }
 
@@ -304,6 +329,7 @@ impl<H: Host> Lanes<H> {
         matches!(self.class(lane), Some(Class::Nicer(_)))
     }
 
+    /// Does nothing if the lane has no thread yet, or would have to become less nice.
     pub(super) fn set_class(&mut self, id: LaneId, class: Class) {
         let lane = &mut self.table[id.0];
         let before = lane.class;
@@ -314,6 +340,7 @@ impl<H: Host> Lanes<H> {
         };
         if is_possible {
             lane.class = Some(class);
+            // Niceness means nothing to a real-time thread, so that must become ordinary first.
             if matches!(class, Class::Nicer(_)) && matches!(before, Some(Class::RealTime(_))) {
                 self.emit(Effect::SetClass(id, Class::Normal));
             }

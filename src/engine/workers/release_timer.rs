@@ -7,7 +7,7 @@
 //! is about to take a turn, or the timer is set for the next slice.
 
 use crate::engine::host::Host;
-use crate::engine::jobs::{Admission, First, Place, Queues, Tasks, Timetable, reception};
+use crate::engine::jobs::{First, Jobs, Place, Queues, Tasks, Timetable, reception};
 use crate::engine::tuning::BETWEEN_SLICES;
 use crate::schedule::{ProcessorId, Span, Time, Timers};
 
@@ -123,7 +123,7 @@ impl ReleaseTimer {
     /// whether there are more.
     pub fn release<H: Host>(
         &mut self,
-        jobs: &mut Admission<H>,
+        jobs: &mut Jobs<H>,
         tasks: &mut Tasks<H>,
         until: Time,
         most: usize,
@@ -138,19 +138,20 @@ impl ReleaseTimer {
                 answered: now,
             };
             self.open_ring = Some(self.last_ring);
-            jobs.queues_mut().observe_loss(now - self.at);
+            jobs.queues.observe_loss(now - self.at);
         }
-        let ring = self
-            .open_ring
-            .map(|ring| (self.processor, ring.answered - ring.due));
+        let wakeup = self.open_ring.map(|ring| reception::Wakeup {
+            processor: self.processor,
+            late: ring.answered - ring.due,
+        });
         if self.cut_short_at.is_some() {
             let needed = tasks.timetable().processors_needed();
-            jobs.queues_mut().spread_crowd_over(needed);
+            jobs.queues.spread_crowd_over(needed);
         }
-        if let Some(Place::Processor(id)) = reception::release(jobs, tasks, until, most, ring) {
+        if let Some(Place::Processor(id)) = reception::release(jobs, tasks, until, most, wakeup) {
             self.last_placed = id;
         }
-        jobs.queues_mut().spread_crowd_over(1);
+        jobs.queues.spread_crowd_over(1);
         if tasks.timetable().first_arrival() <= until {
             self.cut_short_at = Some(now);
             return true;
@@ -253,7 +254,7 @@ impl ReleaseTimer {
     /// The latest deadline of a long job that is running.
     #[inline]
     fn latest_long_job(&self) -> Option<Time> {
-        let earliest = self.long_jobs.earliest().at;
+        let earliest = self.long_jobs.earliest_time();
         (earliest < Time::NEVER).then(|| negated(earliest))
     }
 

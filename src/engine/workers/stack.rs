@@ -6,6 +6,7 @@
 use arrayvec::ArrayVec;
 
 use super::lanes::{Class, LaneId, Run};
+use crate::engine::tuning::KEPT_OFF_PART;
 use crate::schedule::Time;
 
 /// How many jobs can be nested on one processor, each preempting the last.
@@ -26,8 +27,11 @@ impl Stack {
         self.runs.is_empty()
     }
 
-    pub fn handle_look(&mut self, now: Time) {
-        self.runs.iter_mut().for_each(|run| run.look_after = now);
+    /// Hears that an inspection has ended, so that there may be another.
+    pub fn handle_inspection(&mut self, now: Time) {
+        for run in &mut self.runs {
+            run.look_after = now;
+        }
     }
 
     pub fn top(&self) -> Option<&Run> {
@@ -47,22 +51,26 @@ impl Stack {
     pub fn holds_back_background(&self, now: Time) -> bool {
         self.runs.first().is_some_and(|run| {
             let is_top = self.runs.len() == 1;
-            let kept_off = if is_top { run.since } else { now } - run.start - run.held;
-            run.terms.background.is_some() && kept_off.times(8) > run.window()
+            let timed_until = if is_top { run.since } else { now };
+            let kept_off = timed_until - run.start - run.held;
+            run.terms.background.is_some() && kept_off.times(KEPT_OFF_PART) > run.window()
         })
     }
 
     /// The class of a promised job that starts now, if there is room for one.
     pub fn next_class(&self, levels: Option<u8>) -> Option<Class> {
-        let level = self.runs.iter().rev().find_map(|run| match run.class {
-            Class::RealTime(level) => Some(level + 1),
+        if self.runs.is_full() {
+            return None;
+        }
+        let Some(levels) = levels else {
+            return Some(Class::Normal);
+        };
+        let highest = self.runs.iter().rev().find_map(|run| match run.class {
+            Class::RealTime(level) => Some(level),
             _ => None,
         });
-        match (levels, level.unwrap_or(0)) {
-            _ if self.runs.is_full() => None,
-            (None, _) => Some(Class::Normal),
-            (Some(levels), level) => (level < levels).then_some(Class::RealTime(level)),
-        }
+        let level = highest.map_or(0, |highest| highest + 1);
+        (level < levels).then_some(Class::RealTime(level))
     }
 
     pub fn push(&mut self, run: Run) {

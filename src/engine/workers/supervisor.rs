@@ -11,7 +11,7 @@ use crate::schedule::{ProcessorId, Time};
 pub(crate) enum Duty {
     /// Start a thread for the lane, and say how that went. The number is for its name.
     StartLane(LaneId, ProcessorId, usize),
-    /// Look at the lane whose job started at this time, and say what was seen.
+    /// Inspect the lane whose job started at this time, and say what was seen.
     Inspect(LaneId, Time),
     /// Start a housekeeper, and say if that failed.
     StartHousekeeper,
@@ -26,7 +26,7 @@ enum State {
     Awake,
     Asleep,
     /// It is asleep, and the present step must wake it.
-    Called,
+    Needed,
 }
 
 pub(in crate::engine) struct Supervisor {
@@ -47,9 +47,9 @@ impl Supervisor {
     }
 
     /// Sees that the supervisor asks for a duty soon.
-    pub fn call(&mut self) {
+    pub fn request_duty(&mut self) {
         if self.state == State::Asleep {
-            self.state = State::Called;
+            self.state = State::Needed;
         }
     }
 
@@ -62,12 +62,12 @@ impl Supervisor {
         self.state = State::Asleep;
     }
 
-    /// What wakes the supervisor: now if it has been called, and otherwise `at` that time.
+    /// What wakes the supervisor: now if it is needed for a duty, and otherwise `at` that time.
     pub fn poll_effect(&mut self, at: Time, now: Time) -> Option<Effect> {
         match self.state {
             State::Awake => None,
             State::Asleep => self.timer.ring_by(at, now).map(Effect::SetSupervisorTimer),
-            State::Called => {
+            State::Needed => {
                 self.state = State::Awake;
                 Some(Effect::WakeSupervisor)
             }

@@ -1,16 +1,18 @@
-//! A lane's turn: it hands in the job that it ran, and gets its next action.
+//! A lane's turn: it hands in what it has run, admits the releases that have arrived, and gets its
+//! next action.
+//!
+//! A lane that leaves its turn is in exactly one of three places: on its processor's stack with a job,
+//! in the pool of free lanes, or gone.
 
-use super::finish::{LaneReport, record};
-use super::lanes::{Class, Lanes, Run, Wait};
+use super::finish::{Finished, LaneReport, record};
+use super::lanes::{Class, Lanes, Wait};
 use super::pool::Came;
 use super::release_timer::ReleaseTimer;
+use super::start::{class_under_run_limit, take_entry};
 use super::worker::{TurnStart, Worker};
 use crate::engine::host::Host;
-use crate::engine::jobs::batch::{self, Started};
-use crate::engine::jobs::{
-    Admission, Assignment, Choice, Content, Phase, Place, SLICE, Start, TaskIndex, Tasks, choose,
-};
-use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, LONG_RUN, MOST_JOBS_TAKEN};
+use crate::engine::jobs::{Assignment, Choice, Jobs, Phase, Start, Tasks, choose};
+use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, MOST_JOBS_TAKEN, SLICE};
 use crate::report::MissCause;
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -27,218 +29,208 @@ pub(crate) enum NextAction<W> {
     Exit,
 }
 
-pub(super) fn take_turn<H: Host>(
-    worker: &mut Worker,
-    jobs: &mut Admission<H>,
-    tasks: &mut Tasks<H>,
-    lanes: &mut Lanes<H>,
-    releases: &mut ReleaseTimer,
-    report: &LaneReport,
-    task_closure: Option<H::Work>,
-) -> Outcome<H> {
-    let (lane, now) = (report.lane, jobs.now());
-    let (id, is_reniced) = (lanes.processor(lane), lanes.is_reniced(lane));
-    let TurnStart { reason: came, late } = worker.begin_turn(jobs.queues_mut(), report, is_reniced);
-    worker.running_mut().reclaim_batch(jobs, tasks, lanes);
-    let missed = report.finished.as_ref().and_then(|job| {
-        let mut run = worker.running_mut().end(jobs, lanes, lane, job.start);
+/// One turn, with the parts of the engine that it works on.
+pub(super) struct Turn<'a, H: Host> {
+    pub id: ProcessorId,
+    pub worker: &'a mut Worker,
+    pub jobs: &'a mut Jobs<H>,
+    pub tasks: &'a mut Tasks<H>,
+    pub lanes: &'a mut Lanes<H>,
+    pub releases: &'a mut ReleaseTimer,
+    pub report: &'a LaneReport<'a>,
+}
+
+/// What a turn did about the releases that had arrived.
+#[derive(Default)]
+struct Admitted {
+    has_left_some: bool,
+    /// Whether it was free to admit a crowd, which takes much longer than a usual turn.
+    was_unrestricted: bool,
+}
+
+impl<H: Host> Turn<'_, H> {
+    /// `task_closure` is that of the task whose run has ended, if one has.
+    #[inline]
+    pub fn take(mut self, task_closure: Option<H::Work>) -> Outcome<H> {
+        let report = self.report;
+        let is_reniced = self.lanes.is_reniced(report.lane);
+        let start = self
+            .worker
+            .begin_turn(&mut self.jobs.queues, report, is_reniced);
+        self.worker
+            .running_mut()
+            .reclaim_batch(self.jobs, self.tasks, self.lanes);
+        let missed = report
+            .finished
+            .as_ref()
+            .and_then(|job| self.hand_in(job, task_closure));
+        let jobs_ended = self.worker.running_mut().take_jobs_ended() as usize;
+        self.tasks.timetable_mut().refresh();
+        let admitted = if is_reniced {
+            Admitted::default()
+        } else {
+            self.admit_releases(jobs_ended, start.late)
+        };
+        self.jobs.queues.apply_policy();
+        self.observe_wakeup(start);
+
+        let may_start = !is_reniced && self.tasks.phase() < Phase::Cancelling;
+        let class = self.worker.running().next_class().filter(|_| may_start);
+        let choice = match class {
+            Some(_) => self.choose(start.reason),
+            None => Choice::Nothing,
+        };
+        let next = match (choice, class) {
+            (Choice::Start(entry), Some(class)) => {
+                // The time since the last job is a sample of the executor's cost, unless it may
+                // include the admission of a crowd.
+                let last_job = report.finished.filter(|_| !admitted.was_unrestricted);
+                self.start(entry, class, last_job.map(|job| job.finish), start.reason)
+            }
+            (Choice::Again, _) => self.come_back(NextAction::Again, start.reason),
+            _ if admitted.has_left_some && self.worker.running().stack().is_empty() => {
+                self.come_back(NextAction::Again, start.reason)
+            }
+            _ => self.rest(start.reason),
+        };
+        (missed, next)
+    }
+
+    /// Records the job that the lane has run. Returns why it was late, if it was.
+    #[inline]
+    fn hand_in(&mut self, job: &Finished, task_closure: Option<H::Work>) -> Option<MissCause> {
+        let Jobs { queues, books, .. } = self.jobs;
+        let running = self.worker.running_mut();
+        let mut run = running.end(queues, books, self.lanes, self.report.lane, job.start);
         // A thread that is being started shares the core.
-        run.is_disturbed |= worker.pool().has_starting();
-        let missed = record(jobs, tasks, &run, job, worker.running_mut().losses_mut());
+        run.is_disturbed |= self.worker.pool().has_starting();
+        let losses = self.worker.running_mut().losses_mut();
+        let missed = record(queues, books, self.tasks, &run, job, losses);
         if let Some(task) = run.task {
-            tasks.handle_run_end(jobs, task, job.sequel, task_closure);
+            self.tasks
+                .handle_run_end(self.jobs, task, job.sequel, task_closure);
         }
         missed
-    });
-    let (mut more, mut follows) = (false, report.finished.map(|job| job.finish));
-    let jobs_ended = worker.running_mut().take_jobs_ended() as usize;
-    tasks.timetable_mut().refresh();
-    if tasks.timetable().first_arrival() <= now && !is_reniced {
-        // The jobs that are in have reserved a turn each, not the admission of a crowd.
-        let is_pressed = jobs.queues().demand(id).guarded_start < now + ALLOWANCE;
-        let most = if is_pressed {
-            MOST_JOBS_TAKEN.min(jobs_ended + FEW_RELEASES)
-        } else {
+    }
+
+    #[inline]
+    fn admit_releases(&mut self, jobs_ended: usize, late: Span) -> Admitted {
+        let now = self.jobs.now();
+        if self.tasks.timetable().first_arrival() > now {
+            return Admitted::default();
+        }
+        // The queued jobs have reserved a turn each, and no time for the admission of a crowd.
+        let has_slack = self.jobs.queues.demand(self.id).guarded_start >= now + ALLOWANCE;
+        let most = if has_slack {
             MOST_JOBS_TAKEN
+        } else {
+            MOST_JOBS_TAKEN.min(jobs_ended + FEW_RELEASES)
         };
-        jobs.queues_mut().observe_loss(late);
-        more = releases.release(jobs, tasks, now, most);
-        follows = follows.filter(|_| is_pressed);
-    }
-    jobs.queues_mut().apply_policy();
-    observe_wakeup(jobs, id, came, late);
-    let may_start = !is_reniced && tasks.phase() < Phase::Cancelling;
-    let choice = may_start.then(|| next_job(worker, jobs, id, came));
-    let unasked = match choice.flatten() {
-        Some((Choice::Start(mut start), class)) => {
-            if let Some(class) = class_under_limit(class, &mut start, report, now) {
-                let (run, next) = begin(worker, jobs, tasks, lanes, report, start, class);
-                (worker.running_mut()).begin(jobs.queues_mut(), lanes, run, follows);
-                worker.handle_job_start(now);
-                return (missed, next);
-            }
-            lanes.set_class(lane, class);
-            Some(NextAction::Sleep)
-        }
-        Some((Choice::Again, _)) => Some(NextAction::Again),
-        _ => (more && worker.running().stack().is_empty()).then_some(NextAction::Again),
-    };
-    if let Some(next) = unasked.filter(|_| worker.pool_mut().expect_back(lane, now)) {
-        return (missed, next);
-    }
-    // What this turn did may be what turns the processor off.
-    jobs.queues_mut().apply_policy();
-    let wait = worker.rest(jobs.queues(), tasks, lanes, report, came);
-    (missed, wait.map_or(NextAction::Exit, NextAction::Wait))
-}
-
-/// `None` if no job can start, whatever is waiting.
-fn next_job<H: Host>(
-    worker: &mut Worker,
-    jobs: &mut Admission<H>,
-    id: ProcessorId,
-    came: Came,
-) -> Option<(Choice, Class)> {
-    let (class, queues) = (worker.running().next_class()?, jobs.queues_mut());
-    let has_work = queues.processor(id).due().is_some() || queues.background().head().is_some();
-    if !has_work || worker.running_mut().paused_until(queues) > queues.now() {
-        return None;
-    }
-    let mut here = worker.situation();
-    here.lets_fill = came == Came::JobEnded && jobs.is_flooded() && worker.gather(jobs.queues());
-    for _ in 0..SLICE {
-        match choose(jobs, id, here) {
-            Choice::Again => {}
-            choice => return Some((choice, class)),
+        self.jobs.queues.observe_loss(late);
+        Admitted {
+            has_left_some: self.releases.release(self.jobs, self.tasks, now, most),
+            was_unrestricted: has_slack,
         }
     }
-    Some((Choice::Again, class))
-}
 
-/// The kernel kills a process whose real-time thread runs for `RLIMIT_RTTIME` on end. This is the
-/// class for a job on a lane that has been awake so long, or `None` if the lane must sleep first.
-fn class_under_limit(class: Class, job: &mut Start, lane: &LaneReport, now: Time) -> Option<Class> {
-    let awake = now - lane.awake_since;
-    let may_matter = class != Class::Normal && awake + job.allowed > LONG_RUN;
-    let Some(half) = may_matter.then(lane.run_limit).flatten().map(Span::halved) else {
-        return Some(class);
-    };
-    job.allowed = job.allowed.min(job.terms.budget.max(half));
-    match job.allowed > half {
-        true => Some(Class::Normal),
-        false => (awake + job.allowed <= half + half.divided_by(4)).then_some(class),
-    }
-}
-
-/// Takes the chosen entry from its queue, and those behind it if they are short enough for a batch.
-fn begin<H: Host>(
-    worker: &Worker,
-    jobs: &mut Admission<H>,
-    tasks: &mut Tasks<H>,
-    lanes: &Lanes<H>,
-    report: &LaneReport,
-    start: Start,
-    class: Class,
-) -> (Run, NextAction<H::Work>) {
-    let (id, now) = (lanes.processor(report.lane), jobs.now());
-    let budget = jobs.books().kinds().budget(&start.terms);
-    let (started, task) = if batch::starts_a_batch(jobs, tasks, id, &start) {
-        let (situation, recent) = (worker.situation(), worker.running().recent_futures());
-        let filled = lanes.with_batch(report.lane, |batch| {
-            batch::fill(batch, jobs, tasks, &start, &situation, recent)
-        });
-        (filled, None)
-    } else {
-        start_alone(jobs, tasks, id, &start, budget)
-    };
-    let run = Run {
-        lane: report.lane,
-        processor: id,
-        class,
-        entry: started.entry,
-        key: start.key,
-        terms: start.terms,
-        task,
-        is_batch: started.job.is_batch,
-        is_disturbed: false,
-        budget,
-        has_overrun: false,
-        allowed: started.allowed,
-        awake_since: report.awake_since,
-        cpu_before: report.cpu,
-        start: now,
-        held: Span::ZERO,
-        since: now,
-        look_after: now,
-        cpu_seen: None,
-        demotion: None,
-        joining_since: None,
-        joined: Span::ZERO,
-        paused: Span::ZERO,
-    };
-    (run, NextAction::Run(started.work, started.job))
-}
-
-/// Starts a job that shares no batch. Returns its task too, if it has one.
-fn start_alone<H: Host>(
-    jobs: &mut Admission<H>,
-    tasks: &mut Tasks<H>,
-    id: ProcessorId,
-    start: &Start,
-    budget: Option<Span>,
-) -> (Started<H::Work>, Option<TaskIndex>) {
-    let (key, terms, allowed) = (start.key, start.terms, start.allowed);
-    let queues = jobs.queues_mut();
-    let (entry, content) = if start.place(id) == Place::Background {
-        let taken = queues.take_for_lane(Place::Background, key);
-        (
-            queues.run_background(id, key, terms, allowed),
-            taken.data.content,
-        )
-    } else {
-        (key, queues.start(id).expect("it is first"))
-    };
-    if start.unreserved > Span::ZERO {
-        queues.reserve_more(id, entry, start.unreserved);
-    }
-    jobs.books_mut().dequeued(&terms, 1);
-    let (work, task, skipped) = match content {
-        Content::Job(work) => (work, None, 0),
-        Content::Release(task) => {
-            let run = tasks.handle_run_start(task);
-            (run.work, Some(task), run.skipped)
+    /// If the lane has slept and a job waits for it, records how long the wake-up took.
+    #[inline]
+    fn observe_wakeup(&mut self, start: TurnStart) {
+        if matches!(start.reason, Came::JobEnded | Came::Again) {
+            return;
         }
-        Content::Group(_) | Content::Credit(_) | Content::Started => {
-            unreachable!("it was chosen to start alone")
-        }
-    };
-    let job = Assignment {
-        key,
-        budget: budget.map_or(allowed, |budget| budget.min(allowed)),
-        stream: terms.stream(),
-        skipped,
-        is_batch: false,
-    };
-    let started = Started {
-        entry,
-        allowed,
-        work,
-        job,
-    };
-    (started, task)
-}
-
-/// If the lane has slept and a job waits for it, records how `late` it is.
-fn observe_wakeup<H: Host>(jobs: &mut Admission<H>, id: ProcessorId, came: Came, late: Span) {
-    let has_slept = !matches!(came, Came::JobEnded | Came::Again);
-    let (now, queues) = (jobs.now(), jobs.queues_mut());
-    if has_slept && let Some(terms) = queues.next_for(id).map(|job| job.data.terms) {
-        match came {
+        let Jobs { queues, books, .. } = self.jobs;
+        let Some(terms) = queues.next_for(self.id).map(|job| job.data.terms) else {
+            return;
+        };
+        let now = queues.now();
+        match start.reason {
             Came::Unparked { since } => queues.costs_mut().observe_unpark(now - since),
             Came::Started { since } => queues.costs_mut().observe_start(now - since),
             _ => {}
         }
-        queues.observe_wakeup(late);
-        jobs.books_mut().woke(&terms, late);
+        queues.observe_wakeup(start.late);
+        books.woke(&terms, start.late);
+    }
+
+    /// Chooses the next entry. It returns `Again` only if a whole slice of choices changed the queues.
+    #[inline]
+    fn choose(&mut self, reason: Came) -> Choice {
+        let queues = &mut self.jobs.queues;
+        let has_work =
+            queues.processor(self.id).due().is_some() || queues.background().head().is_some();
+        if !has_work || self.worker.running_mut().paused_until(queues) > queues.now() {
+            return Choice::Nothing;
+        }
+        let mut here = self.worker.situation();
+        if reason == Came::JobEnded && self.jobs.is_flooded() {
+            here.lets_fill = self.worker.gather(&self.jobs.queues);
+        }
+        for _ in 0..SLICE {
+            match choose(self.jobs, here) {
+                Choice::Again => {}
+                choice => return choice,
+            }
+        }
+        Choice::Again
+    }
+
+    /// Gives the lane the chosen entry, unless it must sleep first. `follows` is when the lane's last
+    /// job ended, if the time since then is a sample of the cost between jobs.
+    #[inline]
+    fn start(
+        &mut self,
+        mut entry: Start,
+        class: Class,
+        follows: Option<Time>,
+        reason: Came,
+    ) -> NextAction<H::Work> {
+        let now = self.jobs.now();
+        let Some(class) = class_under_run_limit(class, &mut entry, self.report, now) else {
+            self.lanes.set_class(self.report.lane, class);
+            return self.come_back(NextAction::Sleep, reason);
+        };
+        let taken = take_entry(
+            self.worker,
+            self.jobs,
+            self.tasks,
+            self.lanes,
+            self.report,
+            entry,
+            class,
+        );
+        self.worker
+            .running_mut()
+            .begin(&self.jobs.queues, self.lanes, taken.run, follows);
+        self.worker.handle_job_start(now);
+        NextAction::Run(taken.work, taken.job)
+    }
+
+    /// Has the lane take another turn after `action`, if the pool has room for it meanwhile.
+    fn come_back(&mut self, action: NextAction<H::Work>, reason: Came) -> NextAction<H::Work> {
+        if self
+            .worker
+            .pool_mut()
+            .expect_back(self.report.lane, self.jobs.now())
+        {
+            action
+        } else {
+            self.rest(reason)
+        }
+    }
+
+    fn rest(&mut self, reason: Came) -> NextAction<H::Work> {
+        // What this turn did may be what turns the processor off.
+        self.jobs.queues.apply_policy();
+        match self.worker.rest(
+            &self.jobs.queues,
+            self.tasks,
+            self.lanes,
+            self.report,
+            reason,
+        ) {
+            Some(wait) => NextAction::Wait(wait),
+            None => NextAction::Exit,
+        }
     }
 }

@@ -1,12 +1,17 @@
-//! Budget enforcement.
+//! The watchdog, which enforces budgets.
 //!
 //! The supervisor's timer is kept a little past the end of the running job's budget, and moved on
-//! as jobs finish. So it rings only for a job that is overdue.
+//! as jobs finish. So it rings only for a job that is overdue. The supervisor then *inspects*
+//! that job's thread, and the job gets more time or is demoted.
 
 use super::lanes::{Demotion, Run};
 use crate::engine::host::Host;
 use crate::engine::jobs::Queues;
-use crate::engine::tuning::{FIRST_LOOK, LONGEST_GRACE, SHORTEST_GRACE, TOLERANCE};
+use crate::engine::losses::Losses;
+use crate::engine::tuning::{
+    EARLIEST_INSPECTION, FIRST_GRACE, FIRST_LOOK, GRACE_PART_AFTER_OVERRUN, LONGEST_GRACE,
+    SHORTEST_GRACE, STUCK_AFTER_BUDGETS, TOLERANCE, WATCHDOG_EARLY_PART,
+};
 use crate::schedule::{Demand, Span, Time};
 
 /// What the supervisor saw of an overdue lane.
@@ -22,15 +27,15 @@ pub(crate) struct Observation {
     pub run_limit: Option<Span>,
 }
 
-/// When the supervisor looks at one processor.
+/// When the supervisor next checks on one processor.
 #[derive(Default)]
-pub(super) struct Watch {
+pub(super) struct Watchdog {
     at: Option<Time>,
     /// What the first job after the last wake-up was allowed.
     first_allowed: Span,
 }
 
-impl Watch {
+impl Watchdog {
     pub fn at(&self) -> Time {
         self.at.unwrap_or(Time::NEVER)
     }
@@ -44,96 +49,111 @@ impl Watch {
         self.first_allowed = allowed;
     }
 
-    /// For a job that is running. The timer moves about once a grace period, not once a job.
+    /// Covers a job that is running. The timer moves about once a grace period, not once a job.
     pub fn cover(&mut self, run: &Run, grace: Span) {
-        let [earliest, latest] = [TOLERANCE + TOLERANCE.divided_by(5), grace]
-            .map(|it| (run.expiry() + it).max(run.look_after));
+        let earliest = (run.expiry() + EARLIEST_INSPECTION).max(run.look_after);
+        let latest = (run.expiry() + grace).max(run.look_after);
         if !(earliest..=latest).contains(&self.at()) {
-            // Not at the very end, or a job that is a little shorter would move it again.
-            self.at = Some(latest - (latest - earliest).divided_by(4));
+            self.at = Some(latest - (latest - earliest).divided_by(WATCHDOG_EARLY_PART));
         }
     }
 
-    /// For a lane that has been called to a job that needs `work`. Timing the job from the call
-    /// spares the lane a system call before it can start.
-    pub fn cover_call(&mut self, work: Span, grace: Span, now: Time) {
+    /// Covers a lane that has been woken for a job that needs `work`. Timing the job from the wake
+    /// saves the lane a system call before it can start.
+    pub fn cover_wake(&mut self, work: Span, grace: Span, now: Time) {
         self.at = Some(self.at().min(now + work.min(LONGEST_GRACE) + grace));
     }
 
-    /// For a lane that will wake by its timer at `wake`. Moving the timer on to the next bundle
+    /// Covers a lane that will wake by its timer at `wake`. Moving the timer on to the next bundle
     /// costs one system call, where stopping and starting it would cost two.
     pub fn cover_next_bundle(&mut self, wake: Time, now: Time) {
-        self.at.take_if(|_| wake == Time::NEVER);
+        if wake == Time::NEVER {
+            self.at = None;
+        }
         if self.at() < wake + SHORTEST_GRACE && wake > now && self.at.is_some() {
-            self.at = Some(wake + self.first_allowed + SHORTEST_GRACE.times(2));
+            self.at = Some(wake + self.first_allowed + FIRST_GRACE);
         }
     }
 }
 
-/// How long past its budget a job may run on this processor. The allowance pays for the shortest,
-/// and for twice that the first time. Spare slack goes on fewer moves of the timer: little of it
-/// once there have been overruns, since more may follow.
-pub(super) fn grace(demand: Demand, has_lost: bool, now: Time) -> Span {
-    let spare = (demand.guarded_start - now).or_zero();
-    let affordable = match has_lost {
-        true => SHORTEST_GRACE + spare.divided_by(64),
-        false => SHORTEST_GRACE.times(2) + spare.halved(),
+/// How long past its budget a job may run on this processor. The allowance pays for the least grace.
+/// Free slack buys a longer one, with which the timer moves less often.
+pub(super) fn grace(demand: Demand, losses: Losses, now: Time) -> Span {
+    let free_slack = (demand.guarded_start - now).or_zero();
+    let affordable = if losses.overruns > SHORTEST_GRACE {
+        SHORTEST_GRACE + free_slack.divided_by(GRACE_PART_AFTER_OVERRUN)
+    } else {
+        FIRST_GRACE + free_slack.halved()
     };
-    let all = (demand.latest_start - now).halved().max(SHORTEST_GRACE);
-    affordable.min(all).min(LONGEST_GRACE)
+    let half_of_all_slack = (demand.latest_start - now).halved();
+    affordable
+        .min(half_of_all_slack.max(SHORTEST_GRACE))
+        .min(LONGEST_GRACE)
 }
 
+/// What an inspection has shown of a job.
 pub(super) enum Verdict {
     Blocked,
     /// It is computing, and has used this much. That may be within its time, if something else had
     /// the core.
     Used(Span),
-    LookAgain,
+    /// A second inspection will tell.
+    Undecided,
 }
 
 pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
     run.stop_clock(now);
     let used = seen.cpu.map_or(run.held, |cpu| cpu - run.cpu_before);
-    let earlier = std::mem::replace(&mut run.cpu_seen, seen.cpu);
-    // Where the kernel will not say, a thread that has not run between two looks is blocked.
-    let stands_still = earlier.zip(seen.cpu).map(|(then, now)| now == then);
-    let verdict = match seen.blocked.or(stands_still) {
-        _ if !seen.in_job => Verdict::Used(used.min(run.allowed)),
-        _ if used > run.allowed + TOLERANCE => Verdict::Used(used),
+    let within_its_time = Verdict::Used(used.min(run.allowed));
+    let cpu_last_time = run.cpu_seen.take();
+    if !seen.in_job {
+        return within_its_time;
+    }
+    if used > run.allowed + TOLERANCE {
+        return Verdict::Used(used);
+    }
+    // Where the kernel will not say, a thread that has not run between two inspections is blocked.
+    let stands_still = cpu_last_time.zip(seen.cpu).map(|(then, now)| now == then);
+    match seen.blocked.or(stands_still) {
         Some(true) => Verdict::Blocked,
-        Some(false) => Verdict::Used(used.min(run.allowed)),
+        Some(false) => within_its_time,
         None => {
+            run.cpu_seen = seen.cpu;
             run.look_after = now + SHORTEST_GRACE;
-            return Verdict::LookAgain;
+            Verdict::Undecided
         }
-    };
-    run.cpu_seen = None;
-    verdict
+    }
 }
 
-/// How much longer a job that has computed for all its time, `used`, may go on. Within a declared
-/// budget or with none, it gets as much again until it seems stuck, if the others can `spare` it
-/// and `RLIMIT_RTTIME`, the `limit`, allows.
+/// How much longer a job may go on that has computed for all its time, which is `used`.
+///
+/// It gets as much again, until it passes a declared budget or seems stuck. The extension takes at
+/// most half of the queue's `free_slack`, and keeps the lane within half of `RLIMIT_RTTIME`.
 pub fn extension(
     run: &Run,
-    spare: Span,
-    limit: Option<Span>,
+    free_slack: Span,
+    run_limit: Option<Span>,
     used: Span,
 ) -> Result<Span, Demotion> {
     let budget = run.budget.unwrap_or(FIRST_LOOK);
-    let most = match run.terms.is_learned() {
-        true => run.window().max(budget.times(4)),
-        false => budget + TOLERANCE,
+    let most = if run.terms.is_learned() {
+        run.window().max(budget.times(STUCK_AFTER_BUDGETS))
+    } else {
+        budget + TOLERANCE
     };
     if used > most && !run.terms.is_learned() {
         return Err(Demotion::Overran);
     }
     let awake = run.since - run.awake_since;
-    let unbroken = limit.map_or(Span::HORIZON, |limit| limit.halved() - awake);
-    let more = used.max(FIRST_LOOK).min(spare.halved()).min(unbroken);
-    (more >= SHORTEST_GRACE && used < most)
-        .then(|| more.min(most - used))
-        .ok_or(Demotion::OutOfTime)
+    let until_run_limit = run_limit.map_or(Span::HORIZON, |limit| limit.halved() - awake);
+    let more = used
+        .max(FIRST_LOOK)
+        .min(free_slack.halved())
+        .min(until_run_limit);
+    if more < SHORTEST_GRACE || used >= most {
+        return Err(Demotion::OutOfTime);
+    }
+    Ok(more.min(most - used))
 }
 
 /// Sees to it that the queue holds what is left of the run's time, and `more`.

@@ -22,7 +22,7 @@ use crate::schedule::conditions::MachineConditions;
 use crate::schedule::job::{Job, ProcessorId, Refused};
 use crate::schedule::processors::Processors;
 use crate::schedule::time::{Span, Time};
-use crate::schedule::timers::{Timer, Timers};
+use crate::schedule::timers::Timers;
 use backlog::Backlog;
 use roles::{Role, Roles};
 
@@ -179,7 +179,7 @@ impl<T> Rule<T> for Packed {
 
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
         loop {
-            let Timer { at, index } = self.timers.earliest();
+            let (at, index) = self.timers.earliest();
             if at > processors.now {
                 return (at < Time::NEVER).then_some(at);
             }

@@ -3,9 +3,9 @@
 use super::members::{Batch, Member, Plan, Source, State};
 use super::reclaim::RecentFutures;
 use crate::engine::host::Host;
-use crate::engine::jobs::admission::Admission;
 use crate::engine::jobs::choice::{Situation, Start};
 use crate::engine::jobs::entry::{Content, Entry, KindId, Queued, Terms};
+use crate::engine::jobs::parts::Jobs;
 use crate::engine::jobs::queues::Place;
 use crate::engine::jobs::request::Assignment;
 use crate::engine::jobs::tasks::Tasks;
@@ -23,7 +23,7 @@ const TASKS_FETCHED_AHEAD: usize = 3;
 pub(in crate::engine) struct Started<W> {
     /// The key of the entry that stands for it in the processor's queue.
     pub entry: JobKey,
-    /// How long it may run before the supervisor looks at it.
+    /// How long it may run before the supervisor inspects it.
     pub allowed: Span,
     pub work: W,
     pub job: Assignment,
@@ -45,12 +45,12 @@ struct LearnedBudget {
 
 /// Whether the chosen entry is to start a batch. A lone closure or release gains nothing by one.
 pub(in crate::engine) fn starts_a_batch<H: Host>(
-    jobs: &Admission<H>,
+    jobs: &Jobs<H>,
     tasks: &Tasks<H>,
     id: ProcessorId,
     first: &Start,
 ) -> bool {
-    let queues = jobs.queues();
+    let queues = &jobs.queues;
     let entry = queues.waiting(first.place(id), first.key);
     if matches!(entry.data.content, Content::Group(_)) {
         return true;
@@ -61,22 +61,22 @@ pub(in crate::engine) fn starts_a_batch<H: Host>(
     has_company
         && !queues.is_uniform()
         && allot(jobs, tasks, entry, &mut None)
-            .is_some_and(|allotment| allotment.budget <= first.spare)
+            .is_some_and(|allotment| allotment.budget <= first.time_limit)
 }
 
 /// Moves the chosen entry and the short ones behind it into the batch, and starts the first.
 pub(in crate::engine) fn fill<H: Host>(
     batch: &mut Batch<H::Work>,
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     first: &Start,
     situation: &Situation,
     recent: &RecentFutures,
 ) -> Started<H::Work> {
     let id = situation.processor;
-    let demand = jobs.queues().demand(id);
+    let demand = jobs.queues.demand(id);
     let mut filling = Filling {
-        can_catch_overruns: demand.latest_start - jobs.now() >= jobs.queues().overrun_cost(),
+        can_catch_overruns: demand.latest_start - jobs.now() >= jobs.queues.overrun_cost(),
         batch,
         jobs,
         tasks,
@@ -96,7 +96,7 @@ pub(in crate::engine) fn fill<H: Host>(
 /// `None` if the entry is not known to be short.
 #[inline(always)]
 fn allot<H: Host>(
-    jobs: &Admission<H>,
+    jobs: &Jobs<H>,
     tasks: &Tasks<H>,
     entry: &Queued<H::Work>,
     last_learned: &mut Option<LearnedBudget>,
@@ -119,7 +119,7 @@ fn allot<H: Host>(
 /// then takes its whole budget, that costs a wake-up of the supervisor and no more.
 #[inline]
 fn allot_job<H: Host>(
-    jobs: &Admission<H>,
+    jobs: &Jobs<H>,
     terms: &Terms,
     longest_run: Option<Span>,
     last_learned: &mut Option<LearnedBudget>,
@@ -128,7 +128,7 @@ fn allot_job<H: Host>(
         _ if !terms.is_learned() => terms.budget,
         Some(last) if last.kind == terms.kind => last.budget,
         _ => {
-            let budget = jobs.books().kinds().need(terms, Span::HORIZON)?.work;
+            let budget = jobs.books.kinds().need(terms, Span::HORIZON)?.work;
             let kind = terms.kind;
             *last_learned = Some(LearnedBudget { kind, budget });
             budget
@@ -149,7 +149,7 @@ fn allot_job<H: Host>(
 
 struct Filling<'a, H: Host> {
     batch: &'a mut Batch<H::Work>,
-    jobs: &'a mut Admission<H>,
+    jobs: &'a mut Jobs<H>,
     tasks: &'a mut Tasks<H>,
     first: &'a Start,
     situation: &'a Situation,
@@ -171,7 +171,7 @@ struct Filling<'a, H: Host> {
 impl<H: Host> Filling<'_, H> {
     fn take_entries(&mut self) {
         let learned = &mut None;
-        let queues = self.jobs.queues();
+        let queues = &self.jobs.queues;
         let first = queues.waiting(self.place, self.first.key);
         let allotment = allot(self.jobs, self.tasks, first, learned).expect("it starts a batch");
         let is_in_turn = queues.head(self.place).map(|head| head.key) == Some(first.key);
@@ -179,7 +179,7 @@ impl<H: Host> Filling<'_, H> {
 
         while is_in_turn
             && self.batch.members.len() < MOST_JOBS_TAKEN
-            && let Some(next) = self.jobs.queues().head(self.place)
+            && let Some(next) = self.jobs.queues.head(self.place)
         {
             if let Content::Credit(slot) = next.data.content
                 && !self.jobs.is_flooded()
@@ -206,7 +206,7 @@ impl<H: Host> Filling<'_, H> {
         }
         let fits = match self.place {
             Place::Background => {
-                self.budgets + allotment.budget.max(allotment.expected) <= self.first.spare
+                self.budgets + allotment.budget.max(allotment.expected) <= self.first.time_limit
             }
             // A job that arrives with a deadline among the members' is admitted behind them all.
             Place::Processor(_) => {
@@ -234,7 +234,7 @@ impl<H: Host> Filling<'_, H> {
         if terms.kind == self.first.terms.kind || !(has_overruns || terms.is_learned()) {
             return true;
         }
-        let estimate = self.jobs.books().kinds().estimate(terms);
+        let estimate = self.jobs.books.kinds().estimate(terms);
         if terms.is_learned() {
             let has_outliers = estimate.longest() > terms.budget + TOLERANCE;
             estimate.typical() <= terms.budget && !(has_overruns && has_outliers)
@@ -245,11 +245,8 @@ impl<H: Host> Filling<'_, H> {
 
     #[inline(always)]
     fn take(&mut self, key: JobKey, allotment: Allotment) {
-        let entry = self.jobs.queues_mut().take_for_lane(self.place, key);
-        if let Some(later) = self
-            .jobs
-            .queues()
-            .near_head(self.place, TASKS_FETCHED_AHEAD)
+        let entry = self.jobs.queues.take_for_lane(self.place, key);
+        if let Some(later) = self.jobs.queues.near_head(self.place, TASKS_FETCHED_AHEAD)
             && let Content::Release(task) = later.data.content
         {
             self.tasks.prefetch(task);
@@ -289,20 +286,21 @@ impl<H: Host> Filling<'_, H> {
 
     /// Puts the batch's own entry in the processor's queue, and starts its first job.
     fn start(mut self, recent: &RecentFutures) -> Started<H::Work> {
-        let (id, now) = (self.situation.processor, self.jobs.now());
+        let id = self.situation.processor;
+        let now = self.jobs.now();
         // A drain must know of every wake, to tell whether there are polls left to wait for.
-        let collects_wakes = !self.jobs.books().drain().has_begun();
+        let collects_wakes = !self.jobs.books.drain().has_begun();
         let mut allowed = self.expected;
         let mut adds_polls_due_before = None;
         let entry = if self.place == Place::Background {
-            let queues = self.jobs.queues_mut();
+            let queues = &mut self.jobs.queues;
             queues.run_background(id, self.first.key, self.first.terms, self.budgets)
         } else {
-            let next = self.jobs.queues().head(self.place);
+            let next = self.jobs.queues.head(self.place);
             let next_deadline = next.map_or(Time::NEVER, |job| job.key.deadline);
             let entry = self.entry_for_all();
             let key = entry.key;
-            self.jobs.queues_mut().run_batch(id, entry);
+            self.jobs.queues.run_batch(id, entry);
             if collects_wakes && self.reserve_added_polls(key, next_deadline, recent) {
                 allowed = LONGEST_BATCH;
                 adds_polls_due_before = Some(next_deadline);
@@ -354,23 +352,26 @@ impl<H: Host> Filling<'_, H> {
         next_deadline: Time,
         recent: &RecentFutures,
     ) -> bool {
-        let (id, now) = (self.situation.processor, self.jobs.now());
+        let id = self.situation.processor;
+        let now = self.jobs.now();
         let futures = self.batch.members.iter().filter_map(|member| {
             match (&member.source, member.entry.data.is_poll()) {
                 (Source::Task { window, .. }, true) => Some(*window),
                 _ => None,
             }
         });
-        let could_be_next = futures.min().is_some_and(|it| now + it < next_deadline);
+        let could_be_next = futures
+            .min()
+            .is_some_and(|window| now + window < next_deadline);
         let could_be_held_up = self.follow_up < now + LEAST_DEFERRED_WINDOW;
-        if !could_be_next || could_be_held_up || self.jobs.queues().background().head().is_some() {
+        if !could_be_next || could_be_held_up || self.jobs.queues.background().head().is_some() {
             return false;
         }
         let time_left = LONGEST_BATCH - self.expected;
-        let spare = self.jobs.queues_mut().spare(id);
+        let free_slack = self.jobs.queues.free_slack(id);
         let budgets = self.batch.members.iter().map(|member| member.budget);
         let mut largest_budget = budgets.max().unwrap_or_default();
-        if time_left + largest_budget > spare {
+        if time_left + largest_budget > free_slack {
             return false;
         }
         for &future in recent.woken_by_each_other() {
@@ -378,13 +379,15 @@ impl<H: Host> Filling<'_, H> {
                 continue;
             };
             let allotment = allot_job(self.jobs, &idle.terms, idle.longest_run, &mut None);
-            let Some(allotment) = allotment.filter(|it| time_left + it.budget <= spare) else {
+            let Some(allotment) =
+                allotment.filter(|allotment| time_left + allotment.budget <= free_slack)
+            else {
                 continue;
             };
             largest_budget = largest_budget.max(allotment.budget);
             let mut terms = idle.terms;
-            terms.set_era(self.jobs.books().drain().era(false));
-            self.jobs.books_mut().enter(&terms);
+            terms.set_era(self.jobs.books.drain().open_cohort());
+            self.jobs.books.enter(&terms);
             let run = self.tasks.handle_run_start(idle.index);
             let key = JobKey {
                 id: future.id,
@@ -403,7 +406,7 @@ impl<H: Host> Filling<'_, H> {
                 state: State::Idle(idle.limit),
             });
         }
-        let queues = self.jobs.queues_mut();
+        let queues = &mut self.jobs.queues;
         queues.reserve_more(id, entry, time_left + largest_budget);
         true
     }

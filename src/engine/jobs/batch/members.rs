@@ -231,7 +231,8 @@ impl<W> Batch<W> {
         end: &JobEnd,
         left: &mut Option<W>,
     ) -> Option<Advance<W>> {
-        let (plan, current) = (self.plan.as_ref()?, self.current.as_ref()?);
+        let plan = self.plan.as_ref()?;
+        let current = self.current.as_ref()?;
         let next = self.next_after(current, end, plan)?;
         let member = &mut self.members[current.member];
         let late_by = end.finish - current.key.deadline;
@@ -308,7 +309,7 @@ impl<W> Batch<W> {
         self.current.take().expect("the lane runs a batch")
     }
 
-    /// The key and the terms of the running job.
+    /// The key and the spec of the running job.
     pub(in crate::engine) fn running_job(&self) -> Option<(JobKey, Terms)> {
         let current = self.current?;
         Some((current.key, self.members[current.member].entry.data))

@@ -4,8 +4,8 @@ use arrayvec::ArrayVec;
 
 use super::members::{Batch, Current, MOST_IDLE_FUTURES, Member, Record, Source, State};
 use crate::engine::host::Host;
-use crate::engine::jobs::admission::Admission;
 use crate::engine::jobs::entry::{Content, Entry, TaskIndex, Terms};
+use crate::engine::jobs::parts::Jobs;
 use crate::engine::jobs::queues::Place;
 use crate::engine::jobs::tasks::{TaskId, Tasks};
 use crate::engine::tuning::LEAST_DEFERRED_WINDOW;
@@ -65,7 +65,7 @@ impl RecentFutures {
 /// Empties the batch that the processor runs under the key `entry`.
 pub(in crate::engine) fn reclaim<H: Host>(
     batch: &mut Batch<H::Work>,
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     id: ProcessorId,
     entry: JobKey,
@@ -87,7 +87,7 @@ pub(in crate::engine) fn reclaim<H: Host>(
     };
     let member = &batch.members[current.member];
     let running = running_entry(jobs, member, &current, &reclaimed);
-    jobs.queues_mut().replace_running(id, entry, running);
+    jobs.queues.replace_running(id, entry, running);
     let mut members = std::mem::take(&mut batch.members);
     for member in members.extract_if(.., |member| has_jobs_waiting(member)) {
         put_back(member, jobs, tasks, place);
@@ -106,15 +106,15 @@ pub(in crate::engine) fn reclaim<H: Host>(
 /// Counts the running job as present by itself, since it outlives the member that it came from.
 fn detach_running_job<H: Host>(
     batch: &Batch<H::Work>,
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     current: &Current,
 ) -> Reclaimed {
     let member = &batch.members[current.member];
     let mut terms = member.entry.data;
     terms.budget = current.budget;
-    jobs.books_mut().enter(&terms);
+    jobs.books.enter(&terms);
     if current.is_added {
-        jobs.books_mut().submitted(&terms, 1);
+        jobs.books.submitted(&terms, 1);
     }
     Reclaimed {
         // What is left of a group waits under the group's key, and must come after this job.
@@ -136,12 +136,12 @@ fn detach_running_job<H: Host>(
 
 /// An entry for what is left of the running job's budget.
 fn running_entry<H: Host>(
-    jobs: &Admission<H>,
+    jobs: &Jobs<H>,
     member: &Member<H::Work>,
     current: &Current,
     reclaimed: &Reclaimed,
 ) -> Job<Entry<H::Work>> {
-    let queues = jobs.queues();
+    let queues = &jobs.queues;
     let left = (current.start + current.budget - queues.now()).or_zero();
     let started = Entry::new(Content::Started, reclaimed.terms);
     let stream = reclaimed.terms.stream();
@@ -161,12 +161,12 @@ fn running_entry<H: Host>(
 /// Records the runs that have ended, and lets their kinds and tasks learn from them.
 fn record_runs<H: Host>(
     batch: &mut Batch<H::Work>,
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     id: ProcessorId,
     reclaimed: &mut Reclaimed,
 ) {
-    let books = jobs.books_mut();
+    let books = &mut jobs.books;
     for member in &mut batch.members {
         if let Source::Group(group) = &mut member.source {
             let summary = books.collect(group, &member.entry.data, id);
@@ -177,7 +177,8 @@ fn record_runs<H: Host>(
     let members = &batch.members;
     let terms_of = |record: &Record| &members[record.member].entry.data;
     let are_alike = |one: &Record, other: &Record| {
-        let (terms, others) = (terms_of(one), terms_of(other));
+        let terms = terms_of(one);
+        let others = terms_of(other);
         terms.kind == others.kind && terms.stream() == others.stream()
     };
     // In a conversation the kinds alternate, and each would otherwise learn from one run at a time.
@@ -237,14 +238,14 @@ fn has_jobs_waiting<W>(member: &Member<W>) -> bool {
 /// Returns a member that has not started, or what is left of a group, to its queue.
 fn put_back<H: Host>(
     member: Member<H::Work>,
-    jobs: &mut Admission<H>,
+    jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     place: Place,
 ) {
     let mut entry = member.entry;
     let content = match (member.source, member.closure) {
         (Source::Group(group), _) => {
-            entry.work = jobs.queues().work_for(group.waiting_work()).min(entry.work);
+            entry.work = jobs.queues.work_for(group.waiting_work()).min(entry.work);
             Content::Group(group)
         }
         (Source::Task { index, skipped, .. }, Some(work)) => {
@@ -255,18 +256,18 @@ fn put_back<H: Host>(
         (_, None) => unreachable!("a member keeps its closure until it starts"),
     };
     let waiting = Entry::new(content, entry.data);
-    jobs.queues_mut().put_back(place, entry.with_data(waiting));
+    jobs.queues.put_back(place, entry.with_data(waiting));
 }
 
 /// Ends a member that has no job left to start, and lets its task go on.
 #[inline]
-fn hand_in<H: Host>(member: Member<H::Work>, jobs: &mut Admission<H>, tasks: &mut Tasks<H>) {
+fn hand_in<H: Host>(member: Member<H::Work>, jobs: &mut Jobs<H>, tasks: &mut Tasks<H>) {
     let terms = member.entry.data;
-    let books = jobs.books_mut();
+    let books = &mut jobs.books;
     books.leave(&terms);
     let was_queued = member.entry.key.deadline < Time::NEVER;
     match member.source {
-        Source::Group(group) => return jobs.recycle_group(group),
+        Source::Group(group) => return jobs.intake.recycle(group),
         _ if was_queued => books.dequeued(&terms, 1),
         _ => {}
     }

@@ -148,7 +148,7 @@ impl Worker {
     fn review_recruitment<H: Host>(&mut self, queues: &mut Queues<H>) {
         if self.is_recruited || queues.background().wants_any() {
             let wake_cost = queues.schedule().wake_cost(self.id);
-            let has_time = background_time(queues, self.id, self.situation(), wake_cost).is_some();
+            let has_time = background_time(queues, self.situation(), wake_cost).is_some();
             self.set_recruited(queues, has_time && self.running.next_class().is_some());
         }
     }
@@ -193,7 +193,7 @@ impl Worker {
             && self.pool.has_free()
         {
             self.running
-                .make_way(queues, lanes, class, (job.key.deadline, job.work));
+                .make_way(queues, lanes, class, job.key.deadline, job.work);
         }
         true
     }
@@ -217,9 +217,12 @@ impl Worker {
     }
 
     pub fn set_recruited<H: Host>(&mut self, queues: &mut Queues<H>, is_recruited: bool) {
-        queues
-            .background_mut()
-            .set_called(&mut self.is_recruited, is_recruited);
+        if self.is_recruited != is_recruited {
+            self.is_recruited = is_recruited;
+            queues
+                .background_mut()
+                .count_recruited(if is_recruited { 1 } else { -1 });
+        }
     }
 
     /// Starts all waiting work now.

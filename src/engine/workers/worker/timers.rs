@@ -68,8 +68,11 @@ impl Worker {
         {
             lanes.emit(Effect::SetTimer(self.id, at));
         }
-        self.running
-            .set_watch(queues, self.pool.has_woken(), if_kept(plan.for_work));
+        if self.pool.has_woken() {
+            self.running.set_watchdog_for_woken_lane(queues);
+        } else {
+            self.running.set_watchdog(queues, if_kept(plan.for_work));
+        }
         NextWakes {
             for_work: plan.for_work,
             for_supervisor: if plan.is_kept_by_owner {

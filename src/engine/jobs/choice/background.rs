@@ -1,0 +1,121 @@
+//! When a processor runs a background job.
+//!
+//! A processor with an empty queue runs one at once. A processor with promised work runs one only
+//! in its *free slack*, which is what is left beyond every guard and the cost of a demotion.
+
+use super::overruns::{expected_work, work_if_misjudged};
+use super::{Choice, Situation, Start};
+use crate::engine::host::Host;
+use crate::engine::jobs::entry::{Content, Queued};
+use crate::engine::jobs::kinds::Kinds;
+use crate::engine::jobs::queues::{Place, Queues};
+use crate::engine::tuning::{FIRST_LOOK, LONGEST_UNKNOWN_TURN, MISQUEUED_BY};
+use crate::schedule::{Span, Time};
+
+/// How long the processor can give to the first background job, if it should start that after `wait`.
+pub(in crate::engine) fn background_time<H: Host>(
+    queues: &mut Queues<H>,
+    here: Situation,
+    wait: Span,
+) -> Option<Span> {
+    let id = here.processor;
+    let job = queues.background().head()?;
+    if here.is_crowded || !queues.is_open(id) {
+        return None;
+    }
+    let Some(first) = queues.processor(id).queue().head() else {
+        return Some(Span::HORIZON);
+    };
+    let is_starved = queues.background().is_starved() && first.data.terms.background.is_none();
+    if !is_starved && !is_more_urgent(job, first, here, queues.now()) {
+        return None;
+    }
+    let needed = least_useful_time(job, is_starved && !here.has_demoted, queues.now());
+    let free_slack = queues.free_slack(id) - wait;
+    (free_slack > Span::ZERO && free_slack >= needed).then_some(free_slack)
+}
+
+/// Whether the background `job` should go ahead of the `first` entry of a processor.
+#[inline]
+fn is_more_urgent<W>(job: &Queued<W>, first: &Queued<W>, here: Situation, now: Time) -> bool {
+    // Other background work is preempted only for a job of another kind that can still be on time.
+    let may_go_first = first.data.terms.background.is_none()
+        || (first.data.terms.kind != job.data.terms.kind && now < job.key.deadline);
+    let first_deadline = match here.top {
+        Some(top) if top.entry == first.key => top.deadline,
+        _ => first.key.deadline,
+    };
+    may_go_first && job.key.deadline < first_deadline
+}
+
+/// The least free slack in which a background job starts.
+///
+/// Beside promised work that never ends, a job may never get all its time at once. If it
+/// `may_be_demoted`, it then takes what there is and goes on at ordinary priority. That is no loss to
+/// a job that is late anyway, or whose cost is only an estimate.
+#[inline]
+fn least_useful_time<W>(job: &Queued<W>, may_be_demoted: bool, now: Time) -> Span {
+    let is_learned = job.data.terms.is_learned();
+    let is_late = now + job.work > job.key.deadline;
+    if may_be_demoted && (is_learned || is_late) {
+        Span::ZERO
+    } else if is_learned {
+        job.work.max(FIRST_LOOK)
+    } else {
+        job.work
+    }
+}
+
+/// Chooses the first background job, for a processor that can give it `time_limit`.
+pub(super) fn choose<H: Host>(
+    queues: &mut Queues<H>,
+    kinds: &mut Kinds,
+    time_limit: Span,
+) -> Choice {
+    let job = queues.background().head().expect("it has time");
+    if let Some(work) = corrected_work(queues, kinds, job) {
+        let removed = queues.remove(Place::Background, job.key);
+        requeue(queues, kinds, removed.expect("it is first"), work);
+        return Choice::Again;
+    }
+    let budget = kinds.budget(&job.data.terms).unwrap_or(FIRST_LOOK);
+    let mut start = Start::new(job, budget, time_limit);
+    // Under `RLIMIT_RTTIME`, what a job is expected to take decides whether it starts with priority.
+    if work_if_misjudged(kinds, job).is_some() {
+        start.terms.budget = start.terms.budget.max(start.allowed);
+    }
+    Choice::Start(start)
+}
+
+/// What a background job is now expected to take, if that is far more than it was queued with. Its turn
+/// is then too early, and it would start where there is too little time for it.
+fn corrected_work<H: Host>(
+    queues: &Queues<H>,
+    kinds: &Kinds,
+    job: &Queued<H::Work>,
+) -> Option<Span> {
+    if !job.data.terms.is_learned() {
+        return None;
+    }
+    let work = match work_if_misjudged(kinds, job) {
+        Some(work) => work,
+        None => expected_work(job, queues.need(kinds, &job.data.terms, job.key)?),
+    };
+    let queued_with = job.work.max(LONGEST_UNKNOWN_TURN);
+    (work > queued_with.times(MISQUEUED_BY)).then_some(work)
+}
+
+/// Gives a job a new turn in the background, for so much `work`.
+fn requeue<H: Host>(
+    queues: &mut Queues<H>,
+    kinds: &mut Kinds,
+    mut job: Queued<H::Work>,
+    work: Span,
+) {
+    job.work = work;
+    if !matches!(job.data.content, Content::Group(_)) {
+        job.data.terms.budget = work;
+    }
+    let cause = job.data.terms.background.expect("it was there");
+    queues.place_in_background(kinds, job, cause);
+}

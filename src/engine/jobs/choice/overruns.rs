@@ -1,0 +1,153 @@
+//! Which promised entry must go last, because its kind takes more time than it reserves.
+//!
+//! The watchdog stops an overrun, but each one costs the jobs behind it a grace and a thread start.
+//! The guards pay for two. Before further overruns can make other jobs late, the entries of the kind
+//! that overruns lose their promise and go to the background. So the kind that is at fault pays.
+
+use super::Situation;
+use crate::engine::host::Host;
+use crate::engine::jobs::books::Books;
+use crate::engine::jobs::entry::{Content, Queued};
+use crate::engine::jobs::kinds::{Kinds, Need};
+use crate::engine::jobs::queues::Queues;
+use crate::engine::tuning::{
+    ALLOWANCE, BLAMELESS_EXCESS_PART, FIRST_GRACE, GUARD_LEFT_PART, MOST_OUTGROWN, SHORTEST_GRACE,
+    TIMING_COST, TOLERANCE,
+};
+use crate::schedule::{Demand, Span, Time};
+
+/// A processor's first entry, with what is known of its kind and of the entries behind it.
+struct Suspect<'a, W> {
+    entry: &'a Queued<W>,
+    need: Need,
+    /// The most that the kind's recent jobs have taken beyond what this one has reserved.
+    excess: Span,
+    /// Whether any other kind has entries. Among jobs of one kind, sending the first last helps nobody.
+    has_others: bool,
+    /// The demand of the whole queue, and of the entries behind this one.
+    all: Demand,
+    behind: Demand,
+    /// What it costs to catch one overrun.
+    overrun_cost: Span,
+    here: Situation,
+    now: Time,
+}
+
+/// If the processor's `first` entry must go to the background: what it is now expected to take.
+pub(super) fn must_go_last<H: Host>(
+    queues: &Queues<H>,
+    books: &Books<H::Work>,
+    first: &Queued<H::Work>,
+    here: Situation,
+) -> Option<Span> {
+    let kinds = books.kinds();
+    let terms = &first.data.terms;
+    let need = queues.need(kinds, terms, first.key)?;
+    if let Some(work) = work_if_misjudged(kinds, first) {
+        return Some(work);
+    }
+    let work = expected_work(first, need);
+    // The estimate for a declared budget is of the excess already.
+    let longest = kinds.estimate(terms).longest();
+    let excess = if terms.is_learned() {
+        longest - terms.budget
+    } else {
+        longest
+    }
+    .or_zero();
+    if here.is_crowded && excess >= SHORTEST_GRACE {
+        return Some(work);
+    }
+    let queue = queues.processor(here.processor).queue();
+    let suspect = Suspect {
+        entry: first,
+        need,
+        excess,
+        has_others: kinds.present(terms) < books.drain().entries(),
+        all: queue.demand(),
+        behind: queue.demand_behind_head(),
+        overrun_cost: queues.overrun_cost(),
+        here,
+        now: queues.now(),
+    };
+    let goes_last = if terms.is_learned() {
+        suspect.endangers_others() || suspect.is_estimate_too_risky(work)
+    } else {
+        suspect.endangers_others() && suspect.has_forfeited_promise()
+    };
+    goes_last.then_some(work)
+}
+
+impl<W> Suspect<'_, W> {
+    /// Whether the processor has had overruns, this kind is among the culprits, and the entries
+    /// behind could not pay for another.
+    fn endangers_others(&self) -> bool {
+        let budget = self.entry.data.terms.budget;
+        let blameless = budget + budget.divided_by(BLAMELESS_EXCESS_PART) + TIMING_COST;
+        let is_culprit = self.excess > TOLERANCE || self.need.work > blameless;
+        self.here.has_overruns()
+            && is_culprit
+            && self.has_others
+            && self.slack_behind() < self.slack_to_risk_it()
+    }
+
+    /// For a declared budget. This job may yet keep to it, so its own promise stands until most of
+    /// its guard is gone, or overruns have already broken another job's promise.
+    fn has_forfeited_promise(&self) -> bool {
+        let guard = self.entry.guard();
+        let must_stay = self
+            .slack_to_risk_it()
+            .min(guard.divided_by(GUARD_LEFT_PART));
+        let guard_lost = self.now - self.all.guarded_start;
+        let is_guard_gone = guard_lost > TOLERANCE.max(guard - must_stay);
+        let others_late_by = self.now - self.behind.latest_start;
+        let are_others_late_by_overruns =
+            (FIRST_GRACE..=self.here.losses.overruns).contains(&others_late_by);
+        is_guard_gone || are_others_late_by_overruns
+    }
+
+    /// For a learned budget, by which the entry is now expected to take `work`.
+    fn is_estimate_too_risky(&self, work: Span) -> bool {
+        let slack = self.slack_behind();
+        let growth = work - self.entry.work;
+        if growth > Span::ZERO {
+            // The estimate has grown since admission. That may use the others' allowance, and no more.
+            let with_allowance = self.behind.guarded_start + ALLOWANCE - self.now;
+            return growth > slack.min(with_allowance);
+        }
+        // If the estimate is too low, the jobs behind need the slack to catch the overrun. If they
+        // are late already, the entry goes last only if overruns have had a part in that.
+        self.has_others
+            && slack < self.overrun_cost
+            && (self.here.has_overruns() || slack >= Span::ZERO)
+    }
+
+    fn slack_behind(&self) -> Span {
+        self.behind.latest_start - self.now
+    }
+
+    /// The slack that the others need if this entry starts: for its likely overrun, and for one more.
+    fn slack_to_risk_it(&self) -> Span {
+        self.excess.min(self.overrun_cost) + self.overrun_cost
+    }
+}
+
+/// What the entry's jobs take together, if each has this `need`.
+pub(super) fn expected_work<W>(entry: &Queued<W>, need: Need) -> Span {
+    match &entry.data.content {
+        Content::Group(group) => need.least.times(group.waiting() as u64),
+        _ => need.least,
+    }
+}
+
+/// What to expect of a job whose kind has several that have outgrown their learned budgets: that it may
+/// take as long as a job can before it counts as stuck. Each such job holds a thread, so the next starts
+/// only where it has that long.
+pub(super) fn work_if_misjudged<W>(kinds: &Kinds, job: &Queued<W>) -> Option<Span> {
+    let terms = &job.data.terms;
+    if kinds.outgrown(terms) < MOST_OUTGROWN {
+        return None;
+    }
+    let window = job.key.deadline - job.key.arrival;
+    Some(window.max(kinds.budget(terms)?))
+}

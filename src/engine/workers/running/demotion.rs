@@ -1,0 +1,216 @@
+//! Taking a job out of the schedule while it still runs, and putting one back.
+//!
+//! A job leaves when the supervisor finds it blocked or out of time, or when it begins to wait for
+//! another job. It then has neither a place on the stack nor an entry in the queue, and its [`Run`] is
+//! kept with its lane. Only a job that has waited for another can come back.
+
+use super::Running;
+use crate::engine::host::Host;
+use crate::engine::jobs::{Books, Jobs, Queues, Tasks};
+use crate::engine::tuning::{PREEMPTED, PUNISHED, TOLERANCE};
+use crate::engine::workers::lanes::{Class, Demotion, LaneId, Lanes, Run};
+use crate::engine::workers::watchdog::{Observation, Verdict, extension, judge, reserve_rest};
+use crate::schedule::{Span, Time};
+
+impl Running {
+    /// Acts on what the supervisor has `seen` of the lane whose job began at `start`. The job gets
+    /// more time, or is demoted.
+    pub fn handle_observation<H: Host>(
+        &mut self,
+        jobs: &mut Jobs<H>,
+        tasks: &mut Tasks<H>,
+        lanes: &mut Lanes<H>,
+        lane: LaneId,
+        start: Time,
+        seen: Observation,
+    ) {
+        let now = jobs.now();
+        jobs.queues.note_change(self.id);
+        self.stack.handle_inspection(now);
+        let is_still_on_top = self
+            .stack
+            .top()
+            .is_some_and(|top| top.lane == lane && top.start == start);
+        if !is_still_on_top {
+            return;
+        }
+        self.reclaim_batch(jobs, tasks, lanes);
+        let Some(demotion) = self.judge_top(&mut jobs.queues, seen) else {
+            return;
+        };
+        let run = self.pop(lanes, lane, now).expect("it is on top");
+        // The job below may have had the core all that time, at real-time priority and unwatched.
+        if demotion == Demotion::Blocked
+            && let Some(below) = self.stack.top_mut()
+        {
+            below.held += run.held;
+        }
+        self.demote(&mut jobs.queues, &mut jobs.books, lanes, run, demotion);
+    }
+
+    /// Returns why the top job must be demoted. If it need not be, this reserves the time that it
+    /// may still take.
+    fn judge_top<H: Host>(
+        &mut self,
+        queues: &mut Queues<H>,
+        seen: Observation,
+    ) -> Option<Demotion> {
+        let now = queues.now();
+        let is_real_time = self.is_real_time();
+        // The job that a batch has reached may be within its own budget.
+        let run = self.stack.top_mut().filter(|top| top.expiry() < now)?;
+        queues.observe_loss(run.held + (now - run.since) - run.allowed);
+        let used = match judge(run, seen, now) {
+            Verdict::Undecided => return None,
+            Verdict::Blocked => return Some(Demotion::Blocked),
+            Verdict::Used(used) => used,
+        };
+        let has_priority = run.class != Class::Normal;
+        let time_left = run.allowed - used.or_zero();
+        let free_slack = queues.free_slack(self.id);
+        let more = if used > run.allowed {
+            extension(
+                run,
+                free_slack,
+                seen.run_limit.filter(|_| has_priority),
+                used,
+            )
+        } else if is_real_time && !has_priority && time_left >= free_slack {
+            // Without priority, among jobs that have it, the job might hold them up without end.
+            Err(Demotion::OutOfTime)
+        } else {
+            Ok(time_left)
+        };
+        // Whatever time on top the job has not used, something else has had.
+        self.losses.taken += (run.held - used).or_zero();
+        run.held = used.or_zero();
+        match more {
+            Ok(more) => {
+                run.allowed = run.held + more;
+                reserve_rest(queues, run, Span::ZERO);
+                None
+            }
+            Err(demotion) => Some(demotion),
+        }
+    }
+
+    /// Takes a job out of the schedule, and lets it go on below all that are in.
+    fn demote<H: Host>(
+        &mut self,
+        queues: &mut Queues<H>,
+        books: &mut Books<H::Work>,
+        lanes: &mut Lanes<H>,
+        mut run: Run,
+        demotion: Demotion,
+    ) {
+        self.losses.overruns += (run.held - run.allowed).or_zero();
+        run.demotion = Some(demotion);
+        self.count_demoted(queues, books, &run, 1);
+        queues.finish(self.id, run.entry, &run.terms);
+
+        let is_blocked = demotion == Demotion::Blocked;
+        let broken_budget = run
+            .budget
+            .filter(|budget| demotion == Demotion::Overran || run.held > *budget + TOLERANCE);
+        if let Some(budget) = broken_budget {
+            books.overran(run.key.id, &run.terms, budget, is_blocked);
+        }
+        run.has_overrun = broken_budget.is_some();
+
+        // A demoted job may not end for long, so its kind learns from it now.
+        let is_at_fault = run.has_overrun && !run.terms.is_learned();
+        let may_be_outlier = run.budget.is_some() && books.kinds().outgrown(&run.terms) <= 1;
+        if is_at_fault {
+            let cost = queues.costs().overrun();
+            books.kinds_mut().observe(&run.terms, 1, cost, cost);
+        } else if !may_be_outlier && !is_blocked {
+            // The kind's next job must not be taken for stuck as early.
+            books.kinds_mut().observe(&run.terms, 1, run.held, run.held);
+        }
+
+        // In best-effort mode the other lanes are ordinary threads too, so this one must be nicer.
+        let class = match self.levels {
+            None if is_at_fault => Class::Nicer(PUNISHED),
+            None if !is_blocked => Class::Nicer(PREEMPTED),
+            _ => Class::Normal,
+        };
+        lanes.set_class(run.lane, class);
+        *lanes.demoted(run.lane) = Some(run);
+    }
+
+    /// Takes the lane's job out of the schedule, while it waits for another. Returns false if the lane
+    /// has no job.
+    pub fn suspend<H: Host>(
+        &mut self,
+        jobs: &mut Jobs<H>,
+        lanes: &mut Lanes<H>,
+        lane: LaneId,
+    ) -> bool {
+        let Jobs { queues, books, .. } = jobs;
+        let Some(mut run) = self.pop(lanes, lane, queues.now()) else {
+            return false;
+        };
+        self.follows = None;
+        queues.finish(self.id, run.entry, &run.terms);
+        run.demotion = Some(Demotion::Joining);
+        self.count_demoted(queues, books, &run, 1);
+        *lanes.demoted(lane) = Some(run);
+        true
+    }
+
+    /// Puts the lane's suspended job back in the schedule, if there is room. Returns whether there was.
+    pub fn resume<H: Host>(
+        &mut self,
+        jobs: &mut Jobs<H>,
+        lanes: &mut Lanes<H>,
+        lane: LaneId,
+    ) -> bool {
+        let mut run = lanes.demoted(lane).expect("it is suspended");
+        let now = jobs.now();
+        let time_left = run.allowed - run.held;
+        // A learned budget may be too short, and the watchdog extends it as it would any other.
+        let has_time =
+            time_left > Span::ZERO || (run.terms.is_learned() && run.held < run.window());
+        if !has_time || self.next_class().is_none() {
+            return false;
+        }
+        let queues = &mut jobs.queues;
+        let Some(entry) = queues.readmit(self.id, run.key, run.terms, time_left.or_zero()) else {
+            return false;
+        };
+        self.count_demoted(&mut jobs.queues, &mut jobs.books, &run, -1);
+        *lanes.demoted(lane) = None;
+        run.entry = entry;
+        run.terms.background = None;
+        run.demotion = None;
+        run.since = now;
+        run.look_after = now;
+        self.follows = None;
+        self.pauses.end(lanes, &mut self.stack, now);
+        self.stack.insert(run);
+        if self.is_real_time() {
+            for run in self.stack.runs() {
+                lanes.set_class(run.lane, run.class);
+            }
+        }
+        true
+    }
+
+    /// Counts a job in or out of the demoted ones.
+    pub(super) fn count_demoted<H: Host>(
+        &mut self,
+        queues: &mut Queues<H>,
+        books: &mut Books<H::Work>,
+        run: &Run,
+        change: i32,
+    ) {
+        self.demoted = self.demoted.strict_add_signed(change as isize);
+        if matches!(run.demotion, Some(Demotion::Overran | Demotion::OutOfTime)) {
+            self.computing = self.computing.strict_add_signed(change as isize);
+            if run.terms.is_learned() {
+                books.kinds_mut().count_outgrown(&run.terms, change);
+            }
+        }
+        queues.set_demoted_jobs(self.id, self.computing);
+    }
+}

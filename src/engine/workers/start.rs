@@ -1,0 +1,158 @@
+//! Handing the chosen entry to a lane, alone or as the first of a batch.
+//!
+//! The closure leaves the queue here, and an entry stays behind to reserve the job's time.
+
+use super::finish::LaneReport;
+use super::lanes::{Class, Lanes, Run};
+use super::worker::Worker;
+use crate::engine::host::Host;
+use crate::engine::jobs::batch::{self, Started};
+use crate::engine::jobs::{Assignment, Content, Jobs, Place, Start, TaskIndex, Tasks};
+use crate::engine::tuning::{LONG_RUN, RUN_LIMIT_EXTRA_PART};
+use crate::schedule::{ProcessorId, Span, Time};
+
+/// A job that a lane has taken.
+pub(super) struct Taken<W> {
+    /// The engine's record of it.
+    pub run: Run,
+    pub work: W,
+    pub job: Assignment,
+}
+
+/// The class in which a lane can run `job`, or `None` if the lane must sleep first.
+///
+/// The kernel kills a process whose real-time thread runs for `RLIMIT_RTTIME` without blocking. So a
+/// job keeps its priority for at most half of that, and one with a larger budget starts without.
+pub(super) fn class_under_run_limit(
+    class: Class,
+    job: &mut Start,
+    lane: &LaneReport,
+    now: Time,
+) -> Option<Class> {
+    let awake = now - lane.awake_since;
+    if class == Class::Normal || awake + job.allowed <= LONG_RUN {
+        return Some(class);
+    }
+    let Some(limit) = (lane.run_limit)() else {
+        return Some(class);
+    };
+    let half = limit.halved();
+    job.allowed = job.allowed.min(job.terms.budget.max(half));
+    if job.allowed > half {
+        return Some(Class::Normal);
+    }
+    let longest_awake = half + half.divided_by(RUN_LIMIT_EXTRA_PART);
+    (awake + job.allowed <= longest_awake).then_some(class)
+}
+
+/// Takes the chosen entry from its queue, and those behind it if they are short enough for a batch.
+pub(super) fn take_entry<H: Host>(
+    worker: &Worker,
+    jobs: &mut Jobs<H>,
+    tasks: &mut Tasks<H>,
+    lanes: &Lanes<H>,
+    report: &LaneReport,
+    start: Start,
+    class: Class,
+) -> Taken<H::Work> {
+    let id = lanes.processor(report.lane);
+    let now = jobs.now();
+    let budget = jobs.books.kinds().budget(&start.terms);
+    let (started, task) = if batch::starts_a_batch(jobs, tasks, id, &start) {
+        let situation = worker.situation();
+        let recent = worker.running().recent_futures();
+        let filled = lanes.with_batch(report.lane, |batch| {
+            batch::fill(batch, jobs, tasks, &start, &situation, recent)
+        });
+        (filled, None)
+    } else {
+        start_alone(jobs, tasks, id, &start, budget)
+    };
+    let run = Run {
+        lane: report.lane,
+        processor: id,
+        class,
+        entry: started.entry,
+        key: start.key,
+        terms: start.terms,
+        task,
+        is_batch: started.job.is_batch,
+        is_disturbed: false,
+        budget,
+        has_overrun: false,
+        allowed: started.allowed,
+        awake_since: report.awake_since,
+        cpu_before: report.cpu,
+        start: now,
+        held: Span::ZERO,
+        since: now,
+        look_after: now,
+        cpu_seen: None,
+        demotion: None,
+        joining_since: None,
+        joined: Span::ZERO,
+        paused: Span::ZERO,
+    };
+    Taken {
+        run,
+        work: started.work,
+        job: started.job,
+    }
+}
+
+/// Starts a job that shares no batch. Returns its task too, if it has one.
+fn start_alone<H: Host>(
+    jobs: &mut Jobs<H>,
+    tasks: &mut Tasks<H>,
+    id: ProcessorId,
+    start: &Start,
+    budget: Option<Span>,
+) -> (Started<H::Work>, Option<TaskIndex>) {
+    let Start {
+        key,
+        terms,
+        allowed,
+        unreserved,
+        ..
+    } = *start;
+    let queues = &mut jobs.queues;
+    let mut entry = key;
+    let content = if start.place(id) == Place::Background {
+        let taken = queues.take_for_lane(Place::Background, key);
+        entry = queues.run_background(id, key, terms, allowed);
+        taken.data.content
+    } else {
+        queues.start(id).expect("it is first")
+    };
+    if unreserved > Span::ZERO {
+        queues.reserve_more(id, entry, unreserved);
+    }
+    jobs.books.dequeued(&terms, 1);
+    let mut job = Assignment {
+        key,
+        budget: budget.map_or(allowed, |budget| budget.min(allowed)),
+        stream: terms.stream(),
+        skipped: 0,
+        is_batch: false,
+    };
+    let (work, task) = match content {
+        Content::Job(work) => (work, None),
+        Content::Release(task) => {
+            let run = tasks.handle_run_start(task);
+            job.skipped = run.skipped;
+            (run.work, Some(task))
+        }
+        Content::Group(_) | Content::Credit(_) | Content::Started => {
+            unreachable!("it was chosen to start alone")
+        }
+    };
+    (
+        Started {
+            entry,
+            allowed,
+            work,
+            job,
+        },
+        task,
+    )
+}
