@@ -5,8 +5,8 @@
 //!
 //! - `jobs` knows what is to run: admission, the timetable, tasks, batches and the counts.
 //! - `workers` knows what runs it: lanes, timers, budgets and pacing. It builds on `jobs`.
-//! - `leeway.rs` says how long a job may be delayed, and `tuning.rs` has the constants.
-//! - `step.rs` has the events, and the order of a step. `shutdown.rs` has the order of an end.
+//! - `leeway.rs` says how long a job may be delayed, and `tuning` has the constants.
+//! - `step` has the events, and the order of a step. `shutdown.rs` has the order of an end.
 //!
 //! No event allocates or frees, given the memory that [`Engine::shortage`] asks for, and none
 //! does work that grows faster than the logarithm of the number of jobs. An event with more to do

@@ -106,7 +106,9 @@ pub fn shortage<H: Host>(jobs: &mut Jobs<H>, tasks: &mut Tasks<H>) -> Option<Sho
         return Some(Shortage::Background { held, wanted });
     }
     let kinds = jobs.books.kinds();
-    (kinds.shortage().map(Shortage::Kinds))
+    kinds
+        .shortage()
+        .map(Shortage::Kinds)
         .or_else(|| kinds.shortage_of_rows().map(Shortage::Rows))
         .or_else(|| tasks.shortage().map(Shortage::Tasks))
 }

@@ -45,7 +45,7 @@ impl<'a, H: Host> View<'a, H> {
     /// The present margin, or `None` if jobs are never delayed.
     #[cfg(unix)]
     pub fn delay_margin(&self) -> Option<Span> {
-        let schedule = self.jobs.queues().schedule();
+        let schedule = self.jobs.queues.schedule();
         schedule
             .policy()
             .delays()

@@ -44,6 +44,13 @@ pub(crate) enum Fate {
 /// A closure for the driver to drop.
 pub(crate) type Discard<W> = (W, Fate);
 
+/// How a job has gone past its budget.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(in crate::engine) enum Overrun {
+    Computing,
+    Blocked,
+}
+
 /// Why releases of a task never met admission.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum Forgone {
@@ -202,11 +209,12 @@ impl<W> Books<W> {
     }
 
     /// Counts an overrun when it is found, since the job may never end.
-    pub fn overran(&mut self, job: JobId, terms: &Terms, budget: Span, blocked: bool) {
+    pub fn overran(&mut self, job: JobId, terms: &Terms, budget: Span, how: Overrun) {
         if let Some(row) = self.kinds.row(terms) {
             row.jobs.overran += 1;
             self.recorder.streams[terms.stream().0].jobs.overran += 1;
             let budget = budget.duration();
+            let blocked = how == Overrun::Blocked;
             self.announce(job, terms, EventKind::Overran { budget, blocked });
         }
     }

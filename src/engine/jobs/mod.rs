@@ -37,7 +37,7 @@ mod timetable;
 
 pub(super) use background::BackgroundStock;
 pub(crate) use batch::{Batch, BatchSlot, JobEnd};
-pub(super) use books::Books;
+pub(super) use books::{Books, Overrun};
 pub(crate) use books::{Discard, Fate, Notice};
 pub(super) use choice::{Choice, Situation, Start, TopJob, background_time, choose};
 pub(super) use entry::{Content, Entry, TaskIndex, Terms};

@@ -76,7 +76,10 @@ impl Summary for Forecast {
         Self {
             // Nothing has been admitted, so nothing else bounds this sum.
             work: (self.work + later.work).min(Span::HORIZON),
-            start_by: (self.start_by.min(later.start_by - self.work)).max(Time::ZERO),
+            start_by: self
+                .start_by
+                .min(later.start_by - self.work)
+                .max(Time::ZERO),
             urgent_at: self.urgent_at.min(later.urgent_at),
             first_arrival: self.first_arrival.min(later.first_arrival),
         }
@@ -315,7 +318,9 @@ impl<W> Timetable<W> {
     /// When a step is needed if `ahead` must be done before any release.
     pub fn wake_behind(&self, ahead: Span) -> Time {
         let all = self.tree.summary();
-        (all.urgent_at.min(all.start_by - ahead)).max(all.first_arrival)
+        all.urgent_at
+            .min(all.start_by - ahead)
+            .max(all.first_arrival)
     }
 
     /// When a step is needed if the releases join `queue`, which waits on a sleeping processor and

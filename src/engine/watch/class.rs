@@ -117,7 +117,8 @@ impl Class {
     }
 
     pub fn handle_drained(&mut self, now: Time, peer: &mut Peer, volume: Volume) {
-        (self.listening).handle_drained(now, peer, volume, self.period());
+        self.listening
+            .handle_drained(now, peer, volume, self.period());
     }
 
     pub fn begin_look(&mut self, now: Time) {
@@ -128,7 +129,8 @@ impl Class {
 
     /// Hears that the present look has found an event that somebody waits for.
     pub fn handle_event(&mut self, now: Time, peer: &mut Peer) {
-        (self.listening).handle_event(now, peer, self.reception, self.period());
+        self.listening
+            .handle_event(now, peer, self.reception, self.period());
     }
 
     /// The wake for one of that event's waiters. `is_awake` tells whether a processor is on anyway.
@@ -208,7 +210,8 @@ impl Class {
 
     /// The look that events need which may have come from `since` on.
     fn look_for_events(&self, now: Time, since: Time) -> Look {
-        let (class, deadline) = (self.id, since + self.look_window());
+        let class = self.id;
+        let deadline = since + self.look_window();
         if self.has_more {
             return Look {
                 class,

@@ -173,10 +173,8 @@ impl<W: Waiter> Watch<W> {
         }
         let doubtful = side.take_doubtful_wait(now);
 
-        let (before, after) = (
-            descriptor.watched,
-            descriptor.needs_with(direction, wait.tolerance),
-        );
+        let before = descriptor.watched;
+        let after = descriptor.needs_with(direction, wait.tolerance);
         if let Some(before) = before {
             let class = self.classes.get(now, before.tolerance.class());
             let mut wake_early = |old: DescriptorWait<W>| {
@@ -232,7 +230,9 @@ impl<W: Waiter> Watch<W> {
     /// descriptor's if that is not watched yet.
     pub fn handle_write(&mut self, now: Time, key: Key, class: ClassId) {
         let descriptor = &mut self.descriptors[key.0];
-        let class = (descriptor.watched).map_or(class, |watched| watched.tolerance.class());
+        let class = descriptor
+            .watched
+            .map_or(class, |watched| watched.tolerance.class());
         let peer = &mut descriptor.side(Direction::Read).peer;
         self.classes.get(now, class).handle_write(now, peer);
     }
@@ -331,7 +331,8 @@ impl<W: Waiter> Watch<W> {
         if before == after {
             return Ok(());
         }
-        let (from, to) = (before.map(Watched::interest), after.map(Watched::interest));
+        let from = before.map(Watched::interest);
+        let to = after.map(Watched::interest);
         if from != to {
             sets.change(descriptor.raw, key, from, to)?;
         }

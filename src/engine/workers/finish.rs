@@ -5,7 +5,7 @@
 
 use super::lanes::{LaneId, Run};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Books, Queues, Sequel, Tasks};
+use crate::engine::jobs::{Books, Overrun, Queues, Sequel, Tasks};
 use crate::engine::losses::Losses;
 use crate::engine::tuning::{BLOCKED_LESSON_PART, FIRST_LOOK, TIMING_COST, TOLERANCE};
 use crate::report::{MissCause, Ran};
@@ -104,7 +104,12 @@ pub(super) fn record<H: Host>(
     }
     let computed_past = computed_past_budget(run, job);
     if computed_past && !run.has_overrun {
-        books.overran(run.key.id, terms, run.budget.unwrap_or_default(), false);
+        books.overran(
+            run.key.id,
+            terms,
+            run.budget.unwrap_or_default(),
+            Overrun::Computing,
+        );
     }
     let mut key = run.key;
     if let Some(request_was_due) = job.missed_request {

@@ -6,7 +6,7 @@
 
 use super::Running;
 use crate::engine::host::Host;
-use crate::engine::jobs::{Books, Jobs, Queues, Tasks};
+use crate::engine::jobs::{Books, Jobs, Overrun, Queues, Tasks};
 use crate::engine::tuning::{PREEMPTED, PUNISHED, TOLERANCE};
 use crate::engine::workers::lanes::{Class, Demotion, LaneId, Lanes, Run};
 use crate::engine::workers::watchdog::{Observation, Verdict, extension, judge, reserve_rest};
@@ -113,7 +113,12 @@ impl Running {
             .budget
             .filter(|budget| demotion == Demotion::Overran || run.held > *budget + TOLERANCE);
         if let Some(budget) = broken_budget {
-            books.overran(run.key.id, &run.terms, budget, is_blocked);
+            let how = if is_blocked {
+                Overrun::Blocked
+            } else {
+                Overrun::Computing
+            };
+            books.overran(run.key.id, &run.terms, budget, how);
         }
         run.has_overrun = broken_budget.is_some();
 
