@@ -3,7 +3,7 @@
 //! This *leeway* is the least of three times: the job's slack less the margin, the user's
 //! `start_within`, and the wait for the last release that is known to join the bundle. `wake_by`
 //! applies the first two. The third concerns a whole bundle, so the release timer applies it, after
-//! asking [`Unforeseen`] whether a spawn might still join.
+//! asking [`RecentSpawns`] whether a spawn might still join.
 
 use super::tuning::{
     ALLOWANCE, FILLING_TIME, FLOOD_LASTS, FLOOD_LOOKAHEAD, LARGEST_MARGIN, LATE_WAKEUP_EXTRA_PART,
@@ -77,13 +77,13 @@ impl Margin {
 /// The spawns and outside wakes that have come lately. The timetable cannot foresee them, so only
 /// they can gain if a bundle waits past its last known release.
 #[derive(Default)]
-pub(super) struct Unforeseen {
+pub(super) struct RecentSpawns {
     shortest_window: Span,
     /// When `shortest_window` is forgotten.
     until: Time,
 }
 
-impl Unforeseen {
+impl RecentSpawns {
     /// Hears of a job that has `window` until its deadline.
     pub fn observe(&mut self, window: Span, now: Time) {
         if window <= self.shortest_window || now >= self.until {

@@ -35,10 +35,10 @@ mod host;
 mod jobs;
 mod leeway;
 mod losses;
+mod preallocation;
 mod refusal;
 mod shutdown;
 mod step;
-mod supplies;
 mod tuning;
 mod view;
 #[cfg(unix)]
@@ -51,13 +51,14 @@ pub(crate) use costs::Calibration;
 pub(crate) use host::Host;
 pub(crate) use jobs::{
     Assignment, Batch, BatchSlot, Discard, Due, Fate, JobEnd, Label, Origin, Phase, PollLimit,
-    Request, Rhythm, SLOTS, Sequel, Series, SleepEnd, Slot, TaskId, Ticket, Wake, try_intake,
+    PollOutcome, ReleasePattern, Request, SLOTS, Series, SleepEnd, Slot, TaskId, Ticket, Wake,
+    try_join_group,
 };
+pub(crate) use preallocation::Preallocation;
 pub use refusal::{EventKind, Refusal};
 #[cfg(unix)]
 pub(crate) use step::Wakes;
 pub(crate) use step::{Engine, Progress};
-pub(crate) use supplies::Supplies;
 pub(crate) use tuning::{DRAIN_TAIL, LONG_GAP, MOST_HOUSEKEEPERS, RESET_SLEEP, TOLERANCE};
 pub(crate) use view::{Status, View};
 #[cfg(unix)]

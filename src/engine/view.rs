@@ -6,14 +6,14 @@ use std::mem;
 
 use super::host::Host;
 use super::jobs::{Jobs, Row};
-use super::workers::{Crew, LaneId};
+use super::workers::{Controllers, LaneId};
 use crate::report::{Latencies, Mode, StreamReport, Trace};
 use crate::schedule::{JobId, Policy, ProcessorId, Span, StreamId, Time, Totals};
 
 /// No method allocates.
 pub(crate) struct View<'a, H: Host> {
     jobs: &'a mut Jobs<H>,
-    crew: &'a Crew<H>,
+    controllers: &'a Controllers<H>,
 }
 
 /// The engine's part of a report, beside streams and tasks.
@@ -29,8 +29,8 @@ pub(crate) struct Status {
 }
 
 impl<'a, H: Host> View<'a, H> {
-    pub(super) fn new(jobs: &'a mut Jobs<H>, crew: &'a Crew<H>) -> Self {
-        Self { jobs, crew }
+    pub(super) fn new(jobs: &'a mut Jobs<H>, controllers: &'a Controllers<H>) -> Self {
+        Self { jobs, controllers }
     }
 
     pub fn processors(&self) -> usize {
@@ -54,28 +54,28 @@ impl<'a, H: Host> View<'a, H> {
 
     /// Whether the supervisor sleeps, and the lanes that are always there have started.
     pub fn is_ready(&self) -> bool {
-        self.crew.is_ready()
+        self.controllers.is_ready()
     }
 
     /// The lane's thread and processor, from its enrolment to its last turn.
     pub fn thread(&self, lane: LaneId) -> Option<(&H::Thread, ProcessorId)> {
-        let lanes = self.crew.lanes();
+        let lanes = self.controllers.lanes();
         Some((lanes.thread(lane)?, lanes.processor(lane)))
     }
 
     /// The lane in this place of the table, which may be gone. `None` past the last place.
     pub fn lane_at(&self, place: u32) -> Option<LaneId> {
-        self.crew.lanes().ids_from(place).next()
+        self.controllers.lanes().ids_from(place).next()
     }
 
     /// The id, stream and start of the lane's job.
     pub fn job_of(&self, lane: LaneId) -> Option<(JobId, StreamId, Time)> {
-        self.crew.job_of(lane)
+        self.controllers.job_of(lane)
     }
 
     /// How many entries a drain still waits for, not counting polls.
     pub fn closures_to_drain(&self) -> usize {
-        self.jobs.books.drain().closures_left()
+        self.jobs.accounts.drain().closures_left()
     }
 
     /// `totals` must have room for every processor's.
@@ -83,19 +83,19 @@ impl<'a, H: Host> View<'a, H> {
         let schedule = self.jobs.queues.schedule();
         totals.extend(schedule.totals());
         Status {
-            mode: self.crew.mode(),
+            mode: self.controllers.mode(),
             policy: schedule.policy(),
             now: schedule.now(),
             margin: schedule.conditions().margin,
             margin_share: self.jobs.queues.margin().share(),
-            outlasted_run_limit: self.crew.has_outlasted_run_limit(),
-            is_crowded: self.crew.is_crowded(),
+            outlasted_run_limit: self.controllers.has_outlasted_run_limit(),
+            is_crowded: self.controllers.is_crowded(),
         }
     }
 
     /// Copies a stream's counts, and swaps its latencies since the last call for `empty` ones.
     pub fn swap_stream(&mut self, id: StreamId, counts: &mut StreamReport, empty: &mut Latencies) {
-        let live = &mut self.jobs.books.recorder().streams[id.0];
+        let live = &mut self.jobs.accounts.recorder().streams[id.0];
         counts.jobs = live.jobs;
         counts.miss_causes = live.miss_causes;
         mem::swap(&mut live.latency, empty);
@@ -103,10 +103,10 @@ impl<'a, H: Host> View<'a, H> {
 
     /// `None` past the last.
     pub fn kind_at(&self, place: u32) -> Option<Row> {
-        self.jobs.books.kinds().at(place)
+        self.jobs.accounts.kinds().at(place)
     }
 
     pub fn take_trace(&mut self) -> Option<Trace> {
-        self.jobs.books.recorder().trace.take()
+        self.jobs.accounts.recorder().trace.take()
     }
 }

@@ -22,6 +22,7 @@
 
 mod conditions;
 mod dispatcher;
+mod free_list;
 mod job;
 mod policy;
 mod processor;
@@ -30,13 +31,13 @@ mod queue;
 mod residency;
 mod settings;
 pub(crate) mod slab;
-mod spares;
 mod time;
 mod timers;
 pub(crate) mod tree;
 
 pub(crate) use conditions::ProcessorConditions;
 pub(crate) use dispatcher::Dispatcher;
+pub(crate) use free_list::{FreeList, Reusable};
 pub use job::JobId;
 pub(crate) use job::{Job, JobKey, ProcessorId, Refused, StreamId};
 pub use policy::name::Policy;
@@ -47,6 +48,5 @@ pub use residency::ProcessorState;
 pub(crate) use residency::{Residency, StateChange, Totals};
 pub use settings::SettingsError;
 pub(crate) use settings::{DEFAULT_BREAK_EVEN, Settings};
-pub(crate) use spares::{Reusable, Spares};
 pub(crate) use time::{Span, Time};
 pub(crate) use timers::Timers;

@@ -2,7 +2,7 @@
 //!
 //! Every entry that is waiting or running is counted here once, under the cohort that it joined with.
 
-use super::entry::Terms;
+use super::entry::JobSpec;
 use crate::engine::tuning::DRAIN_TAIL;
 use crate::schedule::Time;
 
@@ -113,9 +113,9 @@ impl Drain {
         self.open
     }
 
-    pub(super) fn count(&mut self, terms: &Terms, change: isize) {
-        let of_cohort = &mut self.counts[terms.era() as usize];
-        let count = if terms.is_poll() {
+    pub(super) fn count(&mut self, spec: &JobSpec, change: isize) {
+        let of_cohort = &mut self.counts[spec.cohort() as usize];
+        let count = if spec.is_poll() {
             &mut of_cohort.polls
         } else {
             &mut of_cohort.closures

@@ -25,7 +25,7 @@ pub(in crate::engine) type Queued<W> = Job<Entry<W>>;
 
 pub(in crate::engine) struct Entry<W> {
     pub content: Content<W>,
-    pub terms: Terms,
+    pub spec: JobSpec,
 }
 
 pub(in crate::engine) enum Content<W> {
@@ -40,8 +40,8 @@ pub(in crate::engine) enum Content<W> {
 }
 
 impl<W> Entry<W> {
-    pub(super) fn new(content: Content<W>, terms: Terms) -> Self {
-        Self { content, terms }
+    pub(super) fn new(content: Content<W>, spec: JobSpec) -> Self {
+        Self { content, spec }
     }
 
     pub(super) fn into_closure(self) -> W {
@@ -63,7 +63,7 @@ impl<W> Entry<W> {
 
 /// Whose a job is, and what it was admitted with. For a group, this describes each member.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::engine) struct Terms {
+pub(in crate::engine) struct JobSpec {
     /// The declared budget. For a learned one, what the job is expected to take: zero if that is unknown.
     pub budget: Span,
     pub row: RowId,
@@ -80,8 +80,8 @@ const POLL: u8 = 2;
 /// The bits from this one up hold the cohort.
 const COHORT_SHIFT: u8 = 2;
 
-impl Terms {
-    pub(super) fn new(request: &Request, row: RowId, kind: KindId, era: Cohort) -> Self {
+impl JobSpec {
+    pub(super) fn new(request: &Request, row: RowId, kind: KindId, cohort: Cohort) -> Self {
         let origin = request.origin;
         let learned = if origin.learned { LEARNED } else { 0 };
         Self {
@@ -89,7 +89,7 @@ impl Terms {
             row,
             kind,
             stream: origin.stream.0 as u16,
-            marks: learned | ((era as u8) << COHORT_SHIFT),
+            marks: learned | ((cohort as u8) << COHORT_SHIFT),
             background: None,
         }
     }
@@ -106,7 +106,7 @@ impl Terms {
         self.marks & POLL != 0
     }
 
-    pub(super) fn era(&self) -> Cohort {
+    pub(super) fn cohort(&self) -> Cohort {
         Cohort::ALL[usize::from(self.marks >> COHORT_SHIFT)]
     }
 
@@ -122,7 +122,7 @@ impl Terms {
         self.marks |= POLL;
     }
 
-    pub(super) fn set_era(&mut self, era: Cohort) {
-        self.marks = self.marks & (LEARNED | POLL) | (era as u8) << COHORT_SHIFT;
+    pub(super) fn set_cohort(&mut self, cohort: Cohort) {
+        self.marks = self.marks & (LEARNED | POLL) | (cohort as u8) << COHORT_SHIFT;
     }
 }

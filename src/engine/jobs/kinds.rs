@@ -6,7 +6,7 @@
 //! as soon as one that spawns a thousand bad jobs.
 
 use super::background::Flow;
-use super::entry::{KindId, RowId, Terms};
+use super::entry::{JobSpec, KindId, RowId};
 use super::estimate::Estimate;
 use super::request::{Label, Origin};
 use super::rows::{Row, Rows};
@@ -96,95 +96,95 @@ impl Kinds {
     }
 
     /// Gives an unnamed periodic task a row to itself and, if its budget is learned, a kind.
-    pub(super) fn set_apart(&mut self, origin: Origin, terms: &mut Terms) {
+    pub(super) fn set_apart(&mut self, origin: Origin, spec: &mut JobSpec) {
         if !matches!(origin.label, Label::Site { .. }) {
             return;
         }
         if let Some(row) = self.rows.add_own(origin) {
-            terms.row = row;
+            spec.row = row;
         }
         if origin.learned && self.table.len() < MOST_BEFORE_TASKS_SHARE {
-            terms.kind = self.add(origin);
-            self.get_mut(terms).is_one_task = true;
+            spec.kind = self.add(origin);
+            self.get_mut(spec).is_one_task = true;
         }
     }
 
     /// Frees the kind of a task that has ended, if that was its own.
-    pub(super) fn handle_task_end(&mut self, terms: &Terms) {
-        if self.get(terms).is_one_task {
-            let kind = self.table.remove(terms.kind.0.into());
+    pub(super) fn handle_task_end(&mut self, spec: &JobSpec) {
+        if self.get(spec).is_one_task {
+            let kind = self.table.remove(spec.kind.0.into());
             debug_assert_eq!(kind.present, 0);
         }
     }
 
-    pub(super) fn prefetch(&self, terms: &Terms) {
-        self.table.prefetch(terms.kind.0.into());
-        self.rows.prefetch(terms.row);
+    pub(super) fn prefetch(&self, spec: &JobSpec) {
+        self.table.prefetch(spec.kind.0.into());
+        self.rows.prefetch(spec.row);
     }
 
     /// `None` for the executor's own checks of descriptors, which no report counts.
     #[inline]
-    pub(super) fn row(&mut self, terms: &Terms) -> Option<&mut TaskReport> {
-        self.rows.counts(terms.row)
+    pub(super) fn row(&mut self, spec: &JobSpec) -> Option<&mut TaskReport> {
+        self.rows.counts(spec.row)
     }
 
     /// For a job that has `window` from its arrival to its deadline. `None` if its cost is unknown.
-    pub(super) fn need(&self, terms: &Terms, window: Span) -> Option<Need> {
-        let kind = self.get(terms);
-        if terms.is_learned() {
+    pub(super) fn need(&self, spec: &JobSpec, window: Span) -> Option<Need> {
+        let kind = self.get(spec);
+        if spec.is_learned() {
             kind.estimate.is_known().then(|| kind.learned_need())
         } else {
-            Some(kind.declared_need(terms.budget, window))
+            Some(kind.declared_need(spec.budget, window))
         }
     }
 
     /// The time beyond which a job has overrun. `None` if that has yet to be learned.
-    pub fn budget(&self, terms: &Terms) -> Option<Span> {
-        if !terms.is_learned() {
-            return Some(terms.budget);
+    pub fn budget(&self, spec: &JobSpec) -> Option<Span> {
+        if !spec.is_learned() {
+            return Some(spec.budget);
         }
-        let kind = self.get(terms);
+        let kind = self.get(spec);
         kind.estimate.is_known().then(|| kind.learned_budget())
     }
 
-    pub(super) fn estimate(&self, terms: &Terms) -> &Estimate {
-        &self.get(terms).estimate
+    pub(super) fn estimate(&self, spec: &JobSpec) -> &Estimate {
+        &self.get(spec).estimate
     }
 
-    pub(super) fn flow(&self, terms: &Terms) -> &Flow {
-        &self.get(terms).flow
+    pub(super) fn flow(&self, spec: &JobSpec) -> &Flow {
+        &self.get(spec).flow
     }
 
-    pub(super) fn flow_mut(&mut self, terms: &Terms) -> &mut Flow {
-        &mut self.get_mut(terms).flow
+    pub(super) fn flow_mut(&mut self, spec: &JobSpec) -> &mut Flow {
+        &mut self.get_mut(spec).flow
     }
 
-    pub(super) fn present(&self, terms: &Terms) -> usize {
-        self.get(terms).present as usize
+    pub(super) fn present(&self, spec: &JobSpec) -> usize {
+        self.get(spec).present as usize
     }
 
-    pub(super) fn count_present(&mut self, terms: &Terms, change: i32) {
-        let present = &mut self.get_mut(terms).present;
+    pub(super) fn count_present(&mut self, spec: &JobSpec, change: i32) {
+        let present = &mut self.get_mut(spec).present;
         *present = present.strict_add_signed(change);
     }
 
     /// How many of the kind's jobs have been demoted for want of time, and have not ended.
-    pub fn outgrown(&self, terms: &Terms) -> usize {
-        self.get(terms).outgrown as usize
+    pub fn outgrown(&self, spec: &JobSpec) -> usize {
+        self.get(spec).outgrown as usize
     }
 
-    pub fn count_outgrown(&mut self, terms: &Terms, change: i32) {
-        let outgrown = &mut self.get_mut(terms).outgrown;
+    pub fn count_outgrown(&mut self, spec: &JobSpec, change: i32) {
+        let outgrown = &mut self.get_mut(spec).outgrown;
         *outgrown = outgrown.strict_add_signed(change);
     }
 
     /// Hears how long `count` jobs with a learned budget took, or by how much others overran.
-    pub fn observe(&mut self, terms: &Terms, count: u64, total: Span, longest: Span) {
-        let kind = self.get_mut(terms);
+    pub fn observe(&mut self, spec: &JobSpec, count: u64, total: Span, longest: Span) {
+        let kind = self.get_mut(spec);
         kind.estimate.observe(count, total, longest);
-        if terms.is_learned() {
+        if spec.is_learned() {
             let budget = kind.learned_budget();
-            self.rows.set_learned_budget(terms.row, budget);
+            self.rows.set_learned_budget(spec.row, budget);
         }
     }
 
@@ -199,12 +199,12 @@ impl Kinds {
         KindId(self.table.insert(kind) as u16)
     }
 
-    fn get(&self, terms: &Terms) -> &Kind {
-        &self.table[terms.kind.0.into()]
+    fn get(&self, spec: &JobSpec) -> &Kind {
+        &self.table[spec.kind.0.into()]
     }
 
-    fn get_mut(&mut self, terms: &Terms) -> &mut Kind {
-        &mut self.table[terms.kind.0.into()]
+    fn get_mut(&mut self, spec: &JobSpec) -> &mut Kind {
+        &mut self.table[spec.kind.0.into()]
     }
 }
 

@@ -4,11 +4,11 @@
 //! after each step: every entry in a queue has entered the accounts once, and every open group has an
 //! entry with its credit in a queue.
 
+use super::accounts::Accounts;
 use super::admission::{Admission, Arrival, Rejected};
-use super::books::Books;
-use super::entry::{Content, Entry, SlotId, TaskIndex, Terms};
+use super::entry::{Content, Entry, JobSpec, SlotId, TaskIndex};
 use super::group::Slot;
-use super::intake::Intake;
+use super::open_groups::OpenGroups;
 use super::queues::{Place, Queues};
 use super::request::Request;
 use crate::engine::config::{Built, Config};
@@ -19,8 +19,8 @@ use crate::schedule::{JobId, JobKey, Span, Time};
 
 pub(in crate::engine) struct Jobs<H: Host> {
     pub queues: Queues<H>,
-    pub books: Books<H::Work>,
-    pub intake: Intake<H>,
+    pub accounts: Accounts<H::Work>,
+    pub open_groups: OpenGroups<H>,
     admission: Admission,
 }
 
@@ -36,8 +36,8 @@ impl<H: Host> Jobs<H> {
         Ok(Self {
             admission: Admission::new(queues.schedule().policy(), config.cores),
             queues,
-            books: Books::new(config.settings.streams, config.max_queued, trace),
-            intake: Intake::new(slots),
+            accounts: Accounts::new(config.settings.streams, config.max_queued, trace),
+            open_groups: OpenGroups::new(slots),
         })
     }
 
@@ -55,19 +55,19 @@ impl<H: Host> Jobs<H> {
     }
 
     /// Whether a further job may wait.
-    pub(super) fn check_open(&mut self, terms: &Terms) -> Result<(), Refusal> {
+    pub(super) fn check_open(&mut self, spec: &JobSpec) -> Result<(), Refusal> {
         if self.admission.is_closed() {
             return Err(Refusal::ShuttingDown);
         }
-        let has_room = |books: &Books<_>| books.room().left_for(terms.stream()) > 0;
-        if has_room(&self.books) {
+        let has_room = |accounts: &Accounts<_>| accounts.queue_limit().left_for(spec.stream()) > 0;
+        if has_room(&self.accounts) {
             return Ok(());
         }
         // Open groups hold places that they may not need.
-        if self.close_groups() && has_room(&self.books) {
+        if self.close_groups() && has_room(&self.accounts) {
             return Ok(());
         }
-        let limit = self.books.room().limit();
+        let limit = self.accounts.queue_limit().limit();
         Err(Refusal::QueueFull { limit })
     }
 
@@ -76,11 +76,11 @@ impl<H: Host> Jobs<H> {
     pub(super) fn admit(&mut self, arrival: Arrival<H::Work>) -> Result<Place, Rejected<H::Work>> {
         let Self {
             queues,
-            books,
-            intake,
+            accounts,
+            open_groups,
             admission,
         } = self;
-        admission.admit(queues, books, intake, arrival)
+        admission.admit(queues, accounts, open_groups, arrival)
     }
 
     /// See [`Admission::open_group`].
@@ -88,31 +88,33 @@ impl<H: Host> Jobs<H> {
     pub(super) fn open_group(
         &mut self,
         request: &Request,
-        terms: Terms,
+        spec: JobSpec,
         work: H::Work,
     ) -> Result<(), H::Work> {
         let Self {
             queues,
-            books,
-            intake,
+            accounts,
+            open_groups,
             admission,
         } = self;
-        admission.open_group(queues, books, intake, request, terms, work)
+        admission.open_group(queues, accounts, open_groups, request, spec, work)
     }
 
     pub(super) fn close_group(&mut self, slot: SlotId) {
-        self.intake.close(slot, &mut self.queues, &mut self.books);
+        self.open_groups
+            .close(slot, &mut self.queues, &mut self.accounts);
     }
 
     /// Closes the open groups. Returns whether there were any.
     pub fn close_groups(&mut self) -> bool {
-        self.intake.close_all(&mut self.queues, &mut self.books)
+        self.open_groups
+            .close_all(&mut self.queues, &mut self.accounts)
     }
 
     /// Cancels the entry that waits under `key`. If that is a group, it cancels only one job: the
     /// given `member`, or the last for `None`.
     pub fn cancel(&mut self, key: JobKey, member: Option<JobId>) -> Option<Cancelled<H::Work>> {
-        if let Some(slot) = self.intake.find(|open| open == key) {
+        if let Some(slot) = self.open_groups.find(|open| open == key) {
             self.close_group(slot);
         }
         let now = self.now();
@@ -125,26 +127,26 @@ impl<H: Host> Jobs<H> {
             };
             let work_before = group.waiting_work();
             cancelled_member = self
-                .books
-                .cancel_member(group, member, &job.data.terms, now);
+                .accounts
+                .cancel_member(group, member, &job.data.spec, now);
             has_other_members = group.waiting() > 0;
             work_before - group.waiting_work()
         });
         if has_other_members {
             return cancelled_member.map(Cancelled::Job);
         }
-        let Entry { content, terms } = self.queues.remove(place, key)?.data;
-        self.books.leave(&terms);
+        let Entry { content, spec } = self.queues.remove(place, key)?.data;
+        self.accounts.leave(&spec);
         let cancelled = match content {
             Content::Job(work) => Cancelled::Job(work),
             Content::Release(task) => Cancelled::Release(task),
             Content::Group(group) => {
-                self.intake.recycle(group);
+                self.open_groups.recycle(group);
                 return cancelled_member.map(Cancelled::Job);
             }
             Content::Credit(_) | Content::Started => unreachable!("it is closed and waiting"),
         };
-        self.books.cancelled(key, &terms, now);
+        self.accounts.cancelled(key, &spec, now);
         Some(cancelled)
     }
 

@@ -75,7 +75,7 @@ impl Origin {
 
 /// What releases a task.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Rhythm {
+pub(crate) enum ReleasePattern {
     /// The clock does. `left` is how many releases the task is to have.
     Periodic { period: Span, left: u64 },
     /// A wake does, or the end of a sleep.
@@ -84,7 +84,7 @@ pub(crate) enum Rhythm {
 
 /// What a future wants after a poll.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Sequel {
+pub(crate) enum PollOutcome {
     /// No further poll. Every run of a closure ends with this too.
     Done,
     /// Another poll at a wake, or at the end of its first sleep.
@@ -136,14 +136,14 @@ pub(crate) struct Wake {
     pub since: Time,
     /// Whether the poll is to start without delay. That holds for a wake from one of the executor's
     /// own threads, since a core is then awake already.
-    pub is_inside: bool,
+    pub is_undelayed: bool,
 }
 
 impl Wake {
     pub(super) fn from_outside(since: Time) -> Self {
         Self {
             since,
-            is_inside: false,
+            is_undelayed: false,
         }
     }
 }

@@ -4,14 +4,14 @@
 //! its grid meanwhile, and a future's wakes merge into one. Every release of a periodic task is run,
 //! refused, skipped or cancelled, and the next run is told how many were lost.
 
+use super::accounts::{Accounts, Forgone};
 use super::admission::{Arrival, Rejected, Via, admit_to_background};
-use super::books::{Books, Forgone};
 use super::drain::Cohort;
-use super::entry::{Content, Entry, TaskIndex, Terms};
+use super::entry::{Content, Entry, JobSpec, TaskIndex};
 use super::grid::{Grid, Series};
 use super::parts::Jobs;
 use super::queues::Place;
-use super::request::{PollLimit, Request, Rhythm, Wake};
+use super::request::{PollLimit, ReleasePattern, Request, Wake};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
 use crate::engine::tuning::{HOLD_BACK_PART, RUN_MEMORY, TIGHT};
@@ -36,7 +36,7 @@ pub(in crate::engine) struct Task<H: Host> {
     pub(super) index: TaskIndex,
     /// `None` while a lane has it.
     pub(super) work: Option<H::Work>,
-    pub(super) terms: Terms,
+    pub(super) spec: JobSpec,
     /// From a release to its deadline.
     pub(super) window: Span,
     pub(super) start_within: Span,
@@ -87,19 +87,25 @@ pub(super) enum Source {
 }
 
 impl<H: Host> Task<H> {
-    pub fn new(request: &Request, now: Time, terms: Terms, rhythm: Rhythm, work: H::Work) -> Self {
+    pub fn new(
+        request: &Request,
+        now: Time,
+        spec: JobSpec,
+        pattern: ReleasePattern,
+        work: H::Work,
+    ) -> Self {
         let key = request.key(now);
-        let source = match rhythm {
-            Rhythm::Periodic { period, left } => {
+        let source = match pattern {
+            ReleasePattern::Periodic { period, left } => {
                 Source::Grid(Grid::new(Series::new(key.arrival, period, left)))
             }
-            Rhythm::Future => Source::Wakes(Some(Wake::from_outside(key.arrival))),
+            ReleasePattern::Future => Source::Wakes(Some(Wake::from_outside(key.arrival))),
         };
         Self {
             id: key.id,
             index: TaskIndex(0),
             work: Some(work),
-            terms,
+            spec,
             window: key.deadline - key.arrival,
             start_within: request.start_within,
             limit: PollLimit::NONE,
@@ -135,7 +141,7 @@ impl<H: Host> Task<H> {
 
     /// Whether this is a periodic task whose releases cannot wait for a thread to start.
     pub(super) fn is_tight(&self) -> bool {
-        !self.terms.is_poll() && self.start_within.min(self.window - self.terms.budget) < TIGHT
+        !self.spec.is_poll() && self.start_within.min(self.window - self.spec.budget) < TIGHT
     }
 
     /// How many releases can have arrived by the deadline of the first.
@@ -146,7 +152,7 @@ impl<H: Host> Task<H> {
     /// How long the next release is held back under overload. Admission favours whichever release comes
     /// first, so the longer a task has lost none, the later it comes. Tasks then lose releases in turn.
     pub(super) fn hold_back(&self, period: Span) -> Span {
-        let slack = self.window - self.terms.budget;
+        let slack = self.window - self.spec.budget;
         let kept = f64::from(self.kept);
         let most = slack.min(period).min(self.start_within);
         most.scaled(kept / (HOLD_BACK_PART * (kept + 1.0)))
@@ -183,12 +189,12 @@ impl<H: Host> Task<H> {
         self.lost += 1;
     }
 
-    pub(super) fn skip(&mut self, books: &mut Books<H::Work>, series: Series, now: Time) {
+    pub(super) fn skip(&mut self, accounts: &mut Accounts<H::Work>, series: Series, now: Time) {
         self.count_lost(series.count);
-        books.forgo(
+        accounts.forgo(
             self.key(series.first),
             series,
-            &self.terms,
+            &self.spec,
             Forgone::Skipped,
             now,
         );
@@ -201,17 +207,17 @@ impl<H: Host> Task<H> {
         // An estimate may be wrong, so it skips no release that has half of its window left.
         let least = match jobs
             .queues
-            .need(jobs.books.kinds(), &self.terms, self.key(now))
+            .need(jobs.accounts.kinds(), &self.spec, self.key(now))
         {
-            Some(need) if self.terms.is_learned() => need.least.min(self.window.halved()),
-            _ => self.terms.budget,
+            Some(need) if self.spec.is_learned() => need.least.min(self.window.halved()),
+            _ => self.spec.budget,
         };
         let last_hopeless = (at + least - self.window - Span::from_nanos(1)).min(now);
         while let Some(series) = self
             .grid()
             .and_then(|grid| grid.take(last_hopeless, u64::MAX))
         {
-            self.skip(&mut jobs.books, series, now);
+            self.skip(&mut jobs.accounts, series, now);
         }
         self.lost > lost_before
     }
@@ -226,8 +232,8 @@ impl<H: Host> Task<H> {
         }
         while let Some(series) = self.grid().and_then(|grid| grid.take(now, u64::MAX)) {
             let key = self.key(series.first);
-            jobs.books
-                .forgo(key, series, &self.terms, Forgone::Cancelled, now);
+            jobs.accounts
+                .forgo(key, series, &self.spec, Forgone::Cancelled, now);
         }
         self.source = Source::Grid(Grid::default());
     }
@@ -238,9 +244,9 @@ impl<H: Host> Task<H> {
         let now = jobs.now();
         self.skip_hopeless(jobs, now);
         let Series { first, period, .. } = self.grid()?.take(now, 1)?;
-        let is_awaited = jobs.books.drain().awaits_release(first);
-        let mut arrival = self.submit(&mut jobs.books, first, is_awaited);
-        arrival.backlog = self.terms.budget.times(self.overlap(period) - 1);
+        let is_awaited = jobs.accounts.drain().awaits_release(first);
+        let mut arrival = self.submit(&mut jobs.accounts, first, is_awaited);
+        arrival.backlog = self.spec.budget.times(self.overlap(period) - 1);
         arrival.since = since.unwrap_or(first);
         if self.lost == 0 {
             arrival.via = Via::Recurrence;
@@ -248,14 +254,14 @@ impl<H: Host> Task<H> {
         let verdict = jobs.admit(arrival).map_err(|rejected| rejected.reason);
         match verdict {
             Ok(place) => {
-                self.note_waiting(&mut jobs.books, first);
+                self.note_waiting(&mut jobs.accounts, first);
                 if is_awaited {
                     jobs.queues.hurry(place);
                 }
             }
             Err(reason) => {
-                jobs.books
-                    .refused(self.key(first), &self.terms, reason, now);
+                jobs.accounts
+                    .refused(self.key(first), &self.spec, reason, now);
                 self.count_lost(1);
                 // Later releases that also lack the time for a wake-up would only delay the rest.
                 if let Refusal::DeadlineTooClose { short_by } = reason {
@@ -288,31 +294,34 @@ impl<H: Host> Task<H> {
             }
             // The wake merges with the waiting poll, which must then start as soon as either asks.
             Stage::Waiting(arrival) => {
-                let start_by = if wake.is_inside { now } else { start_by };
+                let start_by = if wake.is_undelayed { now } else { start_by };
                 let place = jobs.queues.hasten(self.key(arrival), start_by)?;
-                if wake.is_inside || is_closed {
+                if wake.is_undelayed || is_closed {
                     jobs.queues.hurry(place);
                 }
                 return Some(place);
             }
         }
-        let is_awaited = jobs.books.drain_mut().follow_wake(now);
+        let is_awaited = jobs.accounts.drain_mut().follow_wake(now);
         if is_closed && !is_awaited {
             return None;
         }
-        let mut poll = self.submit(&mut jobs.books, wake.since, is_awaited);
+        let mut poll = self.submit(&mut jobs.accounts, wake.since, is_awaited);
         poll.start_by = poll.start_by.min(start_by);
-        if wake.is_inside {
-            poll.placement = jobs.queues.placement_of_woken(self.terms.stream());
+        if wake.is_undelayed {
+            poll.placement = jobs.queues.placement_of_woken(self.spec.stream());
         }
         let place = match jobs.admit(poll) {
             Ok(place) => place,
-            Err(Rejected { job, .. }) => {
-                admit_to_background(&mut jobs.queues, &mut jobs.books, job, MissCause::TimeTaken)
-            }
+            Err(Rejected { job, .. }) => admit_to_background(
+                &mut jobs.queues,
+                &mut jobs.accounts,
+                job,
+                MissCause::TimeTaken,
+            ),
         };
-        self.note_waiting(&mut jobs.books, wake.since);
-        if wake.is_inside || is_awaited {
+        self.note_waiting(&mut jobs.accounts, wake.since);
+        if wake.is_undelayed || is_awaited {
             jobs.queues.hurry(place);
         }
         Some(place)
@@ -320,22 +329,27 @@ impl<H: Host> Task<H> {
 
     /// Counts the release that arrives `at` as submitted, and readies it for admission. `is_awaited`
     /// tells whether a drain that is under way waits for it.
-    fn submit(&self, books: &mut Books<H::Work>, at: Time, is_awaited: bool) -> Arrival<H::Work> {
-        let mut terms = self.terms;
-        terms.set_era(if is_awaited {
+    fn submit(
+        &self,
+        accounts: &mut Accounts<H::Work>,
+        at: Time,
+        is_awaited: bool,
+    ) -> Arrival<H::Work> {
+        let mut spec = self.spec;
+        spec.set_cohort(if is_awaited {
             Cohort::Followed
         } else {
-            books.drain().open_cohort()
+            accounts.drain().open_cohort()
         });
-        books.submitted(&terms, 1);
-        let entry = Entry::new(Content::Release(self.index), terms);
+        accounts.submitted(&spec, 1);
+        let entry = Entry::new(Content::Release(self.index), spec);
         Arrival::new(self.key(at), entry, self.start_by(at))
     }
 
-    fn note_waiting(&mut self, books: &mut Books<H::Work>, arrival: Time) {
+    fn note_waiting(&mut self, accounts: &mut Accounts<H::Work>, arrival: Time) {
         self.stage = Stage::Waiting(arrival);
         self.lost_before += std::mem::take(&mut self.lost);
-        books.accepted(&self.terms, 1);
+        accounts.accepted(&self.spec, 1);
     }
 
     fn count_lost(&mut self, releases: u64) {

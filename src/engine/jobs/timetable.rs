@@ -10,7 +10,7 @@ use super::entry::Entry;
 use super::kinds::Kinds;
 use super::queues::Queues;
 use crate::engine::host::Host;
-use crate::engine::leeway::{Unforeseen, wake_by};
+use crate::engine::leeway::{RecentSpawns, wake_by};
 use crate::engine::tuning::{
     BRIEF, FORECAST_ROUNDS, FULL_CORE, MOST_JOBS_TAKEN, MOST_RELEASES_SEARCHED,
 };
@@ -32,20 +32,20 @@ pub(in crate::engine) struct Planned<W> {
     urgent_at: Time,
     /// When it must start to keep its margin; `NEVER` if it is urgent on arrival.
     start_by: Time,
-    pub(super) wish: Wish,
+    pub(super) release_spec: ReleaseSpec,
     pub(super) entry: Entry<W>,
 }
 
 /// What the user has asked of a planned release.
 #[derive(Clone, Copy)]
-pub(super) struct Wish {
+pub(super) struct ReleaseSpec {
     /// The release is not delayed past this.
     pub start_by: Time,
     /// The time to its task's next release, or [`Span::HORIZON`] if there is none.
     pub period: Span,
 }
 
-impl Wish {
+impl ReleaseSpec {
     pub fn once(start_by: Time) -> Self {
         Self {
             start_by,
@@ -110,10 +110,10 @@ impl<W> Planned<W> {
         kinds: &Kinds,
         key: JobKey,
         entry: Entry<W>,
-        wish: Wish,
+        release_spec: ReleaseSpec,
         releases: u64,
     ) -> Self {
-        let need = queues.need(kinds, &entry.terms, key);
+        let need = queues.need(kinds, &entry.spec, key);
         let costs = queues.costs();
         let work_of_one = queues.work_for(need.map_or(Span::ZERO, |need| need.work));
         let work_of_all = work_of_one.times(releases);
@@ -122,7 +122,7 @@ impl<W> Planned<W> {
         let guarded_start = key.deadline - guard - work_of_all;
         let start_by =
             wake_by(key, work_of_all + doubt, queues.margin(), guarded_start) - costs.start;
-        let spread_over = (key.deadline - queues.now()).min(wish.period);
+        let spread_over = (key.deadline - queues.now()).min(release_spec.period);
         let load = work_of_one.nanos() as f32 / spread_over.nanos().max(1) as f32;
         let mut planned = Self {
             key,
@@ -130,14 +130,14 @@ impl<W> Planned<W> {
             load: load.min(1.0),
             urgent_at: key.arrival,
             start_by: Time::NEVER,
-            wish,
+            release_spec,
             entry,
         };
         // A release can wait only if its cost is known and the policy delays jobs.
         if need.is_some()
             && let Some(anchor) = queues.schedule().anchor(key.deadline)
         {
-            let wake = start_by.min(anchor).min(wish.start_by);
+            let wake = start_by.min(anchor).min(release_spec.start_by);
             if wake > key.arrival {
                 // It has yet to be admitted when it wakes, which costs about as much as a turn.
                 planned.work = (work_of_all + costs.job.times(releases)).min(Span::HORIZON);
@@ -168,7 +168,7 @@ pub(in crate::engine) struct Timetable<W> {
     empty_list: Vec<Planned<W>>,
     len: usize,
     edits: u64,
-    unforeseen: Unforeseen,
+    recent_spawns: RecentSpawns,
 }
 
 impl<W> Timetable<W> {
@@ -181,7 +181,7 @@ impl<W> Timetable<W> {
             empty_list: Vec::with_capacity(MOST_JOBS_TAKEN),
             len: 0,
             edits: 0,
-            unforeseen: Unforeseen::default(),
+            recent_spawns: RecentSpawns::default(),
         }
     }
 
@@ -193,13 +193,13 @@ impl<W> Timetable<W> {
         self.len
     }
 
-    pub fn unforeseen(&self) -> &Unforeseen {
-        &self.unforeseen
+    pub fn recent_spawns(&self) -> &RecentSpawns {
+        &self.recent_spawns
     }
 
     /// Hears of a job that was not known ahead, and has `window` until its deadline.
-    pub(super) fn observe_unforeseen(&mut self, window: Span, now: Time) {
-        self.unforeseen.observe(window, now);
+    pub(super) fn observe_spawn(&mut self, window: Span, now: Time) {
+        self.recent_spawns.observe(window, now);
     }
 
     /// [`Time::NEVER`] if nothing is planned.
@@ -274,9 +274,9 @@ impl<W> Timetable<W> {
     pub fn first(&self) -> Option<First> {
         let planned = self.tree.first_where(|_| true)?;
         Some(First {
-            stream: planned.entry.terms.stream(),
+            stream: planned.entry.spec.stream(),
             deadline: planned.key.deadline,
-            reach: planned.key.deadline - planned.key.arrival + planned.wish.period,
+            reach: planned.key.deadline - planned.key.arrival + planned.release_spec.period,
         })
     }
 
@@ -300,7 +300,7 @@ impl<W> Timetable<W> {
             |run| run.first_arrival <= wake,
             |planned| {
                 let first = planned.key.arrival;
-                let period = planned.wish.period;
+                let period = planned.release_spec.period;
                 let periods = (wake - first).nanos() / period.nanos();
                 last = last.max(first + period.times(periods));
                 searched += 1;

@@ -10,9 +10,9 @@ mod threads;
 use super::config::{Built, Config};
 use super::host::Host;
 use super::jobs::{Discard, Jobs, Notice, Slot, Tasks};
-use super::supplies::{self, Shortage, Supplies};
+use super::preallocation::{self, Preallocation, Shortage};
 use super::view::View;
-use super::workers::{Crew, Effect, Housekeeping};
+use super::workers::{Controllers, Effect, Housekeeping};
 use crate::report::Trace;
 use crate::schedule::Time;
 
@@ -33,7 +33,7 @@ pub(crate) type Wakes =
 pub(crate) struct Engine<H: Host> {
     jobs: Jobs<H>,
     tasks: Tasks<H>,
-    crew: Crew<H>,
+    controllers: Controllers<H>,
     housekeeping: Housekeeping,
     /// Whether somebody waits to hear that a drain is over.
     is_draining: bool,
@@ -46,14 +46,14 @@ impl<H: Host> Engine<H> {
         let mut jobs = Jobs::new(&config, slots, trace)?;
         let mut engine = Self {
             tasks: Tasks::new(jobs.queues.schedule().processor_ids().len()),
-            crew: Crew::new(config, &mut jobs.queues),
+            controllers: Controllers::new(config, &mut jobs.queues),
             jobs,
             housekeeping: Housekeeping::default(),
             is_draining: false,
             is_stopped: false,
         };
         while let Some(shortage) = engine.shortage(false) {
-            engine.restock(&mut Supplies::allocate(shortage));
+            engine.restock(&mut Preallocation::allocate(shortage));
         }
         Ok(engine)
     }
@@ -70,23 +70,23 @@ impl<H: Host> Engine<H> {
 
     fn settle(&mut self) {
         let now = self.jobs.now();
-        let crew = &mut self.crew;
-        crew.direct(&mut self.jobs.queues, &self.tasks);
+        let controllers = &mut self.controllers;
+        controllers.direct(&mut self.jobs.queues, &self.tasks);
         let state_changes = self.jobs.queues.drain_state_changes();
-        self.jobs.books.recorder().state_changes(state_changes);
+        self.jobs.accounts.recorder().state_changes(state_changes);
         let was_draining = self.is_draining;
-        self.is_draining = !self.jobs.books.drain().is_over();
+        self.is_draining = !self.jobs.accounts.drain().is_over();
         if was_draining && !self.is_draining {
-            crew.emit(Some(Effect::WakeWaiters));
+            controllers.emit(Some(Effect::WakeWaiters));
         }
-        crew.emit(
+        controllers.emit(
             self.housekeeping
-                .wake_for_chores(|time| crew.has_turn_by(time), now),
+                .wake_for_chores(|time| controllers.has_turn_by(time), now),
         );
         if self.housekeeping.wanted_since().is_some() {
-            crew.supervisor().request_duty();
+            controllers.supervisor().request_duty();
         }
-        crew.rouse_supervisor(&self.jobs.queues, self.housekeeping.next_wake());
+        controllers.rouse_supervisor(&self.jobs.queues, self.housekeeping.next_wake());
     }
 
     /// A step that does a slice of its work. `change` returns whether there is more.
@@ -102,47 +102,51 @@ impl<H: Host> Engine<H> {
     /// What must be handed to `restock` before the next event, so that it need not allocate.
     pub fn shortage(&mut self, is_spawner: bool) -> Option<Shortage> {
         // Only a spawner opens groups.
-        if is_spawner && self.jobs.intake.spares().len() == 0 {
+        if is_spawner && self.jobs.open_groups.free_list().len() == 0 {
             return Some(Shortage::Groups);
         }
-        let lanes = self.crew.lanes().shortage().map(Shortage::Lanes);
-        lanes.or_else(|| supplies::shortage(&mut self.jobs, &mut self.tasks))
+        let lanes = self.controllers.lanes().shortage().map(Shortage::Lanes);
+        lanes.or_else(|| preallocation::shortage(&mut self.jobs, &mut self.tasks))
     }
 
-    pub fn restock(&mut self, supplies: &mut Supplies<H>) {
-        supplies.hand_to(&mut self.jobs, &mut self.tasks, self.crew.lanes_mut());
+    pub fn restock(&mut self, preallocation: &mut Preallocation<H>) {
+        preallocation.hand_to(
+            &mut self.jobs,
+            &mut self.tasks,
+            self.controllers.lanes_mut(),
+        );
     }
 
     /// Memory that is no longer needed, for an ordinary thread to free.
-    pub fn poll_surplus(&mut self) -> Option<[Supplies<H>; 4]> {
-        let is_quiet = self.jobs.books.drain().entries() == 0 && !self.jobs.is_flooded();
+    pub fn poll_surplus(&mut self) -> Option<[Preallocation<H>; 4]> {
+        let is_quiet = self.jobs.accounts.drain().entries() == 0 && !self.jobs.is_flooded();
         if !is_quiet {
             return None;
         }
-        supplies::surplus(&mut self.jobs, &mut self.tasks)
+        preallocation::surplus(&mut self.jobs, &mut self.tasks)
     }
 
     pub fn poll_effect(&mut self) -> Option<Effect> {
-        self.crew.lanes_mut().poll_effect()
+        self.controllers.lanes_mut().poll_effect()
     }
 
     pub fn poll_notice(&mut self) -> Option<Notice> {
-        self.jobs.books.poll_notice()
+        self.jobs.accounts.poll_notice()
     }
 
     /// Closures to drop, at ordinary priority. They must be taken after every event.
     pub fn poll_discards(&mut self) -> Option<impl Iterator<Item = Discard<H::Work>> + use<H>> {
-        self.jobs.books.poll_discards()
+        self.jobs.accounts.poll_discards()
     }
 
     /// A closure that has run, for a spawner to free.
     pub fn poll_spent(&mut self) -> Option<H::Work> {
-        self.jobs.books.poll_spent()
+        self.jobs.accounts.poll_spent()
     }
 
     /// What can be read between events.
     pub fn view(&mut self) -> View<'_, H> {
-        View::new(&mut self.jobs, &self.crew)
+        View::new(&mut self.jobs, &self.controllers)
     }
 
     pub fn is_stopped(&self) -> bool {

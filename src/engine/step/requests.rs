@@ -4,23 +4,23 @@
 
 use super::{Engine, Progress};
 use crate::engine::host::Host;
-use crate::engine::jobs::reception::Verdict;
+use crate::engine::jobs::submission::Verdict;
 use crate::engine::jobs::{
-    Batch, Cancelled, Phase, Request, Rhythm, Series, TaskId, Ticket, Wake, reception,
+    Batch, Cancelled, Phase, ReleasePattern, Request, Series, TaskId, Ticket, Wake, submission,
 };
 use crate::engine::refusal::Refusal;
 use crate::engine::shutdown;
 use crate::schedule::{Span, Time};
 
 impl<H: Host> Engine<H> {
-    /// Accepts a job that `try_intake` did not take, or refuses it.
+    /// Accepts a job that `try_join_group` did not take, or refuses it.
     pub fn handle_spawn(&mut self, now: Time, job: &Request, work: H::Work) -> Verdict<Ticket, H> {
         self.step(now, |engine| {
             // Releases came first, and so have the first claim to the room.
             engine
-                .crew
+                .controllers
                 .release(&mut engine.jobs, &mut engine.tasks, now);
-            reception::submit(&mut engine.jobs, &mut engine.tasks, job, work)
+            submission::submit(&mut engine.jobs, &mut engine.tasks, job, work)
         })
     }
 
@@ -29,11 +29,11 @@ impl<H: Host> Engine<H> {
         &mut self,
         now: Time,
         request: &Request,
-        rhythm: Rhythm,
+        pattern: ReleasePattern,
         work: H::Work,
     ) -> Verdict<TaskId, H> {
         self.step(now, |engine| {
-            reception::submit_task(&mut engine.jobs, &mut engine.tasks, request, rhythm, work)
+            submission::submit_task(&mut engine.jobs, &mut engine.tasks, request, pattern, work)
         })
     }
 
@@ -54,7 +54,7 @@ impl<H: Host> Engine<H> {
     }
 
     pub fn handle_period(&mut self, now: Time, task: TaskId, period: Span) -> Result<(), Refusal> {
-        reception::check_period(period)?;
+        submission::check_period(period)?;
         self.step(now, |engine| {
             engine.reclaim_task(task);
             engine.tasks.set_period(&mut engine.jobs, task, period);
@@ -64,7 +64,7 @@ impl<H: Host> Engine<H> {
 
     /// Gives a periodic task these releases, in place of those that have yet to arrive.
     pub fn handle_grid(&mut self, now: Time, task: TaskId, series: Series) -> Result<(), Refusal> {
-        reception::check_period(series.period)?;
+        submission::check_period(series.period)?;
         self.step(now, |engine| {
             engine.reclaim_task(task);
             engine.tasks.change(&mut engine.jobs, task, |_| series);
@@ -80,7 +80,7 @@ impl<H: Host> Engine<H> {
             }
             let is_holder = |batch: &Batch<H::Work>| batch.holds_entry(ticket.entry);
             engine
-                .crew
+                .controllers
                 .reclaim_batch_where(&mut engine.jobs, &mut engine.tasks, is_holder);
             match engine.jobs.cancel(ticket.entry, Some(ticket.id))? {
                 Cancelled::Job(work) => Some(work),
@@ -101,7 +101,7 @@ impl<H: Host> Engine<H> {
     fn reclaim_task(&mut self, task: TaskId) {
         if self.tasks.is_on_a_lane(task) {
             let is_holder = |batch: &Batch<H::Work>| batch.holds_task(task);
-            self.crew
+            self.controllers
                 .reclaim_batch_where(&mut self.jobs, &mut self.tasks, is_holder);
         }
     }
@@ -111,10 +111,10 @@ impl<H: Host> Engine<H> {
         self.slice(now, |engine| {
             engine.jobs.close_groups();
             let more = engine
-                .crew
+                .controllers
                 .collect(&mut engine.jobs, &mut engine.tasks, until);
             more || engine
-                .crew
+                .controllers
                 .release(&mut engine.jobs, &mut engine.tasks, until)
         })
     }
@@ -123,9 +123,9 @@ impl<H: Host> Engine<H> {
     pub fn handle_flush(&mut self, now: Time, until: Time) -> Progress {
         self.slice(now, |engine| {
             let more = engine
-                .crew
+                .controllers
                 .release(&mut engine.jobs, &mut engine.tasks, until);
-            engine.crew.flush_all(&mut engine.jobs.queues);
+            engine.controllers.flush_all(&mut engine.jobs.queues);
             more
         })
     }
@@ -133,37 +133,46 @@ impl<H: Host> Engine<H> {
     /// Flushes, and has `is_drained` wait for every job accepted so far, and for the polls that are
     /// woken from inside. One drain at a time.
     pub fn handle_drain(&mut self, now: Time) {
-        self.step(now, |Self { jobs, crew, .. }| {
-            jobs.close_groups();
-            jobs.books.drain_mut().begin(now);
-            crew.flush_all(&mut jobs.queues);
-        });
+        self.step(
+            now,
+            |Self {
+                 jobs, controllers, ..
+             }| {
+                jobs.close_groups();
+                jobs.accounts.drain_mut().begin(now);
+                controllers.flush_all(&mut jobs.queues);
+            },
+        );
     }
 
     /// Ends the drain, if it `is_drained`. Returns whether it has.
     pub fn handle_drain_end(&mut self, now: Time) -> bool {
         // A task's backlog goes back to the timetable after a refusal, and the drain waits for it too.
-        if let Some(began) = self.jobs.books.drain().began()
+        if let Some(began) = self.jobs.accounts.drain().began()
             && self.tasks.timetable().first_arrival() <= began
         {
             self.step(now, |engine| {
                 engine
-                    .crew
+                    .controllers
                     .release(&mut engine.jobs, &mut engine.tasks, began)
             });
             return false;
         }
-        self.jobs.books.drain_mut().end()
+        self.jobs.accounts.drain_mut().end()
     }
 
     /// Moves a shutdown on to `phase`. It begins with a drain.
     pub fn handle_shutdown(&mut self, now: Time, phase: Phase) -> Progress {
         self.slice(now, |engine| {
-            let more =
-                shutdown::advance(&mut engine.jobs, &mut engine.tasks, &mut engine.crew, phase);
+            let more = shutdown::advance(
+                &mut engine.jobs,
+                &mut engine.tasks,
+                &mut engine.controllers,
+                phase,
+            );
             if phase > Phase::Closed {
-                engine.crew.emit(engine.housekeeping.wake_idle());
-                engine.crew.supervisor().request_duty();
+                engine.controllers.emit(engine.housekeeping.wake_idle());
+                engine.controllers.supervisor().request_duty();
             }
             more
         })

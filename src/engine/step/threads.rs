@@ -7,7 +7,7 @@ use super::Engine;
 use crate::engine::host::Host;
 use crate::engine::jobs::Phase;
 use crate::engine::shutdown::{self, cancel_all};
-use crate::engine::tuning::CHORE_PATIENCE;
+use crate::engine::tuning::CHORE_TIMEOUT;
 use crate::engine::workers::{
     Awaited, Chores, Duty, Effect, Enrolment, LaneId, LaneReport, Observation, Outcome, Returned,
 };
@@ -17,7 +17,7 @@ impl<H: Host> Engine<H> {
     /// Introduces a lane's new thread.
     pub fn handle_enrolment(&mut self, now: Time, lane: LaneId, new: Enrolment<H>) {
         self.step(now, |engine| {
-            engine.crew.enrol(&mut engine.jobs.queues, lane, new);
+            engine.controllers.enrol(&mut engine.jobs.queues, lane, new);
         });
     }
 
@@ -30,10 +30,10 @@ impl<H: Host> Engine<H> {
         if report.left_chores {
             self.housekeeping.handle_chores(false, now);
         }
-        self.jobs.books.keep(returned.spent);
+        self.jobs.accounts.keep(returned.spent);
         self.step(now, |engine| {
             engine
-                .crew
+                .controllers
                 .take_turn(&mut engine.jobs, &mut engine.tasks, report, returned.task)
         })
     }
@@ -42,9 +42,12 @@ impl<H: Host> Engine<H> {
     /// limit meanwhile, since what it waits for may need that place.
     pub fn handle_wait_begin(&mut self, now: Time, lane: LaneId, awaited: Awaited) {
         self.step(now, |engine| {
-            engine
-                .crew
-                .handle_wait_begin(&mut engine.jobs, &mut engine.tasks, lane, awaited);
+            engine.controllers.handle_wait_begin(
+                &mut engine.jobs,
+                &mut engine.tasks,
+                lane,
+                awaited,
+            );
         });
     }
 
@@ -52,7 +55,7 @@ impl<H: Host> Engine<H> {
     pub fn handle_wait_end(&mut self, now: Time, lane: LaneId) {
         self.step(now, |engine| {
             engine
-                .crew
+                .controllers
                 .handle_wait_end(&mut engine.jobs, &mut engine.tasks, lane);
         });
     }
@@ -73,7 +76,7 @@ impl<H: Host> Engine<H> {
         self.step(now, |engine| {
             let is_open = engine.tasks.phase() <= Phase::Closed;
             if !is_open {
-                engine.crew.supervisor().request_duty();
+                engine.controllers.supervisor().request_duty();
             }
             engine.housekeeping.handle_idle(is_open && !has_waited, now)
         })
@@ -105,39 +108,41 @@ impl<H: Host> Engine<H> {
 
     /// The supervisor's step. Returns what it does next.
     pub fn handle_supervisor(&mut self, now: Time, chores: Chores) -> Duty {
-        self.crew.supervisor().handle_awake(now);
+        self.controllers.supervisor().handle_awake(now);
         let has_more_to_cancel = self.step(now, |engine| {
             engine
-                .crew
+                .controllers
                 .handle_timeout(&mut engine.jobs, &mut engine.tasks);
-            engine.crew.emit(engine.housekeeping.check(chores, now));
             engine
-                .crew
+                .controllers
+                .emit(engine.housekeeping.check(chores, now));
+            engine
+                .controllers
                 .abandon(|at| cancel_all(&mut engine.jobs, &mut engine.tasks, at))
         });
         // Lanes are started first, but a housekeeper does not wait for them for ever.
         let may_start = self
             .housekeeping
             .wanted_since()
-            .is_none_or(|since| now - since <= CHORE_PATIENCE);
+            .is_none_or(|since| now - since <= CHORE_TIMEOUT);
         let duty = self
-            .crew
+            .controllers
             .poll_duty(may_start)
             .or_else(|| self.housekeeping.poll_duty());
-        let is_due = has_more_to_cancel || self.crew.next_wake(&self.jobs.queues) <= now;
+        let is_due = has_more_to_cancel || self.controllers.next_wake(&self.jobs.queues) <= now;
         if let Some(duty) = duty.or(is_due.then_some(Duty::Again)) {
             return duty;
         }
         self.is_stopped = shutdown::is_complete(
             &self.jobs,
             &self.tasks,
-            &self.crew,
+            &self.controllers,
             &self.housekeeping,
             chores,
         );
-        debug_assert!(!self.is_stopped || self.jobs.books.room().is_unused());
-        self.crew.supervisor().handle_sleep();
-        self.crew.emit(Some(Effect::WakeWaiters));
+        debug_assert!(!self.is_stopped || self.jobs.accounts.queue_limit().is_unused());
+        self.controllers.supervisor().handle_sleep();
+        self.controllers.emit(Some(Effect::WakeWaiters));
         self.settle();
         if self.is_stopped {
             Duty::Exit
@@ -150,7 +155,7 @@ impl<H: Host> Engine<H> {
     pub fn handle_observation(&mut self, now: Time, seen: Observation) {
         self.step(now, |engine| {
             engine
-                .crew
+                .controllers
                 .handle_observation(&mut engine.jobs, &mut engine.tasks, seen);
         });
     }
@@ -158,7 +163,7 @@ impl<H: Host> Engine<H> {
     pub fn handle_failed_start(&mut self, now: Time, lane: LaneId) {
         self.step(now, |engine| {
             engine
-                .crew
+                .controllers
                 .handle_failed_start(&mut engine.jobs.queues, lane);
         });
     }
@@ -166,18 +171,23 @@ impl<H: Host> Engine<H> {
     /// Hears that the kernel no longer grants real-time priority.
     pub fn handle_lost_priority(&mut self, now: Time) {
         self.step(now, |engine| {
-            engine.crew.set_levels(&mut engine.jobs.queues, None);
+            engine.controllers.set_levels(&mut engine.jobs.queues, None);
         });
     }
 
     /// Hears that a processor has lost its core and has none to move to, or has one again.
     pub fn handle_core(&mut self, now: Time, id: ProcessorId, is_lost: bool) {
-        self.step(now, |Self { jobs, crew, .. }| {
-            if jobs.queues.processor(id).is_closed() != is_lost {
-                jobs.queues
-                    .adjust(id, |conditions| conditions.is_closed = is_lost);
-                crew.flush_all(&mut jobs.queues);
-            }
-        });
+        self.step(
+            now,
+            |Self {
+                 jobs, controllers, ..
+             }| {
+                if jobs.queues.processor(id).is_closed() != is_lost {
+                    jobs.queues
+                        .adjust(id, |conditions| conditions.is_closed = is_lost);
+                    controllers.flush_all(&mut jobs.queues);
+                }
+            },
+        );
     }
 }

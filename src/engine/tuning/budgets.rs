@@ -16,7 +16,7 @@ pub(in crate::engine) const LONGEST_GRACE: Span = ms(1);
 /// Slack that jobs keep beyond the margin, to pay for catching a kind's first two overruns.
 pub(in crate::engine) const ALLOWANCE: Span = ms(1);
 /// How long a job of unknown cost runs before the supervisor first inspects it.
-pub(in crate::engine) const FIRST_LOOK: Span = ms(1);
+pub(in crate::engine) const FIRST_INSPECTION: Span = ms(1);
 /// An estimate is no reason for a refusal until its kind's slow first runs have left it.
 pub(in crate::engine) const RUNS_TO_TRUST: u64 = 10;
 /// A long run is mostly forgotten after so many short ones.

@@ -14,7 +14,7 @@ pub(in crate::engine) const EXTRA_NODES: usize = 12;
 pub(in crate::engine) const MORE_GROUPS: usize = 4;
 /// An executor with no work frees its unused nodes and groups once it has more than these. Fewer
 /// would only have to be allocated again by the next burst.
-pub(in crate::engine) const MOST_SPARE_NODES: usize = 320;
-pub(in crate::engine) const MOST_SPARE_GROUPS: usize = 128;
+pub(in crate::engine) const MOST_UNUSED_NODES: usize = 320;
+pub(in crate::engine) const MOST_UNUSED_GROUPS: usize = 128;
 /// Spent closures that are kept for spawners to free. Beyond these, a housekeeper frees them.
 pub(in crate::engine) const MOST_SPENT: usize = 512;

@@ -46,11 +46,11 @@ pub(crate) const MOST_HOUSEKEEPERS: usize = 512;
 /// A chore may wait this long for the others of its bundle, so that one wake-up serves them all.
 pub(in crate::engine) const CHORE_BUNDLING: Span = ms(1);
 /// A housekeeper that takes up no chore for this long may be blocked. It is a tick of a usual kernel.
-pub(in crate::engine) const CHORE_PATIENCE: Span = ms(4);
+pub(in crate::engine) const CHORE_TIMEOUT: Span = ms(4);
 /// Each active housekeeper adds this to that, since a crowd may only be waiting for a core.
-pub(in crate::engine) const CHORE_PATIENCE_A_THREAD: Span = us(250);
+pub(in crate::engine) const CHORE_TIMEOUT_A_THREAD: Span = us(250);
 /// The patience for a chore that somebody waits for. Starting a thread takes about as long.
-pub(in crate::engine) const URGENT_CHORE_PATIENCE: Span = us(150);
+pub(in crate::engine) const URGENT_CHORE_TIMEOUT: Span = us(150);
 /// After so many failures in a row, the want of threads is no passing one.
 pub(in crate::engine) const FAILED_STARTS_TO_STRAND: u64 = 3;
 /// Attempts to start a housekeeper slow down to this, so that a lasting limit costs few wake-ups.

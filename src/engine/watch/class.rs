@@ -138,7 +138,7 @@ impl Class {
         self.work_found += budget;
         Wake {
             since: self.earliest_event(now, tried_at),
-            is_inside: is_awake || self.listening.is_on(),
+            is_undelayed: is_awake || self.listening.is_on(),
         }
     }
 

@@ -179,8 +179,14 @@ impl<W: Waiter> Watch<W> {
             let class = self.classes.get(now, before.tolerance.class());
             let mut wake_early = |old: DescriptorWait<W>| {
                 let since = class.earliest_event(now, old.tried_at);
-                let is_inside = false;
-                out.wake(old.waiter, Wake { since, is_inside });
+                let is_undelayed = false;
+                out.wake(
+                    old.waiter,
+                    Wake {
+                        since,
+                        is_undelayed,
+                    },
+                );
             };
             doubtful.into_iter().for_each(&mut wake_early);
             // Another class would not know how long ago an unseen event may have come.
@@ -217,7 +223,7 @@ impl<W: Waiter> Watch<W> {
     pub fn wake_all(&mut self, now: Time, out: &mut impl Outbox<W>) {
         let wake = Wake {
             since: now,
-            is_inside: true,
+            is_undelayed: true,
         };
         for (_, descriptor) in &mut self.descriptors {
             for wait in descriptor.take_waits() {

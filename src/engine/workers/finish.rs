@@ -5,9 +5,9 @@
 
 use super::lanes::{LaneId, Run};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Books, Overrun, Queues, Sequel, Tasks};
+use crate::engine::jobs::{Accounts, Overrun, PollOutcome, Queues, Tasks};
 use crate::engine::losses::Losses;
-use crate::engine::tuning::{BLOCKED_LESSON_PART, FIRST_LOOK, TIMING_COST, TOLERANCE};
+use crate::engine::tuning::{BLOCKED_LESSON_PART, FIRST_INSPECTION, TIMING_COST, TOLERANCE};
 use crate::report::{MissCause, Ran};
 use crate::schedule::{Span, Time};
 
@@ -21,7 +21,7 @@ pub(crate) struct Finished {
     /// How long it waited for the executor's own locks. That is no part of its cost.
     pub lock_wait: Span,
     pub panicked: bool,
-    pub sequel: Sequel,
+    pub poll_outcome: PollOutcome,
     /// If the job was the last poll of a request that ended late: when that request was due.
     pub missed_request: Option<Time>,
 }
@@ -72,7 +72,7 @@ impl Times {
         let on_top = (timed - job.lock_wait).or_zero();
         let execution = match job.cpu {
             // Waiting counts, but a long absence from the core is more likely somebody else's doing.
-            Some(cpu) if on_top - cpu > FIRST_LOOK && !run.was_blocked() => cpu,
+            Some(cpu) if on_top - cpu > FIRST_INSPECTION && !run.was_blocked() => cpu,
             Some(cpu) => on_top.max(cpu),
             None => on_top,
         };
@@ -87,26 +87,26 @@ impl Times {
 /// Records a job that has ended. Returns why it was late, if it was.
 pub(super) fn record<H: Host>(
     queues: &mut Queues<H>,
-    books: &mut Books<H::Work>,
+    accounts: &mut Accounts<H::Work>,
     tasks: &mut Tasks<H>,
     run: &Run,
     job: &Finished,
     losses: &mut Losses,
 ) -> Option<MissCause> {
-    let terms = &run.terms;
+    let spec = &run.spec;
     let times = Times::of(run, job);
     count_losses(queues, losses, run, job, times);
     if let Some(sample) = sample_for_kind(run, job, times, queues.costs().overrun()) {
-        books.kinds_mut().observe(terms, 1, sample, sample);
+        accounts.kinds_mut().observe(spec, 1, sample, sample);
     }
     if let Some(task) = run.task {
         tasks.observe_run(task, times.execution);
     }
     let computed_past = computed_past_budget(run, job);
     if computed_past && !run.has_overrun {
-        books.overran(
+        accounts.overran(
             run.key.id,
-            terms,
+            spec,
             run.budget.unwrap_or_default(),
             Overrun::Computing,
         );
@@ -118,7 +118,7 @@ pub(super) fn record<H: Host>(
     let missed = (job.finish > key.deadline).then(|| cause_of_miss(run, job, *losses));
     let ran = Ran {
         key,
-        stream: terms.stream(),
+        stream: spec.stream(),
         processor: run.processor,
         start: job.start.max(run.key.arrival),
         finish: job.finish,
@@ -128,7 +128,7 @@ pub(super) fn record<H: Host>(
     };
     // A job computes through a pause, unless other threads take its core.
     let with_pauses = (times.execution + run.paused).min(times.elapsed);
-    books.ran(ran, terms, with_pauses.max(times.execution));
+    accounts.ran(ran, spec, with_pauses.max(times.execution));
     missed
 }
 
@@ -164,7 +164,7 @@ fn count_losses<H: Host>(
 /// it is the excess over the budget, up to the `most` that an overrun takes from others.
 #[inline]
 fn sample_for_kind(run: &Run, job: &Finished, times: Times, most: Span) -> Option<Span> {
-    if run.terms.is_learned() {
+    if run.spec.is_learned() {
         if run.was_blocked() {
             let longest = run.window().or_zero().divided_by(BLOCKED_LESSON_PART);
             return Some(times.execution.min(longest));
@@ -181,7 +181,7 @@ fn sample_for_kind(run: &Run, job: &Finished, times: Times, most: Span) -> Optio
     } else {
         times.execution
     };
-    Some((used - run.terms.budget - TIMING_COST).clamp(Span::ZERO, most))
+    Some((used - run.spec.budget - TIMING_COST).clamp(Span::ZERO, most))
 }
 
 #[inline]
@@ -198,14 +198,14 @@ fn cause_of_miss(run: &Run, job: &Finished, losses: Losses) -> MissCause {
     if run.was_blocked() || run.joined > Span::ZERO {
         return MissCause::TimeTaken;
     }
-    if let Some(cause) = run.terms.background {
+    if let Some(cause) = run.spec.background {
         return cause;
     }
     if job.finish <= run.key.deadline {
         // The poll was on time, so its request lost the time in waiting for something else.
         return MissCause::TimeTaken;
     }
-    if run.demotion.is_some() && (run.has_overrun || run.terms.is_learned()) {
+    if run.demotion.is_some() && (run.has_overrun || run.spec.is_learned()) {
         return MissCause::Overrun;
     }
     losses.cause(job.finish - run.key.deadline)

@@ -9,8 +9,8 @@
 use super::lanes::Effect;
 use super::supervisor::Duty;
 use crate::engine::tuning::{
-    CHORE_BUNDLING, CHORE_PATIENCE, CHORE_PATIENCE_A_THREAD, FAILED_STARTS_TO_STRAND, LONG_GAP,
-    MOST_HOUSEKEEPERS, SLOWEST_HOUSEKEEPER_RETRY, URGENT_CHORE_PATIENCE,
+    CHORE_BUNDLING, CHORE_TIMEOUT, CHORE_TIMEOUT_A_THREAD, FAILED_STARTS_TO_STRAND, LONG_GAP,
+    MOST_HOUSEKEEPERS, SLOWEST_HOUSEKEEPER_RETRY, URGENT_CHORE_TIMEOUT,
 };
 use crate::schedule::{Span, Time};
 
@@ -127,14 +127,14 @@ impl Housekeeping {
         self.owed = None;
         let can_start_first = self.active == 0 && self.failed_starts == 0;
         if self.has_idle || can_start_first {
-            self.plan_check(now + CHORE_PATIENCE);
+            self.plan_check(now + CHORE_TIMEOUT);
             return self.add_one(now);
         }
         // An active housekeeper takes these up next, unless its present chore is slow.
         if owed.is_urgent && self.failed_starts == 0 {
-            self.plan_check(now + URGENT_CHORE_PATIENCE).is_urgent = true;
+            self.plan_check(now + URGENT_CHORE_TIMEOUT).is_urgent = true;
         } else {
-            self.plan_check(now + CHORE_PATIENCE);
+            self.plan_check(now + CHORE_TIMEOUT);
         }
         None
     }
@@ -176,7 +176,7 @@ impl Housekeeping {
         self.active -= 1;
         self.failed_starts += 1;
         if let Some(check) = &mut self.check {
-            check.at += CHORE_PATIENCE
+            check.at += CHORE_TIMEOUT
                 .times(self.failed_starts)
                 .min(SLOWEST_HOUSEKEEPER_RETRY);
         }
@@ -234,7 +234,7 @@ impl Housekeeping {
     }
 
     fn time_between_checks(&self) -> Span {
-        let for_crowd = CHORE_PATIENCE_A_THREAD.times(self.active as u64);
-        CHORE_PATIENCE + for_crowd
+        let for_crowd = CHORE_TIMEOUT_A_THREAD.times(self.active as u64);
+        CHORE_TIMEOUT + for_crowd
     }
 }

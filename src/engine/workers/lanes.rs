@@ -6,7 +6,7 @@
 use std::collections::VecDeque;
 
 use crate::engine::host::Host;
-use crate::engine::jobs::{Batch, BatchSlot, TaskIndex, Terms};
+use crate::engine::jobs::{Batch, BatchSlot, JobSpec, TaskIndex};
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
 use crate::schedule::{JobKey, ProcessorId, Span, Time, Timers};
 
@@ -78,7 +78,7 @@ pub(super) struct Run {
     pub entry: JobKey,
     /// The job's own key.
     pub key: JobKey,
-    pub terms: Terms,
+    pub spec: JobSpec,
     pub task: Option<TaskIndex>,
     /// Until a batch is reclaimed, the fields above are those of its first job.
     pub is_batch: bool,
@@ -98,7 +98,7 @@ pub(super) struct Run {
     pub held: Span,
     pub since: Time,
     /// The supervisor does not inspect it before this. It is `NEVER` during an inspection.
-    pub look_after: Time,
+    pub inspect_after: Time,
     /// What the lane's CPU clock read at the last inspection, if that was undecided.
     pub cpu_seen: Option<Span>,
     pub demotion: Option<Demotion>,
@@ -118,8 +118,8 @@ impl Run {
 
     /// When it is likely to end, going by its kind's typical cost if that has been learned.
     pub fn expected_end(&self) -> Time {
-        if self.terms.is_learned() && self.budget.is_some() && !self.is_batch {
-            self.since + self.terms.budget - self.held
+        if self.spec.is_learned() && self.budget.is_some() && !self.is_batch {
+            self.since + self.spec.budget - self.held
         } else {
             self.expiry()
         }

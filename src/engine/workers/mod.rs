@@ -13,7 +13,7 @@
 //!
 //! # Why no job is stranded
 //!
-//! Every step ends with `Worker::direct` on each processor that changed, and every turn counts as
+//! Every step ends with `Controller::direct` on each processor that changed, and every turn counts as
 //! a change. It leaves one of these true of a processor whose first job has not started:
 //!
 //! 1. A lane is *coming* (wanted, starting, new or woken), so it will take a turn.
@@ -40,7 +40,8 @@
 //!   cancelled.
 //! - **Shutdown** turns on every processor that has work, and lanes exit only when theirs has none.
 
-mod crew;
+mod controller;
+mod controllers;
 mod finish;
 mod housekeeping;
 mod joins;
@@ -57,9 +58,8 @@ mod supervisor;
 mod timer;
 mod turn;
 mod watchdog;
-mod worker;
 
-pub(super) use crew::Crew;
+pub(super) use controllers::Controllers;
 pub(crate) use finish::{Finished, LaneReport, Returned};
 pub(crate) use housekeeping::Chores;
 pub(super) use housekeeping::Housekeeping;

@@ -40,7 +40,7 @@ enum State {
 
 /// Why a lane takes a turn.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Came {
+pub(super) enum TurnReason {
     JobEnded,
     /// Its last turn asked for another.
     Again,
@@ -227,17 +227,17 @@ impl Pool {
     }
 
     /// Takes the lane out of the pool for its turn.
-    pub fn handle_turn(&mut self, lane: LaneId) -> Came {
+    pub fn handle_turn(&mut self, lane: LaneId) -> TurnReason {
         let Some(at) = self.free.iter().position(|free| free.lane == lane) else {
-            return Came::JobEnded;
+            return TurnReason::JobEnded;
         };
         self.timer_owner.take_if(|owner| *owner == lane);
         let free = self.free.remove(at);
         match free.state {
-            State::Starting | State::New { .. } => Came::Started { since: free.since },
-            State::Woken(_) => Came::Unparked { since: free.since },
-            State::Idle(_) => Came::Timer,
-            State::Returning => Came::Again,
+            State::Starting | State::New { .. } => TurnReason::Started { since: free.since },
+            State::Woken(_) => TurnReason::Unparked { since: free.since },
+            State::Idle(_) => TurnReason::Timer,
+            State::Returning => TurnReason::Again,
         }
     }
 

@@ -7,7 +7,7 @@
 //! is about to take a turn, or the timer is set for the next slice.
 
 use crate::engine::host::Host;
-use crate::engine::jobs::{First, Jobs, Place, Queues, Tasks, Timetable, reception};
+use crate::engine::jobs::{First, Jobs, Place, Queues, Tasks, Timetable, submission};
 use crate::engine::tuning::BETWEEN_SLICES;
 use crate::schedule::{ProcessorId, Span, Time, Timers};
 
@@ -140,7 +140,7 @@ impl ReleaseTimer {
             self.open_ring = Some(self.last_ring);
             jobs.queues.observe_loss(now - self.at);
         }
-        let wakeup = self.open_ring.map(|ring| reception::Wakeup {
+        let wakeup = self.open_ring.map(|ring| submission::Wakeup {
             processor: self.processor,
             late: ring.answered - ring.due,
         });
@@ -148,7 +148,7 @@ impl ReleaseTimer {
             let needed = tasks.timetable().processors_needed();
             jobs.queues.spread_crowd_over(needed);
         }
-        if let Some(Place::Processor(id)) = reception::release(jobs, tasks, until, most, wakeup) {
+        if let Some(Place::Processor(id)) = submission::release(jobs, tasks, until, most, wakeup) {
             self.last_placed = id;
         }
         jobs.queues.spread_crowd_over(1);
@@ -192,7 +192,7 @@ impl ReleaseTimer {
         // Waiting past the last release of the bundle would only spend slack, unless spawns may join.
         if queues.processor(id).due().is_none()
             && at > timetable.first_arrival()
-            && timetable.unforeseen().can_wait(first.reach, now)
+            && timetable.recent_spawns().can_wait(first.reach, now)
         {
             at = self.last_arrival_by(at, timetable);
         }

@@ -30,7 +30,7 @@ impl Stack {
     /// Hears that an inspection has ended, so that there may be another.
     pub fn handle_inspection(&mut self, now: Time) {
         for run in &mut self.runs {
-            run.look_after = now;
+            run.inspect_after = now;
         }
     }
 
@@ -53,7 +53,7 @@ impl Stack {
             let is_top = self.runs.len() == 1;
             let timed_until = if is_top { run.since } else { now };
             let kept_off = timed_until - run.start - run.held;
-            run.terms.background.is_some() && kept_off.times(KEPT_OFF_PART) > run.window()
+            run.spec.background.is_some() && kept_off.times(KEPT_OFF_PART) > run.window()
         })
     }
 

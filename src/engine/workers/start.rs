@@ -2,9 +2,9 @@
 //!
 //! The closure leaves the queue here, and an entry stays behind to reserve the job's time.
 
+use super::controller::Controller;
 use super::finish::LaneReport;
 use super::lanes::{Class, Lanes, Run};
-use super::worker::Worker;
 use crate::engine::host::Host;
 use crate::engine::jobs::batch::{self, Started};
 use crate::engine::jobs::{Assignment, Content, Jobs, Place, Start, TaskIndex, Tasks};
@@ -37,7 +37,7 @@ pub(super) fn class_under_run_limit(
         return Some(class);
     };
     let half = limit.halved();
-    job.allowed = job.allowed.min(job.terms.budget.max(half));
+    job.allowed = job.allowed.min(job.spec.budget.max(half));
     if job.allowed > half {
         return Some(Class::Normal);
     }
@@ -47,7 +47,7 @@ pub(super) fn class_under_run_limit(
 
 /// Takes the chosen entry from its queue, and those behind it if they are short enough for a batch.
 pub(super) fn take_entry<H: Host>(
-    worker: &Worker,
+    controller: &Controller,
     jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     lanes: &Lanes<H>,
@@ -57,12 +57,12 @@ pub(super) fn take_entry<H: Host>(
 ) -> Taken<H::Work> {
     let id = lanes.processor(report.lane);
     let now = jobs.now();
-    let budget = jobs.books.kinds().budget(&start.terms);
+    let budget = jobs.accounts.kinds().budget(&start.spec);
     let (started, task) = if batch::starts_a_batch(jobs, tasks, id, &start) {
-        let situation = worker.situation();
-        let recent = worker.running().recent_futures();
+        let status = controller.status();
+        let recent = controller.running().recent_futures();
         let filled = lanes.with_batch(report.lane, |batch| {
-            batch::fill(batch, jobs, tasks, &start, &situation, recent)
+            batch::fill(batch, jobs, tasks, &start, &status, recent)
         });
         (filled, None)
     } else {
@@ -74,7 +74,7 @@ pub(super) fn take_entry<H: Host>(
         class,
         entry: started.entry,
         key: start.key,
-        terms: start.terms,
+        spec: start.spec,
         task,
         is_batch: started.job.is_batch,
         is_disturbed: false,
@@ -86,7 +86,7 @@ pub(super) fn take_entry<H: Host>(
         start: now,
         held: Span::ZERO,
         since: now,
-        look_after: now,
+        inspect_after: now,
         cpu_seen: None,
         demotion: None,
         joining_since: None,
@@ -110,7 +110,7 @@ fn start_alone<H: Host>(
 ) -> (Started<H::Work>, Option<TaskIndex>) {
     let Start {
         key,
-        terms,
+        spec,
         allowed,
         unreserved,
         ..
@@ -119,7 +119,7 @@ fn start_alone<H: Host>(
     let mut entry = key;
     let content = if start.place(id) == Place::Background {
         let taken = queues.take_for_lane(Place::Background, key);
-        entry = queues.run_background(id, key, terms, allowed);
+        entry = queues.run_background(id, key, spec, allowed);
         taken.data.content
     } else {
         queues.start(id).expect("it is first")
@@ -127,11 +127,11 @@ fn start_alone<H: Host>(
     if unreserved > Span::ZERO {
         queues.reserve_more(id, entry, unreserved);
     }
-    jobs.books.dequeued(&terms, 1);
+    jobs.accounts.dequeued(&spec, 1);
     let mut job = Assignment {
         key,
         budget: budget.map_or(allowed, |budget| budget.min(allowed)),
-        stream: terms.stream(),
+        stream: spec.stream(),
         skipped: 0,
         is_batch: false,
     };

@@ -10,9 +10,16 @@ use crate::schedule::{ProcessorId, Time};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Duty {
     /// Start a thread for the lane, and say how that went. The number is for its name.
-    StartLane(LaneId, ProcessorId, usize),
-    /// Inspect the lane whose job started at this time, and say what was seen.
-    Inspect(LaneId, Time),
+    StartLane {
+        lane: LaneId,
+        processor: ProcessorId,
+        number: usize,
+    },
+    /// Inspect the lane whose job started at `job_start`, and say what was seen.
+    Inspect {
+        lane: LaneId,
+        job_start: Time,
+    },
     /// Start a housekeeper, and say if that failed.
     StartHousekeeper,
     Again,

@@ -4,12 +4,12 @@
 //! A lane that leaves its turn is in exactly one of three places: on its processor's stack with a job,
 //! in the pool of free lanes, or gone.
 
+use super::controller::{Controller, TurnStart};
 use super::finish::{Finished, LaneReport, record};
 use super::lanes::{Class, Lanes, Wait};
-use super::pool::Came;
+use super::pool::TurnReason;
 use super::release_timer::ReleaseTimer;
 use super::start::{class_under_run_limit, take_entry};
-use super::worker::{TurnStart, Worker};
 use crate::engine::host::Host;
 use crate::engine::jobs::{Assignment, Choice, Jobs, Phase, Start, Tasks, choose};
 use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, MOST_JOBS_TAKEN, SLICE};
@@ -32,7 +32,7 @@ pub(crate) enum NextAction<W> {
 /// One turn, with the parts of the engine that it works on.
 pub(super) struct Turn<'a, H: Host> {
     pub id: ProcessorId,
-    pub worker: &'a mut Worker,
+    pub controller: &'a mut Controller,
     pub jobs: &'a mut Jobs<H>,
     pub tasks: &'a mut Tasks<H>,
     pub lanes: &'a mut Lanes<H>,
@@ -55,16 +55,16 @@ impl<H: Host> Turn<'_, H> {
         let report = self.report;
         let is_reniced = self.lanes.is_reniced(report.lane);
         let start = self
-            .worker
+            .controller
             .begin_turn(&mut self.jobs.queues, report, is_reniced);
-        self.worker
+        self.controller
             .running_mut()
             .reclaim_batch(self.jobs, self.tasks, self.lanes);
         let missed = report
             .finished
             .as_ref()
             .and_then(|job| self.hand_in(job, task_closure));
-        let jobs_ended = self.worker.running_mut().take_jobs_ended() as usize;
+        let jobs_ended = self.controller.running_mut().take_jobs_ended() as usize;
         self.tasks.timetable_mut().refresh();
         let admitted = if is_reniced {
             Admitted::default()
@@ -75,7 +75,7 @@ impl<H: Host> Turn<'_, H> {
         self.observe_wakeup(start);
 
         let may_start = !is_reniced && self.tasks.phase() < Phase::Cancelling;
-        let class = self.worker.running().next_class().filter(|_| may_start);
+        let class = self.controller.running().next_class().filter(|_| may_start);
         let choice = match class {
             Some(_) => self.choose(start.reason),
             None => Choice::Nothing,
@@ -88,7 +88,7 @@ impl<H: Host> Turn<'_, H> {
                 self.start(entry, class, last_job.map(|job| job.finish), start.reason)
             }
             (Choice::Again, _) => self.come_back(NextAction::Again, start.reason),
-            _ if admitted.has_left_some && self.worker.running().stack().is_empty() => {
+            _ if admitted.has_left_some && self.controller.running().stack().is_empty() => {
                 self.come_back(NextAction::Again, start.reason)
             }
             _ => self.rest(start.reason),
@@ -99,16 +99,18 @@ impl<H: Host> Turn<'_, H> {
     /// Records the job that the lane has run. Returns why it was late, if it was.
     #[inline]
     fn hand_in(&mut self, job: &Finished, task_closure: Option<H::Work>) -> Option<MissCause> {
-        let Jobs { queues, books, .. } = self.jobs;
-        let running = self.worker.running_mut();
-        let mut run = running.end(queues, books, self.lanes, self.report.lane, job.start);
+        let Jobs {
+            queues, accounts, ..
+        } = self.jobs;
+        let running = self.controller.running_mut();
+        let mut run = running.end(queues, accounts, self.lanes, self.report.lane, job.start);
         // A thread that is being started shares the core.
-        run.is_disturbed |= self.worker.pool().has_starting();
-        let losses = self.worker.running_mut().losses_mut();
-        let missed = record(queues, books, self.tasks, &run, job, losses);
+        run.is_disturbed |= self.controller.pool().has_starting();
+        let losses = self.controller.running_mut().losses_mut();
+        let missed = record(queues, accounts, self.tasks, &run, job, losses);
         if let Some(task) = run.task {
             self.tasks
-                .handle_run_end(self.jobs, task, job.sequel, task_closure);
+                .handle_run_end(self.jobs, task, job.poll_outcome, task_closure);
         }
         missed
     }
@@ -136,38 +138,40 @@ impl<H: Host> Turn<'_, H> {
     /// If the lane has slept and a job waits for it, records how long the wake-up took.
     #[inline]
     fn observe_wakeup(&mut self, start: TurnStart) {
-        if matches!(start.reason, Came::JobEnded | Came::Again) {
+        if matches!(start.reason, TurnReason::JobEnded | TurnReason::Again) {
             return;
         }
-        let Jobs { queues, books, .. } = self.jobs;
-        let Some(terms) = queues.next_for(self.id).map(|job| job.data.terms) else {
+        let Jobs {
+            queues, accounts, ..
+        } = self.jobs;
+        let Some(spec) = queues.next_for(self.id).map(|job| job.data.spec) else {
             return;
         };
         let now = queues.now();
         match start.reason {
-            Came::Unparked { since } => queues.costs_mut().observe_unpark(now - since),
-            Came::Started { since } => queues.costs_mut().observe_start(now - since),
+            TurnReason::Unparked { since } => queues.costs_mut().observe_unpark(now - since),
+            TurnReason::Started { since } => queues.costs_mut().observe_start(now - since),
             _ => {}
         }
         queues.observe_wakeup(start.late);
-        books.woke(&terms, start.late);
+        accounts.woke(&spec, start.late);
     }
 
     /// Chooses the next entry. It returns `Again` only if a whole slice of choices changed the queues.
     #[inline]
-    fn choose(&mut self, reason: Came) -> Choice {
+    fn choose(&mut self, reason: TurnReason) -> Choice {
         let queues = &mut self.jobs.queues;
         let has_work =
             queues.processor(self.id).due().is_some() || queues.background().head().is_some();
-        if !has_work || self.worker.running_mut().paused_until(queues) > queues.now() {
+        if !has_work || self.controller.running_mut().paused_until(queues) > queues.now() {
             return Choice::Nothing;
         }
-        let mut here = self.worker.situation();
-        if reason == Came::JobEnded && self.jobs.is_flooded() {
-            here.lets_fill = self.worker.gather(&self.jobs.queues);
+        let mut status = self.controller.status();
+        if reason == TurnReason::JobEnded && self.jobs.is_flooded() {
+            status.lets_fill = self.controller.gather(&self.jobs.queues);
         }
         for _ in 0..SLICE {
-            match choose(self.jobs, here) {
+            match choose(self.jobs, status) {
                 Choice::Again => {}
                 choice => return choice,
             }
@@ -183,7 +187,7 @@ impl<H: Host> Turn<'_, H> {
         mut entry: Start,
         class: Class,
         follows: Option<Time>,
-        reason: Came,
+        reason: TurnReason,
     ) -> NextAction<H::Work> {
         let now = self.jobs.now();
         let Some(class) = class_under_run_limit(class, &mut entry, self.report, now) else {
@@ -191,7 +195,7 @@ impl<H: Host> Turn<'_, H> {
             return self.come_back(NextAction::Sleep, reason);
         };
         let taken = take_entry(
-            self.worker,
+            self.controller,
             self.jobs,
             self.tasks,
             self.lanes,
@@ -199,17 +203,21 @@ impl<H: Host> Turn<'_, H> {
             entry,
             class,
         );
-        self.worker
+        self.controller
             .running_mut()
             .begin(&self.jobs.queues, self.lanes, taken.run, follows);
-        self.worker.handle_job_start(now);
+        self.controller.handle_job_start(now);
         NextAction::Run(taken.work, taken.job)
     }
 
     /// Has the lane take another turn after `action`, if the pool has room for it meanwhile.
-    fn come_back(&mut self, action: NextAction<H::Work>, reason: Came) -> NextAction<H::Work> {
+    fn come_back(
+        &mut self,
+        action: NextAction<H::Work>,
+        reason: TurnReason,
+    ) -> NextAction<H::Work> {
         if self
-            .worker
+            .controller
             .pool_mut()
             .expect_back(self.report.lane, self.jobs.now())
         {
@@ -219,10 +227,10 @@ impl<H: Host> Turn<'_, H> {
         }
     }
 
-    fn rest(&mut self, reason: Came) -> NextAction<H::Work> {
+    fn rest(&mut self, reason: TurnReason) -> NextAction<H::Work> {
         // What this turn did may be what turns the processor off.
         self.jobs.queues.apply_policy();
-        match self.worker.rest(
+        match self.controller.rest(
             &self.jobs.queues,
             self.tasks,
             self.lanes,

@@ -9,7 +9,7 @@ use crate::engine::host::Host;
 use crate::engine::jobs::Queues;
 use crate::engine::losses::Losses;
 use crate::engine::tuning::{
-    EARLIEST_INSPECTION, FIRST_GRACE, FIRST_LOOK, GRACE_PART_AFTER_OVERRUN, LONGEST_GRACE,
+    EARLIEST_INSPECTION, FIRST_GRACE, FIRST_INSPECTION, GRACE_PART_AFTER_OVERRUN, LONGEST_GRACE,
     SHORTEST_GRACE, STUCK_AFTER_BUDGETS, TOLERANCE, WATCHDOG_EARLY_PART,
 };
 use crate::schedule::{Demand, Span, Time};
@@ -51,8 +51,8 @@ impl Watchdog {
 
     /// Covers a job that is running. The timer moves about once a grace period, not once a job.
     pub fn cover(&mut self, run: &Run, grace: Span) {
-        let earliest = (run.expiry() + EARLIEST_INSPECTION).max(run.look_after);
-        let latest = (run.expiry() + grace).max(run.look_after);
+        let earliest = (run.expiry() + EARLIEST_INSPECTION).max(run.inspect_after);
+        let latest = (run.expiry() + grace).max(run.inspect_after);
         if !(earliest..=latest).contains(&self.at()) {
             self.at = Some(latest - (latest - earliest).divided_by(WATCHDOG_EARLY_PART));
         }
@@ -119,7 +119,7 @@ pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
         Some(false) => within_its_time,
         None => {
             run.cpu_seen = seen.cpu;
-            run.look_after = now + SHORTEST_GRACE;
+            run.inspect_after = now + SHORTEST_GRACE;
             Verdict::Undecided
         }
     }
@@ -135,19 +135,19 @@ pub fn extension(
     run_limit: Option<Span>,
     used: Span,
 ) -> Result<Span, Demotion> {
-    let budget = run.budget.unwrap_or(FIRST_LOOK);
-    let most = if run.terms.is_learned() {
+    let budget = run.budget.unwrap_or(FIRST_INSPECTION);
+    let most = if run.spec.is_learned() {
         run.window().max(budget.times(STUCK_AFTER_BUDGETS))
     } else {
         budget + TOLERANCE
     };
-    if used > most && !run.terms.is_learned() {
+    if used > most && !run.spec.is_learned() {
         return Err(Demotion::Overran);
     }
     let awake = run.since - run.awake_since;
     let until_run_limit = run_limit.map_or(Span::HORIZON, |limit| limit.halved() - awake);
     let more = used
-        .max(FIRST_LOOK)
+        .max(FIRST_INSPECTION)
         .min(free_slack.halved())
         .min(until_run_limit);
     if more < SHORTEST_GRACE || used >= most {

@@ -13,7 +13,9 @@ use super::error::SpawnError;
 use super::handle::{JobHandle, Target};
 use super::task_handle::TaskHandle;
 use super::timing::{self, Name, Period, Timing};
-use crate::engine::{Due, Label, Origin, Refusal, Request, Rhythm, TaskId, Ticket, try_intake};
+use crate::engine::{
+    Due, Label, Origin, Refusal, ReleasePattern, Request, TaskId, Ticket, try_join_group,
+};
 use crate::platform::OsThread;
 use crate::runtime::job::{FutureCell, JobCell, TaskCell, Urgency, Waits, Work};
 use crate::runtime::threads::{Live, Role, Shared, spawn_blocking};
@@ -165,7 +167,9 @@ impl Stream {
         };
         let future = Box::new(future);
         let cell = Arc::new(FutureCell::new(future, Waits::new(executor, urgency)));
-        match self.start_task(&request, Rhythm::Future, cell.clone(), |id| cell.set_id(id)) {
+        match self.start_task(&request, ReleasePattern::Future, cell.clone(), |id| {
+            cell.set_id(id);
+        }) {
             Ok(task) => {
                 let target = Target::Future(task);
                 Ok(JobHandle::new(cell, self.shared.link(), target))
@@ -245,11 +249,11 @@ impl Stream {
     ) -> Result<TaskHandle, SpawnError<F>> {
         let cell = Arc::new(TaskCell::new(step));
         let request = self.request(period.start, timing, call_site::<F>());
-        let rhythm = Rhythm::Periodic {
+        let pattern = ReleasePattern::Periodic {
             period: period.length.into(),
             left: period.count,
         };
-        match self.start_task(&request, rhythm, cell.clone(), |_| {}) {
+        match self.start_task(&request, pattern, cell.clone(), |_| {}) {
             Ok(task) => Ok(TaskHandle::new(task, cell, self.shared.link())),
             Err(reason) => {
                 let step = cell.take_closure().expect("a refused task never runs");
@@ -271,7 +275,7 @@ impl Stream {
         let mut work = Some(work);
         shared.link().check_process()?;
         let request = self.request(start, timing, site);
-        match try_intake::<Live>(&shared.slots, &request, || shared.now(), &mut work) {
+        match try_join_group::<Live>(&shared.slots, &request, || shared.now(), &mut work) {
             Some((ticket, _spent)) => Ok(ticket),
             None => {
                 let work = work.expect("no batch has taken the job");
@@ -285,7 +289,7 @@ impl Stream {
     fn start_task(
         &self,
         request: &Request,
-        rhythm: Rhythm,
+        pattern: ReleasePattern,
         work: Arc<dyn Work>,
         on_accepted: impl FnOnce(TaskId),
     ) -> Result<TaskId, Refusal> {
@@ -293,7 +297,7 @@ impl Stream {
         shared.link().check_process()?;
         shared.application_mask.refresh_if_builder(|| shared.now());
         let (verdict, _spent) = shared.step(Role::Other, |state, now| {
-            let verdict = state.engine.handle_task(now, request, rhythm, work);
+            let verdict = state.engine.handle_task(now, request, pattern, work);
             if let Ok(id) = &verdict {
                 on_accepted(*id);
             }

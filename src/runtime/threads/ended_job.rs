@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use super::shared::Shared;
-use crate::engine::{Finished, PollLimit, Sequel, SleepEnd};
+use crate::engine::{Finished, PollLimit, PollOutcome, SleepEnd};
 use crate::runtime::job::{Pending, Remains, Work};
 use crate::schedule::Time;
 
@@ -43,9 +43,9 @@ pub(super) fn is_too_large_to_keep(cell: &dyn Work) -> bool {
 /// Tells the engine, in its own time scale, whether a future wants another poll and when. `pending` is
 /// `None` after a closure, and after a future's last poll.
 #[inline]
-pub(super) fn next_poll(shared: &Shared, pending: &Option<Pending>) -> Sequel {
+pub(super) fn next_poll(shared: &Shared, pending: &Option<Pending>) -> PollOutcome {
     let Some(pending) = pending else {
-        return Sequel::Done;
+        return PollOutcome::Done;
     };
     let time_of = |instant| shared.time_of(instant);
     let sleep = pending.sleep.map(|sleep| SleepEnd {
@@ -56,5 +56,5 @@ pub(super) fn next_poll(shared: &Shared, pending: &Option<Pending>) -> Sequel {
         start_within: limit.start_within.into(),
         due_by: limit.due_by.map_or(Time::NEVER, time_of),
     });
-    Sequel::Pending { sleep, limit }
+    PollOutcome::Pending { sleep, limit }
 }

@@ -33,11 +33,11 @@ impl Scheduler for Shared {
             return;
         }
         let is_in_call = IS_IN_BLOCKING_CALL.try_with(Cell::get).unwrap_or(false);
-        let is_inside = belongs_to(self) && !is_in_call;
+        let is_undelayed = belongs_to(self) && !is_in_call;
         self.step(Role::Other, |state, now| {
             let wake = Wake {
                 since: now,
-                is_inside,
+                is_undelayed,
             };
             state.engine.handle_wake(now, future, wake);
         });

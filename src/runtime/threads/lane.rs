@@ -79,7 +79,7 @@ pub(super) fn main(shared: &Arc<Shared>, id: LaneId, processor: ProcessorId, pin
     let collect = move |future| {
         let wake = Wake {
             since: executor.now(),
-            is_inside: true,
+            is_undelayed: true,
         };
         !executor.is_in_forked_child() && batch.with(|batch| batch.collect_wake(future, wake))
     };
@@ -231,7 +231,7 @@ impl Lane<'_> {
             let end = JobEnd {
                 start,
                 finish: self.shared.now(),
-                sequel: next_poll(self.shared, &exit.pending),
+                poll_outcome: next_poll(self.shared, &exit.pending),
             };
             let lock_wait = activity.lock_wait() - waited_before;
             // A batch can record only a job about which there is nothing unusual to say.
@@ -253,7 +253,7 @@ impl Lane<'_> {
                 cpu: self.cpu.measure_overrun(start, end.finish, job.budget),
                 lock_wait,
                 panicked: exit.panicked,
-                sequel: end.sequel,
+                poll_outcome: end.poll_outcome,
                 missed_request: exit.missed_request.map(|due| self.shared.time_of(due)),
             };
             return EndedJob {

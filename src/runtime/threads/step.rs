@@ -20,7 +20,7 @@ use super::lock_wait::off_budget;
 use super::shared::{Role, Shared};
 use super::state::State;
 use super::subscribers::Event;
-use crate::engine::{Class, Discard, Effect, Engine, Host, LaneId, Progress, Supplies, Wait};
+use crate::engine::{Class, Discard, Effect, Engine, Host, LaneId, Preallocation, Progress, Wait};
 use crate::platform::{self, os};
 use crate::schedule::{ProcessorId, Time};
 
@@ -52,14 +52,14 @@ impl Shared {
     ) -> R {
         let mut event = Some(event);
         // These are declared out here so that their memory is freed after the unlock.
-        let mut supplies = None;
+        let mut preallocation = None;
         let mut deferred_wake = None;
         let mut discards = None;
         let place_in_queue = (role == Role::Spawner).then(|| self.queue_behind_spawners());
         let result = loop {
             let attempt = self.hold(|state| {
-                if let Some(supplies) = &mut supplies {
-                    state.engine.restock(supplies);
+                if let Some(preallocation) = &mut preallocation {
+                    state.engine.restock(preallocation);
                 }
                 if let Some(shortage) = state.engine.shortage(role == Role::Spawner) {
                     return Err(shortage);
@@ -74,7 +74,7 @@ impl Shared {
             });
             match attempt {
                 Ok(result) => break result,
-                Err(shortage) => supplies = Some(Supplies::allocate(shortage)),
+                Err(shortage) => preallocation = Some(Preallocation::allocate(shortage)),
             }
         };
         drop(place_in_queue);

@@ -58,10 +58,14 @@ impl Supervisor {
             }
             futures::pass_on_reminders(&self.shared);
             match self.next_duty() {
-                Duty::StartLane(lane, processor, number) => {
+                Duty::StartLane {
+                    lane,
+                    processor,
+                    number,
+                } => {
                     self.start_lane(lane, processor, number);
                 }
-                Duty::Inspect(lane, _) => self.inspect(lane),
+                Duty::Inspect { lane, .. } => self.inspect(lane),
                 Duty::StartHousekeeper => self.start_housekeeper(),
                 Duty::Again => {}
                 Duty::Sleep => self.shared.supervisor.wait(),

@@ -7,8 +7,8 @@ use arrayvec::ArrayVec;
 
 use super::summary::{Item, summarize};
 use crate::platform::prefetch;
+use crate::schedule::free_list::{FreeList, Reusable};
 use crate::schedule::job::JobKey;
-use crate::schedule::spares::{Reusable, Spares};
 
 /// Small under test, so that short inputs build tall trees.
 const FANOUT: usize = if cfg!(test) { 5 } else { 16 };
@@ -29,8 +29,8 @@ pub(super) enum Body<I: Item, const LEAF: usize> {
 
 /// Empty nodes. A tree allocates only when its stock has run out, and never frees.
 pub(crate) struct Stock<I: Item, const LEAF: usize> {
-    pub(super) leaves: Spares<ArrayVec<I, LEAF>>,
-    pub(super) branches: Spares<ArrayVec<Node<I, LEAF>, FANOUT>>,
+    pub(super) leaves: FreeList<ArrayVec<I, LEAF>>,
+    pub(super) branches: FreeList<ArrayVec<Node<I, LEAF>, FANOUT>>,
 }
 
 impl<I: Item, const LEAF: usize> Stock<I, LEAF> {
@@ -50,8 +50,8 @@ impl<I: Item, const LEAF: usize> Stock<I, LEAF> {
     /// `count` nodes of each kind, less those that `held` has.
     pub fn allocate(count: usize, held: NodeCounts) -> Self {
         Self {
-            leaves: Spares::allocate(count.saturating_sub(held.leaves)),
-            branches: Spares::allocate(count.saturating_sub(held.branches)),
+            leaves: FreeList::allocate(count.saturating_sub(held.leaves)),
+            branches: FreeList::allocate(count.saturating_sub(held.branches)),
         }
     }
 

@@ -267,7 +267,7 @@ impl Machine {
         let duty = world.step(|engine, now| engine.handle_supervisor(now, chores));
         let can_start = !world.hardware.failing_starts.contains(&world.now);
         let mut takes = world.hardware.turn;
-        if matches!(duty, Duty::StartLane(..) | Duty::StartHousekeeper) {
+        if matches!(duty, Duty::StartLane { .. } | Duty::StartHousekeeper) {
             takes = world.hardware.start;
             if can_start {
                 world.counters.thread_starts += 1;
@@ -277,13 +277,15 @@ impl Machine {
         }
         world.counters.cpu += takes;
         match duty {
-            Duty::StartLane(lane, processor, _) if can_start => self.start_lane(lane, processor),
-            Duty::StartLane(lane, ..) => {
+            Duty::StartLane {
+                lane, processor, ..
+            } if can_start => self.start_lane(lane, processor),
+            Duty::StartLane { lane, .. } => {
                 world.step(|engine, now| engine.handle_failed_start(now, lane));
             }
             Duty::StartHousekeeper if can_start => world.after(takes, Event::Housekeeper),
             Duty::StartHousekeeper => world.engine.handle_failed_housekeeper(),
-            Duty::Inspect(lane, _) => self.inspected = Some(lane),
+            Duty::Inspect { lane, .. } => self.inspected = Some(lane),
             Duty::Again => {}
             Duty::Sleep => return world.supervisor_sleeps(),
             Duty::Exit => return,

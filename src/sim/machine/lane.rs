@@ -11,7 +11,7 @@ use super::script::{Act, Runs, Script, Waking};
 use super::world::{Virtual, WaitStart, World};
 use crate::engine::{
     Assignment, Awaited, BatchSlot, Enrolment, Finished, JobEnd, LaneId, LaneReport, NextAction,
-    Observation, PollLimit, RESET_SLEEP, Returned, Sequel, SleepEnd, TOLERANCE, Wait,
+    Observation, PollLimit, PollOutcome, RESET_SLEEP, Returned, SleepEnd, TOLERANCE, Wait,
 };
 use crate::schedule::{ProcessorId, Span, Time};
 
@@ -162,7 +162,7 @@ impl Lane {
         let now = world.now;
         let cpu = self.cpu(world);
         let RunEnd {
-            next_poll: sequel,
+            next_poll: poll_outcome,
             is_last,
         } = end_run(world, &self.slot, job.work, act);
         world.closures.get(job.work).is_running = false;
@@ -179,7 +179,7 @@ impl Lane {
             cpu: seems_overrun.then(|| cpu.total - job.cpu.total),
             lock_wait: Span::ZERO,
             panicked: act == Act::Panic,
-            sequel,
+            poll_outcome,
             missed_request: None,
         };
         let is_routine = job.assignment.is_batch && !finished.panicked && !seems_overrun;
@@ -187,7 +187,7 @@ impl Lane {
         let end = JobEnd {
             start: job.start,
             finish: now,
-            sequel,
+            poll_outcome,
         };
         let mut assignment = job.assignment;
         let next = if is_routine {
@@ -314,7 +314,7 @@ impl Lane {
 
 struct RunEnd {
     /// What the engine is told of a future's next poll.
-    next_poll: Sequel,
+    next_poll: PollOutcome,
     /// Whether the closure is gone after this run. A periodic task's is not: the engine hands it back.
     is_last: bool,
 }
@@ -327,14 +327,14 @@ fn end_run(world: &mut World, batch: &BatchSlot<Virtual>, work: Work, act: Act) 
     let (Some(Runs::Polls { count, gap, by }), Some(task)) = (&mut closure.runs, closure.future)
     else {
         return RunEnd {
-            next_poll: Sequel::Done,
+            next_poll: PollOutcome::Done,
             is_last: closure.runs.is_none(),
         };
     };
     *count -= 1;
     if *count == 0 || act == Act::Panic {
         return RunEnd {
-            next_poll: Sequel::Done,
+            next_poll: PollOutcome::Done,
             is_last: true,
         };
     }
@@ -355,7 +355,7 @@ fn end_run(world: &mut World, batch: &BatchSlot<Virtual>, work: Work, act: Act) 
     }
     let limit = PollLimit::NONE;
     RunEnd {
-        next_poll: Sequel::Pending { sleep, limit },
+        next_poll: PollOutcome::Pending { sleep, limit },
         is_last: false,
     }
 }

@@ -9,7 +9,9 @@ use super::event_queue::Event;
 use super::journal::Fact;
 use super::script::{Runs, Script};
 use super::world::{Virtual, World};
-use crate::engine::{BatchSlot, Refusal, Request, Rhythm, TaskId, Ticket, Wake, try_intake};
+use crate::engine::{
+    BatchSlot, Refusal, ReleasePattern, Request, TaskId, Ticket, Wake, try_join_group,
+};
 use crate::schedule::{JobId, Span, Time};
 
 /// How many of the latest jobs and tasks a command can name.
@@ -47,14 +49,14 @@ impl World {
         Some(work)
     }
 
-    /// `is_inside` tells whether one of the executor's own threads makes the wake.
-    pub fn wake_future(&mut self, task: TaskId, id: JobId, is_inside: bool) {
+    /// `is_undelayed` tells whether one of the executor's own threads makes the wake.
+    pub fn wake_future(&mut self, task: TaskId, id: JobId, is_undelayed: bool) {
         let at = self.now;
-        let latest = if is_inside { at } else { Time::NEVER };
+        let latest = if is_undelayed { at } else { Time::NEVER };
         self.note(|| Fact::PollWanted { id, at, latest });
         let wake = Wake {
             since: at,
-            is_inside,
+            is_undelayed,
         };
         self.step(|engine, now| engine.handle_wake(now, task, wake));
     }
@@ -64,7 +66,7 @@ impl World {
         let at = self.now;
         let wake = Wake {
             since: at,
-            is_inside: true,
+            is_undelayed: true,
         };
         if batch.borrow_mut().collect_wake(task, wake) {
             self.note(|| Fact::PollWanted { id, at, latest: at });
@@ -109,7 +111,8 @@ impl World {
     }
 
     fn submit(&mut self, request: &Request, work: Work) -> Result<(), Refusal> {
-        let in_batch = try_intake::<Virtual>(&self.slots, request, || self.now, &mut Some(work));
+        let in_batch =
+            try_join_group::<Virtual>(&self.slots, request, || self.now, &mut Some(work));
         let ticket = if let Some((ticket, _)) = in_batch {
             ticket
         } else {
@@ -121,14 +124,14 @@ impl World {
     }
 
     fn start_task(&mut self, request: &Request, runs: Runs, work: Work) -> Result<(), Refusal> {
-        let rhythm = match runs {
-            Runs::Periodic { period, count } => Rhythm::Periodic {
+        let pattern = match runs {
+            Runs::Periodic { period, count } => ReleasePattern::Periodic {
                 period,
                 left: count,
             },
-            Runs::Polls { .. } => Rhythm::Future,
+            Runs::Polls { .. } => ReleasePattern::Future,
         };
-        let verdict = self.step(|engine, now| engine.handle_task(now, request, rhythm, work));
+        let verdict = self.step(|engine, now| engine.handle_task(now, request, pattern, work));
         let task = match verdict {
             Ok(task) => task,
             Err((reason, _)) => {
@@ -136,7 +139,7 @@ impl World {
                 return Err(reason);
             }
         };
-        if rhythm == Rhythm::Future {
+        if pattern == ReleasePattern::Future {
             self.closures.get(work).future = Some(task);
         }
         remember(&mut self.tasks, (task, work));

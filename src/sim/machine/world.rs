@@ -16,8 +16,8 @@ use super::journal::{Fact, Journal};
 use super::kernel::Kernel;
 use super::script::Act;
 use crate::engine::{
-    Chores, Config, Effect, Engine, Fate, Host, LaneId, Progress, Refusal, SLOTS, Slot, Supplies,
-    TaskId, Ticket, Wait,
+    Chores, Config, Effect, Engine, Fate, Host, LaneId, Preallocation, Progress, Refusal, SLOTS,
+    Slot, TaskId, Ticket, Wait,
 };
 use crate::report::Trace;
 use crate::schedule::{JobId, ProcessorId, SettingsError, Span, Time, Timers};
@@ -144,7 +144,7 @@ impl World {
     #[inline]
     pub fn step<R>(&mut self, event: impl FnOnce(&mut Engine<Virtual>, Time) -> R) -> R {
         while let Some(shortage) = self.engine.shortage(true) {
-            self.engine.restock(&mut Supplies::allocate(shortage));
+            self.engine.restock(&mut Preallocation::allocate(shortage));
         }
         #[cfg(all(test, not(drowse_model)))]
         let result = crate::engine::allocations::forbid(|| event(&mut self.engine, self.now));

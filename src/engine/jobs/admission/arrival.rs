@@ -54,8 +54,8 @@ impl<W> Arrival<W> {
     #[inline]
     pub(super) fn likeness(&self) -> Likeness {
         Likeness {
-            kind: self.entry.terms.kind,
-            budget: self.entry.terms.budget,
+            kind: self.entry.spec.kind,
+            budget: self.entry.spec.budget,
             window: self.key.deadline - self.key.arrival,
             guarded_window: self.key.deadline - self.since,
             start_within: self.start_by - self.key.arrival,

@@ -4,11 +4,11 @@
 
 use super::Admission;
 use crate::engine::host::Host;
-use crate::engine::jobs::books::Books;
-use crate::engine::jobs::entry::{Content, Entry, Terms};
+use crate::engine::jobs::accounts::Accounts;
+use crate::engine::jobs::entry::{Content, Entry, JobSpec};
 use crate::engine::jobs::group::Credit;
-use crate::engine::jobs::intake::{Intake, shape_of};
 use crate::engine::jobs::kinds::Need;
+use crate::engine::jobs::open_groups::{OpenGroups, shape_of};
 use crate::engine::jobs::queues::{Place, Queues};
 use crate::engine::jobs::request::Request;
 use crate::engine::tuning::{
@@ -22,26 +22,26 @@ impl Admission {
     pub(in crate::engine::jobs) fn open_group<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
-        books: &mut Books<H::Work>,
-        intake: &mut Intake<H>,
+        accounts: &mut Accounts<H::Work>,
+        open_groups: &mut OpenGroups<H>,
         request: &Request,
-        mut terms: Terms,
+        mut spec: JobSpec,
         work: H::Work,
     ) -> Result<(), H::Work> {
         let now = queues.now();
         let key = request.key(now);
-        let Some(need) = need_as_member(queues, books, request, &terms, key) else {
+        let Some(need) = need_as_member(queues, accounts, request, &spec, key) else {
             return Err(work);
         };
-        terms.expect(need.work);
+        spec.expect(need.work);
         let shape = shape_of(request, key);
-        let slot = intake.slot_for(shape, request);
-        if let Some(last) = intake.close(slot, queues, books) {
+        let slot = open_groups.slot_for(shape, request);
+        if let Some(last) = open_groups.close(slot, queues, accounts) {
             self.flood.observe(last.key, last.jobs, last.work, now);
         }
 
-        let places_left = books.room().left_for(terms.stream());
-        let members = intake.size_for(slot).unwrap_or(0).min(places_left);
+        let places_left = accounts.queue_limit().left_for(spec.stream());
+        let members = open_groups.size_for(slot).unwrap_or(0).min(places_left);
         let work_per_member = need.work + MEMBER_COST;
         let most_for_window = (key.deadline - key.arrival).divided_by(CREDIT_PART_OF_WINDOW);
         let credit = work_per_member
@@ -54,8 +54,8 @@ impl Admission {
         }
 
         self.last_admitted = None;
-        let entry = Entry::new(Content::Credit(slot), terms);
-        let mut job = Job::new(key, Span::ZERO, terms.stream(), entry);
+        let entry = Entry::new(Content::Credit(slot), spec);
+        let mut job = Job::new(key, Span::ZERO, spec.stream(), entry);
         queues.reserve(
             &mut job,
             credit,
@@ -68,19 +68,19 @@ impl Admission {
         if self.is_flooded(now) {
             queues.flush(Place::Processor(processor));
         }
-        books.enter(&terms);
-        books.accepted(&terms, members);
+        accounts.enter(&spec);
+        accounts.accepted(&spec, members);
         let credit = Credit {
             shape,
             key,
             processor,
             jobs: members,
             work: credit,
-            learned: terms.is_learned().then_some(terms.budget),
-            extra: work_per_member - terms.budget,
+            learned: spec.is_learned().then_some(spec.budget),
+            extra: work_per_member - spec.budget,
         };
-        let spent = intake.open(slot, credit, terms.budget, work);
-        books.keep(spent);
+        let spent = open_groups.open(slot, credit, spec.budget, work);
+        accounts.keep(spent);
         Ok(())
     }
 }
@@ -89,15 +89,15 @@ impl Admission {
 #[inline]
 fn need_as_member<H: Host>(
     queues: &Queues<H>,
-    books: &mut Books<H::Work>,
+    accounts: &mut Accounts<H::Work>,
     request: &Request,
-    terms: &Terms,
+    spec: &JobSpec,
     key: JobKey,
 ) -> Option<Need> {
-    let submitted = books.kinds_mut().row(terms)?.jobs.submitted;
+    let submitted = accounts.kinds_mut().row(spec)?.jobs.submitted;
     if submitted < JOBS_BEFORE_GROUPS || request.start.is_some() || queues.is_uniform() {
         return None;
     }
-    let need = queues.need(books.kinds(), terms, key)?;
+    let need = queues.need(accounts.kinds(), spec, key)?;
     (need.work <= LARGEST_MEMBER).then_some(need)
 }

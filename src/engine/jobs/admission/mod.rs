@@ -31,10 +31,10 @@ mod groups;
 
 use std::ops::Range;
 
-use super::books::Books;
-use super::entry::{Entry, Queued, Terms};
-use super::intake::Intake;
+use super::accounts::Accounts;
+use super::entry::{Entry, JobSpec, Queued};
 use super::kinds::{Kinds, Need};
+use super::open_groups::OpenGroups;
 use super::queues::{Place, Queues};
 use crate::engine::host::Host;
 use crate::engine::leeway::Flood;
@@ -117,8 +117,8 @@ impl Admission {
     pub(super) fn admit<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
-        books: &mut Books<H::Work>,
-        intake: &mut Intake<H>,
+        accounts: &mut Accounts<H::Work>,
+        open_groups: &mut OpenGroups<H>,
         mut arrival: Arrival<H::Work>,
     ) -> Result<Place, Rejected<H::Work>> {
         let likeness = arrival.likeness();
@@ -129,41 +129,41 @@ impl Admission {
             let mut job = last.reservation.clone();
             job.key = arrival.key;
             if let Some(id) = queues.claim_headroom(&job, arrival.placement) {
-                arrival.entry.terms.budget = job.data;
-                books.enter(&arrival.entry.terms);
+                arrival.entry.spec.budget = job.data;
+                accounts.enter(&arrival.entry.spec);
                 queues.enqueue(id, job.with_data(arrival.entry));
                 return Ok(Place::Processor(id));
             }
         }
-        self.admit_anew(queues, books, intake, arrival, likeness)
+        self.admit_anew(queues, accounts, open_groups, arrival, likeness)
     }
 
     /// Admits a job whose reservation has to be worked out.
     fn admit_anew<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
-        books: &mut Books<H::Work>,
-        intake: &mut Intake<H>,
+        accounts: &mut Accounts<H::Work>,
+        open_groups: &mut OpenGroups<H>,
         arrival: Arrival<H::Work>,
         likeness: Likeness,
     ) -> Result<Place, Rejected<H::Work>> {
         self.last_admitted = None;
-        let terms = arrival.entry.terms;
-        let mut job = Job::new(arrival.key, Span::ZERO, terms.stream(), arrival.entry);
-        let Some(need) = queues.need(books.kinds(), &terms, job.key) else {
+        let spec = arrival.entry.spec;
+        let mut job = Job::new(arrival.key, Span::ZERO, spec.stream(), arrival.entry);
+        let Some(need) = queues.need(accounts.kinds(), &spec, job.key) else {
             return Ok(admit_to_background(
                 queues,
-                books,
+                accounts,
                 job,
                 MissCause::TimeTaken,
             ));
         };
-        if must_queue_behind(queues, books.kinds(), &terms) {
+        if must_queue_behind(queues, accounts.kinds(), &spec) {
             job.work = queues.work_for(need.least);
-            job.data.terms.expect(need.least);
+            job.data.spec.expect(need.least);
             return Ok(admit_to_background(
                 queues,
-                books,
+                accounts,
                 job,
                 MissCause::TimeTaken,
             ));
@@ -180,18 +180,18 @@ impl Admission {
             },
             placement: arrival.placement,
         };
-        let refused = match self.place(queues, books, intake, job, &attempts) {
+        let refused = match self.place(queues, accounts, open_groups, job, &attempts) {
             Ok(id) => return Ok(Place::Processor(id)),
             Err(refused) => refused,
         };
         let reason = self.explain(queues, &refused);
         let job = refused.into_job();
-        if may_refuse(queues, books.kinds(), &terms, arrival.via) {
+        if may_refuse(queues, accounts.kinds(), &spec, arrival.via) {
             Err(Rejected { reason, job })
         } else {
             Ok(admit_to_background(
                 queues,
-                books,
+                accounts,
                 job,
                 MissCause::TimeTaken,
             ))
@@ -204,8 +204,8 @@ impl Admission {
     fn place<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
-        books: &mut Books<H::Work>,
-        intake: &mut Intake<H>,
+        accounts: &mut Accounts<H::Work>,
+        open_groups: &mut OpenGroups<H>,
         mut job: Queued<H::Work>,
         attempts: &Attempts,
     ) -> Result<ProcessorId, Refused<Entry<H::Work>>> {
@@ -219,25 +219,25 @@ impl Admission {
             most_guard: attempts.least_guard,
         };
         loop {
-            job.data.terms.expect(ask.work);
+            job.data.spec.expect(ask.work);
             // What the job no longer asks for still makes its processor wake earlier.
             let doubt = need.doubt + (need.work - ask.work) + attempts.backlog;
             queues.reserve(&mut job, ask.work, doubt, attempts.waits.clone());
             job.set_guard(job.guard().min(ask.most_guard));
-            let terms = job.data.terms;
-            let reservation = job.with_data(terms.budget);
+            let spec = job.data.spec;
+            let reservation = job.with_data(spec.budget);
             let refused = match queues.place(job, attempts.lost, attempts.placement) {
                 Ok(id) => {
                     self.last_admitted = Some(Admitted {
                         likeness: attempts.likeness,
                         reservation,
                     });
-                    books.enter(&terms);
+                    accounts.enter(&spec);
                     return Ok(id);
                 }
                 Err(refused) => refused,
             };
-            let has_freed_credit = intake.close_all(queues, books);
+            let has_freed_credit = open_groups.close_all(queues, accounts);
             if !has_freed_credit {
                 if ask == least {
                     return Err(refused);
@@ -261,7 +261,7 @@ impl Admission {
             },
             Refused::NoRoom { job, short_by } => {
                 let short_by = short_by.duration();
-                let earliest_end = queues.now() + costs.start + costs.job + job.data.terms.budget;
+                let earliest_end = queues.now() + costs.start + costs.job + job.data.spec.budget;
                 if earliest_end <= job.key.deadline {
                     return Refusal::Overloaded {
                         short_by,
@@ -278,12 +278,12 @@ impl Admission {
 /// Accepts a job without a promise. If it ends late, the report gives `cause` for that.
 pub(super) fn admit_to_background<H: Host>(
     queues: &mut Queues<H>,
-    books: &mut Books<H::Work>,
+    accounts: &mut Accounts<H::Work>,
     job: Queued<H::Work>,
     cause: MissCause,
 ) -> Place {
-    books.enter(&job.data.terms);
-    queues.place_in_background(books.kinds_mut(), job, cause);
+    accounts.enter(&job.data.spec);
+    queues.place_in_background(accounts.kinds_mut(), job, cause);
     Place::Background
 }
 
@@ -301,20 +301,20 @@ fn least_guard<H: Host>(queues: &Queues<H>, since: Time) -> Span {
 /// Whether a poll must go behind those of its kind that have no promise. Otherwise each future that
 /// has just been polled would take back the room that it has left, and the others would starve.
 #[inline]
-fn must_queue_behind<H: Host>(queues: &Queues<H>, kinds: &Kinds, terms: &Terms) -> bool {
-    terms.is_poll()
+fn must_queue_behind<H: Host>(queues: &Queues<H>, kinds: &Kinds, spec: &JobSpec) -> bool {
+    spec.is_poll()
         && queues
             .background()
-            .has_overdue_backlog(kinds.flow(terms), queues.now())
+            .has_overdue_backlog(kinds.flow(spec), queues.now())
 }
 
 /// Whether a job that does not fit is refused, and not left to the background. A learned budget is a
 /// reason for that only if the estimate is trusted, and other work is in the way.
-fn may_refuse<H: Host>(queues: &Queues<H>, kinds: &Kinds, terms: &Terms, via: Via) -> bool {
-    if !terms.is_learned() {
+fn may_refuse<H: Host>(queues: &Queues<H>, kinds: &Kinds, spec: &JobSpec, via: Via) -> bool {
+    if !spec.is_learned() {
         return true;
     }
     // Without another run to correct it, an estimate that is too high would refuse for ever.
-    let will_learn = via == Via::Recurrence || kinds.present(terms) > 0;
-    kinds.estimate(terms).is_trusted() && will_learn && queues.has_work()
+    let will_learn = via == Via::Recurrence || kinds.present(spec) > 0;
+    kinds.estimate(spec).is_trusted() && will_learn && queues.has_work()
 }

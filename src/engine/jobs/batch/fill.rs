@@ -3,8 +3,8 @@
 use super::members::{Batch, Member, Plan, Source, State};
 use super::reclaim::RecentFutures;
 use crate::engine::host::Host;
-use crate::engine::jobs::choice::{Situation, Start};
-use crate::engine::jobs::entry::{Content, Entry, KindId, Queued, Terms};
+use crate::engine::jobs::choice::{ProcessorStatus, Start};
+use crate::engine::jobs::entry::{Content, Entry, JobSpec, KindId, Queued};
 use crate::engine::jobs::parts::Jobs;
 use crate::engine::jobs::queues::Place;
 use crate::engine::jobs::request::Assignment;
@@ -55,8 +55,8 @@ pub(in crate::engine) fn starts_a_batch<H: Host>(
     if matches!(entry.data.content, Content::Group(_)) {
         return true;
     }
-    let has_company = first.terms.is_poll()
-        || first.terms.background.is_some()
+    let has_company = first.spec.is_poll()
+        || first.spec.background.is_some()
         || queues.demand(id).work > entry.work;
     has_company
         && !queues.is_uniform()
@@ -70,10 +70,10 @@ pub(in crate::engine) fn fill<H: Host>(
     jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     first: &Start,
-    situation: &Situation,
+    status: &ProcessorStatus,
     recent: &RecentFutures,
 ) -> Started<H::Work> {
-    let id = situation.processor;
+    let id = status.processor;
     let demand = jobs.queues.demand(id);
     let mut filling = Filling {
         can_catch_overruns: demand.latest_start - jobs.now() >= jobs.queues.overrun_cost(),
@@ -81,7 +81,7 @@ pub(in crate::engine) fn fill<H: Host>(
         jobs,
         tasks,
         first,
-        situation,
+        status,
         place: first.place(id),
         taken: Demand::EMPTY,
         expected: Span::ZERO,
@@ -112,7 +112,7 @@ fn allot<H: Host>(
         Content::Job(_) => None,
         Content::Credit(_) | Content::Started => return None,
     };
-    allot_job(jobs, &entry.data.terms, longest_run, last_learned)
+    allot_job(jobs, &entry.data.spec, longest_run, last_learned)
 }
 
 /// A task whose recent runs were short is expected to be short again, whatever its budget. If it
@@ -120,23 +120,23 @@ fn allot<H: Host>(
 #[inline]
 fn allot_job<H: Host>(
     jobs: &Jobs<H>,
-    terms: &Terms,
+    spec: &JobSpec,
     longest_run: Option<Span>,
     last_learned: &mut Option<LearnedBudget>,
 ) -> Option<Allotment> {
     let budget = match *last_learned {
-        _ if !terms.is_learned() => terms.budget,
-        Some(last) if last.kind == terms.kind => last.budget,
+        _ if !spec.is_learned() => spec.budget,
+        Some(last) if last.kind == spec.kind => last.budget,
         _ => {
-            let budget = jobs.books.kinds().need(terms, Span::HORIZON)?.work;
-            let kind = terms.kind;
+            let budget = jobs.accounts.kinds().need(spec, Span::HORIZON)?.work;
+            let kind = spec.kind;
             *last_learned = Some(LearnedBudget { kind, budget });
             budget
         }
     };
     let expected = match longest_run {
         // The futures of one call site share an estimate, and one may be far dearer than the rest.
-        Some(longest) if terms.is_learned() => longest,
+        Some(longest) if spec.is_learned() => longest,
         Some(longest) => longest.min(budget),
         None => budget,
     };
@@ -152,7 +152,7 @@ struct Filling<'a, H: Host> {
     jobs: &'a mut Jobs<H>,
     tasks: &'a mut Tasks<H>,
     first: &'a Start,
-    situation: &'a Situation,
+    status: &'a ProcessorStatus,
     /// The queue that the entries come from.
     place: Place,
     /// Whether the processor's jobs have the slack to catch one that outruns a learned budget.
@@ -214,30 +214,30 @@ impl<H: Host> Filling<'_, H> {
                 spread.min(self.taken.work + next.work) <= MOST_REORDERED
             }
         };
-        fits && self.needs_no_choice(&next.data.terms)
+        fits && self.needs_no_choice(&next.data.spec)
     }
 
     /// Whether the entry is sure to start in its turn. Only the first of a batch has been through
     /// `choose`, which sends an entry last if its kind has been taking more than it reserved.
     #[inline]
-    fn needs_no_choice(&self, terms: &Terms) -> bool {
-        if self.situation.is_crowded {
+    fn needs_no_choice(&self, spec: &JobSpec) -> bool {
+        if self.status.is_crowded {
             return false;
         }
         if self.place == Place::Background {
             return true;
         }
-        if terms.is_learned() && !self.can_catch_overruns {
+        if spec.is_learned() && !self.can_catch_overruns {
             return false;
         }
-        let has_overruns = self.situation.losses.overruns > TOLERANCE;
-        if terms.kind == self.first.terms.kind || !(has_overruns || terms.is_learned()) {
+        let has_overruns = self.status.losses.overruns > TOLERANCE;
+        if spec.kind == self.first.spec.kind || !(has_overruns || spec.is_learned()) {
             return true;
         }
-        let estimate = self.jobs.books.kinds().estimate(terms);
-        if terms.is_learned() {
-            let has_outliers = estimate.longest() > terms.budget + TOLERANCE;
-            estimate.typical() <= terms.budget && !(has_overruns && has_outliers)
+        let estimate = self.jobs.accounts.kinds().estimate(spec);
+        if spec.is_learned() {
+            let has_outliers = estimate.longest() > spec.budget + TOLERANCE;
+            estimate.typical() <= spec.budget && !(has_overruns && has_outliers)
         } else {
             estimate.is_nothing()
         }
@@ -256,8 +256,8 @@ impl<H: Host> Filling<'_, H> {
         self.budgets += allotment.budget.max(allotment.expected);
         self.last = key;
 
-        let terms = entry.data.terms;
-        let reservation = entry.with_data(terms);
+        let spec = entry.data.spec;
+        let reservation = entry.with_data(spec);
         let (source, closure) = match entry.data.content {
             Content::Job(work) => (Source::Closure, Some(work)),
             Content::Group(group) => (Source::Group(group), None),
@@ -286,15 +286,15 @@ impl<H: Host> Filling<'_, H> {
 
     /// Puts the batch's own entry in the processor's queue, and starts its first job.
     fn start(mut self, recent: &RecentFutures) -> Started<H::Work> {
-        let id = self.situation.processor;
+        let id = self.status.processor;
         let now = self.jobs.now();
         // A drain must know of every wake, to tell whether there are polls left to wait for.
-        let collects_wakes = !self.jobs.books.drain().has_begun();
+        let collects_wakes = !self.jobs.accounts.drain().has_begun();
         let mut allowed = self.expected;
         let mut adds_polls_due_before = None;
         let entry = if self.place == Place::Background {
             let queues = &mut self.jobs.queues;
-            queues.run_background(id, self.first.key, self.first.terms, self.budgets)
+            queues.run_background(id, self.first.key, self.first.spec, self.budgets)
         } else {
             let next = self.jobs.queues.head(self.place);
             let next_deadline = next.map_or(Time::NEVER, |job| job.key.deadline);
@@ -312,7 +312,7 @@ impl<H: Host> Filling<'_, H> {
             last_deadline: self.last.deadline,
             adds_polls_due_before,
             collects_wakes,
-            losses: self.situation.losses,
+            losses: self.status.losses,
         };
         let (work, job) = self.batch.open::<H>(plan, now);
         Started {
@@ -336,9 +336,9 @@ impl<H: Host> Filling<'_, H> {
             deadline: latest_start + work,
             ..self.last
         };
-        let terms = self.first.terms;
-        let started = Entry::new(Content::Started, terms);
-        let mut entry = Job::new(key.just_before(), work, terms.stream(), started);
+        let spec = self.first.spec;
+        let started = Entry::new(Content::Started, spec);
+        let mut entry = Job::new(key.just_before(), work, spec.stream(), started);
         entry.set_guard(latest_start - guarded_start);
         entry.set_lead(latest_start - wake_by);
         entry
@@ -352,7 +352,7 @@ impl<H: Host> Filling<'_, H> {
         next_deadline: Time,
         recent: &RecentFutures,
     ) -> bool {
-        let id = self.situation.processor;
+        let id = self.status.processor;
         let now = self.jobs.now();
         let futures = self.batch.members.iter().filter_map(|member| {
             match (&member.source, member.entry.data.is_poll()) {
@@ -378,23 +378,23 @@ impl<H: Host> Filling<'_, H> {
             let Some(idle) = self.tasks.idle_future(future) else {
                 continue;
             };
-            let allotment = allot_job(self.jobs, &idle.terms, idle.longest_run, &mut None);
+            let allotment = allot_job(self.jobs, &idle.spec, idle.longest_run, &mut None);
             let Some(allotment) =
                 allotment.filter(|allotment| time_left + allotment.budget <= free_slack)
             else {
                 continue;
             };
             largest_budget = largest_budget.max(allotment.budget);
-            let mut terms = idle.terms;
-            terms.set_era(self.jobs.books.drain().open_cohort());
-            self.jobs.books.enter(&terms);
+            let mut spec = idle.spec;
+            spec.set_cohort(self.jobs.accounts.drain().open_cohort());
+            self.jobs.accounts.enter(&spec);
             let run = self.tasks.handle_run_start(idle.index);
             let key = JobKey {
                 id: future.id,
                 ..JobKey::past(Time::NEVER)
             };
             self.batch.members.push(Member {
-                entry: Job::new(key, Span::ZERO, terms.stream(), terms),
+                entry: Job::new(key, Span::ZERO, spec.stream(), spec),
                 source: Source::Task {
                     index: idle.index,
                     window: run.window,

@@ -4,9 +4,9 @@
 //! turn and hands the job that has just ended to the engine, as it would without a batch.
 
 use crate::engine::host::Host;
-use crate::engine::jobs::entry::{TaskIndex, Terms};
+use crate::engine::jobs::entry::{JobSpec, TaskIndex};
 use crate::engine::jobs::group::Group;
-use crate::engine::jobs::request::{Assignment, PollLimit, Sequel, Wake};
+use crate::engine::jobs::request::{Assignment, PollLimit, PollOutcome, Wake};
 use crate::engine::jobs::tasks::TaskId;
 use crate::engine::losses::Losses;
 use crate::engine::tuning::{
@@ -31,7 +31,7 @@ pub(crate) type BatchSlot<H> = <H as Host>::Cell<Batch<<H as Host>::Work>>;
 /// An entry that a batch has taken from a queue, or an idle future that it holds.
 pub(super) struct Member<W> {
     /// The entry's key and reservation, with which it can return to its queue.
-    pub entry: Job<Terms>,
+    pub entry: Job<JobSpec>,
     pub source: Source<W>,
     /// Its closure while no run has it. After a closure's one run, what is left of it.
     pub closure: Option<W>,
@@ -58,7 +58,7 @@ pub(super) enum State {
     Waiting,
     Running,
     /// Its latest run has ended, and asked for this.
-    Ended(Sequel),
+    Ended(PollOutcome),
     /// A future that no queue held. It is there in case a job of the batch wakes it.
     Idle(PollLimit),
 }
@@ -104,7 +104,7 @@ pub(super) struct Plan {
 pub(crate) struct JobEnd {
     pub start: Time,
     pub finish: Time,
-    pub sequel: Sequel,
+    pub poll_outcome: PollOutcome,
 }
 
 /// What a lane gets for a job that has ended.
@@ -240,7 +240,7 @@ impl<W> Batch<W> {
             Some(cause) => cause,
             None => plan.losses.cause(late_by),
         });
-        member.state = State::Ended(end.sequel);
+        member.state = State::Ended(end.poll_outcome);
         if let Source::Group(group) = &mut member.source {
             group.end_current(end.start, end.finish, left.take());
         } else {
@@ -310,7 +310,7 @@ impl<W> Batch<W> {
     }
 
     /// The key and the spec of the running job.
-    pub(in crate::engine) fn running_job(&self) -> Option<(JobKey, Terms)> {
+    pub(in crate::engine) fn running_job(&self) -> Option<(JobKey, JobSpec)> {
         let current = self.current?;
         Some((current.key, self.members[current.member].entry.data))
     }
@@ -340,11 +340,11 @@ impl<W> Batch<W> {
         let place = self.place_of(*future)?;
         let member = &self.members[place];
         let state = if place == current.member {
-            State::Ended(end.sequel)
+            State::Ended(end.poll_outcome)
         } else {
             member.state
         };
-        let (State::Idle(limit) | State::Ended(Sequel::Pending { limit, .. })) = state else {
+        let (State::Idle(limit) | State::Ended(PollOutcome::Pending { limit, .. })) = state else {
             return None;
         };
         let key = JobKey {

@@ -4,7 +4,7 @@ use arrayvec::ArrayVec;
 
 use super::members::{Batch, Current, MOST_IDLE_FUTURES, Member, Record, Source, State};
 use crate::engine::host::Host;
-use crate::engine::jobs::entry::{Content, Entry, TaskIndex, Terms};
+use crate::engine::jobs::entry::{Content, Entry, JobSpec, TaskIndex};
 use crate::engine::jobs::parts::Jobs;
 use crate::engine::jobs::queues::Place;
 use crate::engine::jobs::tasks::{TaskId, Tasks};
@@ -18,7 +18,7 @@ pub(in crate::engine) struct Reclaimed {
     pub entry: JobKey,
     pub key: JobKey,
     /// With the budget that it had in the batch.
-    pub terms: Terms,
+    pub spec: JobSpec,
     pub task: Option<TaskIndex>,
     pub start: Time,
     /// How many jobs had ended before it.
@@ -77,7 +77,7 @@ pub(in crate::engine) fn reclaim<H: Host>(
     record_runs(batch, jobs, tasks, id, &mut reclaimed);
 
     // The queue gets its true demand back before any further job is admitted to it.
-    let place = match reclaimed.terms.background {
+    let place = match reclaimed.spec.background {
         Some(_) => Place::Background,
         None => Place::Processor(id),
     };
@@ -110,11 +110,11 @@ fn detach_running_job<H: Host>(
     current: &Current,
 ) -> Reclaimed {
     let member = &batch.members[current.member];
-    let mut terms = member.entry.data;
-    terms.budget = current.budget;
-    jobs.books.enter(&terms);
+    let mut spec = member.entry.data;
+    spec.budget = current.budget;
+    jobs.accounts.enter(&spec);
     if current.is_added {
-        jobs.books.submitted(&terms, 1);
+        jobs.accounts.submitted(&spec, 1);
     }
     Reclaimed {
         // What is left of a group waits under the group's key, and must come after this job.
@@ -123,7 +123,7 @@ fn detach_running_job<H: Host>(
             _ => current.key,
         },
         key: current.key,
-        terms,
+        spec,
         task: match member.source {
             Source::Task { index, .. } => Some(index),
             _ => None,
@@ -143,10 +143,10 @@ fn running_entry<H: Host>(
 ) -> Job<Entry<H::Work>> {
     let queues = &jobs.queues;
     let left = (current.start + current.budget - queues.now()).or_zero();
-    let started = Entry::new(Content::Started, reclaimed.terms);
-    let stream = reclaimed.terms.stream();
+    let started = Entry::new(Content::Started, reclaimed.spec);
+    let stream = reclaimed.spec.stream();
     let mut entry = Job::new(reclaimed.entry, left, stream, started);
-    if reclaimed.terms.background.is_some() {
+    if reclaimed.spec.background.is_some() {
         return entry;
     }
     if current.is_added {
@@ -166,20 +166,20 @@ fn record_runs<H: Host>(
     id: ProcessorId,
     reclaimed: &mut Reclaimed,
 ) {
-    let books = &mut jobs.books;
+    let accounts = &mut jobs.accounts;
     for member in &mut batch.members {
         if let Source::Group(group) = &mut member.source {
-            let summary = books.collect(group, &member.entry.data, id);
+            let summary = accounts.collect(group, &member.entry.data, id);
             reclaimed.jobs_ended += summary.count;
             reclaimed.excess += summary.excess;
         }
     }
     let members = &batch.members;
-    let terms_of = |record: &Record| &members[record.member].entry.data;
+    let spec_of = |record: &Record| &members[record.member].entry.data;
     let are_alike = |one: &Record, other: &Record| {
-        let terms = terms_of(one);
-        let others = terms_of(other);
-        terms.kind == others.kind && terms.stream() == others.stream()
+        let spec = spec_of(one);
+        let others = spec_of(other);
+        spec.kind == others.kind && spec.stream() == others.stream()
     };
     // In a conversation the kinds alternate, and each would otherwise learn from one run at a time.
     if batch.records.last().is_some_and(|record| record.is_added) {
@@ -188,7 +188,7 @@ fn record_runs<H: Host>(
     for records in batch.records.chunk_by(are_alike) {
         for record in records {
             if record.is_added {
-                books.submitted(terms_of(record), 1);
+                accounts.submitted(spec_of(record), 1);
             }
             if let Source::Task { index, .. } = members[record.member].source {
                 tasks.observe_run(index, record.finish - record.start);
@@ -197,7 +197,7 @@ fn record_runs<H: Host>(
         let runs = records.iter().map(|record| {
             let ran = Ran {
                 key: record.key,
-                stream: terms_of(record).stream(),
+                stream: spec_of(record).stream(),
                 processor: id,
                 start: record.start.max(record.key.arrival),
                 finish: record.finish,
@@ -205,11 +205,13 @@ fn record_runs<H: Host>(
                 overran: false,
                 panicked: false,
             };
-            let mut terms = *terms_of(record);
-            terms.budget = members[record.member].budget;
-            (ran, terms)
+            let mut spec = *spec_of(record);
+            spec.budget = members[record.member].budget;
+            (ran, spec)
         });
-        reclaimed.excess += books.ran_within_budgets(terms_of(&records[0]), runs).excess;
+        reclaimed.excess += accounts
+            .ran_within_budgets(spec_of(&records[0]), runs)
+            .excess;
     }
     batch.records.clear();
 }
@@ -262,23 +264,23 @@ fn put_back<H: Host>(
 /// Ends a member that has no job left to start, and lets its task go on.
 #[inline]
 fn hand_in<H: Host>(member: Member<H::Work>, jobs: &mut Jobs<H>, tasks: &mut Tasks<H>) {
-    let terms = member.entry.data;
-    let books = &mut jobs.books;
-    books.leave(&terms);
+    let spec = member.entry.data;
+    let accounts = &mut jobs.accounts;
+    accounts.leave(&spec);
     let was_queued = member.entry.key.deadline < Time::NEVER;
     match member.source {
-        Source::Group(group) => return jobs.intake.recycle(group),
-        _ if was_queued => books.dequeued(&terms, 1),
+        Source::Group(group) => return jobs.open_groups.recycle(group),
+        _ if was_queued => accounts.dequeued(&spec, 1),
         _ => {}
     }
     match (member.source, member.state) {
-        (Source::Task { index, .. }, State::Ended(sequel)) => {
-            tasks.handle_run_end(jobs, index, sequel, member.closure);
+        (Source::Task { index, .. }, State::Ended(poll_outcome)) => {
+            tasks.handle_run_end(jobs, index, poll_outcome, member.closure);
         }
         (Source::Task { index, .. }, State::Idle(_)) => {
             let work = member.closure.expect("the batch holds the future");
             tasks.handle_unpolled_future(jobs, index, work);
         }
-        _ => books.keep(member.closure),
+        _ => accounts.keep(member.closure),
     }
 }

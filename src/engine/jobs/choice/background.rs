@@ -4,44 +4,49 @@
 //! in its *free slack*, which is what is left beyond every guard and the cost of a demotion.
 
 use super::overruns::{expected_work, work_if_misjudged};
-use super::{Choice, Situation, Start};
+use super::{Choice, ProcessorStatus, Start};
 use crate::engine::host::Host;
 use crate::engine::jobs::entry::{Content, Queued};
 use crate::engine::jobs::kinds::Kinds;
 use crate::engine::jobs::queues::{Place, Queues};
-use crate::engine::tuning::{FIRST_LOOK, LONGEST_UNKNOWN_TURN, MISQUEUED_BY};
+use crate::engine::tuning::{FIRST_INSPECTION, LONGEST_UNKNOWN_TURN, MISQUEUED_BY};
 use crate::schedule::{Span, Time};
 
 /// How long the processor can give to the first background job, if it should start that after `wait`.
 pub(in crate::engine) fn background_time<H: Host>(
     queues: &mut Queues<H>,
-    here: Situation,
+    status: ProcessorStatus,
     wait: Span,
 ) -> Option<Span> {
-    let id = here.processor;
+    let id = status.processor;
     let job = queues.background().head()?;
-    if here.is_crowded || !queues.is_open(id) {
+    if status.is_crowded || !queues.is_open(id) {
         return None;
     }
     let Some(first) = queues.processor(id).queue().head() else {
         return Some(Span::HORIZON);
     };
-    let is_starved = queues.background().is_starved() && first.data.terms.background.is_none();
-    if !is_starved && !is_more_urgent(job, first, here, queues.now()) {
+    let is_starved = queues.background().is_starved() && first.data.spec.background.is_none();
+    if !is_starved && !is_more_urgent(job, first, status, queues.now()) {
         return None;
     }
-    let needed = least_useful_time(job, is_starved && !here.has_demoted, queues.now());
+    let needed = least_useful_time(job, is_starved && !status.has_demoted, queues.now());
     let free_slack = queues.free_slack(id) - wait;
     (free_slack > Span::ZERO && free_slack >= needed).then_some(free_slack)
 }
 
 /// Whether the background `job` should go ahead of the `first` entry of a processor.
 #[inline]
-fn is_more_urgent<W>(job: &Queued<W>, first: &Queued<W>, here: Situation, now: Time) -> bool {
+fn is_more_urgent<W>(
+    job: &Queued<W>,
+    first: &Queued<W>,
+    status: ProcessorStatus,
+    now: Time,
+) -> bool {
     // Other background work is preempted only for a job of another kind that can still be on time.
-    let may_go_first = first.data.terms.background.is_none()
-        || (first.data.terms.kind != job.data.terms.kind && now < job.key.deadline);
-    let first_deadline = match here.top {
+    let may_go_first = first.data.spec.background.is_none()
+        || (first.data.spec.kind != job.data.spec.kind && now < job.key.deadline);
+    let first_deadline = match status.top {
         Some(top) if top.entry == first.key => top.deadline,
         _ => first.key.deadline,
     };
@@ -55,12 +60,12 @@ fn is_more_urgent<W>(job: &Queued<W>, first: &Queued<W>, here: Situation, now: T
 /// a job that is late anyway, or whose cost is only an estimate.
 #[inline]
 fn least_useful_time<W>(job: &Queued<W>, may_be_demoted: bool, now: Time) -> Span {
-    let is_learned = job.data.terms.is_learned();
+    let is_learned = job.data.spec.is_learned();
     let is_late = now + job.work > job.key.deadline;
     if may_be_demoted && (is_learned || is_late) {
         Span::ZERO
     } else if is_learned {
-        job.work.max(FIRST_LOOK)
+        job.work.max(FIRST_INSPECTION)
     } else {
         job.work
     }
@@ -78,11 +83,11 @@ pub(super) fn choose<H: Host>(
         requeue(queues, kinds, removed.expect("it is first"), work);
         return Choice::Again;
     }
-    let budget = kinds.budget(&job.data.terms).unwrap_or(FIRST_LOOK);
+    let budget = kinds.budget(&job.data.spec).unwrap_or(FIRST_INSPECTION);
     let mut start = Start::new(job, budget, time_limit);
     // Under `RLIMIT_RTTIME`, what a job is expected to take decides whether it starts with priority.
     if work_if_misjudged(kinds, job).is_some() {
-        start.terms.budget = start.terms.budget.max(start.allowed);
+        start.spec.budget = start.spec.budget.max(start.allowed);
     }
     Choice::Start(start)
 }
@@ -94,12 +99,12 @@ fn corrected_work<H: Host>(
     kinds: &Kinds,
     job: &Queued<H::Work>,
 ) -> Option<Span> {
-    if !job.data.terms.is_learned() {
+    if !job.data.spec.is_learned() {
         return None;
     }
     let work = match work_if_misjudged(kinds, job) {
         Some(work) => work,
-        None => expected_work(job, queues.need(kinds, &job.data.terms, job.key)?),
+        None => expected_work(job, queues.need(kinds, &job.data.spec, job.key)?),
     };
     let queued_with = job.work.max(LONGEST_UNKNOWN_TURN);
     (work > queued_with.times(MISQUEUED_BY)).then_some(work)
@@ -114,8 +119,8 @@ fn requeue<H: Host>(
 ) {
     job.work = work;
     if !matches!(job.data.content, Content::Group(_)) {
-        job.data.terms.budget = work;
+        job.data.spec.budget = work;
     }
-    let cause = job.data.terms.background.expect("it was there");
+    let cause = job.data.spec.background.expect("it was there");
     queues.place_in_background(kinds, job, cause);
 }

@@ -10,7 +10,7 @@
 mod background;
 mod overruns;
 
-use super::entry::{Content, Queued, Terms};
+use super::entry::{Content, JobSpec, Queued};
 use super::kinds::Kinds;
 use super::parts::Jobs;
 use super::queues::{Place, Queues};
@@ -23,7 +23,7 @@ pub(in crate::engine) use background::background_time;
 
 /// What a processor's lanes are doing, as far as the choice goes.
 #[derive(Clone, Copy, Debug)]
-pub(in crate::engine) struct Situation {
+pub(in crate::engine) struct ProcessorStatus {
     pub processor: ProcessorId,
     pub top: Option<TopJob>,
     pub losses: Losses,
@@ -44,7 +44,7 @@ pub(in crate::engine) struct TopJob {
     pub deadline: Time,
 }
 
-impl Situation {
+impl ProcessorStatus {
     fn has_overruns(&self) -> bool {
         self.losses.overruns > TOLERANCE
     }
@@ -62,7 +62,7 @@ pub(in crate::engine) enum Choice {
 pub(in crate::engine) struct Start {
     /// The key under which it waits.
     pub key: JobKey,
-    pub terms: Terms,
+    pub spec: JobSpec,
     /// How long it may be on top before the supervisor inspects it.
     pub allowed: Span,
     /// The part of that time which the entry has not reserved.
@@ -79,7 +79,7 @@ impl Start {
         };
         Self {
             key: job.key,
-            terms: job.data.terms,
+            spec: job.data.spec,
             allowed,
             unreserved: Span::ZERO,
             time_limit,
@@ -87,49 +87,53 @@ impl Start {
     }
 
     fn promised<W>(job: &Queued<W>) -> Self {
-        Self::new(job, job.data.terms.budget, Span::HORIZON)
+        Self::new(job, job.data.spec.budget, Span::HORIZON)
     }
 
     /// Where the entry waits, if it was chosen for the processor `id`.
     pub fn place(&self, id: ProcessorId) -> Place {
-        match self.terms.background {
+        match self.spec.background {
             Some(_) => Place::Background,
             None => Place::Processor(id),
         }
     }
 }
 
-pub fn choose<H: Host>(jobs: &mut Jobs<H>, here: Situation) -> Choice {
-    let id = here.processor;
-    if let Some(time_limit) = background_time(&mut jobs.queues, here, Span::ZERO) {
-        return background::choose(&mut jobs.queues, jobs.books.kinds_mut(), time_limit);
+pub fn choose<H: Host>(jobs: &mut Jobs<H>, status: ProcessorStatus) -> Choice {
+    let id = status.processor;
+    if let Some(time_limit) = background_time(&mut jobs.queues, status, Span::ZERO) {
+        return background::choose(&mut jobs.queues, jobs.accounts.kinds_mut(), time_limit);
     }
     let Some(first) = jobs.queues.first_waiting(id) else {
         return Choice::Nothing;
     };
     if let Content::Credit(slot) = first.data.content {
-        if let Some(choice) = pass_filling(&jobs.queues, here) {
+        if let Some(choice) = pass_filling(&jobs.queues, status) {
             return choice;
         }
         jobs.close_group(slot);
         return Choice::Again;
     }
     let mut start = Start::promised(first);
-    if is_above_suspicion(jobs.books.kinds(), &start.terms, here) {
+    if is_above_suspicion(jobs.accounts.kinds(), &start.spec, status) {
         return Choice::Start(start);
     }
-    if let Some(work) = overruns::must_go_last(&jobs.queues, &jobs.books, first, here) {
+    if let Some(work) = overruns::must_go_last(&jobs.queues, &jobs.accounts, first, status) {
         let removed = jobs.queues.remove(Place::Processor(id), start.key);
         let job = removed.expect("it is first");
         let job = Queued::new(job.key, work, job.stream(), job.data);
         jobs.queues
-            .place_in_background(jobs.books.kinds_mut(), job, MissCause::Overrun);
+            .place_in_background(jobs.accounts.kinds_mut(), job, MissCause::Overrun);
         return Choice::Again;
     }
     // A learned job has reserved only what it typically takes. If it can, it gets its whole budget at
     // once, which saves the supervisor an inspection.
-    let whole_budget = jobs.books.kinds().budget(&start.terms).unwrap_or_default();
-    let more = whole_budget - start.terms.budget;
+    let whole_budget = jobs
+        .accounts
+        .kinds()
+        .budget(&start.spec)
+        .unwrap_or_default();
+    let more = whole_budget - start.spec.budget;
     if more > SHORTEST_GRACE && !matches!(first.data.content, Content::Group(_)) {
         start.unreserved = more.min(jobs.queues.free_slack(id).halved()).or_zero();
         start.allowed += start.unreserved;
@@ -139,27 +143,27 @@ pub fn choose<H: Host>(jobs: &mut Jobs<H>, here: Situation) -> Choice {
 
 /// A declared budget is believed, unless the processor is in trouble and the job's kind has overrun.
 #[inline]
-fn is_above_suspicion(kinds: &Kinds, terms: &Terms, here: Situation) -> bool {
-    let is_troubled = here.has_overruns() || here.is_crowded;
-    !terms.is_learned() && (!is_troubled || kinds.estimate(terms).is_nothing())
+fn is_above_suspicion(kinds: &Kinds, spec: &JobSpec, status: ProcessorStatus) -> bool {
+    let is_troubled = status.has_overruns() || status.is_crowded;
+    !spec.is_learned() && (!is_troubled || kinds.estimate(spec).is_nothing())
 }
 
 /// What to do instead of closing the first entry, if that is a group that a flood is filling and
 /// the slack pays for passing it over. Closing each group at once would cost a step every few jobs.
-fn pass_filling<H: Host>(queues: &Queues<H>, here: Situation) -> Option<Choice> {
-    let queue = queues.processor(here.processor).queue();
+fn pass_filling<H: Host>(queues: &Queues<H>, status: ProcessorStatus) -> Option<Choice> {
+    let queue = queues.processor(status.processor).queue();
     let now = queues.now();
     let is_filling = |job: &Queued<H::Work>| {
         matches!(job.data.content, Content::Credit(_))
             && now < job.wake_by().min(job.key.arrival + FILLING_TIME)
     };
     let has_slack = queue.demand().guarded_start >= now + SLACK_TO_PASS;
-    if here.top.is_some() || !queue.head().is_some_and(is_filling) || !has_slack {
+    if status.top.is_some() || !queue.head().is_some_and(is_filling) || !has_slack {
         return None;
     }
     let entries = std::iter::successors(queue.head(), |job| queue.after(job.key));
     let Some(next) = entries.take(MOST_PASSED).find(|job| !is_filling(job)) else {
-        return here.lets_fill.then_some(Choice::Nothing);
+        return status.lets_fill.then_some(Choice::Nothing);
     };
     let is_full = matches!(next.data.content, Content::Group(_));
     is_full.then(|| Choice::Start(Start::promised(next)))

@@ -4,9 +4,9 @@
 //! The guards pay for two. Before further overruns can make other jobs late, the entries of the kind
 //! that overruns lose their promise and go to the background. So the kind that is at fault pays.
 
-use super::Situation;
+use super::ProcessorStatus;
 use crate::engine::host::Host;
-use crate::engine::jobs::books::Books;
+use crate::engine::jobs::accounts::Accounts;
 use crate::engine::jobs::entry::{Content, Queued};
 use crate::engine::jobs::kinds::{Kinds, Need};
 use crate::engine::jobs::queues::Queues;
@@ -29,48 +29,48 @@ struct Suspect<'a, W> {
     behind: Demand,
     /// What it costs to catch one overrun.
     overrun_cost: Span,
-    here: Situation,
+    status: ProcessorStatus,
     now: Time,
 }
 
 /// If the processor's `first` entry must go to the background: what it is now expected to take.
 pub(super) fn must_go_last<H: Host>(
     queues: &Queues<H>,
-    books: &Books<H::Work>,
+    accounts: &Accounts<H::Work>,
     first: &Queued<H::Work>,
-    here: Situation,
+    status: ProcessorStatus,
 ) -> Option<Span> {
-    let kinds = books.kinds();
-    let terms = &first.data.terms;
-    let need = queues.need(kinds, terms, first.key)?;
+    let kinds = accounts.kinds();
+    let spec = &first.data.spec;
+    let need = queues.need(kinds, spec, first.key)?;
     if let Some(work) = work_if_misjudged(kinds, first) {
         return Some(work);
     }
     let work = expected_work(first, need);
     // The estimate for a declared budget is of the excess already.
-    let longest = kinds.estimate(terms).longest();
-    let excess = if terms.is_learned() {
-        longest - terms.budget
+    let longest = kinds.estimate(spec).longest();
+    let excess = if spec.is_learned() {
+        longest - spec.budget
     } else {
         longest
     }
     .or_zero();
-    if here.is_crowded && excess >= SHORTEST_GRACE {
+    if status.is_crowded && excess >= SHORTEST_GRACE {
         return Some(work);
     }
-    let queue = queues.processor(here.processor).queue();
+    let queue = queues.processor(status.processor).queue();
     let suspect = Suspect {
         entry: first,
         need,
         excess,
-        has_others: kinds.present(terms) < books.drain().entries(),
+        has_others: kinds.present(spec) < accounts.drain().entries(),
         all: queue.demand(),
         behind: queue.demand_behind_head(),
         overrun_cost: queues.overrun_cost(),
-        here,
+        status,
         now: queues.now(),
     };
-    let goes_last = if terms.is_learned() {
+    let goes_last = if spec.is_learned() {
         suspect.endangers_others() || suspect.is_estimate_too_risky(work)
     } else {
         suspect.endangers_others() && suspect.has_forfeited_promise()
@@ -82,10 +82,10 @@ impl<W> Suspect<'_, W> {
     /// Whether the processor has had overruns, this kind is among the culprits, and the entries
     /// behind could not pay for another.
     fn endangers_others(&self) -> bool {
-        let budget = self.entry.data.terms.budget;
+        let budget = self.entry.data.spec.budget;
         let blameless = budget + budget.divided_by(BLAMELESS_EXCESS_PART) + TIMING_COST;
         let is_culprit = self.excess > TOLERANCE || self.need.work > blameless;
-        self.here.has_overruns()
+        self.status.has_overruns()
             && is_culprit
             && self.has_others
             && self.slack_behind() < self.slack_to_risk_it()
@@ -102,7 +102,7 @@ impl<W> Suspect<'_, W> {
         let is_guard_gone = guard_lost > TOLERANCE.max(guard - must_stay);
         let others_late_by = self.now - self.behind.latest_start;
         let are_others_late_by_overruns =
-            (FIRST_GRACE..=self.here.losses.overruns).contains(&others_late_by);
+            (FIRST_GRACE..=self.status.losses.overruns).contains(&others_late_by);
         is_guard_gone || are_others_late_by_overruns
     }
 
@@ -119,7 +119,7 @@ impl<W> Suspect<'_, W> {
         // are late already, the entry goes last only if overruns have had a part in that.
         self.has_others
             && slack < self.overrun_cost
-            && (self.here.has_overruns() || slack >= Span::ZERO)
+            && (self.status.has_overruns() || slack >= Span::ZERO)
     }
 
     fn slack_behind(&self) -> Span {
@@ -144,10 +144,10 @@ pub(super) fn expected_work<W>(entry: &Queued<W>, need: Need) -> Span {
 /// take as long as a job can before it counts as stuck. Each such job holds a thread, so the next starts
 /// only where it has that long.
 pub(super) fn work_if_misjudged<W>(kinds: &Kinds, job: &Queued<W>) -> Option<Span> {
-    let terms = &job.data.terms;
-    if kinds.outgrown(terms) < MOST_OUTGROWN {
+    let spec = &job.data.spec;
+    if kinds.outgrown(spec) < MOST_OUTGROWN {
         return None;
     }
     let window = job.key.deadline - job.key.arrival;
-    Some(window.max(kinds.budget(terms)?))
+    Some(window.max(kinds.budget(spec)?))
 }

@@ -168,8 +168,8 @@ impl<H: Host> Queues<H> {
         mut job: Queued<H::Work>,
         cause: MissCause,
     ) {
-        let flow = kinds.flow_mut(&job.data.terms);
-        job.data.terms.background = Some(cause);
+        let flow = kinds.flow_mut(&job.data.spec);
+        job.data.spec.background = Some(cause);
         let now = self.now();
         self.background.insert(job, flow, now);
     }

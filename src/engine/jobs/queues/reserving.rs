@@ -7,7 +7,7 @@ use std::ops::Range;
 
 use super::Queues;
 use crate::engine::host::Host;
-use crate::engine::jobs::entry::{Queued, Terms};
+use crate::engine::jobs::entry::{JobSpec, Queued};
 use crate::engine::jobs::kinds::{Kinds, Need};
 use crate::engine::leeway::wake_by;
 use crate::engine::tuning::CATCHING_UP;
@@ -23,13 +23,13 @@ impl<H: Host> Queues<H> {
     pub(in crate::engine::jobs) fn need(
         &self,
         kinds: &Kinds,
-        terms: &Terms,
+        spec: &JobSpec,
         key: JobKey,
     ) -> Option<Need> {
-        let mut need = kinds.need(terms, key.deadline - key.arrival)?;
-        if self.is_uniform() && !terms.is_learned() {
-            need.work = terms.budget;
-            need.least = terms.budget;
+        let mut need = kinds.need(spec, key.deadline - key.arrival)?;
+        if self.is_uniform() && !spec.is_learned() {
+            need.work = spec.budget;
+            need.least = spec.budget;
         }
         Some(need)
     }

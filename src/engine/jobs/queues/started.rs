@@ -8,7 +8,7 @@ use std::mem;
 
 use super::{Place, Queues};
 use crate::engine::host::Host;
-use crate::engine::jobs::entry::{Content, Entry, Queued, Terms};
+use crate::engine::jobs::entry::{Content, Entry, JobSpec, Queued};
 use crate::schedule::{Job, JobKey, ProcessorId, Span, Time};
 
 impl<H: Host> Queues<H> {
@@ -46,7 +46,7 @@ impl<H: Host> Queues<H> {
         &mut self,
         id: ProcessorId,
         key: JobKey,
-        terms: Terms,
+        spec: JobSpec,
         allowed: Span,
     ) -> JobKey {
         let deadline = match self.processor(id).queue().head() {
@@ -54,12 +54,12 @@ impl<H: Host> Queues<H> {
             None => Time::PAST_EVERY_DEADLINE,
         };
         let key = JobKey { deadline, ..key };
-        let started = Entry::new(Content::Started, terms);
+        let started = Entry::new(Content::Started, spec);
         let work = allowed + self.costs().job;
         self.headroom = None;
         self.background.handle_start(self.now());
         self.schedule
-            .run_extra(id, Job::new(key, work, terms.stream(), started));
+            .run_extra(id, Job::new(key, work, spec.stream(), started));
         key
     }
 
@@ -69,7 +69,7 @@ impl<H: Host> Queues<H> {
         &mut self,
         id: ProcessorId,
         key: JobKey,
-        mut terms: Terms,
+        mut spec: JobSpec,
         left: Span,
     ) -> Option<JobKey> {
         // A group that the job came from may still wait under the job's own key.
@@ -77,9 +77,9 @@ impl<H: Host> Queues<H> {
             id: key.id,
             ..JobKey::past(key.deadline)
         };
-        terms.background = None;
-        let started = Entry::new(Content::Started, terms);
-        let mut entry = Job::new(key, self.work_for(left), terms.stream(), started);
+        spec.background = None;
+        let started = Entry::new(Content::Started, spec);
+        let mut entry = Job::new(key, self.work_for(left), spec.stream(), started);
         entry.set_guard(self.guard(key.deadline - self.now(), entry.work).halved());
         self.schedule.charge(id);
         let queue = self.processor(id).queue();
@@ -121,10 +121,10 @@ impl<H: Host> Queues<H> {
     }
 
     /// Takes a started entry off its processor.
-    pub fn finish(&mut self, id: ProcessorId, entry: JobKey, terms: &Terms) {
+    pub fn finish(&mut self, id: ProcessorId, entry: JobKey, spec: &JobSpec) {
         self.headroom = None;
         self.schedule.handle_finish(id, entry);
-        if terms.background.is_some() {
+        if spec.background.is_some() {
             self.background.handle_stop();
         }
     }

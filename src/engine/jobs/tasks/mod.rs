@@ -7,7 +7,7 @@
 mod planning;
 mod runs;
 
-use super::entry::{TaskIndex, Terms};
+use super::entry::{JobSpec, TaskIndex};
 use super::grid::{Grid, Series};
 use super::parts::Jobs;
 use super::queues::Place;
@@ -36,7 +36,7 @@ impl TaskId {
 /// A future that waits for a wake.
 pub(super) struct IdleFuture {
     pub index: TaskIndex,
-    pub terms: Terms,
+    pub spec: JobSpec,
     pub limit: PollLimit,
     pub longest_run: Option<Span>,
 }
@@ -125,7 +125,7 @@ impl<H: Host> Tasks<H> {
     pub fn cancel_job(&mut self, jobs: &mut Jobs<H>, key: JobKey) -> Option<H::Work> {
         let planned = self.timetable.remove(key)?;
         let now = jobs.now();
-        jobs.books.cancelled(key, &planned.entry.terms, now);
+        jobs.accounts.cancelled(key, &planned.entry.spec, now);
         Some(planned.entry.into_closure())
     }
 
@@ -155,7 +155,7 @@ impl<H: Host> Tasks<H> {
         let lost = grid.change_after(now, how);
         let is_behind = grid.is_behind();
         if let Some(lost) = lost {
-            task.skip(&mut jobs.books, lost, now);
+            task.skip(&mut jobs.accounts, lost, now);
         }
         self.unplan(id.index);
         if !is_behind {
@@ -174,8 +174,8 @@ impl<H: Host> Tasks<H> {
     pub fn wake(&mut self, jobs: &mut Jobs<H>, id: TaskId, wake: Wake) -> Option<Place> {
         let task = self.exists(id).then(|| &mut self.table[id.index.0])?;
         let place = task.release_poll(jobs, wake, Time::NEVER, self.phase)?;
-        if !wake.is_inside {
-            self.timetable.observe_unforeseen(task.window, jobs.now());
+        if !wake.is_undelayed {
+            self.timetable.observe_spawn(task.window, jobs.now());
         }
         Some(place)
     }
@@ -214,7 +214,7 @@ impl<H: Host> Tasks<H> {
         let task = &mut self.table[index.0];
         task.handle_dropped_release();
         // A future that loses a poll has lost a wake, and might wait for ever.
-        if task.terms.is_poll() || self.phase > Phase::Open {
+        if task.spec.is_poll() || self.phase > Phase::Open {
             self.cancel_at(jobs, index);
         } else {
             self.proceed(jobs, index);
@@ -240,7 +240,7 @@ impl<H: Host> Tasks<H> {
 
     fn remove(&mut self, jobs: &mut Jobs<H>, index: TaskIndex) -> Option<H::Work> {
         let task = self.table.remove(index.0);
-        jobs.books.kinds_mut().handle_task_end(&task.terms);
+        jobs.accounts.kinds_mut().handle_task_end(&task.spec);
         debug_assert!(task.stage == Stage::Idle && task.planned.is_none());
         self.tight -= usize::from(task.is_tight());
         task.work

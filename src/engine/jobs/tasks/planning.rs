@@ -4,14 +4,14 @@
 
 use super::{Overload, Tasks};
 use crate::engine::host::Host;
-use crate::engine::jobs::books::Fate;
+use crate::engine::jobs::accounts::Fate;
 use crate::engine::jobs::entry::{Content, Entry, TaskIndex};
 use crate::engine::jobs::grid::Series;
 use crate::engine::jobs::parts::Jobs;
 use crate::engine::jobs::queues::Place;
 use crate::engine::jobs::request::Wake;
 use crate::engine::jobs::task::{Phase, Source, Stage};
-use crate::engine::jobs::timetable::{Planned, Wish};
+use crate::engine::jobs::timetable::{Planned, ReleaseSpec};
 use crate::engine::refusal::Refusal;
 use crate::engine::tuning::OVERLOAD_MEMORY;
 use crate::schedule::{Span, Time};
@@ -21,7 +21,7 @@ impl<H: Host> Tasks<H> {
     pub fn release(&mut self, jobs: &mut Jobs<H>, at: TaskIndex, by: Time) -> Option<Place> {
         let task = &mut self.table[at.0];
         let planned = task.planned.take();
-        if task.terms.is_poll() {
+        if task.spec.is_poll() {
             return task.release_poll(jobs, Wake::from_outside(planned?), by, self.phase);
         }
         // A release that was never planned is from a backlog, and has waited until now for the last run.
@@ -30,7 +30,7 @@ impl<H: Host> Tasks<H> {
             Some(Err(Refusal::Overloaded { .. })) => {
                 self.overloaded = Some(Overload {
                     at: jobs.now(),
-                    stream: task.terms.stream(),
+                    stream: task.spec.stream(),
                 });
             }
             _ => {}
@@ -71,7 +71,7 @@ impl<H: Host> Tasks<H> {
             let work = self
                 .remove(jobs, index)
                 .expect("an idle task has its closure");
-            return jobs.books.discard(work, Fate::Cancelled);
+            return jobs.accounts.discard(work, Fate::Cancelled);
         };
         if self.phase > Phase::Open {
             self.cancel_at(jobs, index);
@@ -86,7 +86,7 @@ impl<H: Host> Tasks<H> {
         let task = &self.table[index.0];
         let period = ahead.period;
         let is_overloaded = self.overloaded.is_some_and(|last| {
-            last.stream == task.terms.stream()
+            last.stream == task.spec.stream()
                 && jobs.now() - last.at < period.times(OVERLOAD_MEMORY)
         });
         let held_back = if is_overloaded {
@@ -96,7 +96,7 @@ impl<H: Host> Tasks<H> {
         };
         // The entry's deadline is held back with it, so by the forecast alone it would wake too late.
         let longest_delay = if held_back > Span::ZERO {
-            (task.window - task.terms.budget).halved()
+            (task.window - task.spec.budget).halved()
         } else {
             Span::HORIZON
         };
@@ -106,7 +106,7 @@ impl<H: Host> Tasks<H> {
             jobs,
             index,
             ahead.first + held_back,
-            Wish { start_by, period },
+            ReleaseSpec { start_by, period },
             releases,
         );
     }
@@ -117,20 +117,23 @@ impl<H: Host> Tasks<H> {
         jobs: &Jobs<H>,
         index: TaskIndex,
         at: Time,
-        wish: Wish,
+        release_spec: ReleaseSpec,
         count: u64,
     ) {
         let task = &mut self.table[index.0];
         task.planned = Some(at);
-        let start_by = wish.start_by.min(task.start_by(at));
-        let wish = Wish { start_by, ..wish };
-        let entry = Entry::new(Content::Release(index), task.terms);
+        let start_by = release_spec.start_by.min(task.start_by(at));
+        let release_spec = ReleaseSpec {
+            start_by,
+            ..release_spec
+        };
+        let entry = Entry::new(Content::Release(index), task.spec);
         let planned = Planned::new(
             &jobs.queues,
-            jobs.books.kinds(),
+            jobs.accounts.kinds(),
             task.key(at),
             entry,
-            wish,
+            release_spec,
             count,
         );
         self.timetable.insert(planned);

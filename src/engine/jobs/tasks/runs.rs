@@ -7,9 +7,9 @@ use super::{IdleFuture, TaskId, Tasks};
 use crate::engine::host::Host;
 use crate::engine::jobs::entry::TaskIndex;
 use crate::engine::jobs::parts::Jobs;
-use crate::engine::jobs::request::Sequel;
+use crate::engine::jobs::request::PollOutcome;
 use crate::engine::jobs::task::{Phase, Source, Stage, TaskRun};
-use crate::engine::jobs::timetable::Wish;
+use crate::engine::jobs::timetable::ReleaseSpec;
 use crate::schedule::{Span, Time};
 
 impl<H: Host> Tasks<H> {
@@ -45,7 +45,7 @@ impl<H: Host> Tasks<H> {
         let is_idle = task.stage == Stage::Idle && matches!(task.source, Source::Wakes(None));
         is_idle.then_some(IdleFuture {
             index: id.index,
-            terms: task.terms,
+            spec: task.spec,
             limit: task.limit,
             longest_run: task.longest_run,
         })
@@ -86,26 +86,26 @@ impl<H: Host> Tasks<H> {
         &mut self,
         jobs: &mut Jobs<H>,
         index: TaskIndex,
-        sequel: Sequel,
+        poll_outcome: PollOutcome,
         work: Option<H::Work>,
     ) {
         let task = &mut self.table[index.0];
         task.stage = Stage::Idle;
         task.work = work;
-        match (sequel, &task.source) {
-            (Sequel::Done, _) if task.terms.is_poll() => {
+        match (poll_outcome, &task.source) {
+            (PollOutcome::Done, _) if task.spec.is_poll() => {
                 self.unplan(index);
                 let work = self.remove(jobs, index);
-                return jobs.books.keep(work);
+                return jobs.accounts.keep(work);
             }
-            (Sequel::Pending { sleep, limit }, Source::Wakes(woken)) => {
+            (PollOutcome::Pending { sleep, limit }, Source::Wakes(woken)) => {
                 // A poll that follows at once says again when its sleep ends.
                 let sleep = sleep.filter(|_| woken.is_none() && self.phase == Phase::Open);
                 self.unplan(index);
                 self.table[index.0].limit = limit;
                 if let Some(end) = sleep {
                     let arrival = end.at.min(Time::HORIZON);
-                    self.plan(jobs, index, arrival, Wish::once(end.latest), 1);
+                    self.plan(jobs, index, arrival, ReleaseSpec::once(end.latest), 1);
                 }
             }
             _ => {}

@@ -6,7 +6,7 @@
 
 use super::Running;
 use crate::engine::host::Host;
-use crate::engine::jobs::{Books, Jobs, Overrun, Queues, Tasks};
+use crate::engine::jobs::{Accounts, Jobs, Overrun, Queues, Tasks};
 use crate::engine::tuning::{PREEMPTED, PUNISHED, TOLERANCE};
 use crate::engine::workers::lanes::{Class, Demotion, LaneId, Lanes, Run};
 use crate::engine::workers::watchdog::{Observation, Verdict, extension, judge, reserve_rest};
@@ -45,7 +45,7 @@ impl Running {
         {
             below.held += run.held;
         }
-        self.demote(&mut jobs.queues, &mut jobs.books, lanes, run, demotion);
+        self.demote(&mut jobs.queues, &mut jobs.accounts, lanes, run, demotion);
     }
 
     /// Returns why the top job must be demoted. If it need not be, this reserves the time that it
@@ -98,15 +98,15 @@ impl Running {
     fn demote<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
-        books: &mut Books<H::Work>,
+        accounts: &mut Accounts<H::Work>,
         lanes: &mut Lanes<H>,
         mut run: Run,
         demotion: Demotion,
     ) {
         self.losses.overruns += (run.held - run.allowed).or_zero();
         run.demotion = Some(demotion);
-        self.count_demoted(queues, books, &run, 1);
-        queues.finish(self.id, run.entry, &run.terms);
+        self.count_demoted(queues, accounts, &run, 1);
+        queues.finish(self.id, run.entry, &run.spec);
 
         let is_blocked = demotion == Demotion::Blocked;
         let broken_budget = run
@@ -118,19 +118,21 @@ impl Running {
             } else {
                 Overrun::Computing
             };
-            books.overran(run.key.id, &run.terms, budget, how);
+            accounts.overran(run.key.id, &run.spec, budget, how);
         }
         run.has_overrun = broken_budget.is_some();
 
         // A demoted job may not end for long, so its kind learns from it now.
-        let is_at_fault = run.has_overrun && !run.terms.is_learned();
-        let may_be_outlier = run.budget.is_some() && books.kinds().outgrown(&run.terms) <= 1;
+        let is_at_fault = run.has_overrun && !run.spec.is_learned();
+        let may_be_outlier = run.budget.is_some() && accounts.kinds().outgrown(&run.spec) <= 1;
         if is_at_fault {
             let cost = queues.costs().overrun();
-            books.kinds_mut().observe(&run.terms, 1, cost, cost);
+            accounts.kinds_mut().observe(&run.spec, 1, cost, cost);
         } else if !may_be_outlier && !is_blocked {
             // The kind's next job must not be taken for stuck as early.
-            books.kinds_mut().observe(&run.terms, 1, run.held, run.held);
+            accounts
+                .kinds_mut()
+                .observe(&run.spec, 1, run.held, run.held);
         }
 
         // In best-effort mode the other lanes are ordinary threads too, so this one must be nicer.
@@ -151,14 +153,16 @@ impl Running {
         lanes: &mut Lanes<H>,
         lane: LaneId,
     ) -> bool {
-        let Jobs { queues, books, .. } = jobs;
+        let Jobs {
+            queues, accounts, ..
+        } = jobs;
         let Some(mut run) = self.pop(lanes, lane, queues.now()) else {
             return false;
         };
         self.follows = None;
-        queues.finish(self.id, run.entry, &run.terms);
+        queues.finish(self.id, run.entry, &run.spec);
         run.demotion = Some(Demotion::Joining);
-        self.count_demoted(queues, books, &run, 1);
+        self.count_demoted(queues, accounts, &run, 1);
         *lanes.demoted(lane) = Some(run);
         true
     }
@@ -174,22 +178,21 @@ impl Running {
         let now = jobs.now();
         let time_left = run.allowed - run.held;
         // A learned budget may be too short, and the watchdog extends it as it would any other.
-        let has_time =
-            time_left > Span::ZERO || (run.terms.is_learned() && run.held < run.window());
+        let has_time = time_left > Span::ZERO || (run.spec.is_learned() && run.held < run.window());
         if !has_time || self.next_class().is_none() {
             return false;
         }
         let queues = &mut jobs.queues;
-        let Some(entry) = queues.readmit(self.id, run.key, run.terms, time_left.or_zero()) else {
+        let Some(entry) = queues.readmit(self.id, run.key, run.spec, time_left.or_zero()) else {
             return false;
         };
-        self.count_demoted(&mut jobs.queues, &mut jobs.books, &run, -1);
+        self.count_demoted(&mut jobs.queues, &mut jobs.accounts, &run, -1);
         *lanes.demoted(lane) = None;
         run.entry = entry;
-        run.terms.background = None;
+        run.spec.background = None;
         run.demotion = None;
         run.since = now;
-        run.look_after = now;
+        run.inspect_after = now;
         self.follows = None;
         self.pauses.end(lanes, &mut self.stack, now);
         self.stack.insert(run);
@@ -205,15 +208,15 @@ impl Running {
     pub(super) fn count_demoted<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
-        books: &mut Books<H::Work>,
+        accounts: &mut Accounts<H::Work>,
         run: &Run,
         change: i32,
     ) {
         self.demoted = self.demoted.strict_add_signed(change as isize);
         if matches!(run.demotion, Some(Demotion::Overran | Demotion::OutOfTime)) {
             self.computing = self.computing.strict_add_signed(change as isize);
-            if run.terms.is_learned() {
-                books.kinds_mut().count_outgrown(&run.terms, change);
+            if run.spec.is_learned() {
+                accounts.kinds_mut().count_outgrown(&run.spec, change);
             }
         }
         queues.set_demoted_jobs(self.id, self.computing);

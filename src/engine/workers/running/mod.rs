@@ -14,7 +14,7 @@ use super::supervisor::Duty;
 use super::watchdog::{Watchdog, grace};
 use crate::engine::host::Host;
 use crate::engine::jobs::batch::{self, RecentFutures};
-use crate::engine::jobs::{Books, Jobs, Queues, Situation, Tasks, TopJob};
+use crate::engine::jobs::{Accounts, Jobs, ProcessorStatus, Queues, Tasks, TopJob};
 use crate::engine::losses::Losses;
 use crate::engine::tuning::{BURIED, MOST_STUCK, PREEMPTED};
 use crate::schedule::{ProcessorId, Span, Time};
@@ -62,8 +62,8 @@ impl Running {
     }
 
     /// `joining` counts the jobs that wait for other jobs, and so are not stuck.
-    pub fn situation(&self, joining: usize) -> Situation {
-        Situation {
+    pub fn status(&self, joining: usize) -> ProcessorStatus {
+        ProcessorStatus {
             top: self.stack.top().map(|top| TopJob {
                 entry: top.entry,
                 deadline: top.key.deadline,
@@ -102,8 +102,11 @@ impl Running {
         }
         repeat_wakes(lanes);
         let top = self.stack.top_mut().filter(|top| top.expiry() < now)?;
-        top.look_after = Time::NEVER;
-        Some(Duty::Inspect(top.lane, top.start))
+        top.inspect_after = Time::NEVER;
+        Some(Duty::Inspect {
+            lane: top.lane,
+            job_start: top.start,
+        })
     }
 
     /// Tells the schedule what the stack has come to, at the end of a step.
@@ -154,7 +157,7 @@ impl Running {
             )
         });
         let spent_before = job.start - run.start;
-        if run.terms.is_poll() {
+        if run.spec.is_poll() {
             let waited = run.start - run.key.arrival;
             jobs.queues.observe_polls(self.id, waited, spent_before);
         }
@@ -165,18 +168,18 @@ impl Running {
                 .costs_mut()
                 .observe_job(turn.divided_by(job.jobs_ended + 1));
         }
-        if !job.terms.is_learned() {
+        if !job.spec.is_learned() {
             self.losses.overruns += job.excess;
         }
         self.jobs_ended += job.jobs_ended;
         *run = Run {
             entry: job.entry,
             key: job.key,
-            terms: job.terms,
+            spec: job.spec,
             task: job.task,
             is_batch: false,
-            budget: jobs.books.kinds().budget(&job.terms),
-            allowed: job.terms.budget,
+            budget: jobs.accounts.kinds().budget(&job.spec),
+            allowed: job.spec.budget,
             start: job.start,
             cpu_before: run.cpu_before + spent_before,
             held: run.held - spent_before,
@@ -217,7 +220,7 @@ impl Running {
     pub fn end<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
-        books: &mut Books<H::Work>,
+        accounts: &mut Accounts<H::Work>,
         lanes: &mut Lanes<H>,
         lane: LaneId,
         start: Time,
@@ -228,18 +231,18 @@ impl Running {
             None => lanes.demoted(lane).take().expect("it was working"),
         };
         self.jobs_ended += 1;
-        if run.terms.is_poll() {
+        if run.spec.is_poll() {
             queues.observe_polls(self.id, run.start - run.key.arrival, run.held);
         }
         if run.demotion.is_some() {
-            self.count_demoted(queues, books, &run, -1);
+            self.count_demoted(queues, accounts, &run, -1);
         } else {
             if let Some(last_end) = follows {
                 queues.costs_mut().observe_job(start - last_end);
             }
-            queues.finish(self.id, run.entry, &run.terms);
+            queues.finish(self.id, run.entry, &run.spec);
         }
-        books.leave(&run.terms);
+        accounts.leave(&run.spec);
         run
     }
 

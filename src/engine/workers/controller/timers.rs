@@ -4,7 +4,7 @@
 //! a job, it runs the job itself, which saves the supervisor's wake-up. Whatever time the owner
 //! cannot keep goes to the supervisor, so that exactly one of the two waits for it.
 
-use super::{Hold, Worker};
+use super::{Controller, Hold};
 use crate::engine::host::Host;
 use crate::engine::jobs::{Queues, Tasks};
 use crate::engine::tuning::{BRIEF, SHORT};
@@ -27,7 +27,7 @@ struct Plan {
     is_kept_by_owner: bool,
 }
 
-impl Worker {
+impl Controller {
     /// Sets the processor's timer and its watchdog.
     pub(super) fn set_timers<H: Host>(
         &mut self,

@@ -1,6 +1,6 @@
 //! One processor's controller, which keeps its lanes and timers in line with its queue.
 //!
-//! The controller is no thread. It acts in [`Worker::direct`] at the end of each step that changed
+//! The controller is no thread. It acts in [`Controller::direct`] at the end of each step that changed
 //! its processor, and at the start and end of each turn of its lanes. After `direct`, a job that is
 //! due either has a lane on its way, or has a timer set for when it needs one.
 //!
@@ -14,7 +14,7 @@ mod wake_cost;
 
 use super::finish::LaneReport;
 use super::lanes::{Class, LaneId, Lanes, Wait};
-use super::pool::{Came, Pool};
+use super::pool::{Pool, TurnReason};
 use super::release_timer::ReleaseTimer;
 use super::retention::Retention;
 use super::running::Running;
@@ -22,7 +22,7 @@ use super::supervisor::Duty;
 use super::timer::Timer;
 use crate::engine::config::{Config, Standby};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Phase, Queues, Situation, Tasks, background_time};
+use crate::engine::jobs::{Phase, ProcessorStatus, Queues, Tasks, background_time};
 use crate::engine::losses::Losses;
 use crate::engine::tuning::GATHERING;
 use crate::schedule::{ProcessorId, Span, Time};
@@ -40,12 +40,12 @@ enum Hold {
 /// How a lane came to its turn.
 #[derive(Clone, Copy)]
 pub(super) struct TurnStart {
-    pub reason: Came,
+    pub reason: TurnReason,
     /// For how long a lane has been needed.
     pub late: Span,
 }
 
-pub(super) struct Worker {
+pub(super) struct Controller {
     id: ProcessorId,
     pool: Pool,
     running: Running,
@@ -65,7 +65,7 @@ pub(super) struct Worker {
     threadless_wake_cost: Option<Span>,
 }
 
-impl Worker {
+impl Controller {
     pub fn new(id: ProcessorId, config: &Config) -> Self {
         Self {
             id,
@@ -99,8 +99,8 @@ impl Worker {
         &mut self.pool
     }
 
-    pub fn situation(&self) -> Situation {
-        self.running.situation(self.pool.joining())
+    pub fn status(&self) -> ProcessorStatus {
+        self.running.status(self.pool.joining())
     }
 
     /// Brings the lanes and timers in line with the queue. Returns when the processor next needs
@@ -148,7 +148,7 @@ impl Worker {
     fn review_recruitment<H: Host>(&mut self, queues: &mut Queues<H>) {
         if self.is_recruited || queues.background().wants_any() {
             let wake_cost = queues.schedule().wake_cost(self.id);
-            let has_time = background_time(queues, self.situation(), wake_cost).is_some();
+            let has_time = background_time(queues, self.status(), wake_cost).is_some();
             self.set_recruited(queues, has_time && self.running.next_class().is_some());
         }
     }
@@ -213,7 +213,7 @@ impl Worker {
     /// Whether the processor has nothing to do, and could have a lane for the background.
     pub fn can_help<H: Host>(&self, queues: &Queues<H>) -> bool {
         let is_idle = !self.is_recruited && queues.processor(self.id).due().is_none();
-        is_idle && queues.is_open(self.id) && !self.situation().is_crowded
+        is_idle && queues.is_open(self.id) && !self.status().is_crowded
     }
 
     pub fn set_recruited<H: Host>(&mut self, queues: &mut Queues<H>, is_recruited: bool) {
@@ -253,8 +253,10 @@ impl Worker {
         self.running.losses_mut().woke_late += (late - queues.costs().unpark).or_zero();
         // The cost of a new thread's start was counted when it enrolled.
         let taken_from_running_job = match reason {
-            Came::Timer | Came::Unparked { .. } => queues.costs().unpark,
-            Came::JobEnded | Came::Again | Came::Started { .. } => queues.costs().job,
+            TurnReason::Timer | TurnReason::Unparked { .. } => queues.costs().unpark,
+            TurnReason::JobEnded | TurnReason::Again | TurnReason::Started { .. } => {
+                queues.costs().job
+            }
         };
         self.running
             .handle_visit(queues, report.lane, taken_from_running_job);
@@ -299,7 +301,7 @@ impl Worker {
         tasks: &Tasks<H>,
         lanes: &mut Lanes<H>,
         report: &LaneReport,
-        reason: Came,
+        reason: TurnReason,
     ) -> Option<Wait> {
         let lane = report.lane;
         let processor = queues.processor(self.id);
@@ -309,8 +311,8 @@ impl Worker {
         }
         let is_needed = processor.due().is_some() && !self.pool.has_free();
         // A lane that was woken and finds no job may have been woken to exit.
-        let is_dismissed =
-            matches!(reason, Came::Unparked { .. }) && self.retention.is_surplus(tasks, &self.pool);
+        let is_dismissed = matches!(reason, TurnReason::Unparked { .. })
+            && self.retention.is_surplus(tasks, &self.pool);
         let stays = is_needed || (!is_dismissed && self.retention.keeps_lanes(queues, tasks));
         if !stays || !self.pool.has_room() || lanes.is_reniced(lane) {
             self.pool.handle_exit();

@@ -2,17 +2,17 @@
 //!
 //! Each of these marks the lane's processor as changed, so that its controller acts at the end of the step.
 
-use super::Crew;
+use super::Controllers;
 use crate::engine::host::Host;
 use crate::engine::jobs::{Jobs, Phase, Place, Queues, Tasks};
 use crate::engine::tuning::SLICE;
+use crate::engine::workers::controller::Controller;
 use crate::engine::workers::finish::LaneReport;
 use crate::engine::workers::joins::{self, Awaited};
 use crate::engine::workers::lanes::{Class, Effect, Enrolment, LaneId};
 use crate::engine::workers::turn::{NextAction, Outcome, Turn};
-use crate::engine::workers::worker::Worker;
 
-impl<H: Host> Crew<H> {
+impl<H: Host> Controllers<H> {
     pub fn take_turn(
         &mut self,
         jobs: &mut Jobs<H>,
@@ -23,7 +23,7 @@ impl<H: Host> Crew<H> {
         let id = self.lanes.processor(report.lane);
         let turn = Turn {
             id,
-            worker: &mut self.workers[id.0],
+            controller: &mut self.by_processor[id.0],
             jobs,
             tasks,
             lanes: &mut self.lanes,
@@ -40,12 +40,12 @@ impl<H: Host> Crew<H> {
 
     pub fn enrol(&mut self, queues: &mut Queues<H>, lane: LaneId, new: Enrolment<H>) {
         let id = self.lanes.processor(lane);
-        let worker = &mut self.workers[id.0];
+        let controller = &mut self.by_processor[id.0];
         let hook_from = (new.has_hook && self.config.levels.is_some()).then(|| queues.now());
-        worker
+        controller
             .pool_mut()
             .handle_enrolment(lane, new.has_timer, hook_from);
-        let running = worker.running_mut();
+        let running = controller.running_mut();
         running.handle_visit(queues, lane, queues.costs().start);
         self.lanes.enrol(lane, new);
         self.lanes
@@ -56,14 +56,14 @@ impl<H: Host> Crew<H> {
 
     pub fn handle_failed_start(&mut self, queues: &mut Queues<H>, lane: LaneId) {
         let id = self.lanes.processor(lane);
-        let pool = self.workers[id.0].pool_mut();
+        let pool = self.by_processor[id.0].pool_mut();
         pool.handle_failed_start(lane, queues.now());
         self.lanes.remove(lane);
         if pool.is_hopeless() {
             self.abandoned = Some(id);
         }
         // Another processor may have a thread for the background.
-        self.workers[id.0].set_recruited(queues, false);
+        self.by_processor[id.0].set_recruited(queues, false);
         queues.note_change(id);
     }
 
@@ -74,7 +74,7 @@ impl<H: Host> Crew<H> {
             return false;
         };
         let mut cancelled = cancel(Place::Processor(id));
-        let mut pools = self.workers.iter().map(Worker::pool);
+        let mut pools = self.by_processor.iter().map(Controller::pool);
         if cancelled < SLICE && pools.all(|pool| pool.is_without_thread()) {
             cancelled = cancel(Place::Background);
         }
@@ -92,23 +92,27 @@ impl<H: Host> Crew<H> {
         awaited: Awaited,
     ) {
         let id = self.lanes.processor(lane);
-        let worker = &mut self.workers[id.0];
+        let controller = &mut self.by_processor[id.0];
         // The job that it waits for may be in its own batch.
-        worker.running_mut().reclaim_batch(jobs, tasks, &self.lanes);
-        worker.pool_mut().count_joining(1);
+        controller
+            .running_mut()
+            .reclaim_batch(jobs, tasks, &self.lanes);
+        controller.pool_mut().count_joining(1);
         if awaited == Awaited::Job {
-            joins::begin(worker.running_mut(), jobs, &mut self.lanes, lane);
+            joins::begin(controller.running_mut(), jobs, &mut self.lanes, lane);
         }
         jobs.queues.note_change(id);
     }
 
     pub fn handle_wait_end(&mut self, jobs: &mut Jobs<H>, tasks: &mut Tasks<H>, lane: LaneId) {
         let id = self.lanes.processor(lane);
-        let worker = &mut self.workers[id.0];
+        let controller = &mut self.by_processor[id.0];
         // Only the top of the stack can be a batch, and this job may go above it.
-        worker.running_mut().reclaim_batch(jobs, tasks, &self.lanes);
-        worker.pool_mut().count_joining(-1);
-        joins::end(worker.running_mut(), jobs, &mut self.lanes, lane);
+        controller
+            .running_mut()
+            .reclaim_batch(jobs, tasks, &self.lanes);
+        controller.pool_mut().count_joining(-1);
+        joins::end(controller.running_mut(), jobs, &mut self.lanes, lane);
         jobs.queues.note_change(id);
     }
 }

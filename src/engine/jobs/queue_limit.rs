@@ -5,7 +5,7 @@
 
 use crate::schedule::StreamId;
 
-pub(in crate::engine) struct Room {
+pub(in crate::engine) struct QueueLimit {
     limit: usize,
     /// How many places each stream has to itself.
     own: usize,
@@ -15,7 +15,7 @@ pub(in crate::engine) struct Room {
     borrowed: usize,
 }
 
-impl Room {
+impl QueueLimit {
     pub fn new(limit: usize, streams: usize) -> Self {
         Self {
             limit,

@@ -3,14 +3,14 @@
 //! Waking a lane costs a system call and a context switch. A job does without that if a lane is
 //! about to come anyway. No wait here uses up a guard, or lasts past the processor's wake-up time.
 
-use super::{Hold, Worker};
+use super::{Controller, Hold};
 use crate::engine::host::Host;
 use crate::engine::jobs::Queues;
 use crate::engine::losses::Losses;
 use crate::engine::tuning::{ALLOWANCE, BRIEF};
 use crate::engine::workers::lanes::{Class, Lanes, Run};
 
-impl Worker {
+impl Controller {
     /// Whether the job that needs a lane can do without a wake-up for now.
     pub(super) fn lets_wait<H: Host>(&mut self, queues: &mut Queues<H>, lanes: &Lanes<H>) -> bool {
         self.running.close_batch(lanes);

@@ -4,14 +4,14 @@
 //! executor may yet take from the running job. Both depend on the state of the processor's lanes, so
 //! both are worked out again whenever that may have changed.
 
-use super::Worker;
+use super::Controller;
 use crate::engine::host::Host;
 use crate::engine::jobs::Queues;
 use crate::engine::tuning::{LONG_GAP, LONG_RUN, RESET_SLEEP};
 use crate::engine::workers::lanes::Lanes;
 use crate::schedule::Span;
 
-impl Worker {
+impl Controller {
     #[inline]
     pub(super) fn update_wake_cost<H: Host>(
         &mut self,
@@ -52,7 +52,7 @@ impl Worker {
         } else {
             let stack = self.running.stack();
             // A learned budget may be too short, so arrivals also leave time to catch an overrun.
-            let may_overrun = stack.runs().iter().any(|run| run.terms.is_learned());
+            let may_overrun = stack.runs().iter().any(|run| run.spec.is_learned());
             let for_overrun = if may_overrun {
                 queues.overrun_cost()
             } else {

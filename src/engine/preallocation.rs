@@ -7,12 +7,12 @@
 use super::host::Host;
 use super::jobs::{BackgroundStock, Entry, Jobs, Kind, Members, Row, Task, Tasks, TimetableStock};
 use super::tuning::{
-    EXTRA_NODES, MORE_GROUPS, MOST_JOBS_TAKEN, MOST_SPARE_GROUPS, MOST_SPARE_NODES, SLICE,
+    EXTRA_NODES, MORE_GROUPS, MOST_JOBS_TAKEN, MOST_UNUSED_GROUPS, MOST_UNUSED_NODES, SLICE,
 };
 use super::workers::{Lane, Lanes};
 use crate::schedule::slab::{Chunk, ChunkNumber};
 use crate::schedule::tree::{NodeCounts, Stock};
-use crate::schedule::{QueueStock, Spares};
+use crate::schedule::{FreeList, QueueStock};
 
 /// The most entries that a step adds to the queues. A turn admits a release for each job of its
 /// batch, the batch's wakes and the releases that have arrived, and may send a slice of jobs last.
@@ -34,20 +34,20 @@ pub(crate) enum Shortage {
 }
 
 /// Memory for one of the engine's parts.
-pub(crate) struct Supplies<H: Host>(Memory<H>);
+pub(crate) struct Preallocation<H: Host>(Memory<H>);
 
 enum Memory<H: Host> {
     Queues(QueueStock<Entry<H::Work>>),
     Timetable(TimetableStock<H::Work>),
     Background(BackgroundStock<H::Work>),
-    Groups(Spares<Members<H::Work>>),
+    Groups(FreeList<Members<H::Work>>),
     Kinds(Option<Chunk<Kind>>),
     Rows(Option<Chunk<Row>>),
     Tasks(Option<Chunk<Task<H>>>),
     Lanes(Option<Chunk<Lane<H>>>),
 }
 
-impl<H: Host> Supplies<H> {
+impl<H: Host> Preallocation<H> {
     pub fn allocate(shortage: Shortage) -> Self {
         Self(match shortage {
             Shortage::Queues { held, wanted } => Memory::Queues(Stock::allocate(wanted, held)),
@@ -57,7 +57,7 @@ impl<H: Host> Supplies<H> {
             Shortage::Background { held, wanted } => {
                 Memory::Background(Stock::allocate(wanted, held))
             }
-            Shortage::Groups => Memory::Groups(Spares::allocate(MORE_GROUPS)),
+            Shortage::Groups => Memory::Groups(FreeList::allocate(MORE_GROUPS)),
             Shortage::Kinds(number) => Memory::Kinds(Some(Chunk::allocate(number))),
             Shortage::Rows(number) => Memory::Rows(Some(Chunk::allocate(number))),
             Shortage::Tasks(number) => Memory::Tasks(Some(Chunk::allocate(number))),
@@ -76,9 +76,9 @@ impl<H: Host> Supplies<H> {
             Memory::Queues(nodes) => jobs.queues.stock().absorb(nodes),
             Memory::Timetable(nodes) => tasks.timetable_mut().stock().absorb(nodes),
             Memory::Background(nodes) => jobs.queues.background_mut().stock().absorb(nodes),
-            Memory::Groups(groups) => jobs.intake.spares().absorb(groups),
-            Memory::Kinds(chunk) => jobs.books.kinds_mut().restock(chunk),
-            Memory::Rows(chunk) => jobs.books.kinds_mut().restock_rows(chunk),
+            Memory::Groups(groups) => jobs.open_groups.free_list().absorb(groups),
+            Memory::Kinds(chunk) => jobs.accounts.kinds_mut().restock(chunk),
+            Memory::Rows(chunk) => jobs.accounts.kinds_mut().restock_rows(chunk),
             Memory::Tasks(chunk) => tasks.restock(chunk),
             Memory::Lanes(chunk) => lanes.restock(chunk),
         }
@@ -105,7 +105,7 @@ pub fn shortage<H: Host>(jobs: &mut Jobs<H>, tasks: &mut Tasks<H>) -> Option<Sho
         let wanted = needed + EXTRA_NODES;
         return Some(Shortage::Background { held, wanted });
     }
-    let kinds = jobs.books.kinds();
+    let kinds = jobs.accounts.kinds();
     kinds
         .shortage()
         .map(Shortage::Kinds)
@@ -118,7 +118,7 @@ fn background_nodes_needed<H: Host>(jobs: &Jobs<H>) -> usize {
 }
 
 fn queue_nodes_needed<H: Host>(jobs: &Jobs<H>) -> usize {
-    let entries = jobs.books.drain().entries();
+    let entries = jobs.accounts.drain().entries();
     QueueStock::<Entry<H::Work>>::needed_for(QUEUE_INSERTIONS, entries)
 }
 
@@ -127,22 +127,22 @@ fn timetable_nodes_needed<H: Host>(tasks: &Tasks<H>) -> usize {
 }
 
 /// What a long queue has left behind, if that is much.
-pub fn surplus<H: Host>(jobs: &mut Jobs<H>, tasks: &mut Tasks<H>) -> Option<[Supplies<H>; 4]> {
+pub fn surplus<H: Host>(jobs: &mut Jobs<H>, tasks: &mut Tasks<H>) -> Option<[Preallocation<H>; 4]> {
     let queue_nodes = queue_nodes_needed(jobs) + EXTRA_NODES;
     let timetable_nodes = timetable_nodes_needed(tasks) + EXTRA_NODES;
     let background_nodes = background_nodes_needed(jobs) + EXTRA_NODES;
     let background_leaves = jobs.queues.background_mut().stock().counts().leaves;
-    let groups = jobs.intake.spares().len();
+    let groups = jobs.open_groups.free_list().len();
     let timetable = tasks.timetable_mut().stock();
     let queues = jobs.queues.stock();
     let nodes = queues.counts().leaves.max(timetable.counts().leaves);
-    if nodes.max(background_leaves) <= MOST_SPARE_NODES && groups <= MOST_SPARE_GROUPS {
+    if nodes.max(background_leaves) <= MOST_UNUSED_NODES && groups <= MOST_UNUSED_GROUPS {
         return None;
     }
     let queues = Memory::Queues(queues.surplus(queue_nodes));
     let planned = Memory::Timetable(timetable.surplus(timetable_nodes));
-    let groups = Memory::Groups(jobs.intake.spares().surplus(MORE_GROUPS));
+    let groups = Memory::Groups(jobs.open_groups.free_list().surplus(MORE_GROUPS));
     let background = jobs.queues.background_mut().stock();
     let background = Memory::Background(background.surplus(background_nodes));
-    Some([queues, planned, background, groups].map(Supplies))
+    Some([queues, planned, background, groups].map(Preallocation))
 }

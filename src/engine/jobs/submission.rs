@@ -4,16 +4,16 @@
 //! promise yet, and meets admission in the first step after its arrival. Each job is counted as
 //! submitted once, and then as refused, cancelled or run.
 
+use super::accounts::Fate;
 use super::admission::{Arrival, Rejected, Via, admit_to_background};
-use super::books::Fate;
-use super::entry::{Content, Entry, Terms};
+use super::entry::{Content, Entry, JobSpec};
 use super::kinds::Kinds;
 use super::parts::Jobs;
 use super::queues::Place;
-use super::request::{Due, Label, Request, Rhythm, Ticket};
+use super::request::{Due, Label, ReleasePattern, Request, Ticket};
 use super::task::{Phase, Task};
 use super::tasks::{TaskId, Tasks};
-use super::timetable::{Planned, Wish};
+use super::timetable::{Planned, ReleaseSpec};
 use crate::engine::host::Host;
 use crate::engine::refusal::Refusal;
 use crate::engine::tuning::{ALLOWANCE, SHORTEST_PERIOD, SLICE};
@@ -39,36 +39,34 @@ pub fn submit<H: Host>(
     mut work: H::Work,
 ) -> Verdict<Ticket, H> {
     let now = jobs.now();
-    let terms = jobs.books.terms_for(request);
+    let spec = jobs.accounts.spec_for(request);
     let key = request.key(now);
     let ticket = Ticket {
         entry: key,
         id: key.id,
     };
     let has_arrived = key.arrival <= now;
-    let open = jobs.check_open(&terms);
+    let open = jobs.check_open(&spec);
     // A check of descriptors stands for events that have yet to come, and so gains from waiting.
     if open.is_ok() && (has_arrived || matches!(request.origin.label, Label::Look)) {
-        tasks
-            .timetable_mut()
-            .observe_unforeseen(key.deadline - now, now);
+        tasks.timetable_mut().observe_spawn(key.deadline - now, now);
     }
     if open.is_ok() && has_arrived {
-        work = match jobs.open_group(request, terms, work) {
+        work = match jobs.open_group(request, spec, work) {
             Ok(()) => return Ok(ticket),
             Err(work) => work,
         };
     }
-    jobs.books.submitted(&terms, 1);
+    jobs.accounts.submitted(&spec, 1);
     let start_by = key.arrival + request.start_within;
     let verdict = match open {
         Err(reason) => Err((reason, work)),
-        Ok(()) if has_arrived => admit_spawn(jobs, key, terms, start_by, work),
-        Ok(()) => plan_for_later(jobs, tasks, key, terms, start_by, work),
+        Ok(()) if has_arrived => admit_spawn(jobs, key, spec, start_by, work),
+        Ok(()) => plan_for_later(jobs, tasks, key, spec, start_by, work),
     };
     match &verdict {
-        Ok(()) => jobs.books.accepted(&terms, 1),
-        Err((reason, _)) => jobs.books.refused(key, &terms, *reason, now),
+        Ok(()) => jobs.accounts.accepted(&spec, 1),
+        Err((reason, _)) => jobs.accounts.refused(key, &spec, *reason, now),
     }
     verdict.map(|()| ticket)
 }
@@ -77,11 +75,11 @@ pub fn submit<H: Host>(
 fn admit_spawn<H: Host>(
     jobs: &mut Jobs<H>,
     key: JobKey,
-    terms: Terms,
+    spec: JobSpec,
     start_by: Time,
     work: H::Work,
 ) -> Verdict<(), H> {
-    let mut arrival = Arrival::new(key, Entry::new(Content::Job(work), terms), start_by);
+    let mut arrival = Arrival::new(key, Entry::new(Content::Job(work), spec), start_by);
     arrival.via = Via::Spawn;
     arrival.since = jobs.now();
     match jobs.admit(arrival) {
@@ -95,20 +93,20 @@ fn plan_for_later<H: Host>(
     jobs: &Jobs<H>,
     tasks: &mut Tasks<H>,
     key: JobKey,
-    terms: Terms,
+    spec: JobSpec,
     start_by: Time,
     work: H::Work,
 ) -> Verdict<(), H> {
-    if let Err(reason) = check_window(key, &terms) {
+    if let Err(reason) = check_window(key, &spec) {
         return Err((reason, work));
     }
-    let entry = Entry::new(Content::Job(work), terms);
+    let entry = Entry::new(Content::Job(work), spec);
     let planned = Planned::new(
         &jobs.queues,
-        jobs.books.kinds(),
+        jobs.accounts.kinds(),
         key,
         entry,
-        Wish::once(start_by),
+        ReleaseSpec::once(start_by),
         1,
     );
     tasks.timetable_mut().insert(planned);
@@ -120,35 +118,38 @@ pub fn submit_task<H: Host>(
     jobs: &mut Jobs<H>,
     tasks: &mut Tasks<H>,
     request: &Request,
-    rhythm: Rhythm,
+    pattern: ReleasePattern,
     work: H::Work,
 ) -> Verdict<TaskId, H> {
-    let mut terms = jobs.books.terms_for(request);
-    if let Err(reason) = check_task(jobs, request, rhythm, &terms) {
+    let mut spec = jobs.accounts.spec_for(request);
+    if let Err(reason) = check_task(jobs, request, pattern, &spec) {
         return Err((reason, work));
     }
-    match rhythm {
-        Rhythm::Periodic { .. } => jobs.books.kinds_mut().set_apart(request.origin, &mut terms),
-        Rhythm::Future => terms.set_poll(),
+    match pattern {
+        ReleasePattern::Periodic { .. } => jobs
+            .accounts
+            .kinds_mut()
+            .set_apart(request.origin, &mut spec),
+        ReleasePattern::Future => spec.set_poll(),
     }
-    let task = Task::new(request, jobs.now(), terms, rhythm, work);
+    let task = Task::new(request, jobs.now(), spec, pattern, work);
     Ok(tasks.start(jobs, task))
 }
 
 fn check_task<H: Host>(
     jobs: &mut Jobs<H>,
     request: &Request,
-    rhythm: Rhythm,
-    terms: &Terms,
+    pattern: ReleasePattern,
+    spec: &JobSpec,
 ) -> Result<(), Refusal> {
     if let Due::At(_) = request.due {
         return Err(Refusal::FixedDeadline);
     }
-    if let Rhythm::Periodic { period, .. } = rhythm {
+    if let ReleasePattern::Periodic { period, .. } = pattern {
         check_period(period)?;
     }
-    jobs.check_open(terms)?;
-    check_window(request.key(jobs.now()), terms)
+    jobs.check_open(spec)?;
+    check_window(request.key(jobs.now()), spec)
 }
 
 /// Moves a shutdown on to `phase`, a slice at a time. Returns whether there is more to do.
@@ -162,7 +163,7 @@ pub fn close<H: Host>(jobs: &mut Jobs<H>, tasks: &mut Tasks<H>, phase: Phase) ->
         return true;
     }
     if tasks.phase() == Phase::Open {
-        jobs.books.drain_mut().begin(closed_at);
+        jobs.accounts.drain_mut().begin(closed_at);
     }
     for _ in 0..SLICE {
         if tasks.wind_down(jobs, phase, closed_at) {
@@ -172,7 +173,7 @@ pub fn close<H: Host>(jobs: &mut Jobs<H>, tasks: &mut Tasks<H>, phase: Phase) ->
             return false;
         };
         let work = tasks.cancel_job(jobs, key).expect("only jobs are left");
-        jobs.books.discard(work, Fate::Cancelled);
+        jobs.accounts.discard(work, Fate::Cancelled);
     }
     true
 }
@@ -193,7 +194,7 @@ pub fn release<H: Host>(
         let mut arrived = tasks.timetable_mut().take_arrived(until, left);
         left -= arrived.len();
         for planned in &arrived {
-            prefetch(jobs.books.kinds(), tasks, &planned.entry);
+            prefetch(jobs.accounts.kinds(), tasks, &planned.entry);
         }
         for planned in arrived.drain(..) {
             last = release_one(jobs, tasks, planned, wakeup).or(last);
@@ -211,11 +212,11 @@ fn release_one<H: Host>(
     planned: Planned<H::Work>,
     wakeup: Option<Wakeup>,
 ) -> Option<Place> {
-    let stream = planned.entry.terms.stream();
+    let stream = planned.entry.spec.stream();
     let starts_now = wakeup
         .is_some_and(|wakeup| wakeup.processor == jobs.queues.schedule().first_choice(stream));
     let place = if let Content::Release(task) = planned.entry.content {
-        tasks.release(jobs, task, planned.wish.start_by)?
+        tasks.release(jobs, task, planned.release_spec.start_by)?
     } else {
         let late = wakeup.map_or(Span::ZERO, |wakeup| wakeup.late);
         release_job(jobs, planned, late)?
@@ -227,7 +228,7 @@ fn release_one<H: Host>(
 }
 
 fn prefetch<H: Host>(kinds: &Kinds, tasks: &Tasks<H>, entry: &Entry<H::Work>) {
-    kinds.prefetch(&entry.terms);
+    kinds.prefetch(&entry.spec);
     match &entry.content {
         Content::Release(task) => tasks.prefetch(*task),
         Content::Job(work) => H::prefetch(work),
@@ -243,29 +244,31 @@ fn release_job<H: Host>(
     late: Span,
 ) -> Option<Place> {
     let key = planned.key;
-    let mut arrival = Arrival::new(key, planned.entry, planned.wish.start_by);
+    let mut arrival = Arrival::new(key, planned.entry, planned.release_spec.start_by);
     arrival
         .entry
-        .terms
-        .set_era(jobs.books.drain().open_cohort());
-    let terms = arrival.entry.terms;
+        .spec
+        .set_cohort(jobs.accounts.drain().open_cohort());
+    let spec = arrival.entry.spec;
     let Rejected { reason, job } = match jobs.admit(arrival) {
         Ok(place) => return Some(place),
         Err(rejected) => rejected,
     };
-    let Jobs { queues, books, .. } = jobs;
-    let slack = key.deadline - key.arrival - terms.budget;
+    let Jobs {
+        queues, accounts, ..
+    } = jobs;
+    let slack = key.deadline - key.arrival - spec.budget;
     if late > ALLOWANCE.max(slack.halved()) {
         return Some(admit_to_background(
             queues,
-            books,
+            accounts,
             job,
             MissCause::LateWakeup,
         ));
     }
-    books.dequeued(&terms, 1);
-    books.refused(key, &terms, reason, queues.now());
-    books.discard(job.data.into_closure(), Fate::Refused(reason));
+    accounts.dequeued(&spec, 1);
+    accounts.refused(key, &spec, reason, queues.now());
+    accounts.discard(job.data.into_closure(), Fate::Refused(reason));
     None
 }
 
@@ -277,8 +280,8 @@ pub fn check_period(period: Span) -> Result<(), Refusal> {
 }
 
 /// Whether the job could be on time with a processor to itself from its arrival.
-fn check_window(key: JobKey, terms: &Terms) -> Result<(), Refusal> {
-    let short_by = key.arrival + terms.budget + Span::from_nanos(1) - key.deadline;
+fn check_window(key: JobKey, spec: &JobSpec) -> Result<(), Refusal> {
+    let short_by = key.arrival + spec.budget + Span::from_nanos(1) - key.deadline;
     if short_by <= Span::ZERO {
         return Ok(());
     }

@@ -7,13 +7,13 @@ mod lane_events;
 
 use std::collections::VecDeque;
 
+use super::controller::Controller;
 use super::lanes::{Effect, LaneId, Lanes, Run, Wanted};
 use super::pace::Bucket;
 use super::release_timer::ReleaseTimer;
 use super::running::Running;
 use super::supervisor::{Duty, Supervisor};
 use super::watchdog::Observation;
-use super::worker::Worker;
 use crate::engine::config::Config;
 use crate::engine::host::Host;
 use crate::engine::jobs::{Batch, Jobs, Queues, Tasks};
@@ -21,10 +21,10 @@ use crate::engine::tuning::SLICE;
 use crate::report::Mode;
 use crate::schedule::{JobId, Policy, ProcessorId, StreamId, Time, Timers};
 
-pub(in crate::engine) struct Crew<H: Host> {
+pub(in crate::engine) struct Controllers<H: Host> {
     config: Config,
     /// By processor.
-    workers: Vec<Worker>,
+    by_processor: Vec<Controller>,
     lanes: Lanes<H>,
     supervisor: Supervisor,
     /// When each processor next needs the supervisor.
@@ -37,30 +37,36 @@ pub(in crate::engine) struct Crew<H: Host> {
     has_tight_task: bool,
 }
 
-impl<H: Host> Crew<H> {
+impl<H: Host> Controllers<H> {
     pub fn new(config: Config, queues: &mut Queues<H>) -> Self {
         let ids = queues.schedule().processor_ids();
-        let mut crew = Self {
+        let mut controllers = Self {
             config,
             lanes: Lanes::new(ids.len()),
             supervisor: Supervisor::new(),
             due: Timers::new(ids.len()),
             releases: ReleaseTimer::new(ids.len()),
             inspections: VecDeque::with_capacity(ids.len()),
-            workers: ids.map(|id| Worker::new(id, &config)).collect(),
+            by_processor: ids.map(|id| Controller::new(id, &config)).collect(),
             abandoned: None,
             has_tight_task: false,
         };
-        crew.set_levels(queues, config.levels);
-        crew
+        controllers.set_levels(queues, config.levels);
+        controllers
     }
 
     /// Sets how many real-time priorities lanes can have: `None` in best-effort mode.
     pub fn set_levels(&mut self, queues: &mut Queues<H>, levels: Option<u8>) {
         self.config.levels = levels;
-        let bucket = Bucket::new(&self.config, self.workers.len(), queues.inflation_mut());
+        let bucket = Bucket::new(
+            &self.config,
+            self.by_processor.len(),
+            queues.inflation_mut(),
+        );
         for id in queues.schedule().processor_ids() {
-            self.workers[id.0].running_mut().set_up(id, levels, bucket);
+            self.by_processor[id.0]
+                .running_mut()
+                .set_up(id, levels, bucket);
         }
         redirect_all(queues);
     }
@@ -79,9 +85,9 @@ impl<H: Host> Crew<H> {
 
     /// Whether some processor has so many stuck jobs that only trusted ones may start.
     pub fn is_crowded(&self) -> bool {
-        self.workers
+        self.by_processor
             .iter()
-            .any(|worker| worker.situation().is_crowded)
+            .any(|controller| controller.status().is_crowded)
     }
 
     pub fn has_outlasted_run_limit(&self) -> bool {
@@ -115,13 +121,13 @@ impl<H: Host> Crew<H> {
     /// The lane's job, demoted or not: its id, stream and start.
     pub fn job_of(&self, lane: LaneId) -> Option<(JobId, StreamId, Time)> {
         self.lanes.thread(lane)?;
-        let worker = &self.workers[self.lanes.processor(lane).0];
-        let runs = worker.running().stack().runs();
+        let controller = &self.by_processor[self.lanes.processor(lane).0];
+        let runs = controller.running().stack().runs();
         let on_stack = runs.iter().find(|run| run.lane == lane);
         let run = on_stack.or(self.lanes.demoted_run(lane))?;
         let member = self.lanes.with_batch(lane, |batch| batch.running_job());
-        let (key, terms) = member.unwrap_or((run.key, run.terms));
-        Some((key.id, terms.stream(), run.start))
+        let (key, spec) = member.unwrap_or((run.key, run.spec));
+        Some((key.id, spec.stream(), run.start))
     }
 
     /// Brings threads and timers in line with the queues, at the end of a step.
@@ -163,7 +169,8 @@ impl<H: Host> Crew<H> {
             let Some(id) = queues.poll_changed() else {
                 return;
             };
-            let due = self.workers[id.0].direct(queues, tasks, &mut self.lanes, &mut self.releases);
+            let due =
+                self.by_processor[id.0].direct(queues, tasks, &mut self.lanes, &mut self.releases);
             self.due.set(id.0, due);
         }
     }
@@ -175,20 +182,20 @@ impl<H: Host> Crew<H> {
         let now = queues.now();
         // The worst drawback comes first.
         let drawbacks = |id: &ProcessorId| {
-            let worker = &self.workers[id.0];
-            let has_no_thread = worker.pool().is_failing() && !worker.pool().has_free();
-            let is_pausing = worker.running().is_resting(now);
+            let controller = &self.by_processor[id.0];
+            let has_no_thread = controller.pool().is_failing() && !controller.pool().has_free();
+            let is_pausing = controller.running().is_resting(now);
             let is_off = !queues.processor(*id).is_on();
             (has_no_thread, is_pausing, is_off)
         };
         let ids = queues.schedule().processor_ids();
         let idle = ids
-            .filter(|id| self.workers[id.0].can_help(queues))
+            .filter(|id| self.by_processor[id.0].can_help(queues))
             .min_by_key(drawbacks);
         queues.background_mut().handle_help(idle.is_some(), now);
         match idle {
             Some(id) => {
-                self.workers[id.0].set_recruited(queues, true);
+                self.by_processor[id.0].set_recruited(queues, true);
                 self.flush(queues, id);
             }
             None => redirect_all(queues),
@@ -211,12 +218,12 @@ impl<H: Host> Crew<H> {
 
     /// Starts all of a processor's waiting work now.
     pub fn flush(&mut self, queues: &mut Queues<H>, id: ProcessorId) {
-        self.workers[id.0].handle_flush(queues);
+        self.by_processor[id.0].handle_flush(queues);
     }
 
     pub fn flush_all(&mut self, queues: &mut Queues<H>) {
-        for worker in &mut self.workers {
-            worker.handle_flush(queues);
+        for controller in &mut self.by_processor {
+            controller.handle_flush(queues);
         }
     }
 
@@ -258,12 +265,14 @@ impl<H: Host> Crew<H> {
         is_wanted: impl Fn(&Run, &Batch<H::Work>) -> bool,
     ) -> bool {
         let lanes = &self.lanes;
-        let found = self.workers.iter_mut().find(|worker| {
-            let run = worker.running().batch();
+        let found = self.by_processor.iter_mut().find(|controller| {
+            let run = controller.running().batch();
             run.is_some_and(|run| lanes.with_batch(run.lane, |batch| is_wanted(run, batch)))
         });
-        let Some(worker) = found else { return false };
-        worker.running_mut().reclaim_batch(jobs, tasks, lanes);
+        let Some(controller) = found else {
+            return false;
+        };
+        controller.running_mut().reclaim_batch(jobs, tasks, lanes);
         true
     }
 
@@ -274,7 +283,8 @@ impl<H: Host> Crew<H> {
             self.release(jobs, tasks, now);
         }
         while let Some(id) = self.due.poll_due(now).map(ProcessorId) {
-            let inspection = self.workers[id.0].handle_timeout(&mut jobs.queues, &mut self.lanes);
+            let inspection =
+                self.by_processor[id.0].handle_timeout(&mut jobs.queues, &mut self.lanes);
             self.inspections.extend(inspection.map(|duty| (id, duty)));
         }
     }
@@ -288,7 +298,11 @@ impl<H: Host> Crew<H> {
             return None;
         }
         let Wanted { lane, number } = self.lanes.poll_start()?;
-        Some(Duty::StartLane(lane, self.lanes.processor(lane), number))
+        Some(Duty::StartLane {
+            lane,
+            processor: self.lanes.processor(lane),
+            number,
+        })
     }
 
     pub fn handle_observation(
@@ -297,14 +311,21 @@ impl<H: Host> Crew<H> {
         tasks: &mut Tasks<H>,
         seen: Observation,
     ) {
-        if let Some((id, Duty::Inspect(lane, start))) = self.inspections.pop_front() {
-            let running = self.workers[id.0].running_mut();
+        if let Some((
+            id,
+            Duty::Inspect {
+                lane,
+                job_start: start,
+            },
+        )) = self.inspections.pop_front()
+        {
+            let running = self.by_processor[id.0].running_mut();
             running.handle_observation(jobs, tasks, &mut self.lanes, lane, start, seen);
         }
     }
 
     fn running(&self) -> impl Iterator<Item = &Running> {
-        self.workers.iter().map(Worker::running)
+        self.by_processor.iter().map(Controller::running)
     }
 }
 

@@ -9,12 +9,12 @@ use std::collections::VecDeque;
 use arrayvec::ArrayVec;
 
 use super::drain::Drain;
-use super::entry::Terms;
+use super::entry::JobSpec;
 use super::grid::Series;
 use super::group::{Members, Spent};
 use super::kinds::Kinds;
+use super::queue_limit::QueueLimit;
 use super::request::Request;
-use super::room::Room;
 use crate::engine::refusal::{EventKind, Refusal};
 use crate::engine::tuning::{MEMBER_COST, MOST_JOBS_TAKEN, MOST_SPENT, SLICE};
 use crate::report::{Ran, Recorder, Trace};
@@ -67,23 +67,23 @@ pub(super) struct RunsSummary {
     pub excess: Span,
 }
 
-pub(in crate::engine) struct Books<W> {
+pub(in crate::engine) struct Accounts<W> {
     recorder: Recorder,
     kinds: Kinds,
     drain: Drain,
-    room: Room,
+    queue_limit: QueueLimit,
     notices: VecDeque<Notice>,
     discards: ArrayVec<Discard<W>, OUTBOX>,
     spent: Vec<W>,
 }
 
-impl<W> Books<W> {
+impl<W> Accounts<W> {
     pub fn new(streams: usize, max_queued: usize, trace: Option<Trace>) -> Self {
         Self {
             recorder: Recorder::preallocated(streams, trace),
             kinds: Kinds::new(),
             drain: Drain::default(),
-            room: Room::new(max_queued, streams),
+            queue_limit: QueueLimit::new(max_queued, streams),
             notices: VecDeque::with_capacity(4 * OUTBOX),
             discards: ArrayVec::new(),
             spent: Vec::with_capacity(MOST_SPENT),
@@ -110,57 +110,57 @@ impl<W> Books<W> {
         &mut self.drain
     }
 
-    pub(super) fn terms_for(&mut self, request: &Request) -> Terms {
+    pub(super) fn spec_for(&mut self, request: &Request) -> JobSpec {
         let (row, kind) = self.kinds.find_or_add(request.origin);
-        Terms::new(request, row, kind, self.drain.open_cohort())
+        JobSpec::new(request, row, kind, self.drain.open_cohort())
     }
 
     /// Notes that an entry has joined a queue, or that a demoted job outlives its group.
-    pub fn enter(&mut self, terms: &Terms) {
-        self.kinds.count_present(terms, 1);
-        self.drain.count(terms, 1);
+    pub fn enter(&mut self, spec: &JobSpec) {
+        self.kinds.count_present(spec, 1);
+        self.drain.count(spec, 1);
     }
 
     /// Notes that what has entered is over.
-    pub fn leave(&mut self, terms: &Terms) {
-        self.kinds.count_present(terms, -1);
-        self.drain.count(terms, -1);
+    pub fn leave(&mut self, spec: &JobSpec) {
+        self.kinds.count_present(spec, -1);
+        self.drain.count(spec, -1);
     }
 
     /// Counts jobs that now wait against the queue limit. A wake cannot be refused, so this may go
     /// past the limit.
-    pub(super) fn accepted(&mut self, terms: &Terms, count: usize) {
-        self.room.count(terms.stream(), count as isize);
+    pub(super) fn accepted(&mut self, spec: &JobSpec, count: usize) {
+        self.queue_limit.count(spec.stream(), count as isize);
     }
 
     /// Frees the places of jobs that wait no longer.
-    pub fn dequeued(&mut self, terms: &Terms, count: usize) {
-        self.room.count(terms.stream(), -(count as isize));
+    pub fn dequeued(&mut self, spec: &JobSpec, count: usize) {
+        self.queue_limit.count(spec.stream(), -(count as isize));
     }
 
     /// Records how late a lane woke for this job.
-    pub fn woke(&mut self, terms: &Terms, late: Span) {
-        let latency = &mut self.recorder.streams[terms.stream().0].latency;
+    pub fn woke(&mut self, spec: &JobSpec, late: Span) {
+        let latency = &mut self.recorder.streams[spec.stream().0].latency;
         latency.wakeup_lateness.record(late);
     }
 
-    pub fn room(&self) -> &Room {
-        &self.room
+    pub fn queue_limit(&self) -> &QueueLimit {
+        &self.queue_limit
     }
 
-    pub(super) fn submitted(&mut self, terms: &Terms, count: u64) {
-        if let Some(row) = self.kinds.row(terms) {
-            self.recorder.streams[terms.stream().0].jobs.submitted += count;
+    pub(super) fn submitted(&mut self, spec: &JobSpec, count: u64) {
+        if let Some(row) = self.kinds.row(spec) {
+            self.recorder.streams[spec.stream().0].jobs.submitted += count;
             row.jobs.submitted += count;
-            row.budget_ns = row.budget_ns.max(terms.budget.nanos());
+            row.budget_ns = row.budget_ns.max(spec.budget.nanos());
         }
     }
 
-    pub(super) fn refused(&mut self, key: JobKey, terms: &Terms, reason: Refusal, now: Time) {
-        if let Some(row) = self.kinds.row(terms) {
+    pub(super) fn refused(&mut self, key: JobKey, spec: &JobSpec, reason: Refusal, now: Time) {
+        if let Some(row) = self.kinds.row(spec) {
             row.jobs.rejected += 1;
-            self.recorder.rejected(key, terms.stream(), now);
-            self.announce(key.id, terms, EventKind::Refused(reason));
+            self.recorder.rejected(key, spec.stream(), now);
+            self.announce(key.id, spec, EventKind::Refused(reason));
         }
     }
 
@@ -169,29 +169,29 @@ impl<W> Books<W> {
         &mut self,
         key: JobKey,
         series: Series,
-        terms: &Terms,
+        spec: &JobSpec,
         why: Forgone,
         now: Time,
     ) {
         let skips = why == Forgone::Skipped;
-        self.submitted(terms, series.count);
+        self.submitted(spec, series.count);
         let releases = (key, series.period, series.count);
-        self.recorder.forgone(releases, terms.stream(), skips, now);
-        if let Some(row) = self.kinds.row(terms) {
+        self.recorder.forgone(releases, spec.stream(), skips, now);
+        if let Some(row) = self.kinds.row(spec) {
             row.jobs.count_forgone(series.count, skips);
         }
         if skips {
-            self.announce(key.id, terms, EventKind::Refused(Refusal::Skipped));
+            self.announce(key.id, spec, EventKind::Refused(Refusal::Skipped));
         }
     }
 
     /// Counts a waiting job as cancelled, and frees its place.
-    pub(super) fn cancelled(&mut self, key: JobKey, terms: &Terms, now: Time) {
-        if let Some(row) = self.kinds.row(terms) {
+    pub(super) fn cancelled(&mut self, key: JobKey, spec: &JobSpec, now: Time) {
+        if let Some(row) = self.kinds.row(spec) {
             row.jobs.cancelled += 1;
-            self.recorder.cancelled(key, terms.stream(), now);
+            self.recorder.cancelled(key, spec.stream(), now);
         }
-        self.dequeued(terms, 1);
+        self.dequeued(spec, 1);
     }
 
     /// Takes a waiting job out of a group: the one with this id, or any for `None`.
@@ -199,29 +199,29 @@ impl<W> Books<W> {
         &mut self,
         group: &mut Members<W>,
         id: Option<JobId>,
-        terms: &Terms,
+        spec: &JobSpec,
         now: Time,
     ) -> Option<W> {
         let (key, work) = group.cancel(id)?;
-        self.dequeued(terms, group.take_freed() - 1);
-        self.cancelled(key, terms, now);
+        self.dequeued(spec, group.take_freed() - 1);
+        self.cancelled(key, spec, now);
         Some(work)
     }
 
     /// Counts an overrun when it is found, since the job may never end.
-    pub fn overran(&mut self, job: JobId, terms: &Terms, budget: Span, how: Overrun) {
-        if let Some(row) = self.kinds.row(terms) {
+    pub fn overran(&mut self, job: JobId, spec: &JobSpec, budget: Span, how: Overrun) {
+        if let Some(row) = self.kinds.row(spec) {
             row.jobs.overran += 1;
-            self.recorder.streams[terms.stream().0].jobs.overran += 1;
+            self.recorder.streams[spec.stream().0].jobs.overran += 1;
             let budget = budget.duration();
             let blocked = how == Overrun::Blocked;
-            self.announce(job, terms, EventKind::Overran { budget, blocked });
+            self.announce(job, spec, EventKind::Overran { budget, blocked });
         }
     }
 
     /// Records a job that has ended. Its overrun, if any, has been counted.
-    pub fn ran(&mut self, ran: Ran, terms: &Terms, execution: Span) {
-        let Some(row) = self.kinds.row(terms) else {
+    pub fn ran(&mut self, ran: Ran, spec: &JobSpec, execution: Span) {
+        let Some(row) = self.kinds.row(spec) else {
             return;
         };
         self.recorder.ran(ran);
@@ -233,7 +233,7 @@ impl<W> Books<W> {
         }
         if let Some(cause) = ran.missed {
             let late_by = (ran.finish - ran.key.deadline).duration();
-            self.announce(ran.key.id, terms, EventKind::Missed { late_by, cause });
+            self.announce(ran.key.id, spec, EventKind::Missed { late_by, cause });
         }
     }
 
@@ -241,14 +241,14 @@ impl<W> Books<W> {
     pub(super) fn collect(
         &mut self,
         group: &mut Members<W>,
-        terms: &Terms,
+        spec: &JobSpec,
         processor: ProcessorId,
     ) -> RunsSummary {
-        self.dequeued(terms, group.take_freed());
+        self.dequeued(spec, group.take_freed());
         let runs = group.take_ended().map(|member| {
             let ran = Ran {
                 key: member.key,
-                stream: terms.stream(),
+                stream: spec.stream(),
                 processor,
                 start: (member.finish - member.took()).max(member.key.arrival),
                 finish: member.finish,
@@ -256,11 +256,11 @@ impl<W> Books<W> {
                 overran: false,
                 panicked: false,
             };
-            let mut terms = *terms;
-            terms.budget = member.budget();
-            (ran, terms)
+            let mut spec = *spec;
+            spec.budget = member.budget();
+            (ran, spec)
         });
-        self.ran_within_budgets(terms, runs)
+        self.ran_within_budgets(spec, runs)
     }
 
     /// Records jobs of the kind and the stream of `alike` that have ended in a batch, and lets that
@@ -268,29 +268,29 @@ impl<W> Books<W> {
     #[inline]
     pub(super) fn ran_within_budgets(
         &mut self,
-        alike: &Terms,
-        runs: impl Iterator<Item = (Ran, Terms)> + Clone,
+        alike: &JobSpec,
+        runs: impl Iterator<Item = (Ran, JobSpec)> + Clone,
     ) -> RunsSummary {
         let mut count = 0;
         let mut late = 0;
         let mut total = Span::ZERO;
         let mut longest = Span::ZERO;
         let mut budgeted = Span::ZERO;
-        for (ran, terms) in runs.clone() {
+        for (ran, spec) in runs.clone() {
             let took = ran.finish - ran.start;
-            let Some(row) = self.kinds.row(&terms) else {
+            let Some(row) = self.kinds.row(&spec) else {
                 return RunsSummary::default();
             };
             if ran.missed.is_some() {
                 late += 1;
-                self.ran(ran, &terms, took);
+                self.ran(ran, &spec, took);
             } else {
                 row.ran(&ran, took);
             }
             count += 1;
             total += took;
             longest = longest.max(took);
-            budgeted += terms.budget + MEMBER_COST.halved();
+            budgeted += spec.budget + MEMBER_COST.halved();
         }
         if count == 0 {
             return RunsSummary::default();
@@ -338,8 +338,8 @@ impl<W> Books<W> {
             .then(|| self.discards.take().into_iter())
     }
 
-    fn announce(&mut self, job: JobId, terms: &Terms, kind: EventKind) {
-        let stream = terms.stream();
+    fn announce(&mut self, job: JobId, spec: &JobSpec, kind: EventKind) {
+        let stream = spec.stream();
         self.notices.push_back(Notice { job, stream, kind });
     }
 }

@@ -4,14 +4,14 @@
 //! has been admitted already, whatever else the queues and the timetable hold. It is closed, and
 //! gives back what it has not used, when it is full, when a lane gets to it, and before any refusal.
 
-use super::books::Books;
+use super::accounts::Accounts;
 use super::entry::{Content, SlotId};
 use super::group::{Credit, Group, MOST_MEMBERS, Members, Shape, Slot, Spent};
 use super::queues::{Place, Queues};
 use super::request::{Request, Ticket};
 use crate::engine::host::Host;
 use crate::engine::tuning::LARGEST_MEMBER;
-use crate::schedule::{JobKey, Span, Spares, Time};
+use crate::schedule::{FreeList, JobKey, Span, Time};
 
 pub(crate) const SLOTS: usize = 128;
 /// A new group has room for this many more members than half as many again as the last.
@@ -23,7 +23,7 @@ const THIN_GROUPS: usize = 64;
 /// Admits a job with no step, if an open group has room for it. Only then is the closure taken from
 /// `work`. The caller frees the spent closure that comes back.
 #[inline]
-pub(crate) fn try_intake<H: Host>(
+pub(crate) fn try_join_group<H: Host>(
     slots: &[Slot<H>],
     request: &Request,
     now: impl FnOnce() -> Time,
@@ -84,7 +84,7 @@ pub(super) struct Closed {
     pub work: Span,
 }
 
-pub(in crate::engine) struct Intake<H: Host> {
+pub(in crate::engine) struct OpenGroups<H: Host> {
     slots: Vec<Slot<H>>,
     /// By slot: the credit of its open group, readable without the slot's lock.
     open: Vec<Option<Credit>>,
@@ -92,14 +92,14 @@ pub(in crate::engine) struct Intake<H: Host> {
     is_open: u128,
     /// How many members each slot's last group had.
     last_len: [u8; SLOTS],
-    spares: Spares<Members<H::Work>>,
+    free_list: FreeList<Members<H::Work>>,
     /// How many groups are closed and have not ended.
     groups: usize,
     /// How many members they were closed with.
     members: usize,
 }
 
-impl<H: Host> Intake<H> {
+impl<H: Host> OpenGroups<H> {
     pub(super) fn new(slots: Vec<Slot<H>>) -> Self {
         assert_eq!(slots.len(), SLOTS);
         Self {
@@ -107,15 +107,15 @@ impl<H: Host> Intake<H> {
             open: vec![None; SLOTS],
             is_open: 0,
             last_len: [0; SLOTS],
-            spares: Spares::default(),
+            free_list: FreeList::default(),
             groups: 0,
             members: 0,
         }
     }
 
     /// The memory for new groups.
-    pub fn spares(&mut self) -> &mut Spares<Members<H::Work>> {
-        &mut self.spares
+    pub fn free_list(&mut self) -> &mut FreeList<Members<H::Work>> {
+        &mut self.free_list
     }
 
     /// The first slot whose open group is `wanted`, given its key.
@@ -158,7 +158,7 @@ impl<H: Host> Intake<H> {
         work: H::Work,
     ) -> Spent<H::Work> {
         let index = usize::from(slot.0);
-        let mut group = self.spares.take();
+        let mut group = self.free_list.take();
         group.open::<H>(credit);
         let spent = group.add::<H>(credit.key, budget, work);
         debug_assert!(self.open[index].is_none());
@@ -174,7 +174,7 @@ impl<H: Host> Intake<H> {
         &mut self,
         slot: SlotId,
         queues: &mut Queues<H>,
-        books: &mut Books<H::Work>,
+        accounts: &mut Accounts<H::Work>,
     ) -> Option<Closed> {
         let mut group = self.take(slot)?;
         let credit = *group.credit();
@@ -184,10 +184,10 @@ impl<H: Host> Intake<H> {
             work: group.waiting_work(),
         };
         queues.edit(Place::Processor(credit.processor), credit.key, |job| {
-            let mut terms = job.data.terms;
-            terms.budget = group.budget();
-            books.submitted(&terms, closed.jobs as u64);
-            books.dequeued(&terms, group.take_freed());
+            let mut spec = job.data.spec;
+            spec.budget = group.budget();
+            accounts.submitted(&spec, closed.jobs as u64);
+            accounts.dequeued(&spec, group.take_freed());
             job.data.content = Content::Group(group);
             credit.work - closed.work
         });
@@ -195,10 +195,14 @@ impl<H: Host> Intake<H> {
     }
 
     /// Closes every open group. Returns whether there were any.
-    pub(super) fn close_all(&mut self, queues: &mut Queues<H>, books: &mut Books<H::Work>) -> bool {
+    pub(super) fn close_all(
+        &mut self,
+        queues: &mut Queues<H>,
+        accounts: &mut Accounts<H::Work>,
+    ) -> bool {
         let had_any = self.is_open != 0;
         while let Some(slot) = self.find(|_| true) {
-            self.close(slot, queues, books);
+            self.close(slot, queues, accounts);
         }
         had_any
     }
@@ -219,6 +223,6 @@ impl<H: Host> Intake<H> {
         debug_assert_eq!(group.waiting(), 0);
         self.groups -= 1;
         self.members -= group.len();
-        self.spares.put(group);
+        self.free_list.put(group);
     }
 }

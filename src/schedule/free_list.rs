@@ -3,7 +3,7 @@
 use std::ops::{Deref, DerefMut};
 use std::{iter, mem};
 
-/// A box that can join [`Spares`] without any more memory.
+/// A box that can join a [`FreeList`] without any more memory.
 #[derive(Debug, Default)]
 pub(crate) struct Reusable<X>(Box<Link<X>>);
 
@@ -29,21 +29,21 @@ impl<X> DerefMut for Reusable<X> {
 
 /// A stack, linked through the boxes themselves.
 #[derive(Debug, Default)]
-pub(crate) struct Spares<X> {
+pub(crate) struct FreeList<X> {
     top: Option<Reusable<X>>,
     len: usize,
 }
 
-impl<X: Default> Spares<X> {
+impl<X: Default> FreeList<X> {
     pub fn allocate(count: usize) -> Self {
-        let mut spares = Self::default();
+        let mut list = Self::default();
         for _ in 0..count {
-            spares.put(Reusable::default());
+            list.put(Reusable::default());
         }
-        spares
+        list
     }
 
-    /// Allocates only if there is no spare.
+    /// Allocates only if the list is empty.
     pub fn take(&mut self) -> Reusable<X> {
         self.pop().unwrap_or_default()
     }
@@ -51,39 +51,39 @@ impl<X: Default> Spares<X> {
     /// Keeps `kept` and returns the rest, in time that depends on `kept` alone.
     pub fn surplus(&mut self, kept: usize) -> Self {
         let mut rest = mem::take(self);
-        for spare in iter::from_fn(|| rest.pop()).take(kept) {
-            self.put(spare);
+        for boxed in iter::from_fn(|| rest.pop()).take(kept) {
+            self.put(boxed);
         }
         rest
     }
 }
 
-impl<X> Spares<X> {
+impl<X> FreeList<X> {
     pub fn len(&self) -> usize {
         self.len
     }
 
-    pub fn put(&mut self, mut spare: Reusable<X>) {
-        spare.0.next = self.top.take();
-        self.top = Some(spare);
+    pub fn put(&mut self, mut boxed: Reusable<X>) {
+        boxed.0.next = self.top.take();
+        self.top = Some(boxed);
         self.len += 1;
     }
 
     pub fn absorb(&mut self, other: &mut Self) {
-        while let Some(spare) = other.pop() {
-            self.put(spare);
+        while let Some(boxed) = other.pop() {
+            self.put(boxed);
         }
     }
 
     fn pop(&mut self) -> Option<Reusable<X>> {
-        let mut spare = self.top.take()?;
-        self.top = spare.0.next.take();
+        let mut boxed = self.top.take()?;
+        self.top = boxed.0.next.take();
         self.len -= 1;
-        Some(spare)
+        Some(boxed)
     }
 }
 
-impl<X> Drop for Spares<X> {
+impl<X> Drop for FreeList<X> {
     /// One by one: the derived drop would recurse as deep as the stack is high.
     fn drop(&mut self) {
         while self.pop().is_some() {}
