@@ -144,7 +144,11 @@ impl Lane<'_> {
         let cell = ended.and_then(|ended| ended.cell);
         let task = match remains {
             Remains::Task | Remains::Future => cell,
-            Remains::Result => None,
+            Remains::Result => {
+                // `to_publish` must be the lane's last reference, which it then hands to another thread.
+                drop(cell);
+                None
+            }
             Remains::Spent => {
                 // A turn takes only one spent cell. In the rare case of two, the older is dropped here.
                 // That one held a result, so its handle most likely still has a reference, and frees it.
