@@ -35,7 +35,11 @@ pub fn check(evidence: &Evidence, config: &Config, processors: usize, complaints
 
 /// Whether nothing can have sent the job to the background.
 fn is_promised(evidence: &Evidence, job: &Job) -> bool {
-    job.form == Form::Spawn
+    // Without priorities and without the kernel's word, a job that waits for its core looks blocked.
+    let conditions = evidence.conditions;
+    let is_judged_fairly = conditions.is_real_time(job.deadline) || conditions.has_proc();
+    is_judged_fairly
+        && job.form == Form::Spawn
         && !job.is_learned()
         && evidence.room.is_honest(job.kind)
         && !job.is_late()
