@@ -55,6 +55,9 @@ struct Times {
     elapsed: Span,
     /// The part of that for which it was on top of the stack, and not waiting for the executor's locks.
     on_top: Span,
+    /// Its CPU time, if the lane measured that. It is never more than `elapsed`, although on a platform
+    /// with no CPU clock the lane counts the job's waits too.
+    cpu: Option<Span>,
     /// The best estimate of its own cost.
     execution: Span,
 }
@@ -70,7 +73,8 @@ impl Times {
             elapsed.min(run.held.or_zero())
         };
         let on_top = (timed - job.lock_wait).or_zero();
-        let execution = match job.cpu {
+        let cpu = job.cpu.map(|cpu| cpu.min(elapsed));
+        let execution = match cpu {
             // Waiting counts, but a long absence from the core is more likely somebody else's doing.
             Some(cpu) if on_top - cpu > FIRST_INSPECTION && !run.was_blocked() => cpu,
             Some(cpu) => on_top.max(cpu),
@@ -79,6 +83,7 @@ impl Times {
         Self {
             elapsed,
             on_top,
+            cpu,
             execution,
         }
     }
@@ -96,13 +101,13 @@ pub(super) fn record<H: Host>(
     let spec = &run.spec;
     let times = Times::of(run, job);
     count_losses(queues, losses, run, job, times);
-    if let Some(sample) = sample_for_kind(run, job, times, queues.costs().overrun()) {
+    if let Some(sample) = sample_for_kind(run, times, queues.costs().overrun()) {
         accounts.kinds_mut().observe(spec, 1, sample, sample);
     }
     if let Some(task) = run.task {
         tasks.observe_run(task, times.execution);
     }
-    let computed_past = computed_past_budget(run, job);
+    let computed_past = computed_past_budget(run, times);
     if computed_past && !run.has_overrun {
         accounts.overran(
             run.key.id,
@@ -115,7 +120,7 @@ pub(super) fn record<H: Host>(
     if let Some(request_was_due) = job.missed_request {
         key.deadline = key.deadline.min(request_was_due);
     }
-    let missed = (job.finish > key.deadline).then(|| cause_of_miss(run, job, *losses));
+    let missed = (job.finish > key.deadline).then(|| cause_of_miss(run, job, times, *losses));
     let ran = Ran {
         key,
         stream: spec.stream(),
@@ -146,7 +151,7 @@ fn count_losses<H: Host>(
     let lost = times.on_top - run.allowed - TIMING_COST;
     if lost > Span::ZERO && run.demotion.is_none() {
         queues.observe_loss(lost);
-        let is_overrun = match job.cpu {
+        let is_overrun = match times.cpu {
             Some(cpu) => cpu > run.allowed + TOLERANCE,
             None => !run.is_disturbed,
         };
@@ -163,7 +168,7 @@ fn count_losses<H: Host>(
 /// What the job's kind should learn. For a learned budget that is the job's cost. For a declared one
 /// it is the excess over the budget, up to the `most` that an overrun takes from others.
 #[inline]
-fn sample_for_kind(run: &Run, job: &Finished, times: Times, most: Span) -> Option<Span> {
+fn sample_for_kind(run: &Run, times: Times, most: Span) -> Option<Span> {
     if run.spec.is_learned() {
         if run.was_blocked() {
             let longest = run.window().or_zero().divided_by(BLOCKED_LESSON_PART);
@@ -177,7 +182,7 @@ fn sample_for_kind(run: &Run, job: &Finished, times: Times, most: Span) -> Optio
     }
     // What the executor took from a job must not be held against its kind.
     let used = if run.is_disturbed || run.demotion.is_some() {
-        job.cpu.unwrap_or_default()
+        times.cpu.unwrap_or_default()
     } else {
         times.execution
     };
@@ -185,14 +190,15 @@ fn sample_for_kind(run: &Run, job: &Finished, times: Times, most: Span) -> Optio
 }
 
 #[inline]
-fn computed_past_budget(run: &Run, job: &Finished) -> bool {
-    job.cpu
+fn computed_past_budget(run: &Run, times: Times) -> bool {
+    times
+        .cpu
         .zip(run.budget)
         .is_some_and(|(cpu, budget)| cpu > budget + TOLERANCE)
 }
 
-fn cause_of_miss(run: &Run, job: &Finished, losses: Losses) -> MissCause {
-    if computed_past_budget(run, job) {
+fn cause_of_miss(run: &Run, job: &Finished, times: Times, losses: Losses) -> MissCause {
+    if computed_past_budget(run, times) {
         return MissCause::Overrun;
     }
     if run.was_blocked() || run.joined > Span::ZERO {
