@@ -6,7 +6,7 @@
 //! wrong can cost a wake-up or a refusal, but never a promise, since none is given before
 //! admission.
 
-use super::entry::Entry;
+use super::entry::{Content, Entry, TaskIndex};
 use super::kinds::Kinds;
 use super::queues::Queues;
 use crate::engine::host::Host;
@@ -36,13 +36,15 @@ pub(in crate::engine) struct Planned<W> {
     pub(super) entry: Entry<W>,
 }
 
-/// What the user has asked of a planned release.
+/// What a planned release has beside its key.
 #[derive(Clone, Copy)]
 pub(super) struct ReleaseSpec {
     /// The release is not delayed past this.
     pub start_by: Time,
     /// The time to its task's next release, or [`Span::HORIZON`] if there is none.
     pub period: Span,
+    /// When it really arrives, if it is held back and so planned for later. Otherwise [`Time::NEVER`].
+    pub held_since: Time,
 }
 
 impl ReleaseSpec {
@@ -50,6 +52,7 @@ impl ReleaseSpec {
         Self {
             start_by,
             period: Span::HORIZON,
+            held_since: Time::NEVER,
         }
     }
 }
@@ -61,6 +64,7 @@ pub(in crate::engine) struct Forecast {
     start_by: Time,
     urgent_at: Time,
     first_arrival: Time,
+    held_since: Time,
 }
 
 impl Summary for Forecast {
@@ -69,6 +73,7 @@ impl Summary for Forecast {
         start_by: Time::NEVER,
         urgent_at: Time::NEVER,
         first_arrival: Time::NEVER,
+        held_since: Time::NEVER,
     };
 
     #[inline]
@@ -82,6 +87,7 @@ impl Summary for Forecast {
                 .max(Time::ZERO),
             urgent_at: self.urgent_at.min(later.urgent_at),
             first_arrival: self.first_arrival.min(later.first_arrival),
+            held_since: self.held_since.min(later.held_since),
         }
     }
 }
@@ -99,6 +105,7 @@ impl<W> Item for Planned<W> {
             start_by: self.start_by,
             urgent_at: self.urgent_at,
             first_arrival: self.key.arrival,
+            held_since: self.release_spec.held_since,
         }
     }
 }
@@ -264,6 +271,15 @@ impl<W> Timetable<W> {
         self.edits += 1;
         self.len -= 1;
         self.load -= f64::from(planned.load);
+    }
+
+    /// The task of a release that has arrived by `time`, but is held back.
+    pub(super) fn held_back_by(&self, time: Time) -> Option<TaskIndex> {
+        let planned = self.tree.first_where(|run| run.held_since <= time)?;
+        match planned.entry.content {
+            Content::Release(task) => Some(task),
+            _ => None,
+        }
     }
 
     /// The key of the entry that is due first.

@@ -147,16 +147,22 @@ impl<H: Host> Engine<H> {
 
     /// Ends the drain, if it `is_drained`. Returns whether it has.
     pub fn handle_drain_end(&mut self, now: Time) -> bool {
-        // A task's backlog goes back to the timetable after a refusal, and the drain waits for it too.
-        if let Some(began) = self.jobs.accounts.drain().began()
-            && self.tasks.timetable().first_arrival() <= began
-        {
-            self.step(now, |engine| {
-                engine
-                    .controllers
-                    .release(&mut engine.jobs, &mut engine.tasks, began)
-            });
-            return false;
+        // The drain also waits for the releases that had arrived and are in the timetable: a backlog
+        // that went back there after a refusal, and releases that are held back.
+        if let Some(began) = self.jobs.accounts.drain().began() {
+            let has_arrived = self.tasks.timetable().first_arrival() <= began;
+            if has_arrived || self.tasks.has_held_back(began) {
+                self.step(now, |engine| {
+                    if has_arrived {
+                        engine
+                            .controllers
+                            .release(&mut engine.jobs, &mut engine.tasks, began);
+                    } else {
+                        engine.tasks.release_held_back(&mut engine.jobs, began);
+                    }
+                });
+                return false;
+            }
         }
         self.jobs.accounts.drain_mut().end()
     }

@@ -13,7 +13,7 @@ use crate::engine::jobs::request::Wake;
 use crate::engine::jobs::task::{Phase, Source, Stage};
 use crate::engine::jobs::timetable::{Planned, ReleaseSpec};
 use crate::engine::refusal::Refusal;
-use crate::engine::tuning::OVERLOAD_MEMORY;
+use crate::engine::tuning::{OVERLOAD_MEMORY, SLICE};
 use crate::schedule::{Span, Time};
 
 impl<H: Host> Tasks<H> {
@@ -49,6 +49,23 @@ impl<H: Host> Tasks<H> {
             self.release(jobs, index, now);
         } else {
             self.proceed(jobs, index);
+        }
+    }
+
+    /// Whether a release that has arrived by `time` is held back.
+    pub fn has_held_back(&self, time: Time) -> bool {
+        self.timetable.held_back_by(time).is_some()
+    }
+
+    /// Hands admission a slice of the releases that have arrived by `time` and are held back.
+    pub fn release_held_back(&mut self, jobs: &mut Jobs<H>, time: Time) {
+        for _ in 0..SLICE {
+            let Some(index) = self.timetable.held_back_by(time) else {
+                return;
+            };
+            self.unplan(index);
+            self.resume(jobs, index);
+            self.timetable.refresh();
         }
     }
 
@@ -101,12 +118,21 @@ impl<H: Host> Tasks<H> {
             Span::HORIZON
         };
         let start_by = ahead.first + task.start_within.min(longest_delay);
+        let held_since = if held_back > Span::ZERO {
+            ahead.first
+        } else {
+            Time::NEVER
+        };
         let releases = task.overlap(period).min(ahead.count);
         self.plan(
             jobs,
             index,
             ahead.first + held_back,
-            ReleaseSpec { start_by, period },
+            ReleaseSpec {
+                start_by,
+                period,
+                held_since,
+            },
             releases,
         );
     }

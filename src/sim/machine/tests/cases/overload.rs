@@ -156,3 +156,19 @@ fn twenty_thousand_releases_within_a_millisecond_are_all_on_time() {
         assert_on_time(&case.run().jobs, 60_000);
     }
 }
+
+/// The checker judges each drain. After the overload, the lasting tasks' releases are held back for a
+/// while, and a drain finds nothing else to wait for.
+#[test]
+fn a_drain_waits_for_a_release_that_is_held_back() {
+    let mut case = machine(Policy::Shared, 1, 1);
+    for _ in 0..3 {
+        case.every(Span::ZERO, ms(20), 40, honest(0, us(500), ms(20)));
+    }
+    case.spawn(ms(200), us(100), 1500, honest(1, us(300), ms(20)));
+    for period in 18..30 {
+        case.command(ms(20 * period) + us(100), Command::Drain);
+    }
+    let outcome = case.run();
+    assert!(outcome.ran(0) < 120, "no release was refused");
+}
