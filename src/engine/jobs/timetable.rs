@@ -36,14 +36,15 @@ pub(in crate::engine) struct Planned<W> {
     pub(super) entry: Entry<W>,
 }
 
-/// What a planned release has beside its key.
+/// The times of a planned release, other than the arrival and the deadline in its key.
 #[derive(Clone, Copy)]
 pub(super) struct ReleaseSpec {
     /// The release is not delayed past this.
     pub start_by: Time,
     /// The time to its task's next release, or [`Span::HORIZON`] if there is none.
     pub period: Span,
-    /// When it really arrives, if it is held back and so planned for later. Otherwise [`Time::NEVER`].
+    /// The true arrival of a release that is held back under overload, whose key has a later one.
+    /// [`Time::NEVER`] for any other release.
     pub held_since: Time,
 }
 

@@ -55,8 +55,8 @@ struct Times {
     elapsed: Span,
     /// The part of that for which it was on top of the stack, and not waiting for the executor's locks.
     on_top: Span,
-    /// Its CPU time, if the lane measured that. It is never more than `elapsed`, although on a platform
-    /// with no CPU clock the lane counts the job's waits too.
+    /// The job's CPU time, if the lane measured that. On a platform with no CPU clock the lane's figure
+    /// includes the job's waits for other jobs, so the figure is capped at `elapsed`.
     cpu: Option<Span>,
     /// The best estimate of its own cost.
     execution: Span,
