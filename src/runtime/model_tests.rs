@@ -22,7 +22,7 @@ use crate::{
 
 const INTERLEAVINGS: usize = 4000;
 /// A call site's first sixteen jobs go one by one.
-const PAST_THE_FIRST_BATCH: usize = 22;
+const PAST_THE_FIRST_GROUP: usize = 22;
 const MILLISECOND: Duration = Duration::from_millis(1);
 
 #[derive(Clone, Copy, PartialEq)]
@@ -30,6 +30,13 @@ enum Timers {
     Ring,
     /// Timers never ring, so only an explicit wake can end a wait.
     Silent,
+}
+
+/// What makes a waiting job start.
+#[derive(Clone, Copy, PartialEq)]
+enum Start {
+    ByFlush,
+    ByTimer,
 }
 
 fn pick<T: Copy>(choices: &[T]) -> T {
@@ -88,14 +95,14 @@ impl Runs {
 }
 
 /// Two threads that each spawn and join, so that spawns meet lanes at every point of going idle.
-fn spawn_and_join(builder: Builder, flush: bool) {
+fn spawn_and_join(builder: Builder, start: Start) {
     let executor = Arc::new(builder.build().unwrap());
     let producer = |deadlines: [u32; 2]| {
         let executor = Arc::clone(&executor);
         thread::spawn(move || {
             for millis in deadlines {
                 let job = executor.spawn(due_in(millis), move || millis).unwrap();
-                if flush {
+                if start == Start::ByFlush {
                     executor.flush();
                 }
                 assert_eq!(job.join().unwrap(), millis);
@@ -113,12 +120,16 @@ fn spawn_and_join(builder: Builder, flush: bool) {
 
 #[test]
 fn no_wake_is_lost_while_lanes_park_and_exit() {
-    check(Timers::Silent, |builder| spawn_and_join(builder, true));
+    check(Timers::Silent, |builder| {
+        spawn_and_join(builder, Start::ByFlush)
+    });
 }
 
 #[test]
 fn no_timer_is_lost_while_lanes_park_and_exit() {
-    check(Timers::Ring, |builder| spawn_and_join(builder, false));
+    check(Timers::Ring, |builder| {
+        spawn_and_join(builder, Start::ByTimer)
+    });
 }
 
 #[test]
@@ -126,14 +137,14 @@ fn a_job_admitted_without_a_step_is_found_with_no_help_from_its_spawner() {
     fn scenario(builder: Builder) {
         let executor = builder.build().unwrap();
         let tiny = Deadline::within(MILLISECOND * 9000).budget(Duration::from_micros(1));
-        let jobs = [(); PAST_THE_FIRST_BATCH].map(|()| {
+        let jobs = [(); PAST_THE_FIRST_GROUP].map(|()| {
             (0..pick(&[0, 0, 6])).for_each(|_| thread::yield_now());
             executor.spawn(tiny, thread::yield_now).unwrap()
         });
         jobs.into_iter().for_each(|job| job.join().unwrap());
         assert_eq!(
             executor.shutdown().jobs.completed,
-            PAST_THE_FIRST_BATCH as u64
+            PAST_THE_FIRST_GROUP as u64
         );
     }
     check(Timers::Silent, |builder| {
@@ -146,7 +157,7 @@ fn a_job_admitted_without_a_step_is_found_with_no_help_from_its_spawner() {
 fn a_failed_thread_start_loses_no_job() {
     check(Timers::Ring, |builder| {
         FAILING_STARTS.set(pick(&[1, 3]));
-        spawn_and_join(builder, false);
+        spawn_and_join(builder, Start::ByTimer);
     });
 }
 
@@ -205,7 +216,7 @@ fn a_batch_can_be_closed_counted_and_cancelled_from_at_any_point() {
         let runs = Runs::default();
         let tiny = Deadline::within(MILLISECOND * 900).budget(Duration::from_micros(1));
         let mut jobs =
-            [(); PAST_THE_FIRST_BATCH].map(|()| executor.spawn(tiny, runs.job()).unwrap());
+            [(); PAST_THE_FIRST_GROUP].map(|()| executor.spawn(tiny, runs.job()).unwrap());
         executor.flush();
         jobs[pick(&[0, 15, 17])].wait();
         let cancelled = jobs[20].cancel();

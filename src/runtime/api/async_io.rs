@@ -69,11 +69,12 @@ impl<T> Async<T> {
         self.inner
     }
 
-    /// BlockingCalls `read` until it gives anything but `WouldBlock` or `Interrupted`, and waits in between for
+    /// Calls `read` until it gives anything but `WouldBlock` or `Interrupted`, and waits in between for
     /// the descriptor to be readable. This also serves for `accept` and `recv_from`.
     ///
     /// Dropping the future loses no data. Once a poll has completed 128 operations, or has gone on
-    /// completing them for a millisecond, each yields first. So a flood cannot keep a poll from ending.
+    /// completing them for a millisecond, the next operation makes the future yield. So a flood cannot
+    /// keep a poll from ending.
     ///
     /// # Errors
     /// Those of `read`, and [those of waiting](Self#errors).
@@ -148,7 +149,7 @@ mod traits {
     use super::Async;
     use crate::platform::shut_down_writing;
 
-    /// `$inner` reaches something that reads and writes, from `$this`.
+    /// Implements both traits for `$target`. `$inner` is its reader and writer, whose type is `$access`.
     macro_rules! implement {
         ($target:ty, $access:ty, |$this:ident| $inner:expr) => {
             impl<'a, T> AsyncRead for $target

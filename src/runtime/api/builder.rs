@@ -58,7 +58,8 @@ impl Builder {
 
     /// Under [`Policy::Packed`], how many processors are kept out of the pool, for jobs that fit
     /// nowhere in it: at least one, and fewer than there are processors. Stream i uses reserve
-    /// i mod `count`. Default: one a stream if there are more processors than streams, or else one.
+    /// i mod `count`. Default: one for each stream if there are more processors than streams, and
+    /// otherwise one.
     ///
     /// With any other policy, `build` fails.
     pub fn reserves(mut self, count: usize) -> Self {
@@ -70,7 +71,7 @@ impl Builder {
     /// may lie outside the calling thread's mask, as isolated cores do, but not outside its cpuset.
     ///
     /// Default: one CPU of each physical core that the calling thread may use, highest first. Where
-    /// cores differ in speed, one kind is used up before the next.
+    /// cores differ in speed, all those of one type are used before the next.
     pub fn cores(mut self, cores: impl IntoIterator<Item = usize>) -> Self {
         self.0.cores = Some(cores.into_iter().collect());
         self
@@ -91,8 +92,8 @@ impl Builder {
 
     /// How much earlier than necessary processors wake, to absorb the system's lateness.
     ///
-    /// Default: a fifth of each job's slack, or else what this machine's wake-ups have lately been
-    /// late by, and at least 2 ms. A margin that is set is exact, and learns nothing.
+    /// Default: the largest of a fifth of each job's slack, the recent lateness of this machine's wake-ups,
+    /// and 2 ms. A margin that is set here is exact, and never changes.
     pub fn margin(mut self, margin: Duration) -> Self {
         self.0.margin = Some(margin);
         self
@@ -140,7 +141,7 @@ impl Builder {
     }
 
     /// The most threads that run [blocking calls](crate::Stream::spawn_blocking) at once. Further calls
-    /// wait for one, in order. Default: 256. It must be at least 1, and more than 16,384 counts as that.
+    /// wait for one, in order. Default: 256. It must be at least 1, and is capped at 16,384.
     ///
     /// On Linux the pool also takes no more than half of the threads that the process's limits leave
     /// room for, so that jobs and the application can still start theirs.
@@ -179,7 +180,7 @@ impl Builder {
     }
 }
 
-/// Has every report start with these rows, which `in_row` names by number.
+/// Makes every report's table of tasks start with these rows. `in_row` refers to them by number.
 #[cfg(feature = "cli")]
 pub fn with_rows(mut builder: Builder, rows: Vec<crate::report::TaskReport>) -> Builder {
     builder.0.rows = rows;

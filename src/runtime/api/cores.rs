@@ -62,9 +62,9 @@ impl Cores {
         })
     }
 
-    /// Orders the cores fastest kind first, as `kinds` are, so that a budget holds wherever it was
-    /// measured. But a kind with a single core does not come first, because the first two processors
-    /// would then always differ in speed.
+    /// Orders the cores by `kinds`, which has the fastest first. Jobs then stay on one kind for as long as
+    /// possible, so that their budgets hold. But a kind with a single core does not come first, because
+    /// the first two processors would then always differ in speed.
     fn ordered_by_kind(kinds: Vec<CoreKind>) -> Self {
         let mut order: Vec<_> = kinds.iter().map(|kind| &kind.cpus).collect();
         if let Some(leader) = order.iter().position(|cpus| cpus.len() > 1) {

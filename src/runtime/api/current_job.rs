@@ -5,7 +5,7 @@ use std::pin::pin;
 use std::time::{Duration, Instant};
 
 use super::stream::Stream;
-use crate::runtime::job::{FOR_EVER, Request};
+use crate::runtime::job::{FOR_EVER, UndelayedRequest};
 use crate::runtime::threads::{current_executor, current_job};
 
 /// A job that is running, from [`current`].
@@ -79,14 +79,15 @@ pub fn within<F: IntoFuture>(limit: Duration, request: F) -> impl Future<Output 
     let work = request.into_future();
     async move {
         let arrival = current().map_or_else(Instant::now, |job| job.arrival);
-        let mut request = Request::due_at(arrival + limit.min(FOR_EVER));
+        let mut request = UndelayedRequest::due_at(arrival + limit.min(FOR_EVER));
         let mut work = pin!(work);
         poll_fn(|context| request.poll(work.as_mut(), context)).await
     }
 }
 
 impl Current {
-    /// When the job was spawned, released or woken. For a periodic task this lies exactly on its grid.
+    /// When the job was spawned, released or woken. For a periodic task this is the planned time of
+    /// the release, with no jitter.
     pub fn arrival(&self) -> Instant {
         self.arrival
     }

@@ -23,7 +23,7 @@
 //!    here, `shutdown_timeout` comes here shortly before its limit, and `shutdown` skips this step.
 //! 6. Each thread exits when it finds nothing to do. The supervisor is the last, and then the engine
 //!    has *stopped*.
-//! 7. The caller joins the threads, which is to wait for the destructors of their thread-locals.
+//! 7. The caller joins the threads, and so waits for the destructors of their thread-locals.
 //!
 //! # What must stay true
 //!
@@ -55,16 +55,17 @@ const LONGEST_STALL: Duration = Duration::from_secs(1);
 const PROGRESS_INTERVAL: Duration = Duration::from_millis(100);
 /// How often a drain checks whether its tail has ended. No thread tells it so.
 const TAIL_CHECK_INTERVAL: Duration = Duration::from_micros(200);
-/// A program often exits right after a shutdown. So the last tenth of a timeout, up to this much, is
-/// kept for the destructors of what has been cancelled.
-const LONGEST_CLEANUP: Duration = Duration::from_millis(50);
+/// A program often exits right after a shutdown. So the last tenth of a timeout is kept for the destructors
+/// of what has been cancelled.
 const CLEANUP_DIVISOR: u32 = 10;
+/// No more than this is kept for them.
+const LONGEST_CLEANUP: Duration = Duration::from_millis(50);
 
 /// When a wait must end. `None` stands for never.
 #[derive(Clone, Copy)]
-struct Limit(Option<Instant>);
+struct WaitLimit(Option<Instant>);
 
-impl Limit {
+impl WaitLimit {
     const NONE: Self = Self(None);
 
     fn after(timeout: Duration) -> Self {
@@ -93,9 +94,9 @@ impl Limit {
 
 /// Who waits for a drain.
 #[derive(Clone, Copy)]
-enum Waiter {
+enum Caller {
     Application,
-    /// Its waiting is a chore, which is not to be waited for.
+    /// A housekeeper waits inside a chore, and must not wait for that chore to end.
     Housekeeper,
 }
 
@@ -113,13 +114,13 @@ pub(super) fn flush(shared: &Arc<Shared>) {
     shared.repeat(Role::Other, |engine, now| engine.handle_flush(now, until));
 }
 
-/// A drain, but for its flush. There can be only one at a time.
+/// A whole drain, except for the flush, which the caller has done. There can be only one at a time.
 pub(super) fn drain(shared: &Shared) {
     shared
         .blocking_calls
         .wait(shared.blocking_calls.latest(), Duration::MAX);
     shared.step(Role::Other, |state, now| state.engine.handle_drain(now));
-    finish_drain(shared, Waiter::Application, || {
+    finish_drain(shared, Caller::Application, || {
         shared.wait_until(Duration::MAX, |engine| engine.is_drained());
         shared.wait_for_handles();
         true
@@ -134,11 +135,11 @@ pub(super) fn shut_down(
     phase: Phase,
     timeout: Duration,
 ) {
-    let limit = Limit::after(timeout);
+    let limit = WaitLimit::after(timeout);
     let cleanup = (timeout / CLEANUP_DIVISOR).min(LONGEST_CLEANUP);
     let limit_of_work = limit.earlier_by(cleanup);
     if phase == Phase::Ending {
-        run_queued_work(shared, Waiter::Application, limit_of_work);
+        run_queued_work(shared, Caller::Application, limit_of_work);
     }
     enter(shared, phase);
     if !wait_for_stop(shared, limit_of_work) {
@@ -157,19 +158,20 @@ pub(super) fn shut_down(
 /// Like `shut_down`, for one of the executor's own threads. It returns at once.
 pub(super) fn begin_to_shut_down(shared: &Arc<Shared>, phase: Phase) {
     if phase == Phase::Cancelling {
-        return enter(shared, phase);
+        enter(shared, phase);
+        return;
     }
     enter(shared, Phase::Closed);
-    let theirs = Arc::clone(shared);
+    let executor = Arc::clone(shared);
     let rest = move || {
-        run_queued_work(&theirs, Waiter::Housekeeper, Limit::NONE);
-        enter(&theirs, phase);
+        run_queued_work(&executor, Caller::Housekeeper, WaitLimit::NONE);
+        enter(&executor, phase);
     };
     shared.delegate(Chore::call(rest), ChoreUrgency::Urgent);
 }
 
 /// Steps 1 to 3 of a shutdown.
-fn run_queued_work(shared: &Arc<Shared>, waiter: Waiter, limit: Limit) {
+fn run_queued_work(shared: &Arc<Shared>, caller: Caller, limit: WaitLimit) {
     flush(shared);
     let latest_call = shared.blocking_calls.latest();
     let have_calls_ended = |time| shared.blocking_calls.wait(latest_call, time);
@@ -178,7 +180,7 @@ fn run_queued_work(shared: &Arc<Shared>, waiter: Waiter, limit: Limit) {
 
     enter(shared, Phase::Closed);
     let is_drained = |time| shared.wait_until(time, |engine| engine.is_drained());
-    finish_drain(shared, waiter, || {
+    finish_drain(shared, caller, || {
         wait_while_progressing(is_drained, || progress_of_jobs(shared), limit)
             && !limit.is_reached()
     });
@@ -203,16 +205,17 @@ fn enter(shared: &Shared, phase: Phase) {
 
 /// Steps 3 and 4 of a drain. `wait_for_engine` waits until the engine is drained, or returns false to
 /// give up.
-fn finish_drain(shared: &Shared, waiter: Waiter, wait_for_engine: impl Fn() -> bool) {
-    let own_chores = match waiter {
-        Waiter::Application => 0,
-        Waiter::Housekeeper => 1,
+fn finish_drain(shared: &Shared, caller: Caller, wait_for_engine: impl Fn() -> bool) {
+    let own_chores = match caller {
+        Caller::Application => 0,
+        Caller::Housekeeper => 1,
     };
     let mut tail = None;
     while wait_for_engine() {
-        let tail = tail.get_or_insert_with(|| Limit::after(DRAIN_TAIL.duration()));
+        let tail = tail.get_or_insert_with(|| WaitLimit::after(DRAIN_TAIL.duration()));
         let is_tail_over = tail.is_reached();
-        // Under the lock the engine starts nothing, and each of the others can only start a later one.
+        // The order of these checks matters. Under the lock the engine starts nothing. Telling a handle can
+        // leave a chore, and a chore can make a blocking call, so work only moves to a place checked later.
         let has_ended = shared.step(Role::Other, |state, now| {
             let is_quiet = shared.are_handles_told()
                 && shared.unfinished_chores() <= own_chores
@@ -228,7 +231,7 @@ fn finish_drain(shared: &Shared, waiter: Waiter, wait_for_engine: impl Fn() -> b
 
 /// How the work that is waited for is getting on.
 enum Progress {
-    /// So many jobs or calls are left. That is progress if it is fewer than ever before.
+    /// This many jobs or calls are left. That is progress if it is fewer than ever before.
     Left(usize),
     /// A long job is computing, which is progress though no job ends.
     Computing,
@@ -239,18 +242,18 @@ enum Progress {
 fn wait_while_progressing(
     wait: impl Fn(Duration) -> bool,
     progress: impl Fn() -> Progress,
-    limit: Limit,
+    limit: WaitLimit,
 ) -> bool {
     let mut fewest_left = usize::MAX;
-    let mut give_up = Limit::after(LONGEST_STALL);
+    let mut give_up = WaitLimit::after(LONGEST_STALL);
     while !wait(PROGRESS_INTERVAL.min(limit.left())) {
         match progress() {
             Progress::Left(left) if left >= fewest_left => {}
             Progress::Left(left) => {
                 fewest_left = left;
-                give_up = Limit::after(LONGEST_STALL);
+                give_up = WaitLimit::after(LONGEST_STALL);
             }
-            Progress::Computing => give_up = Limit::after(LONGEST_STALL),
+            Progress::Computing => give_up = WaitLimit::after(LONGEST_STALL),
         }
         if give_up.is_reached() || limit.is_reached() {
             return false;
@@ -275,7 +278,7 @@ fn progress_of_jobs(shared: &Shared) -> Progress {
 }
 
 /// Step 6 of a shutdown. Returns whether the engine has stopped.
-fn wait_for_stop(shared: &Shared, limit: Limit) -> bool {
+fn wait_for_stop(shared: &Shared, limit: WaitLimit) -> bool {
     if !limit.is_none() {
         return shared.wait_until(limit.left(), |engine| engine.is_stopped());
     }
@@ -291,7 +294,7 @@ fn wait_for_stop(shared: &Shared, limit: Limit) -> bool {
 }
 
 /// Step 7 of a shutdown. The threads that have not ended by the limit are detached.
-fn join_threads(mut threads: Threads, limit: Limit) {
+fn join_threads(mut threads: Threads, limit: WaitLimit) {
     // The caller can be a lane that is dropping its thread-locals.
     threads.retain(|other| other.thread().id() != thread::current().id());
     if threads.is_empty() {
@@ -303,16 +306,18 @@ fn join_threads(mut threads: Threads, limit: Limit) {
         }
     };
     if limit.is_none() {
-        return join_all();
+        join_all();
+        return;
     }
-    // A join takes no timeout, and a thread counts as finished before it drops its thread-locals.
+    // A join takes no timeout, so a further thread does the joining. Polling `is_finished` would not do,
+    // because a thread counts as finished before it drops its thread-locals.
     let joined = Arc::new(Latch::default());
-    let theirs = Arc::clone(&joined);
+    let their_latch = Arc::clone(&joined);
     let builder = thread::Builder::new().name("drowse-join".into());
     let joiner = builder.spawn(move || {
         os::block_signals();
         join_all();
-        theirs.open();
+        their_latch.open();
     });
     if let Ok(joiner) = joiner
         && joined.wait(limit.left())

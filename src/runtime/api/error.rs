@@ -45,7 +45,7 @@ pub enum BuildError {
         /// How many there can be.
         limit: usize,
     },
-    /// The base priority leaves no room for the lanes and the supervisor above it.
+    /// The base priority leaves no room above it for preempting jobs and the executor's supervisor.
     #[error("base priority {0} is out of range; choose one from 1 to 97")]
     BasePriority(u8),
     /// [`Builder::max_blocking_threads`](crate::Builder::max_blocking_threads) was given zero.

@@ -42,7 +42,7 @@ use crate::schedule::{Policy, StreamId};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 pub struct Executor {
-    first: Stream,
+    first_stream: Stream,
     /// The policy that was asked for. Only the report of a forked child needs it.
     policy: Policy,
     /// Only callers of `report` take this; no real-time thread waits for it.
@@ -65,7 +65,7 @@ impl Executor {
         } = startup::start(options)?;
         #[cfg_attr(not(feature = "tracing"), expect(unused_mut))]
         let mut executor = Self {
-            first: Stream::new(shared, StreamId(0)),
+            first_stream: Stream::new(shared, StreamId(0)),
             policy,
             reporter: Box::new(Mutex::new(reporter)),
             draining: Mutex::new(()),
@@ -81,7 +81,7 @@ impl Executor {
     }
 
     pub(super) fn shared(&self) -> &Arc<Shared> {
-        self.first.shared()
+        self.first_stream.shared()
     }
 
     /// An executor with one stream, named `default`, and every default.
@@ -102,7 +102,7 @@ impl Executor {
     /// The stream that [`spawn`](Self::spawn) uses: the first that was declared. Unlike the executor it
     /// can be cloned, so this is how a job or a future gets the means to spawn.
     pub fn default_stream(&self) -> Stream {
-        self.first.clone()
+        self.first_stream.clone()
     }
 
     /// [`Stream::spawn`] on the first stream.
@@ -116,7 +116,7 @@ impl Executor {
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        self.first.spawn(timing, job)
+        self.first_stream.spawn(timing, job)
     }
 
     /// [`Stream::spawn_at`] on the first stream.
@@ -134,7 +134,7 @@ impl Executor {
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        self.first.spawn_at(start, timing, job)
+        self.first_stream.spawn_at(start, timing, job)
     }
 
     /// [`Stream::spawn_periodic`] on the first stream.
@@ -151,7 +151,7 @@ impl Executor {
     where
         F: FnMut() + Send + 'static,
     {
-        self.first.spawn_periodic(period, timing, step)
+        self.first_stream.spawn_periodic(period, timing, step)
     }
 
     /// [`Stream::spawn_future`] on the first stream.
@@ -168,7 +168,7 @@ impl Executor {
         F: Future + Send + 'static,
         F::Output: Send + 'static,
     {
-        self.first.spawn_future(timing, future)
+        self.first_stream.spawn_future(timing, future)
     }
 
     /// [`Stream::spawn_blocking`] on the first stream.
@@ -180,7 +180,7 @@ impl Executor {
         F: FnOnce() -> T + Send + 'static,
         T: Send + 'static,
     {
-        self.first.spawn_blocking(call)
+        self.first_stream.spawn_blocking(call)
     }
 
     /// Starts all waiting work now, and returns without waiting for it. Jobs spawned for a later
@@ -194,8 +194,8 @@ impl Executor {
     /// Starts all waiting work now, and waits for it and for the jobs that are running. Unlike a
     /// shutdown it needs no ownership, so it suits an executor in a static, and the executor goes on.
     ///
-    /// It also waits for blocking calls, and for the polls that are asked for meanwhile. Once the last
-    /// job has ended, futures that are woken are followed for 250 ms at most.
+    /// It also waits for blocking calls, and for the polls that are asked for meanwhile. Futures can wake
+    /// each other for ever, so it waits for polls for at most 250 ms after the last job has ended.
     ///
     /// It does not wait for jobs spawned meanwhile or for a later time, for later releases, or for
     /// futures that are waiting for anything else. Called from one of the executor's own jobs, it is a
@@ -228,8 +228,9 @@ impl Executor {
     /// Runs what is queued now, waits for it, and stops.
     ///
     /// Periodic tasks end, jobs whose start time has not come are cancelled, and further spawns are
-    /// refused. Futures are polled as in a [`drain`](Self::drain), and then cancelled. That also happens
-    /// once only blocked jobs or calls have been left for a second, since they may be waiting for it.
+    /// refused. Futures are polled as in a [`drain`](Self::drain), and then cancelled. They are also cancelled
+    /// once nothing but blocked jobs or calls has been left for a second, since those may be waiting for a
+    /// future to end.
     ///
     /// Called from one of the executor's own jobs, this and the other two shutdowns return at once, and
     /// the executor winds down by itself.
@@ -266,13 +267,16 @@ impl Executor {
         let Some(supervisor) = self.supervisor.take() else {
             return;
         };
-        let shared = self.first.shared();
+        let shared = self.first_stream.shared();
         if shared.is_in_forked_child() {
-            // Dropping a handle detaches its thread, whose id a thread of the child's may have now.
-            return std::mem::forget((supervisor, self.bridge.take()));
+            // Dropping a handle detaches its thread, and one of the child's threads may have that id now.
+            std::mem::forget(supervisor);
+            std::mem::forget(self.bridge.take());
+            return;
         }
         if self.is_own_thread() {
-            return ending::begin_to_shut_down(shared, phase);
+            ending::begin_to_shut_down(shared, phase);
+            return;
         }
         let bridge = self.bridge.take();
         let threads = ending::FirstThreads { supervisor, bridge };

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 use crate::engine::{Fate, TaskId, Ticket};
 use crate::platform::thread;
 use crate::report::MissCause;
-use crate::runtime::job::{End, JoinError, Outcome, Waiter, Work, contain};
+use crate::runtime::job::{End, JoinError, Joinable, Waiter, Work, contain};
 use crate::runtime::threads::{Chore, Link, Role, Shared, while_joining};
 use crate::schedule::JobId;
 
@@ -35,19 +35,15 @@ pub(super) enum Target {
 ///
 /// The handle is also a [`Future`] with the same output as [`join`](Self::join), on any runtime.
 pub struct JobHandle<T> {
-    outcome: Arc<dyn Outcome<T>>,
+    cell: Arc<dyn Joinable<T>>,
     link: Link,
     target: Target,
 }
 
 impl<T> JobHandle<T> {
     #[inline]
-    pub(super) fn new(outcome: Arc<dyn Outcome<T>>, link: Link, target: Target) -> Self {
-        Self {
-            outcome,
-            link,
-            target,
-        }
+    pub(super) fn new(cell: Arc<dyn Joinable<T>>, link: Link, target: Target) -> Self {
+        Self { cell, link, target }
     }
 
     /// The id that names this job in events, traces and reports.
@@ -82,7 +78,7 @@ impl<T> JobHandle<T> {
 
     /// Waits for the job for at most `timeout`. Returns whether it has ended.
     pub fn wait_timeout(&mut self, timeout: Duration) -> bool {
-        let completion = self.outcome.completion();
+        let completion = self.cell.completion();
         let me = || Waiter::Thread(thread::current());
         if completion.end_or_register(me).is_some() {
             return true;
@@ -102,13 +98,13 @@ impl<T> JobHandle<T> {
 
     /// Whether the job has ended, so that `join` would not wait.
     pub fn is_finished(&self) -> bool {
-        self.outcome.completion().end().is_some()
+        self.cell.completion().end().is_some()
     }
 
     /// Whether the job ended by its deadline. `None` until it has run, and if it never does. For a
     /// future, this tells of its last poll.
     pub fn on_time(&self) -> Option<bool> {
-        match self.outcome.completion().end()? {
+        match self.cell.completion().end()? {
             End::Ran { missed } => Some(missed.is_none()),
             End::NeverRan => None,
         }
@@ -116,7 +112,7 @@ impl<T> JobHandle<T> {
 
     /// Why the job was late. `None` if it was on time, or has not run.
     pub fn miss_cause(&self) -> Option<MissCause> {
-        match self.outcome.completion().end()? {
+        match self.cell.completion().end()? {
             End::Ran { missed } => missed,
             End::NeverRan => None,
         }
@@ -138,7 +134,7 @@ impl<T> JobHandle<T> {
             }
             Target::Blocking(id) => discard_cancelled(shared.blocking_calls.cancel(id)),
             Target::Future(task) => {
-                let is_first = self.outcome.completion().claim();
+                let is_first = self.cell.completion().claim();
                 if is_first {
                     shared.step(Role::Canceller, |state, now| {
                         state.engine.handle_task_cancel(now, task);
@@ -150,12 +146,12 @@ impl<T> JobHandle<T> {
     }
 
     fn assert_not_awaiting_itself(&self) {
-        let is_caller = self.outcome.completion().is_caller();
+        let is_caller = self.cell.completion().is_caller();
         assert!(!is_caller, "a job cannot wait for its own end");
     }
 
     fn take_result(&mut self) -> Result<T, JoinError> {
-        let result = self.outcome.detach();
+        let result = self.cell.detach();
         result.expect("a JobHandle was asked for its result twice")
     }
 }
@@ -176,7 +172,7 @@ impl<T> Future for JobHandle<T> {
     fn poll(self: Pin<&mut Self>, context: &mut Context<'_>) -> Poll<Self::Output> {
         self.assert_not_awaiting_itself();
         let waiter = || Waiter::of(context.waker());
-        match self.outcome.completion().end_or_register(waiter) {
+        match self.cell.completion().end_or_register(waiter) {
             Some(_) => Poll::Ready(self.get_mut().take_result()),
             None => Poll::Pending,
         }
@@ -187,7 +183,7 @@ impl<T> Drop for JobHandle<T> {
     fn drop(&mut self) {
         // A stored result is dropped here, so that a lane never runs its destructor between two jobs.
         if std::mem::needs_drop::<T>() {
-            contain(|| drop(self.outcome.detach()));
+            contain(|| drop(self.cell.detach()));
         }
     }
 }

@@ -6,7 +6,7 @@ use crate::report::{Latencies, Latency};
 
 /// Starts timing each hold of the executor's lock, or starts afresh.
 pub fn time_lock_holds(executor: &Executor) {
-    let _ = lock_holds(executor);
+    let _earlier_holds = lock_holds(executor);
 }
 
 /// How long the lock was held each time, since this or `time_lock_holds` was last called.

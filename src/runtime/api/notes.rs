@@ -7,7 +7,8 @@ use crate::platform::os;
 use crate::report::Mode;
 use crate::runtime::threads::{Shared, ThreadStats};
 
-/// `quota` is the process's, if it is less than the processors could use.
+/// Notes on the limits and failures that the system has imposed. `quota` is the process's CPU quota, if that
+/// is less than the processors could use.
 pub(super) fn on_surroundings(
     status: &Status,
     thread_stats: &ThreadStats,

@@ -1,6 +1,6 @@
 //! The executors that know of one descriptor, and its key with each.
 //!
-//! A descriptor has one key with an executor, from its first wait or write there until this is dropped.
+//! A descriptor has one key with an executor, from its first wait or write there until its `Async` is dropped.
 
 use std::io;
 use std::os::fd::RawFd;
@@ -32,7 +32,7 @@ impl Registration {
 }
 
 impl Registrations {
-    /// The descriptor's key with this executor, which is told of it if it is new there.
+    /// The descriptor's key with this executor. The first call for an executor registers the descriptor there.
     #[inline]
     pub fn key_for(&self, shared: &Arc<Shared>, raw: RawFd) -> io::Result<Key> {
         match self.first.get() {

@@ -177,7 +177,7 @@ fn gather<T>(shared: &Shared, read: impl Fn(&View<'_, Live>, u32) -> Row<T>) -> 
     }
 }
 
-/// BlockingCalls `read` for each lane, and collects what it finds.
+/// Calls `read` for each lane, and collects what it finds.
 pub(super) fn gather_lanes<T>(
     shared: &Shared,
     read: impl Fn(&View<'_, Live>, LaneId) -> Option<T>,

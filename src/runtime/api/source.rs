@@ -1,7 +1,7 @@
 //! Trying an operation on a descriptor, and waiting with whichever executor polls it.
 //!
-//! An operation is always tried before it waits, so a result that is there wins. Only its own
-//! completion or drop withdraws its waiter, so no operation can cost another its wake.
+//! An operation is always tried before it waits, so a result that is ready wins. A waiter is withdrawn only
+//! when its own operation completes or is dropped, so no operation can make another miss its wake.
 
 use std::io;
 use std::os::fd::{AsRawFd, BorrowedFd, RawFd};
@@ -13,20 +13,21 @@ use std::time::Instant;
 use super::registrations::Registrations;
 use crate::engine::{Direction, Entered, Volume};
 use crate::platform::{DescriptorKind, check_readable, check_writable, unread_bytes};
-use crate::runtime::job::{Waits, YieldPoint, count_completion};
+use crate::runtime::job::{FutureState, YieldPoint, count_completion};
 use crate::runtime::threads::{
-    Blocked, OperationId, cancel_wait, current_executor, note_write, wait_for_event,
+    BlockedOperation, OperationId, cancel_wait, current_executor, note_write, wait_for_event,
 };
 
 /// The state behind one `Async`. It must be dropped while its descriptor is open.
 pub(super) struct Source {
     raw: RawFd,
     kind: DescriptorKind,
-    /// Whether a read could give a false end of file, and so must wait for readiness first.
+    /// Whether a read must wait for readiness first. A FIFO that has had no writer yet, or a terminal with no
+    /// input, can read as an end of file.
     may_give_false_eof: AtomicBool,
     registrations: Registrations,
-    /// What has been transferred since an operation last blocked. It only guides the listening, so
-    /// operations that race may miscount.
+    /// What has been transferred since an operation last blocked. These counts only guide the choice
+    /// of when to listen, so it does no harm if racing operations miscount.
     bytes_read: AtomicU64,
     bytes_written: AtomicU64,
     /// The calls of `AsyncRead` and `AsyncWrite` yield here, since they have no future of their own.
@@ -62,7 +63,8 @@ impl Source {
         }
     }
 
-    /// Tries a transfer whose size its result does not tell.
+    /// Tries a transfer whose result does not tell its size. It counts as one message, but a first read from
+    /// a byte stream counts as all the bytes that are waiting.
     fn try_unsized<R>(
         &self,
         direction: Direction,
@@ -125,7 +127,8 @@ impl Source {
         }
     }
 
-    /// Like `poll_attempts` for a read or a write, which uses the poll's quota and may be answered.
+    /// Like `poll_attempts`, for a read or a write. It counts against the poll's quota, and after a write the
+    /// executor listens for an answer.
     fn poll_transfer<R>(
         &self,
         direction: Direction,
@@ -157,7 +160,8 @@ impl Source {
         tried_at: Instant,
         context: &Context<'_>,
     ) -> io::Result<Entered> {
-        let (Some(waits), Some((shared, _))) = (Waits::current(), current_executor()) else {
+        let (Some(future_state), Some((shared, _))) = (FutureState::current(), current_executor())
+        else {
             return Err(io::Error::other(
                 "drowse::io::Async can wait only in a future from `spawn_future`",
             ));
@@ -167,22 +171,23 @@ impl Source {
             .key_for(&shared, self.raw)
             .map_err(explain)?;
         let bytes = self.bytes(direction).swap(0, Relaxed);
-        let blocked = Blocked {
+        let blocked = BlockedOperation {
             direction,
             operation,
             tried_at,
             volume: Volume { bytes },
         };
-        wait_for_event(&shared, key, &blocked, waits, context.waker()).map_err(explain)
+        wait_for_event(&shared, key, &blocked, future_state, context.waker()).map_err(explain)
     }
 
     /// Tells the executor of a write, so that it listens for the peer's answer.
     fn expect_answer(&self, written_at: Instant) {
         // If the descriptor cannot be watched, its first wait says why.
-        if let (Some(waits), Some((shared, _))) = (Waits::current(), current_executor())
+        if let (Some(future_state), Some((shared, _))) =
+            (FutureState::current(), current_executor())
             && let Ok(key) = self.registrations.key_for(&shared, self.raw)
         {
-            note_write(&shared, key, &waits, written_at);
+            note_write(&shared, key, &future_state, written_at);
         }
     }
 }
@@ -195,18 +200,13 @@ impl Source {
         context: &Context<'_>,
         mut read: impl FnMut() -> io::Result<usize>,
     ) -> Poll<io::Result<usize>> {
-        self.poll_transfer(
-            Direction::Read,
-            &self.read_yield,
-            || None,
-            context,
-            || {
-                self.rule_out_false_eof()?;
-                let length = read()?;
-                self.count(Direction::Read, length as u64);
-                Ok(length)
-            },
-        )
+        let attempt = || {
+            self.rule_out_false_eof()?;
+            let length = read()?;
+            self.count(Direction::Read, length as u64);
+            Ok(length)
+        };
+        self.poll_transfer(Direction::Read, &self.read_yield, || None, context, attempt)
     }
 
     /// Does one call of `AsyncWrite`.
@@ -215,16 +215,17 @@ impl Source {
         context: &Context<'_>,
         mut write: impl FnMut() -> io::Result<usize>,
     ) -> Poll<io::Result<usize>> {
+        let attempt = || {
+            let length = write()?;
+            self.count(Direction::Write, length as u64);
+            Ok(length)
+        };
         self.poll_transfer(
             Direction::Write,
             &self.write_yield,
             || None,
             context,
-            || {
-                let length = write()?;
-                self.count(Direction::Write, length as u64);
-                Ok(length)
-            },
+            attempt,
         )
     }
 
@@ -280,6 +281,7 @@ impl Drop for Operation<'_> {
     }
 }
 
+/// Turns the system's refusal to watch a descriptor into an error that says what to do.
 fn explain(error: io::Error) -> io::Error {
     let advice = match error.kind() {
         io::ErrorKind::AlreadyExists => "; another `Async` has it, so share that one in an `Arc`",
@@ -290,7 +292,7 @@ fn explain(error: io::Error) -> io::Error {
     };
     let text = format!("the descriptor cannot be watched: {error}{advice}");
     match error.kind() {
-        // This is the kind of a failed thread start, but a caller would take it to mean "try again".
+        // A failed thread start gives `WouldBlock`, which a caller would take to mean "try again".
         io::ErrorKind::WouldBlock => io::Error::other(text),
         kind => io::Error::new(kind, text),
     }

@@ -23,6 +23,9 @@ const MOST_BLOCKING_THREADS: usize = 16_384;
 /// The memory that an executor needs beside its stacks, and what each stream adds to that.
 const LEAST_MEMORY: usize = 2 << 20;
 const MEMORY_PER_STREAM: usize = 512 << 10;
+/// How many times the system calls between two jobs are timed, and how far ahead the timed alarm is set.
+const CALIBRATION_ATTEMPTS: usize = 5;
+const CALIBRATION_ALARM: Duration = Duration::from_micros(300);
 
 pub(super) struct Started {
     pub shared: Arc<Shared>,
@@ -73,6 +76,7 @@ pub(super) fn start(options: Options) -> Result<Started, BuildError> {
     });
     let shared = shared.map_err(BuildError::Resources)??;
     let wanted = options.processors.unwrap_or(available).min(available);
+    // A CPU quota can lower the number of processors, in `config`.
     let has_fewer_than_wanted =
         config.settings.processors == Some(processors) && processors < wanted;
     // The report mentions a CPU quota only if it holds the executor back.
@@ -145,15 +149,14 @@ fn config(
 fn calibrate(clock: &Clock, alarm: &Alarm) -> Calibration {
     let attempt = |_| {
         let before = clock.elapsed_nanos();
-        alarm.set(Some(
-            Duration::from_nanos(before as u64) + Duration::from_micros(300),
-        ));
+        let soon = Duration::from_nanos(before as u64) + CALIBRATION_ALARM;
+        alarm.set(Some(soon));
         OsThread::current().cpu_time();
         alarm.set(None);
         Span::from_nanos(clock.elapsed_nanos() - before)
     };
     // The least of a few attempts is the one that nothing has interrupted.
-    let calls = (0..5).map(attempt).min();
+    let calls = (0..CALIBRATION_ATTEMPTS).map(attempt).min();
     let usual = Calibration::default();
     Calibration {
         job: usual.job.max(calls.unwrap_or_default()),
@@ -161,8 +164,8 @@ fn calibrate(clock: &Clock, alarm: &Alarm) -> Calibration {
     }
 }
 
-/// After `mlockall`, every stack counts against a limit that is often too low for even a few. Then
-/// no job would ever run, so this tries the least that an executor needs.
+/// After `mlockall`, every stack counts against a limit that is often too low for even a few. No job
+/// would then ever run. So this allocates the least that an executor needs, and fails the build if it cannot.
 fn check_locked_memory(streams: usize, stack_size: Option<usize>) -> Result<(), BuildError> {
     let Some(limit) = os::binding_lock_limit() else {
         return Ok(());

@@ -17,7 +17,7 @@ use crate::engine::{
     Due, Label, Origin, Refusal, ReleasePattern, Request, TaskId, Ticket, try_join_group,
 };
 use crate::platform::OsThread;
-use crate::runtime::job::{FutureCell, JobCell, TaskCell, Urgency, Waits, Work};
+use crate::runtime::job::{FutureCell, FutureState, JobCell, PollTiming, TaskCell, Work};
 use crate::runtime::threads::{Live, Role, Shared, spawn_blocking};
 use crate::schedule::{StreamId, Time};
 
@@ -27,7 +27,8 @@ const LARGEST_INLINE: usize = 1024;
 /// adds, so that a backlog of them shrinks.
 const CELLS_FREED_PER_STEP: usize = 3;
 
-/// A source of jobs, with its own line in the report and, cores permitting, a processor in reserve.
+/// A source of jobs, with its own line in the report. If there are enough cores, it also has a reserve
+/// processor for the jobs that do not fit on the shared one.
 ///
 /// Clone it freely and send it to other threads, or into jobs. It does not keep the executor
 /// running: after a shutdown, it refuses every job.
@@ -96,11 +97,11 @@ impl Stream {
         }
     }
 
-    /// Releases `step` as a job once each period, on a grid that never drifts, until the task is
+    /// Releases `step` as a job once each period, with no drift, until the task is
     /// cancelled or the executor shuts down. `period` is a `Duration` or a [`Period`].
     ///
     /// Each release is admitted separately. A release that does not fit, or whose time has passed, is
-    /// counted as rejected and never made up for. Runs of one task never overlap.
+    /// counted as rejected, and does not run later. Runs of one task never overlap.
     ///
     /// # Errors
     /// If the deadline is not relative or is shorter than the budget, the period is below 10 µs,
@@ -161,15 +162,17 @@ impl Stream {
     {
         let executor: Weak<Shared> = Arc::downgrade(&self.shared);
         let request = self.request(None, &timing, call_site::<F>());
-        let urgency = Urgency {
+        let poll_timing = PollTiming {
             window: request.due.from(Time::ZERO).since_start(),
             start_within: request.start_within,
         };
         let future = Box::new(future);
-        let cell = Arc::new(FutureCell::new(future, Waits::new(executor, urgency)));
-        match self.start_task(&request, ReleasePattern::Future, cell.clone(), |id| {
-            cell.set_id(id);
-        }) {
+        let cell = Arc::new(FutureCell::new(
+            future,
+            FutureState::new(executor, poll_timing),
+        ));
+        let set_id = |id| cell.set_id(id);
+        match self.start_task(&request, ReleasePattern::Future, cell.clone(), set_id) {
             Ok(task) => {
                 let target = Target::Future(task);
                 Ok(JobHandle::new(cell, self.shared.link(), target))
@@ -262,7 +265,7 @@ impl Stream {
         }
     }
 
-    /// Adds the job to an open batch if one has room, and otherwise takes a step. This function is not
+    /// Adds the job to an open group if one has room, and otherwise takes a step. This function is not
     /// generic, so all types of closure share its code.
     fn submit(
         &self,
@@ -278,7 +281,7 @@ impl Stream {
         match try_join_group::<Live>(&shared.slots, &request, || shared.now(), &mut work) {
             Some((ticket, _spent)) => Ok(ticket),
             None => {
-                let work = work.expect("no batch has taken the job");
+                let work = work.expect("no group has taken the job");
                 submit_with_step(shared, &request, work)
             }
         }

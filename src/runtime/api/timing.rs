@@ -22,8 +22,8 @@ pub(super) enum Due {
 }
 
 impl Deadline {
-    /// Due this long after the job arrives: at `spawn`, at the start time given to `spawn_at`, or
-    /// at each release of a periodic task, or at each wake of a future.
+    /// Due this long after the job arrives: at `spawn`, at the start time given to `spawn_at`, at
+    /// each release of a periodic task, or at each wake of a future.
     pub const fn within(duration: Duration) -> Self {
         Self(Due::Within(duration))
     }
@@ -46,7 +46,7 @@ impl Deadline {
         }
     }
 
-    /// Has the executor learn the budget from the runs of this call site and type of closure, or of
+    /// Lets the executor learn the budget from the runs of this call site and type of closure, or of
     /// this task.
     ///
     /// The first such job starts at once, and later ones reserve what the last few took. A job that
@@ -141,8 +141,8 @@ impl Period {
         }
     }
 
-    /// Puts the first release at `start`. If that has passed, the releases keep to its grid, and
-    /// those that can no longer be on time are skipped and counted.
+    /// Puts the first release at `start`. If that has passed, the releases still count their periods
+    /// from it, and those that can no longer be on time are skipped and counted.
     pub const fn starting_at(mut self, start: Instant) -> Self {
         self.start = Some(start);
         self

@@ -8,11 +8,11 @@ use std::mem;
 use std::sync::Arc;
 use std::task::Waker;
 
-use super::completion::{Completion, End, Outcome};
+use super::completion::{Completion, End, Joinable};
 use super::error::JoinError;
 use super::owner::run_as;
 use super::panic::{catch, contain};
-use super::work::{Exit, Remains, Work};
+use super::work::{CellContents, RunOutcome, Work};
 use crate::platform::Lock;
 use crate::report::MissCause;
 
@@ -89,19 +89,19 @@ where
     F: FnOnce() -> T + Send + 'static,
     T: Send + 'static,
 {
-    fn run(mut self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
-        // If the handle has been dropped, the cell is ours alone and needs no lock.
+    fn run(mut self: Arc<Self>, outcome: &mut RunOutcome) -> Option<Arc<dyn Work>> {
+        // If the handle has been dropped, nobody else has the cell, so it needs no lock.
         if let Some(detached) = Arc::get_mut(&mut self) {
             let closure = detached.stage.get_mut().take_closure();
-            exit.panicked = contain(|| drop(closure()));
+            outcome.panicked = contain(|| drop(closure()));
             contain(|| detached.completion.forget_waiter());
             return (size_of::<Self>() <= LARGEST_SPENT_CELL).then_some(self);
         }
         let result = run_as(&self.completion, || catch(self.take_closure()));
         let closure_panicked = result.is_err();
         let destructor_panicked = self.store(result.map_err(JoinError::Panicked));
-        exit.panicked = closure_panicked || destructor_panicked;
-        exit.remains = Remains::Result;
+        outcome.panicked = closure_panicked || destructor_panicked;
+        outcome.contents = CellContents::Result;
         Some(self)
     }
 
@@ -120,7 +120,7 @@ where
     }
 }
 
-impl<F: Send, T: Send> Outcome<T> for JobCell<F, T> {
+impl<F: Send, T: Send> Joinable<T> for JobCell<F, T> {
     fn completion(&self) -> &Completion {
         &self.completion
     }

@@ -13,7 +13,7 @@ use crate::platform::AtomicU8;
 use crate::report::MissCause;
 
 /// The handle's side of a job or future.
-pub(in crate::runtime) trait Outcome<T>: Send + Sync {
+pub(in crate::runtime) trait Joinable<T>: Send + Sync {
     fn completion(&self) -> &Completion;
 
     /// Takes the result if there is one, and gives up the claim to any that is stored later.

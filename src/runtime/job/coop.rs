@@ -1,4 +1,4 @@
-//! Cooperative yielding: how much one poll may do before its sockets and sleeps make it end.
+//! Cooperative yielding: how many operations on sockets and sleeps one poll may complete before it must yield.
 //!
 //! A future whose every `await` is ready at once would never return from its poll, and no timeout
 //! around it could fire. So each poll has a *quota*. Three rules keep a forced yield harmless:
@@ -6,7 +6,7 @@
 //! - Only an operation that completes uses the quota. A future that is merely waiting never yields,
 //!   so it cannot wake itself for ever.
 //! - Sleeps yield as descriptors do, so a timer cannot overtake a read that was made to yield.
-//! - An operation yields only once in a row. It then gets on, even if another part of its future
+//! - An operation yields only once in a row. It then proceeds, even if another part of its future
 //!   uses up every quota, or if a `block_on` answers the yield by polling again at once.
 
 use std::cell::Cell;
@@ -16,9 +16,9 @@ use std::time::{Duration, Instant};
 
 use crate::platform::thread_local;
 
-/// So many operations cost far more than the extra poll that follows them.
+/// This many operations cost far more than the extra poll that a yield adds.
 const MOST_OPERATIONS: u32 = 128;
-/// Operations with work between them use up the quota this long after the first.
+/// The quota is also used up this long after the first operation, in case the poll computes between them.
 const LONGEST_RUN: Duration = Duration::from_millis(1);
 
 thread_local! {
@@ -75,14 +75,14 @@ pub(in crate::runtime) fn count_completion(now: Instant) {
     });
 }
 
-/// The place where one operation yields.
+/// Makes one operation yield when the quota is used up, but never twice in a row.
 #[derive(Default)]
 pub(in crate::runtime) struct YieldPoint {
     has_just_yielded: AtomicBool,
 }
 
 impl YieldPoint {
-    /// Ready if the operation may be tried. Otherwise it has asked for another poll.
+    /// Returns `Ready` if the operation may be tried. Otherwise this wakes the future, for another poll.
     #[inline]
     pub fn poll_proceed(&self, context: &Context<'_>) -> Poll<()> {
         let must_yield = is_quota_used_up() && !self.has_just_yielded.load(Relaxed);

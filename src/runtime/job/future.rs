@@ -1,4 +1,5 @@
-//! The allocation behind a future.
+//! The allocation behind a future. It holds the future until that completes or is cancelled, and then the
+//! result. `Completion::claim` decides which of the two came first.
 //!
 //! The async-task crate would do much of this, but cannot drop an idle future at a shutdown, and
 //! runs the waker of whoever awaits the result on the polling thread.
@@ -9,12 +10,12 @@ use std::task::{Context, Poll, Waker};
 use std::{mem, ptr};
 
 use super::closure::JobCell;
-use super::completion::{Completion, End, Outcome};
+use super::completion::{Completion, End, Joinable};
 use super::error::JoinError;
+use super::future_state::{FutureState, PollRefs};
 use super::owner::run_as;
 use super::panic::{catch, contain};
-use super::waits::{Poller, Waits};
-use super::work::{Exit, Remains, Work};
+use super::work::{CellContents, RunOutcome, Work};
 use crate::engine::TaskId;
 use crate::platform::{Lock, prefetch, prefetch_arc};
 use crate::report::MissCause;
@@ -22,7 +23,7 @@ use crate::report::MissCause;
 /// What each poll needs comes first, since only the start of a cell is prefetched.
 #[repr(C)]
 pub(in crate::runtime) struct FutureCell<F: Future> {
-    waits: Arc<Waits>,
+    future_state: Arc<FutureState>,
     /// Where the boxed future lies, so that it can be prefetched without the lock.
     address: usize,
     /// This lock is never contended, because the engine lets no two polls overlap.
@@ -32,14 +33,14 @@ pub(in crate::runtime) struct FutureCell<F: Future> {
 
 enum Stage<F> {
     New(Box<F>),
-    Polled(Pin<Box<F>>, Poller),
+    Polled(Pin<Box<F>>, PollRefs),
     Gone,
 }
 
 impl<F: Future> FutureCell<F> {
-    pub fn new(future: Box<F>, waits: Waits) -> Self {
+    pub fn new(future: Box<F>, future_state: FutureState) -> Self {
         Self {
-            waits: Arc::new(waits),
+            future_state: Arc::new(future_state),
             address: ptr::from_ref(&*future).addr(),
             future: Lock::new(Stage::New(future)),
             result: JobCell::new(()),
@@ -47,7 +48,7 @@ impl<F: Future> FutureCell<F> {
     }
 
     pub fn set_id(&self, id: TaskId) {
-        self.waits.set_id(id);
+        self.future_state.set_id(id);
     }
 
     /// Takes back a future that was refused.
@@ -64,11 +65,12 @@ impl<F: Future> FutureCell<F> {
 }
 
 impl<F: Future<Output: Send> + Send> FutureCell<F> {
-    /// Drops a future that has ended, and stores its result. Returns whether anything has panicked.
+    /// Drops a future that has ended, and stores its result. Returns whether the future, its destructor or its
+    /// result's destructor has panicked.
     fn finish(&self, future: Pin<Box<F>>, mut result: Result<F::Output, JoinError>) -> bool {
-        self.waits.ignore_wakes();
+        self.future_state.ignore_wakes();
         let dropped = run_as(self.completion(), || catch(|| drop(future)));
-        self.waits.close();
+        self.future_state.close();
 
         // The result's destructor is user code too.
         let mut replace_result = |error| contain(|| drop(mem::replace(&mut result, Err(error))));
@@ -91,35 +93,37 @@ where
     F: Future + Send + 'static,
     F::Output: Send + 'static,
 {
-    fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
+    fn run(self: Arc<Self>, outcome: &mut RunOutcome) -> Option<Arc<dyn Work>> {
         let mut stage = self.future.lock();
-        let (mut future, mut poller) = match mem::replace(&mut *stage, Stage::Gone) {
-            Stage::New(future) => (Box::into_pin(future), Poller::new(&self.waits)),
-            Stage::Polled(future, poller) => (future, poller),
+        let (mut future, mut refs) = match mem::replace(&mut *stage, Stage::Gone) {
+            Stage::New(future) => (Box::into_pin(future), PollRefs::new(&self.future_state)),
+            Stage::Polled(future, refs) => (future, refs),
             Stage::Gone => unreachable!("a future that is over is not polled"),
         };
         let poll = |context: &mut Context<'_>| catch(|| future.as_mut().poll(context));
-        let (polled, after) = run_as(self.completion(), || self.waits.run_poll(&mut poller, poll));
-        exit.missed_request = after.missed_request;
+        let (polled, after) = run_as(self.completion(), || {
+            self.future_state.run_poll(&mut refs, poll)
+        });
+        outcome.missed_request = after.missed_request;
         let result = match polled {
             Ok(Poll::Pending) => {
-                *stage = Stage::Polled(future, poller);
+                *stage = Stage::Polled(future, refs);
                 drop(stage);
-                exit.pending = Some(after.pending);
-                exit.remains = Remains::Future;
+                outcome.pending = Some(after.pending);
+                outcome.contents = CellContents::Future;
                 return Some(self);
             }
             Ok(Poll::Ready(output)) => Ok(output),
             Err(panic) => Err(JoinError::Panicked(panic)),
         };
         drop(stage);
-        exit.panicked = self.finish(future, result);
-        exit.remains = Remains::Result;
+        outcome.panicked = self.finish(future, result);
+        outcome.contents = CellContents::Result;
         Some(self)
     }
 
     fn prefetch_contents(&self) {
-        prefetch_arc(&self.waits);
+        prefetch_arc(&self.future_state);
         prefetch(ptr::without_provenance::<[u8; 64]>(self.address));
     }
 
@@ -134,15 +138,15 @@ where
 
     fn discard(&self, why: JoinError) {
         self.completion().claim();
-        self.waits.ignore_wakes();
+        self.future_state.ignore_wakes();
         let future = self.take_stage();
         run_as(self.completion(), || contain(|| drop(future)));
-        self.waits.close();
+        self.future_state.close();
         self.result.fail(why);
     }
 }
 
-impl<F> Outcome<F::Output> for FutureCell<F>
+impl<F> Joinable<F::Output> for FutureCell<F>
 where
     F: Future + Send,
     F::Output: Send,

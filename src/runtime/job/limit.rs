@@ -1,4 +1,4 @@
-//! Limits on how long the executor may delay a part of a future: a request, or work under a timeout.
+//! Limits on how long the executor may delay a part of a future: the work under `job::within` or a timeout.
 //!
 //! A limit acts in two places. It is registered with the future, and bounds the future's polls whatever
 //! wakes them, even when a combinator leaves the limited part out of a poll. It also holds for the
@@ -10,7 +10,7 @@ use std::pin::Pin;
 use std::task::{Context, Poll};
 use std::time::{Duration, Instant};
 
-use super::waits::{LimitGuard, Waits};
+use super::future_state::{FutureState, LimitGuard};
 use super::work::NextPollLimit;
 use crate::platform::thread_local;
 
@@ -27,14 +27,14 @@ pub(in crate::runtime) fn longest_delay_here() -> Duration {
 
 /// The longest that the executor would delay a poll of the running future, if it had no limit.
 pub(super) fn usual_delay() -> Duration {
-    let Some(waits) = Waits::current() else {
+    let Some(future_state) = FutureState::current() else {
         return Duration::ZERO;
     };
-    let urgency = waits.urgency();
-    urgency.window.min(urgency.start_within).duration()
+    let poll_timing = future_state.poll_timing();
+    poll_timing.window.min(poll_timing.start_within).duration()
 }
 
-/// Polls one part of a future under a limit, which holds until the next call or until this is dropped.
+/// Polls one part of a future under a limit. The limit holds until the next `poll`, or until this is dropped.
 #[derive(Default)]
 pub(super) struct Limiter {
     entry: Option<LimitGuard>,
@@ -51,7 +51,7 @@ impl Limiter {
         let outcome = with_longest_delay(limit.start_within, || part.poll(context));
         let has_effect = || limit.due_by.is_some() || limit.start_within < usual_delay();
         if outcome.is_pending() && has_effect() {
-            self.entry = Waits::current().map(|waits| waits.add_limit(limit));
+            self.entry = FutureState::current().map(|future_state| future_state.add_limit(limit));
         }
         outcome
     }
@@ -70,14 +70,14 @@ fn with_longest_delay<R>(delay: Duration, poll: impl FnOnce() -> R) -> R {
     poll()
 }
 
-/// A part of a future that is never delayed, and is due at a fixed time. If it is dropped after that
-/// time, finished or not, the poll that drops it is counted as late.
-pub(in crate::runtime) struct Request {
+/// The state of one `job::within`: a request that is never delayed, and is due at a fixed time. If it is
+/// dropped after that time, finished or not, the poll that drops it is counted as late.
+pub(in crate::runtime) struct UndelayedRequest {
     due: Instant,
     limiter: Limiter,
 }
 
-impl Request {
+impl UndelayedRequest {
     pub fn due_at(due: Instant) -> Self {
         Self {
             due,
@@ -98,12 +98,12 @@ impl Request {
     }
 }
 
-impl Drop for Request {
+impl Drop for UndelayedRequest {
     fn drop(&mut self) {
         if Instant::now() > self.due
-            && let Some(waits) = Waits::current()
+            && let Some(future_state) = FutureState::current()
         {
-            waits.note_missed_request(self.due);
+            future_state.note_missed_request(self.due);
         }
     }
 }

@@ -11,7 +11,7 @@ use std::task::{Context, Poll, ready};
 use std::time::{Duration, Instant};
 
 use super::coop::{YieldPoint, count_completion};
-use super::waits::{SleepGuard, Waits};
+use super::future_state::{FutureState, SleepGuard};
 
 /// Longer times are cut to this, so that an `Instant` can hold them.
 pub(crate) const FOR_EVER: Duration = Duration::from_secs(30 * 365 * 86_400);
@@ -44,18 +44,18 @@ pub struct Sleep {
     yield_point: YieldPoint,
     /// The entry with the future that polled it last.
     last_entry: Option<SleepGuard>,
-    /// The entries with other futures, by the address of their waits.
+    /// The entries with other futures, by the address of each future's state.
     other_entries: BTreeMap<usize, SleepGuard>,
     /// With more other entries than this, those of futures that have ended are cleared out.
     most_other_entries: usize,
 }
 
 impl Sleep {
-    /// A sleep whose poll is delayed by at most `stretch`.
-    pub(crate) fn new(end: Instant, stretch: Duration) -> Self {
+    /// A sleep whose poll is delayed by at most `longest_delay`.
+    pub(crate) fn new(end: Instant, longest_delay: Duration) -> Self {
         Self {
             end,
-            latest: end.checked_add(stretch).unwrap_or(end),
+            latest: end.checked_add(longest_delay).unwrap_or(end),
             yield_point: YieldPoint::default(),
             last_entry: None,
             other_entries: BTreeMap::new(),
@@ -63,14 +63,14 @@ impl Sleep {
         }
     }
 
-    /// Has the sleep complete at `end` instead, as if it came from [`sleep_until`].
+    /// Makes the sleep complete at `end` instead, as if it came from [`sleep_until`].
     ///
     /// A future that is waiting for the sleep is woken at the new time. A sleep that has completed
     /// can be reset and awaited again.
     pub fn reset(&mut self, end: Instant) {
-        let stretch = end.saturating_duration_since(Instant::now());
+        let longest_delay = end.saturating_duration_since(Instant::now());
         self.end = end;
-        self.latest = end.checked_add(stretch).unwrap_or(end);
+        self.latest = end.checked_add(longest_delay).unwrap_or(end);
         let others = self.other_entries.values_mut();
         for entry in self.last_entry.iter_mut().chain(others) {
             entry.reschedule(self.end, self.latest);
@@ -87,20 +87,22 @@ impl Sleep {
         self.other_entries.clear();
     }
 
-    /// Withdraws the entry with `waits`, and moves any other future's to `other_entries`.
-    fn make_room_for(&mut self, waits: &Arc<Waits>) {
-        let address = |waits: &Arc<Waits>| Arc::as_ptr(waits).addr();
-        self.other_entries.remove(&address(waits));
+    /// Empties `last_entry` for a future that is about to register. That future's old entry is withdrawn, and
+    /// another future's is moved to `other_entries`.
+    fn make_room_for(&mut self, future_state: &Arc<FutureState>) {
+        let address = |future_state: &Arc<FutureState>| Arc::as_ptr(future_state).addr();
+        self.other_entries.remove(&address(future_state));
         let Some(last) = self.last_entry.take() else {
             return;
         };
-        if Arc::ptr_eq(last.waits(), waits) {
+        if Arc::ptr_eq(last.future_state(), future_state) {
             return;
         }
-        self.other_entries.insert(address(last.waits()), last);
+        self.other_entries
+            .insert(address(last.future_state()), last);
         if self.other_entries.len() > self.most_other_entries {
             self.other_entries
-                .retain(|_, entry| !entry.waits().is_over());
+                .retain(|_, entry| !entry.future_state().is_over());
             self.most_other_entries = 2 * self.other_entries.len();
         }
     }
@@ -117,11 +119,11 @@ impl Future for Sleep {
             self.withdraw();
             return Poll::Ready(());
         }
-        let waits = Waits::current().expect(
+        let future_state = FutureState::current().expect(
             "drowse::sleep works only in a future from `spawn_future`; elsewhere use that runtime's",
         );
-        self.make_room_for(&waits);
-        self.last_entry = Some(waits.add_sleep(self.end, self.latest, context.waker()));
+        self.make_room_for(&future_state);
+        self.last_entry = Some(future_state.add_sleep(self.end, self.latest, context.waker()));
         Poll::Pending
     }
 }

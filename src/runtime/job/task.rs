@@ -11,7 +11,7 @@ use std::time::Duration;
 use super::error::JoinError;
 use super::owner::{is_running_as, run_as};
 use super::panic::{catch, contain};
-use super::work::{Exit, Remains, Work};
+use super::work::{CellContents, RunOutcome, Work};
 use crate::platform::{Latch, Lock};
 use crate::report::MissCause;
 
@@ -85,11 +85,11 @@ impl<F: Send> HasTaskStatus for TaskCell<F> {
 }
 
 impl<F: FnMut() + Send + 'static> Work for TaskCell<F> {
-    fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>> {
+    fn run(self: Arc<Self>, outcome: &mut RunOutcome) -> Option<Arc<dyn Work>> {
         let run = |closure| run_as(&self.status, || catch(closure)).err();
         let panic = self.closure.lock().as_mut().and_then(run);
-        exit.panicked = panic.is_some();
-        exit.remains = Remains::Task;
+        outcome.panicked = panic.is_some();
+        outcome.contents = CellContents::Task;
         if let Some(panic) = panic {
             let message = panic.message().into();
             // The previous message is freed after the unlock.

@@ -18,7 +18,7 @@ use super::work::NextPollLimit;
 
 /// Runs `future` until it completes, or until `limit` has passed since this call, and then drops it.
 ///
-/// The future is polled first, so a result that is there wins, however late the poll.
+/// The future is polled before the time is checked, so a result that is ready wins, however late the poll.
 ///
 /// The executor's delays inside a timeout add up to at most half of `limit`, so they never make work
 /// time out that needs less than the other half. That covers the polls of this future. A job or a
@@ -80,8 +80,8 @@ impl Timer {
         }
     }
 
-    /// A timeout that is handed to `spawn_future` can limit no delay before its first poll. It makes
-    /// up for what that delay has taken beyond the allowance, by ending so much later.
+    /// A timeout that is handed to `spawn_future` cannot limit the delay before its first poll. If that delay
+    /// was longer than the allowance, the timeout is extended by the excess.
     fn charge_wait_for_first_poll(&mut self) {
         let excess = self.charge_wait();
         if !excess.is_zero() {
@@ -114,7 +114,7 @@ impl Timer {
         }
         let may_have_yielded = is_quota_used_up();
         ready!(Pin::new(&mut self.sleep).poll(context));
-        // A forced yield must not hide a result that is there.
+        // A forced yield must not hide a result that is ready.
         if may_have_yielded && let Poll::Ready(output) = with_full_quota(|| future.poll(context)) {
             return Poll::Ready(Ok(output));
         }

@@ -13,21 +13,21 @@
 use std::sync::Arc;
 use std::task::Waker;
 
-use super::waits::Waits;
+use super::future_state::FutureState;
 use crate::platform::{Lock, thread};
 
 pub(in crate::runtime) enum Waiter {
     Thread(thread::Thread),
     /// A future of a drowse executor, which awaits with the waker that the executor gave it.
-    Future(Arc<Waits>),
+    Future(Arc<FutureState>),
     /// Any other waker. Waking it runs user code.
     Foreign(Waker),
 }
 
 impl Waiter {
     pub fn of(waker: &Waker) -> Self {
-        match Waits::current().filter(|waits| waits.owns(waker)) {
-            Some(waits) => Self::Future(waits),
+        match FutureState::current().filter(|future_state| future_state.owns(waker)) {
+            Some(future_state) => Self::Future(future_state),
             None => Self::Foreign(waker.clone()),
         }
     }
@@ -47,8 +47,8 @@ impl WaiterSlot {
         let _previous = self.0.lock().get_or_insert_default().replace(waiter);
     }
 
-    /// Wakes a thread or a drowse future. A foreign waker is returned, for the caller to have woken.
-    /// A thread stays registered.
+    /// Wakes a thread or a drowse future. A foreign waker is returned instead, and the caller must see
+    /// that it is woken. A thread stays registered.
     pub fn notify(&self) -> Option<Waker> {
         let mut slot = self.0.try_lock()?;
         if let Some(Waiter::Thread(thread)) = slot.as_deref()? {
@@ -61,8 +61,8 @@ impl WaiterSlot {
         let waiter = slot.as_mut()?.take()?;
         drop(slot);
         match waiter {
-            Waiter::Future(waits) => {
-                waits.ask_for_poll();
+            Waiter::Future(future_state) => {
+                future_state.ask_for_poll();
                 None
             }
             Waiter::Foreign(waker) => Some(waker),

@@ -14,9 +14,9 @@ use crate::report::MissCause;
 /// No method may be called under the executor's lock.
 pub(in crate::runtime) trait Work: Send + Sync + 'static {
     /// Runs the closure or polls the future once, with the destructors that count against its budget.
-    /// `exit` comes with its default, and is changed to say how the run went. Returns the cell, unless
-    /// the run has freed it.
-    fn run(self: Arc<Self>, exit: &mut Exit) -> Option<Arc<dyn Work>>;
+    /// The caller passes a default `outcome`, which this fills in with how the run went. Returns the cell,
+    /// unless the run has freed it.
+    fn run(self: Arc<Self>, outcome: &mut RunOutcome) -> Option<Arc<dyn Work>>;
 
     /// Tells the handle how the run went, without waiting or running user code. This comes after the job
     /// has been recorded, so that a report taken after `join` includes it. Returns a waker that is
@@ -34,7 +34,7 @@ pub(in crate::runtime) trait Work: Send + Sync + 'static {
         None
     }
 
-    /// Tells this type of closure or future from others.
+    /// Identifies the type of the closure or future.
     fn kind(&self) -> TypeId {
         TypeId::of::<Self>()
     }
@@ -51,9 +51,9 @@ pub(in crate::runtime) struct SleepEnd {
 
 /// How one run has ended.
 #[derive(Default)]
-pub(in crate::runtime) struct Exit {
+pub(in crate::runtime) struct RunOutcome {
     pub panicked: bool,
-    pub remains: Remains,
+    pub contents: CellContents,
     /// This is `Some` only for a future that is not done.
     pub pending: Option<Pending>,
     /// If the poll has ended a request later than it was due: when it was due. The report counts
@@ -80,7 +80,7 @@ pub(in crate::runtime) struct NextPollLimit {
 
 /// What a cell holds after a run.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub(in crate::runtime) enum Remains {
+pub(in crate::runtime) enum CellContents {
     /// Nothing: the cell is only memory to free, or has been freed already.
     #[default]
     Spent,

@@ -4,9 +4,9 @@
 //! still keep the holder off its core. So a waiter that has waited long wakes the supervisor. The
 //! supervisor then waits for the executor's lock, and lends its own priority, the highest, to the holder.
 //!
-//! That loan also reaches the holder of any other lock of this type, as long as this stays true: a
-//! thread waits for such a lock only if it holds the executor's lock, or if the thread that it waits
-//! for does.
+//! The supervisor's priority also reaches the holder of any other lock of this type, by a chain of
+//! inheritance. That needs one rule: when a thread waits for such a lock, either that thread or the lock's
+//! holder also holds the executor's lock.
 
 use std::sync::Arc;
 

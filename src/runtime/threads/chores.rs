@@ -18,15 +18,15 @@ use crate::engine::{Chores, Fate};
 use crate::platform::Lock;
 use crate::runtime::job::{JoinError, Work, contain};
 
-/// With so many queues, a thread that leaves a chore nearly always finds one that is free.
-const QUEUES: usize = 8;
+/// With this many inboxes, a thread that leaves a chore nearly always finds one that is free.
+const INBOXES: usize = 8;
 
 pub(in crate::runtime) enum Chore {
-    /// Wakes a foreign waker. The type is that of the job which has ended.
+    /// Wakes a waker that drowse did not make. The type is that of the job whose end it waited for.
     Wake(Waker, TypeId),
     /// Drops a closure, and tells its handle why.
     Discard(Arc<dyn Work>, Fate),
-    /// BlockingCalls a closure of the given type.
+    /// Calls a closure of the given type.
     Call(Box<dyn FnOnce() + Send>, TypeId),
 }
 
@@ -92,7 +92,7 @@ struct Inbox {
 
 #[derive(Default)]
 pub(super) struct ChoreQueue {
-    inboxes: [Inbox; QUEUES],
+    inboxes: [Inbox; INBOXES],
     /// The chores that have left the inboxes. Only threads that do chores take this lock.
     sorted: Mutex<Sorted>,
     /// This goes up only after a push, so `taken` can briefly be ahead of it.
@@ -143,6 +143,7 @@ impl ChoreQueue {
     pub fn push(&self, chore: Chore) {
         let mut inboxes = self.inboxes.iter();
         let free = inboxes.find_map(|inbox| Some((inbox.pusher.try_lock()?, inbox)));
+        // If every inbox is taken, wait for the first.
         let first = &self.inboxes[0];
         let (_guard, inbox) = free.unwrap_or_else(|| (first.pusher.lock(), first));
         inbox.chores.push(chore);
@@ -162,7 +163,8 @@ impl ChoreQueue {
         any
     }
 
-    /// A push that this misses is followed by its thread's next step, which tells the engine.
+    /// The queue as the engine sees it. This may miss a push that is under way, but the pushing thread then
+    /// tells the engine in its next step.
     pub fn state(&self) -> Chores {
         let taken = self.taken.load(Acquire);
         let waiting = self.pushed.load(Acquire).wrapping_sub(taken);

@@ -1,7 +1,8 @@
-//! An executor's table of descriptors: the engine's `Watch`, and the system's sets that carry it out.
+//! An executor's table of descriptors: the engine's `Watch`, and the epoll sets that carry out its decisions.
 //!
-//! After `arm`, an event on an armed class wakes the watcher, and one on a listening class wakes the
-//! listener. Nothing here runs user code or steps the engine, so any thread may hold the table's lock.
+//! `engine/watch` explains classes and their modes. After `arm`, an event on an armed class wakes the watcher
+//! thread, and an event on a listening class wakes the [`Listener`]. Nothing here runs user code or steps the
+//! engine, so any thread may hold the table's lock.
 
 use std::io;
 use std::os::fd::RawFd;
@@ -16,7 +17,7 @@ use crate::engine::{
 use crate::platform::{Alarm, Membership, Poller, PollerWait};
 use crate::schedule::{ProcessorId, Time};
 
-/// Further events are left for another look, so that one look has a budget that it can keep.
+/// One look takes at most this many events, so that it can keep to a budget. The next look takes the rest.
 pub(super) const MOST_EVENTS: usize = 64;
 
 /// The state of an executor's table, which is made only when the first descriptor needs it.
@@ -39,7 +40,7 @@ pub(super) struct Descriptors {
     lane: Option<ListeningLane>,
 }
 
-/// The thread that waits for armed classes.
+/// The state of the watcher, which is the thread that waits for events on armed classes.
 pub(super) enum WatcherState {
     NotStarted,
     Started,
@@ -56,9 +57,10 @@ struct ListeningLane {
 
 /// A lane that is about to wait or exit.
 #[derive(Clone, Copy, PartialEq, Eq)]
-pub(super) enum Rest {
+pub(super) enum IdleLane {
     /// The lane waits on its processor's alarm, and so can listen.
     OnAlarm(ProcessorId),
+    /// The lane parks, spins or exits, so no event can wake it.
     Elsewhere(ProcessorId),
 }
 
@@ -74,7 +76,8 @@ impl Descriptors {
         })
     }
 
-    /// Asks the system for a class's events, and hands `out` their waiters. Returns the time.
+    /// Asks the system for a class's events, and hands their waiters to `out`. Returns the time just after
+    /// the system was asked. `is_awake` tells whether a processor is on anyway.
     pub fn look(
         &mut self,
         class: ClassId,
@@ -101,23 +104,26 @@ impl Descriptors {
         now
     }
 
-    /// Has each class's next event wake the thread that it should, and returns who listens.
+    /// Sets up each class so that its next event wakes the right thread, and returns who listens. `idle` is
+    /// the calling lane, if that is about to wait or exit.
     pub fn arm<'a>(
         &mut self,
-        rest: Option<Rest>,
+        idle: Option<IdleLane>,
         alarm_of: impl Fn(ProcessorId) -> &'a Alarm,
     ) -> Listener {
         let listening = self.watch.listening();
-        if let (None, Some(Rest::OnAlarm(processor))) = (self.lane, rest) {
+        if self.lane.is_none()
+            && let Some(IdleLane::OnAlarm(processor)) = idle
+        {
             let classes = ClassSet::EMPTY;
             self.lane = Some(ListeningLane { processor, classes });
         }
         if let Some(ListeningLane { processor, .. }) = self.lane {
             let alarm = alarm_of(processor);
-            let goes_on = !listening.is_empty()
-                && rest != Some(Rest::Elsewhere(processor))
-                && self.ring_for(alarm, listening);
-            if !goes_on {
+            let should_listen =
+                !listening.is_empty() && idle != Some(IdleLane::Elsewhere(processor));
+            let is_listening = should_listen && self.ring_for(alarm, listening);
+            if !is_listening {
                 self.ring_for(alarm, ClassSet::EMPTY);
                 self.lane = None;
             }
@@ -138,7 +144,8 @@ impl Descriptors {
         listener
     }
 
-    /// Has the listening lane's alarm ring for just these classes. Returns whether it does.
+    /// Makes events on the `wanted` classes, and on no others, ring the listening lane's alarm. Returns false
+    /// if the system refused.
     fn ring_for(&mut self, alarm: &Alarm, wanted: ClassSet) -> bool {
         let Some(lane) = &mut self.lane else {
             return false;

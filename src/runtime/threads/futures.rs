@@ -1,7 +1,7 @@
-//! What the executor does for a future between its polls: it takes its wakes and keeps its reminders.
+//! What the executor does for a future between its polls: it passes wakes to the engine, and keeps reminders.
 //!
-//! A wake from the executor's own work is not delayed, because that work has been delayed once already.
-//! A blocking call's code runs for as long as it likes, so its wakes count as any other thread's.
+//! A poll that the executor's own work wakes is not delayed, because that work has been delayed once already.
+//! A blocking call can run for any length of time, so its wakes count as those of an outside thread.
 
 use std::cell::Cell;
 use std::sync::Arc;
@@ -12,15 +12,15 @@ use super::current::belongs_to;
 use super::shared::{Role, Shared};
 use crate::engine::{TaskId, Wake};
 use crate::platform::thread_local;
-use crate::runtime::job::{Scheduler, Waits};
+use crate::runtime::job::{FutureState, Scheduler};
 use crate::schedule::Time;
 
 thread_local! {
     static IS_IN_BLOCKING_CALL: Cell<bool> = const { Cell::new(false) };
 }
 
-/// Runs a blocking call, which must not unwind, so that the polls which it wakes can be delayed.
-pub(super) fn waking_from_outside<R>(call: impl FnOnce() -> R) -> R {
+/// Runs `call` as a blocking call, so that the polls which it wakes can be delayed. It must not unwind.
+pub(super) fn as_blocking_call<R>(call: impl FnOnce() -> R) -> R {
     IS_IN_BLOCKING_CALL.with(|flag| flag.set(true));
     let result = call();
     IS_IN_BLOCKING_CALL.with(|flag| flag.set(false));
@@ -43,10 +43,10 @@ impl Scheduler for Shared {
         });
     }
 
-    fn remind(&self, waits: &Arc<Waits>, at: Option<Instant>) {
+    fn remind(&self, future_state: &Arc<FutureState>, at: Option<Instant>) {
         let at = at.map(|at| self.time_of(at));
         self.reminders
-            .set(waits, at, |first| set_first_reminder(self, first));
+            .set(future_state, at, |first| set_first_reminder(self, first));
     }
 }
 
@@ -63,9 +63,9 @@ pub(super) fn pass_on_reminders(shared: &Shared) {
         return;
     }
     let set_timer = |first| set_first_reminder(shared, first);
-    for waits in shared.reminders.take_due(now, set_timer) {
+    for future_state in shared.reminders.take_due(now, set_timer) {
         shared.delegate(
-            Chore::call(move || waits.handle_reminder()),
+            Chore::call(move || future_state.handle_reminder()),
             ChoreUrgency::Urgent,
         );
     }

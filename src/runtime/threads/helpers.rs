@@ -1,7 +1,8 @@
-//! Starting threads, above all the *helpers*: those that the engine does not know of.
+//! Starting the executor's threads.
 //!
-//! They are the watcher and the threads for blocking calls. Every thread's handle is kept until the
-//! thread is done, so that a shutdown can join it.
+//! The engine asks for lanes and housekeepers. It does not know of the *helpers*, which are the watcher and
+//! the threads for blocking calls. Every thread's handle is kept until the thread is done, so that a shutdown
+//! can join it.
 
 use std::io;
 use std::sync::Arc;
@@ -12,7 +13,7 @@ use super::shared::Shared;
 use crate::platform::thread;
 
 /// A thread that the executor has started.
-pub(super) struct Started {
+pub(super) struct StartedThread {
     handle: thread::JoinHandle<()>,
     /// Whether the thread's main function has returned. It may still be dropping its thread-locals.
     is_done: Arc<AtomicBool>,
@@ -20,10 +21,10 @@ pub(super) struct Started {
 
 /// Threads that have been started, and that may not have ended.
 #[derive(Default)]
-pub(super) struct ThreadList(Vec<Started>);
+pub(super) struct ThreadList(Vec<StartedThread>);
 
 impl ThreadList {
-    pub fn add(&mut self, thread: Started) {
+    pub fn add(&mut self, thread: StartedThread) {
         // Dropping a handle detaches its thread, and lets its stack be used again.
         self.0.retain(|other| !other.is_done.load(Relaxed));
         self.0.push(thread);
@@ -41,24 +42,24 @@ pub(super) struct HelperRequest {
     pub name: &'static str,
     pub main: Main,
     /// The supervisor runs this if the thread cannot be started, so it must run no user code either.
-    pub otherwise: fn(&Arc<Shared>, io::Error),
+    pub on_failure: fn(&Arc<Shared>, io::Error),
 }
 
-/// Has the supervisor start a helper that runs no user code. Only one such request may be open.
+/// Asks the supervisor to start a helper that runs no user code. Only one such request may wait at a time.
 ///
-/// The helper inherits the supervisor's real-time priority. It could not always take that for itself,
+/// The helper inherits the supervisor's real-time priority. It could not always set that priority itself,
 /// since the process may have given up its privilege after `build`.
 #[cfg(unix)]
 pub(super) fn start_helper(
     shared: &Arc<Shared>,
     name: &'static str,
     main: impl FnOnce(&Arc<Shared>) + Send + 'static,
-    otherwise: fn(&Arc<Shared>, io::Error),
+    on_failure: fn(&Arc<Shared>, io::Error),
 ) {
     let request = HelperRequest {
         name,
         main: Box::new(main),
-        otherwise,
+        on_failure,
     };
     let earlier = shared.hold(|state| state.helper_request.replace(request));
     debug_assert!(earlier.is_none());
@@ -76,7 +77,7 @@ pub(super) fn try_start_helper(
     Ok(())
 }
 
-/// Runs a helper's `main`, and has the report count its thread.
+/// Runs a helper's `main`, and counts its thread for the report.
 pub(super) fn run_helper(shared: &Arc<Shared>, main: impl FnOnce(&Arc<Shared>)) {
     current::enter(shared, None);
     shared.hold(|state| state.helper_starts());
@@ -94,7 +95,7 @@ pub(super) fn spawn(
     shared: &Arc<Shared>,
     name: String,
     main: impl FnOnce(&Arc<Shared>) + Send + 'static,
-) -> io::Result<Started> {
+) -> io::Result<StartedThread> {
     let mut builder = thread::Builder::new().name(name);
     if let Some(size) = shared.setup.stack_size {
         builder = builder.stack_size(size);
@@ -107,7 +108,7 @@ pub(super) fn spawn(
         their_flag.store(true, Relaxed);
     });
     match started {
-        Ok(handle) => Ok(Started { handle, is_done }),
+        Ok(handle) => Ok(StartedThread { handle, is_done }),
         Err(error) => {
             shared.hold(|state| state.thread_stats.thread_fails_to_start(&error));
             Err(error)

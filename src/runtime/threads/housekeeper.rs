@@ -1,4 +1,4 @@
-//! The main loop of a *housekeeper*, an ordinary thread that does chores, and what stands in for one.
+//! The main loop of a *housekeeper*, which is an ordinary thread that does chores.
 //!
 //! A housekeeper tells the engine that it is idle only under the executor's lock, and only if no chore
 //! waits then. Whoever leaves a chore takes that lock afterwards, so no chore is missed.
@@ -73,7 +73,7 @@ pub(in crate::runtime) fn do_stranded_chores(shared: &Shared) {
     });
 }
 
-/// Tells the engine how many housekeepers the process has room for. A lone one needs no limit.
+/// Tells the engine how many housekeepers the process has room for. The first is always allowed.
 fn limit_housekeepers(shared: &Shared) {
     let threads = shared.hold(|state| state.engine.housekeepers());
     if threads > 1 {
@@ -84,12 +84,14 @@ fn limit_housekeepers(shared: &Shared) {
     }
 }
 
+/// Parks the idle housekeeper, until a step wakes it or `LONG_GAP` has passed.
 fn wait(shared: &Shared, me: &thread::Thread) -> WaitEnd {
     let give_up = Instant::now() + LONG_GAP.duration();
     loop {
         thread::park_timeout(give_up.saturating_duration_since(Instant::now()));
         let is_over = Instant::now() >= give_up;
         let end = shared.hold(|state| {
+            // The step that wakes this thread also takes it out of `idle_housekeeper`.
             let idle = state.idle_housekeeper.as_ref();
             if idle.is_none_or(|idle| idle.id() != me.id()) {
                 return Some(WaitEnd::Woken);

@@ -1,38 +1,34 @@
 //! The executor's threads, and the step by which any thread drives the engine.
 //!
-//! The engine lies behind one lock, and whoever holds that can give it an event. So `spawn` does its own
-//! dispatching, and wakes nobody for a job that can wait. Start with `shared.rs` and `step.rs`.
+//! The engine lies behind one lock, and any thread that holds the lock can give it an event. So `spawn` does
+//! its own dispatching, and wakes nobody for a job that can wait. Start with `shared.rs` and `step.rs`.
 //!
 //! | thread | file | does |
 //! |---|---|---|
-//! | lane | `lane.rs` | runs jobs, pinned to its processor's core |
+//! | lane | `lane/` | runs jobs, pinned to its processor's core |
 //! | supervisor | `supervisor.rs` | starts threads, keeps the timers that no lane keeps, and catches overruns |
 //! | housekeeper | `housekeeper.rs` | runs *chores*: user code that has no budget, such as destructors |
 //! | watcher | `watcher.rs` | waits for events on descriptors |
 //! | blocking pool | `blocking.rs` | runs the calls of `spawn_blocking` |
 
+mod affinity;
 mod blocking;
+mod blocking_queue;
 mod boosted_lock;
-mod calls;
 mod chores;
-mod cpu_clock;
 mod current;
 #[cfg(unix)]
 mod descriptors;
-mod ended_job;
 mod futures;
 mod helpers;
 mod host;
 mod housekeeper;
 mod lane;
-mod lane_masks;
 mod lane_thread;
 mod link;
 mod lock_wait;
-mod placement;
 mod priority;
 mod reminders;
-mod run_limit;
 mod shared;
 mod signals;
 mod state;
@@ -63,5 +59,6 @@ pub(super) use supervisor::{Threads, start_supervisor};
 pub(super) use waiters::OperationId;
 #[cfg(unix)]
 pub(super) use watcher::{
-    Blocked, cancel_wait, look_now, note_write, start_watching, stop_watching, wait_for_event,
+    BlockedOperation, cancel_wait, look_now, note_write, start_watching, stop_watching,
+    wait_for_event,
 };

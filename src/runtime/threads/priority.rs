@@ -9,8 +9,10 @@ use std::time::Duration;
 use crate::engine::MOST_LEVELS as LEVELS;
 use crate::platform::{Priority, os, thread};
 
-/// With the levels above it, this stays below the kernel's interrupt threads at 50.
+/// With all the levels above it, this priority stays below the kernel's interrupt threads at 50.
 const DEFAULT_BASE: u8 = 10;
+/// The highest priority that `SCHED_FIFO` has.
+const HIGHEST_PRIORITY: u8 = 99;
 /// Under a shorter `RLIMIT_RTTIME`, lanes could not be sure to pause in time.
 const LEAST_RUN_LIMIT: Duration = Duration::from_millis(50);
 
@@ -50,11 +52,11 @@ impl Priorities {
                 top: Priority(top),
             })
         };
-        let wanted = base.unwrap_or(DEFAULT_BASE);
-        let top = (wanted + LEVELS).min(99);
-        let limit = limit.0.min(top);
-        let lowered = base.unwrap_or(limit.saturating_sub(LEVELS).max(1));
-        [range(wanted, top), range(lowered, limit)]
+        let full_base = base.unwrap_or(DEFAULT_BASE);
+        let full_top = (full_base + LEVELS).min(HIGHEST_PRIORITY);
+        let limited_top = limit.0.min(full_top);
+        let limited_base = base.unwrap_or(limited_top.saturating_sub(LEVELS).max(1));
+        [range(full_base, full_top), range(limited_base, limited_top)]
     }
 
     pub fn top(self) -> Priority {

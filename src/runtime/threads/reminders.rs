@@ -1,14 +1,14 @@
-//! *Reminders*: the times at which to wake the combinators of a poll that may be stuck in a `block_on`.
-//! `job/waits.rs` says why that is needed.
+//! *Reminders*: the times at which to wake the relays of a poll that may be stuck in a `block_on`.
+//! `job/future_state/relays.rs` says why that is needed.
 //!
-//! The engine hears of a future's sleeps only when its poll ends, so it does not know these times. They
-//! share the supervisor's timer with it. Nearly all are withdrawn within microseconds and lie after the
-//! end of the poll's budget, so they wake nobody and seldom move the timer.
+//! The engine hears of a future's sleeps only when its poll ends, so it does not know these times. The
+//! reminders and the engine share the supervisor's timer. Nearly every reminder lies after the end of its
+//! poll's budget, and is withdrawn within microseconds. So it wakes nobody, and seldom moves the timer.
 
 use std::sync::Arc;
 
 use crate::platform::Lock;
-use crate::runtime::job::Waits;
+use crate::runtime::job::FutureState;
 use crate::schedule::Time;
 
 /// There is at most one reminder for each lane.
@@ -17,26 +17,32 @@ pub(super) struct Reminders(Lock<Vec<Reminder>>);
 
 struct Reminder {
     at: Time,
-    waits: Arc<Waits>,
+    future_state: Arc<FutureState>,
 }
 
 impl Reminders {
-    /// Replaces the reminder of `waits`. `set_timer` is given the earliest time, under the list's lock.
-    pub fn set(&self, waits: &Arc<Waits>, at: Option<Time>, set_timer: impl FnOnce(Time)) {
+    /// Replaces a future's reminder, or withdraws it if `at` is `None`. `set_timer` is given the earliest
+    /// reminder's time, under the list's lock.
+    pub fn set(
+        &self,
+        future_state: &Arc<FutureState>,
+        at: Option<Time>,
+        set_timer: impl FnOnce(Time),
+    ) {
         let mut all = self.0.lock();
-        all.retain(|reminder| !Arc::ptr_eq(&reminder.waits, waits));
+        all.retain(|reminder| !Arc::ptr_eq(&reminder.future_state, future_state));
         if let Some(at) = at {
-            let waits = Arc::clone(waits);
-            all.push(Reminder { at, waits });
+            let future_state = Arc::clone(future_state);
+            all.push(Reminder { at, future_state });
         }
         set_timer(earliest_of(&all));
     }
 
     /// Takes the reminders that are due. `set_timer` is given the earliest time that is left.
-    pub fn take_due(&self, now: Time, set_timer: impl FnOnce(Time)) -> Vec<Arc<Waits>> {
+    pub fn take_due(&self, now: Time, set_timer: impl FnOnce(Time)) -> Vec<Arc<FutureState>> {
         let mut all = self.0.lock();
         let due = all.extract_if(.., |reminder| reminder.at <= now);
-        let due = due.map(|reminder| reminder.waits).collect();
+        let due = due.map(|reminder| reminder.future_state).collect();
         set_timer(earliest_of(&all));
         due
     }
@@ -47,8 +53,8 @@ fn earliest_of(all: &[Reminder]) -> Time {
     times.min().unwrap_or(Time::NEVER)
 }
 
-/// The two times that the supervisor's one timer stands for. A method that returns a time asks for the
-/// timer to be set to it.
+/// The supervisor has one timer, which is set to the earlier of these two times. If a method returns a time,
+/// the caller must set the timer to it.
 pub(super) struct SupervisorTimer {
     for_engine: Time,
     for_reminder: Time,
@@ -73,7 +79,7 @@ impl SupervisorTimer {
     }
 
     /// The supervisor is about to step. If the engine's time has come, that step deals with it, and the
-    /// timer then stands for the reminder alone.
+    /// timer is then needed only for the reminder.
     pub fn handle_awake(&mut self, now: Time) -> Option<Time> {
         if self.for_engine > now {
             return None;

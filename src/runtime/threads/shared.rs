@@ -14,13 +14,13 @@ use std::time::{Duration, Instant};
 use crossbeam::utils::CachePadded;
 use parking_lot::Mutex;
 
+use super::affinity::CoreMap;
+use super::blocking_queue::BlockingCalls;
 use super::boosted_lock::BoostedLock;
-use super::calls::BlockingCalls;
 use super::chores::ChoreQueue;
 use super::helpers::ThreadList;
 use super::host::Live;
 use super::link::{Link, LinkOwner};
-use super::placement::CoreMap;
 use super::priority::Priorities;
 use super::reminders::Reminders;
 use super::signals::ApplicationMask;
@@ -55,7 +55,7 @@ pub(in crate::runtime) struct Setup {
 /// What the thread that takes a step is doing, as far as that changes the step.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::runtime) enum Role {
-    /// The thread spawns a job. It queues behind other spawners, and allocates what a new batch needs.
+    /// The thread spawns a job. It queues behind other spawners, and allocates what a new group needs.
     Spawner,
     /// The thread cancels a task. It drops the closures that its step discards, which a thread in any
     /// other role leaves to a housekeeper.
@@ -68,7 +68,7 @@ pub(in crate::runtime) enum Role {
 pub(in crate::runtime) struct Shared {
     pub clock: Clock,
     link_owner: LinkOwner,
-    /// Where spawners find the open batches, which a job can join without the executor's lock.
+    /// Where spawners find the open groups, which a job can join without the executor's lock.
     pub slots: [Slot<Live>; SLOTS],
     next_id: CachePadded<AtomicU64>,
     pub setup: Setup,
@@ -100,7 +100,7 @@ pub(in crate::runtime) struct Shared {
 
 impl Shared {
     /// `make_engine` is given the clock, an alarm with which to time system calls, and the slots. The
-    /// inner error is its own, and the outer one means that the system gave no timer.
+    /// outer error means that the system gave no timer, and the inner error is that of `make_engine`.
     pub fn new<E>(
         setup: Setup,
         make_engine: impl FnOnce(&Clock, &Alarm, Vec<Slot<Live>>) -> Result<Engine<Live>, E>,
@@ -108,6 +108,7 @@ impl Shared {
         let clock = Clock::start();
         let supervisor = Arc::new(Alarm::new(&clock)?);
         let first_timer = Alarm::new(&clock)?;
+        // The supervisor has a priority to lend to a lock's holder only in real-time mode.
         let booster = setup.priorities.map(|_| &supervisor);
         let slots = std::array::from_fn(|_| Arc::new(BoostedLock::new(None, booster)));
         let mut engine = match make_engine(&clock, &first_timer, slots.to_vec()) {
@@ -223,7 +224,7 @@ impl Shared {
         is_met
     }
 
-    /// Blocks until the handles know of every end that the engine has recorded.
+    /// Blocks until every job whose end the engine has recorded has had its handle told.
     pub fn wait_for_handles(&self) {
         self.unpublished.iter().for_each(Unpublished::wait);
     }
@@ -251,7 +252,7 @@ impl Shared {
 
     pub(super) fn timer(&self, id: ProcessorId) -> &Alarm {
         let timer = self.timers[id.0].get();
-        timer.expect("the engine was told that there is one")
+        timer.expect("the engine uses a processor's timer only once that has been made")
     }
 }
 

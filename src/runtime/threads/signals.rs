@@ -56,8 +56,8 @@ impl ApplicationMask {
         }
     }
 
-    /// Reads the builder's mask from another thread, which is slow, if the last reading is old. Returns
-    /// whether it was.
+    /// Reads the builder's mask again if the last reading is old, and returns whether it did. This is slow,
+    /// because the caller is another thread.
     #[inline]
     pub(super) fn refresh_if_stale(&self, now: Time) -> bool {
         let uptime = now.since_start();

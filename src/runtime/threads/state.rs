@@ -78,7 +78,7 @@ pub(in crate::runtime) struct ThreadStats {
     pub failed_thread_starts: u64,
     /// The system's code for the latest of those failures.
     pub start_error: Option<i32>,
-    /// How many threads the pool for blocking calls had when the process's limits last held it back.
+    /// The size of the pool for blocking calls, when the process's limits last kept it from growing.
     pub blocking_threads_held_to: Option<usize>,
     /// The kernel's counts for the threads that have exited.
     pub exited: Usage,

@@ -93,13 +93,13 @@ impl Shared {
         while self.step(role, |state, now| event(&mut state.engine, now)) == Progress::More {}
     }
 
-    /// Queues a chore, and sees that a housekeeper comes for it.
+    /// Queues a chore, and makes sure that a housekeeper comes for it.
     pub fn delegate(&self, chore: Chore, urgency: ChoreUrgency) {
         self.chores.push(chore);
         self.call_housekeeper(urgency);
     }
 
-    /// Tells the engine that chores are waiting. If it has stopped, the calling thread does them.
+    /// Tells the engine that chores are waiting. If the engine has stopped, the calling thread does them.
     pub(super) fn call_housekeeper(&self, urgency: ChoreUrgency) {
         let is_urgent = urgency == ChoreUrgency::Urgent;
         let will_come = self.step(Role::Other, |state, now| {
@@ -123,6 +123,7 @@ impl Shared {
         off_budget(|| self.spawners.try_lock_for(LONGEST_QUEUEING))
     }
 
+    /// Drops the closures that a step has discarded, or leaves that to a housekeeper.
     #[cold]
     fn dispose(
         &self,
@@ -133,12 +134,14 @@ impl Shared {
         if role == Role::Canceller {
             chores.for_each(Chore::run);
         } else {
-            chores.for_each(|chore| self.chores.push(chore));
+            for chore in chores {
+                self.chores.push(chore);
+            }
             self.call_housekeeper(ChoreUrgency::Normal);
         }
     }
 
-    /// Returns a wake that the caller must make as soon as the lock is free.
+    /// Returns a lane that the caller must wake as soon as the lock is free.
     #[inline]
     fn carry_out_effects(&self, state: &mut State) -> Option<LaneWaker> {
         let mut deferred_wake = None;
@@ -200,7 +203,7 @@ impl Shared {
             processor,
             wait,
         };
-        // A lane on this very core would preempt us, only to find that we hold the lock.
+        // A lane on this same core would preempt this thread, only to find that it still holds the lock.
         if deferred_wake.is_none() && os::current_core() == Some(self.cores.of(processor)) {
             *deferred_wake = Some(waker);
         } else {

@@ -1,14 +1,14 @@
-//! The main loop of the *supervisor*. It sleeps until something must happen that no other thread
-//! is there to do: keep a timer, start a thread, or inspect a job that is past its budget.
+//! The main loop of the *supervisor*. It sleeps until it has a duty: to act on a timer that no lane waits
+//! for, to start a thread, or to inspect a job that is past its budget.
 //!
-//! It runs no user code, not even a destructor or a waker. Every promise depends on its being there.
+//! It runs no user code, not even a destructor or a waker, because every promise needs it to respond at once.
 
 use std::io;
 use std::sync::Arc;
 
+use super::affinity::{Affinity, CheckReason};
 use super::chores::{Chore, ChoreUrgency};
-use super::helpers::{HelperRequest, Started, ThreadList, run_helper, spawn};
-use super::placement::{CheckReason, Placement};
+use super::helpers::{HelperRequest, StartedThread, ThreadList, run_helper, spawn};
 use super::shared::{Role, Shared};
 use super::{current, futures, housekeeper, lane};
 use crate::engine::{Chores, Duty, Fate, LaneId, Observation};
@@ -16,7 +16,7 @@ use crate::platform::{Alarm, os, thread};
 use crate::runtime::job::{Work, contain};
 use crate::schedule::{ProcessorId, Span};
 
-/// The stack is smaller than the default, since it runs no user code and locked memory is scarce.
+/// The stack is smaller than the default, since the supervisor runs no user code and locked memory is scarce.
 const STACK_SIZE: usize = 512 << 10;
 
 /// The threads that the supervisor has started, and that may not have ended.
@@ -31,7 +31,7 @@ pub(in crate::runtime) fn start_supervisor(
         os::block_signals();
         current::enter(&shared, None);
         let supervisor = Supervisor {
-            placement: Placement::new(&shared.setup.cores, shared.timers.len()),
+            affinity: Affinity::new(&shared.setup.cores, shared.timers.len()),
             threads: ThreadList::default(),
             is_short_of_threads: false,
             shared,
@@ -42,9 +42,9 @@ pub(in crate::runtime) fn start_supervisor(
 
 struct Supervisor {
     shared: Arc<Shared>,
-    placement: Placement,
+    affinity: Affinity,
     threads: ThreadList,
-    /// Whether its latest attempt to start a thread failed.
+    /// Whether the latest attempt to start a thread failed.
     is_short_of_threads: bool,
 }
 
@@ -54,7 +54,7 @@ impl Supervisor {
         self.take_priority();
         loop {
             if self.shared.cores.take_check_request() {
-                self.check_placement(CheckReason::Requested);
+                self.check_cores(CheckReason::Requested);
             }
             futures::pass_on_reminders(&self.shared);
             match self.next_duty() {
@@ -79,8 +79,8 @@ impl Supervisor {
         }
     }
 
-    /// Takes a step, and returns the engine's next duty. It also starts a helper that has been asked for,
-    /// and takes the discarded closures while no housekeeper can be started.
+    /// Takes a step, and returns the engine's next duty. This also starts a helper that has been asked for.
+    /// While threads cannot be started, it tells the handles of the closures that the engine has discarded.
     fn next_duty(&mut self) -> Duty {
         let shared = &self.shared;
         let mut helper_request = None;
@@ -129,7 +129,8 @@ impl Supervisor {
 
     fn take_priority(&self) {
         let Some(priorities) = self.shared.setup.priorities else {
-            return os::become_responsive();
+            os::become_responsive();
+            return;
         };
         if !os::become_real_time(priorities.top()) {
             os::become_responsive();
@@ -140,8 +141,8 @@ impl Supervisor {
         }
     }
 
-    fn check_placement(&mut self, reason: CheckReason) {
-        for status in self.placement.check(&self.shared.cores, reason) {
+    fn check_cores(&mut self, reason: CheckReason) {
+        for status in self.affinity.check(&self.shared.cores, reason) {
             self.shared.step(Role::Other, |state, now| {
                 state.thread_stats.lost_core = status.lost.or(state.thread_stats.lost_core);
                 state.engine.handle_core(now, status.id, status.is_closed);
@@ -169,7 +170,7 @@ impl Supervisor {
     }
 
     fn start_lane(&mut self, lane: LaneId, processor: ProcessorId, number: usize) {
-        self.check_placement(CheckReason::ThreadStart);
+        self.check_cores(CheckReason::ThreadStart);
         let shared = Arc::clone(&self.shared);
         if shared.timers[processor.0].get().is_none()
             && let Ok(timer) = Alarm::new(&shared.clock)
@@ -180,7 +181,9 @@ impl Supervisor {
         let version = shared.cores.version();
         let name = format!("drowse-p{}-l{number}", processor.0);
         let main = move |shared: &_| lane::main(shared, lane, processor, version);
-        let (started, is_pinned) = self.placement.on_core(core, || spawn(&shared, name, main));
+        let is_pinned = self.affinity.pin_for_start(core);
+        let started = spawn(&shared, name, main);
+        self.affinity.unpin();
         if !is_pinned {
             shared.hold(|state| state.thread_stats.pinning_denied = true);
         }
@@ -192,8 +195,8 @@ impl Supervisor {
     }
 
     fn start_housekeeper(&mut self) {
-        self.check_placement(CheckReason::ThreadStart);
-        let application = self.placement.application();
+        self.check_cores(CheckReason::ThreadStart);
+        let application = self.affinity.application();
         let main = move |shared: &_| housekeeper::main(shared, &application);
         let started = spawn(&self.shared, "drowse-chores".into(), main);
         if self.keep_handle(started).is_err() {
@@ -203,19 +206,20 @@ impl Supervisor {
     }
 
     fn start_helper(&mut self, request: HelperRequest) {
-        self.check_placement(CheckReason::ThreadStart);
-        let application = self.placement.application();
+        self.check_cores(CheckReason::ThreadStart);
+        let application = self.affinity.application();
         let main = move |shared: &_| {
             os::allow(&application);
             run_helper(shared, request.main);
         };
         let started = spawn(&self.shared, request.name.into(), main);
         if let Err(error) = self.keep_handle(started) {
-            (request.otherwise)(&self.shared, error);
+            (request.on_failure)(&self.shared, error);
         }
     }
 
-    /// The hook's destructor is user code, so it gets a thread, which a shutdown joins like any other.
+    /// Drops the `on_thread_start` hook. Its destructor is user code, so it gets a thread of its own, which a
+    /// shutdown joins like any other. If that thread cannot be started, the hook is leaked.
     fn drop_hook(&mut self) {
         if self.shared.setup.on_thread_start.lock().is_none() {
             return;
@@ -232,7 +236,7 @@ impl Supervisor {
     }
 
     /// Keeps a new thread's handle for the shutdown to join, or notes that the start has failed.
-    fn keep_handle(&mut self, started: io::Result<Started>) -> io::Result<()> {
+    fn keep_handle(&mut self, started: io::Result<StartedThread>) -> io::Result<()> {
         self.is_short_of_threads = started.is_err();
         self.threads.add(started?);
         Ok(())

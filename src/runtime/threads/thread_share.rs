@@ -2,7 +2,7 @@
 //!
 //! A running thread cannot be taken back, so a pool must stop growing before a start fails. Under
 //! `mlockall`, a start that only just succeeds can even abort the process at its next allocation.
-//! The pools are the housekeepers and the threads for blocking calls.
+//! There are two such pools: the housekeepers, and the threads for blocking calls.
 
 use std::time::{Duration, Instant};
 

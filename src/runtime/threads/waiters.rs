@@ -1,4 +1,4 @@
-//! The futures that wait for descriptors, and their way out of the table.
+//! The entries of the futures that wait for descriptors, and how those entries leave the table.
 //!
 //! Waking a waiter steps the engine, and withdrawing one drops a waker, which is user code. Neither may
 //! happen under the table's lock, so waiters leave through an outbox that is emptied afterwards.
@@ -11,9 +11,9 @@ use arrayvec::ArrayVec;
 
 use super::shared::{Role, Shared};
 use crate::engine::{Outbox, Waiter, Wake, Wakes};
-use crate::runtime::job::{Relay, Waits};
+use crate::runtime::job::{FutureState, Relay};
 
-/// Tells one operation on a descriptor from all others.
+/// Identifies one operation on a descriptor, such as one call of `read_with`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(in crate::runtime) struct OperationId(u64);
 
@@ -29,17 +29,21 @@ pub(super) struct FutureWaiter {
     /// `None` for a call of `AsyncRead` or `AsyncWrite`. Nothing tells which of those calls belong
     /// together or when their caller gives up, so each waker stays until the next event.
     operation: Option<OperationId>,
-    waits: Arc<Waits>,
+    future_state: Arc<FutureState>,
     relay: Option<Relay>,
 }
 
 impl FutureWaiter {
     /// Makes a waiter for the future that the calling thread is polling.
-    pub fn new(operation: Option<OperationId>, waits: Arc<Waits>, waker: &Waker) -> Self {
+    pub fn new(
+        operation: Option<OperationId>,
+        future_state: Arc<FutureState>,
+        waker: &Waker,
+    ) -> Self {
         Self {
             operation,
-            relay: waits.add_relay(waker),
-            waits,
+            relay: future_state.add_relay(waker),
+            future_state,
         }
     }
 
@@ -49,7 +53,7 @@ impl FutureWaiter {
 
     pub fn withdraw(self) {
         if let Some(relay) = self.relay {
-            self.waits.remove_relay(relay);
+            self.future_state.remove_relay(relay);
         }
     }
 
@@ -67,10 +71,10 @@ impl Waiter for FutureWaiter {
         if self.operation != older.operation {
             return false;
         }
-        let is_same_future = Arc::ptr_eq(&self.waits, &older.waits);
+        let is_same_future = Arc::ptr_eq(&self.future_state, &older.future_state);
         match self.operation {
             // Futures that share an operation each keep their own deadline, until they end.
-            Some(_) => is_same_future || older.waits.is_over(),
+            Some(_) => is_same_future || older.future_state.is_over(),
             None => is_same_future && self.has_same_waker(older),
         }
     }
@@ -89,13 +93,13 @@ struct RemovedWaiter {
 /// The waiters that have left the table. A lane that checks for events between jobs has no budget in
 /// which to wait for the allocator, so the first `INLINE` of them need no allocation.
 #[derive(Default)]
-pub(super) struct Removed<const INLINE: usize> {
+pub(super) struct WaiterOutbox<const INLINE: usize> {
     first: ArrayVec<RemovedWaiter, INLINE>,
     rest: Vec<RemovedWaiter>,
 }
 
-impl<const INLINE: usize> Removed<INLINE> {
-    /// The table's lock must be free.
+impl<const INLINE: usize> WaiterOutbox<INLINE> {
+    /// Empties the outbox. The caller must not hold the table's lock.
     #[inline]
     pub fn wake_or_withdraw(&mut self, shared: &Shared) {
         if !self.first.is_empty() || !self.rest.is_empty() {
@@ -110,7 +114,7 @@ impl<const INLINE: usize> Removed<INLINE> {
     }
 }
 
-impl<const INLINE: usize> Outbox<FutureWaiter> for Removed<INLINE> {
+impl<const INLINE: usize> Outbox<FutureWaiter> for WaiterOutbox<INLINE> {
     fn wake(&mut self, waiter: FutureWaiter, wake: Wake) {
         let wake = Some(wake);
         self.push(RemovedWaiter { waiter, wake });
@@ -134,7 +138,7 @@ fn wake_or_withdraw(shared: &Shared, removed: &mut dyn Iterator<Item = RemovedWa
             waiter.withdraw();
             continue;
         };
-        if let Some(future) = waiter.waits.handle_event(waiter.relay) {
+        if let Some(future) = waiter.future_state.handle_event(waiter.relay) {
             wakes.push((future, wake));
         }
         if wakes.is_full() {

@@ -1,11 +1,13 @@
-//! Drives the engine's watch on descriptors.
+//! Drives the engine's `Watch` on real descriptors.
 //!
-//! Descriptors are grouped in *classes* by how long their events may be delayed, with one epoll set for
-//! each. A *look* asks one set for its events without blocking. Three kinds of thread look: a lane that
-//! runs a planned look as a job, an idle lane that *listens* for the answer to a write, and the *watcher*
-//! thread, which sleeps until an *armed* class has an event.
+//! Descriptors are sorted into *classes* by how long their events may be delayed, with one epoll set for
+//! each. A *look* asks one set for its events without blocking. Three kinds of thread look:
 //!
-//! Every change to the table goes through `change`, which ends by arming the sets and spawning the looks
+//! - a lane that runs a planned look as a job;
+//! - an idle lane that *listens* for the answer to a write;
+//! - the *watcher* thread, which sleeps until an *armed* class has an event.
+//!
+//! Every change to the table goes through `update_table`, which ends by arming the sets and spawning the looks
 //! that the engine asks for. `engine/watch` argues from this that no event is lost or late.
 
 use std::os::fd::RawFd;
@@ -17,24 +19,24 @@ use std::{io, mem};
 use arrayvec::ArrayVec;
 
 use super::current::current_job;
-use super::descriptors::{Descriptors, Listener, MOST_EVENTS, Rest, WatcherState, Watching};
+use super::descriptors::{Descriptors, IdleLane, Listener, MOST_EVENTS, WatcherState, Watching};
 use super::helpers::start_helper;
 use super::shared::{Role, Shared};
-use super::waiters::{FutureWaiter, OperationId, Removed};
+use super::waiters::{FutureWaiter, OperationId, WaiterOutbox};
 use crate::engine::{
     ClassId, ClassSet, DescriptorWait, Direction, Due, Entered, Key, Label, Look, Origin, Request,
     Tolerance, Volume, Watch,
 };
 use crate::platform::{WakeReason, os};
 use crate::report::MissCause;
-use crate::runtime::job::{Exit, JoinError, Waits, Work, longest_delay_here};
+use crate::runtime::job::{FutureState, JoinError, RunOutcome, Work, longest_delay_here};
 use crate::schedule::{ProcessorId, Span, StreamId, Time};
 
 /// A look costs a system call, and a little more for each event.
 const LOOK_BUDGET: Span = Span::from_micros(100 + 3 * MOST_EVENTS as i64);
 
 /// An operation that would block.
-pub(in crate::runtime) struct Blocked {
+pub(in crate::runtime) struct BlockedOperation {
     pub direction: Direction,
     /// `None` if the operation's waiter will never be withdrawn.
     pub operation: Option<OperationId>,
@@ -43,7 +45,7 @@ pub(in crate::runtime) struct Blocked {
     pub volume: Volume,
 }
 
-/// Enters an open descriptor in the table, which is made if this is its first.
+/// Adds an open descriptor to the table. The first descriptor also creates the table.
 pub(in crate::runtime) fn start_watching(shared: &Shared, raw: RawFd) -> io::Result<Key> {
     let mut watching = shared.descriptors.lock();
     if matches!(*watching, Watching::NotYet) {
@@ -56,39 +58,38 @@ pub(in crate::runtime) fn start_watching(shared: &Shared, raw: RawFd) -> io::Res
     }
 }
 
-/// The descriptor must still be open.
+/// Removes a descriptor from the table, and withdraws its waiters. The descriptor must still be open.
 pub(in crate::runtime) fn stop_watching(shared: &Arc<Shared>, key: Key) {
-    let mut removed = Removed::<2>::default();
-    change(shared, None, |table| {
+    let mut outbox = WaiterOutbox::<2>::default();
+    update_table(shared, None, |table| {
         let now = now(shared);
-        table
-            .watch
-            .remove(now, key, &mut table.poller, &mut removed);
+        table.watch.remove(now, key, &mut table.poller, &mut outbox);
         now
     });
-    removed.wake_or_withdraw(shared);
+    outbox.wake_or_withdraw(shared);
 }
 
-/// Has the descriptor's next event wake `waker`, for the future that the calling thread is polling.
+/// Registers `waker` for the descriptor's next event, on behalf of the future that the calling thread is
+/// polling. The first wait also starts the watcher.
 pub(in crate::runtime) fn wait_for_event(
     shared: &Arc<Shared>,
     key: Key,
-    blocked: &Blocked,
-    waits: Arc<Waits>,
+    blocked: &BlockedOperation,
+    future_state: Arc<FutureState>,
     waker: &Waker,
 ) -> io::Result<Entered> {
     let tried_at = shared.time_of(blocked.tried_at);
     let budget = current_job().map_or(Span::ZERO, |job| job.budget);
     let mut wait = Some(DescriptorWait {
-        tolerance: tolerance_here(&waits, budget),
-        waiter: FutureWaiter::new(blocked.operation, waits, waker),
+        tolerance: tolerance_here(&future_state, budget),
+        waiter: FutureWaiter::new(blocked.operation, future_state, waker),
         tried_at,
         budget,
     });
-    let mut removed = Removed::<2>::default();
+    let mut outbox = WaiterOutbox::<2>::default();
     let mut needs_watcher = false;
     let mut outcome = None;
-    change(shared, None, |table| {
+    update_table(shared, None, |table| {
         match mem::replace(&mut table.watcher, WatcherState::Started) {
             WatcherState::Started => {}
             WatcherState::NotStarted => needs_watcher = true,
@@ -100,11 +101,12 @@ pub(in crate::runtime) fn wait_for_event(
         }
         let Descriptors { watch, poller, .. } = table;
         watch.handle_drained(tried_at, key, blocked.direction, blocked.volume);
-        let enter = |wait| watch.add_wait(key, blocked.direction, wait, poller, &mut removed);
+        let enter = |wait| watch.add_wait(key, blocked.direction, wait, poller, &mut outbox);
         outcome = wait.take().map(enter);
         tried_at
     });
-    removed.wake_or_withdraw(shared);
+    outbox.wake_or_withdraw(shared);
+    // The wait is still here if the table is closed, or if the watcher could not be started.
     if let Some(never_entered) = wait {
         never_entered.waiter.withdraw();
     }
@@ -121,25 +123,30 @@ pub(in crate::runtime) fn cancel_wait(
     direction: Direction,
     operation: OperationId,
 ) {
-    let mut removed = Removed::<2>::default();
+    let mut outbox = WaiterOutbox::<2>::default();
     if let Watching::Open(table) = &mut *shared.descriptors.lock() {
         let is_done = |waiter: &FutureWaiter| waiter.is_for(operation);
-        table.watch.withdraw(key, direction, is_done, &mut removed);
+        table.watch.withdraw(key, direction, is_done, &mut outbox);
     }
-    removed.wake_or_withdraw(shared);
+    outbox.wake_or_withdraw(shared);
 }
 
-/// Notes that the future with these `waits` wrote to a descriptor, whose peer may answer.
-pub(in crate::runtime) fn note_write(shared: &Arc<Shared>, key: Key, waits: &Waits, at: Instant) {
-    let class = tolerance_here(waits, Span::ZERO).class();
-    change(shared, None, |table| {
+/// Notes that a future has written to a descriptor, whose peer may answer.
+pub(in crate::runtime) fn note_write(
+    shared: &Arc<Shared>,
+    key: Key,
+    future_state: &FutureState,
+    at: Instant,
+) {
+    let class = tolerance_here(future_state, Span::ZERO).class();
+    update_table(shared, None, |table| {
         let now = shared.time_of(at);
         table.watch.handle_write(now, key, class);
         now
     });
 }
 
-/// Asks at once for the polls whose events have come.
+/// Looks at every class now, and wakes the futures whose events have come.
 pub(in crate::runtime) fn look_now(shared: &Arc<Shared>) {
     look(shared, Looker::Flush);
 }
@@ -147,24 +154,25 @@ pub(in crate::runtime) fn look_now(shared: &Arc<Shared>) {
 /// A lane calls this before it waits or exits. A lane that waits on its processor's alarm takes over the
 /// listening from the watcher, and any other gives it back.
 #[inline]
-pub(super) fn before_rest(shared: &Arc<Shared>, id: ProcessorId, is_on_alarm: bool) {
-    let rest = match shared.listener.get() {
-        Listener::Watcher if is_on_alarm => Rest::OnAlarm(id),
-        Listener::Lane(listener) if listener == id && !is_on_alarm => Rest::Elsewhere(id),
-        _ => return,
+pub(super) fn before_idle(shared: &Arc<Shared>, lane: IdleLane) {
+    let changes_listener = match lane {
+        IdleLane::OnAlarm(_) => shared.listener.get() == Listener::Watcher,
+        IdleLane::Elsewhere(id) => shared.listener.get() == Listener::Lane(id),
     };
-    change(shared, Some(rest), |_| now(shared));
+    if changes_listener {
+        update_table(shared, Some(lane), |_| now(shared));
+    }
 }
 
 /// A lane calls this after a wait on its processor's alarm, which an event may have ended.
 #[inline]
-pub(super) fn after_rest(shared: &Arc<Shared>, id: ProcessorId) {
+pub(super) fn after_timer_wait(shared: &Arc<Shared>, id: ProcessorId) {
     if shared.listener.get() == Listener::Lane(id) {
         look(shared, Looker::ListeningLane);
     }
 }
 
-/// Closes the table of an executor that has stopped, and has the watcher exit.
+/// Closes the table of an executor that has stopped, and wakes the watcher so that it exits.
 pub(super) fn close(shared: &Shared) {
     let mut watching = shared.descriptors.lock();
     let table = match mem::take(&mut *watching) {
@@ -178,14 +186,14 @@ pub(super) fn close(shared: &Shared) {
     *watching = Watching::Closed(table);
 }
 
-/// What the running future tolerates, at the place in its code where it is.
-fn tolerance_here(waits: &Waits, budget: Span) -> Tolerance {
-    let urgency = waits.urgency();
-    let start_within = urgency.start_within.min(longest_delay_here().into());
-    Tolerance::new(urgency.window, budget, start_within)
+/// How long an event may be delayed for the running future, under any `timeout` or `within` that it is in.
+fn tolerance_here(future_state: &FutureState, budget: Span) -> Tolerance {
+    let poll_timing = future_state.poll_timing();
+    let start_within = poll_timing.start_within.min(longest_delay_here().into());
+    Tolerance::new(poll_timing.window, budget, start_within)
 }
 
-/// The time by the clock that operations are timed with.
+/// The present time, read as an `Instant`, so that it can be compared with the times of operations.
 fn now(shared: &Shared) -> Time {
     shared.time_of(Instant::now())
 }
@@ -194,42 +202,46 @@ fn stopped() -> io::Error {
     io::Error::other("the executor has stopped")
 }
 
-/// With no watcher, every waiter tries again. The first is told why, and the next starts one anew.
+/// The watcher could not be started, so every waiter is woken to try its operation again. The first to wait
+/// again gets the error, and the next makes a new attempt to start the watcher.
 fn handle_failed_start(shared: &Arc<Shared>, error: io::Error) {
     let why = format!("no thread could be started to watch descriptors: {error}");
-    let mut removed = Removed::<0>::default();
-    change(shared, None, |table| {
+    let mut outbox = WaiterOutbox::<0>::default();
+    update_table(shared, None, |table| {
         let now = now(shared);
         table.watcher = WatcherState::Failed(io::Error::new(error.kind(), why));
-        table.watch.wake_all(now, &mut removed);
+        table.watch.wake_all(now, &mut outbox);
         now
     });
-    removed.wake_or_withdraw(shared);
+    outbox.wake_or_withdraw(shared);
 }
 
-/// The watcher outranks the lanes, since an event's deadline counts from when it wakes. It runs no user
-/// code, and wakes at most a few times for each poll that waits.
+/// The watcher's main loop. Its priority is above the lanes', because an event's deadline counts from when
+/// the watcher sees it. That is safe: it runs no user code, and wakes only a few times for each waiting poll.
 fn main(shared: &Arc<Shared>) {
     let priorities = shared.setup.priorities;
     if !priorities.is_some_and(|priorities| os::become_real_time(priorities.top())) {
         os::become_responsive();
     }
-    let mut wait = None;
-    change(shared, None, |table| {
-        wait = table.wait.take();
+    let mut poller = None;
+    update_table(shared, None, |table| {
+        poller = table.wait.take();
         table.watch.handle_thread_start();
         now(shared)
     });
     let mut ready = ClassSet::ALL;
     while look(shared, Looker::Watcher(ready))
-        && let Some(wait) = &mut wait
+        && let Some(poller) = &mut poller
     {
         ready = ClassSet::EMPTY;
-        for reason in wait.wait() {
-            ready = ready.union(match reason {
+        for reason in poller.wait() {
+            let classes = match reason {
                 WakeReason::Bell => ClassSet::ALL,
-                WakeReason::Set(set) => ClassId::from_index(set).map_or(ready, ClassSet::only),
-            });
+                WakeReason::Set(set) => {
+                    ClassId::from_index(set).map_or(ClassSet::EMPTY, ClassSet::only)
+                }
+            };
+            ready = ready.union(classes);
         }
     }
     let _dropped_after_unlock =
@@ -246,17 +258,21 @@ enum Looker {
     Watcher(ClassSet),
 }
 
-/// Wakes the futures whose events have come. Returns false if there is no table.
+/// Wakes the futures whose events have come. Returns false if the table is not open.
 fn look(shared: &Arc<Shared>, looker: Looker) -> bool {
     let is_awake = matches!(looker, Looker::Job(_) | Looker::Flush);
-    // A listening lane looks too often to take the executor's lock for this, and jobs look as well.
-    let margin = match looker {
-        Looker::ListeningLane => None,
-        _ if !matches!(*shared.descriptors.lock(), Watching::Open(_)) => return false,
-        _ => Some(shared.hold(|state| state.engine.view().delay_margin())),
-    };
-    let mut removed = Removed::<MOST_EVENTS>::default();
-    let is_open = change(shared, None, |table| {
+    // Reading the margin takes the executor's lock. A listening lane looks too often for that, and the looks
+    // that run as jobs keep the margin up to date meanwhile.
+    let mut margin = None;
+    if !matches!(looker, Looker::ListeningLane) {
+        let is_open = matches!(*shared.descriptors.lock(), Watching::Open(_));
+        if !is_open {
+            return false;
+        }
+        margin = Some(shared.hold(|state| state.engine.view().delay_margin()));
+    }
+    let mut outbox = WaiterOutbox::<MOST_EVENTS>::default();
+    let is_open = update_table(shared, None, |table| {
         let mut latest = now(shared);
         if let Some(margin) = margin {
             table.watch.set_margin(margin);
@@ -271,18 +287,19 @@ fn look(shared: &Arc<Shared>, looker: Looker) -> bool {
             Looker::Watcher(ready) => table.watch.classes().intersection(ready),
         };
         for class in classes.iter() {
-            latest = table.look(class, is_awake, || now(shared), &mut removed);
+            latest = table.look(class, is_awake, || now(shared), &mut outbox);
         }
         latest
     });
-    removed.wake_or_withdraw(shared);
+    outbox.wake_or_withdraw(shared);
     is_open
 }
 
-/// Has `edit` change the table and return the time. Returns false if there is no table.
-fn change(
+/// Runs `edit` on the table, and then arms the sets and spawns the looks that are needed. `edit` returns the
+/// present time. Returns false, and does nothing, if the table is not open.
+fn update_table(
     shared: &Arc<Shared>,
-    rest: Option<Rest>,
+    idle: Option<IdleLane>,
     edit: impl FnOnce(&mut Descriptors) -> Time,
 ) -> bool {
     let mut watching = shared.descriptors.lock();
@@ -294,7 +311,7 @@ fn change(
     while let Some(look) = table.watch.poll_look(now) {
         looks.push(look);
     }
-    let listener = table.arm(rest, |id| shared.timer(id));
+    let listener = table.arm(idle, |id| shared.timer(id));
     shared.listener.set(listener);
     drop(watching);
     for look in &looks {
@@ -327,13 +344,14 @@ fn spawn_look(shared: &Arc<Shared>, look: Look) {
     }
 }
 
+/// A planned look, as a job that the engine schedules like any other.
 struct LookJob {
     executor: Weak<Shared>,
     look: Look,
 }
 
 impl Work for LookJob {
-    fn run(self: Arc<Self>, _exit: &mut Exit) -> Option<Arc<dyn Work>> {
+    fn run(self: Arc<Self>, _outcome: &mut RunOutcome) -> Option<Arc<dyn Work>> {
         look(&self.executor.upgrade()?, Looker::Job(self.look));
         None
     }
@@ -347,7 +365,7 @@ impl Work for LookJob {
         let Some(shared) = self.executor.upgrade() else {
             return;
         };
-        change(&shared, None, |table| {
+        update_table(&shared, None, |table| {
             let now = now(&shared);
             table.watch.handle_look_refusal(now, self.look);
             table.poller.ring();

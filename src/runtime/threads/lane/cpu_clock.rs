@@ -4,12 +4,12 @@
 //! assumes that it has been on its core all along. That gives an upper bound on the clock at a job's
 //! start, and so a lower bound on the job's CPU time: no job is charged more than it used.
 
-use super::lane_thread::LaneThread;
 use crate::engine::TOLERANCE;
+use crate::runtime::threads::lane_thread::LaneThread;
 use crate::schedule::{Span, Time};
 
-/// How old a reading may be at a turn. A job's CPU time is underestimated by as long as the lane was off
-/// its core between the reading and the job's start.
+/// How old a reading may be at a turn. If the lane was off its core between the reading and a job's
+/// start, the job's CPU time is underestimated by that much.
 const OLDEST_READING: Span = Span::from_micros(500);
 
 pub(super) struct CpuClock<'a> {

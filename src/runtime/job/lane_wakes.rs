@@ -22,7 +22,8 @@ thread_local! {
     static COLLECTOR: RefCell<Option<LaneCollector>> = const { RefCell::new(None) };
 }
 
-/// Offers `collector` the wakes that this thread makes for the executor's futures, while `code` runs.
+/// Runs `code`. Whenever it wakes one of the executor's futures on this thread, `collector` is offered
+/// the wake.
 pub(in crate::runtime) fn collecting_wakes<E, R>(
     executor: &E,
     collector: Collector,

@@ -1,21 +1,21 @@
 //! A lane's affinity mask and signal mask.
 //!
-//! A job must run on its processor's present core (`placement.rs`), and with the application's signal
+//! A job must run on its processor's present core (`affinity.rs`), and with the application's signal
 //! mask (`signals.rs`). The lane remembers what it has set, and makes a system call only for a change.
 
-use super::shared::Shared;
 use crate::platform::{Signals, os};
+use crate::runtime::threads::shared::Shared;
 use crate::schedule::{ProcessorId, Span, Time};
 
-/// The least time between one lane's requests that the supervisor check the placement.
-const PLACEMENT_CHECK_INTERVAL: Span = Span::from_millis(100);
+/// A lane asks the supervisor to check the cores at most this often.
+const CORE_CHECK_INTERVAL: Span = Span::from_millis(100);
 
 pub(super) struct LaneMasks {
     /// The signals that the lane blocks, or `None` while it blocks them all.
     blocked: Option<Signals>,
     /// The version of the core map under which the lane was last pinned.
     pinned_version: u32,
-    next_placement_check: Time,
+    next_core_check: Time,
 }
 
 impl LaneMasks {
@@ -24,7 +24,7 @@ impl LaneMasks {
         Self {
             blocked: None,
             pinned_version,
-            next_placement_check: Time::ZERO,
+            next_core_check: Time::ZERO,
         }
     }
 
@@ -50,15 +50,15 @@ impl LaneMasks {
         }
     }
 
-    /// Asks the supervisor to check the placement if this lane is on the wrong core, or if some
+    /// Asks the supervisor to check the cores if this lane is on the wrong core, or if some
     /// processor is waiting to get its home core back.
     pub fn check_core(&mut self, shared: &Shared, processor: ProcessorId, now: Time) {
-        if now < self.next_placement_check {
+        if now < self.next_core_check {
             return;
         }
         let is_wrong = |core| core != shared.cores.of(processor);
         if shared.cores.is_displaced() || os::current_core().is_some_and(is_wrong) {
-            self.next_placement_check = now + PLACEMENT_CHECK_INTERVAL;
+            self.next_core_check = now + CORE_CHECK_INTERVAL;
             shared.cores.request_check();
             shared.supervisor.ring();
         }

@@ -50,6 +50,14 @@ pub(super) enum Growth {
     NotNeeded,
 }
 
+/// Who runs the waiting calls, now that a thread for them could not be started.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(super) enum AfterFailedStart {
+    PoolServes,
+    /// The pool has no thread. The one that failed stays counted, and the caller must take its place.
+    CallerServes,
+}
+
 /// What a thread of the pool does next.
 pub(super) enum Next {
     Run(JobId, Arc<dyn Work>),
@@ -119,7 +127,7 @@ impl BlockingCalls {
         Ok(queue.begin_growth())
     }
 
-    /// How many threads the pool has, if it needs another. Otherwise its growth is over.
+    /// If the pool needs another thread, returns how many it has. Otherwise this ends the growth.
     pub(super) fn poll_growth(&self) -> Option<usize> {
         let mut queue = self.queue.lock();
         queue.is_growing = queue.lacks_threads();
@@ -131,24 +139,24 @@ impl BlockingCalls {
         self.queue.lock().threads += 1;
     }
 
-    /// Ends the growth, for want of room. Returns whether it must begin again, because the pool's last
-    /// thread has exited meanwhile.
-    pub(super) fn handle_no_growth(&self) -> Growth {
+    /// Ends the growth, because the process's limits allow the pool no more threads. It must begin again if
+    /// the pool's last thread has exited meanwhile.
+    pub(super) fn handle_limit_reached(&self) -> Growth {
         let mut queue = self.queue.lock();
         queue.pause_growth();
         queue.begin_growth()
     }
 
-    /// Ends the growth, since the thread that was last added could not start. Returns whether the pool
-    /// has any other. If not, that thread stays counted, and the caller must take its place.
-    pub(super) fn handle_failed_start(&self) -> bool {
+    /// Ends the growth, because the thread that was last added could not be started.
+    pub(super) fn handle_failed_start(&self) -> AfterFailedStart {
         let mut queue = self.queue.lock();
         queue.pause_growth();
-        let has_others = queue.threads > 1;
-        if has_others {
+        if queue.threads > 1 {
             queue.threads -= 1;
+            AfterFailedStart::PoolServes
+        } else {
+            AfterFailedStart::CallerServes
         }
-        has_others
     }
 
     /// What the calling thread does next. Unless it `may_wait`, it exits if there is no call.
@@ -183,7 +191,7 @@ impl BlockingCalls {
         call
     }
 
-    /// Like `cancel`, for all of them.
+    /// Takes back every call that has not started. The caller discards them.
     pub fn cancel_all(&self) -> impl Iterator<Item = Arc<dyn Work>> + use<> {
         let mut queue = self.queue.lock();
         let calls = std::mem::take(&mut queue.waiting);
@@ -211,7 +219,7 @@ impl BlockingCalls {
         self.queue.lock().unfinished()
     }
 
-    /// Whether no call is waiting or running. It never waits, and says no if it cannot tell.
+    /// Whether no call is waiting or running. This never waits: if the lock is taken, it returns false.
     pub fn is_idle(&self) -> bool {
         let queue = self.queue.try_lock();
         queue.is_some_and(|queue| queue.unfinished() == 0)

@@ -1,18 +1,17 @@
-//! What one future has registered with the executor: its sleeps, its limits on delay (`limit.rs`), and
-//! its *relays*, which are the wakers of combinators (`waits.rs`).
+//! What one future has registered: its sleeps, its limits on delay, and its relays.
 //!
-//! This is plain data behind the lock of the future's `Waits`. A waker is user code, so every method
-//! that takes one out hands it to the caller, who wakes or drops it once the lock is free.
+//! This is plain data behind a lock in the future's state. A waker is user code, so every method that takes
+//! one out hands it to the caller, who wakes or drops it once the lock is free.
 
 use std::collections::{BTreeMap, BTreeSet};
 use std::task::Waker;
 use std::time::{Duration, Instant};
 
-use super::work::{NextPollLimit, Pending, SleepEnd};
+use crate::runtime::job::work::{NextPollLimit, Pending, SleepEnd};
 
-/// A poll that goes on for this long after it has left a relay may be blocked waiting for it.
+/// If a poll goes on for this long after it has registered a relay, it may be blocked waiting for that relay.
 const REMINDER_DELAY: Duration = Duration::from_millis(5);
-/// How many sleeps are searched for the one that allows the earliest latest start.
+/// `sleep_end` searches at most this many sleeps, and assumes that the rest allow no delay.
 const MOST_SEARCHED: usize = 64;
 
 /// Orders a future's sleeps by their ends, and tells apart those that end together.
@@ -41,7 +40,7 @@ pub(super) enum Phase {
     #[default]
     Idle,
     Polling {
-        /// When an ordinary thread will call the relays that are due, if the poll is not over.
+        /// When a housekeeper will wake the relays that are due, unless the poll has ended by then.
         reminder: Option<Instant>,
     },
     /// The future has ended.
@@ -105,8 +104,8 @@ impl Entries {
         }
     }
 
-    /// Forgets the events that have come and the sleeps that have ended, up to the first of them
-    /// that has a relay, and returns that relay.
+    /// Takes out the next relay whose event has come or whose sleep has ended. On the way, it removes the
+    /// ended sleeps that have no relay.
     pub fn take_due_relay(&mut self, mut now: impl FnMut() -> Instant) -> Option<Waker> {
         while let Some(number) = self.arrived.pop() {
             if let Some(relay) = self.relays.remove(&number) {
@@ -164,7 +163,7 @@ impl Entries {
         let (first_key, first) = self.sleeps.first_key_value()?;
         let mut latest = first.latest;
         for (searched, (key, sleep)) in self.sleeps.iter().enumerate().skip(1) {
-            // This sleep and all after it allow a start at its end.
+            // The sleeps are in order of their ends, so a start at this one's end suits all that follow.
             if key.end >= latest || searched == MOST_SEARCHED {
                 latest = latest.min(key.end);
                 break;

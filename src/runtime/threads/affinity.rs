@@ -1,4 +1,5 @@
-//! Keeps each processor on a core that the process may still use.
+//! Keeps each processor on a core that the process may still use. A processor's *home* is the core that it
+//! got when the executor was built.
 //!
 //! The supervisor's affinity mask holds all the chosen cores, so whatever takes a core away (a cpuset,
 //! hotplug, `taskset -a`) shows in that mask. The supervisor checks it before it starts a thread, and
@@ -36,7 +37,7 @@ impl CoreMap {
 
     #[inline]
     pub(super) fn version(&self) -> u32 {
-        // Pairs with the Release in `Placement::check`.
+        // Pairs with the Release in `Affinity::check`.
         self.version.load(Acquire)
     }
 
@@ -45,7 +46,7 @@ impl CoreMap {
         self.is_displaced.load(Relaxed)
     }
 
-    /// Asks the supervisor to check the placement. The caller must then wake the supervisor.
+    /// Asks the supervisor to check the cores. The caller must then wake the supervisor.
     pub(super) fn request_check(&self) {
         self.is_check_requested.store(true, Release);
     }
@@ -55,7 +56,7 @@ impl CoreMap {
     }
 }
 
-/// Why the supervisor checks the placement.
+/// Why the supervisor checks the cores.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum CheckReason {
     /// The supervisor is about to start a thread.
@@ -70,13 +71,13 @@ pub(super) struct CoreStatus {
     pub id: ProcessorId,
     /// The processor's home core, if that is no longer allowed.
     pub lost: Option<CoreId>,
-    /// Whether there is no free core for the processor to move to either.
+    /// Whether the processor has lost its home and found no free core, so that it takes no more jobs.
     pub is_closed: bool,
 }
 
 /// What the supervisor knows of the affinity masks.
-pub(super) struct Placement {
-    /// Each processor's home core, which is the one that it got when the executor was built.
+pub(super) struct Affinity {
+    /// Each processor's home core.
     homes: Vec<CoreId>,
     /// The mask that the supervisor asks for.
     asked: Vec<CoreId>,
@@ -86,7 +87,7 @@ pub(super) struct Placement {
     application: Vec<CoreId>,
 }
 
-impl Placement {
+impl Affinity {
     /// The calling thread must still have the application's mask.
     pub fn new(chosen: &[CoreId], processors: usize) -> Self {
         let application = os::allowed();
@@ -103,16 +104,20 @@ impl Placement {
         self.application.clone()
     }
 
-    /// Runs `start` while pinned to `core`, so that the thread which it starts is born there. To migrate
-    /// later would cost that thread a wake-up. Also returns false if the kernel refused the pinning.
-    pub fn on_core<R>(&self, core: CoreId, start: impl FnOnce() -> R) -> (R, bool) {
+    /// Pins the supervisor to `core`, so that the next thread that it starts begins there. To migrate later
+    /// would cost that thread a wake-up. Returns false if the kernel refused.
+    pub fn pin_for_start(&self, core: CoreId) -> bool {
         if !os::PINNING_IS_INHERITED {
-            return (start(), true);
+            return true;
         }
-        let is_pinned = os::pin(core);
-        let started = start();
-        os::allow(&self.asked);
-        (started, is_pinned)
+        os::pin(core)
+    }
+
+    /// Undoes `pin_for_start`.
+    pub fn unpin(&self) {
+        if os::PINNING_IS_INHERITED {
+            os::allow(&self.asked);
+        }
     }
 
     /// Moves processors if the supervisor's mask has changed, and then returns the status of each.
@@ -132,8 +137,9 @@ impl Placement {
     }
 
     fn adopt_mask(&mut self, allowed: Vec<CoreId>) {
-        // A cpuset or an offline core still applies when we ask for the old mask again. If asking does
-        // undo the change, somebody set the mask on purpose, as with `taskset`, and we keep to theirs.
+        // Asking for the old mask again tells the causes apart. A cpuset or an offline core still applies
+        // afterwards. If the old mask does come back, somebody had set the new one on purpose, as with
+        // `taskset`, and the executor keeps to the new one.
         os::allow(&self.asked);
         if os::allowed() != allowed {
             os::allow(&allowed);

@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use super::shared::Shared;
 use crate::engine::{Finished, PollLimit, PollOutcome, SleepEnd};
-use crate::runtime::job::{Pending, Remains, Work};
+use crate::runtime::job::{CellContents, Pending, Work};
+use crate::runtime::threads::shared::Shared;
 use crate::schedule::Time;
 
 /// A cell with a result waits for a later `spawn` to free it only if it has at most this many bytes,
@@ -15,7 +15,7 @@ pub(super) struct EndedJob {
     pub finished: Finished,
     pub is_late: bool,
     /// What `cell` holds now.
-    pub remains: Remains,
+    pub contents: CellContents,
     /// The job's allocation, unless the run has freed it.
     pub cell: Option<Arc<dyn Work>>,
 }
@@ -25,13 +25,13 @@ pub(super) struct EndedJob {
 #[inline]
 pub(super) fn cell_to_publish(
     cell: &Option<Arc<dyn Work>>,
-    remains: Remains,
+    contents: CellContents,
     is_late: bool,
 ) -> Option<Arc<dyn Work>> {
-    match remains {
-        Remains::Result => cell.clone(),
-        Remains::Task if is_late => cell.clone(),
-        Remains::Task | Remains::Spent | Remains::Future => None,
+    match contents {
+        CellContents::Result => cell.clone(),
+        CellContents::Task if is_late => cell.clone(),
+        CellContents::Task | CellContents::Spent | CellContents::Future => None,
     }
 }
 
@@ -40,8 +40,8 @@ pub(super) fn is_too_large_to_keep(cell: &dyn Work) -> bool {
     size_of_val(cell) > LARGEST_KEPT_CELL
 }
 
-/// Tells the engine, in its own time scale, whether a future wants another poll and when. `pending` is
-/// `None` after a closure, and after a future's last poll.
+/// Whether a future wants another poll and when, converted to the engine's time. `pending` is `None` after
+/// a closure, and after a future's last poll.
 #[inline]
 pub(super) fn next_poll(shared: &Shared, pending: &Option<Pending>) -> PollOutcome {
     let Some(pending) = pending else {
