@@ -1,12 +1,17 @@
 //! The central dispatcher: a state machine that drivers step.
 //!
-//! One instant goes: `advance`, completions (`handle_finish`), arrivals one by one
-//! (`handle_arrival`), then `handle_timeout`, which wakes and then turns off. After that the driver
-//! calls `run_head` on each processor from `poll_changed`, and comes back by `next_wake` at the
-//! latest. A spurious `handle_timeout` is harmless.
+//! At each instant, a driver makes these calls in this order:
+//!
+//! 1. `advance`, to set the clock.
+//! 2. `handle_finish` for each job that has ended.
+//! 3. `handle_arrival` for each job that arrives.
+//! 4. `handle_timeout`, which wakes processors and then turns others off. A spurious call is harmless.
+//! 5. `run_head` for each processor that `poll_changed` names.
+//!
+//! The driver then comes back by `next_wake` at the latest.
 //!
 //! A *group* here is a set of processors that one rule governs. A change makes its group *unsettled*,
-//! and `handle_timeout` then has the rule work out the group's timer again.
+//! and `handle_timeout` then asks the rule for the group's next timer.
 
 use super::conditions::{MachineConditions, ProcessorConditions};
 use super::job::{Job, JobKey, ProcessorId, Refused, StreamId};
@@ -62,7 +67,7 @@ impl<T: Send + 'static> Dispatcher<T> {
         &self.processors[id]
     }
 
-    /// Under `lazy`, and `packed` with no limit, these grow in number as the run goes on.
+    /// Under `lazy`, and under `packed` with no limit, processors are added as the run goes on.
     pub fn processor_ids(&self) -> impl ExactSizeIterator<Item = ProcessorId> + use<T> {
         (0..self.processors.all.len()).map(ProcessorId)
     }
@@ -73,7 +78,7 @@ impl<T: Send + 'static> Dispatcher<T> {
     }
 
     /// Admits a job or refuses it. An admitted job meets its deadline if the driver keeps time.
-    /// Returns its processor, under every policy but `lazy`.
+    /// Returns the job's processor. Under `lazy` that means nothing, since a delayed job has no processor yet.
     #[inline]
     pub fn handle_arrival(&mut self, job: Job<T>) -> Result<ProcessorId, Refused<T>> {
         let group = self.layout.group_of_stream(job.stream());
@@ -95,8 +100,8 @@ impl<T: Send + 'static> Dispatcher<T> {
         Ok(self.processors.placed_on)
     }
 
-    /// How much work may join the processor's queue from `job` on, `job` included, and leave every
-    /// job there its margin and a guard of `guard`.
+    /// How much work may join the processor's queue at `job`'s place or behind it, `job` included. Every job
+    /// there must keep its margin, and at least `guard`. There is no room ahead of the running job.
     pub fn room_from<U>(&mut self, id: ProcessorId, job: &Job<U>, guard: Span) -> Span {
         if self.processors[id].running() > Some(job.key) {
             return Span::ZERO;
@@ -104,7 +109,7 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.processors.conditions.lateness = Span::ZERO;
         let kept = guard
             .max(self.conditions().margin)
-            .max(self.processors.kept_by(job));
+            .max(self.processors.preferred_slack(job));
         self.processors.slack_with(id, job) + job.work - kept
     }
 
@@ -118,15 +123,15 @@ impl<T: Send + 'static> Dispatcher<T> {
         }
     }
 
-    /// Takes a job out of its queue, and tells the policy nothing. The driver must go on to
-    /// `run_in_place` a job that stands for it.
+    /// Takes a job out of its queue, and tells the policy nothing. The driver must next call
+    /// `run_in_place`, with a job that stands for this one.
     #[inline]
     pub fn withdraw(&mut self, id: ProcessorId, key: JobKey) -> Option<Job<T>> {
         let Processors { all, stock, .. } = &mut self.processors;
         all[id.0].queue.remove(key, stock)
     }
 
-    /// Has the processor run `job`, in place of those that were withdrawn.
+    /// Makes the processor run `job`, in place of those that were withdrawn.
     pub fn run_in_place(&mut self, id: ProcessorId, job: Job<T>) {
         self.charge(id);
         let key = job.key;
@@ -137,7 +142,7 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.note_change(id);
     }
 
-    /// Turns a processor on and has it run `job`, with no admission. The job must come first there,
+    /// Turns a processor on and runs `job` there, with no admission. The job must come first there,
     /// and the driver must know that the others can spare its work.
     pub fn run_extra(&mut self, id: ProcessorId, job: Job<T>) {
         let group = self.layout.group_of_processor(id);
@@ -177,19 +182,22 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.processors.record_state(id);
     }
 
-    /// Ends the standby of the stream's first choice, if that is parked and `job` could outwait it.
-    /// The job is then delayed, where it would have woken a thread.
+    /// Turns off the processor that `job` would go to, if that is in standby with its thread parked, and the job
+    /// can wait for longer than the break-even time. The job is then delayed, and need not wake the thread.
     #[inline]
     pub fn end_parked_standby(&mut self, job: &Job<T>) {
         let id = self.first_choice(job.stream());
         let processor = &self.processors[id];
-        if processor.conditions.is_parked
-            && processor.is_on()
-            && processor.is_empty()
-            && self.anchor(job.key.deadline).is_some_and(|anchor| {
-                anchor.min(job.wake_by()) > self.now() + self.processors.break_even
-            })
-        {
+        let is_parked_in_standby =
+            processor.conditions.is_parked && processor.is_on() && processor.is_empty();
+        if !is_parked_in_standby {
+            return;
+        }
+        let Some(anchor) = self.anchor(job.key.deadline) else {
+            return;
+        };
+        let wake = anchor.min(job.wake_by());
+        if wake > self.now() + self.processors.break_even {
             self.processors.turn_off(id);
             self.unsettle_processor(id);
             self.handle_timeout();
@@ -204,7 +212,7 @@ impl<T: Send + 'static> Dispatcher<T> {
         Some(job)
     }
 
-    /// Changes a queued job's work, as of now, or its data. `None` if it is not there.
+    /// Lets `edit` change a queued job's remaining work or its data. Returns `None` if the job is not there.
     #[inline]
     pub fn edit<R>(
         &mut self,
@@ -261,13 +269,13 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.processors.poll_changed()
     }
 
-    /// Reserves the queues' memory, but for their `stock`, and makes `poll_changed` also name a
-    /// processor whose `timer_of` has moved.
+    /// A driver with real threads calls this first. It allocates all of the queues' memory except their `stock`.
+    /// From then on, `poll_changed` also names a processor whose `timer_of` has moved.
     pub fn prepare_for_threads(&mut self) {
         for processor in &mut self.processors.all {
             processor.queue.reserve();
         }
-        self.processors.reports_timers = true;
+        self.processors.has_threads = true;
     }
 
     /// When the rule that governs the processor next wakes or turns off one of its processors.
@@ -279,7 +287,7 @@ impl<T: Send + 'static> Dispatcher<T> {
         own.unwrap_or_else(|| self.timers.get(group))
     }
 
-    /// Has `poll_changed` name the processor, for reasons of the driver's own.
+    /// Makes `poll_changed` name the processor, for reasons of the driver's own.
     pub fn note_change(&mut self, id: ProcessorId) {
         self.processors.note_change(id);
     }
@@ -306,7 +314,7 @@ impl<T: Send + 'static> Dispatcher<T> {
         self.policy().delays().then(|| deadline - lead)
     }
 
-    /// The nodes that the queues draw on. While it has some, no method here allocates or frees.
+    /// The spare tree nodes that the queues draw on. While there are some, no method here allocates or frees.
     pub fn stock(&mut self) -> &mut QueueStock<T> {
         &mut self.processors.stock
     }
@@ -343,8 +351,9 @@ impl<T: Send + 'static> Dispatcher<T> {
         }
         self.timers.set(group, timer);
         let rule = &self.layout.groups[group];
-        if self.processors.reports_timers && rule.timer_of(ProcessorId(group)).is_none() {
-            // A group's timer concerns its first processor, or the second of a pair.
+        let has_one_timer = || rule.timer_of(ProcessorId(group)).is_none();
+        if self.processors.has_threads && has_one_timer() {
+            // A group's one timer is for its first processor, or for the second of a pair.
             let processors = group..self.processors.all.len();
             for id in processors.step_by(self.layout.groups.len()).take(2) {
                 self.processors.note_change(ProcessorId(id));

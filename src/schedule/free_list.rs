@@ -1,4 +1,4 @@
-//! Boxes that are kept for reuse, so that those who must not call the allocator need not.
+//! Boxes that are kept for reuse, so that code under the executor's lock need not call the allocator.
 
 use std::ops::{Deref, DerefMut};
 use std::{iter, mem};
@@ -48,7 +48,7 @@ impl<X: Default> FreeList<X> {
         self.pop().unwrap_or_default()
     }
 
-    /// Keeps `kept` and returns the rest, in time that depends on `kept` alone.
+    /// Keeps `kept` boxes and returns the rest, in O(`kept`) time.
     pub fn surplus(&mut self, kept: usize) -> Self {
         let mut rest = mem::take(self);
         for boxed in iter::from_fn(|| rest.pop()).take(kept) {
@@ -84,7 +84,7 @@ impl<X> FreeList<X> {
 }
 
 impl<X> Drop for FreeList<X> {
-    /// One by one: the derived drop would recurse as deep as the stack is high.
+    /// Drops the boxes one by one. The default drop would recurse once for each, and could overflow the stack.
     fn drop(&mut self) {
         while self.pop().is_some() {}
     }

@@ -45,7 +45,7 @@ pub(crate) struct JobKey {
 }
 
 impl JobKey {
-    /// Comes after every job that is due by `deadline`, and before the rest.
+    /// A key that comes after every job that is due by `deadline`, and before the rest.
     pub fn past(deadline: Time) -> Self {
         Self {
             deadline,
@@ -63,7 +63,7 @@ impl JobKey {
     }
 }
 
-/// The step in which a guard is stored, which makes the longest about a second.
+/// A guard is stored as a 16-bit number of these steps, so the longest is about a second.
 const GUARD_STEP: Span = Span::from_micros(16);
 
 /// An unfinished job. `data` belongs to the driver. Millions can wait, so the rest is kept small.
@@ -92,11 +92,12 @@ impl<T> Job<T> {
         }
     }
 
+    /// A job with the same key, work and stream, and other data. It has no guard and no lead.
     pub fn with<U>(self, data: U) -> Job<U> {
         Job::new(self.key, self.work, self.stream(), data)
     }
 
-    /// A job with the same key and reservation, and other data.
+    /// Like `with`, but the new job also has the same guard and lead.
     #[inline]
     pub fn with_data<U>(&self, data: U) -> Job<U> {
         Job {
@@ -118,7 +119,7 @@ impl<T> Job<T> {
         self.stream = stream.0 as u16;
     }
 
-    /// The slack that admission must leave it.
+    /// The slack that the admission of later jobs must leave this one.
     #[inline]
     pub fn guard(&self) -> Span {
         Span::from_nanos(GUARD_STEP.nanos() as i64 * i64::from(self.guard_steps))
@@ -132,7 +133,7 @@ impl<T> Job<T> {
             .unwrap_or(u16::MAX);
     }
 
-    /// The slack at which it wants its processor on, if that is sooner than the policy would have it.
+    /// The job's processor must be on when the job has this much slack left, even if the policy would wait.
     #[inline]
     pub fn lead(&self) -> Span {
         Span::from_nanos(self.lead_ns as i64)
@@ -144,7 +145,7 @@ impl<T> Job<T> {
         self.lead_ns = (lead.nanos() as f32).next_up();
     }
 
-    /// When it wants its processor on, if no other job is there.
+    /// The time at which the job's lead wakes its processor, if no other job is queued there.
     #[inline]
     pub fn wake_by(&self) -> Time {
         self.key.deadline - self.work - self.lead()
@@ -159,9 +160,9 @@ impl<T> Job<T> {
 /// A job that was not admitted, handed back.
 #[derive(Debug)]
 pub(crate) enum Refused<T> {
-    /// It fits no processor open to it; the best of them was `short_by` this much.
+    /// The job fits on no processor that the policy allows it. The roomiest lacks `short_by`.
     NoRoom { job: Job<T>, short_by: Span },
-    /// The `unit` policy has settled on another length.
+    /// The policy is `unit`, and the job's work is not the `unit` that the first job has set.
     NotUnit { job: Job<T>, unit: Span },
 }
 

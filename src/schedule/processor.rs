@@ -6,8 +6,7 @@
 use super::conditions::ProcessorConditions;
 use super::job::{Job, JobKey};
 use super::queue::{Queue, QueueStock};
-use super::residency::ProcessorState;
-use super::residency::Residency;
+use super::residency::{ProcessorState, Residency};
 use super::time::{Span, Time};
 
 pub(crate) struct Processor<T> {
@@ -26,7 +25,7 @@ pub(crate) struct Processor<T> {
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Running {
     pub key: JobKey,
-    /// The job's `work` in the queue is as of this time.
+    /// The job's `work` in the queue is what it had left at this time.
     pub charged_to: Time,
 }
 

@@ -1,7 +1,7 @@
-//! The processors, and the few moves that a policy can make with them.
+//! The processors, and the few operations that a policy can perform on them.
 //!
-//! Every move that changes a processor's state records that in its residency, and every move that a
-//! driver must act on puts the processor in the list of changed ones.
+//! An operation that changes a processor's state records that in its residency. An operation that the driver
+//! must act on also puts the processor in the list that `poll_changed` reads.
 
 use std::mem;
 use std::ops::Index;
@@ -10,14 +10,17 @@ use super::conditions::MachineConditions;
 use super::job::{Job, JobKey, ProcessorId};
 use super::processor::{Processor, Running};
 use super::queue::{Queue, QueueStock};
-use super::residency::Residency;
-use super::residency::StateChange;
+use super::residency::{Residency, StateChange};
 use super::settings::Settings;
 use super::time::{Span, Time};
 
-/// However late the driver is, one part in so many of each guard stays. The driver's own delays in
-/// running the jobs need that part.
-const GUARD_ALWAYS_KEPT: u64 = 8;
+/// However late the driver is, admission leaves an eighth of each guard. The driver's own delays in running
+/// the jobs need that much.
+const GUARD_KEPT_PART: u64 = 8;
+/// The log of state changes has room for this many, and for some more for each processor, so that it need not
+/// grow before the driver drains it.
+const LOGGED_CHANGES: usize = 64;
+const LOGGED_CHANGES_PER_PROCESSOR: usize = 4;
 
 pub(super) struct Processors<T> {
     pub now: Time,
@@ -30,8 +33,8 @@ pub(super) struct Processors<T> {
     changed: Vec<ProcessorId>,
     /// Kept only on request, for the driver to drain.
     pub state_changes: Option<Vec<StateChange>>,
-    /// Whether a processor whose timer moves counts as changed. A driver with threads needs that.
-    pub reports_timers: bool,
+    /// Whether the driver has real threads. A processor whose timer moves then counts as changed.
+    pub has_threads: bool,
     standby_spins: bool,
     /// Where the last job was put.
     pub placed_on: ProcessorId,
@@ -61,7 +64,7 @@ impl<T> Processors<T> {
             all: Vec::new(),
             changed: Vec::new(),
             state_changes: settings.log_states.then(Vec::new),
-            reports_timers: false,
+            has_threads: false,
             standby_spins: settings.standby_spins,
             placed_on: ProcessorId(0),
             stock: QueueStock::default(),
@@ -74,7 +77,7 @@ impl<T> Processors<T> {
         // Noting a change must not allocate.
         self.changed.reserve(self.all.len() - self.changed.len());
         if let Some(log) = &mut self.state_changes {
-            log.reserve(64 + 4 * self.all.len());
+            log.reserve(LOGGED_CHANGES + LOGGED_CHANGES_PER_PROCESSOR * self.all.len());
         }
         ProcessorId(self.all.len() - 1)
     }
@@ -94,20 +97,22 @@ impl<T> Processors<T> {
         let ready = self.ready_for(id, job.key) + processor.conditions.held_back;
         let demand = processor.queue.demand_with(job);
         let slack = demand.latest_start - ready;
+        // The time that the driver has already lost may come out of the guards, but never out of all of them.
         let guards = demand.latest_start - demand.guarded_start;
-        let beyond_least_guard = slack - guards.divided_by(GUARD_ALWAYS_KEPT);
-        let beyond_guards = demand.guarded_start - ready + lateness;
-        let unguarded = beyond_least_guard.min(beyond_guards);
-        if unguarded < Span::ZERO {
-            unguarded
+        let beyond_least_guards = slack - guards.divided_by(GUARD_KEPT_PART);
+        let beyond_reduced_guards = demand.guarded_start - ready + lateness;
+        let beyond_guards = beyond_least_guards.min(beyond_reduced_guards);
+        if beyond_guards < Span::ZERO {
+            beyond_guards
         } else if processor.conditions.is_last_resort {
+            // The job fits, but any processor with slack to spare is a better choice.
             Span::ZERO
         } else {
             slack + lateness
         }
     }
 
-    /// When the processor could be at work on its queue, if a job at `key` joined that.
+    /// The earliest time at which the processor could work on its queue, if a job at `key` joined the queue.
     #[inline]
     fn ready_for(&self, id: ProcessorId, key: JobKey) -> Time {
         let processor = &self[id];
@@ -126,8 +131,8 @@ impl<T> Processors<T> {
         }
     }
 
-    /// When a sleeping processor must start on its queue: a margin before the first anchor, or
-    /// when its slack is down to the margin, a guard or a lead.
+    /// When a sleeping processor must start on its queue. That is a margin before the first anchor, or sooner
+    /// if the queue's slack falls to the margin, or to some job's guard or lead.
     #[inline]
     pub fn wake_time(&self, id: ProcessorId) -> Option<Time> {
         let queue = &self[id].queue;
@@ -138,17 +143,13 @@ impl<T> Processors<T> {
         let for_anchor = first_deadline - self.anchor_lead - margin;
         let for_margin = demand.latest_start - margin.max(wake_cost);
         let for_guards = demand.guarded_start - wake_cost;
-        Some(
-            for_anchor
-                .min(for_margin)
-                .min(for_guards)
-                .min(demand.wake_by),
-        )
+        let for_leads = demand.wake_by;
+        Some(for_anchor.min(for_margin).min(for_guards).min(for_leads))
     }
 
-    /// The part of its own slack that `job` prefers to keep.
+    /// The slack that `job` prefers to keep where it is placed, which is a share of its own.
     #[inline]
-    pub fn kept_by<U>(&self, job: &Job<U>) -> Span {
+    pub fn preferred_slack<U>(&self, job: &Job<U>) -> Span {
         let own_slack = job.key.deadline - job.work - self.now;
         own_slack.or_zero().scaled(self.conditions.kept_share)
     }
@@ -164,18 +165,22 @@ impl<T> Processors<T> {
     }
 
     /// Hands a whole queue to a processor that has none, and wakes it.
-    pub fn launch(&mut self, id: ProcessorId, queue: &mut Queue<T>) {
+    pub fn start_queue(&mut self, id: ProcessorId, queue: &mut Queue<T>) {
         mem::swap(&mut self.all[id.0].queue, queue);
         self.turn_on(id);
         self.note_change(id);
     }
 
-    /// Takes the job behind the head, unless `may_move` objects to it.
+    /// Takes the job behind the head of the queue, if `may_move` allows that.
     pub fn take_second(&mut self, id: ProcessorId, may_move: fn(&T) -> bool) -> Option<Job<T>> {
         let queue = &mut self.all[id.0].queue;
         let head = queue.pop(&mut self.stock)?;
         let movable = queue.head().is_some_and(|job| may_move(&job.data));
-        let second = movable.then(|| queue.pop(&mut self.stock)).flatten();
+        let second = if movable {
+            queue.pop(&mut self.stock)
+        } else {
+            None
+        };
         queue.insert(head, &mut self.stock);
         second
     }
@@ -191,7 +196,7 @@ impl<T> Processors<T> {
             processor.idle_since = self.now;
             processor.conditions.held_back = Span::ZERO;
         }
-        // With more to do, the driver runs the next job within this same instant.
+        // A processor that is on and has more jobs stays busy, since the driver runs the next in this instant.
         if processor.is_empty() || !processor.is_on() {
             self.record_state(id);
         }

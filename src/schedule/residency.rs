@@ -27,7 +27,7 @@ pub(crate) struct Totals {
     pub busy: Span,
     pub standby: Span,
     pub off: Span,
-    /// Time in stretches longer than the break-even time during which the core was left alone.
+    /// The total of the gaps in which the core could sleep, counting only those longer than the break-even time.
     pub long_gaps: Span,
 }
 
@@ -36,7 +36,7 @@ pub(crate) struct Residency {
     pub totals: Totals,
     state: ProcessorState,
     since: Time,
-    /// The length so far of the stretch that `totals.long_gaps` may come to include.
+    /// The length of the present gap so far.
     gap: Span,
     break_even: Span,
     standby_spins: bool,
@@ -80,9 +80,10 @@ impl Residency {
     }
 
     pub fn totals_at(&self, now: Time) -> Totals {
-        let mut closed = self.clone();
-        closed.enter(ProcessorState::Busy, now);
-        closed.totals
+        // Entering `Busy` adds both the present state's time and the present gap to the totals.
+        let mut copy = self.clone();
+        copy.enter(ProcessorState::Busy, now);
+        copy.totals
     }
 
     fn occupies_core(&self, state: ProcessorState) -> bool {

@@ -13,8 +13,8 @@ pub(crate) struct Settings {
     pub streams: usize,
     /// The most processors to use. `None` gives the policy what it asks for.
     pub processors: Option<usize>,
-    /// How many processors `packed` keeps out of its pool. `None` is one a stream if that leaves
-    /// any to pool, or else one.
+    /// How many processors `packed` keeps out of its pool. `None` means one for each stream if that
+    /// leaves any to pool, and otherwise one.
     pub reserves: Option<usize>,
     pub break_even: Span,
     /// `None` takes the value that the paper proves best for the policy.

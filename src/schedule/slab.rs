@@ -1,4 +1,7 @@
-//! A table whose memory is handed to it, and whose items never move.
+//! A slab whose items never move, and which can grow without calling the allocator.
+//!
+//! `shortage` says which chunk the slab needs next. The caller allocates that while the executor's lock is
+//! free, and hands it to `extend`.
 
 use std::mem;
 use std::ops::{Index, IndexMut};
@@ -11,7 +14,7 @@ const MOST_CHUNKS: usize = 28;
 
 pub(crate) struct Slab<X> {
     chunks: Vec<Chunk<X>>,
-    /// The last place that was vacated. Each names the one before.
+    /// The head of the list of vacant places, each of which holds the index of the next.
     vacant: Option<u32>,
     /// Places from here on have never been used.
     fresh: u32,
@@ -65,8 +68,9 @@ impl<X> Slab<X> {
     /// Takes the chunk, unless another thread has brought the same one first.
     pub fn extend(&mut self, chunk: &mut Option<Chunk<X>>) {
         let length = FIRST_CHUNK << self.chunks.len();
-        self.chunks
-            .extend(chunk.take_if(|chunk| chunk.0.len() == length));
+        if let Some(chunk) = chunk.take_if(|chunk| chunk.0.len() == length) {
+            self.chunks.push(chunk);
+        }
     }
 
     /// Allocates only if `shortage` was ignored.
@@ -116,6 +120,7 @@ impl<X> Slab<X> {
     }
 }
 
+/// The number of the chunk that holds `index`, and the offset within that chunk.
 #[inline]
 fn locate(index: u32) -> (usize, usize) {
     let shifted = index as usize + FIRST_CHUNK;

@@ -18,7 +18,7 @@ impl Time {
     pub const ZERO: Self = Self(0);
     /// The latest time that an input can name.
     pub const HORIZON: Self = Self(HORIZON);
-    /// Later than any job is due, whose start and window can be a horizon each.
+    /// Later than any deadline. A job's start and its window can each be as long as the horizon.
     pub const PAST_EVERY_DEADLINE: Self = Self(5 * (HORIZON / 2));
     /// Later than any input, even after all queued work has been subtracted from it.
     pub const NEVER: Self = Self(4 * HORIZON);
@@ -78,7 +78,7 @@ impl Span {
         Self((self.0 as f64 * factor) as i64)
     }
 
-    /// For sums of any number of inputs.
+    /// An addition that cannot overflow, however many inputs are summed.
     #[inline]
     pub fn saturating_add(self, other: Self) -> Self {
         Self((self.0 + other.0).min(4 * HORIZON))

@@ -1,4 +1,4 @@
-//! A fixed number of timers, of which the earliest is always at hand.
+//! A numbered set of timers. Finding the earliest is O(1), and setting one is O(log n).
 
 use super::time::Time;
 

@@ -4,11 +4,12 @@
 //! have come just after the last look. So the next look, and every poll that it finds, counts its
 //! deadline from then.
 
-use super::listening::{Listening, Peer, Reception, Volume};
+use super::driver::Findings;
+use super::listening::{Detection, Listening, Peer, Volume};
 use super::tolerance::{ClassId, Tolerances};
 use crate::engine::jobs::Wake;
 use crate::engine::tuning::watch::{
-    BREAK_EVENS_TO_POLL, BURST_MEMORY, LONGEST_LOOK_SPACING, LOOKS_A_PERIOD, SHORTEST_PATIENCE,
+    BREAK_EVENS_TO_POLL, BURST_MEMORY, LEAST_BREAK_EVEN, LONGEST_LOOK_SPACING, LOOKS_PER_PERIOD,
 };
 use crate::schedule::{Span, Time};
 
@@ -16,9 +17,10 @@ use crate::schedule::{Span, Time};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Look {
     pub class: ClassId,
-    /// From this time on it joins any wake-up. `None` if events are known to be waiting.
+    /// The job's arrival. From then on it shares any wake-up. `None` if events are known to be waiting, so
+    /// that it arrives at once.
     pub start: Option<Time>,
-    /// It is not delayed past this.
+    /// The job is not delayed past this.
     start_by: Time,
     pub deadline: Time,
 }
@@ -35,7 +37,7 @@ impl Look {
 pub(super) enum Mode {
     /// The next event wakes a thread.
     Armed,
-    /// Looks find them.
+    /// Planned looks find the events.
     Polled,
     /// Looks go on, but the next event also wakes a thread.
     Listening,
@@ -44,41 +46,41 @@ pub(super) enum Mode {
 pub(super) struct Class {
     id: ClassId,
     break_even: Span,
-    /// The executor's. `None` if it never delays a job.
+    /// The executor's margin. `None` if the executor never delays a job.
     margin: Option<Span>,
     tolerances: Tolerances,
     listening: Listening,
     /// Whether events come often enough, and may wait long enough, for polling to pay.
     is_polled: bool,
     last_event: Option<Time>,
-    /// The earliest time of an event that has not been seen. `None` if it would have woken a thread.
+    /// The earliest time at which an event may have come unseen. `None` while any event would wake a thread.
     unseen_since: Option<Time>,
     planned: Option<Look>,
     /// Whether the last look left events behind, so that the next one continues it.
     has_more: bool,
-    /// How the present look finds its events.
-    reception: Reception,
+    /// Whether the class was listening when the present look's events came.
+    detection: Detection,
     /// The budgets of the polls that the present look has found.
     work_found: Span,
-    /// The most that a recent look has found.
+    /// The most work that a recent look has found.
     most_work_found: Span,
 }
 
 impl Class {
-    /// `has_thread` tells whether a thread is waiting for armed classes yet.
-    pub fn new(id: ClassId, now: Time, break_even: Span, has_thread: bool) -> Self {
+    /// `has_watcher` tells whether the watcher thread has started. Until it has, events can come unseen.
+    pub fn new(id: ClassId, now: Time, break_even: Span, has_watcher: bool) -> Self {
         Self {
             id,
-            break_even: break_even.max(SHORTEST_PATIENCE),
+            break_even: break_even.max(LEAST_BREAK_EVEN),
             margin: None,
             tolerances: Tolerances::default(),
             listening: Listening::new(now, break_even),
             is_polled: false,
             last_event: None,
-            unseen_since: (!has_thread).then_some(now),
+            unseen_since: (!has_watcher).then_some(now),
             planned: None,
             has_more: false,
-            reception: Reception::default(),
+            detection: Detection::default(),
             work_found: Span::ZERO,
             most_work_found: Span::ZERO,
         }
@@ -102,7 +104,7 @@ impl Class {
         }
     }
 
-    /// Whether an event may have come without anybody's knowing when.
+    /// Whether an event may have come, at a time that nobody knows.
     pub fn may_have_unseen_events(&self) -> bool {
         self.unseen_since.is_some()
     }
@@ -123,14 +125,14 @@ impl Class {
 
     pub fn begin_look(&mut self, now: Time) {
         if !self.has_more {
-            self.reception = self.listening.begin_look(now, self.period());
+            self.detection = self.listening.begin_look(now, self.period());
         }
     }
 
     /// Hears that the present look has found an event that somebody waits for.
     pub fn handle_event(&mut self, now: Time, peer: &mut Peer) {
         self.listening
-            .handle_event(now, peer, self.reception, self.period());
+            .handle_event(now, peer, self.detection, self.period());
     }
 
     /// The wake for one of that event's waiters. `is_awake` tells whether a processor is on anyway.
@@ -142,18 +144,19 @@ impl Class {
         }
     }
 
-    /// An event counts as traffic even if nobody waits for it, since its future may be about to run.
-    pub fn end_look(&mut self, now: Time, has_events: bool, has_more: bool) {
+    /// Chooses the mode. Two events within a period start the polling, and half a period of silence ends it.
+    /// An event counts even if nobody waits for it, since its future may be about to run.
+    pub fn end_look(&mut self, now: Time, found: &Findings<'_>) {
         let silence = self.last_event.map_or(Span::HORIZON, |last| now - last);
-        if has_events {
+        if !found.events.is_empty() {
             self.last_event = Some(now);
             self.is_polled = silence < self.period();
         } else if silence >= self.period().halved() {
             self.is_polled = false;
         }
 
-        self.has_more = has_more;
-        if has_more {
+        self.has_more = found.has_more;
+        if found.has_more {
             self.unseen_since.get_or_insert(now);
             return;
         }
@@ -171,7 +174,7 @@ impl Class {
         self.planned.take_if(|planned| *planned == look);
     }
 
-    /// Hears that a look's job will not run, so that a thread must do the looking.
+    /// Hears that a look's job will not run, so that the watcher thread must look instead.
     pub fn handle_look_refusal(&mut self, look: Look) {
         if self.planned.take_if(|planned| *planned == look).is_some() {
             self.is_polled = false;
@@ -179,7 +182,7 @@ impl Class {
         }
     }
 
-    /// Follows every change. Returns a look to plan, and leaves `mode` up to date.
+    /// Brings `mode` up to date after a change, and returns a new look if one must be planned.
     pub fn poll_look(&mut self, now: Time) -> Option<Look> {
         if !self.can_sleep_between_looks() {
             self.is_polled = false;
@@ -208,7 +211,7 @@ impl Class {
         self.planned
     }
 
-    /// The look that events need which may have come from `since` on.
+    /// The look that is needed if events may have come at any time from `since` on.
     fn look_for_events(&self, now: Time, since: Time) -> Look {
         let class = self.id;
         let deadline = since + self.look_window();
@@ -221,7 +224,7 @@ impl Class {
             };
         }
         let start_by = since + self.tolerances.least_start_within();
-        let spacing = self.period().divided_by(LOOKS_A_PERIOD);
+        let spacing = self.period().divided_by(LOOKS_PER_PERIOD);
         Look {
             class,
             start: Some(start_by.min(now + spacing.min(LONGEST_LOOK_SPACING))),
@@ -233,17 +236,17 @@ impl Class {
     /// Whether the `planned` look can stand in for the `needed` one. The margin covers a small
     /// difference, which would otherwise have looks planned again and again.
     fn serves(&self, planned: Look, needed: Look) -> bool {
-        match (planned.start, needed.start) {
-            (None, _) => true,
-            (Some(_), None) => false,
-            (Some(_), Some(_)) => {
-                planned.deadline <= needed.deadline + self.break_even
-                    && planned.start_by <= needed.start_by + self.break_even
-            }
+        let is_immediate = |look: Look| look.start.is_none();
+        if is_immediate(planned) {
+            return true;
         }
+        !is_immediate(needed)
+            && planned.deadline <= needed.deadline + self.break_even
+            && planned.start_by <= needed.start_by + self.break_even
     }
 
-    /// How soon after an event its look must be over. The polls that it finds need their time too.
+    /// How soon after an event its look must be over. That leaves time for as many polls as recent looks have
+    /// found, up to half of the slack.
     fn look_window(&self) -> Span {
         let slack = self.tolerances.least_slack();
         slack - self.most_work_found.min(slack.halved())
@@ -255,6 +258,7 @@ impl Class {
         self.tolerances.least_slack().min(by_start).or_zero()
     }
 
+    /// Whether polling would let a processor sleep for long enough to save energy.
     fn can_sleep_between_looks(&self) -> bool {
         let Some(margin) = self.margin else {
             return false;

@@ -1,7 +1,7 @@
 //! All the classes of descriptors, and which of them are in which mode.
 //!
-//! A class is made when it is first used. Whoever is handed one may change it, so it is looked at
-//! again by the next `poll_look`.
+//! A class is made when it is first used. The caller of `get` may change the class, so the next
+//! `poll_look` works out its mode again.
 
 use super::class::{Class, Look, Mode};
 use super::descriptor::Watched;
@@ -11,10 +11,10 @@ use crate::schedule::{Span, Time};
 pub(super) struct Classes {
     classes: [Option<Box<Class>>; ClassId::COUNT],
     break_even: Span,
-    /// The executor's. `None` if it never delays a job.
+    /// The executor's margin. `None` if the executor never delays a job.
     margin: Option<Span>,
-    /// Whether a thread is waiting for armed classes yet.
-    has_thread: bool,
+    /// Whether the watcher thread has started.
+    has_watcher: bool,
     existing: ClassSet,
     changed: ClassSet,
     armed: ClassSet,
@@ -27,7 +27,7 @@ impl Classes {
             classes: Default::default(),
             break_even,
             margin: None,
-            has_thread: false,
+            has_watcher: false,
             existing: ClassSet::EMPTY,
             changed: ClassSet::EMPTY,
             armed: ClassSet::EMPTY,
@@ -40,7 +40,7 @@ impl Classes {
     }
 
     pub fn handle_thread_start(&mut self) {
-        self.has_thread = true;
+        self.has_watcher = true;
     }
 
     pub fn existing(&self) -> ClassSet {
@@ -58,7 +58,7 @@ impl Classes {
     pub fn get(&mut self, now: Time, id: ClassId) -> &mut Class {
         self.existing.insert(id);
         self.changed.insert(id);
-        let new = || Box::new(Class::new(id, now, self.break_even, self.has_thread));
+        let new = || Box::new(Class::new(id, now, self.break_even, self.has_watcher));
         let class = self.classes[id.index()].get_or_insert_with(new);
         class.set_margin(self.margin);
         class
@@ -76,7 +76,8 @@ impl Classes {
         }
     }
 
-    /// Settles the classes that have changed, up to the first that needs a look planned.
+    /// Updates the modes of the classes that have changed. It stops at the first that needs a new look, and
+    /// returns that look.
     pub fn poll_look(&mut self, now: Time) -> Option<Look> {
         for id in self.changed.iter() {
             let class = self.get(now, id);

@@ -4,7 +4,7 @@ use std::os::fd::RawFd;
 
 use super::listening::Peer;
 use super::tolerance::{ClassId, Tolerance};
-use crate::engine::tuning::watch::{ABANDONED_AFTER, CROWD_OF_WAITERS};
+use crate::engine::tuning::watch::{ABANDONED_AFTER, MANY_WAITERS};
 use crate::schedule::{Span, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -52,10 +52,10 @@ pub(crate) struct Interest {
 
 /// The driver's means to wake whoever waits for one operation.
 pub(crate) trait Waiter {
-    /// Whether `older` is no longer needed once this has been entered on the same side.
+    /// Whether `older` is no longer needed, once this waiter waits in the same direction.
     fn replaces(&self, older: &Self) -> bool;
 
-    /// Whether its owner can lose interest without withdrawing it.
+    /// Whether this waiter's owner can lose interest without withdrawing it.
     fn may_be_abandoned(&self) -> bool;
 }
 
@@ -110,7 +110,7 @@ impl<W> Descriptor<W> {
         }
     }
 
-    /// How it must be watched for its present waiters, and for one more.
+    /// How the descriptor must be watched for its present waiters, and for one more.
     pub fn needs_with(&self, direction: Direction, tolerance: Tolerance) -> Watched {
         let waits = self.read.waits.iter().chain(&self.write.waits);
         let tolerance = waits.fold(tolerance, |so_far, wait| so_far.and(wait.tolerance));
@@ -142,7 +142,7 @@ pub(super) struct Side<W> {
     pub peer: Peer,
     pub last_event: Option<Time>,
     /// Whether nobody waited for the last event, and nobody has waited since.
-    pub is_neglected: bool,
+    pub had_unwanted_event: bool,
 }
 
 impl<W> Side<W> {
@@ -151,22 +151,22 @@ impl<W> Side<W> {
             waits: Vec::new(),
             peer: Peer::default(),
             last_event: None,
-            is_neglected: false,
+            had_unwanted_event: false,
         }
     }
 }
 
 impl<W: Waiter> Side<W> {
-    /// Takes out one old wait that may have been abandoned, if there is a crowd. Since each new wait
-    /// does this, abandoned waits cannot pile up on a silent descriptor.
-    pub fn take_doubtful_wait(&mut self, now: Time) -> Option<DescriptorWait<W>> {
-        if self.waits.len() < CROWD_OF_WAITERS {
+    /// If there are many waits, takes out an old one that may have been abandoned. Each new wait does
+    /// this, so abandoned waits cannot pile up on a silent descriptor.
+    pub fn take_stale_wait(&mut self, now: Time) -> Option<DescriptorWait<W>> {
+        if self.waits.len() < MANY_WAITERS {
             return None;
         }
-        let is_doubtful = |wait: &DescriptorWait<W>| {
+        let is_stale = |wait: &DescriptorWait<W>| {
             wait.waiter.may_be_abandoned() && now - wait.tried_at > ABANDONED_AFTER
         };
-        let place = self.waits.iter().position(is_doubtful)?;
+        let place = self.waits.iter().position(is_stale)?;
         Some(self.waits.remove(place))
     }
 }

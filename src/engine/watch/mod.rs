@@ -1,11 +1,14 @@
 //! Watching descriptors: who waits for each, when to look for events, and when their polls are due.
 //!
 //! Descriptors are sorted into *classes* by deadline, and the system keeps a set of them for each class.
-//! A *look* asks it for one set's events, without waiting. At any time a class is in one of three modes:
+//! A *look* asks the system for one set's events, without waiting. A class's *period* is the longest that it
+//! delays an event. At any time a class is in one of three modes:
 //!
-//! - *Armed*, in silence and for deadlines too short to sleep in: the next event wakes a thread.
-//! - *Polled*, while traffic flows: a job looks once a period, at a wake-up that its polls share.
-//! - *Listening*, while peers are waiting for us: it is polled, and the next event wakes a thread too.
+//! - *Armed*: the next event wakes a thread. This is for silence, and for deadlines too short to sleep in.
+//! - *Polled*: a job looks once in each period, and the polls that it finds share its wake-up. This is for
+//!   steady traffic.
+//! - *Listening*: the class is polled, and the next event wakes a thread too. This is for peers that are
+//!   waiting for the executor.
 //!
 //! So a silent or an urgent descriptor does not end the bundling of the others. `class.rs` chooses
 //! between the first two modes, and `listening.rs` adds the third.
@@ -18,8 +21,9 @@
 //!    withdraws or replaces it.
 //! 3. After every change the driver calls `poll_look`, which leaves each class armed or with a look
 //!    planned. If a look's job is refused, its class is armed.
-//! 4. A look is due when the most urgent poll of its class would have to start, had its event come just
-//!    after the look before. The polls that it finds count their deadlines from that same time.
+//! 4. A polled class assumes the worst case, in which an event came just after the last look. The next look
+//!    is due by the time that this event's poll would have to start. The polls that the look finds count
+//!    their deadlines from the last look too.
 //!
 //! Like the rest of the engine, this has no thread, clock or system call. Unlike the rest, it lies
 //! behind a lock of its own, so that an operation on a descriptor takes no step, and it may allocate.
@@ -27,6 +31,7 @@
 mod class;
 mod classes;
 mod descriptor;
+mod driver;
 mod listening;
 mod tolerance;
 
@@ -37,62 +42,16 @@ use slab::Slab;
 
 use super::jobs::Wake;
 use crate::schedule::{Span, Time};
+use class::Class;
 pub(crate) use class::Look;
 use classes::Classes;
 use descriptor::{Descriptor, Watched};
 pub(crate) use descriptor::{DescriptorWait, Direction, Directions, Interest, Waiter};
+pub(crate) use driver::{Entered, Findings, Key, Outbox, Readiness, Sets};
 pub(crate) use listening::Volume;
 pub(crate) use tolerance::{ClassId, ClassSet, Tolerance};
 
-/// Finds a descriptor again, until it is removed.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) struct Key(pub usize);
-
-/// The system's sets of descriptors.
-pub(crate) trait Sets {
-    /// Changes a descriptor's interest. If that fails, the old one stands.
-    fn change(
-        &mut self,
-        raw: RawFd,
-        key: Key,
-        from: Option<Interest>,
-        to: Option<Interest>,
-    ) -> io::Result<()>;
-}
-
-/// Takes the waiters that leave the watch, to deal with them once its lock is free.
-pub(crate) trait Outbox<W> {
-    fn wake(&mut self, waiter: W, wake: Wake);
-
-    /// For a waiter that is not to be woken.
-    fn withdraw(&mut self, waiter: W);
-}
-
-/// What became of a wait.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Entered {
-    Waiting,
-    /// An event has passed since the operation was tried, so it must be tried again.
-    TooLate,
-}
-
-/// A descriptor that has become ready.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Readiness {
-    pub key: Key,
-    pub directions: Directions,
-}
-
-/// What the system has told a look.
-pub(crate) struct Findings<'a> {
-    pub class: ClassId,
-    pub events: &'a [Readiness],
-    /// Whether the look may have left events behind.
-    pub has_more: bool,
-    /// Whether a processor is on for the look, so that delaying the polls would save nothing.
-    pub is_awake: bool,
-}
-
+/// An executor's descriptors and their waiters. `W` is the driver's type of waiter.
 pub(crate) struct Watch<W> {
     descriptors: Slab<Descriptor<W>>,
     classes: Classes,
@@ -107,13 +66,13 @@ impl<W: Waiter> Watch<W> {
         }
     }
 
-    /// Follows the executor's margin, which changes as it learns how punctual the machine is.
-    /// `None` if the executor never delays a job.
+    /// Sets the executor's margin, which changes as the executor learns how punctual the machine is.
+    /// It is `None` if the executor never delays a job.
     pub fn set_margin(&mut self, margin: Option<Span>) {
         self.classes.set_margin(margin);
     }
 
-    /// Hears that a thread has come to wait for the armed classes. It must first look at them all.
+    /// Notes that the watcher thread has started. It must look at every class before it first waits.
     pub fn handle_thread_start(&mut self) {
         self.classes.handle_thread_start();
     }
@@ -123,7 +82,7 @@ impl<W: Waiter> Watch<W> {
         self.classes.existing()
     }
 
-    /// The classes whose next event must wake the thread that waits.
+    /// The classes whose next event must wake the watcher thread.
     pub fn armed(&self) -> ClassSet {
         self.classes.armed()
     }
@@ -133,7 +92,7 @@ impl<W: Waiter> Watch<W> {
         self.classes.listening()
     }
 
-    /// Enters an open descriptor, which is not watched until somebody waits for it.
+    /// Adds an open descriptor. It joins no set until somebody waits for it.
     pub fn add(&mut self, raw: RawFd) -> Key {
         Key(self.descriptors.insert(Descriptor::new(raw)))
     }
@@ -151,7 +110,8 @@ impl<W: Waiter> Watch<W> {
         }
     }
 
-    /// Has a waiter woken by the descriptor's next event. Unless it is `Waiting`, it is withdrawn.
+    /// Registers a waiter for the descriptor's next event. Unless the result is `Waiting`, the waiter is
+    /// withdrawn at once.
     pub fn add_wait(
         &mut self,
         key: Key,
@@ -171,28 +131,22 @@ impl<W: Waiter> Watch<W> {
         for older in side.waits.extract_if(.., is_replaced) {
             out.withdraw(older.waiter);
         }
-        let doubtful = side.take_doubtful_wait(now);
+        let stale = side.take_stale_wait(now);
 
         let before = descriptor.watched;
         let after = descriptor.needs_with(direction, wait.tolerance);
         if let Some(before) = before {
             let class = self.classes.get(now, before.tolerance.class());
-            let mut wake_early = |old: DescriptorWait<W>| {
-                let since = class.earliest_event(now, old.tried_at);
-                let is_undelayed = false;
-                out.wake(
-                    old.waiter,
-                    Wake {
-                        since,
-                        is_undelayed,
-                    },
-                );
-            };
-            doubtful.into_iter().for_each(&mut wake_early);
-            // Another class would not know how long ago an unseen event may have come.
+            if let Some(stale) = stale {
+                wake_to_retry(now, class, stale, out);
+            }
+            // A new class would not know how long ago an unseen event may have come. So if the descriptor
+            // changes class, its other waiters try their operations again.
             let is_moving = before.tolerance.class() != after.tolerance.class();
             if is_moving && class.may_have_unseen_events() {
-                descriptor.take_waits().for_each(wake_early);
+                for other in descriptor.take_waits() {
+                    wake_to_retry(now, class, other, out);
+                }
             }
         }
         if let Err(error) = self.watch_as(now, key, Some(after), sets) {
@@ -200,12 +154,12 @@ impl<W: Waiter> Watch<W> {
             return Err(error);
         }
         let side = self.descriptors[key.0].side(direction);
-        side.is_neglected = false;
+        side.had_unwanted_event = false;
         side.waits.push(wait);
         Ok(Entered::Waiting)
     }
 
-    /// Withdraws the waiters of one direction that `is_done`.
+    /// Withdraws the waiters in one direction for which `is_done` is true.
     pub fn withdraw(
         &mut self,
         key: Key,
@@ -219,7 +173,7 @@ impl<W: Waiter> Watch<W> {
         }
     }
 
-    /// Has every waiter try its operation again.
+    /// Wakes every waiter, so that it tries its operation again.
     pub fn wake_all(&mut self, now: Time, out: &mut impl Outbox<W>) {
         let wake = Wake {
             since: now,
@@ -252,8 +206,8 @@ impl<W: Waiter> Watch<W> {
         }
     }
 
-    /// Wakes those who wait for what a look has found. `now` must be read after the system was asked,
-    /// so that it is later than any attempt that these events came after.
+    /// Wakes the waiters of the events that a look has found. `now` must be read after the system was asked.
+    /// `add_wait` compares it with the time of an attempt, to tell whether that attempt may have missed an event.
     pub fn handle_look(
         &mut self,
         now: Time,
@@ -266,7 +220,7 @@ impl<W: Waiter> Watch<W> {
             self.handle_readiness(now, *event, found, sets, out);
         }
         let class = self.classes.get(now, found.class);
-        class.end_look(now, !found.events.is_empty(), found.has_more);
+        class.end_look(now, found);
     }
 
     /// Hears that a look's job has started.
@@ -279,8 +233,8 @@ impl<W: Waiter> Watch<W> {
         self.classes.get(now, look.class).handle_look_refusal(look);
     }
 
-    /// Follows every change, and is repeated until it gives `None`. It returns a look to spawn as a
-    /// job, and in the end leaves `armed` and `listening` up to date.
+    /// Returns a look that the driver must spawn as a job. After every change, the driver calls this until it
+    /// returns `None`. Then `armed` and `listening` are up to date.
     pub fn poll_look(&mut self, now: Time) -> Option<Look> {
         self.classes.poll_look(now)
     }
@@ -307,11 +261,12 @@ impl<W: Waiter> Watch<W> {
             let side = descriptor.side(direction);
             side.last_event = Some(now);
             if side.waits.is_empty() {
-                // Two events in a row that nobody waits for must not become a wake-up for each.
-                if side.is_neglected {
+                // After two events in a row that nobody waits for, this direction is no longer watched.
+                // Each further event could otherwise cost a wake-up.
+                if side.had_unwanted_event {
                     watched.directions.set(direction, false);
                 }
-                side.is_neglected = true;
+                side.had_unwanted_event = true;
                 continue;
             }
             class.handle_event(now, &mut side.peer);
@@ -325,6 +280,7 @@ impl<W: Waiter> Watch<W> {
         _ = self.watch_as(now, event.key, watched, sets);
     }
 
+    /// Changes how a descriptor is watched, both in the system's sets and in its class's tolerances.
     fn watch_as(
         &mut self,
         now: Time,
@@ -346,4 +302,14 @@ impl<W: Waiter> Watch<W> {
         self.classes.move_descriptor(now, before, after);
         Ok(())
     }
+}
+
+/// Wakes a waiter although no event has been seen. One may have come unseen, so the poll's deadline counts
+/// from the earliest time at which that is possible.
+fn wake_to_retry<W>(now: Time, class: &Class, wait: DescriptorWait<W>, out: &mut impl Outbox<W>) {
+    let wake = Wake {
+        since: class.earliest_event(now, wait.tried_at),
+        is_undelayed: false,
+    };
+    out.wake(wait.waiter, wake);
 }

@@ -73,11 +73,11 @@ impl ClassSet {
     }
 }
 
-/// What a future's timing asks of the watch on its descriptor.
+/// How long a future lets an event on its descriptor wait.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Tolerance {
     class: ClassId,
-    /// From an event to the latest start of its poll that still meets the deadline.
+    /// The time from an event to the latest start of its poll that still meets the deadline.
     slack: Span,
     /// The longest that the poll may be delayed to save a wake-up.
     start_within: Span,
@@ -101,7 +101,7 @@ impl Tolerance {
         self.class
     }
 
-    /// What satisfies both.
+    /// The tolerance that satisfies both.
     pub(super) fn and(self, other: Self) -> Self {
         Self {
             class: self.class.min(other.class),
@@ -141,7 +141,7 @@ impl Tolerances {
 #[derive(Default)]
 struct Multiset {
     counts: BTreeMap<Span, usize>,
-    /// Zero if there is none.
+    /// The least span in the set, or zero if the set is empty.
     least: Span,
 }
 
@@ -152,7 +152,10 @@ impl Multiset {
     }
 
     fn remove(&mut self, span: Span) {
-        let count = self.counts.get_mut(&span).expect("it was inserted");
+        let count = self
+            .counts
+            .get_mut(&span)
+            .expect("a span is removed only after it was inserted");
         *count -= 1;
         if *count == 0 {
             self.counts.remove(&span);

@@ -1,4 +1,5 @@
-//! The two baselines, which never delay: `eager` turns off after B idle, `always-on` never does.
+//! The two baselines, which never delay a job. Under `eager` a processor turns off when it has been idle for B.
+//! Under `always-on` it never turns off.
 
 use super::rule::{Rule, turn_off_when_idle};
 use crate::schedule::job::{Job, ProcessorId, Refused};

@@ -1,7 +1,7 @@
 //! Divides streams and processors among groups, each under its own rule.
 //!
 //! Stream i belongs to group i mod g. Processors are numbered so that those which do the most work
-//! come first: every group's delaying processor, then the ones that relieve them.
+//! come first: every group's delaying processor, and then the reserves.
 
 use super::eager::Eager;
 use super::lazy::Lazy;
@@ -11,13 +11,12 @@ use super::paired::Paired;
 use super::rule::Rule;
 use super::shared::Shared;
 use super::unit::Unit;
-use crate::schedule::job::ProcessorId;
-use crate::schedule::job::StreamId;
+use crate::schedule::job::{ProcessorId, StreamId};
 use crate::schedule::processors::Processors;
 use crate::schedule::settings::{Settings, SettingsError};
 
 /// The most processors that `packed` pools unless told otherwise, and the most that it sets up
-/// before they are needed. Input that is far from packable would take a processor a job.
+/// before they are needed. An input that is far from packable would take a processor for each job.
 const LARGEST_POOL: usize = 4096;
 
 pub(in crate::schedule) struct Layout<T> {
@@ -36,7 +35,7 @@ impl<T> Layout<T> {
     }
 
     fn group_of(&self, index: usize) -> usize {
-        // Every job passes here twice, and the default policy has one group: spare it the division.
+        // Every job passes here twice. The default policy has one group, and so needs no division.
         match self.groups.len() {
             1 => 0,
             groups => index % groups,
@@ -44,6 +43,7 @@ impl<T> Layout<T> {
     }
 }
 
+/// Makes the processors that `settings` ask for, and the rules that govern them.
 pub(in crate::schedule) fn lay_out<T: Send + 'static>(
     settings: &Settings,
     may_move: fn(&T) -> bool,
@@ -66,69 +66,109 @@ pub(in crate::schedule) fn lay_out<T: Send + 'static>(
         policy = Policy::Eager;
     }
 
-    let mut processors = Processors::new(settings, settings.break_even.scaled(lambda(settings)?));
-
-    // `homes` counts the processors on which a stream's jobs never wait.
-    let (groups, homes) = match policy {
+    let anchor_lead = settings.break_even.scaled(lambda(settings)?);
+    let mut processors = Processors::new(settings, anchor_lead);
+    match policy {
         Policy::Optimum => return Err(SettingsError::SimulationOnly(policy)),
         Policy::Packed => return Ok(lay_out_packed(settings, processors)),
-        Policy::Lazy => (1, streams),
-        Policy::Eager | Policy::AlwaysOn => (streams.min(allowed), streams.min(allowed)),
-        Policy::Paired | Policy::Unit => (streams.min(allowed / 2), streams.min(allowed / 2)),
-        Policy::Grouped if allowed > streams => ((allowed - streams).min(streams), streams),
-        Policy::Shared | Policy::Grouped => (1, streams.min(allowed - 1)),
-    };
-    if homes < streams {
-        notes.push(format!(
-            "{streams} streams share {homes} dedicated processor{}: accepted jobs keep their \
-             deadlines, but a packable stream may see refusals",
-            if homes == 1 { "" } else { "s" }
-        ));
+        _ => {}
     }
 
-    let count = match policy {
-        Policy::Lazy => 1,
-        Policy::Eager | Policy::AlwaysOn => groups,
-        _ => groups + homes,
-    };
-    for _ in 0..count {
+    let counts = Counts::of(policy, streams, allowed);
+    if counts.never_delaying < streams {
+        notes.push(sharing_note(
+            streams,
+            counts.never_delaying,
+            "dedicated processor",
+        ));
+    }
+    for _ in 0..counts.processors {
         let id = processors.add();
         if policy == Policy::AlwaysOn {
             processors.turn_on(id);
         }
     }
-    let rule = |group: usize| -> Box<dyn Rule<T>> {
-        let first = ProcessorId(group);
-        let pair = || Paired::new(first, ProcessorId(groups + group));
-        match policy {
-            Policy::Lazy => Box::new(Lazy::new()),
-            Policy::Eager | Policy::AlwaysOn => Box::new(Eager {
-                processor: first,
-                stays_on: policy == Policy::AlwaysOn,
-            }),
-            Policy::Unit => Box::new(Unit::new(pair(), may_move)),
-            Policy::Paired => Box::new(pair()),
-            // From h = 2k on, each stream has a pair of processors to itself.
-            Policy::Grouped if groups == streams => Box::new(pair()),
-            _ => {
-                let dedicated = (groups + group..count).step_by(groups);
-                Box::new(Shared::new(
-                    first,
-                    dedicated.map(ProcessorId).collect(),
-                    groups,
-                ))
-            }
-        }
+    let rule = |group| rule_for(group, policy, streams, counts, may_move);
+    let layout = Layout {
+        policy,
+        groups: (0..counts.groups).map(rule).collect(),
+        notes,
     };
-    let groups = (0..groups).map(rule).collect();
-    Ok((
-        processors,
-        Layout {
-            policy,
+    Ok((processors, layout))
+}
+
+/// How many groups and processors a policy has.
+#[derive(Clone, Copy)]
+struct Counts {
+    groups: usize,
+    /// The processors that never delay a job. Streams share them if there are fewer than streams.
+    never_delaying: usize,
+    /// All the processors that are there from the start.
+    processors: usize,
+}
+
+impl Counts {
+    /// For any policy but `packed` and `optimum`, with at most `allowed` processors.
+    fn of(policy: Policy, streams: usize, allowed: usize) -> Self {
+        // Each group has one processor that delays, beside its reserves.
+        let with_reserves = |groups, reserves| Self {
             groups,
-            notes,
-        },
-    ))
+            never_delaying: reserves,
+            processors: groups + reserves,
+        };
+        match policy {
+            // `lazy` adds processors as it needs them, so its streams never have to share.
+            Policy::Lazy => Self {
+                groups: 1,
+                never_delaying: streams,
+                processors: 1,
+            },
+            Policy::Eager | Policy::AlwaysOn => {
+                let processors = streams.min(allowed);
+                Self {
+                    groups: processors,
+                    never_delaying: processors,
+                    processors,
+                }
+            }
+            Policy::Paired | Policy::Unit => {
+                let pairs = streams.min(allowed / 2);
+                with_reserves(pairs, pairs)
+            }
+            Policy::Grouped if allowed > streams => {
+                with_reserves((allowed - streams).min(streams), streams)
+            }
+            _ => with_reserves(1, streams.min(allowed - 1)),
+        }
+    }
+}
+
+/// The rule of one group. With g groups, group i has the processors i, i + g, i + 2g and so on.
+fn rule_for<T: Send + 'static>(
+    group: usize,
+    policy: Policy,
+    streams: usize,
+    counts: Counts,
+    may_move: fn(&T) -> bool,
+) -> Box<dyn Rule<T>> {
+    let first = ProcessorId(group);
+    let second = ProcessorId(group + counts.groups);
+    match policy {
+        Policy::Lazy => Box::new(Lazy::new()),
+        Policy::Eager | Policy::AlwaysOn => Box::new(Eager {
+            processor: first,
+            stays_on: policy == Policy::AlwaysOn,
+        }),
+        Policy::Unit => Box::new(Unit::new(Paired::new(first, second), may_move)),
+        Policy::Paired => Box::new(Paired::new(first, second)),
+        // From h = 2k on, each stream has a pair of processors to itself.
+        Policy::Grouped if counts.groups == streams => Box::new(Paired::new(first, second)),
+        _ => {
+            let reserves = (second.0..counts.processors).step_by(counts.groups);
+            let reserves = reserves.map(ProcessorId).collect();
+            Box::new(Shared::new(first, reserves, counts.groups))
+        }
+    }
 }
 
 fn lay_out_packed<T>(
@@ -136,27 +176,23 @@ fn lay_out_packed<T>(
     mut processors: Processors<T>,
 ) -> (Processors<T>, Layout<T>) {
     let streams = settings.streams;
-    let one_each = settings.processors.is_none_or(|count| count > streams);
-    let asked = settings
-        .reserves
-        .unwrap_or(if one_each { streams } else { 1 });
+    let has_room_for_all = settings.processors.is_none_or(|count| count > streams);
+    let by_default = if has_room_for_all { streams } else { 1 };
+    let asked = settings.reserves.unwrap_or(by_default);
     let reserves = asked.min(streams);
-    let plural = if reserves == 1 { "" } else { "s" };
     let mut notes = Vec::new();
     if asked > streams {
+        let plural = if reserves == 1 { "" } else { "s" };
         notes.push(format!(
             "keeping {reserves} reserve{plural} in place of {asked}: a stream uses only one"
         ));
     } else if reserves < streams && settings.processors.is_some() {
-        notes.push(format!(
-            "{streams} streams share {reserves} reserve{plural}: accepted jobs keep their \
-             deadlines, but a packable stream may see refusals"
-        ));
+        notes.push(sharing_note(streams, reserves, "reserve"));
     }
-    let (present, most) = match settings.processors {
-        Some(count) => (count.min(LARGEST_POOL), count),
-        None => (1, LARGEST_POOL + reserves),
-    };
+    let most = settings.processors.unwrap_or(LARGEST_POOL + reserves);
+    let present = settings
+        .processors
+        .map_or(1, |count| count.min(LARGEST_POOL));
     for _ in 0..present {
         processors.add();
     }
@@ -168,6 +204,16 @@ fn lay_out_packed<T>(
     (processors, layout)
 }
 
+/// The note for streams that share `count` processors, each of which is called a `noun`.
+fn sharing_note(streams: usize, count: usize, noun: &str) -> String {
+    let plural = if count == 1 { "" } else { "s" };
+    format!(
+        "{streams} streams share {count} {noun}{plural}: accepted jobs keep their deadlines, but a \
+         packable stream may see refusals"
+    )
+}
+
+/// The λ that was set, or else the one that the paper proves best for the policy.
 fn lambda(settings: &Settings) -> Result<f64, SettingsError> {
     match settings.lambda {
         Some(lambda) if (0.0..=1.0).contains(&lambda) => Ok(lambda),

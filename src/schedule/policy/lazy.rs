@@ -7,7 +7,7 @@ use crate::schedule::processors::Processors;
 use crate::schedule::queue::Queue;
 use crate::schedule::time::{Span, Time};
 
-/// Input that is far from packable would otherwise take a processor a job.
+/// Without a limit, an input that is far from packable would take a processor for each job.
 const MOST_PROCESSORS: usize = 4096;
 
 pub(super) struct Lazy<T> {
@@ -22,54 +22,62 @@ impl<T> Lazy<T> {
         }
     }
 
-    /// Starts the delayed jobs: on a processor that stands by if there is one.
-    fn launch(&mut self, processors: &mut Processors<T>) {
-        let idle = all(processors).filter(|id| processors[*id].is_empty());
-        let chosen = idle.min_by_key(|id| !processors[*id].is_on());
+    /// Starts the delayed jobs on an empty processor: one in standby, or else one that is off, or else a new one.
+    fn start_delayed(&mut self, processors: &mut Processors<T>) {
+        let empty = all(processors).filter(|id| processors[*id].is_empty());
+        let chosen = empty.min_by_key(|id| !processors[*id].is_on());
         let chosen = chosen.unwrap_or_else(|| processors.add());
-        processors.launch(chosen, &mut self.delayed);
+        processors.start_queue(chosen, &mut self.delayed);
+    }
+
+    /// Starts the delayed jobs if they can wait no longer. Otherwise returns the time until which they can.
+    fn start_when_due(&mut self, processors: &mut Processors<T>) -> Option<Time> {
+        if self.delayed.is_empty() {
+            return None;
+        }
+        let start = self.delayed.demand().latest_start - processors.conditions.margin;
+        if start > processors.now {
+            return Some(start);
+        }
+        self.start_delayed(processors);
+        None
     }
 }
 
 impl<T: Send> Rule<T> for Lazy<T> {
+    /// A job joins the first busy processor that has room, and is otherwise delayed. If it does not fit beside
+    /// the jobs that are delayed already, those start now.
     fn admit(&mut self, processors: &mut Processors<T>, job: Job<T>) -> Result<(), Refused<T>> {
         let mut busy = 0;
         for id in all(processors) {
-            if !processors[id].is_empty() {
-                if processors.slack_with(id, &job) >= Span::ZERO {
-                    processors.enqueue(id, job);
-                    return Ok(());
-                }
-                busy += 1;
+            if processors[id].is_empty() {
+                continue;
             }
+            if processors.slack_with(id, &job) >= Span::ZERO {
+                processors.enqueue(id, job);
+                return Ok(());
+            }
+            busy += 1;
         }
         let short_by = processors.now - self.delayed.demand_with(&job).latest_start;
         if short_by > Span::ZERO {
-            if processors.now + job.work > job.key.deadline || busy >= MOST_PROCESSORS {
+            let is_hopeless = processors.now + job.work > job.key.deadline;
+            if is_hopeless || busy >= MOST_PROCESSORS {
                 return Err(Refused::NoRoom { job, short_by });
             }
-            self.launch(processors);
+            self.start_delayed(processors);
         }
         self.delayed.insert(job, &mut processors.stock);
         Ok(())
     }
 
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time> {
-        let mut launch = (!self.delayed.is_empty())
-            .then(|| self.delayed.demand().latest_start - processors.conditions.margin);
-        if launch.take_if(|at| *at <= processors.now).is_some() {
-            self.launch(processors);
-        }
-        all(processors)
-            .filter_map(|id| {
-                turn_off_when_idle(
-                    processors,
-                    id,
-                    processors[id].idle_since + processors.break_even,
-                )
-            })
-            .chain(launch)
-            .min()
+        let next_start = self.start_when_due(processors);
+        let turn_offs = all(processors).filter_map(|id| {
+            let idled_enough = processors[id].idle_since + processors.break_even;
+            turn_off_when_idle(processors, id, idled_enough)
+        });
+        turn_offs.chain(next_start).min()
     }
 
     fn first_choice(&self) -> ProcessorId {

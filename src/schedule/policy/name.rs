@@ -5,7 +5,8 @@ use std::fmt;
 /// How jobs are placed, and when processors wake and turn off.
 ///
 /// Energy bounds compare with the least energy that one processor needs when it knows all jobs
-/// ahead. They hold for packable streams on an ideal machine; `k` is the number of streams.
+/// ahead. They hold on an ideal machine, for streams that are *packable*: one core could meet all of a
+/// stream's deadlines. `k` is the number of streams.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 #[cfg_attr(
     feature = "serde",
@@ -18,7 +19,7 @@ pub enum Policy {
     /// more for jobs that do not fit there. At most 4k times the optimum.
     #[default]
     Shared,
-    /// Two processors a stream. At most 4 times the optimum, stream by stream.
+    /// Two processors for each stream. At most 4 times the optimum, stream by stream.
     Paired,
     /// [`Paired`](Self::Paired) for jobs of one equal budget; any other is refused. At most 3.59
     /// times the optimum, stream by stream, when all times are multiples of that budget.
@@ -26,9 +27,9 @@ pub enum Policy {
     /// With h processors, h − k groups of streams, each under the k+1 rule; `Paired` from h = 2k.
     /// At most 4⌈k/(h−k)⌉ times the optimum, group by group.
     Grouped,
-    /// A processor a stream, woken on arrival and off after idling for the break-even time.
+    /// A processor for each stream, woken on arrival and off after idling for the break-even time.
     Eager,
-    /// A processor a stream, never off.
+    /// A processor for each stream, never off.
     AlwaysOn,
     /// Every job waits until it has no slack left. A bad example, for simulation only.
     Lazy,
@@ -36,8 +37,8 @@ pub enum Policy {
     Optimum,
     /// For loads beyond one core: `Shared` while one processor holds the work, then further
     /// processors fill one at a time, whichever streams the work comes from. With a
-    /// [reserve](crate::Builder::reserves) for each, no packable stream is refused. No energy bound
-    /// is proved.
+    /// [reserve](crate::Builder::reserves) for each stream, no packable stream is refused. No energy
+    /// bound is proved.
     Packed,
 }
 

@@ -1,7 +1,8 @@
-//! Placing a job where a driver asks: for the polls that running jobs wake, and for crowds of releases.
+//! Placing a job where a driver asks. The engine does so for polls that running jobs wake, and for periodic
+//! releases that need several cores.
 //!
-//! The paper has neither. A placement stays within the processors that the policy opens to the job, and
-//! the policy's own rule takes over whenever the job does not fit there.
+//! The paper has neither. A placement chooses only among the processors that the policy allows the job. If
+//! the job does not fit there, the policy's own rule takes over.
 
 use crate::schedule::job::{Job, ProcessorId};
 use crate::schedule::processors::Processors;
@@ -13,8 +14,8 @@ pub(crate) enum Placement {
     ByPolicy,
     /// On this processor, which is awake and has the job's data in its cache.
     On(ProcessorId),
-    /// On the processor with the least work, among the first `among` that are open to it. `home`
-    /// keeps it unless another has less by `by`.
+    /// On the processor with the least work, among the first `among` that the policy allows. The job stays
+    /// on `home` unless another processor has at least `by` less work.
     Spread {
         among: usize,
         home: ProcessorId,
@@ -23,25 +24,27 @@ pub(crate) enum Placement {
 }
 
 impl Placement {
-    /// The processor that it names among those `open` to the job, if that has a margin of slack.
+    /// Picks one of the `allowed` processors. Returns `None` if the placement names none of them, or if the job
+    /// would not leave a margin of slack there.
     pub(super) fn choose<T>(
         self,
         processors: &mut Processors<T>,
         job: &Job<T>,
-        mut open: impl Iterator<Item = ProcessorId>,
+        mut allowed: impl Iterator<Item = ProcessorId>,
     ) -> Option<ProcessorId> {
         let chosen = match self {
-            Self::ByPolicy => None,
-            Self::On(home) => open.find(|id| *id == home),
+            Self::ByPolicy => return None,
+            Self::On(wanted) => allowed.find(|id| *id == wanted)?,
             Self::Spread { among, home, by } => {
-                let usable = open.filter(|id| !processors[*id].is_closed());
+                let usable = allowed.filter(|id| !processors[*id].is_closed());
                 usable.take(among).min_by_key(|id| {
                     let work = processors[*id].queue().demand().work;
                     if *id == home { work - by } else { work }
-                })
+                })?
             }
-        }?;
-        let enough = processors.conditions.margin.max(processors.kept_by(job));
+        };
+        let preferred_slack = processors.preferred_slack(job);
+        let enough = processors.conditions.margin.max(preferred_slack);
         (processors.slack_with(chosen, job) >= enough).then_some(chosen)
     }
 }

@@ -1,4 +1,5 @@
-//! What a policy must do for its group of processors, and the moves that several share.
+//! What a policy must do for its group of processors, and the rules for waking and turning off that
+//! several policies share.
 
 use super::placement::Placement;
 use crate::schedule::job::{Job, ProcessorId, Refused};
@@ -19,8 +20,9 @@ pub(in crate::schedule) trait Rule<T>: Send {
         Err(job)
     }
 
-    /// Wakes processors, then turns processors off. Returns when it next needs a turn, which is
-    /// later than now, unless a job arrives or finishes before.
+    /// Wakes the processors that are due to wake, and then turns off those that are due to turn off.
+    /// Returns the time of the next such change, which is later than now. If a job arrives or finishes
+    /// before then, this is called again.
     fn settle(&mut self, processors: &mut Processors<T>) -> Option<Time>;
 
     /// Hears that a processor is about to be turned on and given a job from outside the rule.
@@ -29,8 +31,8 @@ pub(in crate::schedule) trait Rule<T>: Send {
     /// Hears that a processor's queue, state or wake-up cost was changed from outside the rule.
     fn handle_change(&mut self, _processors: &mut Processors<T>, _id: ProcessorId) {}
 
-    /// When the processor next wakes or turns off, if the rule keeps a timer for each. Such a rule
-    /// itself notes a change of the processor whose timer moves.
+    /// When the processor next wakes or turns off, if the rule keeps a timer for each processor. Such a
+    /// rule must itself call `note_change` for a processor whose timer moves.
     fn timer_of(&self, _id: ProcessorId) -> Option<Time> {
         None
     }
@@ -39,39 +41,22 @@ pub(in crate::schedule) trait Rule<T>: Send {
     fn first_choice(&self) -> ProcessorId;
 }
 
-/// Chooses between the processor that delays jobs and the one that relieves it, which never delays.
-/// `Err` is how much time the better of the two is short of.
-#[inline]
-pub(super) fn place<T>(
-    processors: &mut Processors<T>,
-    job: &Job<T>,
-    delaying: ProcessorId,
-    relief: ProcessorId,
-) -> Result<ProcessorId, Span> {
-    let kept = processors.kept_by(job);
-    let is_preferred = processors[relief].is_on() && !processors[relief].conditions.is_last_resort;
-    if is_preferred && processors.slack_with(relief, job) >= kept {
-        return Ok(relief);
-    }
-    let delayed_slack = processors.slack_with(delaying, job);
-    if delayed_slack >= processors.conditions.margin.max(kept) {
-        return Ok(delaying);
-    }
-    // The margin is out of reach, but it never causes a refusal: take the roomier of the two.
-    let relief_slack = processors.slack_with(relief, job);
-    let (roomier, slack) = if delayed_slack >= relief_slack {
-        (delaying, delayed_slack)
-    } else {
-        (relief, relief_slack)
-    };
-    if slack >= Span::ZERO {
-        Ok(roomier)
-    } else {
-        Err(Span::ZERO - slack)
+/// A job fits on none of its candidates.
+pub(super) struct NoRoom {
+    /// How much time the roomiest candidate lacks.
+    pub short_by: Span,
+}
+
+impl NoRoom {
+    /// `slack` is the negative slack that the job would leave on the roomiest candidate.
+    #[inline]
+    pub fn with_slack(slack: Span) -> Self {
+        let short_by = Span::ZERO - slack;
+        Self { short_by }
     }
 }
 
-/// Turns `id` off if it is on with nothing to do and `at` has come. Returns `at` if it has not.
+/// Turns an idle processor off if `at` has come. Returns `at` if the processor is idle and must wait for it.
 #[inline]
 pub(super) fn turn_off_when_idle<T>(
     processors: &mut Processors<T>,
@@ -88,8 +73,8 @@ pub(super) fn turn_off_when_idle<T>(
     }
 }
 
-/// M0's rule: wake at an anchor or when out of slack, and go off when empty and on for B. Returns
-/// when the next of the two is due.
+/// The shared processor's rule. It wakes at a job's anchor, or when its queue runs out of slack. It turns
+/// off when it is empty and has been on for B. Returns when the next of these two is due.
 #[inline]
 pub(super) fn delay_then_turn_off<T>(
     processors: &mut Processors<T>,
@@ -102,6 +87,6 @@ pub(super) fn delay_then_turn_off<T>(
         }
         processors.turn_on(id);
     }
-    let paid_off = processors[id].on_since? + processors.break_even;
-    turn_off_when_idle(processors, id, paid_off)
+    let on_long_enough = processors[id].on_since? + processors.break_even;
+    turn_off_when_idle(processors, id, on_long_enough)
 }

@@ -1,8 +1,8 @@
-//! Algorithm S† (the paper's section 4.3): S for jobs of one length. In urgency, M2 does not stand
-//! by while M1 has a job waiting.
+//! Algorithm S† (the paper's section 4.3): `paired` for jobs that all have one length. While both processors
+//! are on, the second does not stand by, but takes a job that is waiting on the first.
 //!
-//! Moving a job is safe because everything happens on a grid of that length: the job is done
-//! before the next one can arrive. So M1 wakes on the grid too.
+//! Moving a job is safe because everything happens at multiples of that length, so the job is done before
+//! the next one can arrive. The first processor therefore wakes only at such multiples too.
 
 use super::paired::Paired;
 use super::rule::Rule;
@@ -12,8 +12,9 @@ use crate::schedule::time::{Span, Time};
 
 pub(super) struct Unit<T> {
     pair: Paired,
-    /// Set by the first job that is admitted.
+    /// The length of every job. The first job that is admitted sets it.
     length: Option<Span>,
+    /// Whether the driver lets a queued job change processors.
     may_move: fn(&T) -> bool,
 }
 

@@ -1,4 +1,4 @@
-//! What a run of jobs in EDF order demands of a processor.
+//! What a sequence of jobs in EDF order demands of a processor.
 
 use crate::schedule::job::{Job, JobKey};
 use crate::schedule::time::{Span, Time};
@@ -7,7 +7,7 @@ use crate::schedule::tree::{Item, Summary};
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Demand {
     pub work: Span,
-    /// The last time at which the run can start and still meet every deadline in it.
+    /// The last time at which the sequence can start and still meet every deadline in it.
     pub latest_start: Time,
     /// The same, with every job keeping its guard.
     pub guarded_start: Time,
@@ -16,7 +16,7 @@ pub(crate) struct Demand {
 }
 
 impl Demand {
-    /// The same run, if it must wait for `work` that is due no later.
+    /// The demand of the same sequence, if `work` must be done before it.
     pub(super) fn behind(self, work: Span) -> Self {
         Self {
             work: self.work + work,

@@ -13,12 +13,19 @@ use super::time::Span;
 use super::tree::{End, Item, Stock, Summary, Tree, summarize};
 pub(crate) use demand::Demand;
 
-/// Small under test, so that short inputs build tall trees.
+/// The size of the tree's leaves. It is small under test, so that short inputs build tall trees.
 const LEAF: usize = if cfg!(test) { 6 } else { 22 };
 /// How many jobs move between an end and the tree at once. The leaf keeps room for insertions.
 const SPILL: usize = LEAF - 2;
 
 pub(crate) type QueueStock<T> = Stock<Job<T>, LEAF>;
+
+/// A queue, divided at a key.
+struct Cut {
+    work_before: Span,
+    /// The demand of the jobs from the key on.
+    rest: Demand,
+}
 
 /// Jobs in EDF order: `front`, then `middle`, then `back`. `front` is empty only if all are.
 pub(crate) struct Queue<T> {
@@ -58,7 +65,7 @@ impl<T> Queue<T> {
         self.front.last()
     }
 
-    /// The job that has so many before it, if it is in the short buffer at the head.
+    /// The job that is `behind` places behind the head, if it is in the short buffer at the front.
     #[inline]
     pub fn near_head(&self, behind: usize) -> Option<&Job<T>> {
         self.front.iter().nth_back(behind)
@@ -104,13 +111,13 @@ impl<T> Queue<T> {
     /// the later ones. Inlined, it works out only the fields that the caller reads.
     #[inline(always)]
     pub fn demand_with<U>(&self, job: &Job<U>) -> Demand {
-        let (work_before, after) = self.cut(job.key);
-        job.summary().then(after).behind(work_before)
+        let Cut { work_before, rest } = self.cut(job.key);
+        job.summary().then(rest).behind(work_before)
     }
 
     /// The work that EDF would do before a job at `key`.
     pub fn work_before(&self, key: JobKey) -> Span {
-        self.cut(key).0
+        self.cut(key).work_before
     }
 
     #[inline]
@@ -139,14 +146,14 @@ impl<T> Queue<T> {
         if self.head()?.key == key {
             self.pop(stock)
         } else if self.front_reaches(key) {
-            let at = self.place_in_front(key)?;
+            let at = self.index_in_front(key)?;
             let job = self.front.remove(at);
             self.refresh_tails(at);
             Some(job)
         } else if self.middle.reaches(key) {
             self.middle.remove(key, stock)
         } else {
-            let job = self.back.remove(place_in(&self.back, key)?);
+            let job = self.back.remove(index_in(&self.back, key)?);
             self.back_demand = summarize(&self.back);
             Some(job)
         }
@@ -161,23 +168,23 @@ impl<T> Queue<T> {
     ) -> Option<R> {
         let edit_in = |jobs: &mut [Job<T>], at: usize| edit(&mut jobs[at]);
         if self.front_reaches(key) {
-            let at = self.place_in_front(key)?;
+            let at = self.index_in_front(key)?;
             let result = edit_in(&mut self.front, at);
             self.refresh_tails(at);
             Some(result)
         } else if self.middle.reaches(key) {
             self.middle.edit_leaf(Some(key), stock, |jobs| {
-                place_in(jobs, key).map(|at| edit_in(jobs, at))
+                index_in(jobs, key).map(|at| edit_in(jobs, at))
             })?
         } else {
-            let at = place_in(&self.back, key)?;
+            let at = index_in(&self.back, key)?;
             let result = edit_in(&mut self.back, at);
             self.back_demand = summarize(&self.back);
             Some(result)
         }
     }
 
-    /// `reaches` must hold of all keys from some key on.
+    /// The first job whose key `reaches`. That test must be false up to some key, and true from there on.
     fn first_where(&self, reaches: impl Fn(JobKey) -> bool + Copy) -> Option<&Job<T>> {
         let in_front = self.front.partition_point(|job| reaches(job.key));
         (self.front[..in_front].last())
@@ -189,34 +196,44 @@ impl<T> Queue<T> {
         self.tails.last().copied().unwrap_or(Demand::EMPTY)
     }
 
+    /// Whether `key` belongs in `front`.
     fn front_reaches(&self, key: JobKey) -> bool {
         self.front.first().is_some_and(|last| key <= last.key)
     }
 
-    fn place_in_front(&self, key: JobKey) -> Option<usize> {
+    fn index_in_front(&self, key: JobKey) -> Option<usize> {
         self.front.iter().rposition(|job| job.key == key)
     }
 
-    /// The work before `key`, and the demand of the rest.
     #[inline(always)]
-    fn cut(&self, key: JobKey) -> (Span, Demand) {
+    fn cut(&self, key: JobKey) -> Cut {
         let front = self.front_demand();
         let middle = self.middle.summary();
         if self.front_reaches(key) {
-            let after = self.tails[self.front.partition_point(|job| job.key >= key) - 1];
-            let rest = middle.then(self.back_demand);
-            (front.work - after.work, after.then(rest))
+            let jobs_after = self.front.partition_point(|job| job.key >= key);
+            let after = self.tails[jobs_after - 1];
+            Cut {
+                work_before: front.work - after.work,
+                rest: after.then(middle.then(self.back_demand)),
+            }
         } else if self.middle.reaches(key) {
             let (before, after) = self.middle.cut(key);
-            (front.work + before.work, after.then(self.back_demand))
+            Cut {
+                work_before: front.work + before.work,
+                rest: after.then(self.back_demand),
+            }
         } else {
-            let after = summarize(&self.back[self.place_for_back(key)..]);
+            let after = summarize(&self.back[self.index_for_back(key)..]);
             let before = self.back_demand.work - after.work;
-            (front.work + middle.work + before, after)
+            Cut {
+                work_before: front.work + middle.work + before,
+                rest: after,
+            }
         }
     }
 
-    fn place_for_back(&self, key: JobKey) -> usize {
+    /// The index at which a job with `key` would join `back`.
+    fn index_for_back(&self, key: JobKey) -> usize {
         let earlier = self.back.iter().rposition(|job| job.key < key);
         earlier.map_or(0, |at| at + 1)
     }
@@ -234,7 +251,7 @@ impl<T> Queue<T> {
     }
 
     fn insert_in_back(&mut self, job: Job<T>, stock: &mut QueueStock<T>) {
-        let at = self.place_for_back(job.key);
+        let at = self.index_for_back(job.key);
         if at == self.back.len() {
             self.back_demand = self.back_demand.then(job.summary());
             self.back.push(job);
@@ -261,6 +278,7 @@ impl<T> Queue<T> {
         self.refresh_tails(0);
     }
 
+    /// Works out `tails` again, from the index `from` to the head.
     #[inline]
     fn refresh_tails(&mut self, from: usize) {
         self.tails.truncate(from);
@@ -272,6 +290,6 @@ impl<T> Queue<T> {
     }
 }
 
-fn place_in<T>(sorted: &[Job<T>], key: JobKey) -> Option<usize> {
+fn index_in<T>(sorted: &[Job<T>], key: JobKey) -> Option<usize> {
     sorted.binary_search_by_key(&key, Item::key).ok()
 }

@@ -96,7 +96,8 @@ impl Both {
                 assert!(queue.edit(job.key, stock, |_| ()).is_none());
             }
             Step::Resize(at, work) => {
-                let (at, work) = (at % plain.len(), Span::from_nanos(work));
+                let at = at % plain.len();
+                let work = Span::from_nanos(work);
                 plain[at].work = work;
                 queue.edit(plain[at].key, stock, |job| job.work = work);
             }
@@ -117,7 +118,7 @@ proptest! {
         let mut both = Both { queue: Queue::new(), stock: QueueStock::default(), plain: Vec::new() };
         for (id, step) in steps.into_iter().enumerate() {
             both.apply(step, id as i64);
-            let (queue, plain) = (&both.queue, &both.plain);
+            let Both { queue, plain, .. } = &both;
             prop_assert_eq!(queue.head().map(outline), plain.first().map(outline));
             prop_assert_eq!(queue.last_key(), plain.last().map(|job| job.key));
             let demand = queue.demand();

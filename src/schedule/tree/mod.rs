@@ -65,10 +65,11 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
                         return (before.then(earlier), after);
                     };
                     next = Some(child);
-                    // The root's children are in the cache, as all of a short queue is.
-                    if !std::mem::take(&mut is_root) {
+                    // The root's children are used so often that they are in the cache already.
+                    if !is_root {
                         child.body.prefetch();
                     }
+                    is_root = false;
                     (earlier, summarize(later))
                 }
             };
@@ -78,8 +79,8 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
         (before, after)
     }
 
-    /// The first item whose summary is `wanted`, which must hold of a run just when it does of an
-    /// item in it.
+    /// The first item whose summary is `wanted`. That test must be true of a sequence's summary exactly when it
+    /// is true of some item in the sequence.
     pub fn first_where(&self, wanted: impl Fn(I::Summary) -> bool) -> Option<&I> {
         let mut node = self.root.as_ref().filter(|root| wanted(root.summary))?;
         loop {
@@ -92,8 +93,8 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
         }
     }
 
-    /// Shows `visit` the items whose summaries are `wanted`, in order, until it returns false.
-    /// Returns whether it never did.
+    /// Whether `visit` returns true for all the items whose summaries are `wanted`. It visits them in order, and
+    /// stops at the first false.
     pub fn all_where(
         &self,
         wanted: impl Fn(I::Summary) -> bool,
@@ -104,7 +105,7 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
             .all(|root| root.all_where(&wanted, &mut visit))
     }
 
-    /// The first item whose key `reaches`, which must hold of all keys from some key on.
+    /// The first item whose key `reaches`. That test must be false up to some key, and true from there on.
     pub fn first_reaching(&self, reaches: impl Fn(JobKey) -> bool) -> Option<&I> {
         let mut node = self.root.as_ref()?;
         loop {
@@ -139,7 +140,7 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
         }
     }
 
-    /// Brings the summaries up to date. Nothing but `insert_lazily` may come before this.
+    /// Brings the summaries up to date. After `insert_lazily`, this must come before any other method.
     #[inline]
     pub fn refresh(&mut self) {
         if let Some(root) = self.root.as_mut().filter(|root| root.is_stale) {
@@ -148,7 +149,7 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
     }
 
     /// Moves the first items whose summaries are `wanted` to `taken`, until that holds `most`.
-    /// `wanted` must hold of a run just when it does of an item in it.
+    /// `wanted` must be a test as for `first_where`.
     pub fn take_where(
         &mut self,
         wanted: impl Fn(I::Summary) -> bool,
@@ -203,16 +204,17 @@ impl<I: Item, const LEAF: usize> Tree<I, LEAF> {
 
     /// Replaces a root that has only one child by that child, and drops one that is empty.
     fn shrink(&mut self, stock: &mut Stock<I, LEAF>) {
-        let heir = match self.root.as_mut().map(|root| &mut root.body) {
+        let new_root = match self.root.as_mut().map(|root| &mut root.body) {
             Some(Body::Branch(children)) if children.len() <= 1 => children.pop(),
             Some(Body::Leaf(items)) if items.is_empty() => None,
             _ => return,
         };
-        if let Some(old) = std::mem::replace(&mut self.root, heir) {
+        if let Some(old) = std::mem::replace(&mut self.root, new_root) {
             stock.put(old);
         }
     }
 
+    /// If the root has split off a `sibling`, puts a new root above the two.
     fn grow(&mut self, sibling: Option<Node<I, LEAF>>, stock: &mut Stock<I, LEAF>) {
         if let Some(sibling) = sibling {
             let mut children = stock.branches.take();

@@ -10,10 +10,10 @@ use crate::platform::prefetch;
 use crate::schedule::free_list::{FreeList, Reusable};
 use crate::schedule::job::JobKey;
 
-/// Small under test, so that short inputs build tall trees.
+/// The size of a branch. It is small under test, so that short inputs build tall trees.
 const FANOUT: usize = if cfg!(test) { 5 } else { 16 };
 
-/// Never empty, except on its way out.
+/// A node is never empty, except just before it returns to the stock.
 pub(super) struct Node<I: Item, const LEAF: usize> {
     pub(super) last: JobKey,
     pub(super) summary: I::Summary,
@@ -34,17 +34,18 @@ pub(crate) struct Stock<I: Item, const LEAF: usize> {
 }
 
 impl<I: Item, const LEAF: usize> Stock<I, LEAF> {
-    /// The most nodes of each kind that so many `insertions` can take, in trees that hold `items`.
+    /// The most nodes of each kind that a number of `insertions` can use up, in trees that hold `items`.
     /// A leaf is split only when it is full, and each part then has room for half a leaf more.
     pub const fn needed_for(insertions: usize, items: usize) -> usize {
         const TALLEST: usize = 8;
         let splits = (items + insertions) / (LEAF / 2 - 1);
-        TALLEST
-            + if splits < insertions {
-                splits
-            } else {
-                insertions
-            }
+        // An insertion splits at most one leaf.
+        let splits = if splits < insertions {
+            splits
+        } else {
+            insertions
+        };
+        TALLEST + splits
     }
 
     /// `count` nodes of each kind, less those that `held` has.
@@ -135,15 +136,15 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
         wanted: &impl Fn(I::Summary) -> bool,
         visit: &mut impl FnMut(&I) -> bool,
     ) -> bool {
-        !wanted(self.summary)
-            || match &self.body {
-                Body::Leaf(items) => items
-                    .iter()
-                    .all(|item| !wanted(item.summary()) || visit(item)),
-                Body::Branch(children) => {
-                    children.iter().all(|child| child.all_where(wanted, visit))
-                }
-            }
+        if !wanted(self.summary) {
+            return true;
+        }
+        match &self.body {
+            Body::Leaf(items) => items
+                .iter()
+                .all(|item| !wanted(item.summary()) || visit(item)),
+            Body::Branch(children) => children.iter().all(|child| child.all_where(wanted, visit)),
+        }
     }
 
     fn refresh(&mut self) {
@@ -202,8 +203,8 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
             Body::Leaf(items) => {
                 let mut at = 0;
                 while at < items.len() && taken.len() < most {
-                    let run = items[at..].iter().take(most - taken.len());
-                    let count = run.take_while(|item| wanted(item.summary())).count();
+                    let following = items[at..].iter().take(most - taken.len());
+                    let count = following.take_while(|item| wanted(item.summary())).count();
                     if count > 0 {
                         taken.extend(items.drain(at..at + count));
                     }
@@ -227,7 +228,8 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
 
     /// Refreshes a node that has grown. If it is now full, returns its later part.
     fn split(&mut self, stock: &mut Stock<I, LEAF>) -> Option<Self> {
-        // Items that come in order would otherwise leave every node half empty.
+        // A node that grew at its end splits off only its last item. If it split in the middle, items that
+        // come in order would leave every node half empty.
         let grew_at_end = |last: Option<JobKey>| last != Some(self.last);
         let kept = |len: usize, last| if grew_at_end(last) { len - 1 } else { len / 2 };
         let later = match &mut self.body {
@@ -249,6 +251,7 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
         later.map(Self::new)
     }
 
+    /// If this node has to split, returns the new node that belongs just after it.
     pub(super) fn insert(&mut self, item: I, stock: &mut Stock<I, LEAF>) -> Option<Self> {
         self.body.prefetch();
         match &mut self.body {
@@ -269,7 +272,7 @@ impl<I: Item, const LEAF: usize> Node<I, LEAF> {
         self.split(stock)
     }
 
-    /// Returns a node that belongs just after this one.
+    /// Like `insert`, for a whole leaf at one end.
     pub(super) fn add_leaf(
         &mut self,
         end: End,
@@ -330,6 +333,7 @@ impl<I: Item, const LEAF: usize> Body<I, LEAF> {
         }
     }
 
+    /// The last key and the summary of all that is here. `None` if there is nothing.
     fn digest(&self) -> Option<(JobKey, I::Summary)> {
         Some(match self {
             Self::Leaf(items) => (last_key(items)?, summarize(items)),
@@ -338,8 +342,8 @@ impl<I: Item, const LEAF: usize> Body<I, LEAF> {
     }
 }
 
-/// Spares the leaf `at` a split, if a neighbour has room for some of its items. Splitting alone
-/// leaves a third of the memory unused. Returns whether any moved.
+/// If the leaf `at` is about to split, moves some of its items to a neighbour that has room. With splitting
+/// alone, a third of the memory would be unused. Returns whether any items moved.
 fn share_with_neighbour<I: Item, const LEAF: usize>(
     nodes: &mut [Node<I, LEAF>],
     at: usize,
@@ -353,23 +357,13 @@ fn share_with_neighbour<I: Item, const LEAF: usize>(
     }
     let other = std::cmp::max_by_key(at.wrapping_sub(1), at + 1, |neighbour| room(*neighbour));
     let count = room(other).unwrap_or(0) / 2;
-    let pair = nodes
-        .get_disjoint_mut([at, other])
-        .ok()
-        .filter(|_| count > 0);
-    let Some(
-        [
-            Node {
-                body: Body::Leaf(full),
-                ..
-            },
-            Node {
-                body: Body::Leaf(roomy),
-                ..
-            },
-        ],
-    ) = pair
-    else {
+    if count == 0 {
+        return false;
+    }
+    let Ok([full, roomy]) = nodes.get_disjoint_mut([at, other]) else {
+        return false;
+    };
+    let (Body::Leaf(full), Body::Leaf(roomy)) = (&mut full.body, &mut roomy.body) else {
         return false;
     };
     if other < at {
@@ -387,6 +381,7 @@ fn last_key(items: &[impl Item]) -> Option<JobKey> {
     items.last().map(Item::key)
 }
 
+/// The index of the child under which `key` belongs.
 fn child_for(children: &[impl Item], key: JobKey) -> usize {
     let reaching = children.partition_point(|child| child.key() < key);
     reaching.min(children.len() - 1)

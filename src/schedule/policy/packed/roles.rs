@@ -1,10 +1,14 @@
-//! Which processors are pooled, reserves or empty, kept so that none is looked at in vain.
+//! Which processors are pooled, which are reserves and which are empty.
+//!
+//! A processor has a role exactly while its queue has work. Bit sets give a job's candidates without a visit
+//! to any other processor.
 
 use std::iter;
 
 use fixedbitset::FixedBitSet;
 
 use crate::schedule::job::{ProcessorId, StreamId};
+use crate::schedule::processor::Processor;
 
 /// What a processor with work is there for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -14,9 +18,17 @@ pub(super) enum Role {
     Reserve(usize),
 }
 
+/// A processor that a job may go to, with the role that it would then have.
+#[derive(Clone, Copy)]
+pub(super) struct Candidate {
+    pub id: ProcessorId,
+    pub role: Role,
+}
+
 pub(super) struct Roles {
     /// `None` for an empty processor.
     of_processor: Vec<Option<Role>>,
+    /// The processor that is each reserve, while that reserve has work.
     reserves: Vec<Option<ProcessorId>>,
     pooled: FixedBitSet,
     /// How many more processors may be pooled.
@@ -24,7 +36,7 @@ pub(super) struct Roles {
     empty: FixedBitSet,
     /// The empty processors that are on.
     standing_by: FixedBitSet,
-    /// Those with no work that have lost their cores. They do not count as empty.
+    /// The processors with no work that have lost their cores. They do not count as empty.
     closed: FixedBitSet,
 }
 
@@ -57,33 +69,44 @@ impl Roles {
         self.pooled.ones().map(ProcessorId)
     }
 
-    pub fn reserve_of(&self, stream: StreamId) -> Option<(ProcessorId, Role)> {
+    /// The stream's reserve, if that has work.
+    pub fn reserve_of(&self, stream: StreamId) -> Option<Candidate> {
         let slot = stream.0 % self.reserves.len();
-        self.reserves[slot].map(|id| (id, Role::Reserve(slot)))
+        let id = self.reserves[slot]?;
+        let role = Role::Reserve(slot);
+        Some(Candidate { id, role })
     }
 
-    /// Where a job of `stream` may go, in order of preference, each with the role it would then
-    /// have. The last may be a processor that has yet to be added.
-    pub fn candidates(&self, stream: StreamId) -> impl Iterator<Item = (ProcessorId, Role)> {
+    /// Where a job of `stream` may go, in order of preference. The last may be a processor that has yet to
+    /// be added.
+    pub fn candidates(&self, stream: StreamId) -> impl Iterator<Item = Candidate> {
+        let pooled = self.pooled().map(|id| Candidate {
+            id,
+            role: Role::Pooled,
+        });
+        // Most jobs fit in the pool, so the other candidates are worked out only when they are reached.
         let beyond_pool = iter::once_with(move || {
             let reserve = self.reserve_of(stream);
-            let empty = self.role_for_empty(stream);
-            let empty = empty.map(|role| (self.first_empty(), role));
+            let empty = self.role_for_empty(stream).map(|role| Candidate {
+                id: self.first_empty(),
+                role,
+            });
             reserve.into_iter().chain(empty)
         });
-        let pooled = self.pooled().map(|id| (id, Role::Pooled));
         pooled.chain(beyond_pool.flatten())
     }
 
-    /// The role that the processor would have with a job of `stream`. `None` if it may not take one.
-    pub fn role_for(&self, stream: StreamId, id: ProcessorId) -> Option<Role> {
-        match self.of_processor[id.0] {
-            None => self.role_for_empty(stream),
-            Some(Role::Reserve(slot)) if slot != stream.0 % self.reserves.len() => None,
-            role => role,
-        }
+    /// Returns `None` if the processor may not take a job of `stream`.
+    pub fn as_candidate(&self, id: ProcessorId, stream: StreamId) -> Option<Candidate> {
+        let role = match self.of_processor[id.0] {
+            None => self.role_for_empty(stream)?,
+            Some(Role::Reserve(slot)) if slot != stream.0 % self.reserves.len() => return None,
+            Some(role) => role,
+        };
+        Some(Candidate { id, role })
     }
 
+    /// The role that an empty processor would get with a job of `stream`, if any role is free.
     fn role_for_empty(&self, stream: StreamId) -> Option<Role> {
         let slot = stream.0 % self.reserves.len();
         if self.room_in_pool > 0 {
@@ -111,17 +134,20 @@ impl Roles {
         }
     }
 
-    /// Gives a processor whichever role is open, unless it has one.
+    /// Gives a processor a role, unless it has one: pooled if the pool has room, and otherwise any free reserve.
     pub fn assign_any(&mut self, id: ProcessorId) {
-        if self.of_processor[id.0].is_none() {
-            let reserve = self.reserves.iter().position(Option::is_none);
-            let reserve = reserve.filter(|_| self.room_in_pool == 0);
-            self.assign(id, reserve.map_or(Role::Pooled, Role::Reserve));
+        if self.of_processor[id.0].is_some() {
+            return;
         }
+        let role = match self.reserves.iter().position(Option::is_none) {
+            Some(slot) if self.room_in_pool == 0 => Role::Reserve(slot),
+            _ => Role::Pooled,
+        };
+        self.assign(id, role);
     }
 
-    /// Notes that the processor has no work, and whether it is on.
-    pub fn vacate(&mut self, id: ProcessorId, is_on: bool, is_closed: bool) {
+    /// Takes the role from a processor that has no work, and notes whether it is on or closed.
+    pub fn vacate<T>(&mut self, id: ProcessorId, processor: &Processor<T>) {
         match self.of_processor[id.0].take() {
             Some(Role::Pooled) => {
                 self.pooled.remove(id.0);
@@ -130,12 +156,14 @@ impl Roles {
             Some(Role::Reserve(slot)) => self.reserves[slot] = None,
             None => {}
         }
+        let is_closed = processor.is_closed();
         self.closed.set(id.0, is_closed);
         self.empty.set(id.0, !is_closed);
-        self.standing_by.set(id.0, is_on && !is_closed);
+        self.standing_by.set(id.0, processor.is_on() && !is_closed);
     }
 
-    /// While a role is open, not all of the `most` processors have one.
+    /// The best processor that has no role, or else the next to be added. There are as many roles as there
+    /// may be processors, so while a role is free, this stays within that limit.
     fn first_empty(&self) -> ProcessorId {
         let lowest = self.standing_by.minimum().or_else(|| self.empty.minimum());
         let lowest = lowest.or_else(|| self.closed.minimum());

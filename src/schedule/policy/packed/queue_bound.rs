@@ -1,4 +1,4 @@
-//! Two times that tell that a processor is full without a search of its queue.
+//! An upper bound on the slack in a processor's queue. It shows in O(1) that a processor is full.
 //!
 //! The pool fills from the front, so under a heavy load most of a job's candidates are full.
 
@@ -6,15 +6,15 @@ use crate::schedule::job::Job;
 use crate::schedule::processor::Processor;
 use crate::schedule::time::{Span, Time};
 
-/// It stays true as time passes, until the queue changes.
+/// The bound stays valid as time passes, until the queue changes.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Backlog {
+pub(super) struct QueueBound {
     last_deadline: Time,
     /// The queue cannot be worked off before this.
     earliest_end: Time,
 }
 
-impl Backlog {
+impl QueueBound {
     pub fn of<T>(processor: &Processor<T>, now: Time) -> Self {
         let work_as_of = processor.running.map_or(now, |running| running.charged_to);
         Self {
@@ -23,7 +23,8 @@ impl Backlog {
         }
     }
 
-    /// The slack that `job` would leave at the last deadline, which its least slack cannot exceed.
+    /// The slack that `job` would leave at the queue's last deadline. The least slack at any deadline cannot
+    /// be more than that.
     pub fn most_slack_with<T>(self, job: &Job<T>) -> Span {
         self.last_deadline.max(job.key.deadline) - self.earliest_end - job.work
     }
