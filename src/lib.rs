@@ -41,6 +41,22 @@
 //! - `tracing`: if a subscriber is installed when an executor is built, its [`Event`]s go there,
 //!   under the target `drowse`.
 
+// These lints keep the code plain to read.
+#![warn(
+    clippy::cognitive_complexity,
+    clippy::fn_params_excessive_bools,
+    clippy::manual_let_else,
+    clippy::many_single_char_names,
+    clippy::match_bool,
+    clippy::mixed_read_write_in_expression,
+    clippy::needless_bitwise_bool,
+    clippy::needless_for_each,
+    clippy::option_option,
+    clippy::semicolon_if_nothing_returned,
+    clippy::struct_excessive_bools,
+    clippy::too_many_lines
+)]
+
 mod engine;
 #[cfg(feature = "hyper")]
 pub mod hyper;
@@ -51,6 +67,7 @@ mod platform;
 pub mod report;
 mod runtime;
 mod schedule;
+#[allow(clippy::needless_for_each)]
 pub mod sim;
 pub mod time;
 

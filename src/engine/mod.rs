@@ -12,21 +12,6 @@
 //! does work that grows faster than the logarithm of the number of jobs. An event with more to do
 //! than that says so, and is repeated.
 
-#![warn(
-    clippy::cognitive_complexity,
-    clippy::fn_params_excessive_bools,
-    clippy::manual_let_else,
-    clippy::many_single_char_names,
-    clippy::match_bool,
-    clippy::mixed_read_write_in_expression,
-    clippy::needless_bitwise_bool,
-    clippy::needless_for_each,
-    clippy::option_option,
-    clippy::semicolon_if_nothing_returned,
-    clippy::struct_excessive_bools,
-    clippy::too_many_lines
-)]
-
 #[cfg(all(test, not(drowse_model)))]
 pub(crate) mod allocations;
 mod config;

@@ -32,7 +32,9 @@ impl Topology {
             by_first_sibling.entry(core).or_default().push(cpu);
         }
         let mut cores: Vec<_> = by_first_sibling.into_values().collect();
-        cores.iter_mut().for_each(|core| core.sort());
+        for core in &mut cores {
+            core.sort();
+        }
         cores.sort();
         if cores.is_empty() {
             cores.push(vec![CoreId(0)]);

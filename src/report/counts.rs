@@ -32,9 +32,11 @@ pub struct JobCounts {
 impl JobCounts {
     /// Counts releases that were `skipped`, or else cancelled.
     pub(crate) fn count_forgone(&mut self, count: u64, skipped: bool) {
-        match skipped {
-            true => (self.rejected, self.skipped) = (self.rejected + count, self.skipped + count),
-            false => self.cancelled += count,
+        if skipped {
+            self.rejected += count;
+            self.skipped += count;
+        } else {
+            self.cancelled += count;
         }
     }
 

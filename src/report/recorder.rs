@@ -74,12 +74,14 @@ impl Recorder {
             if self.trace.as_ref().is_none_or(|it| it.full_at.is_some()) {
                 break;
             }
-            let outcome = match skipped {
-                true => JobOutcome::Rejected,
-                false => JobOutcome::Cancelled,
+            let outcome = if skipped {
+                JobOutcome::Rejected
+            } else {
+                JobOutcome::Cancelled
             };
             self.trace_job(key, stream, now, outcome);
-            (key.arrival, key.deadline) = (key.arrival + period, key.deadline + period);
+            key.arrival += period;
+            key.deadline += period;
         }
     }
 

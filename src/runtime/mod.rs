@@ -4,21 +4,6 @@
 //! - `threads` takes the executor's lock, calls the engine and carries out its effects.
 //! - `job` is the allocation behind a job, task or future, and makes every call of user code.
 
-// These lints keep the code plain to read.
-#![warn(
-    clippy::cognitive_complexity,
-    clippy::fn_params_excessive_bools,
-    clippy::manual_let_else,
-    clippy::many_single_char_names,
-    clippy::match_bool,
-    clippy::mixed_read_write_in_expression,
-    clippy::needless_bitwise_bool,
-    clippy::option_option,
-    clippy::semicolon_if_nothing_returned,
-    clippy::struct_excessive_bools,
-    clippy::too_many_lines
-)]
-
 mod api;
 mod job;
 #[cfg(all(test, drowse_model))]

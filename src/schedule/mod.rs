@@ -5,21 +5,6 @@
 //! and the ideal simulator are two such drivers. A live driver describes its machine through the two
 //! values in `conditions.rs`.
 
-#![warn(
-    clippy::cognitive_complexity,
-    clippy::fn_params_excessive_bools,
-    clippy::manual_let_else,
-    clippy::many_single_char_names,
-    clippy::match_bool,
-    clippy::mixed_read_write_in_expression,
-    clippy::needless_bitwise_bool,
-    clippy::needless_for_each,
-    clippy::option_option,
-    clippy::semicolon_if_nothing_returned,
-    clippy::struct_excessive_bools,
-    clippy::too_many_lines
-)]
-
 mod conditions;
 mod dispatcher;
 mod free_list;

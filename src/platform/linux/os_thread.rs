@@ -67,12 +67,14 @@ impl OsThread {
 
     #[inline]
     pub fn cpu_time(self) -> Option<Duration> {
-        read_clock(match self == Self::current() {
+        let clock = if self == Self::current() {
             // This spares the kernel a search for the thread.
-            true => libc::CLOCK_THREAD_CPUTIME_ID,
+            libc::CLOCK_THREAD_CPUTIME_ID
+        } else {
             // The name of a thread's scheduler clock, as `pthread_getcpuclockid` builds it.
-            false => (!self.0 << 3) | 6,
-        })
+            (!self.0 << 3) | 6
+        };
+        read_clock(clock)
     }
 
     /// Whether it waits for something other than a core. `None` with no `/proc`, or no descriptor.

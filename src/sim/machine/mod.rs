@@ -7,21 +7,6 @@
 //!   `journal.rs` notes all of it.
 //! - `as_live.rs` runs a user's workload on it, and `tests` runs random ones and checks the promises.
 
-// These lints keep the code plain to read.
-#![warn(
-    clippy::cognitive_complexity,
-    clippy::fn_params_excessive_bools,
-    clippy::manual_let_else,
-    clippy::many_single_char_names,
-    clippy::match_bool,
-    clippy::mixed_read_write_in_expression,
-    clippy::needless_bitwise_bool,
-    clippy::option_option,
-    clippy::semicolon_if_nothing_returned,
-    clippy::struct_excessive_bools,
-    clippy::too_many_lines
-)]
-
 mod as_live;
 mod closures;
 mod counters;
