@@ -17,5 +17,6 @@ mod requests_and_sockets;
 mod second;
 mod signatures;
 mod simulation;
+mod sleep_report;
 mod third;
 mod traits;
