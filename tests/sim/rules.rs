@@ -94,7 +94,7 @@ fn short_of_processors_the_report_says_what_changed() {
     let jobs = workload(&[[0, 100, 1, 0], [0, 100, 1, 1], [0, 100, 1, 2]]);
     let on = |count| machine(Shared, 10).processors(count).run(&jobs).unwrap();
     assert_eq!((on(1).policy, on(3).policy), (Eager, Shared));
-    assert!(on(3).notes[0].contains("3 streams share 2") && on(4).notes.is_empty());
+    assert!(on(3).notes[0].contains("3 streams share 2 reserves") && on(4).notes.is_empty());
 }
 
 #[test]

@@ -86,13 +86,13 @@ pub(super) fn on_leftovers(shared: &Shared) -> Vec<String> {
     let calls = shared.blocking_calls.unfinished();
     if calls > 0 {
         notes.push(format!(
-            "blocking calls that had not ended at the shutdown, and were left to: {calls}"
+            "blocking calls that had not ended when the shutdown returned: {calls}"
         ));
     }
     let chores = shared.unfinished_chores();
     if chores > 0 {
         notes.push(format!(
-            "destructors and wakers that had not ended at the shutdown, and were left to: {chores}"
+            "destructors and wakers that had not ended when the shutdown returned: {chores}"
         ));
     }
     notes

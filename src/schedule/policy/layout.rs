@@ -76,11 +76,12 @@ pub(in crate::schedule) fn lay_out<T: Send + 'static>(
 
     let counts = Counts::of(policy, streams, allowed);
     if counts.never_delaying < streams {
-        notes.push(sharing_note(
-            streams,
-            counts.never_delaying,
-            "dedicated processor",
-        ));
+        let noun = if policy.delays() {
+            "reserve"
+        } else {
+            "processor"
+        };
+        notes.push(sharing_note(streams, counts.never_delaying, noun));
     }
     for _ in 0..counts.processors {
         let id = processors.add();
