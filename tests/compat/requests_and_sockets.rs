@@ -64,6 +64,10 @@ mod with_hyper {
         let _: fn(Socket<T>) -> T = Socket::into_inner;
     }
 
+    fn debug<T: Debug>(socket: Socket<T>) -> impl Debug {
+        socket
+    }
+
     fn traits<F, R, W>()
     where
         F: Future<Output: Send + 'static> + Send + 'static,
