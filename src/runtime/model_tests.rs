@@ -241,7 +241,9 @@ fn releases_known_ahead_all_come_up() {
                 .spawn_periodic(period, due_in(deadline), runs.job())
                 .unwrap()
         });
-        tasks.iter().for_each(|task| task.wait());
+        for task in &tasks {
+            task.wait();
+        }
         let report = executor.shutdown();
         assert_eq!(report.jobs.submitted, 6);
         runs.assert_match(&report);
