@@ -27,6 +27,13 @@ pub(in crate::engine) type BackgroundStock<W> = Stock<Waiting<W>, LEAF>;
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
 pub(in crate::engine) struct Turn(Span);
 
+impl Turn {
+    /// The end of a turn that begins here, for so much `work`.
+    fn end_of(self, work: Span) -> Self {
+        Self(self.0 + work.min(LONGEST_TURN))
+    }
+}
+
 impl Summary for Turn {
     const EMPTY: Self = Self(Span::from_nanos(i64::MAX));
 
@@ -61,8 +68,20 @@ pub(super) struct Flow {
     last_job: Option<JobKey>,
     /// When that turn ends.
     next_turn: Turn,
+    /// When the latest turn ends that a job was given ahead of the kind's backlog.
+    ahead_until: Turn,
     /// The earliest deadline of its present backlog.
     first_deadline: Time,
+}
+
+impl Flow {
+    /// The turn of a job that goes ahead of the kind's backlog. Such jobs follow each other, so that
+    /// a crowd of them cannot take the turns of other kinds.
+    fn take_turn_ahead(&mut self, work: Span, present: Turn) -> Turn {
+        let turn = self.ahead_until.max(present);
+        self.ahead_until = turn.end_of(work);
+        turn
+    }
 }
 
 /// How quickly the queue has been served since it was last empty, or last asked for help.
@@ -148,21 +167,35 @@ impl<W> Background<W> {
         };
         // A job that is more urgent than all of its kind's backlog, and can still be on time, overtakes
         // that backlog. Its kind pays for it at the back.
-        let is_most_urgent =
-            start == self.present || (now..flow.first_deadline).contains(&job.key.deadline);
-        let turn = if is_most_urgent {
+        let turn = if start == self.present {
             flow.first_deadline = job.key.deadline;
-            self.present
+            start
+        } else if (now..flow.first_deadline).contains(&job.key.deadline) {
+            flow.first_deadline = job.key.deadline;
+            flow.take_turn_ahead(length, self.present)
         } else {
             start
         };
-        if turn >= flow.last_turn {
-            flow.last_turn = turn;
-            flow.last_job = Some(job.key);
+        self.give_turn(Waiting { job, turn }, start.end_of(length), flow, now);
+    }
+
+    /// Adds a job again, whose turn was too short for its work. The turns of its kind's backlog are
+    /// too short as well, so it goes ahead of that backlog.
+    pub(super) fn insert_corrected(&mut self, job: Queued<W>, flow: &mut Flow, now: Time) {
+        let turn = flow.take_turn_ahead(job.work, self.present);
+        let end = turn.end_of(job.work);
+        self.give_turn(Waiting { job, turn }, end, flow, now);
+    }
+
+    /// Adds a job, and has its kind pay with virtual time up to `paid_until`.
+    fn give_turn(&mut self, waiting: Waiting<W>, paid_until: Turn, flow: &mut Flow, now: Time) {
+        if waiting.turn >= flow.last_turn {
+            flow.last_turn = waiting.turn;
+            flow.last_job = Some(waiting.job.key);
         }
-        flow.next_turn = Turn(start.0 + length.min(LONGEST_TURN));
-        self.horizon = self.horizon.max(flow.next_turn);
-        self.add(Waiting { job, turn }, now);
+        flow.next_turn = flow.next_turn.max(paid_until);
+        self.horizon = self.horizon.max(paid_until);
+        self.add(waiting, now);
     }
 
     /// Returns an entry that a lane has taken to the front. What is left of a group has had its turn,

@@ -10,7 +10,9 @@ use super::entry::{JobSpec, KindId, RowId};
 use super::estimate::Estimate;
 use super::request::{Label, Origin};
 use super::rows::{Row, Rows};
-use crate::engine::tuning::{BUDGET_NOISE, TIMING_COST, TYPICAL_COST_EXTRA};
+use crate::engine::tuning::{
+    BUDGET_NOISE, FIRST_INSPECTION, MOST_DOUBLINGS, MOST_OUTGROWN, TIMING_COST, TYPICAL_COST_EXTRA,
+};
 use crate::report::TaskReport;
 use crate::schedule::Span;
 use crate::schedule::slab::{Chunk, ChunkNumber, Slab};
@@ -27,7 +29,9 @@ pub(crate) struct Kind {
     flow: Flow,
     /// How many of its entries are waiting or running.
     present: u32,
-    /// How many of those compute at ordinary priority, because they outgrew the time that there was.
+    /// How many of those have been demoted, and so hold a thread each.
+    demoted: u32,
+    /// How many of the demoted ones compute, and had a learned budget that was too small.
     outgrown: u32,
     is_one_task: bool,
 }
@@ -168,6 +172,32 @@ impl Kinds {
         *present = present.strict_add_signed(change);
     }
 
+    /// Whether any of the kind's jobs has been demoted, and has not ended.
+    pub(super) fn has_demoted(&self, spec: &JobSpec) -> bool {
+        self.get(spec).demoted > 0
+    }
+
+    pub fn count_demoted(&mut self, spec: &JobSpec, change: i32) {
+        let demoted = &mut self.get_mut(spec).demoted;
+        *demoted = demoted.strict_add_signed(change);
+    }
+
+    /// Whether so many of the kind's jobs have outgrown their budgets that its estimate is not believed.
+    pub(super) fn is_misjudged(&self, spec: &JobSpec) -> bool {
+        self.outgrown(spec) >= MOST_OUTGROWN
+    }
+
+    /// If the kind is misjudged: how long its next job may take, given that job's
+    /// `window`.
+    ///
+    /// Each job that outgrows its budget holds a thread, and doubles this time. So the number of such
+    /// threads grows only with the logarithm of the error.
+    pub fn time_if_misjudged(&self, spec: &JobSpec, window: Span) -> Option<Span> {
+        let doublings = self.outgrown(spec).checked_sub(MOST_OUTGROWN)?;
+        let time = window.max(self.budget(spec)?).max(FIRST_INSPECTION);
+        Some(time.times(1 << doublings.min(MOST_DOUBLINGS)))
+    }
+
     /// How many of the kind's jobs have been demoted for want of time, and have not ended.
     pub fn outgrown(&self, spec: &JobSpec) -> usize {
         self.get(spec).outgrown as usize
@@ -193,6 +223,7 @@ impl Kinds {
             estimate: Estimate::new(origin.learned),
             flow: Flow::default(),
             present: 0,
+            demoted: 0,
             outgrown: 0,
             is_one_task: false,
         };

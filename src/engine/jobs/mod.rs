@@ -46,6 +46,7 @@ pub(super) use group::Members;
 pub(crate) use group::Slot;
 pub(super) use inflation::Inflation;
 pub(crate) use kinds::Kind;
+pub(super) use kinds::Kinds;
 pub(crate) use open_groups::{SLOTS, try_join_group};
 pub(super) use parts::{Cancelled, Jobs};
 pub(super) use queues::{Place, Queues};

@@ -28,7 +28,16 @@ pub type Verdict<T, H> = Result<T, (Refusal, <H as Host>::Work)>;
 pub struct Wakeup {
     /// The processor that it was for. That one starts its releases without further delay.
     pub processor: ProcessorId,
-    pub late: Span,
+    pub due: Time,
+    /// When the first step after that came.
+    pub answered: Time,
+}
+
+impl Wakeup {
+    /// How much of its lateness a job has had to bear that arrived at `arrival`.
+    fn late_for(self, arrival: Time) -> Span {
+        (self.answered - self.due.max(arrival)).or_zero()
+    }
 }
 
 /// Accepts a job or refuses it.
@@ -218,7 +227,7 @@ fn release_one<H: Host>(
     let place = if let Content::Release(task) = planned.entry.content {
         tasks.release(jobs, task, planned.release_spec.start_by)?
     } else {
-        let late = wakeup.map_or(Span::ZERO, |wakeup| wakeup.late);
+        let late = wakeup.map_or(Span::ZERO, |wakeup| wakeup.late_for(planned.key.arrival));
         release_job(jobs, planned, late)?
     };
     if starts_now {

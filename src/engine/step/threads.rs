@@ -75,10 +75,12 @@ impl<H: Host> Engine<H> {
     pub fn handle_housekeeper_idle(&mut self, now: Time, has_waited: bool) -> bool {
         self.step(now, |engine| {
             let is_open = engine.tasks.phase() <= Phase::Closed;
-            if !is_open {
+            let stays = engine.housekeeping.handle_idle(is_open && !has_waited, now);
+            // The last housekeeper's exit may complete a shutdown.
+            if !is_open && engine.housekeeping.active() == 0 {
                 engine.controllers.supervisor().request_duty();
             }
-            engine.housekeeping.handle_idle(is_open && !has_waited, now)
+            stays
         })
     }
 

@@ -28,6 +28,8 @@ pub(in crate::engine) const BUDGET_NOISE: Span = us(3);
 /// Each job that outgrows its learned budget holds a thread, and may not end while the overload lasts.
 /// With so many of one kind, its estimate is no longer believed.
 pub(in crate::engine) const MOST_OUTGROWN: usize = 3;
+/// The time that such a kind is given doubles at most so often, which is from a millisecond to days.
+pub(in crate::engine) const MOST_DOUBLINGS: usize = 30;
 /// The most that one sample of the cost between jobs counts for, so that a stall does not make
 /// every later job look dear.
 pub(in crate::engine) const DEAREST_JOB: Span = us(50);

@@ -3,6 +3,14 @@
 use super::{ms, us};
 use crate::schedule::Span;
 
+// Room for light kinds.
+
+/// A kind with fewer jobs than this, waiting or running, is not what has filled the processors.
+pub(in crate::engine) const CROWD_OF_JOBS: usize = 8;
+/// What the short jobs of such kinds may take from the guards, all together. The rest of the
+/// allowance still pays for catching one overrun.
+pub(in crate::engine) const LENT_TO_LIGHT_KINDS: Span = us(500);
+
 // The background's virtual time.
 
 /// What a kind's first job of unknown cost counts for: about as much as the shortest job.

@@ -156,6 +156,8 @@ pub(in crate::engine) struct Lane<H: Host> {
     thread: Option<Enrolment<H>>,
     /// `None` while it still has the supervisor's.
     class: Option<Class>,
+    /// How much nicer it has been made. That applies whenever it has no real-time priority.
+    niceness: u8,
     /// Its job, while that is out of the schedule.
     demoted: Option<Run>,
 }
@@ -233,6 +235,7 @@ impl<H: Host> Lanes<H> {
             processor,
             thread: None,
             class: None,
+            niceness: 0,
             demoted: None,
         }));
         self.wanted[processor.0] = Some(Wanted { lane, number });
@@ -326,24 +329,29 @@ impl<H: Host> Lanes<H> {
 
     /// Whether it has been made nicer, which cannot be undone: it must exit after its job.
     pub(super) fn is_reniced(&self, lane: LaneId) -> bool {
-        matches!(self.class(lane), Some(Class::Nicer(_)))
+        self.table[lane.0].niceness > 0
     }
 
-    /// Does nothing if the lane has no thread yet, or would have to become less nice.
-    pub(super) fn set_class(&mut self, id: LaneId, class: Class) {
+    /// Does nothing if the lane has no thread yet. A lane never becomes less nice, but it can have
+    /// real-time priority again.
+    pub(super) fn set_class(&mut self, id: LaneId, wanted: Class) {
         let lane = &mut self.table[id.0];
-        let before = lane.class;
-        let is_possible = match (before, class) {
-            (Some(Class::Nicer(was)), Class::Nicer(by)) => by > was,
-            (Some(Class::Nicer(_)), _) => false,
-            _ => lane.thread.is_some() && before != Some(class),
+        if lane.thread.is_none() {
+            return;
+        }
+        if let Class::Nicer(by) = wanted {
+            lane.niceness = lane.niceness.max(by);
+        }
+        let class = match wanted {
+            Class::Normal | Class::Nicer(_) if lane.niceness > 0 => Class::Nicer(lane.niceness),
+            _ => wanted,
         };
-        if is_possible {
-            lane.class = Some(class);
-            // Niceness means nothing to a real-time thread, so that must become ordinary first.
-            if matches!(class, Class::Nicer(_)) && matches!(before, Some(Class::RealTime(_))) {
-                self.emit(Effect::SetClass(id, Class::Normal));
-            }
+        let before = lane.class.replace(class);
+        // Niceness means nothing to a real-time thread, so that must become ordinary first.
+        if matches!(class, Class::Nicer(_)) && matches!(before, Some(Class::RealTime(_))) {
+            self.emit(Effect::SetClass(id, Class::Normal));
+        }
+        if before != Some(class) {
             self.emit(Effect::SetClass(id, class));
         }
     }

@@ -100,9 +100,13 @@ impl Bucket {
         is_strained.then(|| self.at + self.refill(self.drawn).times(STRAIN_LASTS))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.drawn > self.size
+    }
+
     /// Between two jobs: until when the processor should pause.
     pub fn pause(&mut self) -> Time {
-        if self.drawn > self.size {
+        if self.is_empty() {
             let to_gain = self.drawn - self.size + self.size.divided_by(PAUSE_REGAINS_PART);
             self.paused_until = self.at + self.refill(to_gain);
         }

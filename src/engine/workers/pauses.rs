@@ -61,8 +61,9 @@ impl Pauses {
         // If the pause is overdue and does not fit, arrivals must leave room for it. They would
         // otherwise take the slack that each job reserved for pauses, before it added up to one.
         let is_owed = until < wanted && bucket.overdraft_left() < Span::ZERO;
+        // They leave no more than the queue has work, since a light load is not what ran up the debt.
         let held_back = if is_owed {
-            start + (wanted - queues.now())
+            start + (wanted - queues.now()).min(queues.demand(self.id).work)
         } else {
             Span::ZERO
         };
@@ -74,6 +75,11 @@ impl Pauses {
         until
     }
 
+    /// Whether the bucket was empty when it was last brought up to date.
+    pub fn is_due(&self) -> bool {
+        self.bucket.as_ref().is_some_and(Bucket::is_empty)
+    }
+
     pub fn is_resting(&self, now: Time) -> bool {
         self.bucket.is_some_and(|bucket| bucket.is_resting(now))
     }
@@ -82,8 +88,11 @@ impl Pauses {
     pub fn next_wake(&self, stack: &Stack) -> Time {
         let bucket = self.bucket.as_ref().filter(|_| self.is_real_time);
         let begins = || Some(bucket?.overdrawn_at()?.max(self.not_before));
-        // A job that is about to end can pause after that.
-        let is_worthwhile = |at: &Time| *at + LONGEST_GRACE < stack.next_turn();
+        // A job that is about to end, and has no other below it, can pause after that.
+        let is_worthwhile = |at: &Time| match stack.runs() {
+            [only] => only.since.max(*at) + LONGEST_GRACE < only.expiry(),
+            _ => *at + LONGEST_GRACE < stack.next_turn(),
+        };
         let next = self.until.or_else(|| begins().filter(is_worthwhile));
         next.unwrap_or(Time::NEVER)
     }
@@ -139,9 +148,7 @@ impl Pauses {
                 top.paused -= (top.since - now).or_zero().min(top.paused);
                 top.since = top.since.min(now);
             }
-            for run in stack.runs() {
-                lanes.set_class(run.lane, run.class);
-            }
+            stack.restore_priorities(lanes);
         }
     }
 }

@@ -83,6 +83,11 @@ impl Pool {
         self.lanes
     }
 
+    /// How many lanes have a job, or are in a turn.
+    pub fn busy(&self) -> usize {
+        self.lanes - self.free.len()
+    }
+
     pub fn has_free(&self) -> bool {
         !self.free.is_empty()
     }
@@ -178,7 +183,9 @@ impl Pool {
         let Some(free) = self.free.iter_mut().min_by_key(rank) else {
             return;
         };
-        if !matches!(free.state, State::New { .. }) {
+        // A new lane that has lost its priority is in a slow hook, and must not get it back.
+        let is_new = matches!(free.state, State::New { .. });
+        if !is_new || lanes.class(free.lane) != Some(Class::Normal) {
             lanes.set_class(free.lane, class);
         }
         wake(free, lanes, now);

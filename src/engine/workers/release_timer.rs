@@ -142,7 +142,8 @@ impl ReleaseTimer {
         }
         let wakeup = self.open_ring.map(|ring| submission::Wakeup {
             processor: self.processor,
-            late: ring.answered - ring.due,
+            due: ring.due,
+            answered: ring.answered,
         });
         if self.cut_short_at.is_some() {
             let needed = tasks.timetable().processors_needed();

@@ -5,7 +5,8 @@
 
 use arrayvec::ArrayVec;
 
-use super::lanes::{Class, LaneId, Run};
+use super::lanes::{Class, LaneId, Lanes, Run};
+use crate::engine::host::Host;
 use crate::engine::tuning::KEPT_OFF_PART;
 use crate::schedule::Time;
 
@@ -45,6 +46,11 @@ impl Stack {
     /// When the top job's lane will take a turn, going by its budget.
     pub fn next_turn(&self) -> Time {
         self.top().map_or(Time::NEVER, Run::expiry)
+    }
+
+    pub fn has_background_due_after(&self, time: Time) -> bool {
+        let mut background = self.runs.iter().filter(|run| run.spec.background.is_some());
+        background.any(|run| run.key.deadline > time)
     }
 
     /// Whether a background job has been kept off the core for a good part of its time.
@@ -96,6 +102,14 @@ impl Stack {
                 *level = next_level;
                 next_level += 1;
             }
+        }
+    }
+
+    /// Gives each job its real-time priority, unless a job without one is above it.
+    pub fn restore_priorities<H: Host>(&self, lanes: &mut Lanes<H>) {
+        let from_top = self.runs.iter().rev();
+        for run in from_top.take_while(|run| run.class != Class::Normal) {
+            lanes.set_class(run.lane, run.class);
         }
     }
 

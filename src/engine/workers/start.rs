@@ -59,7 +59,7 @@ pub(super) fn take_entry<H: Host>(
     let now = jobs.now();
     let budget = jobs.accounts.kinds().budget(&start.spec);
     let (started, task) = if batch::starts_a_batch(jobs, tasks, id, &start) {
-        let status = controller.status();
+        let status = controller.status(now);
         let recent = controller.running().recent_futures();
         let filled = lanes.with_batch(report.lane, |batch| {
             batch::fill(batch, jobs, tasks, &start, &status, recent)

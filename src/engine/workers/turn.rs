@@ -104,8 +104,9 @@ impl<H: Host> Turn<'_, H> {
         } = self.jobs;
         let running = self.controller.running_mut();
         let mut run = running.end(queues, accounts, self.lanes, self.report.lane, job.start);
-        // A thread that is being started shares the core.
-        run.is_disturbed |= self.controller.pool().has_starting();
+        // A thread that is being started shares the core. So do other lanes, if the job has no priority.
+        let pool = self.controller.pool();
+        run.is_disturbed |= pool.has_starting() || (run.class == Class::Normal && pool.busy() > 1);
         let losses = self.controller.running_mut().losses_mut();
         let missed = record(queues, accounts, self.tasks, &run, job, losses);
         if let Some(task) = run.task {
@@ -166,7 +167,7 @@ impl<H: Host> Turn<'_, H> {
         if !has_work || self.controller.running_mut().paused_until(queues) > queues.now() {
             return Choice::Nothing;
         }
-        let mut status = self.controller.status();
+        let mut status = self.controller.status(queues.now());
         if reason == TurnReason::JobEnded && self.jobs.is_flooded() {
             status.lets_fill = self.controller.gather(&self.jobs.queues);
         }

@@ -6,7 +6,7 @@
 
 use super::lanes::{Demotion, Run};
 use crate::engine::host::Host;
-use crate::engine::jobs::Queues;
+use crate::engine::jobs::{Kinds, Queues};
 use crate::engine::losses::Losses;
 use crate::engine::tuning::{
     EARLIEST_INSPECTION, FIRST_GRACE, FIRST_INSPECTION, GRACE_PART_AFTER_OVERRUN, LONGEST_GRACE,
@@ -131,13 +131,16 @@ pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
 /// most half of the queue's `free_slack`, and keeps the lane within half of `RLIMIT_RTTIME`.
 pub fn extension(
     run: &Run,
+    kinds: &Kinds,
     free_slack: Span,
     run_limit: Option<Span>,
     used: Span,
 ) -> Result<Span, Demotion> {
     let budget = run.budget.unwrap_or(FIRST_INSPECTION);
     let most = if run.spec.is_learned() {
-        run.window().max(budget.times(STUCK_AFTER_BUDGETS))
+        let misjudged = kinds.time_if_misjudged(&run.spec, run.window());
+        let by_window = misjudged.unwrap_or(run.window());
+        by_window.max(budget.times(STUCK_AFTER_BUDGETS))
     } else {
         budget + TOLERANCE
     };

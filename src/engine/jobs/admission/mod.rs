@@ -23,7 +23,8 @@
 //! # What is refused
 //!
 //! Caution alone refuses nothing. Before a refusal, open groups give back their unused credit, and
-//! the job settles for the least that it may need. A job whose budget is only a guess goes to the
+//! the job settles for the least that it may need. A short job of a light kind may then also use a
+//! part of the allowance. A job whose budget is only a guess goes to the
 //! background instead.
 
 mod arrival;
@@ -39,7 +40,7 @@ use super::queues::{Place, Queues};
 use crate::engine::host::Host;
 use crate::engine::leeway::Flood;
 use crate::engine::refusal::Refusal;
-use crate::engine::tuning::ALLOWANCE;
+use crate::engine::tuning::{ALLOWANCE, CROWD_OF_JOBS, LENT_TO_LIGHT_KINDS};
 use crate::report::MissCause;
 use crate::schedule::{Job, Placement, Policy, ProcessorId, Refused, Span, Time};
 use arrival::Likeness;
@@ -63,6 +64,8 @@ pub(super) struct Rejected<W> {
 struct Ask {
     work: Span,
     most_guard: Span,
+    /// How much of the guards it may count as used already.
+    from_guards: Span,
 }
 
 /// What stays the same through all attempts to place a job.
@@ -213,10 +216,12 @@ impl Admission {
         let mut ask = Ask {
             work: need.work,
             most_guard: Span::HORIZON,
+            from_guards: attempts.lost,
         };
         let least = Ask {
             work: need.least,
             most_guard: attempts.least_guard,
+            from_guards: attempts.lost + loan_from_guards(accounts.kinds(), &job.data.spec, need),
         };
         loop {
             job.data.spec.expect(ask.work);
@@ -226,7 +231,7 @@ impl Admission {
             job.set_guard(job.guard().min(ask.most_guard));
             let spec = job.data.spec;
             let reservation = job.with_data(spec.budget);
-            let refused = match queues.place(job, attempts.lost, attempts.placement) {
+            let refused = match queues.place(job, ask.from_guards, attempts.placement) {
                 Ok(id) => {
                     self.last_admitted = Some(Admitted {
                         likeness: attempts.likeness,
@@ -295,6 +300,18 @@ fn least_guard<H: Host>(queues: &Queues<H>, since: Time) -> Span {
         queues.guard(Span::HORIZON, Span::ZERO) - ALLOWANCE
     } else {
         Span::HORIZON
+    }
+}
+
+/// What a job may take from the guards rather than be refused. A kind with a crowd of jobs fills the
+/// processors up to the guards, and that must not shut out the short jobs of light kinds.
+#[inline]
+fn loan_from_guards(kinds: &Kinds, spec: &JobSpec, need: Need) -> Span {
+    let is_light = need.least <= LENT_TO_LIGHT_KINDS && kinds.present(spec) < CROWD_OF_JOBS;
+    if is_light {
+        LENT_TO_LIGHT_KINDS
+    } else {
+        Span::ZERO
     }
 }
 

@@ -221,7 +221,8 @@ impl<H: Host> Filling<'_, H> {
     /// `choose`, which sends an entry last if its kind has been taking more than it reserved.
     #[inline]
     fn needs_no_choice(&self, spec: &JobSpec) -> bool {
-        if self.status.is_crowded {
+        let kinds = self.jobs.accounts.kinds();
+        if self.status.is_crowded || (self.status.has_demoted && kinds.has_demoted(spec)) {
             return false;
         }
         if self.place == Place::Background {
@@ -234,7 +235,7 @@ impl<H: Host> Filling<'_, H> {
         if spec.kind == self.first.spec.kind || !(has_overruns || spec.is_learned()) {
             return true;
         }
-        let estimate = self.jobs.accounts.kinds().estimate(spec);
+        let estimate = kinds.estimate(spec);
         if spec.is_learned() {
             let has_outliers = estimate.longest() > spec.budget + TOLERANCE;
             estimate.typical() <= spec.budget && !(has_overruns && has_outliers)

@@ -3,10 +3,10 @@
 //! A processor with an empty queue runs one at once. A processor with promised work runs one only
 //! in its *free slack*, which is what is left beyond every guard and the cost of a demotion.
 
-use super::overruns::{expected_work, work_if_misjudged};
+use super::overruns::expected_work;
 use super::{Choice, ProcessorStatus, Start};
 use crate::engine::host::Host;
-use crate::engine::jobs::entry::{Content, Queued};
+use crate::engine::jobs::entry::Queued;
 use crate::engine::jobs::kinds::Kinds;
 use crate::engine::jobs::queues::{Place, Queues};
 use crate::engine::tuning::{FIRST_INSPECTION, LONGEST_UNKNOWN_TURN, MISQUEUED_BY};
@@ -26,6 +26,9 @@ pub(in crate::engine) fn background_time<H: Host>(
     let Some(first) = queues.processor(id).queue().head() else {
         return Some(Span::HORIZON);
     };
+    if status.is_stack_urgent && job.key.deadline < queues.now() {
+        return None;
+    }
     let is_starved = queues.background().is_starved() && first.data.spec.background.is_none();
     if !is_starved && !is_more_urgent(job, first, status, queues.now()) {
         return None;
@@ -46,7 +49,10 @@ fn is_more_urgent<W>(
     // Other background work is preempted only for a job of another kind that can still be on time.
     let may_go_first = first.data.spec.background.is_none()
         || (first.data.spec.kind != job.data.spec.kind && now < job.key.deadline);
+    let is_at_bottom = first.key.deadline == Time::PAST_EVERY_DEADLINE;
     let first_deadline = match status.top {
+        // A job that is late already, and has preempted no other, gives way to any that is not.
+        Some(top) if top.entry == first.key && top.deadline < now && is_at_bottom => Time::NEVER,
         Some(top) if top.entry == first.key => top.deadline,
         _ => first.key.deadline,
     };
@@ -65,7 +71,7 @@ fn least_useful_time<W>(job: &Queued<W>, may_be_demoted: bool, now: Time) -> Spa
     if may_be_demoted && (is_learned || is_late) {
         Span::ZERO
     } else if is_learned {
-        job.work.max(FIRST_INSPECTION)
+        job.work.max(job.data.spec.budget).max(FIRST_INSPECTION)
     } else {
         job.work
     }
@@ -83,13 +89,19 @@ pub(super) fn choose<H: Host>(
         requeue(queues, kinds, removed.expect("it is first"), work);
         return Choice::Again;
     }
-    let budget = kinds.budget(&job.data.spec).unwrap_or(FIRST_INSPECTION);
-    let mut start = Start::new(job, budget, time_limit);
-    // Under `RLIMIT_RTTIME`, what a job is expected to take decides whether it starts with priority.
-    if work_if_misjudged(kinds, job).is_some() {
-        start.spec.budget = start.spec.budget.max(start.allowed);
+    // A job of a misjudged kind starts only where it has the time that it may take.
+    let window = job.key.deadline - job.key.arrival;
+    if let Some(time) = kinds.time_if_misjudged(&job.data.spec, window)
+        && time > job.data.spec.budget
+    {
+        queues.edit(Place::Background, job.key, |job| {
+            job.data.spec.budget = time;
+            Span::ZERO
+        });
+        return Choice::Again;
     }
-    Choice::Start(start)
+    let budget = kinds.budget(&job.data.spec).unwrap_or(FIRST_INSPECTION);
+    Choice::Start(Start::new(job, budget, time_limit))
 }
 
 /// What a background job is now expected to take, if that is far more than it was queued with. Its turn
@@ -102,10 +114,15 @@ fn corrected_work<H: Host>(
     if !job.data.spec.is_learned() {
         return None;
     }
-    let work = match work_if_misjudged(kinds, job) {
-        Some(work) => work,
-        None => expected_work(job, queues.need(kinds, &job.data.spec, job.key)?),
+    let spec = &job.data.spec;
+    let estimate = kinds.estimate(spec);
+    // A kind's share must also cover the rare long runs that its typical cost leaves out.
+    let with_long_runs = if kinds.is_misjudged(spec) {
+        estimate.peak()
+    } else {
+        estimate.mean()
     };
+    let work = expected_work(job, queues.need(kinds, spec, job.key)?).max(with_long_runs);
     let queued_with = job.work.max(LONGEST_UNKNOWN_TURN);
     (work > queued_with.times(MISQUEUED_BY)).then_some(work)
 }
@@ -118,9 +135,7 @@ fn requeue<H: Host>(
     work: Span,
 ) {
     job.work = work;
-    if !matches!(job.data.content, Content::Group(_)) {
-        job.data.spec.budget = work;
-    }
-    let cause = job.data.spec.background.expect("it was there");
-    queues.place_in_background(kinds, job, cause);
+    let now = queues.now();
+    let flow = kinds.flow_mut(&job.data.spec);
+    queues.background_mut().insert_corrected(job, flow, now);
 }

@@ -27,9 +27,12 @@ pub(in crate::engine) struct ProcessorStatus {
     pub processor: ProcessorId,
     pub top: Option<TopJob>,
     pub losses: Losses,
+    /// Whether the stack should be worked off: a pause is due, which needs an empty stack, or a
+    /// background job on it can still be on time.
+    pub is_stack_urgent: bool,
     /// Whether a demoted job is computing there.
     pub has_demoted: bool,
-    /// Whether so many jobs are stuck that only kinds with a clean record may start.
+    /// Whether so many jobs are stuck that only kinds with no stuck job may start.
     pub is_crowded: bool,
     /// Whether the lane may leave a group that is being filled for later.
     pub lets_fill: bool,
@@ -141,11 +144,12 @@ pub fn choose<H: Host>(jobs: &mut Jobs<H>, status: ProcessorStatus) -> Choice {
     Choice::Start(start)
 }
 
-/// A declared budget is believed, unless the processor is in trouble and the job's kind has overrun.
+/// A declared budget is believed, unless the processor is in trouble and the job's kind has a part in that.
 #[inline]
 fn is_above_suspicion(kinds: &Kinds, spec: &JobSpec, status: ProcessorStatus) -> bool {
-    let is_troubled = status.has_overruns() || status.is_crowded;
-    !spec.is_learned() && (!is_troubled || kinds.estimate(spec).is_nothing())
+    let may_have_overrun = status.has_overruns() && !kinds.estimate(spec).is_nothing();
+    let adds_to_crowd = status.is_crowded && kinds.has_demoted(spec);
+    !spec.is_learned() && !may_have_overrun && !adds_to_crowd
 }
 
 /// What to do instead of closing the first entry, if that is a group that a flood is filling and

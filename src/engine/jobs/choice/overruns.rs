@@ -8,11 +8,10 @@ use super::ProcessorStatus;
 use crate::engine::host::Host;
 use crate::engine::jobs::accounts::Accounts;
 use crate::engine::jobs::entry::{Content, Queued};
-use crate::engine::jobs::kinds::{Kinds, Need};
+use crate::engine::jobs::kinds::Need;
 use crate::engine::jobs::queues::Queues;
 use crate::engine::tuning::{
-    ALLOWANCE, BLAMELESS_EXCESS_PART, FIRST_GRACE, GUARD_LEFT_PART, MOST_OUTGROWN, SHORTEST_GRACE,
-    TIMING_COST, TOLERANCE,
+    ALLOWANCE, BLAMELESS_EXCESS_PART, FIRST_GRACE, GUARD_LEFT_PART, TIMING_COST, TOLERANCE,
 };
 use crate::schedule::{Demand, Span, Time};
 
@@ -43,10 +42,10 @@ pub(super) fn must_go_last<H: Host>(
     let kinds = accounts.kinds();
     let spec = &first.data.spec;
     let need = queues.need(kinds, spec, first.key)?;
-    if let Some(work) = work_if_misjudged(kinds, first) {
+    let work = expected_work(first, need);
+    if kinds.is_misjudged(spec) || (status.is_crowded && kinds.has_demoted(spec)) {
         return Some(work);
     }
-    let work = expected_work(first, need);
     // The estimate for a declared budget is of the excess already.
     let longest = kinds.estimate(spec).longest();
     let excess = if spec.is_learned() {
@@ -55,9 +54,6 @@ pub(super) fn must_go_last<H: Host>(
         longest
     }
     .or_zero();
-    if status.is_crowded && excess >= SHORTEST_GRACE {
-        return Some(work);
-    }
     let queue = queues.processor(status.processor).queue();
     let suspect = Suspect {
         entry: first,
@@ -138,16 +134,4 @@ pub(super) fn expected_work<W>(entry: &Queued<W>, need: Need) -> Span {
         Content::Group(group) => need.least.times(group.waiting() as u64),
         _ => need.least,
     }
-}
-
-/// What to expect of a job whose kind has several that have outgrown their learned budgets: that it may
-/// take as long as a job can before it counts as stuck. Each such job holds a thread, so the next starts
-/// only where it has that long.
-pub(super) fn work_if_misjudged<W>(kinds: &Kinds, job: &Queued<W>) -> Option<Span> {
-    let spec = &job.data.spec;
-    if kinds.outgrown(spec) < MOST_OUTGROWN {
-        return None;
-    }
-    let window = job.key.deadline - job.key.arrival;
-    Some(window.max(kinds.budget(spec)?))
 }

@@ -99,8 +99,12 @@ impl Controller {
         &mut self.pool
     }
 
-    pub fn status(&self) -> ProcessorStatus {
-        self.running.status(self.pool.joining())
+    pub fn status(&self, now: Time) -> ProcessorStatus {
+        self.running.status(self.pool.joining(), now)
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        self.running.is_crowded(self.pool.joining())
     }
 
     /// Brings the lanes and timers in line with the queue. Returns when the processor next needs
@@ -148,7 +152,8 @@ impl Controller {
     fn review_recruitment<H: Host>(&mut self, queues: &mut Queues<H>) {
         if self.is_recruited || queues.background().wants_any() {
             let wake_cost = queues.schedule().wake_cost(self.id);
-            let has_time = background_time(queues, self.status(), wake_cost).is_some();
+            let status = self.status(queues.now());
+            let has_time = background_time(queues, status, wake_cost).is_some();
             self.set_recruited(queues, has_time && self.running.next_class().is_some());
         }
     }
@@ -213,7 +218,7 @@ impl Controller {
     /// Whether the processor has nothing to do, and could have a lane for the background.
     pub fn can_help<H: Host>(&self, queues: &Queues<H>) -> bool {
         let is_idle = !self.is_recruited && queues.processor(self.id).due().is_none();
-        is_idle && queues.is_open(self.id) && !self.status().is_crowded
+        is_idle && queues.is_open(self.id) && !self.is_crowded()
     }
 
     pub fn set_recruited<H: Host>(&mut self, queues: &mut Queues<H>, is_recruited: bool) {

@@ -83,11 +83,9 @@ impl<H: Host> Controllers<H> {
         !self.supervisor.is_awake() && self.lanes.coming() == 0
     }
 
-    /// Whether some processor has so many stuck jobs that only trusted ones may start.
+    /// Whether some processor has so many stuck jobs that only kinds with no stuck job may start.
     pub fn is_crowded(&self) -> bool {
-        self.by_processor
-            .iter()
-            .any(|controller| controller.status().is_crowded)
+        self.by_processor.iter().any(Controller::is_crowded)
     }
 
     pub fn has_outlasted_run_limit(&self) -> bool {

@@ -6,7 +6,7 @@
 
 use super::Running;
 use crate::engine::host::Host;
-use crate::engine::jobs::{Accounts, Jobs, Overrun, Queues, Tasks};
+use crate::engine::jobs::{Accounts, Jobs, Kinds, Overrun, Queues, Tasks};
 use crate::engine::tuning::{PREEMPTED, PUNISHED, TOLERANCE};
 use crate::engine::workers::lanes::{Class, Demotion, LaneId, Lanes, Run};
 use crate::engine::workers::watchdog::{Observation, Verdict, extension, judge, reserve_rest};
@@ -35,7 +35,7 @@ impl Running {
             return;
         }
         self.reclaim_batch(jobs, tasks, lanes);
-        let Some(demotion) = self.judge_top(&mut jobs.queues, seen) else {
+        let Some(demotion) = self.judge_top(&mut jobs.queues, jobs.accounts.kinds(), seen) else {
             return;
         };
         let run = self.pop(lanes, lane, now).expect("it is on top");
@@ -53,6 +53,7 @@ impl Running {
     fn judge_top<H: Host>(
         &mut self,
         queues: &mut Queues<H>,
+        kinds: &Kinds,
         seen: Observation,
     ) -> Option<Demotion> {
         let now = queues.now();
@@ -67,10 +68,16 @@ impl Running {
         };
         let has_priority = run.class != Class::Normal;
         let time_left = run.allowed - used.or_zero();
-        let free_slack = queues.free_slack(self.id);
+        // A job that is behind every promised one takes no time from them.
+        let free_slack = if run.entry.deadline == Time::PAST_EVERY_DEADLINE {
+            Span::HORIZON
+        } else {
+            queues.free_slack(self.id)
+        };
         let more = if used > run.allowed {
             extension(
                 run,
+                kinds,
                 free_slack,
                 seen.run_limit.filter(|_| has_priority),
                 used,
@@ -197,9 +204,8 @@ impl Running {
         self.pauses.end(lanes, &mut self.stack, now);
         self.stack.insert(run);
         if self.is_real_time() {
-            for run in self.stack.runs() {
-                lanes.set_class(run.lane, run.class);
-            }
+            lanes.set_class(lane, run.class);
+            self.stack.restore_priorities(lanes);
         }
         true
     }
@@ -213,6 +219,9 @@ impl Running {
         change: i32,
     ) {
         self.demoted = self.demoted.strict_add_signed(change as isize);
+        if run.demotion != Some(Demotion::Joining) {
+            accounts.kinds_mut().count_demoted(&run.spec, change);
+        }
         if matches!(run.demotion, Some(Demotion::Overran | Demotion::OutOfTime)) {
             self.computing = self.computing.strict_add_signed(change as isize);
             if run.spec.is_learned() {

@@ -62,7 +62,7 @@ impl Running {
     }
 
     /// `joining` counts the jobs that wait for other jobs, and so are not stuck.
-    pub fn status(&self, joining: usize) -> ProcessorStatus {
+    pub fn status(&self, joining: usize, now: Time) -> ProcessorStatus {
         ProcessorStatus {
             top: self.stack.top().map(|top| TopJob {
                 entry: top.entry,
@@ -70,10 +70,17 @@ impl Running {
             }),
             processor: self.id,
             losses: self.losses,
+            is_stack_urgent: !self.stack.is_empty()
+                && (self.pauses.is_due() || self.stack.has_background_due_after(now)),
             has_demoted: self.computing > 0,
-            is_crowded: self.demoted >= MOST_STUCK + joining,
+            is_crowded: self.is_crowded(joining),
             lets_fill: false,
         }
+    }
+
+    /// Whether so many jobs are stuck that only kinds with no stuck job may start.
+    pub fn is_crowded(&self, joining: usize) -> bool {
+        self.demoted >= MOST_STUCK + joining
     }
 
     pub fn has_outlasted_run_limit(&self) -> bool {
@@ -271,6 +278,10 @@ impl Running {
     fn pop<H: Host>(&mut self, lanes: &mut Lanes<H>, lane: LaneId, now: Time) -> Option<Run> {
         let run = self.stack.pop(lane, now)?;
         self.pauses.end(lanes, &mut self.stack, now);
+        // The jobs below one that had no priority have made way for it.
+        if run.class == Class::Normal {
+            self.stack.restore_priorities(lanes);
+        }
         Some(run)
     }
 

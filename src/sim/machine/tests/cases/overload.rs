@@ -80,6 +80,22 @@ fn a_kinds_first_job_does_not_wait_for_the_opening_burst_of_another() {
 }
 
 #[test]
+fn a_kinds_first_job_does_not_wait_for_late_jobs_that_run_for_seconds() {
+    let mut case = rough(1);
+    case.spawn(
+        Span::ZERO,
+        us(1),
+        8,
+        honest(0, ms(10_000), ms(100)).learned(),
+    );
+    for kind in 1..=20 {
+        let first = honest(kind, us(100), ms(100)).learned();
+        case.spawn(ms(700).times(kind as u64), us(1), 1, first);
+    }
+    assert_on_time(case.run().jobs.iter().filter(|job| job.kind != 0), 20);
+}
+
+#[test]
 fn learned_jobs_that_each_join_a_child_are_on_time() {
     for cores in [1, 2] {
         let mut case = rough(cores);

@@ -8,7 +8,6 @@ use crate::engine::TOLERANCE;
 use crate::report::{MissCause, Report};
 use crate::schedule::{Span, Time};
 use crate::sim::machine::journal::Fact;
-use crate::sim::machine::script::Stall;
 use crate::sim::machine::tests::units::{long, us};
 
 /// The longest grace, and the supervisor's wake-up and look.
@@ -123,7 +122,7 @@ pub fn check_causes(evidence: &Evidence, complaints: &mut Complaints) {
         for (_, outage) in conditions.outages(&so_far) {
             woke_late |= outage == Outage::HeldWake;
             stalled |= outage != Outage::HeldWake;
-            overran |= matches!(outage, Outage::Stall(_, Stall::Charged));
+            overran |= conditions.looks_like_overrun(outage);
         }
         let (is_right, only) = match (overran, woke_late, stalled) {
             (true, false, false) => (cause == MissCause::Overrun, "overruns"),

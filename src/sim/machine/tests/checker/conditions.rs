@@ -146,8 +146,16 @@ impl Conditions {
     /// as CPU time, or the kernel would not tell it from blocking.
     pub fn framed(&self, core: usize, run: &Range<Time>) -> bool {
         self.outages(run).any(|(_, outage)| {
-            outage == Outage::Stall(core, Stall::Charged)
-                || (outage == Outage::Stall(core, Stall::Uncharged) && !self.has_proc)
+            matches!(outage, Outage::Stall(stalled, _) if stalled == core)
+                && self.looks_like_overrun(outage)
         })
+    }
+
+    /// Whether the outage would make a job that it stops look like an overrun.
+    pub fn looks_like_overrun(&self, outage: Outage) -> bool {
+        match outage {
+            Outage::Stall(_, stall) => stall == Stall::Charged || !self.has_proc,
+            Outage::HeldWake => false,
+        }
     }
 }

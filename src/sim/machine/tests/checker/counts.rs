@@ -3,7 +3,7 @@
 use std::collections::HashMap;
 
 use super::complaints::Complaints;
-use super::job::{Fate, Form, Job};
+use super::job::{Fate, Form, Job, Run};
 use super::ledger::Ledger;
 use crate::engine::EventKind;
 use crate::report::{JobCounts, Report, TaskReport};
@@ -36,7 +36,7 @@ impl Seen {
         for job in jobs {
             let is_spawn = job.form == Form::Spawn;
             match job.fate {
-                Fate::Ran(run) => seen.add_run(job, run.end),
+                Fate::Ran(run) => seen.add_run(job, &run),
                 Fate::Refused(_) if is_spawn => seen.refused_spawns += 1,
                 Fate::Cancelled(_) if is_spawn => seen.cancelled_spawns += 1,
                 _ => {}
@@ -45,15 +45,18 @@ impl Seen {
         seen
     }
 
-    fn add_run(&mut self, job: &Job, end: Time) {
+    fn add_run(&mut self, job: &Job, run: &Run) {
         let script = job.script;
         let has_overrun = !job.is_learned() && script.compute >= script.budget + PLAIN_OVERRUN;
         self.runs += 1;
         self.panicked += u64::from(script.then == Act::Panic);
         self.late += u64::from(job.is_late());
         self.plain_overruns += u64::from(has_overrun);
-        self.longest_response = self.longest_response.max(end - job.arrival);
-        self.longest_computation = self.longest_computation.max(script.compute);
+        self.longest_response = self.longest_response.max(run.end - job.arrival);
+        // While the job above it blocks, a job computes with no step to tell of that.
+        if !run.saw_blocking {
+            self.longest_computation = self.longest_computation.max(script.compute);
+        }
     }
 
     /// Requires the counts for `whose` jobs to agree with this.

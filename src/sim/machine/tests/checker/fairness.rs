@@ -65,7 +65,13 @@ fn may_have_been_held_up(evidence: &Evidence, waiter: Started) -> bool {
         .overruns
         .busy_since(waiter.run.core, waiter.job.ready);
     let during = since..waiter.run.start;
-    let lost = conditions.taken(&during) + evidence.overruns.taken(waiter.run.core, &during);
+    // A job that was sent last may have waited on another core than it ran on.
+    let by_overruns = if evidence.room.is_honest(waiter.job.kind) {
+        evidence.overruns.taken(waiter.run.core, &during)
+    } else {
+        evidence.overruns.taken_anywhere(&during)
+    };
+    let lost = conditions.taken(&during) + by_overruns;
     let shares_core = !conditions.is_real_time(during.end) && conditions.has_rivals(&during);
     waiter.run.start - waiter.job.deadline <= lost || shares_core || !conditions.is_whole(&during)
 }
@@ -141,20 +147,28 @@ fn check_kinds(evidence: &Evidence, started: &[Started], complaints: &mut Compla
     }
 }
 
-/// The kind that had the most time in these jobs, beyond its first few on each core, and that time.
+/// The kind that had the most time in these jobs, and that time. Its first few jobs on each core do not
+/// count. Nor does the longest of the rest, since no engine knows a job's length before it has run.
 fn longest_turn_among(jobs: &[Started]) -> Option<(usize, Span)> {
     let mut counts = HashMap::<_, usize>::new();
-    let mut times = HashMap::<_, Span>::new();
+    let mut lengths = HashMap::<_, Vec<Span>>::new();
     for Started { job, run } in jobs {
         let kind = (job.kind, job.script.origin.stream.0, job.task());
         let count = counts.entry((kind, run.core)).or_default();
         *count += 1;
         if *count > MOST_JOBS_A_TURN {
-            *times.entry(kind).or_default() += job.script.compute;
+            lengths.entry(kind).or_default().push(job.script.compute);
         }
     }
-    let longest = times.into_iter().max_by_key(|&(kind, time)| (time, kind));
-    longest.map(|((kind, ..), time)| (kind, time))
+    let times = lengths.into_iter().map(|((kind, ..), mut lengths)| {
+        lengths.sort_unstable();
+        lengths.pop();
+        (
+            kind,
+            lengths.into_iter().fold(Span::ZERO, Span::saturating_add),
+        )
+    });
+    times.max_by_key(|&(kind, time)| (time, kind))
 }
 
 /// No job is late or refused, but for those that the scenario allows to suffer.

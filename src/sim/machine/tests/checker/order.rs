@@ -91,9 +91,14 @@ fn check_terms(evidence: &Evidence, job: &Job, run: &Run, complaints: &mut Compl
         let busy_for = run.start - overruns.busy_since(run.core, run.start);
         busy_for > LONGEST_BURST || overruns.pause(run.core, run.start) > Span::ZERO
     };
+    // A job that is too long for `RLIMIT_RTTIME` has no priority, so those that it preempts lose theirs.
+    let has_made_way = || {
+        let mut above = evidence.overruns.runs(run.core, &(run.start..run.end));
+        above.any(|(other, its)| other.id != job.id && its.lowered_at == Some(its.start))
+    };
     let has_priority = run.lowered_at.is_none();
     complaints.require(
-        has_priority || !is_owed_priority || may_pause(),
+        has_priority || !is_owed_priority || may_pause() || has_made_way(),
         "priority withheld",
         || job.to_string(),
     );

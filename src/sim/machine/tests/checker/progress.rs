@@ -124,7 +124,8 @@ fn check_end(evidence: &Evidence, job: &Job, run: &Run, complaints: &mut Complai
         return;
     }
     let overdue = job.deadline.max(job.ready)..run.end;
-    let allowed = room.time_for_all(&overdue) + conditions.taken(&overdue) + AT_ONCE;
+    let pause = evidence.overruns.pause(run.core, overdue.start);
+    let allowed = room.time_for_all(&overdue) + conditions.taken(&overdue) + pause + AT_ONCE;
     let is_hindered = !conditions.is_whole(&overdue) || conditions.has_rivals(&overdue);
     let is_in_time = overdue.end - overdue.start <= allowed;
     complaints.require(is_in_time || is_hindered, "left waiting", || {
