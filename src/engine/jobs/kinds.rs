@@ -33,7 +33,8 @@ pub(crate) struct Kind {
     demoted: u32,
     /// How many of the demoted ones compute, and had a learned budget that was too small.
     outgrown: u32,
-    is_one_task: bool,
+    /// For the kind of one task: the kind of its call site, which learns from its tasks' first runs.
+    site: Option<KindId>,
 }
 
 /// What a job asks of a queue.
@@ -108,14 +109,14 @@ impl Kinds {
             spec.row = row;
         }
         if origin.learned && self.table.len() < MOST_BEFORE_TASKS_SHARE {
-            spec.kind = self.add(origin);
-            self.get_mut(spec).is_one_task = true;
+            let site = std::mem::replace(&mut spec.kind, self.add(origin));
+            self.get_mut(spec).site = Some(site);
         }
     }
 
     /// Frees the kind of a task that has ended, if that was its own.
     pub(super) fn handle_task_end(&mut self, spec: &JobSpec) {
-        if self.get(spec).is_one_task {
+        if self.get(spec).site.is_some() {
             let kind = self.table.remove(spec.kind.0.into());
             debug_assert_eq!(kind.present, 0);
         }
@@ -140,6 +141,17 @@ impl Kinds {
         } else {
             Some(kind.declared_need(spec.budget, window))
         }
+    }
+
+    /// What a job with a learned budget is likely to take. For a task that has not run, this goes by
+    /// the first runs of the other tasks from its call site. That is no ground for a promise.
+    pub(super) fn guess(&self, spec: &JobSpec) -> Option<Span> {
+        let own = self.get(spec);
+        let kind = match own.site {
+            Some(site) if !own.estimate.is_known() => &self.table[site.0.into()],
+            _ => own,
+        };
+        kind.estimate.is_known().then(|| kind.learned_need().work)
     }
 
     /// The time beyond which a job has overrun. `None` if that has yet to be learned.
@@ -210,6 +222,11 @@ impl Kinds {
 
     /// Hears how long `count` jobs with a learned budget took, or by how much others overran.
     pub fn observe(&mut self, spec: &JobSpec, count: u64, total: Span, longest: Span) {
+        let kind = self.get(spec);
+        if let Some(site) = kind.site.filter(|_| !kind.estimate.is_known()) {
+            let site = &mut self.table[site.0.into()];
+            site.estimate.observe(count, total, longest);
+        }
         let kind = self.get_mut(spec);
         kind.estimate.observe(count, total, longest);
         if spec.is_learned() {
@@ -225,7 +242,7 @@ impl Kinds {
             present: 0,
             demoted: 0,
             outgrown: 0,
-            is_one_task: false,
+            site: None,
         };
         KindId(self.table.insert(kind) as u16)
     }

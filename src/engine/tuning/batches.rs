@@ -9,8 +9,12 @@ use crate::schedule::Span;
 /// noticed up to this much later in a batch. It is below `BRIEF`, so that a release which can wait
 /// for a turn needs no thread.
 pub(in crate::engine) const LONGEST_BATCH: Span = us(240);
-/// How many entries a batch takes, and how many releases a turn admits. It bounds a turn's length.
+/// How many entries a batch takes. It bounds a turn's length.
 pub(in crate::engine) const MOST_JOBS_TAKEN: usize = 64;
+/// How many releases a turn admits. Each costs it about twice as much as an entry of a batch.
+pub(in crate::engine) const MOST_RELEASES_A_TURN: usize = MOST_JOBS_TAKEN / 2;
+/// A processor with so much work in its queue can fill its next few batches.
+pub(in crate::engine) const SUPPLY_OF_WORK: Span = ms(1);
 /// A job that is expected to take longer could share a batch with few others.
 pub(in crate::engine) const LONGEST_BATCHED_JOB: Span = us(120);
 /// A larger budget might bring a lane near `RLIMIT_RTTIME`, which is checked only in a turn.

@@ -11,10 +11,10 @@ use super::pool::TurnReason;
 use super::release_timer::ReleaseTimer;
 use super::start::{class_under_run_limit, take_entry};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Assignment, Choice, Jobs, Phase, Start, Tasks, choose};
-use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, MOST_JOBS_TAKEN, SLICE};
+use crate::engine::jobs::{Assignment, Choice, First, Jobs, Phase, Start, Tasks, choose};
+use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, MOST_RELEASES_A_TURN, SLICE, SUPPLY_OF_WORK};
 use crate::report::MissCause;
-use crate::schedule::{ProcessorId, Span, Time};
+use crate::schedule::{JobKey, ProcessorId, Span, Time};
 
 /// Why the lane's finished job was late, if it was, and what the lane does next.
 pub(crate) type Outcome<H> = (Option<MissCause>, NextAction<<H as Host>::Work>);
@@ -124,16 +124,34 @@ impl<H: Host> Turn<'_, H> {
         }
         // The queued jobs have reserved a turn each, and no time for the admission of a crowd.
         let has_slack = self.jobs.queues.demand(self.id).guarded_start >= now + ALLOWANCE;
-        let most = if has_slack {
-            MOST_JOBS_TAKEN
+        let is_unrestricted = has_slack && !self.is_every_processor_supplied();
+        let most = if is_unrestricted {
+            MOST_RELEASES_A_TURN
         } else {
-            MOST_JOBS_TAKEN.min(jobs_ended + FEW_RELEASES)
+            MOST_RELEASES_A_TURN.min(jobs_ended + FEW_RELEASES)
         };
         self.jobs.queues.observe_loss(late);
         Admitted {
             has_left_some: self.releases.release(self.jobs, self.tasks, now, most),
-            was_unrestricted: has_slack,
+            was_unrestricted: is_unrestricted,
         }
+    }
+
+    /// Whether every processor is on, with plenty to do before the first release of the timetable.
+    ///
+    /// A crowd is then admitted only as fast as it is run. Jobs take less than they reserve, so the
+    /// last releases find room that admitting them now would not.
+    #[inline]
+    fn is_every_processor_supplied(&self) -> bool {
+        let queues = &self.jobs.queues;
+        queues.schedule().processor_ids().all(|id| {
+            let processor = queues.processor(id);
+            let work_before =
+                |first: First| processor.queue().work_before(JobKey::past(first.deadline));
+            processor.is_on()
+                && queues.demand(id).work >= SUPPLY_OF_WORK
+                && self.tasks.timetable().first().map(work_before) >= Some(SUPPLY_OF_WORK)
+        })
     }
 
     /// If the lane has slept and a job waits for it, records how long the wake-up took.

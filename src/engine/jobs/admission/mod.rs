@@ -79,6 +79,8 @@ struct Attempts {
     waits: Range<Time>,
     /// How much of the guards it may count as lost already.
     lost: Span,
+    /// How much more of them it may take in its last attempt.
+    loan: Span,
     placement: Placement,
 }
 
@@ -181,6 +183,13 @@ impl Admission {
                 Via::Spawn => Span::ZERO,
                 Via::Release | Via::Recurrence => queues.recent_loss(job.key.arrival, job.stream()),
             },
+            loan: loan_from_guards(
+                queues,
+                accounts.kinds(),
+                &spec,
+                need,
+                job.key.deadline - arrival.since,
+            ),
             placement: arrival.placement,
         };
         let refused = match self.place(queues, accounts, open_groups, job, &attempts) {
@@ -221,7 +230,7 @@ impl Admission {
         let least = Ask {
             work: need.least,
             most_guard: attempts.least_guard,
-            from_guards: attempts.lost + loan_from_guards(accounts.kinds(), &job.data.spec, need),
+            from_guards: attempts.lost + attempts.loan,
         };
         loop {
             job.data.spec.expect(ask.work);
@@ -297,7 +306,7 @@ pub(super) fn admit_to_background<H: Host>(
 #[inline]
 fn least_guard<H: Host>(queues: &Queues<H>, since: Time) -> Span {
     if queues.now() - since > ALLOWANCE {
-        queues.guard(Span::HORIZON, Span::ZERO) - ALLOWANCE
+        queues.full_guard() - ALLOWANCE
     } else {
         Span::HORIZON
     }
@@ -305,10 +314,19 @@ fn least_guard<H: Host>(queues: &Queues<H>, since: Time) -> Span {
 
 /// What a job may take from the guards rather than be refused. A kind with a crowd of jobs fills the
 /// processors up to the guards, and that must not shut out the short jobs of light kinds.
+///
+/// The job delays only jobs that are due no earlier. So if its `window` gives it a full guard, theirs
+/// are full too, and have the allowance to lend.
 #[inline]
-fn loan_from_guards(kinds: &Kinds, spec: &JobSpec, need: Need) -> Span {
+fn loan_from_guards<H: Host>(
+    queues: &Queues<H>,
+    kinds: &Kinds,
+    spec: &JobSpec,
+    need: Need,
+    window: Span,
+) -> Span {
     let is_light = need.least <= LENT_TO_LIGHT_KINDS && kinds.present(spec) < CROWD_OF_JOBS;
-    if is_light {
+    if is_light && queues.guard(window, need.work) == queues.full_guard() {
         LENT_TO_LIGHT_KINDS
     } else {
         Span::ZERO

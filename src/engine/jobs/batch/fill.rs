@@ -128,7 +128,7 @@ fn allot_job<H: Host>(
         _ if !spec.is_learned() => spec.budget,
         Some(last) if last.kind == spec.kind => last.budget,
         _ => {
-            let budget = jobs.accounts.kinds().need(spec, Span::HORIZON)?.work;
+            let budget = jobs.accounts.kinds().guess(spec)?;
             let kind = spec.kind;
             *last_learned = Some(LearnedBudget { kind, budget });
             budget

@@ -50,6 +50,11 @@ impl<H: Host> Queues<H> {
         self.margin.guard(slack.or_zero())
     }
 
+    /// The guard of an entry that has plenty of slack.
+    pub(in crate::engine::jobs) fn full_guard(&self) -> Span {
+        self.margin.guard(Span::HORIZON)
+    }
+
     /// Gives an entry its work, guard and lead. It may take `doubt` beyond its `need`. Its guard
     /// counts from the start of `waits`, and it is to start by the end of that.
     pub fn reserve(&self, job: &mut Queued<H::Work>, need: Span, doubt: Span, waits: Range<Time>) {

@@ -176,3 +176,18 @@ fn twelve_thousand_short_tasks_fit_on_two_cores() {
         assert_on_time(&case.run().jobs, 36_000);
     }
 }
+
+/// The jobs take 70% of the cores' time, but their reservations add up to more than there is.
+#[test]
+fn a_crowd_of_releases_that_fits_is_not_refused_for_what_it_reserves() {
+    let mut case = machine(Policy::Packed, 1, 2);
+    let runs = Runs::Periodic {
+        period: ms(100),
+        count: 3,
+    };
+    let step = honest(0, us(20), ms(100)).computing(us(14));
+    for _ in 0..10_000 {
+        case.command(Span::ZERO, Command::Task(step, Some(at(ms(50))), runs));
+    }
+    assert_on_time(&case.run().jobs, 30_000);
+}

@@ -13,9 +13,10 @@ const LONGEST_GRACE: Span = ms(1);
 const REPLACEMENT: Span = us(300);
 /// A core that is without a job for longer than this has ended its busy stretch.
 const LONGEST_GAP: Span = ms(1);
-/// A rested core works for longer than this before it must pause, and pauses for less than that.
+/// A rested core works for longer than this before it must pause.
 const LONGEST_BURST: Span = ms(100);
-const LONGEST_PAUSE: Span = ms(10);
+/// It can put the pause off for this long, and then pauses for less than a tenth of that time.
+const LONGEST_UNBROKEN: Span = ms(500);
 /// The limit in docs/guarantees.md.
 const MOST_STUCK: usize = 128;
 
@@ -93,12 +94,20 @@ impl<'a> Overruns<'a> {
 
     /// How long the core may pause at `time`, to stay under the kernel's limit on real-time work.
     pub fn pause(&self, core: usize, time: Time) -> Span {
-        let lately = time - LONGEST_BURST..time;
-        let runs = self.runs(core, &(self.held_since(core, lately.start)..time));
-        let held = runs
-            .map(|(_, run)| (run.held_until().min(time) - run.start.max(lately.start)).or_zero());
-        let is_full = held.fold(Span::ZERO, Span::saturating_add) > LONGEST_BURST.scaled(0.8);
-        LONGEST_PAUSE.times(is_full.into())
+        if self.held_before(core, time, LONGEST_BURST) <= LONGEST_BURST.scaled(0.8) {
+            return Span::ZERO;
+        }
+        let held = self.held_before(core, time, LONGEST_UNBROKEN);
+        held.max(LONGEST_BURST).divided_by(10)
+    }
+
+    /// For how much of the `length` before `time` jobs held the core.
+    fn held_before(&self, core: usize, time: Time, length: Span) -> Span {
+        let from = time - length;
+        let runs = self.runs(core, &(self.held_since(core, from)..time));
+        let held =
+            runs.map(|(_, run)| (run.held_until().min(time) - run.start.max(from)).or_zero());
+        held.fold(Span::ZERO, Span::saturating_add).min(length)
     }
 
     /// Whether some processor had so many jobs stuck that only kinds with a clean record could start.
