@@ -67,7 +67,6 @@ mod platform;
 pub mod report;
 mod runtime;
 mod schedule;
-#[allow(clippy::needless_for_each)]
 pub mod sim;
 pub mod time;
 

@@ -21,13 +21,13 @@ mod jobs;
 mod leeway;
 mod losses;
 mod preallocation;
+#[cfg(unix)]
+mod reactor;
 mod refusal;
 mod shutdown;
 mod step;
 mod tuning;
 mod view;
-#[cfg(unix)]
-mod watch;
 mod workers;
 
 pub(crate) use config::{Config, Limits, Share};
@@ -40,18 +40,18 @@ pub(crate) use jobs::{
     try_join_group,
 };
 pub(crate) use preallocation::Preallocation;
+#[cfg(unix)]
+pub(crate) use reactor::{
+    ClassId, ClassSet, DescriptorWait, Direction, Directions, Entered, Findings, Interest, Key,
+    Look, Outbox, Reactor, Readiness, Sets, Tolerance, Volume, Waiter,
+};
 pub use refusal::{EventKind, Refusal};
 #[cfg(unix)]
 pub(crate) use step::Wakes;
-pub(crate) use step::{Engine, Progress};
+pub(crate) use step::{Caller, Engine, Progress};
 pub(crate) use tuning::{DRAIN_TAIL, LONG_GAP, MOST_HOUSEKEEPERS, RESET_SLEEP, TOLERANCE};
 pub(crate) use view::{Status, View};
-#[cfg(unix)]
-pub(crate) use watch::{
-    ClassId, ClassSet, DescriptorWait, Direction, Directions, Entered, Findings, Interest, Key,
-    Look, Outbox, Readiness, Sets, Tolerance, Volume, Waiter, Watch,
-};
 pub(crate) use workers::{
-    Awaited, Chores, Class, Duty, Effect, Enrolment, Finished, LaneId, LaneReport, MOST_LEVELS,
-    NextAction, Observation, Returned, Wait,
+    Awaited, ChoreUrgency, Chores, Class, Duty, Effect, Enrolment, Finished, LaneId, LaneReport,
+    MOST_LEVELS, NextAction, Observation, Returned, Wait,
 };

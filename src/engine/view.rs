@@ -25,7 +25,7 @@ pub(crate) struct Status {
     pub margin: Span,
     pub margin_share: f64,
     pub outlasted_run_limit: bool,
-    pub is_crowded: bool,
+    pub has_many_stuck: bool,
 }
 
 impl<'a, H: Host> View<'a, H> {
@@ -89,7 +89,7 @@ impl<'a, H: Host> View<'a, H> {
             margin: schedule.conditions().margin,
             margin_share: self.jobs.queues.margin().share(),
             outlasted_run_limit: self.controllers.has_outlasted_run_limit(),
-            is_crowded: self.controllers.is_crowded(),
+            has_many_stuck: self.controllers.has_many_stuck(),
         }
     }
 

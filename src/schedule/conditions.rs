@@ -29,8 +29,8 @@ pub(crate) struct ProcessorConditions {
     pub wake_cost: Option<Span>,
     /// The time that the driver is about to take from the running job.
     pub interruption: Span,
-    /// Slack that arriving jobs must leave, beyond the guards. It returns to zero when the queue empties.
-    pub held_back: Span,
+    /// Slack that arriving jobs must leave for a pause, beyond the guards. It returns to zero when the queue empties.
+    pub owed_pause: Span,
     /// Whether the processor's thread sleeps in standby, so that leaving standby costs a wake-up too.
     pub is_parked: bool,
     /// Whether the processor has lost its core, so that no job with a deadline fits on it.

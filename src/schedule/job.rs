@@ -93,11 +93,11 @@ impl<T> Job<T> {
     }
 
     /// A job with the same key, work and stream, and other data. It has no guard and no lead.
-    pub fn with<U>(self, data: U) -> Job<U> {
+    pub fn without_reservation<U>(self, data: U) -> Job<U> {
         Job::new(self.key, self.work, self.stream(), data)
     }
 
-    /// Like `with`, but the new job also has the same guard and lead.
+    /// The same job with other data.
     #[inline]
     pub fn with_data<U>(&self, data: U) -> Job<U> {
         Job {

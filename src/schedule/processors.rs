@@ -94,7 +94,7 @@ impl<T> Processors<T> {
         self.all[id.0].charge(self.now, &mut self.stock);
         let processor = &self[id];
         let lateness = self.conditions.lateness;
-        let ready = self.ready_for(id, job.key) + processor.conditions.held_back;
+        let ready = self.ready_for(id, job.key) + processor.conditions.owed_pause;
         let demand = processor.queue.demand_with(job);
         let slack = demand.latest_start - ready;
         // The time that the driver has already lost may come out of the guards, but never out of all of them.
@@ -194,7 +194,7 @@ impl<T> Processors<T> {
         }
         if processor.is_empty() {
             processor.idle_since = self.now;
-            processor.conditions.held_back = Span::ZERO;
+            processor.conditions.owed_pause = Span::ZERO;
         }
         // A processor that is on and has more jobs stays busy, since the driver runs the next in this instant.
         if processor.is_empty() || !processor.is_on() {

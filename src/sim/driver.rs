@@ -100,8 +100,9 @@ impl Machine<'_, '_> {
 
     fn admit(&mut self, job: Arrival) {
         self.records.submitted(&job);
-        if let Err(Refused::NoRoom { job, .. } | Refused::NotUnit { job, .. }) =
-            self.dispatcher.handle_arrival(job.with(None))
+        if let Err(Refused::NoRoom { job, .. } | Refused::NotUnit { job, .. }) = self
+            .dispatcher
+            .handle_arrival(job.without_reservation(None))
         {
             self.records.refused(job.key, job.stream());
         }

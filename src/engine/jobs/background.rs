@@ -6,14 +6,15 @@
 //!
 //! # Fairness
 //!
-//! The order is that of start-time fair queueing, with a flow for each kind. Each job gets a *turn* in
-//! virtual time: the present, or the end of its kind's last turn if that is later. The job with the
-//! earliest turn goes first, and of equal turns the one with the earliest deadline. So a kind's backlog
-//! lies in the virtual future, and delays only that kind. A kind with no backlog waits for no other's.
+//! The order is that of start-time fair queueing, with a flow for each kind. Each job gets a *tag*,
+//! which is its start in virtual time: the present, or the time up to which its kind has been charged
+//! if that is later. The kind is then charged for the job's work. The job with the earliest tag goes
+//! first, and of equal tags the one with the earliest deadline. So a kind's backlog lies in the virtual
+//! future, and delays only that kind. A kind with no backlog waits for no other's.
 
 use super::entry::{Content, Queued};
 use crate::engine::tuning::{
-    LEAST_TURN, LONGEST_STANDSTILL_PART, LONGEST_TURN, LONGEST_UNKNOWN_TURN,
+    LARGEST_CHARGE, LARGEST_UNKNOWN_CHARGE, LEAST_CHARGE, LONGEST_STANDSTILL_PART,
 };
 use crate::schedule::tree::{Item, Stock, Summary, Tree};
 use crate::schedule::{JobKey, Span, Time};
@@ -25,16 +26,16 @@ pub(in crate::engine) type BackgroundStock<W> = Stock<Waiting<W>, LEAF>;
 
 /// A point in virtual time, which advances by the work that the background has started.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
-pub(in crate::engine) struct Turn(Span);
+pub(in crate::engine) struct Tag(Span);
 
-impl Turn {
-    /// The end of a turn that begins here, for so much `work`.
+impl Tag {
+    /// The time up to which a kind is charged for so much `work` with this tag.
     fn end_of(self, work: Span) -> Self {
-        Self(self.0 + work.min(LONGEST_TURN))
+        Self(self.0 + work.min(LARGEST_CHARGE))
     }
 }
 
-impl Summary for Turn {
+impl Summary for Tag {
     const EMPTY: Self = Self(Span::from_nanos(i64::MAX));
 
     /// The earliest.
@@ -45,42 +46,42 @@ impl Summary for Turn {
 
 pub(in crate::engine) struct Waiting<W> {
     job: Queued<W>,
-    turn: Turn,
+    tag: Tag,
 }
 
 impl<W> Item for Waiting<W> {
-    type Summary = Turn;
+    type Summary = Tag;
 
     fn key(&self) -> JobKey {
         self.job.key
     }
 
-    fn summary(&self) -> Turn {
-        self.turn
+    fn summary(&self) -> Tag {
+        self.tag
     }
 }
 
 /// One kind's place in virtual time.
 #[derive(Clone, Copy, Default)]
 pub(super) struct Flow {
-    /// Its latest turn, and the job that got it. That job may have started or been cancelled since.
-    last_turn: Turn,
+    /// Its latest tag, and the job that got it. That job may have started or been cancelled since.
+    last_tag: Tag,
     last_job: Option<JobKey>,
-    /// When that turn ends.
-    next_turn: Turn,
-    /// When the latest turn ends that a job was given ahead of the kind's backlog.
-    ahead_until: Turn,
+    /// The time up to which the kind has been charged.
+    next_tag: Tag,
+    /// The same for the jobs that have gone ahead of the kind's backlog.
+    ahead_until: Tag,
     /// The earliest deadline of its present backlog.
     first_deadline: Time,
 }
 
 impl Flow {
-    /// The turn of a job that goes ahead of the kind's backlog. Such jobs follow each other, so that
-    /// a crowd of them cannot take the turns of other kinds.
-    fn take_turn_ahead(&mut self, work: Span, present: Turn) -> Turn {
-        let turn = self.ahead_until.max(present);
-        self.ahead_until = turn.end_of(work);
-        turn
+    /// The tag of a job that goes ahead of the kind's backlog. Such jobs follow each other, so that
+    /// a crowd of them cannot take the shares of other kinds.
+    fn take_tag_ahead(&mut self, work: Span, present: Tag) -> Tag {
+        let tag = self.ahead_until.max(present);
+        self.ahead_until = tag.end_of(work);
+        tag
     }
 }
 
@@ -95,10 +96,10 @@ pub(in crate::engine) struct Background<W> {
     /// In deadline order.
     jobs: Tree<Waiting<W>, LEAF>,
     stock: BackgroundStock<W>,
-    /// The turn of the job that was last taken from the head.
-    present: Turn,
-    /// The end of the latest turn that has been given out.
-    horizon: Turn,
+    /// The tag of the job that was last taken from the head.
+    present: Tag,
+    /// The latest time up to which any kind has been charged.
+    horizon: Tag,
     waiting: u64,
     running: u64,
     /// When a job last started, or came to an empty queue.
@@ -114,8 +115,8 @@ impl<W> Background<W> {
         Self {
             jobs: Tree::new(),
             stock: Stock::default(),
-            present: Turn::default(),
-            horizon: Turn::default(),
+            present: Tag::default(),
+            horizon: Tag::default(),
             waiting: 0,
             running: 0,
             moved_at: Time::ZERO,
@@ -133,11 +134,11 @@ impl<W> Background<W> {
         self.waiting as usize
     }
 
-    /// The job whose turn it is.
+    /// The job that goes first.
     #[inline]
     pub fn head(&self) -> Option<&Queued<W>> {
         let earliest = self.jobs.summary();
-        let first = self.jobs.first_where(|turn| turn == earliest)?;
+        let first = self.jobs.first_where(|tag| tag == earliest)?;
         Some(&first.job)
     }
 
@@ -151,66 +152,66 @@ impl<W> Background<W> {
     pub(super) fn has_overdue_backlog(&self, flow: &Flow, now: Time) -> bool {
         let is_behind = self.most_urgent().is_some_and(|job| job.key.deadline < now);
         let is_last_waiting = || flow.last_job.is_some_and(|key| self.get(key).is_some());
-        is_behind && (flow.last_turn > self.present || is_last_waiting())
+        is_behind && (flow.last_tag > self.present || is_last_waiting())
     }
 
     /// Adds a job behind the backlog of its kind, whose `flow` this is.
     pub(super) fn insert(&mut self, job: Queued<W>, flow: &mut Flow, now: Time) {
-        let start = flow.next_turn.max(self.present);
+        let start = flow.next_tag.max(self.present);
         let backlog = start.0 - self.present.0;
         // Jobs of unknown cost count for more, the more of them there are. So a kind's first few can
         // go ahead of a long backlog, and a crowd of them cannot.
         let length = if job.work > Span::ZERO {
             job.work
         } else {
-            backlog.clamp(LEAST_TURN, LONGEST_UNKNOWN_TURN)
+            backlog.clamp(LEAST_CHARGE, LARGEST_UNKNOWN_CHARGE)
         };
         // A job that is more urgent than all of its kind's backlog, and can still be on time, overtakes
         // that backlog. Its kind pays for it at the back.
-        let turn = if start == self.present {
+        let tag = if start == self.present {
             flow.first_deadline = job.key.deadline;
             start
         } else if (now..flow.first_deadline).contains(&job.key.deadline) {
             flow.first_deadline = job.key.deadline;
-            flow.take_turn_ahead(length, self.present)
+            flow.take_tag_ahead(length, self.present)
         } else {
             start
         };
-        self.give_turn(Waiting { job, turn }, start.end_of(length), flow, now);
+        self.add_tagged(Waiting { job, tag }, start.end_of(length), flow, now);
     }
 
-    /// Adds a job again, whose turn was too short for its work. The turns of its kind's backlog are
-    /// too short as well, so it goes ahead of that backlog.
+    /// Adds a job again, whose kind was charged too little for it. The charges for that kind's backlog
+    /// are too small as well, so it goes ahead of that backlog.
     pub(super) fn insert_corrected(&mut self, job: Queued<W>, flow: &mut Flow, now: Time) {
-        let turn = flow.take_turn_ahead(job.work, self.present);
-        let end = turn.end_of(job.work);
-        self.give_turn(Waiting { job, turn }, end, flow, now);
+        let tag = flow.take_tag_ahead(job.work, self.present);
+        let end = tag.end_of(job.work);
+        self.add_tagged(Waiting { job, tag }, end, flow, now);
     }
 
     /// Adds a job, and has its kind pay with virtual time up to `paid_until`.
-    fn give_turn(&mut self, waiting: Waiting<W>, paid_until: Turn, flow: &mut Flow, now: Time) {
-        if waiting.turn >= flow.last_turn {
-            flow.last_turn = waiting.turn;
+    fn add_tagged(&mut self, waiting: Waiting<W>, paid_until: Tag, flow: &mut Flow, now: Time) {
+        if waiting.tag >= flow.last_tag {
+            flow.last_tag = waiting.tag;
             flow.last_job = Some(waiting.job.key);
         }
-        flow.next_turn = flow.next_turn.max(paid_until);
+        flow.next_tag = flow.next_tag.max(paid_until);
         self.horizon = self.horizon.max(paid_until);
         self.add(waiting, now);
     }
 
-    /// Returns an entry that a lane has taken to the front. What is left of a group has had its turn,
+    /// Returns an entry that a lane has taken to the front. What is left of a group has had its share,
     /// and lets other kinds go first.
     pub(super) fn put_back(&mut self, job: Queued<W>, now: Time) {
-        let turn = match job.data.content {
-            Content::Group(_) => Turn(self.present.0 + LONGEST_UNKNOWN_TURN),
+        let tag = match job.data.content {
+            Content::Group(_) => Tag(self.present.0 + LARGEST_UNKNOWN_CHARGE),
             _ => self.present,
         };
-        self.horizon = self.horizon.max(turn);
+        self.horizon = self.horizon.max(tag);
         self.pace.taken = self.pace.taken.saturating_sub(1);
-        self.add(Waiting { job, turn }, now);
+        self.add(Waiting { job, tag }, now);
     }
 
-    /// Changes a job, which keeps its turn.
+    /// Changes a job, which keeps its tag.
     pub(super) fn edit<R>(&mut self, key: JobKey, how: impl FnOnce(&mut Queued<W>) -> R) -> R {
         let mut waiting = self.jobs.remove(key, &mut self.stock).expect("it is there");
         let result = how(&mut waiting.job);
@@ -220,15 +221,15 @@ impl<W> Background<W> {
 
     pub(super) fn remove(&mut self, key: JobKey) -> Option<Queued<W>> {
         let earliest = self.jobs.summary();
-        let Waiting { job, turn } = self.jobs.remove(key, &mut self.stock)?;
+        let Waiting { job, tag } = self.jobs.remove(key, &mut self.stock)?;
         self.waiting -= 1;
         self.pace.taken += 1;
         self.is_starved = false;
         if self.waiting == 0 {
             // With nobody waiting, no kind owes another anything.
             self.present = self.horizon;
-        } else if turn == earliest {
-            self.present = self.present.max(turn);
+        } else if tag == earliest {
+            self.present = self.present.max(tag);
         }
         Some(job)
     }
@@ -242,9 +243,11 @@ impl<W> Background<W> {
         self.running -= 1;
     }
 
-    /// When a further processor is needed, unless a job starts before. The waiting jobs must all fit in
-    /// half the time that is left, both at the pace so far and if each takes as long as the last start
-    /// is ago. `is_served` tells whether a busy lane will get to them.
+    /// When a further processor is needed, unless a job starts before then.
+    ///
+    /// The waiting jobs should all fit in half of the most urgent job's slack, which gives each of them
+    /// a time. Help is needed once the running job has taken longer than that, or the jobs so far have
+    /// on average. `is_served` tells whether a busy lane will get to the queue.
     pub(super) fn needs_help_at(&self, is_served: bool, thread_start: Span) -> Time {
         let may_need = self.recruited < self.waiting && !self.is_starved;
         let Some(urgent) = self.most_urgent().filter(|_| may_need) else {
@@ -266,7 +269,7 @@ impl<W> Background<W> {
         (self.moved_at + by_last_start.max(least)).min(self.pace.since + by_pace.max(least))
     }
 
-    /// Notes the answer to its need: whether any processor was idle.
+    /// Hears whether an idle processor was found, when the queue needed help.
     pub fn handle_help(&mut self, any_idle: bool, now: Time) {
         self.is_starved = !any_idle;
         self.restart_clocks(now);
@@ -276,8 +279,8 @@ impl<W> Background<W> {
         self.is_starved
     }
 
-    /// Whether a busy processor should get a lane for it, if it has the free slack.
-    pub fn wants_any(&self) -> bool {
+    /// Whether a busy processor should get a lane for the queue, if it has the free slack.
+    pub fn wants_busy_processor(&self) -> bool {
         self.is_starved && self.recruited == 0
     }
 

@@ -33,7 +33,7 @@ impl Label {
             Self::Site { place, closure } => (ptr::from_ref(place).addr(), closure),
             Self::Name(name) => (name.as_ptr().addr(), !name.len()),
             Self::Row(row) => (0, row.into()),
-            Self::Others => (0, u16::MAX.into()),
+            Self::Others => (0, usize::MAX - 1),
             Self::Look => (0, usize::MAX),
         }
     }

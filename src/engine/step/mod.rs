@@ -25,6 +25,13 @@ pub(crate) enum Progress {
     More,
 }
 
+/// Who takes the next step. Only a spawner opens groups, and so needs the memory for one.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum Caller {
+    Spawner,
+    Other,
+}
+
 /// As many wakes as one step has the memory for.
 #[cfg(unix)]
 pub(crate) type Wakes =
@@ -52,7 +59,7 @@ impl<H: Host> Engine<H> {
             is_draining: false,
             is_stopped: false,
         };
-        while let Some(shortage) = engine.shortage(false) {
+        while let Some(shortage) = engine.shortage(Caller::Other) {
             engine.restock(&mut Preallocation::allocate(shortage));
         }
         Ok(engine)
@@ -100,9 +107,8 @@ impl<H: Host> Engine<H> {
     }
 
     /// What must be handed to `restock` before the next event, so that it need not allocate.
-    pub fn shortage(&mut self, is_spawner: bool) -> Option<Shortage> {
-        // Only a spawner opens groups.
-        if is_spawner && self.jobs.open_groups.free_list().len() == 0 {
+    pub fn shortage(&mut self, caller: Caller) -> Option<Shortage> {
+        if caller == Caller::Spawner && self.jobs.open_groups.free_list().len() == 0 {
             return Some(Shortage::Groups);
         }
         let lanes = self.controllers.lanes().shortage().map(Shortage::Lanes);

@@ -131,7 +131,7 @@ impl<H: Host> Engine<H> {
     }
 
     /// Flushes, and has `is_drained` wait for every job accepted so far, and for the polls that are
-    /// woken from inside. One drain at a time.
+    /// woken meanwhile. One drain at a time.
     pub fn handle_drain(&mut self, now: Time) {
         self.step(
             now,

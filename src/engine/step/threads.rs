@@ -9,7 +9,8 @@ use crate::engine::jobs::Phase;
 use crate::engine::shutdown::{self, cancel_all};
 use crate::engine::tuning::CHORE_TIMEOUT;
 use crate::engine::workers::{
-    Awaited, Chores, Duty, Effect, Enrolment, LaneId, LaneReport, Observation, Outcome, Returned,
+    Awaited, ChoreUrgency, Chores, Duty, Effect, Enrolment, LaneId, LaneReport, Observation,
+    Outcome, Returned,
 };
 use crate::schedule::{ProcessorId, Time};
 
@@ -28,7 +29,7 @@ impl<H: Host> Engine<H> {
         returned: Returned<H::Work>,
     ) -> Outcome<H> {
         if report.left_chores {
-            self.housekeeping.handle_chores(false, now);
+            self.housekeeping.handle_chores(ChoreUrgency::Normal, now);
         }
         self.jobs.accounts.keep(returned.spent);
         self.step(now, |engine| {
@@ -62,10 +63,10 @@ impl<H: Host> Engine<H> {
 
     /// Hears that chores are waiting. Returns false if the engine has stopped, and the caller must
     /// do them.
-    pub fn handle_chores(&mut self, now: Time, are_urgent: bool) -> bool {
+    pub fn handle_chores(&mut self, now: Time, urgency: ChoreUrgency) -> bool {
         if !self.is_stopped {
             self.step(now, |engine| {
-                engine.housekeeping.handle_chores(are_urgent, now);
+                engine.housekeeping.handle_chores(urgency, now);
             });
         }
         !self.is_stopped

@@ -19,7 +19,7 @@ pub(in crate::engine) const SUPPLY_OF_WORK: Span = ms(1);
 pub(in crate::engine) const LONGEST_BATCHED_JOB: Span = us(120);
 /// A larger budget might bring a lane near `RLIMIT_RTTIME`, which is checked only in a turn.
 pub(in crate::engine) const LARGEST_BATCHED_BUDGET: Span = ms(5);
-/// Taking up and timing one job of a batch, several times over.
+/// What a batch allows for starting and timing one job. It is several times the true cost.
 pub(in crate::engine) const MEMBER_COST: Span = Span::from_nanos(500);
 /// How far behind its plan a batch may fall before its lane must take a turn.
 pub(in crate::engine) const MOST_DRIFT: Span = us(50);
@@ -48,7 +48,7 @@ pub(in crate::engine) const MOST_SATURATION: Span = SATURATED_AFTER.doubled();
 
 // Groups.
 
-/// Beside a longer job, a step of its own is little.
+/// The longest job that joins a group. For a longer one, a step of its own adds little.
 pub(in crate::engine) const LARGEST_MEMBER: Span = us(60);
 /// A processor can wake up to this much earlier for a group's unused credit.
 pub(in crate::engine) const LARGEST_CREDIT: Span = ms(1);

@@ -7,7 +7,7 @@ use crate::schedule::Span;
 
 /// The kernel charges interrupts to whichever thread they hit, so less than this is no overrun.
 pub(crate) const TOLERANCE: Span = us(100);
-/// Reading the clocks around a job.
+/// What it costs to read the clocks around a job.
 pub(in crate::engine) const TIMING_COST: Span = us(1);
 /// How long a job may run past its time while the jobs behind it have no slack to spare.
 pub(in crate::engine) const SHORTEST_GRACE: Span = us(200);

@@ -10,7 +10,7 @@ use crate::schedule::Span;
 pub(in crate::engine) const PAUSE_COST: Span = us(100);
 /// A shorter pause would lose too much of its length to that cost.
 pub(in crate::engine) const SHORTEST_PAUSE: Span = us(400);
-/// Of a pause within a job, which is at ordinary priority meanwhile.
+/// The longest pause within a job. The job has ordinary priority meanwhile, and so may lose its core.
 pub(in crate::engine) const LONGEST_PAUSE: Span = ms(3);
 /// Only a lane that runs on for longer than this can come near `RLIMIT_RTTIME`.
 pub(in crate::engine) const LONG_RUN: Span = ms(10);
@@ -24,7 +24,7 @@ pub(in crate::engine) const RUN_LIMIT_EXTRA_PART: u64 = 4;
 
 /// The share of a limit that pacing leaves unused, for bursts, debt and the supervisor.
 pub(in crate::engine) const UNUSED_LIMIT_SHARE: f64 = 0.25;
-/// Of the real-time limit it leaves at most this much of a core. The usual limit is 95%.
+/// Under the real-time limit, pacing leaves at most this much of a core. The usual limit is 95%.
 pub(in crate::engine) const MOST_UNUSED_REAL_TIME: f64 = 0.025;
 /// The bucket's size, as a share of a period's unused time. The rest of that time covers debt.
 pub(in crate::engine) const BUCKET_SHARE_OF_UNUSED: f64 = 0.4;

@@ -1,4 +1,4 @@
-//! The engine's tuning constants, each with its reason. docs/architecture.md has the glossary.
+//! The engine's tuning constants, each with its reason. docs/glossary.md explains the terms.
 //!
 //! A name with `PART` in it is a divisor: 4 stands for a quarter.
 
@@ -7,10 +7,10 @@ mod budgets;
 mod leeway;
 mod limits;
 mod overload;
+#[cfg(unix)]
+pub(super) mod reactor;
 mod steps;
 mod threads;
-#[cfg(unix)]
-pub(super) mod watch;
 
 use crate::schedule::Span;
 pub(super) use batches::*;

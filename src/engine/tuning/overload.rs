@@ -14,11 +14,11 @@ pub(in crate::engine) const LENT_TO_LIGHT_KINDS: Span = us(500);
 // The background's virtual time.
 
 /// What a kind's first job of unknown cost counts for: about as much as the shortest job.
-pub(in crate::engine) const LEAST_TURN: Span = us(10);
+pub(in crate::engine) const LEAST_CHARGE: Span = us(10);
 /// What each of a crowd of them counts for. More would starve a crowd of tiny jobs beside long ones.
-pub(in crate::engine) const LONGEST_UNKNOWN_TURN: Span = ms(1);
+pub(in crate::engine) const LARGEST_UNKNOWN_CHARGE: Span = ms(1);
 /// No job counts for more, so that a wild budget neither starves its kind nor overflows the clock.
-pub(in crate::engine) const LONGEST_TURN: Span = ms(1000);
+pub(in crate::engine) const LARGEST_CHARGE: Span = ms(1000);
 
 // Serving the background.
 

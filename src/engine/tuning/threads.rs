@@ -13,15 +13,15 @@ pub(in crate::engine) const SHORT: Span = ms(2);
 pub(in crate::engine) const TIGHT: Span = us(500);
 /// Starting a thread once in this long is too little to matter.
 pub(crate) const LONG_GAP: Span = ms(1000);
-/// Between the supervisor's slices of a crowd of releases, so that lanes get to run meanwhile.
+/// The time between the supervisor's slices of a crowd of releases, so that lanes get to run meanwhile.
 pub(in crate::engine) const BETWEEN_SLICES: Span = us(100);
 /// What a turn with no slack admits beyond the jobs that it has run, so that a crowd is worked off.
 pub(in crate::engine) const FEW_RELEASES: usize = 2;
-/// Between attempts to start a thread. Limits on threads are mostly brief.
+/// The time between attempts to start a thread. Limits on threads are mostly brief.
 pub(in crate::engine) const RETRY_AFTER: Span = ms(2);
 /// After this long without a thread, a processor's jobs are cancelled, so that no `join` hangs.
 pub(in crate::engine) const GIVE_UP_AFTER: Span = ms(1000);
-/// With this many demoted jobs, a processor starts only kinds that keep to their budgets. Jobs that
+/// With this many demoted jobs, a processor starts only kinds that have none of them. Jobs that
 /// wait for other jobs do not count, since they would then wait for themselves.
 pub(in crate::engine) const MOST_STUCK: usize = 128;
 /// With this many threads, not counting those either, it takes no further job.
@@ -49,9 +49,9 @@ pub(in crate::engine) const CHORE_BUNDLING: Span = ms(1);
 pub(in crate::engine) const CHORE_TIMEOUT: Span = ms(4);
 /// Each active housekeeper adds this to that, since a crowd may only be waiting for a core.
 pub(in crate::engine) const CHORE_TIMEOUT_A_THREAD: Span = us(250);
-/// The patience for a chore that somebody waits for. Starting a thread takes about as long.
+/// The timeout for a chore that somebody waits for. Starting a thread takes about as long.
 pub(in crate::engine) const URGENT_CHORE_TIMEOUT: Span = us(150);
-/// After so many failures in a row, the want of threads is no passing one.
+/// After so many failures in a row, threads are taken to be lacking for good.
 pub(in crate::engine) const FAILED_STARTS_TO_STRAND: u64 = 3;
 /// Attempts to start a housekeeper slow down to this, so that a lasting limit costs few wake-ups.
 pub(in crate::engine) const SLOWEST_HOUSEKEEPER_RETRY: Span = ms(100);

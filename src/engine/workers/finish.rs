@@ -70,7 +70,7 @@ impl Times {
         let timed = if run.demotion.is_some() {
             elapsed
         } else {
-            elapsed.min(run.held.or_zero())
+            elapsed.min(run.on_top.or_zero())
         };
         let on_top = (timed - job.lock_wait).or_zero();
         let cpu = job.cpu.map(|cpu| cpu.min(elapsed));
@@ -162,7 +162,7 @@ fn count_losses<H: Host>(
         }
     }
     // The lane can also be stalled on its way to the job, or from it.
-    losses.taken += (run.held - times.elapsed - TOLERANCE).or_zero();
+    losses.taken += (run.on_top - times.elapsed - TOLERANCE).or_zero();
 }
 
 /// What the job's kind should learn. For a learned budget that is the job's cost. For a declared one

@@ -24,6 +24,15 @@ pub(crate) struct Chores {
     pub taken: u32,
 }
 
+/// How soon a housekeeper must come for a chore.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub(crate) enum ChoreUrgency {
+    /// The engine may wait a little for further chores, so that they share a wake-up.
+    Normal,
+    /// A job or a future is waiting for the chore.
+    Urgent,
+}
+
 /// Chores for which no housekeeper has been woken or started yet.
 #[derive(Clone, Copy)]
 struct Owed {
@@ -103,13 +112,13 @@ impl Housekeeping {
         self.check.map_or(Time::NEVER, |check| check.at)
     }
 
-    /// Hears of new chores. They are urgent if somebody is waiting for them.
-    pub fn handle_chores(&mut self, are_urgent: bool, now: Time) {
+    /// Hears of new chores.
+    pub fn handle_chores(&mut self, urgency: ChoreUrgency, now: Time) {
         let owed = self.owed.get_or_insert(Owed {
             since: now,
             is_urgent: false,
         });
-        owed.is_urgent |= are_urgent;
+        owed.is_urgent |= urgency == ChoreUrgency::Urgent;
     }
 
     /// Calls a housekeeper for the chores that are owed one, unless they can wait for a later step.
@@ -142,7 +151,7 @@ impl Housekeeping {
     /// The supervisor's check of the chores, in each of its steps.
     pub fn check(&mut self, chores: Chores, now: Time) -> Option<Effect> {
         if self.check.is_none() && chores.any_waiting {
-            self.handle_chores(false, now);
+            self.handle_chores(ChoreUrgency::Normal, now);
         }
         let check = self.check.take_if(|check| check.at <= now)?;
         if !chores.any_waiting {

@@ -95,7 +95,7 @@ pub(super) struct Run {
     pub cpu_before: Span,
     pub start: Time,
     /// How long it had been on top, as of `since`.
-    pub held: Span,
+    pub on_top: Span,
     pub since: Time,
     /// The supervisor does not inspect it before this. It is `NEVER` during an inspection.
     pub inspect_after: Time,
@@ -106,20 +106,20 @@ pub(super) struct Run {
     pub joining_since: Option<Time>,
     /// How long its earlier waits for other jobs took.
     pub joined: Span,
-    /// How long it has gone on at ordinary priority, for its processor's pauses. `held` leaves that out.
+    /// How long it has gone on at ordinary priority, for its processor's pauses. `on_top` leaves that out.
     pub paused: Span,
 }
 
 impl Run {
     /// When its time runs out if it stays on top.
     pub fn expiry(&self) -> Time {
-        self.since + self.allowed - self.held
+        self.since + self.allowed - self.on_top
     }
 
     /// When it is likely to end, going by its kind's typical cost if that has been learned.
     pub fn expected_end(&self) -> Time {
         if self.spec.is_learned() && self.budget.is_some() && !self.is_batch {
-            self.since + self.spec.budget - self.held
+            self.since + self.spec.budget - self.on_top
         } else {
             self.expiry()
         }
@@ -133,9 +133,9 @@ impl Run {
         self.key.deadline - self.key.arrival
     }
 
-    /// Adds the time since `since` to `held`.
+    /// Adds the time since `since` to `on_top`.
     pub fn stop_clock(&mut self, now: Time) {
-        self.held += (now - self.since).or_zero();
+        self.on_top += (now - self.since).or_zero();
         self.since = now;
     }
 }

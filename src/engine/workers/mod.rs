@@ -61,8 +61,8 @@ mod watchdog;
 
 pub(super) use controllers::Controllers;
 pub(crate) use finish::{Finished, LaneReport, Returned};
-pub(crate) use housekeeping::Chores;
 pub(super) use housekeeping::Housekeeping;
+pub(crate) use housekeeping::{ChoreUrgency, Chores};
 pub(crate) use joins::Awaited;
 pub(crate) use lanes::{Class, Effect, Enrolment, LaneId, Wait};
 pub(super) use lanes::{Lane, Lanes};

@@ -53,7 +53,7 @@ impl Pauses {
         bucket.account(false, queues.now());
         let wanted = bucket.pause();
         if wanted <= queues.now() || (queues.is_prompt(self.id) && bucket.can_put_off()) {
-            queues.adjust(self.id, |conditions| conditions.held_back = Span::ZERO);
+            queues.adjust(self.id, |conditions| conditions.owed_pause = Span::ZERO);
             return Time::ZERO;
         }
         let start = queues.costs().start;
@@ -62,12 +62,12 @@ impl Pauses {
         // otherwise take the slack that each job reserved for pauses, before it added up to one.
         let is_owed = until < wanted && bucket.overdraft_left() < Span::ZERO;
         // They leave no more than the queue has work, since a light load is not what ran up the debt.
-        let held_back = if is_owed {
+        let owed_pause = if is_owed {
             start + (wanted - queues.now()).min(queues.demand(self.id).work)
         } else {
             Span::ZERO
         };
-        queues.adjust(self.id, |conditions| conditions.held_back = held_back);
+        queues.adjust(self.id, |conditions| conditions.owed_pause = owed_pause);
         if until <= queues.now() + SHORTEST_PAUSE {
             return Time::ZERO;
         }
@@ -118,7 +118,7 @@ impl Pauses {
             top.paused += length;
             reserve_rest(queues, top, length);
             self.until = Some(now + length);
-            queues.adjust(self.id, |conditions| conditions.held_back = Span::ZERO);
+            queues.adjust(self.id, |conditions| conditions.owed_pause = Span::ZERO);
             for run in stack.runs() {
                 lanes.set_class(run.lane, Class::Normal);
             }

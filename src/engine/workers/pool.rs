@@ -171,7 +171,7 @@ impl Pool {
         }
     }
 
-    /// Gets the free lane that is quickest to have on its way, in `class`.
+    /// Wakes the free lane that can come soonest, and puts it in `class`.
     pub fn summon<H: Host>(&mut self, lanes: &mut Lanes<H>, class: Class, now: Time) {
         let rank = |free: &&mut Free| match free.state {
             State::New { .. } | State::Woken(_) | State::Returning => 0,

@@ -53,12 +53,13 @@ impl Stack {
         background.any(|run| run.key.deadline > time)
     }
 
-    /// Whether a background job has been kept off the core for a good part of its time.
-    pub fn holds_back_background(&self, now: Time) -> bool {
+    /// Whether the bottom job is from the background, and has been kept off the core for a good part
+    /// of its window.
+    pub fn has_starved_background(&self, now: Time) -> bool {
         self.runs.first().is_some_and(|run| {
             let is_top = self.runs.len() == 1;
             let timed_until = if is_top { run.since } else { now };
-            let kept_off = timed_until - run.start - run.held;
+            let kept_off = timed_until - run.start - run.on_top;
             run.spec.background.is_some() && kept_off.times(KEPT_OFF_PART) > run.window()
         })
     }

@@ -84,7 +84,7 @@ pub(super) fn take_entry<H: Host>(
         awake_since: report.awake_since,
         cpu_before: report.cpu,
         start: now,
-        held: Span::ZERO,
+        on_top: Span::ZERO,
         since: now,
         inspect_after: now,
         cpu_seen: None,

@@ -103,7 +103,7 @@ pub(super) enum Verdict {
 
 pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
     run.stop_clock(now);
-    let used = seen.cpu.map_or(run.held, |cpu| cpu - run.cpu_before);
+    let used = seen.cpu.map_or(run.on_top, |cpu| cpu - run.cpu_before);
     let within_its_time = Verdict::Used(used.min(run.allowed));
     let cpu_last_time = run.cpu_seen.take();
     if !seen.in_job {
@@ -161,6 +161,6 @@ pub fn extension(
 
 /// Sees to it that the queue holds what is left of the run's time, and `more`.
 pub fn reserve_rest<H: Host>(queues: &mut Queues<H>, run: &Run, more: Span) {
-    let rest = (run.allowed - run.held).or_zero() + more;
+    let rest = (run.allowed - run.on_top).or_zero() + more;
     queues.reserve_at_least(run.processor, run.entry, rest);
 }

@@ -41,11 +41,10 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::snapshot::gather_lanes;
-use crate::engine::{DRAIN_TAIL, Fate, Phase};
+use crate::engine::{ChoreUrgency, DRAIN_TAIL, Fate, Phase};
 use crate::platform::{Latch, os, thread};
 use crate::runtime::threads::{
-    Chore, ChoreUrgency, Role, Shared, Threads, do_stranded_chores, take_helpers,
-    while_leaving_chores,
+    Chore, Role, Shared, Threads, do_stranded_chores, take_helpers, while_leaving_chores,
 };
 use crate::schedule::Span;
 

@@ -73,7 +73,7 @@ pub(super) fn on_surroundings(
          the limit, or split those jobs",
     );
     note_if(
-        status.is_crowded,
+        status.has_many_stuck,
         "a processor has 128 jobs stuck past their budgets, so others like them wait until one ends; \
          block elsewhere than in jobs",
     );

@@ -4,9 +4,10 @@
 
 use std::panic::resume_unwind;
 
+use crate::engine::ChoreUrgency;
 use crate::platform::{lend, os};
 use crate::runtime::job::catch;
-use crate::runtime::threads::{Chore, ChoreUrgency, current_executor, while_waiting};
+use crate::runtime::threads::{Chore, current_executor, while_waiting};
 
 /// Runs `code` with the application's CPUs, scheduling policy and signal mask, and returns its result.
 /// They are those of the thread that built the executor.

@@ -8,11 +8,11 @@ use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use super::blocking_queue::{AfterFailedStart, Growth, Next};
-use super::chores::{Chore, ChoreUrgency};
+use super::chores::Chore;
 use super::futures::as_blocking_call;
 use super::helpers::try_start_helper;
 use super::shared::Shared;
-use crate::engine::{LONG_GAP, Refusal};
+use crate::engine::{ChoreUrgency, LONG_GAP, Refusal};
 use crate::platform::{os, thread};
 use crate::runtime::job::{RunOutcome, Work, contain};
 use crate::schedule::JobId;

@@ -30,15 +30,6 @@ pub(in crate::runtime) enum Chore {
     Call(Box<dyn FnOnce() + Send>, TypeId),
 }
 
-/// How soon a housekeeper must come for a chore.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub(in crate::runtime) enum ChoreUrgency {
-    /// The engine may wait a little for further chores, so that they share a wake-up.
-    Normal,
-    /// A job or a future is waiting for the chore.
-    Urgent,
-}
-
 /// Chores of one kind are likely to take about as long as each other.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 struct Kind {

@@ -1,6 +1,6 @@
-//! An executor's table of descriptors: the engine's `Watch`, and the epoll sets that carry out its decisions.
+//! An executor's table of descriptors: the engine's `Reactor`, and the epoll sets that carry out its decisions.
 //!
-//! `engine/watch` explains classes and their modes. After `arm`, an event on an armed class wakes the watcher
+//! `engine/reactor` explains classes and their modes. After `arm`, an event on an armed class wakes the watcher
 //! thread, and an event on a listening class wakes the [`Listener`]. Nothing here runs user code or steps the
 //! engine, so any thread may hold the table's lock.
 
@@ -12,7 +12,7 @@ use arrayvec::ArrayVec;
 
 use super::waiters::FutureWaiter;
 use crate::engine::{
-    ClassId, ClassSet, Directions, Findings, Interest, Key, Outbox, Readiness, Sets, Watch,
+    ClassId, ClassSet, Directions, Findings, Interest, Key, Outbox, Reactor, Readiness, Sets,
 };
 use crate::platform::{Alarm, Membership, Poller, PollerWait};
 use crate::schedule::{ProcessorId, Time};
@@ -31,7 +31,7 @@ pub(super) enum Watching {
 }
 
 pub(super) struct Descriptors {
-    pub watch: Watch<FutureWaiter>,
+    pub reactor: Reactor<FutureWaiter>,
     pub poller: Poller,
     pub watcher: WatcherState,
     /// The watcher's end of the poller, until that thread takes it.
@@ -65,10 +65,10 @@ pub(super) enum IdleLane {
 }
 
 impl Descriptors {
-    pub fn new(watch: Watch<FutureWaiter>) -> io::Result<Self> {
+    pub fn new(reactor: Reactor<FutureWaiter>) -> io::Result<Self> {
         let (poller, wait) = Poller::new(ClassId::COUNT, MOST_EVENTS)?;
         Ok(Self {
-            watch,
+            reactor,
             poller,
             watcher: WatcherState::NotStarted,
             wait: Some(wait),
@@ -100,7 +100,7 @@ impl Descriptors {
             is_awake,
         };
         let now = clock();
-        self.watch.handle_look(now, &found, &mut self.poller, out);
+        self.reactor.handle_look(now, &found, &mut self.poller, out);
         now
     }
 
@@ -111,7 +111,7 @@ impl Descriptors {
         idle: Option<IdleLane>,
         alarm_of: impl Fn(ProcessorId) -> &'a Alarm,
     ) -> Listener {
-        let listening = self.watch.listening();
+        let listening = self.reactor.listening();
         if self.lane.is_none()
             && let Some(IdleLane::OnAlarm(processor)) = idle
         {
@@ -129,7 +129,7 @@ impl Descriptors {
             }
         }
 
-        let mut armed = self.watch.armed();
+        let mut armed = self.reactor.armed();
         let listener = match self.lane {
             Some(lane) => Listener::Lane(lane.processor),
             None if listening.is_empty() => Listener::Nobody,
@@ -138,7 +138,7 @@ impl Descriptors {
                 Listener::Watcher
             }
         };
-        for class in self.watch.classes().iter() {
+        for class in self.reactor.classes().iter() {
             self.poller.set_armed(class.index(), armed.contains(class));
         }
         listener

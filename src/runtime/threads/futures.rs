@@ -7,10 +7,10 @@ use std::cell::Cell;
 use std::sync::Arc;
 use std::time::Instant;
 
-use super::chores::{Chore, ChoreUrgency};
+use super::chores::Chore;
 use super::current::belongs_to;
 use super::shared::{Role, Shared};
-use crate::engine::{TaskId, Wake};
+use crate::engine::{ChoreUrgency, TaskId, Wake};
 use crate::platform::thread_local;
 use crate::runtime::job::{FutureState, Scheduler};
 use crate::schedule::Time;

@@ -43,7 +43,7 @@ mod waiters;
 mod watcher;
 
 pub(super) use blocking::spawn_blocking;
-pub(super) use chores::{Chore, ChoreUrgency};
+pub(super) use chores::Chore;
 pub(super) use current::{current_executor, current_job, while_joining, while_waiting};
 pub(super) use helpers::take_helpers;
 pub(super) use host::Live;

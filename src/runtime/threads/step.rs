@@ -13,14 +13,17 @@ use std::time::Duration;
 
 use parking_lot::MutexGuard;
 
-use super::chores::{Chore, ChoreUrgency};
+use super::chores::Chore;
 use super::host::Live;
 use super::lane_thread::LaneThread;
 use super::lock_wait::off_budget;
 use super::shared::{Role, Shared};
 use super::state::State;
 use super::subscribers::Event;
-use crate::engine::{Class, Discard, Effect, Engine, Host, LaneId, Preallocation, Progress, Wait};
+use crate::engine::{
+    Caller, ChoreUrgency, Class, Discard, Effect, Engine, Host, LaneId, Preallocation, Progress,
+    Wait,
+};
 use crate::platform::{self, os};
 use crate::schedule::{ProcessorId, Time};
 
@@ -56,12 +59,16 @@ impl Shared {
         let mut deferred_wake = None;
         let mut discards = None;
         let place_in_queue = (role == Role::Spawner).then(|| self.queue_behind_spawners());
+        let caller = match role {
+            Role::Spawner => Caller::Spawner,
+            Role::Canceller | Role::Other => Caller::Other,
+        };
         let result = loop {
             let attempt = self.hold(|state| {
                 if let Some(preallocation) = &mut preallocation {
                     state.engine.restock(preallocation);
                 }
-                if let Some(shortage) = state.engine.shortage(role == Role::Spawner) {
+                if let Some(shortage) = state.engine.shortage(caller) {
                     return Err(shortage);
                 }
                 let event = event.take().expect("the loop ends once the event has run");
@@ -101,9 +108,8 @@ impl Shared {
 
     /// Tells the engine that chores are waiting. If the engine has stopped, the calling thread does them.
     pub(super) fn call_housekeeper(&self, urgency: ChoreUrgency) {
-        let is_urgent = urgency == ChoreUrgency::Urgent;
         let will_come = self.step(Role::Other, |state, now| {
-            state.engine.handle_chores(now, is_urgent)
+            state.engine.handle_chores(now, urgency)
         });
         if !will_come {
             self.chores.run_all();

@@ -7,11 +7,11 @@ use std::io;
 use std::sync::Arc;
 
 use super::affinity::{Affinity, CheckReason};
-use super::chores::{Chore, ChoreUrgency};
+use super::chores::Chore;
 use super::helpers::{HelperRequest, StartedThread, ThreadList, run_helper, spawn};
 use super::shared::{Role, Shared};
 use super::{current, futures, housekeeper, lane};
-use crate::engine::{Chores, Duty, Fate, LaneId, Observation};
+use crate::engine::{ChoreUrgency, Chores, Duty, Fate, LaneId, Observation};
 use crate::platform::{Alarm, os, thread};
 use crate::runtime::job::{Work, contain};
 use crate::schedule::{ProcessorId, Span};

@@ -1,4 +1,4 @@
-//! Drives the engine's `Watch` on real descriptors.
+//! Drives the engine's `Reactor` on real descriptors.
 //!
 //! Descriptors are sorted into *classes* by how long their events may be delayed, with one epoll set for
 //! each. A *look* asks one set for its events without blocking. Three kinds of thread look:
@@ -8,7 +8,7 @@
 //! - the *watcher* thread, which sleeps until an *armed* class has an event.
 //!
 //! Every change to the table goes through `update_table`, which ends by arming the sets and spawning the looks
-//! that the engine asks for. `engine/watch` argues from this that no event is lost or late.
+//! that the engine asks for. `engine/reactor` argues from this that no event is lost or late.
 
 use std::os::fd::RawFd;
 use std::sync::{Arc, Weak};
@@ -24,8 +24,8 @@ use super::helpers::start_helper;
 use super::shared::{Role, Shared};
 use super::waiters::{FutureWaiter, OperationId, WaiterOutbox};
 use crate::engine::{
-    ClassId, ClassSet, DescriptorWait, Direction, Due, Entered, Key, Label, Look, Origin, Request,
-    Tolerance, Volume, Watch,
+    ClassId, ClassSet, DescriptorWait, Direction, Due, Entered, Key, Label, Look, Origin, Reactor,
+    Request, Tolerance, Volume,
 };
 use crate::platform::{WakeReason, os};
 use crate::report::MissCause;
@@ -49,11 +49,11 @@ pub(in crate::runtime) struct BlockedOperation {
 pub(in crate::runtime) fn start_watching(shared: &Shared, raw: RawFd) -> io::Result<Key> {
     let mut watching = shared.descriptors.lock();
     if matches!(*watching, Watching::NotYet) {
-        let watch = Watch::new(shared.setup.break_even);
-        *watching = Watching::Open(Box::new(Descriptors::new(watch)?));
+        let reactor = Reactor::new(shared.setup.break_even);
+        *watching = Watching::Open(Box::new(Descriptors::new(reactor)?));
     }
     match &mut *watching {
-        Watching::Open(table) => Ok(table.watch.add(raw)),
+        Watching::Open(table) => Ok(table.reactor.add(raw)),
         _ => Err(stopped()),
     }
 }
@@ -63,7 +63,9 @@ pub(in crate::runtime) fn stop_watching(shared: &Arc<Shared>, key: Key) {
     let mut outbox = WaiterOutbox::<2>::default();
     update_table(shared, None, |table| {
         let now = now(shared);
-        table.watch.remove(now, key, &mut table.poller, &mut outbox);
+        table
+            .reactor
+            .remove(now, key, &mut table.poller, &mut outbox);
         now
     });
     outbox.wake_or_withdraw(shared);
@@ -99,9 +101,11 @@ pub(in crate::runtime) fn wait_for_event(
                 return tried_at;
             }
         }
-        let Descriptors { watch, poller, .. } = table;
-        watch.handle_drained(tried_at, key, blocked.direction, blocked.volume);
-        let enter = |wait| watch.add_wait(key, blocked.direction, wait, poller, &mut outbox);
+        let Descriptors {
+            reactor, poller, ..
+        } = table;
+        reactor.handle_drained(tried_at, key, blocked.direction, blocked.volume);
+        let enter = |wait| reactor.add_wait(key, blocked.direction, wait, poller, &mut outbox);
         outcome = wait.take().map(enter);
         tried_at
     });
@@ -126,7 +130,7 @@ pub(in crate::runtime) fn cancel_wait(
     let mut outbox = WaiterOutbox::<2>::default();
     if let Watching::Open(table) = &mut *shared.descriptors.lock() {
         let is_done = |waiter: &FutureWaiter| waiter.is_for(operation);
-        table.watch.withdraw(key, direction, is_done, &mut outbox);
+        table.reactor.withdraw(key, direction, is_done, &mut outbox);
     }
     outbox.wake_or_withdraw(shared);
 }
@@ -141,7 +145,7 @@ pub(in crate::runtime) fn note_write(
     let class = tolerance_here(future_state, Span::ZERO).class();
     update_table(shared, None, |table| {
         let now = shared.time_of(at);
-        table.watch.handle_write(now, key, class);
+        table.reactor.handle_write(now, key, class);
         now
     });
 }
@@ -210,7 +214,7 @@ fn handle_failed_start(shared: &Arc<Shared>, error: io::Error) {
     update_table(shared, None, |table| {
         let now = now(shared);
         table.watcher = WatcherState::Failed(io::Error::new(error.kind(), why));
-        table.watch.wake_all(now, &mut outbox);
+        table.reactor.wake_all(now, &mut outbox);
         now
     });
     outbox.wake_or_withdraw(shared);
@@ -226,7 +230,7 @@ fn main(shared: &Arc<Shared>) {
     let mut poller = None;
     update_table(shared, None, |table| {
         poller = table.wait.take();
-        table.watch.handle_thread_start();
+        table.reactor.handle_thread_start();
         now(shared)
     });
     let mut ready = ClassSet::ALL;
@@ -275,16 +279,16 @@ fn look(shared: &Arc<Shared>, looker: Looker) -> bool {
     let is_open = update_table(shared, None, |table| {
         let mut latest = now(shared);
         if let Some(margin) = margin {
-            table.watch.set_margin(margin);
+            table.reactor.set_margin(margin);
         }
         let classes = match looker {
             Looker::Job(look) => {
-                table.watch.handle_look_start(latest, look);
+                table.reactor.handle_look_start(latest, look);
                 ClassSet::only(look.class)
             }
-            Looker::Flush => table.watch.classes(),
-            Looker::ListeningLane => table.watch.listening(),
-            Looker::Watcher(ready) => table.watch.classes().intersection(ready),
+            Looker::Flush => table.reactor.classes(),
+            Looker::ListeningLane => table.reactor.listening(),
+            Looker::Watcher(ready) => table.reactor.classes().intersection(ready),
         };
         for class in classes.iter() {
             latest = table.look(class, is_awake, || now(shared), &mut outbox);
@@ -308,7 +312,7 @@ fn update_table(
     };
     let now = edit(table);
     let mut looks = ArrayVec::<Look, { ClassId::COUNT }>::new();
-    while let Some(look) = table.watch.poll_look(now) {
+    while let Some(look) = table.reactor.poll_look(now) {
         looks.push(look);
     }
     let listener = table.arm(idle, |id| shared.timer(id));
@@ -367,7 +371,7 @@ impl Work for LookJob {
         };
         update_table(&shared, None, |table| {
             let now = now(&shared);
-            table.watch.handle_look_refusal(now, self.look);
+            table.reactor.handle_look_refusal(now, self.look);
             table.poller.ring();
             now
         });

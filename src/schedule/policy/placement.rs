@@ -15,11 +15,11 @@ pub(crate) enum Placement {
     /// On this processor, which is awake and has the job's data in its cache.
     On(ProcessorId),
     /// On the processor with the least work, among the first `among` that the policy allows. The job stays
-    /// on `home` unless another processor has at least `by` less work.
+    /// on `home` unless another processor has at least `least_gain` less work.
     Spread {
         among: usize,
         home: ProcessorId,
-        by: Span,
+        least_gain: Span,
     },
 }
 
@@ -35,11 +35,15 @@ impl Placement {
         let chosen = match self {
             Self::ByPolicy => return None,
             Self::On(wanted) => allowed.find(|id| *id == wanted)?,
-            Self::Spread { among, home, by } => {
+            Self::Spread {
+                among,
+                home,
+                least_gain,
+            } => {
                 let usable = allowed.filter(|id| !processors[*id].is_closed());
                 usable.take(among).min_by_key(|id| {
                     let work = processors[*id].queue().demand().work;
-                    if *id == home { work - by } else { work }
+                    if *id == home { work - least_gain } else { work }
                 })?
             }
         };

@@ -1,4 +1,4 @@
-//! A virtual lane: the loop of `runtime/threads/lane.rs`, as a state machine in virtual time.
+//! A virtual lane: the loop of `runtime/threads/lane`, as a state machine in virtual time.
 //!
 //! The lane acts only when its thread wakes or has finished computing. It must then tell the kernel either
 //! to compute some more or to block it.

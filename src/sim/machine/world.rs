@@ -16,8 +16,8 @@ use super::journal::{Fact, Journal};
 use super::kernel::Kernel;
 use super::script::Act;
 use crate::engine::{
-    Chores, Config, Effect, Engine, Fate, Host, LaneId, Preallocation, Progress, Refusal, SLOTS,
-    Slot, TaskId, Ticket, Wait,
+    Caller, ChoreUrgency, Chores, Config, Effect, Engine, Fate, Host, LaneId, Preallocation,
+    Progress, Refusal, SLOTS, Slot, TaskId, Ticket, Wait,
 };
 use crate::report::Trace;
 use crate::schedule::{JobId, ProcessorId, SettingsError, Span, Time, Timers};
@@ -143,7 +143,7 @@ impl World {
     /// Gives the engine an event, and carries out its effects.
     #[inline]
     pub fn step<R>(&mut self, event: impl FnOnce(&mut Engine<Virtual>, Time) -> R) -> R {
-        while let Some(shortage) = self.engine.shortage(true) {
+        while let Some(shortage) = self.engine.shortage(Caller::Spawner) {
             self.engine.restock(&mut Preallocation::allocate(shortage));
         }
         #[cfg(all(test, not(drowse_model)))]
@@ -195,7 +195,7 @@ impl World {
         if self.chores.is_empty() {
             return;
         }
-        let will_come = self.step(|engine, now| engine.handle_chores(now, false));
+        let will_come = self.step(|engine, now| engine.handle_chores(now, ChoreUrgency::Normal));
         if !will_come {
             while self.take_chore().is_some() {}
         }

@@ -106,13 +106,15 @@ fn replay(
             );
         }
     };
-    jobs.iter().for_each(|job| records.submitted(job));
+    for job in &jobs {
+        records.submitted(job);
+    }
     let (mut queue, mut end) = (Queue::<Start>::new(), Time::ZERO);
     let stock = &mut QueueStock::default();
     let (empty, jobs): (Vec<_>, Vec<_>) = jobs.into_iter().partition(|job| job.work == Span::ZERO);
     for job in empty {
         end = job.key.arrival;
-        records.ran(ran(&job.with(None), ONLY, end));
+        records.ran(ran(&job.without_reservation(None), ONLY, end));
     }
     let (mut jobs, mut blocks) = (jobs.into_iter().peekable(), blocks.peekable());
     while let Some(block) = blocks.next() {
@@ -120,7 +122,7 @@ fn replay(
         let mut now = block.start;
         while now < block.end {
             while let Some(job) = jobs.next_if(|job| job.key.arrival <= now) {
-                queue.insert(job.with(None), stock);
+                queue.insert(job.without_reservation(None), stock);
             }
             let mut job = queue.pop(stock).expect("a block has work throughout");
             job.data.get_or_insert(now);

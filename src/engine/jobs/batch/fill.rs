@@ -124,15 +124,10 @@ fn allot_job<H: Host>(
     longest_run: Option<Span>,
     last_learned: &mut Option<LearnedBudget>,
 ) -> Option<Allotment> {
-    let budget = match *last_learned {
-        _ if !spec.is_learned() => spec.budget,
-        Some(last) if last.kind == spec.kind => last.budget,
-        _ => {
-            let budget = jobs.accounts.kinds().guess(spec)?;
-            let kind = spec.kind;
-            *last_learned = Some(LearnedBudget { kind, budget });
-            budget
-        }
+    let budget = if spec.is_learned() {
+        learned_budget(jobs, spec, last_learned)?
+    } else {
+        spec.budget
     };
     let expected = match longest_run {
         // The futures of one call site share an estimate, and one may be far dearer than the rest.
@@ -145,6 +140,22 @@ fn allot_job<H: Host>(
         budget,
         expected: expected + MEMBER_COST,
     })
+}
+
+/// What a job with a learned budget is given, if anything is known of its kind.
+#[inline]
+fn learned_budget<H: Host>(
+    jobs: &Jobs<H>,
+    spec: &JobSpec,
+    last: &mut Option<LearnedBudget>,
+) -> Option<Span> {
+    let kind = spec.kind;
+    if let Some(last) = last.filter(|last| last.kind == kind) {
+        return Some(last.budget);
+    }
+    let budget = jobs.accounts.kinds().guess(spec)?;
+    *last = Some(LearnedBudget { kind, budget });
+    Some(budget)
 }
 
 struct Filling<'a, H: Host> {
@@ -222,7 +233,8 @@ impl<H: Host> Filling<'_, H> {
     #[inline]
     fn needs_no_choice(&self, spec: &JobSpec) -> bool {
         let kinds = self.jobs.accounts.kinds();
-        if self.status.is_crowded || (self.status.has_demoted && kinds.has_demoted(spec)) {
+        let may_be_misjudged = self.status.has_demoted && kinds.has_demoted(spec);
+        if self.status.has_many_stuck || may_be_misjudged {
             return false;
         }
         if self.place == Place::Background {

@@ -15,7 +15,7 @@ use crate::engine::tuning::{
 use crate::report::MissCause;
 use crate::schedule::{Job, JobKey, Span, Time};
 
-/// How many idle futures a batch may hold beside those.
+/// How many idle futures a batch may hold, beside the entries that it has taken.
 pub(super) const MOST_IDLE_FUTURES: usize = 8;
 /// How many runs a batch can record, not counting those of groups.
 const MOST_RUNS: usize = 4 * MOST_JOBS_TAKEN;

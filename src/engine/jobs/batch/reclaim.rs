@@ -81,10 +81,9 @@ pub(in crate::engine) fn reclaim<H: Host>(
         Some(_) => Place::Background,
         None => Place::Processor(id),
     };
-    reclaimed.entry = match place {
-        Place::Background => entry,
-        Place::Processor(_) => reclaimed.entry,
-    };
+    if place == Place::Background {
+        reclaimed.entry = entry;
+    }
     let member = &batch.members[current.member];
     let running = running_entry(jobs, member, &current, &reclaimed);
     jobs.queues.replace_running(id, entry, running);

@@ -9,7 +9,7 @@ use crate::engine::host::Host;
 use crate::engine::jobs::entry::Queued;
 use crate::engine::jobs::kinds::Kinds;
 use crate::engine::jobs::queues::{Place, Queues};
-use crate::engine::tuning::{FIRST_INSPECTION, LONGEST_UNKNOWN_TURN, MISQUEUED_BY};
+use crate::engine::tuning::{FIRST_INSPECTION, LARGEST_UNKNOWN_CHARGE, MISQUEUED_BY};
 use crate::schedule::{Span, Time};
 
 /// How long the processor can give to the first background job, if it should start that after `wait`.
@@ -20,12 +20,13 @@ pub(in crate::engine) fn background_time<H: Host>(
 ) -> Option<Span> {
     let id = status.processor;
     let job = queues.background().head()?;
-    if status.is_crowded || !queues.is_open(id) {
+    if status.has_many_stuck || !queues.is_open(id) {
         return None;
     }
     let Some(first) = queues.processor(id).queue().head() else {
         return Some(Span::HORIZON);
     };
+    // A job that is late anyway can wait for those that have started.
     if status.is_stack_urgent && job.key.deadline < queues.now() {
         return None;
     }
@@ -104,8 +105,8 @@ pub(super) fn choose<H: Host>(
     Choice::Start(Start::new(job, budget, time_limit))
 }
 
-/// What a background job is now expected to take, if that is far more than it was queued with. Its turn
-/// is then too early, and it would start where there is too little time for it.
+/// What a background job is now expected to take, if that is far more than it was queued with. Its kind
+/// has then been charged too little, and it would start where there is too little time for it.
 fn corrected_work<H: Host>(
     queues: &Queues<H>,
     kinds: &Kinds,
@@ -123,11 +124,11 @@ fn corrected_work<H: Host>(
         estimate.mean()
     };
     let work = expected_work(job, queues.need(kinds, spec, job.key)?).max(with_long_runs);
-    let queued_with = job.work.max(LONGEST_UNKNOWN_TURN);
+    let queued_with = job.work.max(LARGEST_UNKNOWN_CHARGE);
     (work > queued_with.times(MISQUEUED_BY)).then_some(work)
 }
 
-/// Gives a job a new turn in the background, for so much `work`.
+/// Gives a job a new place in the background, for so much `work`.
 fn requeue<H: Host>(
     queues: &mut Queues<H>,
     kinds: &mut Kinds,

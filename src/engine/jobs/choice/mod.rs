@@ -33,7 +33,7 @@ pub(in crate::engine) struct ProcessorStatus {
     /// Whether a demoted job is computing there.
     pub has_demoted: bool,
     /// Whether so many jobs are stuck that only kinds with no stuck job may start.
-    pub is_crowded: bool,
+    pub has_many_stuck: bool,
     /// Whether the lane may leave a group that is being filled for later.
     pub lets_fill: bool,
 }
@@ -148,7 +148,7 @@ pub fn choose<H: Host>(jobs: &mut Jobs<H>, status: ProcessorStatus) -> Choice {
 #[inline]
 fn is_above_suspicion(kinds: &Kinds, spec: &JobSpec, status: ProcessorStatus) -> bool {
     let may_have_overrun = status.has_overruns() && !kinds.estimate(spec).is_nothing();
-    let adds_to_crowd = status.is_crowded && kinds.has_demoted(spec);
+    let adds_to_crowd = status.has_many_stuck && kinds.has_demoted(spec);
     !spec.is_learned() && !may_have_overrun && !adds_to_crowd
 }
 

@@ -43,7 +43,7 @@ pub(super) fn must_go_last<H: Host>(
     let spec = &first.data.spec;
     let need = queues.need(kinds, spec, first.key)?;
     let work = expected_work(first, need);
-    if kinds.is_misjudged(spec) || (status.is_crowded && kinds.has_demoted(spec)) {
+    if kinds.is_misjudged(spec) || (status.has_many_stuck && kinds.has_demoted(spec)) {
         return Some(work);
     }
     // The estimate for a declared budget is of the excess already.

@@ -53,7 +53,7 @@ impl<H: Host> Queues<H> {
             Placement::Spread {
                 among: usize::MAX,
                 home,
-                by: WORTH_MOVING,
+                least_gain: WORTH_MOVING,
             }
         } else {
             self.turn_of.map_or(Placement::ByPolicy, Placement::On)
@@ -136,7 +136,7 @@ impl<H: Host> Queues<H> {
             Placement::ByPolicy if self.crowd_needs > 1 => Placement::Spread {
                 among: self.crowd_needs,
                 home: self.schedule.first_choice(job.stream()),
-                by: WORTH_MOVING,
+                least_gain: WORTH_MOVING,
             },
             Placement::ByPolicy => return Err(job),
             asked => asked,

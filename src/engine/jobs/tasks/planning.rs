@@ -17,12 +17,17 @@ use crate::engine::tuning::{OVERLOAD_MEMORY, SLICE};
 use crate::schedule::{Span, Time};
 
 impl<H: Host> Tasks<H> {
-    /// Releases a task that has no entry in the timetable any more. A poll is to start `by` then.
-    pub fn release(&mut self, jobs: &mut Jobs<H>, at: TaskIndex, by: Time) -> Option<Place> {
-        let task = &mut self.table[at.0];
+    /// Releases a task that has no entry in the timetable any more. A poll is to start by `start_by`.
+    pub fn release(
+        &mut self,
+        jobs: &mut Jobs<H>,
+        index: TaskIndex,
+        start_by: Time,
+    ) -> Option<Place> {
+        let task = &mut self.table[index.0];
         let planned = task.planned.take();
         if task.spec.is_poll() {
-            return task.release_poll(jobs, Wake::from_outside(planned?), by, self.phase);
+            return task.release_poll(jobs, Wake::from_outside(planned?), start_by, self.phase);
         }
         // A release that was never planned is from a backlog, and has waited until now for the last run.
         match task.release_run(jobs, planned.is_none().then(|| jobs.now())) {
@@ -35,7 +40,7 @@ impl<H: Host> Tasks<H> {
             }
             _ => {}
         }
-        self.proceed(jobs, at);
+        self.proceed(jobs, index);
         None
     }
 

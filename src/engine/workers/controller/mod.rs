@@ -103,8 +103,8 @@ impl Controller {
         self.running.status(self.pool.joining(), now)
     }
 
-    pub fn is_crowded(&self) -> bool {
-        self.running.is_crowded(self.pool.joining())
+    pub fn has_many_stuck(&self) -> bool {
+        self.running.has_many_stuck(self.pool.joining())
     }
 
     /// Brings the lanes and timers in line with the queue. Returns when the processor next needs
@@ -150,7 +150,7 @@ impl Controller {
     /// Takes on a background job that needs a processor, or gives it up, by the slack that is left.
     #[inline]
     fn review_recruitment<H: Host>(&mut self, queues: &mut Queues<H>) {
-        if self.is_recruited || queues.background().wants_any() {
+        if self.is_recruited || queues.background().wants_busy_processor() {
             let wake_cost = queues.schedule().wake_cost(self.id);
             let status = self.status(queues.now());
             let has_time = background_time(queues, status, wake_cost).is_some();
@@ -218,7 +218,7 @@ impl Controller {
     /// Whether the processor has nothing to do, and could have a lane for the background.
     pub fn can_help<H: Host>(&self, queues: &Queues<H>) -> bool {
         let is_idle = !self.is_recruited && queues.processor(self.id).due().is_none();
-        is_idle && queues.is_open(self.id) && !self.is_crowded()
+        is_idle && queues.is_open(self.id) && !self.has_many_stuck()
     }
 
     pub fn set_recruited<H: Host>(&mut self, queues: &mut Queues<H>, is_recruited: bool) {

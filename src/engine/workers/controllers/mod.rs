@@ -84,8 +84,8 @@ impl<H: Host> Controllers<H> {
     }
 
     /// Whether some processor has so many stuck jobs that only kinds with no stuck job may start.
-    pub fn is_crowded(&self) -> bool {
-        self.by_processor.iter().any(Controller::is_crowded)
+    pub fn has_many_stuck(&self) -> bool {
+        self.by_processor.iter().any(Controller::has_many_stuck)
     }
 
     pub fn has_outlasted_run_limit(&self) -> bool {

@@ -43,7 +43,7 @@ impl Running {
         if demotion == Demotion::Blocked
             && let Some(below) = self.stack.top_mut()
         {
-            below.held += run.held;
+            below.on_top += run.on_top;
         }
         self.demote(&mut jobs.queues, &mut jobs.accounts, lanes, run, demotion);
     }
@@ -60,7 +60,7 @@ impl Running {
         let is_real_time = self.is_real_time();
         // The job that a batch has reached may be within its own budget.
         let run = self.stack.top_mut().filter(|top| top.expiry() < now)?;
-        queues.observe_loss(run.held + (now - run.since) - run.allowed);
+        queues.observe_loss(run.on_top + (now - run.since) - run.allowed);
         let used = match judge(run, seen, now) {
             Verdict::Undecided => return None,
             Verdict::Blocked => return Some(Demotion::Blocked),
@@ -89,11 +89,11 @@ impl Running {
             Ok(time_left)
         };
         // Whatever time on top the job has not used, something else has had.
-        self.losses.taken += (run.held - used).or_zero();
-        run.held = used.or_zero();
+        self.losses.taken += (run.on_top - used).or_zero();
+        run.on_top = used.or_zero();
         match more {
             Ok(more) => {
-                run.allowed = run.held + more;
+                run.allowed = run.on_top + more;
                 reserve_rest(queues, run, Span::ZERO);
                 None
             }
@@ -110,7 +110,7 @@ impl Running {
         mut run: Run,
         demotion: Demotion,
     ) {
-        self.losses.overruns += (run.held - run.allowed).or_zero();
+        self.losses.overruns += (run.on_top - run.allowed).or_zero();
         run.demotion = Some(demotion);
         self.count_demoted(queues, accounts, &run, 1);
         queues.finish(self.id, run.entry, &run.spec);
@@ -118,7 +118,7 @@ impl Running {
         let is_blocked = demotion == Demotion::Blocked;
         let broken_budget = run
             .budget
-            .filter(|budget| demotion == Demotion::Overran || run.held > *budget + TOLERANCE);
+            .filter(|budget| demotion == Demotion::Overran || run.on_top > *budget + TOLERANCE);
         if let Some(budget) = broken_budget {
             let how = if is_blocked {
                 Overrun::Blocked
@@ -139,7 +139,7 @@ impl Running {
             // The kind's next job must not be taken for stuck as early.
             accounts
                 .kinds_mut()
-                .observe(&run.spec, 1, run.held, run.held);
+                .observe(&run.spec, 1, run.on_top, run.on_top);
         }
 
         // In best-effort mode the other lanes are ordinary threads too, so this one must be nicer.
@@ -183,9 +183,10 @@ impl Running {
     ) -> bool {
         let mut run = lanes.demoted(lane).expect("it is suspended");
         let now = jobs.now();
-        let time_left = run.allowed - run.held;
+        let time_left = run.allowed - run.on_top;
         // A learned budget may be too short, and the watchdog extends it as it would any other.
-        let has_time = time_left > Span::ZERO || (run.spec.is_learned() && run.held < run.window());
+        let has_time =
+            time_left > Span::ZERO || (run.spec.is_learned() && run.on_top < run.window());
         if !has_time || self.next_class().is_none() {
             return false;
         }

@@ -73,13 +73,13 @@ impl Running {
             is_stack_urgent: !self.stack.is_empty()
                 && (self.pauses.is_due() || self.stack.has_background_due_after(now)),
             has_demoted: self.computing > 0,
-            is_crowded: self.is_crowded(joining),
+            has_many_stuck: self.has_many_stuck(joining),
             lets_fill: false,
         }
     }
 
     /// Whether so many jobs are stuck that only kinds with no stuck job may start.
-    pub fn is_crowded(&self, joining: usize) -> bool {
+    pub fn has_many_stuck(&self, joining: usize) -> bool {
         self.demoted >= MOST_STUCK + joining
     }
 
@@ -119,9 +119,9 @@ impl Running {
     /// Tells the schedule what the stack has come to, at the end of a step.
     pub fn account<H: Host>(&mut self, queues: &mut Queues<H>) {
         self.pauses.account(queues, &self.stack);
-        let is_held_back = self.stack.holds_back_background(queues.now());
+        let is_starving = self.stack.has_starved_background(queues.now());
         queues.adjust(self.id, |conditions| {
-            conditions.is_last_resort = is_held_back;
+            conditions.is_last_resort = is_starving;
         });
     }
 
@@ -189,7 +189,7 @@ impl Running {
             allowed: job.spec.budget,
             start: job.start,
             cpu_before: run.cpu_before + spent_before,
-            held: run.held - spent_before,
+            on_top: run.on_top - spent_before,
             ..*run
         };
     }
@@ -239,7 +239,7 @@ impl Running {
         };
         self.jobs_ended += 1;
         if run.spec.is_poll() {
-            queues.observe_polls(self.id, run.start - run.key.arrival, run.held);
+            queues.observe_polls(self.id, run.start - run.key.arrival, run.on_top);
         }
         if run.demotion.is_some() {
             self.count_demoted(queues, accounts, &run, -1);

@@ -8,9 +8,9 @@ use std::sync::Arc;
 
 use super::Lane;
 use super::ended_job::{EndedJob, cell_to_publish, is_too_large_to_keep};
-use crate::engine::{Fate, Finished, LaneReport, NextAction, Returned};
+use crate::engine::{ChoreUrgency, Fate, Finished, LaneReport, NextAction, Returned};
 use crate::runtime::job::{CellContents, Work};
-use crate::runtime::threads::chores::{Chore, ChoreUrgency};
+use crate::runtime::threads::chores::Chore;
 use crate::runtime::threads::shared::Role;
 use crate::schedule::Time;
 

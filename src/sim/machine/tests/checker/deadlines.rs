@@ -31,7 +31,9 @@ pub fn check(evidence: &Evidence, complaints: &mut Complaints) {
     for job in evidence.jobs.iter().filter(|job| job.is_learned()) {
         (ends.entry(group(job)).or_default()).extend(job.run().map(|run| run.end));
     }
-    ends.values_mut().for_each(|ends| ends.sort_unstable());
+    for ends in ends.values_mut() {
+        ends.sort_unstable();
+    }
     let is_known = |job: &Job| {
         let tenth = ends[&group(job)].get(RUNS_TO_LEARN - 1);
         evidence.room.is_steady(job.kind) && tenth.is_some_and(|end| *end < job.arrival)

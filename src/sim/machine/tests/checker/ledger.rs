@@ -89,7 +89,9 @@ impl Ledger {
             doubtful: 0,
             complaints,
         };
-        facts.iter().for_each(|(at, fact)| clerk.enter(*at, fact));
+        for (at, fact) in facts {
+            clerk.enter(*at, fact);
+        }
         let mut jobs = clerk.jobs;
         jobs.sort_by_key(|job| job.arrival);
         let all = jobs.len() as u64 + clerk.unlisted;

@@ -1,7 +1,7 @@
-//! A server on the virtual machine: a future for each socket, the engine's watch, and the peers.
+//! A server on the virtual machine: a future for each socket, the engine's reactor, and the peers.
 //!
 //! It plays the runtime's part and the kernel's. The journal hears when each event really came, so the
-//! checker holds its poll to a deadline that counts from then, whatever the watch believes.
+//! checker holds its poll to a deadline that counts from then, whatever the reactor believes.
 
 use std::collections::{BTreeSet, HashMap, VecDeque};
 use std::io;
@@ -9,7 +9,7 @@ use std::os::fd::RawFd;
 
 use crate::engine::{
     ClassId, DescriptorWait, Direction, Directions, Due, Entered, Findings, Interest, Key, Label,
-    Look, Outbox, Readiness, Sets, TaskId, Tolerance, Volume, Waiter, Wake, Wakes, Watch,
+    Look, Outbox, Reactor, Readiness, Sets, TaskId, Tolerance, Volume, Waiter, Wake, Wakes,
 };
 use crate::report::{PowerModel, Report};
 use crate::schedule::{JobId, Span, Time};
@@ -130,7 +130,7 @@ impl Outbox<Reader> for Vec<(Reader, Wake)> {
 pub struct Server {
     scenario: Scenario,
     machine: Machine,
-    watch: Watch<Reader>,
+    reactor: Reactor<Reader>,
     kernel: Kernel,
     sockets: Vec<Socket>,
     /// When each peer next sends, and its socket.
@@ -146,12 +146,12 @@ impl Server {
         let config = scenario.config;
         let mut world = World::new(config, scenario.hardware.clone(), None, 1).unwrap();
         world.journal = Journal::kept();
-        let mut watch = Watch::new(config.settings.break_even);
-        watch.handle_thread_start();
+        let mut reactor = Reactor::new(config.settings.break_even);
+        reactor.handle_thread_start();
         Self {
             scenario,
             machine: Machine::new(world, config.levels.is_some()),
-            watch,
+            reactor,
             kernel: Kernel::default(),
             sockets: Vec::new(),
             sends: BTreeSet::new(),
@@ -176,7 +176,7 @@ impl Server {
             poll,
             task,
             job: work.id,
-            key: self.watch.add(number as RawFd),
+            key: self.reactor.add(number as RawFd),
             unsent: times.collect(),
             unread: Vec::new(),
             responses: Vec::new(),
@@ -311,7 +311,7 @@ impl Server {
     fn handle_start(&mut self, id: JobId) {
         let now = self.now();
         if let Some(look) = self.planned_looks.remove(&id) {
-            self.watch.handle_look_start(now, look);
+            self.reactor.handle_look_start(now, look);
             self.look(look.class, true);
         } else if let Some(socket) = self.sockets.iter().position(|socket| socket.job == id) {
             self.serve(socket);
@@ -322,7 +322,7 @@ impl Server {
     fn handle_refusal(&mut self, id: JobId) {
         let now = self.now();
         if let Some(look) = self.planned_looks.remove(&id) {
-            self.watch.handle_look_refusal(now, look);
+            self.reactor.handle_look_refusal(now, look);
             self.watcher_wakeups += 1;
             self.look(look.class, false);
             self.settle();
@@ -341,7 +341,7 @@ impl Server {
         for message in socket.unread.drain(..) {
             socket.responses.push(now - message.wanted_at);
             if socket.peer.is_answered() {
-                self.watch.handle_write(now, key, tolerance.class());
+                self.reactor.handle_write(now, key, tolerance.class());
             }
         }
         self.kernel.ready.remove(&number);
@@ -349,7 +349,7 @@ impl Server {
             self.schedule_send(number, now + TURNAROUND);
         }
 
-        (self.watch).handle_drained(now, key, Direction::Read, Volume { bytes });
+        (self.reactor).handle_drained(now, key, Direction::Read, Volume { bytes });
         let wait = DescriptorWait {
             waiter: Reader(number),
             // Virtual time stands still while a poll's code runs.
@@ -358,7 +358,7 @@ impl Server {
             budget: poll.budget,
         };
         let entered =
-            (self.watch).add_wait(key, Direction::Read, wait, &mut self.kernel, &mut vec![]);
+            (self.reactor).add_wait(key, Direction::Read, wait, &mut self.kernel, &mut vec![]);
         assert_eq!(entered.unwrap(), Entered::Waiting);
     }
 
@@ -380,8 +380,8 @@ impl Server {
         };
         let (now, margin) = (self.now(), self.margin());
         let mut woken = Vec::new();
-        self.watch.set_margin(margin);
-        (self.watch).handle_look(now, &found, &mut self.kernel, &mut woken);
+        self.reactor.set_margin(margin);
+        (self.reactor).handle_look(now, &found, &mut self.kernel, &mut woken);
 
         let world = self.machine.world();
         let mut wakes = Wakes::new();
@@ -404,10 +404,10 @@ impl Server {
         }
     }
 
-    /// Plans the looks that the watch asks for, and wakes the watcher for the events that it should.
+    /// Plans the looks that the reactor asks for, and wakes the watcher for the events that it should.
     fn settle(&mut self) {
         let now = self.now();
-        while let Some(look) = self.watch.poll_look(now) {
+        while let Some(look) = self.reactor.poll_look(now) {
             let mut script = honest(LOOK_KIND, us(300), Span::ZERO).computing(us(10));
             script.origin.label = Label::Look;
             script.due = Due::At(look.deadline);
@@ -416,17 +416,17 @@ impl Server {
                 Some(work) => {
                     self.planned_looks.insert(work.id, look);
                 }
-                None => self.watch.handle_look_refusal(now, look),
+                None => self.reactor.handle_look_refusal(now, look),
             }
         }
-        for class in self.watch.classes().iter() {
+        for class in self.reactor.classes().iter() {
             let has_look = self.planned_looks.values().any(|look| look.class == class);
             assert!(
-                has_look || self.watch.armed().contains(class),
+                has_look || self.reactor.armed().contains(class),
                 "nobody watches"
             );
         }
-        let mut waking = self.watch.armed().union(self.watch.listening()).iter();
+        let mut waking = self.reactor.armed().union(self.reactor.listening()).iter();
         if let Some(class) = waking.find(|class| self.kernel.ready_in(*class).next().is_some()) {
             self.watcher_wakeups += 1;
             self.look(class, false);

@@ -1,4 +1,4 @@
-//! What the watch and its driver hand each other. The driver makes the system calls, and wakes the waiters.
+//! What the reactor and its driver hand each other. The driver makes the system calls, and wakes the waiters.
 
 use std::io;
 use std::os::fd::RawFd;
@@ -7,7 +7,7 @@ use super::descriptor::{Directions, Interest};
 use super::tolerance::ClassId;
 use crate::engine::jobs::Wake;
 
-/// Identifies a descriptor in the watch, until it is removed.
+/// Identifies a descriptor in the reactor, until it is removed.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Key(pub usize);
 
@@ -23,7 +23,7 @@ pub(crate) trait Sets {
     ) -> io::Result<()>;
 }
 
-/// Takes the waiters that leave the watch, to deal with them once its lock is free.
+/// Takes the waiters that leave the reactor, to deal with them once its lock is free.
 pub(crate) trait Outbox<W> {
     fn wake(&mut self, waiter: W, wake: Wake);
 
@@ -31,7 +31,7 @@ pub(crate) trait Outbox<W> {
     fn withdraw(&mut self, waiter: W);
 }
 
-/// The result of `Watch::add_wait`.
+/// The result of `Reactor::add_wait`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Entered {
     Waiting,

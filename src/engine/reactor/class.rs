@@ -8,7 +8,7 @@ use super::driver::Findings;
 use super::listening::{Detection, Listening, Peer, Volume};
 use super::tolerance::{ClassId, Tolerances};
 use crate::engine::jobs::Wake;
-use crate::engine::tuning::watch::{
+use crate::engine::tuning::reactor::{
     BREAK_EVENS_TO_POLL, BURST_MEMORY, LEAST_BREAK_EVEN, LONGEST_LOOK_SPACING, LOOKS_PER_PERIOD,
 };
 use crate::schedule::{Span, Time};

@@ -16,7 +16,7 @@
 //! No timer ends a probe. The next event does, at the cost of one wake-up, so probes that fail are made
 //! less and less often. No deadline depends on anything here.
 
-use crate::engine::tuning::watch::{
+use crate::engine::tuning::reactor::{
     CREDIT_OF_SUCCESS, FIRST_RECHECK_PERIODS, LEAST_BREAK_EVEN, LONGEST_REFILL_BACKOFF,
     LONGEST_REPLY_BACKOFF, LOOKS_PER_PERIOD, MESSAGE_VOLUME, MOST_CREDIT_PER_EVENT,
     MOST_RECHECK_PERIODS, RECHECK_GROWTH, REFILL_PROBE_LENGTH, SMALLEST_FULL_VOLUME,

@@ -1,4 +1,4 @@
-//! Watching descriptors. `engine/watch` explains the terms.
+//! Watching descriptors. `engine/reactor` explains the terms.
 
 use super::{Span, ms, us};
 
@@ -28,7 +28,7 @@ pub const ABANDONED_AFTER: Span = ms(1000);
 
 // Listening.
 
-/// The watch treats a shorter break-even time as this long, because no peer answers much sooner.
+/// The reactor treats a shorter break-even time as this long, because no peer answers much sooner.
 pub const LEAST_BREAK_EVEN: Span = us(500);
 /// Listening goes on while traffic is this many times faster than it was when delayed. A smaller factor would
 /// not do: the way of counting can make traffic seem 1.6 times faster although its rate has not changed.

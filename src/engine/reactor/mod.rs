@@ -52,13 +52,13 @@ pub(crate) use listening::Volume;
 pub(crate) use tolerance::{ClassId, ClassSet, Tolerance};
 
 /// An executor's descriptors and their waiters. `W` is the driver's type of waiter.
-pub(crate) struct Watch<W> {
+pub(crate) struct Reactor<W> {
     descriptors: Slab<Descriptor<W>>,
     classes: Classes,
 }
 
-impl<W: Waiter> Watch<W> {
-    /// Every class is armed until the watch has been told a margin.
+impl<W: Waiter> Reactor<W> {
+    /// Every class is armed until the reactor has been told a margin.
     pub fn new(break_even: Span) -> Self {
         Self {
             descriptors: Slab::new(),

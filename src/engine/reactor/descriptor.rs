@@ -4,7 +4,7 @@ use std::os::fd::RawFd;
 
 use super::listening::Peer;
 use super::tolerance::{ClassId, Tolerance};
-use crate::engine::tuning::watch::{ABANDONED_AFTER, MANY_WAITERS};
+use crate::engine::tuning::reactor::{ABANDONED_AFTER, MANY_WAITERS};
 use crate::schedule::{Span, Time};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::iter;
 
-use crate::engine::tuning::watch::{BUDGET_STEP, CLASSES, FIRST_CLASS_LIMIT};
+use crate::engine::tuning::reactor::{BUDGET_STEP, CLASSES, FIRST_CLASS_LIMIT};
 use crate::schedule::Span;
 
 /// Descriptors whose deadlines are within a factor of two. A lower class is more urgent.
