@@ -3,7 +3,7 @@
 use std::fmt;
 use std::time::Duration;
 
-use super::samples::{Samples, count_in};
+use super::samples::{Samples, bucket_of, count_in};
 use crate::schedule::Span;
 
 /// The distribution of one latency.
@@ -84,20 +84,27 @@ impl Latency {
         if let Samples::Listed(_) = self.samples {
             return samples.for_each(|sample| self.record(sample));
         }
-        let (mut min, mut max, mut sum) = (self.min_ns, self.max_ns, self.sum_ns);
+        let mut min = self.min_ns;
+        let mut max = self.max_ns;
+        let mut sum = self.sum_ns;
         let histogram = self.samples.histogram_mut();
-        let (mut bucket, mut count) = (0..=0, 0);
+        let mut bucket = 0;
+        let mut count = 0;
         for nanos in samples.map(Span::nanos) {
-            (min, max, sum) = (min.min(nanos), max.max(nanos), sum + u128::from(nanos));
-            if !bucket.contains(&nanos) {
-                count_in(histogram, *bucket.start(), count);
-                bucket = histogram.lowest_equivalent(nanos)..=histogram.highest_equivalent(nanos);
+            min = min.min(nanos);
+            max = max.max(nanos);
+            sum += u128::from(nanos);
+            if bucket_of(nanos) != bucket {
+                count_in(histogram, bucket, count);
+                bucket = bucket_of(nanos);
                 count = 0;
             }
             count += 1;
         }
-        count_in(histogram, *bucket.start(), count);
-        (self.min_ns, self.max_ns, self.sum_ns) = (min, max, sum);
+        count_in(histogram, bucket, count);
+        self.min_ns = min;
+        self.max_ns = max;
+        self.sum_ns = sum;
     }
 
     /// `self` must be of the growing kind.

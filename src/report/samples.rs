@@ -9,10 +9,19 @@ use std::borrow::Cow;
 use hdrhistogram::Histogram;
 
 const SIGNIFICANT_FIGURES: u8 = 2;
+/// The leading bits of a sample that a histogram with so many figures tells apart.
+const SIGNIFICANT_BITS: u32 = 8;
 /// A day. Longer samples share the last bucket, and still count in the exact maximum and mean.
 const HIGHEST_NS: u64 = 86_400_000_000_000;
 /// A full list takes a third of a histogram's memory.
 const MOST_LISTED: usize = 1024;
+
+/// The least value in a sample's bucket.
+#[inline]
+pub(super) fn bucket_of(nanos: u64) -> u64 {
+    let dropped_bits = (u64::BITS - nanos.leading_zeros()).saturating_sub(SIGNIFICANT_BITS);
+    nanos >> dropped_bits << dropped_bits
+}
 
 /// Times in nanoseconds.
 #[derive(Clone)]
