@@ -134,3 +134,26 @@ fn a_first_job_with_time_to_spare_waits_for_the_lane_that_is_awake() {
     assert_on_time(&outcome.jobs, 3);
     assert!(outcome.delays(1).all(|delay| delay > ms(4)));
 }
+
+/// The long runs take more time than all the short ones together.
+#[test]
+fn a_bundle_leaves_time_for_the_rare_long_runs_of_its_kind() {
+    let mut case = rough(1);
+    for number in 0..20_000 {
+        let cost = if number % 20 == 0 { us(1500) } else { us(20) };
+        let job = honest(0, cost, ms(200)).learned();
+        case.spawn(us(250 * number), us(1), 1, job);
+    }
+    assert_on_time(&case.run().jobs, 20_000);
+}
+
+#[test]
+fn a_kind_whose_first_runs_were_too_slow_to_fit_is_tried_again() {
+    let mut case = rough(1);
+    let job = honest(0, us(100), ms(20)).learned();
+    case.spawn(Span::ZERO, ms(100), 12, job.computing(ms(30)));
+    case.spawn(ms(1300), us(50), 60_000, honest(1, us(5), ms(100)));
+    case.spawn(ms(1305), ms(25), 100, job);
+    let outcome = case.run();
+    assert_on_time(outcome.of_kind(0).skip(62), 50);
+}

@@ -95,6 +95,34 @@ fn a_kinds_first_job_does_not_wait_for_late_jobs_that_run_for_seconds() {
     assert_on_time(case.run().jobs.iter().filter(|job| job.kind != 0), 20);
 }
 
+/// The shared processor alone could be kept full for as long as the load lasts.
+#[test]
+fn a_first_job_that_has_been_preempted_gets_its_core_back() {
+    let mut case = rough(2);
+    case.spawn(Span::ZERO, us(1), 1, honest(0, ms(60), ms(500)).learned());
+    case.spawn(ms(5), us(400), 2500, honest(1, us(380), ms(20)));
+    assert_on_time(&case.run().jobs, 2501);
+}
+
+#[test]
+fn an_urgent_job_overtakes_the_backlog_of_its_own_kind() {
+    let mut case = rough(1);
+    let job = honest(0, ms(2), ms(5000)).learned();
+    case.spawn(Span::ZERO, us(1), 300, job);
+    case.spawn(us(500), us(1), 1, honest(0, ms(2), ms(50)).learned());
+    assert_on_time(&case.run().jobs, 301);
+}
+
+#[test]
+fn a_kind_that_fills_the_processor_leaves_room_for_a_light_one() {
+    let mut case = machine(Policy::Shared, 1, 1);
+    case.spawn(Span::ZERO, us(20), 20_000, honest(0, us(100), ms(20)));
+    case.spawn(ms(30), ms(7), 50, honest(1, us(200), ms(20)));
+    // While the processor owes a pause, it refuses every kind.
+    let accepted = case.run().ran(1);
+    assert!(accepted >= 45, "{accepted}");
+}
+
 #[test]
 fn learned_jobs_that_each_join_a_child_are_on_time() {
     for cores in [1, 2] {

@@ -127,3 +127,14 @@ fn kinds_past_the_last_row_of_the_report_still_learn_their_own_budgets() {
     let budget = last.expect("they ran").told.budget;
     assert!(budget < us(100), "{}", long(budget));
 }
+
+/// A pause within the job would leave it to share its core with the rival.
+#[test]
+fn a_long_job_on_a_rested_core_keeps_its_priority() {
+    let mut case = rough(1);
+    case.crowd(ms(1000));
+    case.spawn(ms(200), us(1), 1, honest(0, ms(400), ms(600)));
+    let outcome = case.run();
+    let run = outcome.jobs[0].run().expect("it ran");
+    assert_eq!(run.real_time, run.cpu);
+}

@@ -336,3 +336,29 @@ fn a_short_job_lets_releases_with_slack_wait_for_it() {
     };
     assert!(wakeups_with(us(900)) <= wakeups_with(us(30)) + 10);
 }
+
+#[test]
+fn a_task_whose_period_keeps_changing_loses_no_release() {
+    let mut case = machine(Policy::Shared, 1, 2);
+    case.every(Span::ZERO, ms(5), 200, honest(0, us(100), ms(200)));
+    for change in 1..150 {
+        let period = ms(4 + change % 3);
+        case.command(ms(7 * change), Command::SetPeriod(0, period));
+    }
+    assert_on_time(&case.run().jobs, 200);
+}
+
+#[test]
+fn a_tight_release_preempts_a_long_job_with_one_wake_up() {
+    let mut case = machine(Policy::Shared, 1, 1);
+    let step = honest(0, us(50), ms(5)).starting_within(Span::ZERO);
+    case.every(ms(10), ms(5), 20, step);
+    case.spawn(
+        ms(1),
+        us(1),
+        1,
+        honest(1, ms(120), ms(200)).starting_within(Span::ZERO),
+    );
+    let longest = case.run().delays(0).skip(2).max();
+    assert!(longest < Some(case.hardware.wake.times(2)), "{longest:?}");
+}
