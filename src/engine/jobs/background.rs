@@ -12,7 +12,7 @@
 //! first, and of equal tags the one with the earliest deadline. So a kind's backlog lies in the virtual
 //! future, and delays only that kind. A kind with no backlog waits for no other's.
 
-use super::entry::{Content, Queued};
+use super::entry::Queued;
 use crate::engine::tuning::{
     LARGEST_CHARGE, LARGEST_UNKNOWN_CHARGE, LEAST_CHARGE, LONGEST_STANDSTILL_PART,
 };
@@ -151,8 +151,11 @@ impl<W> Background<W> {
     #[inline]
     pub(super) fn has_overdue_backlog(&self, flow: &Flow, now: Time) -> bool {
         let is_behind = self.most_urgent().is_some_and(|job| job.key.deadline < now);
-        let is_last_waiting = || flow.last_job.is_some_and(|key| self.get(key).is_some());
-        is_behind && (flow.last_tag > self.present || is_last_waiting())
+        is_behind && (flow.last_tag > self.present || self.has_last_job_of(flow))
+    }
+
+    fn has_last_job_of(&self, flow: &Flow) -> bool {
+        flow.last_job.is_some_and(|key| self.get(key).is_some())
     }
 
     /// Adds a job behind the backlog of its kind, whose `flow` this is.
@@ -190,7 +193,7 @@ impl<W> Background<W> {
 
     /// Adds a job, and has its kind pay with virtual time up to `paid_until`.
     fn add_tagged(&mut self, waiting: Waiting<W>, paid_until: Tag, flow: &mut Flow, now: Time) {
-        if waiting.tag >= flow.last_tag {
+        if waiting.tag > flow.last_tag || !self.has_last_job_of(flow) {
             flow.last_tag = waiting.tag;
             flow.last_job = Some(waiting.job.key);
         }
@@ -199,14 +202,9 @@ impl<W> Background<W> {
         self.add(waiting, now);
     }
 
-    /// Returns an entry that a lane has taken to the front. What is left of a group has had its share,
-    /// and lets other kinds go first.
+    /// Returns an entry that a lane has taken to the front.
     pub(super) fn put_back(&mut self, job: Queued<W>, now: Time) {
-        let tag = match job.data.content {
-            Content::Group(_) => Tag(self.present.0 + LARGEST_UNKNOWN_CHARGE),
-            _ => self.present,
-        };
-        self.horizon = self.horizon.max(tag);
+        let tag = self.present;
         self.pace.taken = self.pace.taken.saturating_sub(1);
         self.add(Waiting { job, tag }, now);
     }

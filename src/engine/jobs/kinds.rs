@@ -44,7 +44,7 @@ pub(super) struct Need {
     pub work: Span,
     /// What it settles for.
     pub least: Span,
-    /// How much more it and the waiting jobs of its kind may take. It wakes so much earlier.
+    /// How much more it may take. It wakes so much earlier.
     pub doubt: Span,
 }
 
@@ -269,7 +269,7 @@ impl Kind {
         Need {
             work,
             least: typical,
-            doubt: (self.learned_budget() - work).or_zero() + self.rare_excess(),
+            doubt: (self.learned_budget() - work).or_zero(),
         }
     }
 
@@ -287,13 +287,7 @@ impl Kind {
         Need {
             work,
             least: if self.present > 0 { work } else { budget },
-            doubt: self.estimate.peak() + self.rare_excess(),
+            doubt: self.estimate.peak(),
         }
-    }
-
-    /// What rare long runs add, on average, to all the kind's jobs that are there.
-    fn rare_excess(&self) -> Span {
-        let each = (self.estimate.mean() - self.estimate.typical()).or_zero();
-        each.times(self.present.into())
     }
 }

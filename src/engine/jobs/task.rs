@@ -263,10 +263,6 @@ impl<H: Host> Task<H> {
                 jobs.accounts
                     .refused(self.key(first), &self.spec, reason, now);
                 self.count_lost(1);
-                // Later releases that also lack the time for a wake-up would only delay the rest.
-                if let Refusal::DeadlineTooClose { short_by } = reason {
-                    self.skip_hopeless(jobs, now + short_by.into());
-                }
             }
         }
         Some(verdict)

@@ -116,15 +116,6 @@ impl Run {
         self.since + self.allowed - self.on_top
     }
 
-    /// When it is likely to end, going by its kind's typical cost if that has been learned.
-    pub fn expected_end(&self) -> Time {
-        if self.spec.is_learned() && self.budget.is_some() && !self.is_batch {
-            self.since + self.spec.budget - self.on_top
-        } else {
-            self.expiry()
-        }
-    }
-
     pub fn was_blocked(&self) -> bool {
         self.demotion == Some(Demotion::Blocked)
     }

@@ -12,8 +12,6 @@ use crate::schedule::time::Span;
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Placement {
     ByPolicy,
-    /// On this processor, which is awake and has the job's data in its cache.
-    On(ProcessorId),
     /// On the processor with the least work, among the first `among` that the policy allows. The job stays
     /// on `home` unless another processor has at least `least_gain` less work.
     Spread {
@@ -30,11 +28,10 @@ impl Placement {
         self,
         processors: &mut Processors<T>,
         job: &Job<T>,
-        mut allowed: impl Iterator<Item = ProcessorId>,
+        allowed: impl Iterator<Item = ProcessorId>,
     ) -> Option<ProcessorId> {
         let chosen = match self {
             Self::ByPolicy => return None,
-            Self::On(wanted) => allowed.find(|id| *id == wanted)?,
             Self::Spread {
                 among,
                 home,

@@ -192,13 +192,6 @@ impl<H: Host> Filling<'_, H> {
             && self.batch.members.len() < MOST_JOBS_TAKEN
             && let Some(next) = self.jobs.queues.head(self.place)
         {
-            if let Content::Credit(slot) = next.data.content
-                && !self.jobs.is_flooded()
-                && self.expected < LONGEST_BATCHED_JOB
-            {
-                self.jobs.close_group(slot);
-                continue;
-            }
             match allot(self.jobs, self.tasks, next, learned) {
                 Some(allotment) if self.may_take(next, allotment) => self.take(next.key, allotment),
                 _ => break,

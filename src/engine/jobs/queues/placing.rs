@@ -1,7 +1,7 @@
 //! Putting an entry in a queue: where the policy says, beside the job before it, or in the background.
 //!
-//! The policy decides as a rule. The engine asks for another processor only for the polls that jobs
-//! wake and for crowds of releases, and the policy may overrule that.
+//! The policy decides as a rule. The engine asks for another processor only for the polls that
+//! saturate one and for crowds of releases, and the policy may overrule that.
 
 use super::Queues;
 use crate::engine::host::Host;
@@ -56,7 +56,7 @@ impl<H: Host> Queues<H> {
                 least_gain: WORTH_MOVING,
             }
         } else {
-            self.turn_of.map_or(Placement::ByPolicy, Placement::On)
+            Placement::ByPolicy
         }
     }
 

@@ -43,13 +43,7 @@ impl Controller {
         } else {
             BRIEF
         };
-        let must_end_soon = end - now <= longest_wait;
-        // A learned job may be allowed far more time than it is likely to take. Waiting is safe if
-        // even all of that time is at most half of what the waiting jobs would have slept for.
-        let is_likely_to_end_soon = (now - longest_wait..=now + longest_wait)
-            .contains(&top.expected_end())
-            && (end - now).times(2) <= demand.wake_by - now;
-        (must_end_soon || is_likely_to_end_soon) && has_slack && has_the_core
+        end - now <= longest_wait && has_slack && has_the_core
     }
 
     /// Begins or continues a [`Hold`], if the lane is parked on the processor's timer. Returns
