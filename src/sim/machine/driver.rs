@@ -288,7 +288,7 @@ impl Machine {
             Duty::Inspect { lane, .. } => self.inspected = Some(lane),
             Duty::Again => {}
             Duty::Sleep => return world.supervisor_sleeps(),
-            Duty::Exit => return,
+            Duty::Exit => return world.note(|| Fact::Stopped),
         }
         self.world.after(takes, Event::Supervisor);
     }

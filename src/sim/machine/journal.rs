@@ -70,6 +70,8 @@ pub(super) enum Fact {
     ChoreLeft(JobId, Span),
     /// The oldest chore is taken up.
     ChoreTaken,
+    /// The engine has declared its shutdown complete, and the supervisor exits.
+    Stopped,
 }
 
 /// What the engine tells a lane of a job.

@@ -138,3 +138,31 @@ fn a_long_job_on_a_rested_core_keeps_its_priority() {
     let run = outcome.jobs[0].run().expect("it ran");
     assert_eq!(run.real_time, run.cpu);
 }
+
+#[test]
+fn a_job_gets_its_priority_back_after_one_that_was_too_long_for_the_run_limit() {
+    let mut case = rough(1);
+    case.hardware.run_limit = Some(ms(50));
+    case.crowd(ms(300));
+    let first = honest(0, ms(20), ms(100)).starting_within(Span::ZERO);
+    case.spawn(Span::ZERO, us(1), 1, first);
+    case.spawn(ms(1), us(1), 1, honest(1, ms(30), ms(60)).computing(ms(1)));
+    assert_on_time(&case.run().jobs, 2);
+}
+
+/// After three long jobs their lane sleeps for a moment. A thread that enrols just then gets the same
+/// priority as the fourth.
+#[test]
+fn an_urgent_job_gets_a_lane_whenever_that_lanes_thread_has_started() {
+    for offset in 0..120 {
+        let mut case = rough(1);
+        case.hardware.run_limit = Some(ms(50));
+        let long_job = honest(0, ms(10), ms(200)).starting_within(Span::ZERO);
+        case.spawn(Span::ZERO, us(1), 5, long_job);
+        let cancelled_at = us(29_700 + 5 * offset);
+        case.spawn(cancelled_at, us(1), 1, honest(1, us(10), ms(1)));
+        case.command(cancelled_at + us(1), Command::Cancel(0));
+        case.spawn(ms(33), us(1), 1, honest(2, us(10), ms(4)));
+        assert_on_time(case.run().of_kind(2), 1);
+    }
+}

@@ -1,5 +1,6 @@
 //! What a drain waits for and how long that takes, and what a shutdown lets run.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 
 use super::complaints::Complaints;
@@ -16,6 +17,7 @@ const TAIL: Span = ms(250);
 const SETTING_OUT: Span = ms(12);
 
 pub fn check(evidence: &Evidence, facts: &[(Time, Fact)], complaints: &mut Complaints) {
+    check_stop(facts, complaints);
     let mut began = None;
     for (now, fact) in facts {
         match fact {
@@ -29,6 +31,25 @@ pub fn check(evidence: &Evidence, facts: &[(Time, Fact)], complaints: &mut Compl
                 // A shutdown takes the place of a drain.
                 return;
             }
+            _ => {}
+        }
+    }
+}
+
+/// A shutdown is not complete while a chore is under way, since that runs the application's code.
+fn check_stop(facts: &[(Time, Fact)], complaints: &mut Complaints) {
+    let mut waiting = VecDeque::new();
+    let mut last_end = Time::ZERO;
+    for (now, fact) in facts {
+        match fact {
+            Fact::ChoreLeft(_, takes) => waiting.push_back(*takes),
+            Fact::ChoreTaken => {
+                let takes = waiting.pop_front().expect("it had been left");
+                last_end = last_end.max(*now + takes);
+            }
+            Fact::Stopped => complaints.require(last_end <= *now, "stopped too soon", || {
+                format!("at {}, with a chore until {}", when(*now), when(last_end))
+            }),
             _ => {}
         }
     }

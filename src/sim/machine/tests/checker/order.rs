@@ -86,10 +86,12 @@ fn check_terms(evidence: &Evidence, job: &Job, run: &Run, complaints: &mut Compl
     let is_owed_priority = conditions.is_real_time(run.end)
         && conditions.is_whole(&(run.start..run.end))
         && job.script.budget <= LONGEST_UNBROKEN;
+    // The pause can wait for the end of a short job, unless other jobs are under way too.
     let may_pause = || {
         let overruns = &evidence.overruns;
         let busy_for = run.start - overruns.busy_since(run.core, run.start);
-        busy_for > LONGEST_BURST || overruns.pause(run.core, run.start) > Span::ZERO
+        let is_due = busy_for > LONGEST_BURST || overruns.pause(run.core, run.start) > Span::ZERO;
+        is_due && !overruns.was_alone(run)
     };
     // A job that is too long for `RLIMIT_RTTIME` has no priority, so those that it preempts lose theirs.
     let has_made_way = || {

@@ -67,6 +67,20 @@ impl<'a> Overruns<'a> {
         (0..self.0.len()).fold(time, |since, core| since.min(self.busy_since(core, time)))
     }
 
+    /// Whether no other job held the core at any time during the run.
+    pub fn was_alone(&self, run: &Run) -> bool {
+        let entries = &self.0[run.core];
+        let earlier = &entries[..entries.partition_point(|it| it.run.start < run.start)];
+        let had_ended = earlier.last().is_none_or(|it| it.reach <= run.start);
+        had_ended
+            && self
+                .started(run.core, &(run.start..run.end))
+                .iter()
+                .filter(|it| it.run.start < run.end)
+                .count()
+                == 1
+    }
+
     /// The start of the oldest run that still held the core at `time`, or else `time`.
     pub fn held_since(&self, core: usize, time: Time) -> Time {
         let entries = &self.0[core];

@@ -30,6 +30,7 @@ pub fn check(evidence: &Evidence, config: &Config, complaints: &mut Complaints) 
         *first = job.run().map_or(*first, |run| run.start.min(*first));
     }
     for job in evidence.jobs {
+        check_reason(job, complaints);
         match job.fate {
             Fate::Ran(ref run) => {
                 let is_first = first_starts.get(&job.kind) == Some(&run.start);
@@ -43,6 +44,21 @@ pub fn check(evidence: &Evidence, config: &Config, complaints: &mut Complaints) 
             Fate::Cancelled(_) => {}
         }
     }
+}
+
+/// A refusal blames other jobs only if the job could have been on time without them, and blames the
+/// deadline only if that is close.
+fn check_reason(job: &Job, complaints: &mut Complaints) {
+    if job.is_learned() || job.was_for_later || job.form != Form::Spawn {
+        return;
+    }
+    let slack = job.deadline - job.arrival - job.script.budget;
+    let is_right = match job.fate {
+        Fate::Refused(Refusal::Overloaded { .. }) => slack > Span::ZERO,
+        Fate::Refused(Refusal::DeadlineTooClose { .. }) => slack < LONGEST_WAKE_COST,
+        _ => true,
+    };
+    complaints.require(is_right, "wrong reason", || job.to_string());
 }
 
 fn check_refusal(evidence: &Evidence, job: &Job, complaints: &mut Complaints) {
