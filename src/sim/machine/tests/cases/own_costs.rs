@@ -150,19 +150,23 @@ fn a_job_gets_its_priority_back_after_one_that_was_too_long_for_the_run_limit() 
     assert_on_time(&case.run().jobs, 2);
 }
 
-/// After three long jobs their lane sleeps for a moment. A thread that enrols just then gets the same
-/// priority as the fourth.
+/// Between two long jobs, their lane takes many turns to refuse a crowd. A thread that enrols meanwhile
+/// gets the same priority as the second job, and has yet to take a turn when that starts.
 #[test]
 fn an_urgent_job_gets_a_lane_whenever_that_lanes_thread_has_started() {
-    for offset in 0..120 {
+    for offset in 0..15 {
         let mut case = rough(1);
-        case.hardware.run_limit = Some(ms(50));
         let long_job = honest(0, ms(10), ms(200)).starting_within(Span::ZERO);
-        case.spawn(Span::ZERO, us(1), 5, long_job);
-        let cancelled_at = us(29_700 + 5 * offset);
-        case.spawn(cancelled_at, us(1), 1, honest(1, us(10), ms(1)));
+        case.spawn(Span::ZERO, us(1), 1, long_job);
+        let between = Some(at(us(10_100)));
+        for _ in 0..2000 {
+            case.command(ms(1), Command::Spawn(honest(1, us(100), us(101)), between));
+        }
+        case.command(ms(1), Command::Spawn(long_job, between));
+        let cancelled_at = us(9700 + 30 * offset);
+        case.spawn(cancelled_at, us(1), 1, honest(2, us(10), ms(1)));
         case.command(cancelled_at + us(1), Command::Cancel(0));
-        case.spawn(ms(33), us(1), 1, honest(2, us(10), ms(4)));
-        assert_on_time(case.run().of_kind(2), 1);
+        case.spawn(ms(13), us(1), 1, honest(3, us(10), ms(4)));
+        assert_on_time(case.run().of_kind(3), 1);
     }
 }
