@@ -273,6 +273,13 @@ impl<W> Background<W> {
         self.restart_clocks(now);
     }
 
+    /// Hears that a recruited processor will not come after all. The others were not asked meanwhile,
+    /// so the queue must look for help again.
+    pub fn handle_withdrawal(&mut self, now: Time) {
+        self.is_starved = false;
+        self.restart_clocks(now);
+    }
+
     pub fn is_starved(&self) -> bool {
         self.is_starved
     }

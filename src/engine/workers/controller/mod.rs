@@ -152,9 +152,14 @@ impl Controller {
     fn review_recruitment<H: Host>(&mut self, queues: &mut Queues<H>) {
         if self.is_recruited || queues.background().wants_busy_processor() {
             let wake_cost = queues.schedule().wake_cost(self.id);
-            let status = self.status(queues.now());
+            let now = queues.now();
+            let status = self.status(now);
             let has_time = background_time(queues, status, wake_cost).is_some();
-            self.set_recruited(queues, has_time && self.running.next_class().is_some());
+            let can_serve = has_time && self.running.next_class().is_some();
+            if self.is_recruited && !can_serve {
+                queues.background_mut().handle_withdrawal(now);
+            }
+            self.set_recruited(queues, can_serve);
         }
     }
 

@@ -9,7 +9,9 @@ use crate::engine::host::Host;
 use crate::engine::jobs::{Accounts, Jobs, Kinds, Overrun, Queues, Tasks};
 use crate::engine::tuning::{PREEMPTED, PUNISHED, TOLERANCE};
 use crate::engine::workers::lanes::{Class, Demotion, LaneId, Lanes, Run};
-use crate::engine::workers::watchdog::{Observation, Verdict, extension, judge, reserve_rest};
+use crate::engine::workers::watchdog::{
+    Observation, Verdict, extension, is_near_run_limit, judge, reserve_rest,
+};
 use crate::schedule::{Span, Time};
 
 impl Running {
@@ -27,18 +29,22 @@ impl Running {
         let now = jobs.now();
         jobs.queues.note_change(self.id);
         self.stack.handle_inspection(now);
-        let is_still_on_top = self
-            .stack
-            .top()
-            .is_some_and(|top| top.lane == lane && top.start == start);
-        if !is_still_on_top {
-            return;
-        }
-        self.reclaim_batch(jobs, tasks, lanes);
-        let Some(demotion) = self.judge_top(&mut jobs.queues, jobs.accounts.kinds(), seen) else {
+        let mut runs = self.stack.runs().iter();
+        let Some(run) = runs.rfind(|run| run.lane == lane && run.start == start) else {
             return;
         };
-        let run = self.pop(lanes, lane, now).expect("it is on top");
+        let demotion = if self.stack.top().is_some_and(|top| top.lane == lane) {
+            self.reclaim_batch(jobs, tasks, lanes);
+            self.judge_top(&mut jobs.queues, jobs.accounts.kinds(), seen)
+        } else {
+            // It has been preempted since the watchdog rang. Its budget can wait, but the kernel's
+            // limit cannot, since the job runs on whenever the one above it blocks.
+            is_near_run_limit(run, seen).then_some(Demotion::OutOfTime)
+        };
+        let Some(demotion) = demotion else {
+            return;
+        };
+        let run = self.pop(lanes, lane, now).expect("it is on the stack");
         // The job below may have had the core all that time, at real-time priority and unwatched.
         if demotion == Demotion::Blocked
             && let Some(below) = self.stack.top_mut()
@@ -110,7 +116,6 @@ impl Running {
         mut run: Run,
         demotion: Demotion,
     ) {
-        self.losses.overruns += (run.on_top - run.allowed).or_zero();
         run.demotion = Some(demotion);
         self.count_demoted(queues, accounts, &run, 1);
         queues.finish(self.id, run.entry, &run.spec);
@@ -128,6 +133,13 @@ impl Running {
             accounts.overran(run.key.id, &run.spec, budget, how);
         }
         run.has_overrun = broken_budget.is_some();
+        let lost = (run.on_top - run.allowed).or_zero();
+        if run.has_overrun || run.spec.is_learned() {
+            self.losses.overruns += lost;
+        } else {
+            // The job has kept to its budget. The time was lost in waiting for the supervisor.
+            self.losses.woke_late += lost;
+        }
 
         // A demoted job may not end for long, so its kind learns from it now.
         let is_at_fault = run.has_overrun && !run.spec.is_learned();
