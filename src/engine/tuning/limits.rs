@@ -19,6 +19,8 @@ pub(crate) const RESET_SLEEP: Span = us(50);
 /// A lane may start a job that takes it this part beyond half of `RLIMIT_RTTIME`, so that a job of
 /// nearly that half needs no sleep after every short one.
 pub(in crate::engine) const RUN_LIMIT_EXTRA_PART: u64 = 4;
+/// A preempted job may run unwatched for this part of `RLIMIT_RTTIME`, beside its own half.
+pub(in crate::engine) const UNWATCHED_PART: u64 = 4;
 
 // Pacing.
 
@@ -45,5 +47,8 @@ pub(in crate::engine) const PAUSE_REGAINS_PART: u64 = 4;
 pub(in crate::engine) const OVERDRAFT_PART: u64 = 4;
 /// A prompt job goes ahead of a pause while this part is left to overdraw: half of the overdraft.
 pub(in crate::engine) const LAST_PUT_OFF_PART: u64 = 8;
+/// A rested core runs for this share of a period with no pause within a job. The pauses that jobs
+/// reserve for the rest of the period still add up to the 5% that the usual limit asks for.
+pub(in crate::engine) const UNBROKEN_SHARE: f64 = 0.3;
 /// Under a lower limit, the rest that a period needs would be too long to put off.
 pub(in crate::engine) const LEAST_RATE_TO_RUN_UNBROKEN: f64 = 0.9;

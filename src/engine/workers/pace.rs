@@ -9,7 +9,7 @@ use crate::engine::jobs::Inflation;
 use crate::engine::tuning::{
     BUCKET_SHARE_OF_UNUSED, LAST_PUT_OFF_PART, LEAST_PACE, LEAST_RATE_TO_RUN_UNBROKEN, MOST_DEBT,
     MOST_UNUSED_REAL_TIME, OVERDRAFT_PART, PAUSE_COST, PAUSE_FREE_SHARE, PAUSE_REGAINS_PART,
-    STRAIN_LASTS, STRAINED_PART, UNUSED_LIMIT_SHARE,
+    STRAIN_LASTS, STRAINED_PART, UNBROKEN_SHARE, UNUSED_LIMIT_SHARE,
 };
 use crate::schedule::{Span, Time};
 
@@ -84,13 +84,13 @@ impl Bucket {
     }
 
     /// One long rest is enough for every period that holds it. The periods that begin after it can
-    /// still get their rest in their second halves, so no job needs a pause for half a period.
+    /// still get their rest later on, so no job needs a pause at first.
     #[inline]
     fn handle_end_of_rest(&mut self, now: Time) {
         let rest_per_period = self.period.scaled(1.0 - self.rate);
         let was_long = self.stopped_at.is_none_or(|at| now - at > rest_per_period);
         if self.rate > LEAST_RATE_TO_RUN_UNBROKEN && was_long {
-            self.unbroken_until = now + self.period.halved();
+            self.unbroken_until = now + self.period.scaled(UNBROKEN_SHARE);
         }
     }
 

@@ -8,7 +8,7 @@ use super::lanes::{Class, Lanes, Run};
 use crate::engine::host::Host;
 use crate::engine::jobs::batch::{self, Started};
 use crate::engine::jobs::{Assignment, Content, Jobs, Place, Start, TaskIndex, Tasks};
-use crate::engine::tuning::{LONG_RUN, RUN_LIMIT_EXTRA_PART};
+use crate::engine::tuning::{LONG_RUN, RUN_LIMIT_EXTRA_PART, UNWATCHED_PART};
 use crate::schedule::{ProcessorId, Span, Time};
 
 /// A job that a lane has taken.
@@ -43,6 +43,28 @@ pub(super) fn class_under_run_limit(
     }
     let longest_awake = half + half.divided_by(RUN_LIMIT_EXTRA_PART);
     (awake + job.allowed <= longest_awake).then_some(class)
+}
+
+/// Takes the priority from the jobs that are preempted `until` then, if they could come near
+/// `RLIMIT_RTTIME`. Such a job runs unwatched whenever the one above it blocks. It gets its priority
+/// back once it is on top again.
+pub(super) fn lower_preempted<H: Host>(
+    preempted: &[Run],
+    lanes: &mut Lanes<H>,
+    lane: &LaneReport,
+    until: Time,
+) {
+    let at_risk = |run: &&Run| run.class != Class::Normal && until - run.awake_since > LONG_RUN;
+    let mut runs = preempted.iter().filter(at_risk).peekable();
+    if runs.peek().is_none() {
+        return;
+    }
+    let Some(limit) = (lane.run_limit)() else {
+        return;
+    };
+    for run in runs.filter(|run| until - run.awake_since > limit.divided_by(UNWATCHED_PART)) {
+        lanes.set_class(run.lane, Class::Normal);
+    }
 }
 
 /// Takes the chosen entry from its queue, and those behind it if they are short enough for a batch.

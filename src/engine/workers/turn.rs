@@ -9,7 +9,7 @@ use super::finish::{Finished, LaneReport, record};
 use super::lanes::{Class, Lanes, Wait};
 use super::pool::TurnReason;
 use super::release_timer::ReleaseTimer;
-use super::start::{class_under_run_limit, take_entry};
+use super::start::{class_under_run_limit, lower_preempted, take_entry};
 use crate::engine::host::Host;
 use crate::engine::jobs::{Assignment, Choice, First, Jobs, Phase, Start, Tasks, choose};
 use crate::engine::tuning::{ALLOWANCE, FEW_RELEASES, MOST_RELEASES_A_TURN, SLICE, SUPPLY_OF_WORK};
@@ -225,6 +225,9 @@ impl<H: Host> Turn<'_, H> {
         self.controller
             .running_mut()
             .begin(&self.jobs.queues, self.lanes, taken.run, follows);
+        if let Some((top, preempted)) = self.controller.running().stack().runs().split_last() {
+            lower_preempted(preempted, self.lanes, self.report, top.expiry());
+        }
         self.controller.handle_job_start(now);
         NextAction::Run(taken.work, taken.job)
     }

@@ -4,7 +4,7 @@
 //! as jobs finish. So it rings only for a job that is overdue. The supervisor then *inspects*
 //! that job's thread, and the job gets more time or is demoted.
 
-use super::lanes::{Class, Demotion, Run};
+use super::lanes::{Demotion, Run};
 use crate::engine::host::Host;
 use crate::engine::jobs::{Kinds, Queues};
 use crate::engine::losses::Losses;
@@ -123,14 +123,6 @@ pub(super) fn judge(run: &mut Run, seen: Observation, now: Time) -> Verdict {
             Verdict::Undecided
         }
     }
-}
-
-/// Whether a job has computed with priority for more than half of `RLIMIT_RTTIME`.
-pub(super) fn is_near_run_limit(run: &Run, seen: Observation) -> bool {
-    let (Some(cpu), Some(limit)) = (seen.cpu, seen.run_limit) else {
-        return false;
-    };
-    run.class != Class::Normal && cpu - run.cpu_before > limit.halved()
 }
 
 /// How much longer a job may go on that has computed for all its time, which is `used`.

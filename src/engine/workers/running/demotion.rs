@@ -9,9 +9,7 @@ use crate::engine::host::Host;
 use crate::engine::jobs::{Accounts, Jobs, Kinds, Overrun, Queues, Tasks};
 use crate::engine::tuning::{PREEMPTED, PUNISHED, TOLERANCE};
 use crate::engine::workers::lanes::{Class, Demotion, LaneId, Lanes, Run};
-use crate::engine::workers::watchdog::{
-    Observation, Verdict, extension, is_near_run_limit, judge, reserve_rest,
-};
+use crate::engine::workers::watchdog::{Observation, Verdict, extension, judge, reserve_rest};
 use crate::schedule::{Span, Time};
 
 impl Running {
@@ -29,22 +27,18 @@ impl Running {
         let now = jobs.now();
         jobs.queues.note_change(self.id);
         self.stack.handle_inspection(now);
-        let mut runs = self.stack.runs().iter();
-        let Some(run) = runs.rfind(|run| run.lane == lane && run.start == start) else {
+        let is_still_on_top = self
+            .stack
+            .top()
+            .is_some_and(|top| top.lane == lane && top.start == start);
+        if !is_still_on_top {
+            return;
+        }
+        self.reclaim_batch(jobs, tasks, lanes);
+        let Some(demotion) = self.judge_top(&mut jobs.queues, jobs.accounts.kinds(), seen) else {
             return;
         };
-        let demotion = if self.stack.top().is_some_and(|top| top.lane == lane) {
-            self.reclaim_batch(jobs, tasks, lanes);
-            self.judge_top(&mut jobs.queues, jobs.accounts.kinds(), seen)
-        } else {
-            // It has been preempted since the watchdog rang. Its budget can wait, but the kernel's
-            // limit cannot, since the job runs on whenever the one above it blocks.
-            is_near_run_limit(run, seen).then_some(Demotion::OutOfTime)
-        };
-        let Some(demotion) = demotion else {
-            return;
-        };
-        let run = self.pop(lanes, lane, now).expect("it is on the stack");
+        let run = self.pop(lanes, lane, now).expect("it is on top");
         // The job below may have had the core all that time, at real-time priority and unwatched.
         if demotion == Demotion::Blocked
             && let Some(below) = self.stack.top_mut()

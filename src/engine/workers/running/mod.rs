@@ -278,9 +278,9 @@ impl Running {
     fn pop<H: Host>(&mut self, lanes: &mut Lanes<H>, lane: LaneId, now: Time) -> Option<Run> {
         let run = self.stack.pop(lane, now)?;
         self.pauses.end(lanes, &mut self.stack, now);
-        // The jobs below one that had no priority have made way for it.
-        if run.class == Class::Normal {
-            self.stack.restore_priorities(lanes);
+        // The job that goes on may have given up its priority while it was preempted.
+        if let Some(top) = self.stack.top() {
+            lanes.set_class(top.lane, top.class);
         }
         Some(run)
     }

@@ -133,7 +133,7 @@ fn kinds_past_the_last_row_of_the_report_still_learn_their_own_budgets() {
 fn a_long_job_on_a_rested_core_keeps_its_priority() {
     let mut case = rough(1);
     case.crowd(ms(1000));
-    case.spawn(ms(200), us(1), 1, honest(0, ms(400), ms(600)));
+    case.spawn(ms(200), us(1), 1, honest(0, ms(280), ms(600)));
     let outcome = case.run();
     let run = outcome.jobs[0].run().expect("it ran");
     assert_eq!(run.real_time, run.cpu);
@@ -169,4 +169,16 @@ fn an_urgent_job_gets_a_lane_whenever_that_lanes_thread_has_started() {
         case.spawn(ms(13), us(1), 1, honest(3, us(10), ms(4)));
         assert_on_time(case.run().of_kind(3), 1);
     }
+}
+
+/// The checker judges how long each lane runs on end.
+#[test]
+fn a_job_that_runs_on_below_ones_that_block_within_their_budgets_stays_under_the_run_limit() {
+    let mut case = rough(1);
+    case.hardware.run_limit = Some(ms(50));
+    let runaway = honest(0, ms(20), ms(500)).starting_within(Span::ZERO);
+    case.spawn(Span::ZERO, us(1), 1, runaway.computing(ms(200)));
+    let sleeper = honest(1, ms(20), ms(100)).computing(us(10));
+    case.spawn(ms(5), ms(15), 8, sleeper.then(Act::Block(ms(15))));
+    assert_on_time(case.run().of_kind(1), 8);
 }

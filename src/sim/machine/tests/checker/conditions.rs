@@ -36,6 +36,7 @@ pub struct Conditions {
     shutdown: Time,
     has_proc: bool,
     has_quota: bool,
+    has_run_limit: bool,
     moves_jobs: bool,
 }
 
@@ -61,6 +62,7 @@ impl Conditions {
             shutdown: Time::NEVER,
             has_proc: hardware.has_proc,
             has_quota: config.limits.quota.is_some(),
+            has_run_limit: hardware.run_limit.is_some(),
             moves_jobs: config.settings.policy == Policy::Unit,
         };
         let mut lost = Vec::new();
@@ -111,6 +113,10 @@ impl Conditions {
     /// Whether a waiting job can change processors.
     pub fn moves_jobs(&self) -> bool {
         self.moves_jobs
+    }
+
+    pub fn has_run_limit(&self) -> bool {
+        self.has_run_limit
     }
 
     pub fn has_proc(&self) -> bool {

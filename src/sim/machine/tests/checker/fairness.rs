@@ -136,7 +136,7 @@ fn check_kinds(evidence: &Evidence, started: &[Started], complaints: &mut Compla
             continue;
         }
         let share = SHORTEST_TURN + evidence.room.dearest(job.kind).times(2 * own_jobs as u64);
-        let Some((kind, time)) = longest_turn_among(within(&overdue, &waiting)) else {
+        let Some((kind, time)) = longest_turn_among(evidence, within(&overdue, &waiting)) else {
             continue;
         };
         let is_fair = time <= share || evidence.overruns.any_crowded(&waiting);
@@ -147,28 +147,26 @@ fn check_kinds(evidence: &Evidence, started: &[Started], complaints: &mut Compla
     }
 }
 
-/// The kind that had the most time in these jobs, and that time. Its first few jobs on each core do not
-/// count. Nor does the longest of the rest, since no engine knows a job's length before it has run.
-fn longest_turn_among(jobs: &[Started]) -> Option<(usize, Span)> {
+/// The kind that had the most time in these jobs, beyond its first few on each core, and that time.
+fn longest_turn_among(evidence: &Evidence, jobs: &[Started]) -> Option<(usize, Span)> {
     let mut counts = HashMap::<_, usize>::new();
-    let mut lengths = HashMap::<_, Vec<Span>>::new();
+    let mut times = HashMap::<_, Span>::new();
     for Started { job, run } in jobs {
         let kind = (job.kind, job.script.origin.stream.0, job.task());
         let count = counts.entry((kind, run.core)).or_default();
         *count += 1;
+        // Of a kind whose cost varies, no engine can know that a job will outrun its budget.
+        let foreseeable = if evidence.room.is_steady(job.kind) {
+            job.script.compute
+        } else {
+            job.script.compute.min(run.told.budget)
+        };
         if *count > MOST_JOBS_A_TURN {
-            lengths.entry(kind).or_default().push(job.script.compute);
+            *times.entry(kind).or_default() += foreseeable;
         }
     }
-    let times = lengths.into_iter().map(|((kind, ..), mut lengths)| {
-        lengths.sort_unstable();
-        lengths.pop();
-        (
-            kind,
-            lengths.into_iter().fold(Span::ZERO, Span::saturating_add),
-        )
-    });
-    times.max_by_key(|&(kind, time)| (time, kind))
+    let longest = times.into_iter().max_by_key(|&(kind, time)| (time, kind));
+    longest.map(|((kind, ..), time)| (kind, time))
 }
 
 /// No job is late or refused, but for those that the scenario allows to suffer.

@@ -98,7 +98,8 @@ fn check_terms(evidence: &Evidence, job: &Job, run: &Run, complaints: &mut Compl
         let mut above = evidence.overruns.runs(run.core, &(run.start..run.end));
         above.any(|(other, its)| other.id != job.id && its.lowered_at == Some(its.start))
     };
-    let has_priority = run.lowered_at.is_none();
+    // Under that limit a preempted job may also run without priority, while the job above it blocks.
+    let has_priority = run.lowered_at.is_none() || (run.saw_blocking && conditions.has_run_limit());
     complaints.require(
         has_priority || !is_owed_priority || may_pause() || has_made_way(),
         "priority withheld",

@@ -16,7 +16,7 @@ const LONGEST_GAP: Span = ms(1);
 /// A rested core works for longer than this before it must pause.
 const LONGEST_BURST: Span = ms(100);
 /// It can put the pause off for this long, and then pauses for less than a tenth of that time.
-const LONGEST_UNBROKEN: Span = ms(500);
+const LONGEST_UNBROKEN: Span = ms(400);
 /// The limit in docs/guarantees.md.
 const MOST_STUCK: usize = 128;
 
