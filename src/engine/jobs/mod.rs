@@ -39,7 +39,9 @@ pub(super) use accounts::{Accounts, Overrun};
 pub(crate) use accounts::{Discard, Fate, Notice};
 pub(super) use background::BackgroundStock;
 pub(crate) use batch::{Batch, BatchSlot, JobEnd};
-pub(super) use choice::{Choice, ProcessorStatus, Start, TopJob, background_time, choose};
+pub(super) use choice::{
+    Choice, ProcessorStatus, Start, TopJob, WhileFilling, background_time, choose,
+};
 pub(super) use entry::{Content, Entry, JobSpec, TaskIndex};
 pub(crate) use grid::Series;
 pub(super) use group::Members;

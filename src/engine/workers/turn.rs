@@ -187,7 +187,7 @@ impl<H: Host> Turn<'_, H> {
         }
         let mut status = self.controller.status(queues.now());
         if reason == TurnReason::JobEnded && self.jobs.is_flooded() {
-            status.lets_fill = self.controller.gather(&self.jobs.queues);
+            status.while_filling = self.controller.gather(&self.jobs.queues);
         }
         for _ in 0..SLICE {
             match choose(self.jobs, status) {

@@ -333,14 +333,17 @@ fn loan_from_guards<H: Host>(
     }
 }
 
-/// Whether a poll must go behind those of its kind that have no promise. Otherwise each future that
-/// has just been polled would take back the room that it has left, and the others would starve.
+/// Whether a poll must go behind the jobs that have no promise. Otherwise each future that has just
+/// been polled would take back the room that it has left, and those jobs would starve.
 #[inline]
 fn must_queue_behind<H: Host>(queues: &Queues<H>, kinds: &Kinds, spec: &JobSpec) -> bool {
-    spec.is_poll()
-        && queues
-            .background()
-            .has_overdue_backlog(kinds.flow(spec), queues.now())
+    if !spec.is_poll() {
+        return false;
+    }
+    let background = queues.background();
+    let keeps_others_out =
+        background.wants_busy_processor() && kinds.present(spec) >= CROWD_OF_JOBS;
+    keeps_others_out || background.has_overdue_backlog(kinds.flow(spec), queues.now())
 }
 
 /// Whether a job that does not fit is refused, and not left to the background. A learned budget is a

@@ -34,11 +34,7 @@ pub(in crate::engine) fn background_time<H: Host>(
     if !is_starved && !is_more_urgent(job, first, status, queues.now()) {
         return None;
     }
-    // One demoted job at a time is enough. But a kind's first job is likely to be short, and must not
-    // miss its deadline for another kind's.
-    let is_first_in_time = job.work == Span::ZERO && queues.now() < job.key.deadline;
-    let may_be_demoted = is_starved && (!status.has_demoted || is_first_in_time);
-    let needed = least_useful_time(job, may_be_demoted, queues.now());
+    let needed = least_useful_time(job, is_starved && !status.has_demoted, queues.now());
     let free_slack = queues.free_slack(id) - wait;
     (free_slack > Span::ZERO && free_slack >= needed).then_some(free_slack)
 }

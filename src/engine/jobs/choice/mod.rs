@@ -34,8 +34,14 @@ pub(in crate::engine) struct ProcessorStatus {
     pub has_demoted: bool,
     /// Whether so many jobs are stuck that only kinds with no stuck job may start.
     pub has_many_stuck: bool,
-    /// Whether the lane may leave a group that is being filled for later.
-    pub lets_fill: bool,
+    pub while_filling: WhileFilling,
+}
+
+/// What a lane does if all that it could start is a group that a flood is still filling.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(in crate::engine) enum WhileFilling {
+    Start,
+    Wait,
 }
 
 /// The job on top of a processor's stack.
@@ -167,7 +173,7 @@ fn pass_filling<H: Host>(queues: &Queues<H>, status: ProcessorStatus) -> Option<
     }
     let entries = std::iter::successors(queue.head(), |job| queue.after(job.key));
     let Some(next) = entries.take(MOST_PASSED).find(|job| !is_filling(job)) else {
-        return status.lets_fill.then_some(Choice::Nothing);
+        return (status.while_filling == WhileFilling::Wait).then_some(Choice::Nothing);
     };
     let is_full = matches!(next.data.content, Content::Group(_));
     is_full.then(|| Choice::Start(Start::promised(next)))

@@ -22,7 +22,7 @@ use super::supervisor::Duty;
 use super::timer::Timer;
 use crate::engine::config::{Config, Standby};
 use crate::engine::host::Host;
-use crate::engine::jobs::{Phase, ProcessorStatus, Queues, Tasks, background_time};
+use crate::engine::jobs::{Phase, ProcessorStatus, Queues, Tasks, WhileFilling, background_time};
 use crate::engine::losses::Losses;
 use crate::engine::tuning::GATHERING;
 use crate::schedule::{ProcessorId, Span, Time};
@@ -297,11 +297,15 @@ impl Controller {
         }
     }
 
-    /// Allows a new hold, in which a flood can fill its groups. Returns false if this processor
-    /// never holds a job.
-    pub fn gather<H: Host>(&mut self, queues: &Queues<H>) -> bool {
+    /// Allows a new hold, in which a flood can fill its groups. Returns whether the lane is to wait
+    /// for that, since some processors never hold a job.
+    pub fn gather<H: Host>(&mut self, queues: &Queues<H>) -> WhileFilling {
         self.hold = Hold::Undecided;
-        queues.schedule().policy().delays() && !self.spins
+        if queues.schedule().policy().delays() && !self.spins {
+            WhileFilling::Wait
+        } else {
+            WhileFilling::Start
+        }
     }
 
     /// Ends the turn of a lane that gets no job. Returns how the lane waits, or `None` if it exits.

@@ -14,7 +14,7 @@ use super::supervisor::Duty;
 use super::watchdog::{Watchdog, grace};
 use crate::engine::host::Host;
 use crate::engine::jobs::batch::{self, RecentFutures};
-use crate::engine::jobs::{Accounts, Jobs, ProcessorStatus, Queues, Tasks, TopJob};
+use crate::engine::jobs::{Accounts, Jobs, ProcessorStatus, Queues, Tasks, TopJob, WhileFilling};
 use crate::engine::losses::Losses;
 use crate::engine::tuning::{BURIED, MOST_STUCK, PREEMPTED};
 use crate::schedule::{ProcessorId, Span, Time};
@@ -74,7 +74,7 @@ impl Running {
                 && (self.pauses.is_due() || self.stack.has_background_due_after(now)),
             has_demoted: self.computing > 0,
             has_many_stuck: self.has_many_stuck(joining),
-            lets_fill: false,
+            while_filling: WhileFilling::Start,
         }
     }
 
