@@ -138,7 +138,14 @@ impl Machine {
                 self.is_draining = true;
             }
             Command::Drain => {}
-            Command::Report => world.repeat(|engine, now| engine.handle_collect(now, now)),
+            Command::Report => {
+                world.repeat(|engine, now| engine.handle_collect(now, now));
+                let view = world.engine.view();
+                let rows = (0..).map_while(|place| view.kind_at(place));
+                let counts = rows.map(|row| row.into_row().1.jobs);
+                let runs = counts.map(|jobs| jobs.completed + jobs.panicked).sum();
+                world.note(|| Fact::Reported(runs));
+            }
             Command::Shutdown(ending) => {
                 world.note(|| Fact::ShutDown(ending));
                 self.is_shut_down = true;

@@ -70,6 +70,8 @@ pub(super) enum Fact {
     ChoreLeft(JobId, Span),
     /// The oldest chore is taken up.
     ChoreTaken,
+    /// A report has been taken, which counts so many runs.
+    Reported(u64),
     /// The engine has declared its shutdown complete, and the supervisor exits.
     Stopped,
 }

@@ -10,7 +10,7 @@ use crate::report::{JobCounts, Report, TaskReport};
 use crate::schedule::{JobId, Span, Time};
 use crate::sim::machine::journal::Fact;
 use crate::sim::machine::script::Act;
-use crate::sim::machine::tests::units::{long, ms, us};
+use crate::sim::machine::tests::units::{long, ms, us, when};
 
 /// A job that computes for this long past a declared budget has overrun, by any clock.
 const PLAIN_OVERRUN: Span = ms(1);
@@ -125,6 +125,20 @@ pub fn check(ledger: &Ledger, report: &Report, complaints: &mut Complaints) {
             let submitted = &ledger.submitted;
             format!("{what}: the machine has {submitted:?} submitted and {seen:?}; the rows have {rows:?}")
         });
+    }
+}
+
+/// A report that is taken while jobs run counts every job that has ended, even in a batch.
+pub fn check_interim_reports(facts: &[(Time, Fact)], complaints: &mut Complaints) {
+    let mut ended = 0;
+    for (now, fact) in facts {
+        match *fact {
+            Fact::Ended { .. } => ended += 1,
+            Fact::Reported(runs) => complaints.require(runs == ended, "counts", || {
+                format!("a report at {} has {runs} runs of {ended}", when(*now))
+            }),
+            _ => {}
+        }
     }
 }
 

@@ -64,9 +64,11 @@ pub fn check(
     fairness::check(&evidence, complaints);
     fairness::check_bystanders(&evidence, scenario.sufferers, complaints);
     threads::check(&evidence, facts, processors, complaints);
+    threads::check_priorities(facts, config, complaints);
     drains::check(&evidence, facts, complaints);
     margin::check(&evidence, facts, config, report, complaints);
     counts::check(&ledger, report, complaints);
+    counts::check_interim_reports(facts, complaints);
     counts::check_events(&ledger.jobs, facts, report, complaints);
     ledger.jobs
 }

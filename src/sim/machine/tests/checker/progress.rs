@@ -24,6 +24,8 @@ const CHORE_WAIT: Span = ms(15);
 pub fn check(evidence: &Evidence, config: &Config, complaints: &mut Complaints) {
     let share = config.max_queued / 2 / config.settings.streams;
     let may_be_full = evidence.jobs.len() >= share;
+    let for_later = evidence.jobs.iter().filter(|job| job.was_for_later);
+    let for_later: Vec<_> = for_later.map(|job| job.arrival).collect();
     let mut first_starts = HashMap::new();
     for job in evidence.jobs.iter().filter(|job| job.is_learned()) {
         let first = first_starts.entry(job.kind).or_insert(Time::NEVER);
@@ -37,13 +39,41 @@ pub fn check(evidence: &Evidence, config: &Config, complaints: &mut Complaints) 
                 check_start(evidence, job, run, is_first, complaints);
                 check_end(evidence, job, run, complaints);
             }
-            Fate::Refused(Refusal::QueueFull { .. }) | Fate::Lost if may_be_full => {}
+            Fate::Refused(Refusal::QueueFull { .. }) => {
+                check_queue_was_full(evidence, job, &for_later, config, complaints);
+            }
+            Fate::Lost if may_be_full => {}
             Fate::Refused(Refusal::ShuttingDown) if job.ready >= evidence.conditions.shutdown() => {
             }
             Fate::Refused(_) | Fate::Lost => check_refusal(evidence, job, complaints),
             Fate::Cancelled(_) => {}
         }
     }
+}
+
+/// A stream can use all of `max_queued` that is not kept for other streams. `for_later` has the
+/// arrivals of the jobs that were spawned ahead of their time, and wait from then on.
+fn check_queue_was_full(
+    evidence: &Evidence,
+    job: &Job,
+    for_later: &[Time],
+    config: &Config,
+    complaints: &mut Complaints,
+) {
+    if job.was_for_later {
+        return;
+    }
+    // A batch's jobs keep their places until it is reclaimed.
+    let lately = job.arrival - AT_ONCE.times(2)..job.arrival;
+    let yet_to_arrive = for_later.len() - for_later.partition_point(|at| *at < lately.start);
+    let waiting = evidence.room.present(&lately).0 + yet_to_arrive;
+    let streams = config.settings.streams;
+    let kept_for_each = (config.max_queued / streams).div_ceil(2);
+    let least = config.max_queued - kept_for_each * (streams - 1);
+    let is_hindered = evidence.conditions.taken(&lately) > Span::ZERO;
+    complaints.require(waiting >= least || is_hindered, "queue not full", || {
+        format!("{job}, though at most {waiting} jobs were waiting")
+    });
 }
 
 /// A refusal blames other jobs only if the job could have been on time without them, and blames the

@@ -5,6 +5,7 @@ use std::collections::HashMap;
 use super::complaints::Complaints;
 use super::evidence::Evidence;
 use super::job::Job;
+use crate::engine::{Class, Config};
 use crate::schedule::Time;
 use crate::sim::machine::journal::Fact;
 use crate::sim::machine::tests::units::when;
@@ -22,6 +23,23 @@ pub fn check(
 ) {
     check_free_lanes(facts, processors, complaints);
     check_wrong_guesses(evidence, complaints);
+}
+
+/// No lane is given the supervisor's priority or a higher one, since nobody could then stop its job.
+/// A new thread only inherits that priority.
+pub fn check_priorities(facts: &[(Time, Fact)], config: &Config, complaints: &mut Complaints) {
+    for pair in facts.windows(2) {
+        if let [
+            (_, before),
+            (now, Fact::ClassSet(_, Class::RealTime(level))),
+        ] = pair
+            && !matches!(before, Fact::LaneStarted(..))
+        {
+            complaints.require(Some(*level) < config.levels, "priority too high", || {
+                format!("a lane got level {level} at {}", when(*now))
+            });
+        }
+    }
 }
 
 /// The engine numbers its lanes from zero, and uses a number again once its lane has gone.
