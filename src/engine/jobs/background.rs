@@ -170,7 +170,7 @@ impl<W> Background<W> {
             backlog.clamp(LEAST_CHARGE, LARGEST_UNKNOWN_CHARGE)
         };
         // A job that is more urgent than all of its kind's backlog, and can still be on time, overtakes
-        // that backlog. Its kind pays for it at the back.
+        // that backlog. Its kind is still charged for the job's work.
         let tag = if start == self.present {
             flow.first_deadline = job.key.deadline;
             start
@@ -191,7 +191,7 @@ impl<W> Background<W> {
         self.add_tagged(Waiting { job, tag }, end, flow, now);
     }
 
-    /// Adds a job, and has its kind pay with virtual time up to `paid_until`.
+    /// Adds a job, and charges its kind up to `paid_until`.
     fn add_tagged(&mut self, waiting: Waiting<W>, paid_until: Tag, flow: &mut Flow, now: Time) {
         if waiting.tag > flow.last_tag || !self.has_last_job_of(flow) {
             flow.last_tag = waiting.tag;

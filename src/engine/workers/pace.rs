@@ -84,7 +84,7 @@ impl Bucket {
     }
 
     /// One long rest is enough for every period that holds it. The periods that begin after it can
-    /// still get their rest later on, so no job needs a pause at first.
+    /// still get their rest later on, so no job needs a pause for `UNBROKEN_SHARE` of a period.
     #[inline]
     fn handle_end_of_rest(&mut self, now: Time) {
         let rest_per_period = self.period.scaled(1.0 - self.rate);

@@ -61,7 +61,7 @@ impl Pauses {
         // If the pause is overdue and does not fit, arrivals must leave room for it. They would
         // otherwise take the slack that each job reserved for pauses, before it added up to one.
         let is_owed = until < wanted && bucket.overdraft_left() < Span::ZERO;
-        // They leave no more than the queue has work, since a light load is not what ran up the debt.
+        // That room is at most the queue's own work, since a light load is not what emptied the bucket.
         let owed_pause = if is_owed {
             start + (wanted - queues.now()).min(queues.demand(self.id).work)
         } else {

@@ -24,8 +24,7 @@
 //!
 //! Caution alone refuses nothing. Before a refusal, open groups give back their unused credit, and
 //! the job settles for the least that it may need. A short job of a light kind may then also use a
-//! part of the allowance. A job whose budget is only a guess goes to the
-//! background instead.
+//! part of the allowance. A job whose budget is only a guess goes to the background instead.
 
 mod arrival;
 mod groups;
@@ -64,7 +63,7 @@ pub(super) struct Rejected<W> {
 struct Ask {
     work: Span,
     most_guard: Span,
-    /// How much of the guards it may count as used already.
+    /// How much of the queued jobs' guards the job may use up.
     from_guards: Span,
 }
 
@@ -79,7 +78,7 @@ struct Attempts {
     waits: Range<Time>,
     /// How much of the guards it may count as lost already.
     lost: Span,
-    /// How much more of them it may take in its last attempt.
+    /// How much more of the guards the job may use up in its last attempt.
     loan: Span,
     placement: Placement,
 }

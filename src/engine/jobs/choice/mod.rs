@@ -27,8 +27,8 @@ pub(in crate::engine) struct ProcessorStatus {
     pub processor: ProcessorId,
     pub top: Option<TopJob>,
     pub losses: Losses,
-    /// Whether the stack should be worked off: a pause is due, which needs an empty stack, or a
-    /// background job on it can still be on time.
+    /// Whether the jobs on the stack should end before a late job starts. That is so if a pause is due,
+    /// which needs an empty stack, or if a background job on the stack can still be on time.
     pub is_stack_urgent: bool,
     /// Whether a demoted job is computing there.
     pub has_demoted: bool,
@@ -150,7 +150,8 @@ pub fn choose<H: Host>(jobs: &mut Jobs<H>, status: ProcessorStatus) -> Choice {
     Choice::Start(start)
 }
 
-/// A declared budget is believed, unless the processor is in trouble and the job's kind has a part in that.
+/// A declared budget is believed, unless the job's kind shares the blame for the processor's overruns or
+/// for its many stuck jobs.
 #[inline]
 fn is_above_suspicion(kinds: &Kinds, spec: &JobSpec, status: ProcessorStatus) -> bool {
     let may_have_overrun = status.has_overruns() && !kinds.estimate(spec).is_nothing();
